@@ -1,0 +1,55 @@
+// What the binding files share. This folder is the only one that knows of Python.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include "design/design.hpp"
+
+namespace gofar::bindings {
+
+namespace py = pybind11;
+using namespace pybind11::literals;
+
+// Array arguments that the core keeps pointers into are declared noconvert, so no temporary dangles.
+using Doubles = py::array_t<double, py::array::f_style>;
+using NoGil = py::call_guard<py::gil_scoped_release>;
+
+inline void require(bool condition, const char* message) {
+  if (!condition) throw std::invalid_argument(message);
+}
+
+template <class Values>
+py::array_t<typename Values::value_type> to_array(const Values& values) {
+  return py::array_t<typename Values::value_type>(length(values), values.data());
+}
+
+inline Doubles to_array(const Matrix& matrix) {
+  Doubles out({matrix.rows(), matrix.columns()});
+  for (Index k = 0; k < matrix.columns(); ++k) {
+    std::copy_n(matrix[k], matrix.rows(), out.mutable_data() + k * matrix.rows());
+  }
+  return out;
+}
+
+// The non-zeros, as (indices, values).
+inline py::tuple to_arrays(const SparseVector& a) {
+  const SparseVector kept = a.nonzeros();
+  return py::make_tuple(to_array(kept.index), to_array(kept.value));
+}
+
+inline SparseVector to_sparse(const Doubles& dense) {
+  SparseVector a;
+  for (Index j = 0; j < dense.size(); ++j) {
+    if (dense.data()[j] != 0) a.append(j, dense.data()[j]);
+  }
+  return a;
+}
+
+void bind_kernels(py::module_& module);
+void bind_design(py::module_& module);
+void bind_settings(py::module_& module);
+void bind_ensemble(py::module_& module);
+
+}  // namespace gofar::bindings

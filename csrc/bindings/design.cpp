@@ -1,0 +1,99 @@
+#include "bindings/bindings.hpp"
+#include "design/column_major.hpp"
+#include "design/identity.hpp"
+#include "design/row_major.hpp"
+#include "design/sparse.hpp"
+#include "simd/dispatch.hpp"
+
+namespace gofar::bindings {
+namespace {
+
+using DesignPointer = std::unique_ptr<Design>;
+
+struct Settings : DesignSettings {
+  Index rows;
+};
+
+Settings settings(const Runtime& runtime, const std::string& level, const Doubles& row_weights,
+                  bool centre, bool scale) {
+  return {{&runtime, &kernels_for(level), row_weights.data(), centre, scale}, row_weights.size()};
+}
+
+template <class T>
+DesignPointer dense(const py::array_t<T, 0>& array, bool copy, Index cache_bytes,
+                    const Settings& settings) {
+  constexpr Index item = sizeof(T);
+  require(array.ndim() == 2 && array.shape(0) == settings.rows, "X has the wrong shape");
+  const Strided<T> x{array.data(), array.shape(0), array.shape(1), array.strides(0) / item,
+                     array.strides(1) / item};
+  const py::gil_scoped_release released;
+  if (!copy && x.row_stride != 1 && x.column_stride == 1) {
+    return std::make_unique<RowMajor<T>>(x, cache_bytes, settings);
+  }
+  return std::make_unique<ColumnMajor<T>>(x, copy || x.row_stride != 1, settings);
+}
+
+template <class Integer>
+DesignPointer sparse(const Doubles& values, const py::array_t<Integer, py::array::c_style>& row,
+                     const py::array_t<Integer, py::array::c_style>& start, const Settings& settings) {
+  const CompressedColumns<Integer> x{values.data(), row.data(), start.data(), settings.rows, start.size() - 1};
+  const py::gil_scoped_release released;
+  return std::make_unique<Sparse<Integer>>(x, settings);
+}
+
+template <class T>
+void bind_dense(py::module_& module) {
+  module.def("dense_design", &dense<T>, "X"_a.noconvert(), "copy"_a, "cache_bytes"_a, "settings"_a,
+             py::keep_alive<0, 1>(), py::keep_alive<0, 4>());
+}
+
+template <class Integer>
+void bind_sparse(py::module_& module) {
+  module.def("sparse_design", &sparse<Integer>, "values"_a.noconvert(), "row"_a.noconvert(),
+             "start"_a.noconvert(), "settings"_a, py::keep_alive<0, 1>(), py::keep_alive<0, 2>(),
+             py::keep_alive<0, 3>(), py::keep_alive<0, 4>());
+}
+
+Doubles multiply(const Design& x, const Doubles& a) {
+  require(a.size() == x.columns(), "a has the wrong length");
+  Doubles out(x.rows());
+  x.multiply(to_sparse(a), out.mutable_data());
+  return out;
+}
+
+Doubles cross(const Design& x, const Doubles& r) {
+  require(r.ndim() == 2 && r.shape(0) == x.rows() && r.shape(1) > 0, "r has the wrong shape");
+  Matrix residuals(x.rows(), r.shape(1)), out;
+  for (Index k = 0; k < residuals.columns(); ++k) std::copy_n(r.data(0, k), x.rows(), residuals[k]);
+  {
+    const py::gil_scoped_release released;
+    out = x.cross(residuals);
+  }
+  return to_array(out);
+}
+
+}  // namespace
+
+void bind_design(py::module_& module) {
+  py::class_<Settings>(module, "DesignSettings")
+      .def(py::init(&settings), "runtime"_a, "level"_a, "row_weights"_a.noconvert(), "centre"_a,
+           "scale"_a, py::keep_alive<1, 2>(), py::keep_alive<1, 4>());
+  py::class_<Design>(module, "Design")
+      .def_property_readonly("centre", [](const Design& x) { return to_array(x.centre()); })
+      .def_property_readonly("inverse_scale", [](const Design& x) { return to_array(x.inverse_scale()); })
+      .def_property_readonly("spread", [](const Design& x) { return to_array(x.spread()); })
+      .def("multiply", &multiply)
+      .def("cross", &cross);
+  bind_dense<double>(module);
+  bind_dense<float>(module);
+  bind_dense<std::int8_t>(module);
+  bind_dense<std::uint8_t>(module);
+  bind_sparse<std::int32_t>(module);
+  bind_sparse<std::int64_t>(module);
+  module.def(
+      "identity_design",
+      [](const Settings& settings) -> DesignPointer { return std::make_unique<Identity>(settings.rows, settings); },
+      py::keep_alive<0, 1>());
+}
+
+}  // namespace gofar::bindings

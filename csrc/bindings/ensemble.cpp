@@ -1,0 +1,108 @@
+#include "solver/ensemble.hpp"
+
+#include "bindings/bindings.hpp"
+#include "simd/dispatch.hpp"
+#include "solver/dispersion_step.hpp"
+
+namespace gofar::bindings {
+namespace {
+
+using FoldNumbers = py::array_t<std::uint8_t, py::array::f_style>;
+
+Columns columns(const Doubles& array, Index rows) {
+  require(array.ndim() == 2 && array.shape(0) == rows, "an array has the wrong number of rows");
+  return {array.data(), array.shape(1), array.shape(1) > 1 ? rows : 0};
+}
+
+Problem problem(Design& x, const Doubles& y, const Doubles& controls, const Doubles& offset,
+                const Doubles& predictor_weights, bool intercept,
+                const std::vector<std::string>& families, DispersionRule rule, const Vector& dispersion) {
+  Problem made{&x, columns(y, x.rows()), columns(controls, x.rows()), columns(offset, x.rows()),
+               intercept, {}, rule, dispersion, predictor_weights.data()};
+  const Index q = made.outcomes();
+  require(length(families) == q && length(dispersion) == q, "one value an outcome is needed");
+  require(predictor_weights.size() == x.columns(), "one weight a predictor is needed");
+  require(made.offset.count <= 1 || made.offset.count == q, "the offset has the wrong shape");
+  if (made.offset.count == 0) made.offset = {};
+  for (const std::string& name : families) made.families.push_back(&family_named(x.kernels(), name));
+  return made;
+}
+
+// Column 0 of `train` is the fit to all the data; column f + 1 goes with column f of `test`.
+std::unique_ptr<Ensemble> ensemble(const Problem& problem, const Doubles& train, const Doubles& test,
+                                   const FoldNumbers& entry_folds, const Control& control) {
+  const Columns training = columns(train, problem.rows()), testing = columns(test, problem.rows());
+  const bool by_entry = entry_folds.size() > 0;
+  require(training.count == testing.count + 1, "the folds do not match");
+  require(!by_entry || entry_folds.size() == problem.rows() * problem.outcomes(), "the entry folds have the wrong shape");
+  std::vector<Fold> folds{{training[0]}};
+  for (int f = 0; f < testing.count; ++f) {
+    folds.push_back({training[f + 1], testing[f], by_entry ? entry_folds.data() : nullptr, f});
+  }
+  const py::gil_scoped_release released;
+  return std::make_unique<Ensemble>(problem, folds, control);
+}
+
+// Runs a member without the GIL, and converts its result with it.
+template <class Compute>
+auto as_array(Compute compute) {
+  return [compute](Ensemble& self) {
+    Vector values;
+    {
+      const py::gil_scoped_release released;
+      values = compute(self);
+    }
+    return to_array(values);
+  };
+}
+
+}  // namespace
+
+void bind_ensemble(py::module_& module) {
+  py::class_<Problem>(module, "Problem")
+      .def(py::init(&problem), "design"_a, "y"_a.noconvert(), "controls"_a.noconvert(),
+           "offset"_a.noconvert(), "predictor_weights"_a.noconvert(), "intercept"_a, "families"_a,
+           "dispersion_rule"_a, "dispersion"_a, py::keep_alive<1, 2>(), py::keep_alive<1, 3>(),
+           py::keep_alive<1, 4>(), py::keep_alive<1, 5>(), py::keep_alive<1, 6>());
+  py::class_<Checkpoint>(module, "Checkpoint");
+  py::class_<Ensemble>(module, "Ensemble")
+      .def(py::init(&ensemble), "problem"_a, "train"_a.noconvert(), "test"_a.noconvert(),
+           "entry_folds"_a.noconvert(), "control"_a, py::keep_alive<1, 2>(), py::keep_alive<1, 3>(),
+           py::keep_alive<1, 4>(), py::keep_alive<1, 5>())
+      .def_readwrite("share_starts", &Ensemble::share_starts)
+      .def("checkpoint", &Ensemble::checkpoint, NoGil())
+      .def("restore", &Ensemble::restore, NoGil())
+      .def("held_out_rows", as_array([](Ensemble& self) { return self.held_out_rows(); }))
+      .def("screen", &Ensemble::screen, NoGil())
+      .def("start_sparse", &Ensemble::start_sparse, NoGil())
+      .def("start_reduced_rank", &Ensemble::start_reduced_rank, NoGil())
+      .def("start_marginal", &Ensemble::start_marginal, NoGil())
+      .def("start_given", [](Ensemble& self, const Doubles& a, const Vector& b) {
+             const Problem& problem = self.whole().problem();
+             require(a.size() == problem.predictors() && length(b) == problem.outcomes(), "the start has the wrong shape");
+             self.start_given(to_sparse(a), b);
+           })
+      .def("tune", &Ensemble::tune, NoGil())
+      .def("tune_parallel", &Ensemble::tune_parallel, NoGil())
+      .def("refit", &Ensemble::refit, NoGil())
+      .def("polish", &Ensemble::polish, NoGil())
+      .def("drop_weakest", &Ensemble::drop_weakest, NoGil())
+      .def("fit_scores", &Ensemble::fit_scores, NoGil())
+      .def("fit_marginal", &Ensemble::fit_marginal, NoGil())
+      // The rest describe the fit to all the data.
+      .def("supports", [](const Ensemble& self) {
+             std::vector<std::pair<Index, Index>> sizes;
+             for (const Component& component : self.whole().estimate.components) {
+               sizes.emplace_back(count_nonzero(component.a.value), count_nonzero(component.b));
+             }
+             return sizes;
+           })
+      .def("component", [](const Ensemble& self, Index l) {
+             const Component& component = self.whole().estimate.components.at(l);
+             return py::make_tuple(to_arrays(component.a), to_array(component.b));
+           })
+      .def("beta", [](const Ensemble& self) { return to_array(self.whole().estimate.beta); })
+      .def("dispersion", [](const Ensemble& self) { return to_array(unbounded_dispersion(self.whole())); });
+}
+
+}  // namespace gofar::bindings

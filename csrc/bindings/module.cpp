@@ -1,0 +1,28 @@
+#include "bindings/bindings.hpp"
+#include "common/blas.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  using namespace gofar;
+  using namespace gofar::bindings;
+  module.doc() = "The compiled core of gofar. Private.";
+  module.attr("compiler") = __VERSION__;
+  module.attr("has_openmp") = Runtime::has_openmp();
+  module.def("available_threads", &Runtime::available_threads);
+  module.def("connect_blas", [](std::uintptr_t gemm, std::uintptr_t syev) {
+    blas::connect(reinterpret_cast<blas::Gemm>(gemm), reinterpret_cast<blas::Syev>(syev));
+  });
+
+  py::register_exception<Cancelled>(module, "Cancelled");
+  py::class_<Runtime>(module, "Runtime")
+      .def(py::init<int, bool>(), "threads"_a, "measure_span"_a = false)
+      .def("start", &Runtime::start, NoGil())
+      .def("cancel", &Runtime::cancel)
+      .def("check", &Runtime::check)
+      .def_property_readonly("threads", &Runtime::threads)
+      .def_property_readonly("hidden_seconds", &Runtime::hidden_seconds);
+
+  bind_kernels(module);
+  bind_design(module);
+  bind_settings(module);
+  bind_ensemble(module);
+}

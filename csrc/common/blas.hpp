@@ -1,0 +1,28 @@
+// BLAS and LAPACK, reached through pointers that the host hands over: the core links to neither.
+#pragma once
+
+#include "common/types.hpp"
+
+namespace gofar::blas {
+
+using Gemm = void (*)(char*, char*, int*, int*, int*, double*, double*, int*, double*, int*,
+                      double*, double*, int*);
+using Syev = void (*)(char*, char*, int*, double*, int*, double*, double*, int*, int*);
+
+void connect(Gemm gemm, Syev syev);
+
+// A column-major operand, used as it is or transposed.
+struct Operand {
+  const double* data;
+  Index stride;
+  bool transposed = false;
+};
+
+// out (rows x columns) += left * right. BLAS's integers are 32-bit: callers pass tiles.
+void add_product(Index rows, Index columns, Index inner, Operand left, Operand right, double* out,
+                 Index out_stride);
+
+// Overwrites a symmetric matrix with its eigenvectors, and returns the eigenvalues, largest first.
+Vector eigen(Matrix& symmetric);
+
+}  // namespace gofar::blas

@@ -1,0 +1,107 @@
+// The containers that the whole core shares.
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <new>
+#include <numeric>
+#include <vector>
+
+#include "common/index.hpp"
+
+namespace gofar {
+
+// Aligns storage to a cache line, so that no vector load straddles two.
+template <class T>
+struct AlignedAllocator {
+  using value_type = T;
+  static constexpr std::align_val_t alignment{64};
+  AlignedAllocator() = default;
+  template <class U>
+  AlignedAllocator(const AlignedAllocator<U>&) {}
+  T* allocate(std::size_t n) { return static_cast<T*>(::operator new(n * sizeof(T), alignment)); }
+  void deallocate(T* data, std::size_t) { ::operator delete(data, alignment); }
+  bool operator==(const AlignedAllocator&) const { return true; }
+  bool operator!=(const AlignedAllocator&) const { return false; }
+};
+
+template <class T>
+using Aligned = std::vector<T, AlignedAllocator<T>>;
+using Vector = Aligned<double>;
+using Indices = std::vector<Index>;
+
+template <class Container>
+Index length(const Container& items) {
+  return static_cast<Index>(items.size());
+}
+
+inline Index round_up(Index n, Index multiple) { return (n + multiple - 1) / multiple * multiple; }
+
+// The half-open range [first, last).
+struct Range {
+  Index first = 0, last = 0;
+  Index size() const { return last - first; }
+};
+
+// Column-major; matrix[k] is column k, and starts on a cache line.
+class Matrix {
+ public:
+  Matrix() = default;
+  Matrix(Index rows, Index columns)
+      : rows_(rows), columns_(columns), stride_(round_up(rows, 8)), data_(stride_ * columns) {}
+  double* operator[](Index k) { return data_.data() + k * stride_; }
+  const double* operator[](Index k) const { return data_.data() + k * stride_; }
+  Index rows() const { return rows_; }
+  Index columns() const { return columns_; }
+  Index stride() const { return stride_; }
+
+ private:
+  Index rows_ = 0, columns_ = 0, stride_ = 0;
+  Vector data_;
+};
+
+// Entries in no particular order. Stored zeros mark the rest of a solver's working set.
+struct SparseVector {
+  Indices index;
+  std::vector<double> value;
+  Index size() const { return length(index); }
+  void append(Index j, double x) {
+    index.push_back(j);
+    value.push_back(x);
+  }
+  // The same vector, with no stored zeros, or with all `total` entries stored in order.
+  SparseVector nonzeros() const {
+    SparseVector out;
+    for (Index s = 0; s < size(); ++s) {
+      if (value[s] != 0) out.append(index[s], value[s]);
+    }
+    return out;
+  }
+  SparseVector dense(Index total) const {
+    SparseVector out{Indices(total), std::vector<double>(total)};
+    std::iota(out.index.begin(), out.index.end(), 0);
+    for (Index s = 0; s < size(); ++s) out.value[index[s]] = value[s];
+    return out;
+  }
+};
+
+template <class Values>
+Index count_nonzero(const Values& values) {
+  return std::count_if(values.begin(), values.end(), [](double x) { return x != 0; });
+}
+
+template <class Values>
+double squared_norm(const Values& values) {
+  double sum = 0;
+  for (double x : values) sum += x * x;
+  return sum;
+}
+
+// Grows a reusable buffer, and never shrinks it.
+template <class Buffer>
+auto* at_least(Buffer& buffer, Index size) {
+  if (length(buffer) < size) buffer.resize(size);
+  return buffer.data();
+}
+
+}  // namespace gofar

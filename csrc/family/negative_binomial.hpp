@@ -1,0 +1,34 @@
+// Over-dispersed counts, with the log link and variance mu + phi mu^2.
+#pragma once
+
+#include "family/terms.hpp"
+
+namespace gofar {
+namespace {
+
+struct NegativeBinomial {
+  static constexpr const char* name = "negative_binomial";
+  static constexpr Dispersion dispersion = Dispersion::shape;
+  static constexpr double curvature_bound = 10;
+  static double link(double mean) { return __builtin_log(mean + 1e-9); }
+  static GOFAR_INLINE Pack data_term(Pack y) { return log_gamma(y + 1.0); }
+
+  explicit NegativeBinomial(double phi) : size(1 / phi), log_phi(__builtin_log(phi)) {}
+
+  GOFAR_INLINE Pack power(Pack theta) const { return logistic_power(theta + log_phi); }
+
+  // In theta + log phi, this is the logistic loss of y successes in y + 1 / phi trials.
+  GOFAR_INLINE Terms terms(Pack y, Pack theta, Pack e) const {
+    return logistic_terms(y, y + size, theta + log_phi, e);
+  }
+
+  GOFAR_INLINE Pack log_loss(Pack y, Pack loss) const {
+    return loss - (log_gamma(y + size) - log_gamma_size);
+  }
+
+  double size, log_phi;
+  Pack log_gamma_size = log_gamma(splat(size));
+};
+
+}  // namespace
+}  // namespace gofar
