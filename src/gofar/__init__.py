@@ -1,0 +1,31 @@
+"""Generalized co-sparse factor regression."""
+
+
+from gofar import datasets, metrics, plot
+from gofar._config import show_config
+from gofar._estimators.gofar import GOFAR
+from gofar._estimators.marginal_glm import MarginalGLM
+from gofar._estimators.mixed_rrr import MixedRRR
+from gofar._estimators.pca import CoSparsePCA
+from gofar._estimators.stability import Stability, stability_selection
+from gofar._estimators.unit_rank import unit_rank_path
+from gofar._fit.tuning import UnitRankPath
+from gofar._storage import load
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "GOFAR",
+    "CoSparsePCA",
+    "MarginalGLM",
+    "MixedRRR",
+    "Stability",
+    "UnitRankPath",
+    "datasets",
+    "load",
+    "metrics",
+    "plot",
+    "show_config",
+    "stability_selection",
+    "unit_rank_path",
+]

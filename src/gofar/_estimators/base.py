@@ -1,0 +1,229 @@
+"""What the estimators share: how a fit is adopted, and how a fitted model predicts and reports."""
+
+from os import PathLike
+from typing import Any, TypeVar
+
+import numpy as np
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from gofar import _storage
+from gofar._families import family_named, means
+from gofar._fit.problem import NEWTON_ITERATIONS, Setup
+from gofar._input import arrays, frames, outcomes, parameters
+from gofar._input.data import Data, Schema, read_new, read_predictors, read_training, read_weights
+from gofar._report import summary, tables
+from gofar._types import Array
+
+Self = TypeVar("Self", bound="Regressor")
+
+
+class Estimator(BaseEstimator):
+    """Holds a fit's attributes. They are set all at once, so a failed fit changes nothing."""
+
+    rank_: int
+    U_: Array
+    d_: Array
+    V_: Array
+    family_: list[str]
+    _schema: Schema
+
+    def _setup(self, data: Data, max_rank: int, max_iter: int = NEWTON_ITERATIONS) -> Setup:
+        given = self.get_params()
+        return Setup(
+            parameters.penalty_factors(given.get("penalty_factor"), data.schema.predictors),
+            given["fit_intercept"],
+            given.get("standardize", False),
+            given.get("dispersion", "per_outcome"),
+            tol=given["tol"],
+            max_iter=given["max_iter"] or max_iter,
+            n_threads=given["n_threads"],
+            verbose=given["verbose"],
+            max_rank=max_rank,
+        )
+
+    def _adopt(self, attributes: dict[str, Any], schema: Schema) -> None:
+        controls = schema.controls.encoded_names() if schema.controls else []
+        attributes |= {
+            "_schema": schema,
+            "family_": list(schema.outcomes.families),
+            "outcome_names_": np.array(schema.outcomes.display_names(), dtype=object),
+            "outcome_levels_": list(schema.outcomes.levels),
+            "predictor_names_": np.array(schema.predictors.encoded_names(), dtype=object),
+            "control_names_": np.array(controls, dtype=object),
+        }
+        width, names = self._input_columns(schema)
+        attributes["n_features_in_"] = width
+        if names is not None:
+            attributes["feature_names_in_"] = np.array(names, dtype=object)
+        kept = {name: value for name, value in vars(self).items() if not name.endswith("_")}
+        self.__dict__ = kept | attributes
+
+    def _input_columns(self, schema: Schema) -> tuple[int, list[str] | None]:
+        return schema.width, schema.columns or schema.predictors.names
+
+    def summary(self, top: int = 5) -> summary.Summary:
+        """Describe the fit, readably in a terminal and in a notebook.
+
+        Parameters
+        ----------
+        top : int
+            How many of each factor's leading predictors and outcomes to name.
+        """
+        check_is_fitted(self)
+        return summary.summarise(self, top)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fitted model to exactly this path, atomically. ``gofar.load`` reads it."""
+        check_is_fitted(self)
+        _storage.save(self, path)
+
+
+class FactorMixin(TransformerMixin):
+    """For the estimators that have factors."""
+
+    def loadings(self, library: str | None = None) -> Any:
+        """The non-zero entries of ``U_`` and ``V_``, as a tidy table.
+
+        Parameters
+        ----------
+        library : {"pandas", "polars", "dict"}, optional
+            By default, that of the data frames given to ``fit``, or else whichever is installed.
+
+        Returns
+        -------
+        data frame
+            With columns ``factor``, ``role``, ``name``, ``loading`` and ``standardized``.
+        """
+        check_is_fitted(self)
+        return tables.as_table(tables.loadings(self), library or self._schema.library)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """The names of the factors: ``factor0``, ``factor1``, and so on."""
+        check_is_fitted(self)
+        if input_features is not None:
+            if len(input_features) != self.n_features_in_:
+                raise ValueError("input_features should have length equal to n_features_in_.")
+            if list(input_features) != list(getattr(self, "feature_names_in_", input_features)):
+                raise ValueError("input_features is not equal to feature_names_in_.")
+        return np.array([f"factor{k}" for k in range(self.rank_)], dtype=object)
+
+
+class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
+    """A model of the form Θ = offset + intercept + controls β + X C."""
+
+    def fit(
+        self: Self,
+        X: Any,
+        y: Any,
+        *,
+        controls: Any = None,
+        offset: Any = None,
+        sample_weight: Any = None,
+        groups: Any = None,
+    ) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or data frame of shape (n, p)
+            The predictors. Category and text columns are encoded.
+        y : array, sparse matrix or data frame of shape (n, q) or (n,)
+            The outcomes. NaN is missing.
+        controls : array or data frame of shape (n, p_z), or names of X's columns, optional
+            Always in the model, and never penalised.
+        offset : array of shape (n,) or (n, q), optional
+            Added to Θ, such as the log of an exposure.
+        sample_weight : array of shape (n,), optional
+            Whole numbers count repeated rows. Other weights are relative.
+        groups : array of shape (n,), optional
+            Rows of one group stay together in cross-validation.
+
+        Returns
+        -------
+        self
+        """
+        data = self._read(X, y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups)
+        self._adopt(self._solve(data), data.schema)
+        return self
+
+    def _read(self, X: Any, y: Any, **arguments: Any) -> Data:
+        parameters.check(self.get_params())
+        return read_training(X, y, self.family, impute=self.impute_predictors, **arguments)
+
+    def _solve(self, data: Data) -> dict[str, Any]:
+        raise NotImplementedError
+
+    @property
+    def coef_(self) -> Array:
+        """The q × p coefficients, factors and direct effects together. Computed on access."""
+        check_is_fitted(self)
+        coefficients = (self.U_ * self.d_ @ self.V_.T).T
+        if self.direct_coef_ is not None:
+            coefficients += self.direct_coef_.toarray()
+        return coefficients
+
+    def effects(self, library: str | None = None) -> Any:
+        """The non-zero entries of ``coef_``, as a tidy table, largest first.
+
+        Its columns are ``predictor``, ``outcome``, ``coefficient``, ``standardized``, and
+        ``direct``, the part of the coefficient that no factor carries. ``library`` is "pandas",
+        "polars" or "dict".
+        """
+        check_is_fitted(self)
+        return tables.as_table(tables.effects(self), library or self._schema.library)
+
+    def _theta(self, X: Any, controls: Any, offset: Any) -> Array:
+        check_is_fitted(self)
+        rows = read_new(X, controls, offset, self._schema, type(self).__name__)
+        theta = arrays.product(rows.X, self.U_) * self.d_ @ self.V_.T + self.intercept_
+        if self.direct_coef_ is not None:
+            theta += arrays.product(rows.X, self.direct_coef_.T)
+        if rows.controls.size:
+            theta += rows.controls @ self.control_coef_.T
+        if rows.offset.size:
+            theta += rows.offset
+        return theta
+
+    def _shaped(self, values: Array) -> Array:
+        return values[:, 0] if self._schema.outcomes.one_dimensional else values
+
+    def linear_predictor(self, X: Any, *, controls: Any = None, offset: Any = None) -> Array:
+        """Θ, of shape (n, q), or (n,) after a one-dimensional ``y``."""
+        return self._shaped(self._theta(X, controls, offset))
+
+    def predict(self, X: Any, *, controls: Any = None, offset: Any = None) -> Array:
+        """The outcomes' means, in the order of ``outcome_names_``; probabilities for yes/no ones."""
+        return self._shaped(means(self._theta(X, controls, offset), self.family_))
+
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, controls: Any = None, offset: Any = None
+    ) -> float:
+        """The share of deviance explained, over observed entries, averaged over outcomes.
+
+        The baseline is each outcome's own mean in ``y``. Outcomes that do not vary there are left
+        out. For Gaussian outcomes this is R².
+        """
+        predicted = means(self._theta(X, controls, offset), self.family_)
+        frames.require_same_index(X=X, y=y, sample_weight=sample_weight)
+        Y = outcomes.replay(y, self._schema.outcomes)
+        arrays.require_rows(predicted, len(Y), "X")
+        weights, shares = read_weights(sample_weight, len(Y)), []
+        for k, family in enumerate(map(family_named, self.family_)):
+            rows, phi = ~np.isnan(Y[:, k]), self.dispersion_[k]
+            if null := family.null_deviance(Y[rows, k], weights[rows], phi):
+                shares.append(1 - weights[rows] @ family.deviance(Y[rows, k], predicted[rows, k], phi) / null)
+        return float(np.mean(shares)) if shares else float("nan")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = bool(self.impute_predictors)
+        return tags
+
+
+class FactorRegressor(FactorMixin, Regressor):
+    def transform(self, X: Any) -> Array:
+        """The latent factors ``X @ U_``, of shape (n, rank)."""
+        check_is_fitted(self)
+        return arrays.product(read_predictors(X, self._schema, type(self).__name__), self.U_)

@@ -1,0 +1,206 @@
+"""Generalized co-sparse factor regression."""
+
+from typing import Any
+
+import numpy as np
+
+from gofar._estimators.base import FactorRegressor
+from gofar._fit import folds
+from gofar._fit.extraction import Plan
+from gofar._fit.problem import MM_ITERATIONS, NEWTON_ITERATIONS, solve
+from gofar._fit.procedure import fit_factors
+from gofar._fit.tuning import Tuning
+from gofar._input.data import Data
+
+
+class GOFAR(FactorRegressor):
+    """A few factors, each tying a few predictors to a few outcomes of mixed types.
+
+    The natural parameters are ``Θ = offset + intercept + controls β + X U diag(d) V'``, with
+    sparse ``U`` and ``V``. Cross-validation chooses the rank and the sparsity.
+
+    Parameters
+    ----------
+    family : str, list or dict, default "auto"
+        "gaussian", "bernoulli" (or "binomial"), "poisson" or "negative_binomial": one for all
+        outcomes, a list, or a dict by column. "auto" makes 0/1, boolean and two-level columns
+        Bernoulli and the rest Gaussian; it never guesses counts.
+    max_rank : int, default 10
+        An upper bound on the rank. Reaching it gives a warning.
+    method : {"sequential", "parallel"}, default "sequential"
+        The paper's GOFAR(S) or GOFAR(P).
+    solver : {"newton", "mm"}, default "newton"
+        For the λ paths: local curvature with backtracking, or the paper's Algorithm 3.
+    refine : bool, default True
+        After extraction, unmix the components and refit them together.
+    direct_effects : bool, default False
+        Add a sparse matrix of single predictor-outcome effects on top of the factors.
+    l1_ratio, gamma : float, default 0.95 and 1.0
+        The paper's α and γ: the elastic net's mix, and the power of the adaptive weights.
+    cv : int, splitter or list of (train, test), default 5
+    holdout : {"rows", "entries"}, default "rows"
+        What a fold holds out. Entries can report structure that is not there.
+    selection : {"auto", "min", "1se", "paired"}, default "auto"
+        The λ with the least held-out loss, or the largest within one standard error of that loss
+        ("1se") or of the difference from it ("paired"). "auto" is "min" when refining, and
+        otherwise "paired".
+    start : {"auto", "sparse", "reduced_rank", "marginal"}, default "auto"
+        The estimate that seeds a path and sets its weights: a unit-rank lasso, ``MixedRRR`` or
+        ``MarginalGLM``. "auto" takes the reduced-rank one for few predictors, and else the lasso.
+    lambdas : int or list of float, default 20
+        The number of steps from λ_max down, or the grid itself.
+    lambda_min_ratio : float, default 1e-6
+        The end of the grid, over λ_max. A path stops earlier once its held-out loss has risen.
+    fixed_lambda : float or list of float, optional
+        One λ for all components, or one for each. There is then no cross-validation and no
+        refinement, and extraction ends at the first zero component.
+    max_predictors, max_outcomes : int or float, optional
+        Caps on each factor's supports: a count, or a share of all.
+    dispersion : {"per_outcome", "shared"}, float or array, default "per_outcome"
+        Estimate a Gaussian variance for each outcome or one for all, or fix the dispersions.
+    penalty_factor : array of shape (p,) or dict by name, optional
+        Multiplies each predictor's L1 penalty: 0 frees it and infinity excludes it.
+    fit_intercept : bool, default True
+    standardize : bool, default True
+        Scale predictors inside the fit. Results are always in the user's units.
+    impute_predictors : bool, default False
+        Fill missing predictors and controls with their training means.
+    tol : float, default 1e-3
+        A solve ends when an iteration moves Θ by less than this, in noise units per row.
+    max_iter : int, optional
+        For each solve: 200 for "newton" and 20,000 for "mm".
+    n_threads : int, optional
+        By default, all that affinity, cgroups and ``OMP_NUM_THREADS`` allow.
+    random_state : int, generator or None, default 0
+        Seeds the folds. The same seed and machine give the same bits, whatever ``n_threads``.
+    verbose : int, default 0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    rank_ : int
+        0 is a valid result.
+    U_, d_, V_ : ndarray of shape (p, r), (r,) and (q, r)
+        Each ``X @ U_[:, k]`` has variance 1 on the training rows, each column of ``V_`` has
+        length 1, and ``d_`` is positive and descending.
+    coef_ : ndarray of shape (q, p)
+    direct_coef_ : sparse array of shape (q, p), or None
+    intercept_, control_coef_, dispersion_ : ndarray of shape (q,), (q, p_z) and (q,)
+    family_ : list of str
+    explained_deviance_ : ndarray of shape (r,)
+        What the training ``score`` of the factors loses without each one.
+    paths_ : list of UnitRankPath
+        The paths and cross-validation curves of extraction, in the order of extraction.
+    refinement_ : dict or None
+        The thresholds and concavity that refinement chose.
+    predictor_names_, outcome_names_, control_names_ : ndarray of str
+    converged_ : bool
+
+    References
+    ----------
+    Mishra, Dey, Chen and Chen (2021). Generalized co-sparse factor regression. Computational
+    Statistics & Data Analysis 157, 107127.
+    """
+
+    def __init__(
+        self,
+        family: Any = "auto",
+        *,
+        max_rank: int = 10,
+        method: str = "sequential",
+        solver: str = "newton",
+        refine: bool = True,
+        direct_effects: bool = False,
+        l1_ratio: float = 0.95,
+        gamma: float = 1.0,
+        cv: Any = 5,
+        holdout: str = "rows",
+        selection: str = "auto",
+        start: str = "auto",
+        lambdas: Any = 20,
+        lambda_min_ratio: float = 1e-6,
+        fixed_lambda: Any = None,
+        max_predictors: float | None = None,
+        max_outcomes: float | None = None,
+        dispersion: Any = "per_outcome",
+        penalty_factor: Any = None,
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        impute_predictors: bool = False,
+        tol: float = 1e-3,
+        max_iter: int | None = None,
+        n_threads: int | None = None,
+        random_state: Any = 0,
+        verbose: int = 0,
+    ) -> None:
+        self.family = family
+        self.max_rank = max_rank
+        self.method = method
+        self.solver = solver
+        self.refine = refine
+        self.direct_effects = direct_effects
+        self.l1_ratio = l1_ratio
+        self.gamma = gamma
+        self.cv = cv
+        self.holdout = holdout
+        self.selection = selection
+        self.start = start
+        self.lambdas = lambdas
+        self.lambda_min_ratio = lambda_min_ratio
+        self.fixed_lambda = fixed_lambda
+        self.max_predictors = max_predictors
+        self.max_outcomes = max_outcomes
+        self.dispersion = dispersion
+        self.penalty_factor = penalty_factor
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.impute_predictors = impute_predictors
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_threads = n_threads
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @classmethod
+    def as_published(cls, family: Any = "auto", **parameters: Any) -> "GOFAR":
+        """An estimator set to the paper's procedure, on the fast solver.
+
+        Weights and offsets come from one start on all the data, folds hold out entries of ``y``,
+        λ follows the plain one-standard-error rule on a grid of 40, the rank is at most 5, and
+        nothing is refined. ``parameters`` override any of that.
+
+        Entry-wise folds can report structure that is not there: with many predictors, a factor can
+        imitate whatever the outcomes share, and a row's other entries give it away. Use this to
+        compare with the paper, and the default to analyse data.
+        """
+        published = {"refine": False, "holdout": "entries", "selection": "1se", "lambdas": 40, "max_rank": 5}
+        return cls(family, **(published | parameters))
+
+    def _solve(self, data: Data) -> dict[str, Any]:
+        weights, fixed = folds.fitting_weights(data), None
+        if self.fixed_lambda is None:
+            divide = folds.row_folds if self.holdout == "rows" else folds.entry_folds
+            division = divide(data, weights, self.cv, self.random_state)
+        elif self.direct_effects or self.start == "marginal":
+            raise ValueError(
+                "direct_effects and start='marginal' need cross-validation, which fixed_lambda "
+                "turns off."
+            )
+        else:
+            division, fixed = folds.no_folds(weights), np.ravel(self.fixed_lambda).tolist()
+            if np.ndim(self.fixed_lambda) == 0:
+                fixed *= min(self.max_rank, data.Y.shape[1])
+        refine = self.refine and fixed is None
+        automatic = "min" if refine else "paired"
+        selection = automatic if self.selection == "auto" else self.selection
+        plan = Plan(
+            Tuning.from_parameters(self.get_params(), selection=selection),
+            self.max_rank,
+            parallel=self.method == "parallel",
+            start=self.start,
+            mm=self.solver == "mm",
+            fixed_lambdas=fixed,
+            shared_starts=self.holdout == "entries" and not refine,
+        )
+        setup = self._setup(data, self.max_rank, MM_ITERATIONS if plan.mm else NEWTON_ITERATIONS)
+        return solve(data, division, setup, lambda problem: fit_factors(problem, plan, refine, self.direct_effects))

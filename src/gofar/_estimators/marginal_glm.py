@@ -1,0 +1,83 @@
+"""One elastic-net GLM for each outcome."""
+
+from typing import Any
+
+from gofar._estimators.base import Regressor
+from gofar._fit import folds, results
+from gofar._fit.problem import Problem, solve
+from gofar._fit.tuning import Tuning
+from gofar._input.data import Data
+
+
+class MarginalGLM(Regressor):
+    """The paper's uGLM: each outcome has its own cross-validated elastic net.
+
+    Parameters
+    ----------
+    family : str, list or dict, default "auto"
+    l1_ratio : float, default 1.0
+        The penalty is ``λ (l1_ratio |c|₁ + (1 - l1_ratio) |c|²)``, so 1 is the lasso.
+    lambdas : int or list of float, default 40
+    lambda_min_ratio : float, default 1e-3
+    selection : {"min", "1se", "paired"}, default "min"
+    cv, max_predictors, penalty_factor, fit_intercept, standardize, impute_predictors, tol, \
+max_iter, n_threads, random_state, verbose
+        As for ``GOFAR``.
+
+    Attributes
+    ----------
+    direct_coef_ : sparse array of shape (q, p)
+        The coefficients; ``coef_`` is the same, dense.
+    lambda_ : ndarray of shape (q,)
+    intercept_, control_coef_, dispersion_, family_
+        As for ``GOFAR``.
+    """
+
+    def __init__(
+        self,
+        family: Any = "auto",
+        *,
+        l1_ratio: float = 1.0,
+        cv: Any = 5,
+        selection: str = "min",
+        lambdas: Any = 40,
+        lambda_min_ratio: float = 1e-3,
+        max_predictors: float | None = None,
+        penalty_factor: Any = None,
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        impute_predictors: bool = False,
+        tol: float = 1e-3,
+        max_iter: int = 200,
+        n_threads: int | None = None,
+        random_state: Any = 0,
+        verbose: int = 0,
+    ) -> None:
+        self.family = family
+        self.l1_ratio = l1_ratio
+        self.cv = cv
+        self.selection = selection
+        self.lambdas = lambdas
+        self.lambda_min_ratio = lambda_min_ratio
+        self.max_predictors = max_predictors
+        self.penalty_factor = penalty_factor
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.impute_predictors = impute_predictors
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_threads = n_threads
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _solve(self, data: Data) -> dict[str, Any]:
+        selection = "min" if self.selection == "auto" else self.selection
+        tuning = Tuning.from_parameters(self.get_params(), selection=selection)
+
+        def procedure(problem: Problem) -> dict[str, Any]:
+            problem.report("one path an outcome")
+            fit = problem.ensemble.fit_marginal(tuning.settings(problem))
+            return results.attributes(problem, fit) | {"lambda_": fit.lambdas}
+
+        division = folds.row_folds(data, folds.fitting_weights(data), self.cv, self.random_state)
+        return solve(data, division, self._setup(data, 1), procedure)

@@ -1,0 +1,82 @@
+"""Mixed-outcome reduced-rank regression."""
+
+from typing import Any
+
+from gofar._estimators.base import FactorRegressor
+from gofar._fit import folds, results
+from gofar._fit.problem import Problem, solve
+from gofar._fit.reduced_rank import fit_reduced_rank
+from gofar._input.data import Data
+
+
+class MixedRRR(FactorRegressor):
+    """The paper's G-INIT: a low-rank C for outcomes of mixed types, with no sparsity.
+
+    Parameters
+    ----------
+    family : str, list or dict, default "auto"
+    rank : int, optional
+        By default it is cross-validated, up to ``max_rank``.
+    max_rank : int, default 10
+    ridge : float, optional
+        The penalty is ``ridge * p * |C|² / 2`` on standardised data; at 1, it is a normal prior
+        that gives an entry of X C variance 1. By default it is cross-validated. At 0 the estimate
+        does not exist when p ≥ n or an outcome is separable.
+    cv, dispersion, fit_intercept, standardize, impute_predictors, tol, max_iter, n_threads, \
+random_state, verbose
+        As for ``GOFAR``.
+
+    Attributes
+    ----------
+    ridge_ : float
+    rank_, U_, d_, V_, coef_, intercept_, control_coef_, dispersion_, family_
+        As for ``GOFAR``.
+    """
+
+    def __init__(
+        self,
+        family: Any = "auto",
+        *,
+        rank: int | None = None,
+        max_rank: int = 10,
+        ridge: float | None = None,
+        cv: Any = 5,
+        dispersion: Any = "per_outcome",
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        impute_predictors: bool = False,
+        tol: float = 1e-3,
+        max_iter: int = 1000,
+        n_threads: int | None = None,
+        random_state: Any = 0,
+        verbose: int = 0,
+    ) -> None:
+        self.family = family
+        self.rank = rank
+        self.max_rank = max_rank
+        self.ridge = ridge
+        self.cv = cv
+        self.dispersion = dispersion
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.impute_predictors = impute_predictors
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_threads = n_threads
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _solve(self, data: Data) -> dict[str, Any]:
+        def procedure(problem: Problem) -> dict[str, Any]:
+            ridge = fit_reduced_rank(problem, self.rank, self.max_rank, self.ridge)
+            attributes = results.attributes(problem)
+            if self.rank is None:
+                problem.warn_if_rank_is_capped(attributes["rank_"], self.max_rank)
+            return attributes | {"ridge_": ridge}
+
+        weights = folds.fitting_weights(data)
+        if self.rank is None or self.ridge is None:
+            division = folds.row_folds(data, weights, self.cv, self.random_state)
+        else:
+            division = folds.no_folds(weights)
+        return solve(data, division, self._setup(data, self.rank or self.max_rank), procedure)

@@ -1,0 +1,158 @@
+"""The unsupervised case, X = I."""
+
+from dataclasses import replace
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from gofar._estimators.base import Estimator, FactorMixin
+from gofar._families import means
+from gofar._fit import folds
+from gofar._fit.extraction import Plan
+from gofar._fit.problem import Problem, solve
+from gofar._fit.procedure import fit_factors
+from gofar._fit.tuning import Tuning
+from gofar._input import frames, outcomes, parameters
+from gofar._input.data import Schema, read_unsupervised, without_predictors
+from gofar._types import Array
+
+
+class CoSparsePCA(FactorMixin, Estimator):
+    """Sparse factors of a matrix with columns of mixed types, and completion of its gaps.
+
+    The model is ``Θ = intercept + U diag(d) V'``, with one row of ``U`` for each row of the data.
+    Folds hold out entries, and each learns its own start.
+
+    Parameters
+    ----------
+    family : str, list or dict, default "auto"
+    max_rank : int, default 10
+    cv : int, default 5
+    method, refine, l1_ratio, gamma, selection, lambdas, lambda_min_ratio, dispersion, \
+fit_intercept, tol, max_iter, n_threads, random_state, verbose
+        As for ``GOFAR``.
+
+    Attributes
+    ----------
+    rank_, U_, d_, V_, intercept_, dispersion_, family_, explained_deviance_, paths_
+        As for ``GOFAR``, with the training rows in place of the predictors.
+    """
+
+    def __init__(
+        self,
+        family: Any = "auto",
+        *,
+        max_rank: int = 10,
+        method: str = "sequential",
+        refine: bool = True,
+        l1_ratio: float = 0.95,
+        gamma: float = 1.0,
+        cv: int = 5,
+        selection: str = "min",
+        lambdas: Any = 20,
+        lambda_min_ratio: float = 1e-6,
+        dispersion: Any = "per_outcome",
+        fit_intercept: bool = True,
+        tol: float = 1e-3,
+        max_iter: int = 1000,
+        n_threads: int | None = None,
+        random_state: Any = 0,
+        verbose: int = 0,
+    ) -> None:
+        self.family = family
+        self.max_rank = max_rank
+        self.method = method
+        self.refine = refine
+        self.l1_ratio = l1_ratio
+        self.gamma = gamma
+        self.cv = cv
+        self.selection = selection
+        self.lambdas = lambdas
+        self.lambda_min_ratio = lambda_min_ratio
+        self.dispersion = dispersion
+        self.fit_intercept = fit_intercept
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_threads = n_threads
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, Y: Any, y: None = None) -> "CoSparsePCA":
+        """Fit to an array or data frame of shape (n, q), with NaN where it is missing."""
+        parameters.check(self.get_params())
+        data = read_unsupervised(Y, self.family)
+        division = folds.entry_folds(data, folds.fitting_weights(data), self.cv, self.random_state)
+        selection = "min" if self.selection == "auto" else self.selection
+        tuning = Tuning.from_parameters(self.get_params(), selection=selection)
+        plan = Plan(tuning, self.max_rank, parallel=self.method == "parallel")
+        setup = self._setup(data, self.max_rank)
+        attributes = solve(data, division, setup, lambda problem: fit_factors(problem, plan, self.refine, False))
+        self._adopt(attributes, data.schema)
+        return self
+
+    def _input_columns(self, schema: Schema) -> tuple[int, list[str] | None]:
+        return len(schema.outcomes.families), schema.outcomes.names
+
+    def transform(self, Y: Any) -> Array:
+        """The scores of any rows, new or not, of shape (n, rank).
+
+        They are posterior modes under a normal prior as wide as ``U_``, so they are not sparse.
+        """
+        return self._scores(self._read(Y))
+
+    def impute(self, Y: Any) -> Any:
+        """A copy of ``Y``, new rows or not, with each gap filled by its fitted mean.
+
+        A yes/no column is returned as 0 and 1, with probabilities in its gaps. A data frame comes
+        back as one of the same library, with the same index and order of columns.
+        """
+        values = self._read(Y)
+        fitted = means(self.intercept_ + self._scores(values) * self.d_ @ self.V_.T, self.family_)
+        filled = np.where(np.isnan(values), fitted, values)
+        frame = frames.as_frame(Y, "Y")
+        if frame is None:
+            return filled
+        names = self._schema.outcomes.names or frames.names_of(frame)
+        columns = {name: filled[:, names.index(str(name))] for name in frame.columns}
+        result = nw.from_dict(columns, backend=frame.implementation).to_native()
+        if (index := nw.maybe_get_index(frame)) is not None:
+            result.index = index
+        return result
+
+    def _read(self, Y: Any) -> Array:
+        check_is_fitted(self)
+        return outcomes.replay(Y, self._schema.outcomes)
+
+    def _scores(self, Y: Array) -> Array:
+        if self.rank_ == 0 or len(Y) == 0:
+            return np.zeros((len(Y), self.rank_))
+        centre, B = self.U_.mean(axis=0), self.V_ * self.d_
+        offset = np.broadcast_to(self.intercept_ + B @ centre, Y.shape)
+        data = replace(without_predictors(Y, self._schema.outcomes), offset=offset)
+        setup = replace(
+            self._setup(data, self.rank_),
+            fit_intercept=False,
+            dispersion=self.dispersion_,
+            scale_outcomes=False,
+            verbose=0,
+        )
+
+        def procedure(problem: Problem) -> Array:
+            problem.warnings.clear()  # a few new rows may well be constant
+            for b in B.T:
+                problem.ensemble.start_given(np.zeros(len(Y)), b.tolist())
+            problem.record(problem.ensemble.fit_scores(problem.control))
+            scores = np.zeros((len(Y), self.rank_))
+            for k in range(self.rank_):
+                (rows, values), _ = problem.ensemble.component(k)
+                scores[rows, k] = values
+            return scores + centre
+
+        return solve(data, folds.no_folds(data.weights), setup, procedure)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        return tags

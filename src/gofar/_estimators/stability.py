@@ -1,0 +1,166 @@
+"""Selection frequencies over subsamples."""
+
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import joblib
+import numpy as np
+from scipy import sparse
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+from tqdm.auto import tqdm
+
+from gofar._estimators.base import Regressor
+from gofar._fit.folds import seed_from
+from gofar._input import arrays, messages, parameters
+from gofar._input.data import Data
+from gofar._input.encoding import IMPUTE_HINT
+from gofar._report import tables
+from gofar._types import Array
+
+# How often a cluster may lose the data, with the worker that held it, before the call gives up.
+_ATTEMPTS = 4
+
+
+@dataclass(frozen=True)
+class Stability:
+    """The share of subsamples in which each predictor, outcome and pair was selected.
+
+    Attributes
+    ----------
+    predictors : ndarray of shape (p,)
+    outcomes : ndarray of shape (q,)
+    pairs : sparse array of shape (q, p)
+    ranks : ndarray of shape (n_subsamples,)
+    predictor_names, outcome_names : ndarray of str
+    """
+
+    predictors: Array
+    outcomes: Array
+    pairs: sparse.csr_array
+    ranks: Array
+    predictor_names: Array
+    outcome_names: Array
+    _library: str | None = None
+
+    def table(self, threshold: float = 0.0, library: str | None = None) -> Any:
+        """The pairs with a frequency of at least ``threshold``, as a tidy table, highest first."""
+        pairs = self.pairs.tocoo()
+        order = np.argsort(-pairs.data, kind="stable")[: np.count_nonzero(pairs.data >= threshold)]
+        columns = {
+            "predictor": self.predictor_names[pairs.col[order]],
+            "outcome": self.outcome_names[pairs.row[order]],
+            "frequency": pairs.data[order],
+        }
+        return tables.as_table(columns, library or self._library)
+
+
+def stability_selection(
+    estimator: Regressor,
+    X: Any,
+    y: Any,
+    *,
+    controls: Any = None,
+    offset: Any = None,
+    sample_weight: Any = None,
+    groups: Any = None,
+    n_subsamples: int = 100,
+    fraction: float = 0.5,
+    n_jobs: int | None = None,
+    random_state: Any = 0,
+    verbose: int = 0,
+) -> Stability:
+    """Refit an estimator on random subsamples, and count how often each effect is selected.
+
+    Each refit runs the whole procedure, cross-validation included. The refits go through joblib,
+    so inside ``joblib.parallel_config(backend="dask")`` they spread over a cluster. The result
+    does not depend on where they run.
+
+    Parameters
+    ----------
+    estimator : GOFAR, MixedRRR or MarginalGLM
+        It is cloned, and never changed.
+    X, y, controls, offset, sample_weight, groups
+        As for ``fit``. With ``groups``, whole groups are sampled.
+    n_subsamples : int, default 100
+    fraction : float, default 0.5
+        The share of rows, or of groups, in a subsample.
+    n_jobs : int, optional
+        Refits at once, as in joblib.
+    random_state : int, generator or None, default 0
+    verbose : int, default 0
+        1 shows a progress bar.
+
+    Returns
+    -------
+    Stability
+    """
+    parameters.check(locals())
+    if not isinstance(estimator, Regressor):
+        raise TypeError(f"estimator must be a GOFAR, MixedRRR or MarginalGLM, but is {estimator!r}.")
+    if not isinstance(estimator.cv, Integral) and not hasattr(estimator.cv, "split"):
+        raise ValueError("Subsamples need the estimator's cv to be a number or a splitter, not row numbers.")
+    data = estimator._read(X, y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups)
+    arrays.require_finite(data.X, "X", data.schema.predictors.labels(), IMPUTE_HINT)
+    template = clone(estimator).set_params(verbose=0, random_state=seed_from(estimator.random_state))
+    refits = _refit_all(template, data, fraction, seed_from(random_state), n_subsamples, n_jobs, verbose)
+
+    q, p = refits[0].pairs.shape
+    predictors, outcomes, counts = np.zeros(p), np.zeros(q), sparse.csr_array((q, p))
+    for refit in refits:
+        counts += refit.pairs
+        predictors[np.unique(refit.pairs.indices)] += 1
+        outcomes += np.diff(refit.pairs.indptr) > 0
+    counts.data /= n_subsamples
+    if failed := sum(not refit.converged for refit in refits):
+        messages.warn(f"{failed} of {n_subsamples} refits did not converge. Raise max_iter or tol.", ConvergenceWarning)
+    return Stability(
+        predictors / n_subsamples,
+        outcomes / n_subsamples,
+        counts,
+        np.array([refit.rank for refit in refits]),
+        np.array(data.schema.predictors.encoded_names(), dtype=object),
+        np.array(data.schema.outcomes.display_names(), dtype=object),
+        data.schema.library,
+    )
+
+
+@dataclass(frozen=True)
+class _Refit:
+    number: int
+    pairs: sparse.csr_array
+    rank: int
+    converged: bool
+
+
+def _refit_all(
+    estimator: Regressor, data: Data, fraction: float, seed: int, count: int, n_jobs: int | None, verbose: int
+) -> list[_Refit]:
+    done: dict[int, _Refit] = {}
+    with tqdm(total=count, desc="subsamples", disable=verbose <= 0) as bar:
+        for attempt in range(1, _ATTEMPTS + 1):
+            left = [number for number in range(count) if number not in done]
+            tasks = (joblib.delayed(_refit)(estimator, data, fraction, seed, number) for number in left)
+            try:
+                for refit in joblib.Parallel(n_jobs, return_as="generator_unordered")(tasks):
+                    done[refit.number] = refit
+                    bar.update()
+                break
+            except CancelledError:
+                if attempt == _ATTEMPTS:
+                    raise
+    return [done[number] for number in range(count)]
+
+
+def _refit(estimator: Regressor, data: Data, fraction: float, seed: int, number: int) -> _Refit:
+    units = np.arange(len(data.Y)) if data.groups is None else data.groups
+    available = np.unique(units[data.weights > 0])
+    size = min(len(available), max(2, round(fraction * len(available))))
+    chosen = np.random.default_rng([seed, number]).choice(available, size, replace=False)
+    with messages.silenced():  # a column that is constant in one subsample is no news
+        fit = estimator._solve(data.subset(np.flatnonzero(np.isin(units, chosen))))
+    pairs = tables.sparse_coefficients(fit["U_"], fit["d_"], fit["V_"], fit["direct_coef_"])
+    pairs.data[:] = 1
+    return _Refit(number, pairs, fit["rank_"], fit["converged_"])

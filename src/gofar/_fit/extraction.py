@@ -1,0 +1,174 @@
+"""The paper's Algorithms 1 and 2: the order in which components are started and tuned."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gofar import _core
+from gofar._fit.problem import Problem
+from gofar._fit.tuning import LASSO, Tuning, UnitRankPath, keep_path
+from gofar._types import Array
+
+# A component must improve the held-out log-likelihood by this much, and by so many standard errors.
+_LEAST_GAIN = 2.0
+_LEAST_STANDARD_ERRORS = 1.0
+# The sparse start's threshold lets about this many irrelevant predictors through.
+_START_ALLOWANCE = 30
+_START_ITERATIONS = 10
+_START_RIDGE = 0.3
+_START_TV = 1.0
+# The reduced-rank start is dense, so it is the default only up to this many predictors.
+_FEW_PREDICTORS = 50
+_ROWS_PER_PREDICTOR = 10
+_FEW_PREDICTORS_WITHOUT_FOLDS = 1000
+# Each parallel component copies every fold's residuals. This bounds the copies held at once.
+_PARALLEL_BYTES = 200 * 2**20
+
+
+@dataclass(frozen=True)
+class Plan:
+    tuning: Tuning
+    max_rank: int
+    parallel: bool = False
+    start: str = "auto"
+    mm: bool = False
+    fixed_lambdas: list[float] | None = None  # one a component
+    # Whether starts and offsets come from all the data, as published, and not from each fold.
+    shared_starts: bool = False
+
+
+def is_improvement(problem: Problem, before: Array, after: Array) -> bool:
+    """Whether the held-out rows' losses justify one more component."""
+    gain, error = problem.folds.gain(before, after)
+    return gain > max(_LEAST_GAIN, _LEAST_STANDARD_ERRORS * error)
+
+
+class Extraction:
+    """Adds components to a problem's ensemble, and keeps their paths."""
+
+    def __init__(self, problem: Problem, plan: Plan) -> None:
+        self.problem, self.plan, self.ensemble = problem, plan, problem.ensemble
+        self.ensemble.share_starts = plan.shared_starts
+        self.paths: list[UnitRankPath] = []
+        self.limit = min(plan.max_rank, *problem.shape, len(plan.fixed_lambdas or range(plan.max_rank)))
+        self.start = self._start_by_dimension() if plan.start == "auto" else plan.start
+        self._mm = problem.squared_norms() if plan.mm else None
+        # Otherwise the held-out losses cannot judge a component, and its path alone decides.
+        self._judged = problem.folds.count > 0 and not plan.shared_starts
+
+    @property
+    def rank(self) -> int:
+        """Components in the ensemble, including any that are zero in the fit to all the data."""
+        return len(self.ensemble.supports())
+
+    def run(self, attempts: int = 2) -> None:
+        if self.plan.parallel:
+            self._in_parallel()
+        else:
+            while self.add_one(attempts):
+                pass
+
+    def add_one(self, attempts: int = 2) -> bool:
+        """One step of GOFAR(S), from up to two starts. Returns whether it found a component."""
+        place = self.rank
+        if place >= self.limit:
+            return False
+        saved, before = self.ensemble.checkpoint(), self.ensemble.held_out_rows()
+        for attempt in range(attempts if self._judged else 1):
+            self.problem.report(f"component {place + 1}")
+            self.start_one(attempt)
+            path = self.ensemble.tune(place, self._settings(place))
+            if place in self.problem.live_components() and self._helps(before):
+                self._keep(path)
+                return True
+            self.ensemble.restore(saved)
+        return False
+
+    def _in_parallel(self) -> None:
+        self.problem.report("start")
+        self._start_all()
+        self.problem.report(f"{self.rank} components")
+        copy_bytes = 16 * self.problem.data.Y.size * (1 + self.problem.folds.count)
+        width = max(1, min(self.rank, _PARALLEL_BYTES // copy_bytes))
+        paths = self.ensemble.tune_parallel([self._settings(k) for k in range(self.rank)], width)
+        for k in self.problem.live_components():
+            self._keep(paths[k])
+        if self._judged:
+            self.prune()
+
+    def prune(self, refit: Callable[[], None] | None = None) -> None:
+        """Drop the weakest components for as long as the held-out rows do not miss them."""
+        after = self.ensemble.held_out_rows()
+        while self.rank > 0:
+            saved, all_live = self.ensemble.checkpoint(), len(self.problem.live_components()) == self.rank
+            self.ensemble.drop_weakest(self.problem.control)
+            if refit is not None:
+                refit()
+            before = self.ensemble.held_out_rows()
+            if all_live and is_improvement(self.problem, before, after):
+                self.ensemble.restore(saved)
+                return
+            after = before
+
+    def _helps(self, before: Array) -> bool:
+        return not self._judged or is_improvement(self.problem, before, self.ensemble.held_out_rows())
+
+    def _keep(self, path: _core.Path) -> None:
+        self.paths.append(keep_path(self.problem, path))
+        self.problem.record(path.progress)
+
+    def _settings(self, place: int) -> _core.PathSettings:
+        tuning, fixed = self.plan.tuning, self.plan.fixed_lambdas
+        if fixed is not None:
+            tuning = replace(tuning, lambdas=[fixed[place]])
+        return tuning.settings(self.problem, self._mm)
+
+    def _start_by_dimension(self) -> str:
+        p, rows = self.problem.shape[0], self.problem.folds.weights.sum()
+        if self.problem.data.X is None:
+            return "reduced_rank"
+        is_moderate = p <= min(_FEW_PREDICTORS, rows / _ROWS_PER_PREDICTOR)
+        if self.plan.fixed_lambdas is not None:
+            # What a sparse start leaves out can never enter, however small the user's λ.
+            is_moderate = p <= _FEW_PREDICTORS_WITHOUT_FOLDS
+        return "reduced_rank" if is_moderate else "sparse"
+
+    def start_one(self, attempt: int = 0) -> None:
+        """The second attempt grows a sparse start from the single strongest association."""
+        if attempt == 0 and self.start == "reduced_rank":
+            self._start_reduced_rank(self.rank, 1)
+        elif attempt == 0 and self.start == "marginal":
+            self.ensemble.start_marginal(1, LASSO.settings(self.problem))
+        else:
+            if attempt == 0 or self.start != "sparse":
+                self.ensemble.screen()
+            threshold = np.sqrt(max(1, 2 * np.log(self.problem.shape[0] / _START_ALLOWANCE)))
+            control = self.problem.search_control(_START_ITERATIONS)
+            self.ensemble.start_sparse(attempt > 0, _core.ScoreRule(threshold, _START_TV, 0), control)
+
+    def _start_reduced_rank(self, first: int, count: int) -> None:
+        control = self.problem.search_control(_START_ITERATIONS)
+        self.ensemble.start_reduced_rank(first, count, _START_RIDGE, control)
+
+    def _start_all(self) -> None:
+        if self.start == "marginal":
+            self.ensemble.start_marginal(self.limit, LASSO.settings(self.problem))
+        elif self.start == "reduced_rank" and not self._judged:
+            self._start_reduced_rank(0, self.limit)
+        else:
+            self._grow_start()
+
+    def _grow_start(self) -> None:
+        """Components that only fit noise would spoil the others' offsets, so the start stops at one."""
+        while self.rank < self.limit:
+            saved, before = self.ensemble.checkpoint(), self.ensemble.held_out_rows()
+            if self.start == "reduced_rank":
+                self._start_reduced_rank(0, 1)
+            else:
+                self.start_one()
+            if len(self.problem.live_components()) < self.rank:
+                self.ensemble.restore(saved)
+                return
+            if not self._helps(before):
+                return

@@ -1,0 +1,144 @@
+"""Divides the data for cross-validation, and judges differences in held-out loss."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import GroupKFold, KFold
+
+from gofar._input import messages
+from gofar._input.data import Data
+from gofar._types import Array
+
+
+@dataclass(frozen=True)
+class Folds:
+    """Row weights. Column 0 of ``train`` is the fit to all the data."""
+
+    train: Array  # n × (1 + folds)
+    test: Array  # n × folds
+    groups: Array | None = None
+    entries: Array = field(default_factory=lambda: np.empty((0, 0), np.uint8))  # fold numbers
+
+    @property
+    def count(self) -> int:
+        return self.test.shape[1]
+
+    @property
+    def weights(self) -> Array:
+        return self.train[:, 0]
+
+    def gain(self, before: Array, after: Array) -> tuple[float, float]:
+        """The fall in held-out loss, as if each row were held out once, and its standard error."""
+        weights = self.weights if self.entries.size else self.test.sum(axis=1)
+        tested = weights > 0
+        repeats = weights.sum() / self.weights[tested].sum()
+        difference = (before - after) / repeats
+        total = difference.sum()
+        spread = difference - total * weights / weights.sum()
+        if self.groups is None:
+            variance = (spread[tested] ** 2 / self.weights[tested]).sum()
+        else:
+            variance = (np.bincount(self.groups, spread) ** 2).sum()
+        return float(total), float(np.sqrt(variance))
+
+
+def fitting_weights(data: Data) -> Array:
+    """Whole numbers count repeated rows. Other weights are scaled to their effective sample size."""
+    weights = data.weights * ~np.isnan(data.Y).all(axis=1)
+    if np.array_equal(weights, np.floor(weights)):
+        return weights
+    weights /= weights.max()
+    return weights * (weights.sum() / (weights @ weights))
+
+
+def no_folds(weights: Array) -> Folds:
+    return Folds(weights[:, None], np.empty((len(weights), 0)))
+
+
+def row_folds(data: Data, weights: Array, cv: Any, random_state: Any) -> Folds:
+    if isinstance(cv, Integral) or cv is None:
+        splits = _shuffled(_fold_count(cv), np.flatnonzero(weights), data.groups, random_state)
+    elif hasattr(cv, "split") and not isinstance(cv, str):
+        y = data.Y[:, 0] if data.schema.outcomes.one_dimensional else data.Y
+        splits = list(cv.split(data.X, y, data.groups))
+    elif isinstance(cv, Iterable) and not isinstance(cv, str):
+        splits = list(cv)
+    else:
+        raise ValueError(f"cv must be a number of folds, a splitter or (train, test) pairs, but is {cv!r}.")
+    train = np.empty((len(weights), 1 + len(splits)), order="F")
+    test = np.empty((len(weights), len(splits)), order="F")
+    train[:, 0] = weights
+    for fold, split in enumerate(splits):
+        train[:, fold + 1], test[:, fold] = _split_weights(split, weights, fold)
+        if data.groups is not None:
+            _require_whole_groups(data.groups, train[:, fold + 1], test[:, fold], fold)
+    if not test.any():
+        raise ValueError("cv holds out no row that has an observed outcome and a positive weight.")
+    return Folds(train, test, data.groups)
+
+
+def entry_folds(data: Data, weights: Array, cv: Any, random_state: Any) -> Folds:
+    if not isinstance(cv, Integral) or int(cv) > 255 or data.groups is not None:
+        raise ValueError(f"Folds of entries need cv to be a number up to 255, and no groups; cv is {cv!r}.")
+    count = _fold_count(cv)
+    rng = np.random.default_rng(seed_from(random_state))
+    entries = np.zeros(data.Y.shape, np.uint8, order="F")
+    for k, y in enumerate(data.Y.T):
+        observed = np.flatnonzero(~np.isnan(y) & (weights > 0))
+        entries[observed, k] = (rng.permutation(len(observed)) + k) % count
+    train = np.asfortranarray(np.tile(weights[:, None], count + 1))
+    return Folds(train, train[:, 1:], None, entries)
+
+
+def seed_from(random_state: Any) -> int:
+    if isinstance(random_state, Integral):
+        return int(random_state) % 2**32
+    source = np.random.default_rng() if random_state is None else random_state
+    return int.from_bytes(source.bytes(4), "little")
+
+
+def _fold_count(cv: Any) -> int:
+    if cv is not None and cv < 2:
+        raise ValueError(f"cv must be at least 2 folds, but is {cv!r}.")
+    return 5 if cv is None else int(cv)
+
+
+def _shuffled(count: int, rows: Array, groups: Array | None, random_state: Any) -> list[Any]:
+    groups = None if groups is None else groups[rows]
+    units, noun = (len(rows), "usable rows") if groups is None else (len(set(groups)), "groups")
+    if units < 2:
+        raise ValueError(f"Cross-validation needs at least 2 {noun}, but there is 1 sample.")
+    if units < count:
+        messages.warn(f"There are only {units} {noun}, so cv uses {units} folds and not {count}.")
+    kind = KFold if groups is None else GroupKFold
+    splitter = kind(min(count, units), shuffle=True, random_state=seed_from(random_state))
+    return [(rows[train], rows[test]) for train, test in splitter.split(rows, groups=groups)]
+
+
+def _split_weights(split: Any, weights: Array, fold: int) -> tuple[Array, Array]:
+    if not isinstance(split, Iterable) or len(split := list(split)) != 2:
+        raise ValueError(f"cv must give (train, test) pairs, but item {fold} is not one.")
+    n, counts = len(weights), []
+    for rows in map(np.asarray, split):
+        if rows.dtype == bool and rows.shape == (n,):
+            rows = np.flatnonzero(rows)
+        if rows.size and not (rows.dtype.kind in "iu" and rows.ndim == 1 and 0 <= rows.min() <= rows.max() < n):
+            raise ValueError(f"cv's split {fold} must hold row numbers from 0 to {n - 1}.")
+        counts.append(np.bincount(rows.astype(np.intp), minlength=n) * weights)
+    train, test = counts
+    if not train.any():
+        raise ValueError(f"cv's split {fold} has no usable training row.")
+    if len(shared := np.flatnonzero(train * test)):
+        raise ValueError(f"cv's split {fold} both trains and tests on row {shared[0]}.")
+    return train, test
+
+
+def _require_whole_groups(groups: Array, train: Array, test: Array, fold: int) -> None:
+    if np.intersect1d(groups[train > 0], groups[test > 0]).size:
+        raise ValueError(
+            f"cv's split {fold} has rows of one of the groups on both sides. Pass a number of "
+            "folds, or a splitter that uses groups."
+        )

@@ -1,0 +1,139 @@
+"""The settings of a λ path, and what is kept of one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gofar import _core
+from gofar._fit.problem import Problem
+from gofar._types import Array
+
+_RULES = {
+    "min": _core.Selection.minimum,
+    "1se": _core.Selection.one_standard_error,
+    "paired": _core.Selection.paired,
+}
+
+
+@dataclass(frozen=True)
+class Tuning:
+    l1_ratio: float = 0.95
+    gamma: float = 1.0
+    lambdas: Any = 40
+    lambda_min_ratio: float = 1e-6
+    selection: str = "min"
+    max_predictors: float | None = None
+    max_outcomes: float | None = None
+
+    @classmethod
+    def from_parameters(cls, parameters: Mapping[str, Any], **overrides: Any) -> "Tuning":
+        """From those of an estimator's parameters that have the names of these fields."""
+        given = {f.name: parameters[f.name] for f in fields(cls) if f.name in parameters}
+        return cls(**(given | overrides))
+
+    def caps(self, problem: Problem) -> tuple[int, int]:
+        """The most predictors and outcomes that a component may have."""
+        p, q = problem.shape
+        return _cap(self.max_predictors, p), _cap(self.max_outcomes, q)
+
+    def settings(self, problem: Problem, mm: _core.SquaredNorms | None = None) -> _core.PathSettings:
+        settings = _core.PathSettings()
+        settings.l1_ratio, settings.gamma = self.l1_ratio, self.gamma
+        if isinstance(self.lambdas, Integral):
+            settings.grid_size, settings.grid_ratio = int(self.lambdas), self.lambda_min_ratio
+        else:
+            settings.lambdas = sorted(map(float, self.lambdas), reverse=True)
+        settings.selection = _RULES[self.selection]
+        settings.max_predictors, settings.max_outcomes = self.caps(problem)
+        settings.control, settings.mm = problem.control, mm
+        return settings
+
+
+# For one outcome at a time, on a grid about as fine as glmnet's usual one.
+LASSO = Tuning(l1_ratio=1.0, lambdas=40, lambda_min_ratio=1e-3)
+
+
+def _cap(cap: float | None, size: int) -> int:
+    if cap is None:
+        return size
+    return int(cap) if isinstance(cap, Integral) else max(1, int(cap * size))
+
+
+@dataclass(frozen=True)
+class UnitRankPath:
+    """One component's fits along a path of decreasing λ, in the user's units.
+
+    At each step the component is ``d * outer(u, v)``, where ``X @ u`` has variance 1 and ``v``
+    has length 1.
+
+    Attributes
+    ----------
+    lambdas : ndarray of shape (steps,)
+    lambda_max : float
+        The λ from which the component is zero.
+    U : sparse array of shape (p, steps)
+    d : ndarray of shape (steps,)
+    V : ndarray of shape (q, steps)
+    intercept : ndarray of shape (steps, q)
+        That of this component's own fit, with any other components centred.
+    control_coef : ndarray of shape (steps, q, p_z)
+    dispersion : ndarray of shape (steps, q)
+    cv_loss : ndarray of shape (steps, folds)
+        Each fold's held-out negative log-likelihood per entry, up to a constant.
+    chosen : int
+        The selected step. It is the last one without folds, and -1 if there is none.
+    n_iter, converged : ndarray of shape (steps,)
+    """
+
+    lambdas: Array
+    lambda_max: float
+    U: sparse.csc_array
+    d: Array
+    V: Array
+    intercept: Array
+    control_coef: Array
+    dispersion: Array
+    cv_loss: Array
+    chosen: int
+    n_iter: Array
+    converged: Array
+
+    def coef(self, step: int) -> Array:
+        """The q × p coefficients at a step."""
+        return self.d[step] * np.outer(self.V[:, step], self.U[:, [step]].toarray())
+
+
+def keep_path(problem: Problem, path: _core.Path) -> UnitRankPath:
+    (p, q), steps = problem.shape, len(path.lambdas)
+    tables = path.tables()
+    values, index, starts = tables["a"]
+    values = values * problem.inverse_scale[index]
+    b = tables["b"].reshape(q, steps)
+    B = b * problem.units.scale[:, None]
+    step = np.repeat(np.arange(steps), np.diff(starts))
+    shift = np.bincount(step, values * problem.centre[index], steps)[:, None] * B.T
+    beta = tables["beta"].reshape(problem.basis.Z.shape[1], steps, q)
+    intercept, slopes = problem.baseline(beta, shift)
+
+    spread, length = tables["factor_spread"], np.linalg.norm(B, axis=0)
+    d = spread * length
+    sign = np.where(b[np.abs(b).argmax(axis=0), np.arange(steps)] < 0, -1.0, 1.0)
+    spread, length = (np.where(d > 0, size, np.inf) * sign for size in (spread, length))
+    return UnitRankPath(
+        np.array(path.lambdas),
+        path.lambda_max,
+        sparse.csc_array((values / spread[step], index, starts), (p, steps)).sorted_indices(),
+        d,
+        B / length,
+        intercept,
+        slopes,
+        problem.dispersion(tables["dispersion"].reshape(q, steps).T),
+        np.array(path.losses).reshape(steps, problem.folds.count),
+        path.chosen,
+        tables["iterations"],
+        tables["converged"].astype(bool),
+    )

@@ -1,0 +1,93 @@
+"""The units in which the core works, and the way back to the user's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gofar._families import GAUSSIAN
+from gofar._input.data import Data
+from gofar._types import Array
+
+_ROUNDING = 8 * np.finfo(np.float64).eps
+_COLLINEAR = 1e-7  # the share of a control's spread that must be its own
+
+
+@dataclass(frozen=True)
+class ControlBasis:
+    """Z = [1, (controls - centre) @ mixing], with orthonormal columns under the row weights."""
+
+    Z: Array
+    centre: Array
+    mixing: Array
+    redundant: list[int]  # constant, or collinear with earlier controls
+    intercept: bool
+
+    def coefficients(self, beta: Array) -> tuple[Array, Array]:
+        """Intercepts (..., q) and controls' coefficients (..., q, p_z), from Z's (:, ..., q)."""
+        slopes = np.moveaxis(beta[int(self.intercept) :], 0, -1) @ self.mixing.T
+        return (beta[0] if self.intercept else 0) - slopes @ self.centre, slopes
+
+
+def control_basis(controls: Array, weights: Array, intercept: bool) -> ControlBasis:
+    n, count = controls.shape
+    shares = weights / weights.sum()
+    pivot = controls[np.argmax(weights)]
+    centre = pivot + shares @ (controls - pivot) if intercept else np.zeros(count)
+    basis, mixing, redundant = np.empty((n, 0)), np.empty((count, 0)), []
+    for c in range(count):
+        column, recipe = controls[:, c] - centre[c], np.eye(count)[c]
+        spread = np.sqrt(shares @ column**2)
+        for _ in range(2):  # Gram-Schmidt, twice for accuracy
+            overlap = (shares * column) @ basis
+            column, recipe = column - basis @ overlap, recipe - mixing @ overlap
+        own = np.sqrt(shares @ column**2)
+        if own <= max(_COLLINEAR * spread, _ROUNDING * abs(centre[c])):
+            redundant.append(c)
+        else:
+            basis = np.column_stack([basis, column / own])
+            mixing = np.column_stack([mixing, recipe / own])
+    Z = np.asfortranarray(np.column_stack([np.ones((n, int(intercept))), basis]))
+    return ControlBasis(Z, centre, mixing, redundant, intercept)
+
+
+@dataclass(frozen=True)
+class OutcomeUnits:
+    """A Gaussian column of Y is (y - offset - centre) / scale. The others are as given."""
+
+    Y: Array
+    offset: Array
+    gaussian: Array
+    centre: Array
+    scale: Array
+    spread: Array  # of each Gaussian column of Y
+    constant: list[int]
+
+
+def outcome_units(data: Data, weights: Array, intercept: bool, scaling: str) -> OutcomeUnits:
+    """``scaling`` is "each", "pooled" (one scale for all Gaussian outcomes) or "none"."""
+    q = data.Y.shape[1]
+    gaussian = np.array(data.schema.outcomes.families) == GAUSSIAN.name
+    Y, offset = np.array(data.Y, order="F"), np.asfortranarray(data.offset)
+    if offset.size and gaussian.any():
+        offset = np.array(np.broadcast_to(offset, Y.shape), order="F")
+        Y[:, gaussian] -= offset[:, gaussian]
+        offset[:, gaussian] = 0
+    Y[weights == 0] = np.nan
+    lowest, highest = np.fmin.reduce(Y, axis=0), np.fmax.reduce(Y, axis=0)
+    is_constant = highest - lowest <= _ROUNDING * np.abs(highest)
+    centre, spread = np.zeros(q), np.ones(q)
+    for k in np.flatnonzero(gaussian & ~np.isnan(highest)):
+        y, observed = Y[:, k], ~np.isnan(Y[:, k])
+        shares = weights[observed] / weights[observed].sum()
+        if intercept:
+            centre[k] = lowest[k] + shares @ (y[observed] - lowest[k])
+            y -= centre[k]
+            y *= not is_constant[k]
+        largest = np.abs(y[observed]).max()
+        if largest > 0:
+            spread[k] = largest * np.sqrt(shares @ (y[observed] / largest) ** 2)
+    scale = spread if scaling == "each" else np.ones(q)
+    if scaling == "pooled" and gaussian.any():
+        scale[gaussian] = np.sqrt(np.mean(spread[gaussian] ** 2))
+    Y /= scale
+    return OutcomeUnits(Y, offset, gaussian, centre, scale, spread / scale, list(np.flatnonzero(is_constant)))

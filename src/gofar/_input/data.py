@@ -1,0 +1,245 @@
+"""All the arguments of one call, validated together."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from scipy import sparse
+
+from gofar._input import arrays, encoding, frames, messages, outcomes
+from gofar._input.encoding import Encoding
+from gofar._input.outcomes import OutcomeCoding
+from gofar._types import Array, Matrix
+
+_LARGEST_COPY = 256 * 2**20
+
+
+@dataclass
+class Schema:
+    """What a fit learned about its arguments, and needs in order to read new ones."""
+
+    predictors: Encoding
+    controls: Encoding | None
+    outcomes: OutcomeCoding
+    has_offset: bool
+    columns: list[str] | None  # all of X's, where some of them are the controls
+    library: str | None = None  # that of the user's data frames
+
+    @property
+    def width(self) -> int:
+        return len(self.columns) if self.columns else self.predictors.width
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The right-hand side of the model."""
+
+    X: Matrix  # None is the identity
+    controls: Array  # n × 0 for none
+    offset: Array  # n × 0, n × 1 or n × q
+
+
+@dataclass(frozen=True)
+class Data(Rows):
+    Y: Array
+    weights: Array
+    groups: Array | None  # numbered from 0
+    schema: Schema
+
+    def __sizeof__(self) -> int:
+        """Dask sends a large argument to each worker once, and a small one with every task."""
+        return 2**20 + self.Y.nbytes + self._predictor_bytes()
+
+    def _predictor_bytes(self) -> int:
+        return int(self.X.data.nbytes if sparse.issparse(self.X) else np.asarray(self.X).nbytes)
+
+    def subset(self, rows: Array) -> "Data":
+        """A large X is not copied: the other rows get no weight."""
+        if self._predictor_bytes() > _LARGEST_COPY:
+            return replace(self, weights=self.weights * np.bincount(rows, minlength=len(self.Y)))
+        X = self.X[rows]
+        return replace(
+            self,
+            X=sparse.csc_array(X).sorted_indices() if sparse.issparse(X) else X,
+            controls=self.controls[rows],
+            offset=self.offset[rows],
+            Y=self.Y[rows],
+            weights=self.weights[rows],
+            groups=None if self.groups is None else self.groups[rows],
+        )
+
+
+def read_training(
+    X: Any,
+    y: Any,
+    family: Any,
+    *,
+    controls: Any = None,
+    offset: Any = None,
+    sample_weight: Any = None,
+    groups: Any = None,
+    impute: bool = False,
+) -> Data:
+    """X's values are checked later, by the core's first pass over them."""
+    frames.require_same_index(
+        X=X, y=y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups
+    )
+    Y, coding, weights = _training_outcomes(y, family, sample_weight)
+    columns, library = None, frames.library_of(X) or frames.library_of(y)
+    if (names := _control_names(controls)) is not None:
+        frame = _frame_with_controls(X)
+        columns = frames.names_of(frame)
+        X, controls = _split(frame, names)
+    matrix, predictors = encoding.learn(X, "X", impute, weights)
+    if matrix.shape[1] == 0:
+        raise ValueError(
+            f"X has 0 feature(s) (shape={matrix.shape}) while a minimum of 1 is required."
+        )
+    Z, control_encoding = np.empty((len(Y), 0)), None
+    if controls is not None:
+        Z, control_encoding = encoding.learn(controls, "controls", impute, weights)
+        arrays.require_finite(Z, "controls", control_encoding.labels(), encoding.IMPUTE_HINT)
+    schema = Schema(
+        predictors, control_encoding if Z.shape[1] else None, coding, offset is not None, columns, library
+    )
+    offsets = _offset(offset, len(Y), coding)
+    return Data(matrix, _dense(Z), offsets, Y, weights, _groups(groups, len(Y)), schema)
+
+
+def read_unsupervised(y: Any, family: Any) -> Data:
+    Y, coding, _ = _training_outcomes(y, family, None)
+    return without_predictors(Y, coding, frames.library_of(y))
+
+
+def without_predictors(Y: Array, coding: OutcomeCoding, library: str | None = None) -> Data:
+    nothing = np.empty((len(Y), 0))
+    schema = Schema(Encoding("rows", len(Y)), None, coding, False, None, library)
+    return Data(None, nothing, nothing, Y, np.ones(len(Y)), None, schema)
+
+
+def read_predictors(X: Any, schema: Schema, owner: str) -> Matrix:
+    if schema.columns:
+        X, _ = _split_as_fitted(X, schema)
+    return encoding.replay(X, schema.predictors, owner)
+
+
+def read_new(X: Any, controls: Any, offset: Any, schema: Schema, owner: str) -> Rows:
+    frames.require_same_index(X=X, controls=controls, offset=offset)
+    if schema.columns and schema.controls:
+        if controls is not None and set(_control_names(controls) or ()) != set(schema.controls.names or ()):
+            raise ValueError(f"The controls are X's columns {schema.controls.names}: leave controls out.")
+        _, controls = _split_as_fitted(X, schema)
+    matrix = read_predictors(X, schema, owner)
+    if schema.controls is None and np.size(controls) == 0:
+        controls = None
+    for argument, value, fitted in (
+        ("controls", controls, schema.controls is not None),
+        ("offset", offset, schema.has_offset),
+    ):
+        if fitted and value is None:
+            raise ValueError(f"The model was fitted with {argument}, so {argument}= is needed here too.")
+    if controls is not None and schema.controls is None:
+        raise ValueError("The model was fitted without controls, so it cannot use any here.")
+    Z = np.empty((matrix.shape[0], 0))
+    if schema.controls is not None:
+        Z = _dense(encoding.replay(controls, schema.controls, owner))
+        arrays.require_rows(Z, matrix.shape[0], "controls", "X")
+    return Rows(matrix, Z, _offset(offset, matrix.shape[0], schema.outcomes))
+
+
+def read_weights(sample_weight: Any, rows: int) -> Array:
+    if sample_weight is None:
+        return np.ones(rows)
+    weights = _numbers(sample_weight, "sample_weight")
+    if weights.ndim == 0:
+        weights = np.full(rows, weights)
+    if weights.shape != (rows,):
+        raise ValueError(f"sample_weight has shape {weights.shape}, but there are {rows} rows.")
+    if len(bad := np.flatnonzero(~np.isfinite(weights) | (weights < 0))):
+        raise ValueError(
+            f"sample_weight must be finite and not negative, but is {weights[bad[0]]} in row {bad[0]}."
+        )
+    if not weights.any():
+        raise ValueError("sample_weight is zero in every row; some weight must be non-zero.")
+    return weights
+
+
+def _training_outcomes(y: Any, family: Any, sample_weight: Any) -> tuple[Array, OutcomeCoding, Array]:
+    Y, coding = outcomes.learn(y, family)
+    if len(Y) < 2:
+        raise ValueError(f"A fit needs at least 2 rows, but there is {len(Y)} sample.")
+    weights = read_weights(sample_weight, len(Y))
+    if len(never := np.flatnonzero(np.isnan(Y)[weights > 0].all(axis=0))):
+        rows = "every row" if weights.all() else "every row with a positive sample_weight"
+        raise ValueError(f"{coding.where(never)}: never observed (NaN in {rows}). Drop it.")
+    return Y, coding, weights
+
+
+def _dense(matrix: Matrix) -> Array:
+    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix, dtype=np.float64)
+
+
+def _numbers(values: Any, argument: str) -> Array:
+    frame = frames.as_frame(values, argument)
+    if frame is None:
+        return _dense(values if sparse.issparse(values) else arrays.numeric(values, argument))
+    table = encoding.replay(frame, Encoding(argument, len(frame.columns), frames.names_of(frame)), "")
+    return _dense(table[:, 0] if nw.dependencies.is_into_series(values) else table)
+
+
+def _offset(offset: Any, rows: int, coding: OutcomeCoding) -> Array:
+    if offset is None:
+        return np.empty((rows, 0))
+    frame = frames.as_frame(offset, "offset")
+    if frame is not None and coding.names is not None and len(frame.columns) > 1:
+        offset = frames.in_order(frame, coding.names, "offset")
+    values, q = _numbers(offset, "offset"), len(coding.families)
+    if values.shape not in ((rows,), (rows, 1), (rows, q)):
+        raise ValueError(f"offset has shape {values.shape}, but must be ({rows},) or ({rows}, {q}).")
+    values = values.reshape(rows, -1)
+    arrays.require_finite(values, "offset", coding.names if values.shape[1] > 1 else None)
+    return values
+
+
+def _groups(groups: Any, rows: int) -> Array | None:
+    if groups is None:
+        return None
+    labels = np.asarray(groups, dtype=object)
+    if labels.shape not in ((rows,), (rows, 1)):
+        raise ValueError(f"groups has shape {labels.shape}, but there are {rows} rows.")
+    numbers: dict[object, int] = {}
+    for row, label in enumerate(labels.ravel()):
+        if arrays.is_missing(label):
+            raise ValueError(f"groups is missing in row {row}.")
+    return np.array([numbers.setdefault(label, len(numbers)) for label in labels.ravel()])
+
+
+def _control_names(controls: Any) -> list[str] | None:
+    if isinstance(controls, str):
+        return [controls]
+    is_list = isinstance(controls, list | tuple) or nw.dependencies.is_pandas_index(controls)
+    if is_list and all(isinstance(name, str) for name in controls):
+        return list(controls)
+    return None
+
+
+def _frame_with_controls(X: Any) -> nw.DataFrame[Any]:
+    frame = frames.as_frame(X, "X")
+    if frame is None:
+        raise ValueError("controls are names of X's columns, so X must be a data frame.")
+    return frame
+
+
+def _split(frame: nw.DataFrame[Any], controls: list[str]) -> tuple[Any, Any]:
+    names = frames.names_of(frame)
+    if unknown := [name for name in controls if name not in names]:
+        raise ValueError(f"controls names {messages.listed(unknown)}, which X does not have.")
+    others = [j for j, name in enumerate(names) if name not in controls]
+    chosen = [names.index(name) for name in dict.fromkeys(controls)]
+    return frame[:, others], frame[:, chosen] if chosen else None
+
+
+def _split_as_fitted(X: Any, schema: Schema) -> tuple[Any, Any]:
+    frame = frames.in_order(_frame_with_controls(X), schema.columns or [], "X")
+    return _split(frame, (schema.controls and schema.controls.names) or [])

@@ -1,0 +1,146 @@
+"""Data frames of any library, through narwhals, as named columns of numbers or of labels."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from gofar._input import arrays, messages
+from gofar._types import Array
+
+_NUMBER = re.compile(r"[<>≤≥$€£]?\s*[-+−]?[\d.,'\s]*\d[.,]?([eE][-+]?\d+)?\s*%?")
+MISSING_WORDS = frozenset({"n/a", "na", "nan", "null", "#n/a", "?", ".", "-", "missing"})
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A text or category column."""
+
+    codes: Array  # into levels; -1 where missing
+    levels: list[str]  # those that occur, stripped; in a category's own order, or else sorted
+    declared: bool  # whether the column has a category type
+
+    def recoded(self, values: list[Any], missing: Any) -> Array:
+        """The column, with ``values`` in place of ``levels``."""
+        return np.array([*values, missing])[self.codes]
+
+
+Column = Array | Labels
+
+
+def as_frame(values: Any, argument: str) -> nw.DataFrame[Any] | None:
+    """A frame or series as a narwhals frame; None for anything else."""
+    try:
+        wrapped = nw.from_native(values, allow_series=True, pass_through=True)
+    except nw.exceptions.DuplicateError as error:
+        raise ValueError(f"{argument} has repeated column names. {error}") from None
+    if isinstance(wrapped, nw.LazyFrame):
+        raise ValueError(f"{argument} is a lazy frame. Collect it first.")
+    if isinstance(wrapped, nw.Series):
+        return wrapped.alias(str(wrapped.name or argument)).to_frame()
+    return wrapped if isinstance(wrapped, nw.DataFrame) else None
+
+
+def library_of(values: Any) -> str | None:
+    frame = as_frame(values, "X")
+    return None if frame is None else str(frame.implementation.value)
+
+
+def names_of(frame: nw.DataFrame[Any]) -> list[str]:
+    return [str(name) for name in frame.columns]
+
+
+def in_order(frame: nw.DataFrame[Any], expected: list[str], argument: str) -> nw.DataFrame[Any]:
+    """The frame with its columns in the order seen at fit."""
+    names = names_of(frame)
+    if names == expected:
+        return frame
+    position = {name: j for j, name in enumerate(names)}
+    lacking = [name for name in expected if name not in position]
+    extra = sorted(set(names) - set(expected))
+    if lacking or extra:
+        problems = [f"lacks {messages.listed(lacking)}"] * bool(lacking)
+        problems += [f"has {messages.listed(extra)}, unseen at fit"] * bool(extra)
+        raise ValueError(f"The columns must be those of the fit: {argument} {' and '.join(problems)}.")
+    return frame[:, [position[name] for name in expected]]
+
+
+def plain_numbers(frame: nw.DataFrame[Any], argument: str) -> Array | None:
+    """The whole frame as one array if that needs no encoding. It is often a view."""
+    if not all(kind.is_integer() or kind.is_float() for kind in frame.schema.values()):
+        return None
+    values = np.asarray(frame.to_native())
+    return arrays.numeric(values, argument) if values.dtype.kind in "iuf" else None
+
+
+def columns_of(frame: nw.DataFrame[Any], argument: str) -> list[Column]:
+    return [_read(series, f"{argument} column {str(series.name)!r}") for series in frame.iter_columns()]
+
+
+def _read(series: nw.Series[Any], where: str) -> Column:
+    kind = series.dtype
+    if kind.is_numeric() or kind == nw.Boolean:
+        return np.asarray(series.cast(nw.Float64).to_numpy(), dtype=np.float64)
+    if kind.is_temporal() or kind.is_nested():
+        raise ValueError(f"{where} has type {kind}. Convert it to numbers or categories.")
+    if kind in (nw.Categorical, nw.Enum):
+        ordered = nw.maybe_get_index(series) is not None or kind == nw.Enum
+        order = series.cat.get_categories().to_list() if ordered else []
+        return as_labels(series.to_list(), [str(level).strip() for level in order], declared=True)
+    return from_objects(series.to_list(), where)
+
+
+def from_objects(values: list[Any], where: str) -> Column:
+    if any(isinstance(value, str) for value in values):
+        return as_labels(values, [], declared=False)
+    try:
+        return arrays.numeric(np.fromiter(values, object, len(values)), where)
+    except TypeError as error:
+        raise TypeError(f"{where}: {error}") from None
+
+
+def as_labels(values: list[Any], order: list[str], declared: bool) -> Labels:
+    text = ["" if arrays.is_missing(value) else str(value).strip() for value in values]
+    present = set(text) - {""}
+    levels = [level for level in dict.fromkeys([*order, *sorted(present)]) if level in present]
+    code = {level: i for i, level in enumerate(levels)}
+    return Labels(np.array([code.get(value, -1) for value in text], dtype=np.intp), levels, declared)
+
+
+def refuse_numbers_as_text(labels: Labels, where: str, always: bool = False) -> None:
+    """Raise for a text column that is mostly numbers, naming a value that kept it from being read."""
+    counts = np.bincount(labels.codes[labels.codes >= 0], minlength=len(labels.levels))
+    numbers = np.array([bool(_NUMBER.fullmatch(level)) for level in labels.levels], dtype=bool)
+    words = ~numbers & np.array([x.lower() not in MISSING_WORDS for x in labels.levels], dtype=bool)
+    mostly_numbers = numbers.any() and counts[numbers].sum() >= counts[words].sum()
+    if not labels.levels or not (always or (mostly_numbers and not labels.declared)):
+        return
+    culprits = [level for level in labels.levels if not _is_float(level)] or labels.levels[:1]
+    raise ValueError(
+        f"{where} should hold numbers, but holds text, such as {messages.listed(culprits)}. "
+        "Convert it to numbers, with NaN for missing values, or to a category type."
+    )
+
+
+def _is_float(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
+def require_same_index(**arguments: Any) -> None:
+    """Rows are paired by position, so pandas indexes that disagree mean a misreading."""
+    is_pandas = nw.dependencies.is_pandas_dataframe, nw.dependencies.is_pandas_series
+    indexes = [(k, v.index) for k, v in arguments.items() if any(test(v) for test in is_pandas)]
+    for name, index in indexes[1:]:
+        first_name, first = indexes[0]
+        if len(index) == len(first) and not index.equals(first) and list(index) != list(first):
+            raise ValueError(
+                f"The index of {name} differs from that of {first_name}, so their rows may not "
+                f"match. Align them ({name}.loc[{first_name}.index]), or reset both indexes to "
+                "pair rows by position."
+            )

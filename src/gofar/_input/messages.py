@@ -1,0 +1,45 @@
+"""How errors and warnings name things, and where warnings point."""
+
+import inspect
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+
+_MOST_NAMES = 8
+_silent = ContextVar("silent", default=False)
+
+
+def listed(items: Iterable[object]) -> str:
+    """The first few items, quoted."""
+    shown = [repr(item.item() if isinstance(item, np.generic) else item) for item in items]
+    more = f" and {len(shown) - _MOST_NAMES} more" if len(shown) > _MOST_NAMES else ""
+    return ", ".join(shown[:_MOST_NAMES]) + more
+
+
+def columns(positions: Iterable[int], names: Sequence[str] | None) -> str:
+    """Such as ``column 3`` or ``columns 'age', 'sex'``."""
+    labels = [int(j) if names is None else names[j] for j in positions]
+    return f"column{'s' * (len(labels) > 1)} {listed(labels)}"
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop this package's warnings in this thread; the filters of ``warnings`` are global."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the first caller outside this package."""
+    if _silent.get():
+        return
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "gofar":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

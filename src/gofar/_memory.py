@@ -1,0 +1,38 @@
+"""Refuses a fit that cannot fit in memory, before a library or the kernel ends the process."""
+
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# A stack, an allocator arena and a BLAS buffer. OpenMP and OpenBLAS exit if they cannot get them.
+_ADDRESS_SPACE_PER_THREAD = 128 * 2**20
+
+
+@cache
+def _installed() -> float:
+    limits = [float("inf")]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for path in _CGROUP_LIMITS:
+        with suppress(ValueError, OSError):
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
+
+
+def require_memory(needed: int, threads: int) -> None:
+    """Raise MemoryError unless ``needed`` bytes can be had."""
+    with suppress(MemoryError):
+        if needed <= _installed():
+            # Reserved and never touched, so this costs nothing.
+            reserved = [np.empty(needed, np.uint8)]
+            reserved += [np.empty(_ADDRESS_SPACE_PER_THREAD, np.uint8) for _ in range(threads)]
+            return
+    raise MemoryError(
+        f"This fit needs about {needed / 2**20:,.0f} MB beyond its inputs, and room for "
+        f"{threads} thread(s), which is more than this process may have. Use fewer folds (cv), "
+        "rows, outcomes or threads."
+    )

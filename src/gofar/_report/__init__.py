@@ -1,0 +1,1 @@
+"""Fitted models as text and as tables."""

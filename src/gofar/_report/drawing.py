@@ -1,0 +1,106 @@
+"""The matplotlib work behind gofar.plot. matplotlib is imported only when a figure is made."""
+
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gofar._types import Array
+
+_LONGEST_NAME = 34
+_MOST_LABELS = 70
+_CELL_INCHES = 0.16
+
+
+def axes(ax: Any, width: float, height: float) -> Any:
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("gofar.plot needs matplotlib: install it, or gofar's plot extra.") from error
+    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def shortened(name: str) -> str:
+    """Long names often differ only at one end, so both ends are kept."""
+    half = _LONGEST_NAME // 2
+    name = name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}"
+    return name.replace("$", r"\$")
+
+
+def lambda_axis(ax: Any, path: Any) -> None:
+    ax.set(xscale="log", xlabel="λ")
+    if path.cv_loss.size:
+        chosen = path.lambdas[path.chosen]
+        ax.axvline(chosen, color="0.2", linestyle="--", linewidth=1, label=f"chosen λ = {chosen:.3g}")
+    if not ax.xaxis_inverted():
+        ax.invert_xaxis()
+
+
+@dataclass(frozen=True)
+class Side:
+    """The rows or the columns of a heat map."""
+
+    names: Array
+    groups: list[str] | None
+    most: int | None
+
+    def choose(self, strength: Array) -> Array:
+        """The strongest, in their own order within each group."""
+        used = np.count_nonzero(strength)
+        chosen = np.sort(np.argsort(-strength, kind="stable")[: min(used, self.most or used)])
+        if self.groups is None:
+            return chosen
+        place = {group: i for i, group in enumerate(dict.fromkeys(self.groups))}
+        return chosen[np.argsort([place[self.groups[i]] for i in chosen], kind="stable")]
+
+    def label(self, ax: Any, horizontal: bool, shown: Array, used: int, noun: str) -> None:
+        axis = ax.xaxis if horizontal else ax.yaxis
+        ticks = np.arange(0, len(shown), -(-len(shown) // _MOST_LABELS))
+        labels = [shortened(name) for name in self.names[shown[ticks]]]
+        axis.set_ticks(ticks, labels, fontsize=7.5, rotation=90 * horizontal)
+        strongest = f"the strongest {len(shown)} of " * (len(shown) < used)
+        axis.set_label_text(f"{strongest}{used} selected {noun}")
+        if self.groups is None:
+            return
+        first = 0
+        for group, members in groupby(self.groups[i] for i in shown):
+            size = len(list(members))
+            if first:
+                (ax.axvline if horizontal else ax.axhline)(first - 0.5, color="0.1", linewidth=0.8)
+            middle = first + (size - 1) / 2
+            if horizontal:
+                style = {"ha": "center", "va": "bottom", "rotation": 90 * (2 * size < len(group))}
+                ax.text(middle, 1.01, group, transform=ax.get_xaxis_transform(), fontsize=8, **style)
+            else:
+                ax.text(1.01, middle, group, transform=ax.get_yaxis_transform(), fontsize=8, va="center")
+            first += size
+
+
+def heat_map(matrix: Any, columns: Side, rows: Side, title: str, ax: Any, frequencies: bool = False) -> Any:
+    matrix = sparse.csr_array(matrix)
+    by_column, by_row = (np.ravel(matrix.power(2).sum(axis=axis)) for axis in (0, 1))
+    across, down = columns.choose(by_column), rows.choose(by_row)
+    width, height = (_CELL_INCHES * min(len(shown), _MOST_LABELS) for shown in (across, down))
+    margins = [0.07 * max((len(shortened(x)) for x in side.names[shown]), default=0) for side, shown in ((rows, down), (columns, across))]
+    ax = axes(ax, max(3, width) + margins[0] + 2.2, max(2, height) + margins[1] + 1.2)
+    if not len(across):
+        ax.text(0.5, 0.5, "Nothing was selected.", ha="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[], title=title)
+        return ax
+    values = matrix[down][:, across].toarray()
+    # A few huge effects would wash out the rest.
+    limit = np.quantile(np.abs(values[values != 0]), 0.99) if values.any() else 1
+    colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    if frequencies:
+        colours = {"cmap": "Blues", "vmin": 0, "vmax": 1}
+    image = ax.imshow(np.ma.masked_equal(values, 0), aspect="auto", interpolation="nearest", **colours)
+    legend = {"label": "frequency"} if frequencies else {"label": "standardised effect", "extend": "both"}
+    ax.figure.colorbar(image, ax=ax, shrink=0.7, fraction=0.05, pad=0.02, **legend)
+    columns.label(ax, True, across, int(np.count_nonzero(by_column)), "predictors")
+    rows.label(ax, False, down, int(np.count_nonzero(by_row)), "outcomes")
+    ax.set_title(title, loc="left", pad=6 if columns.groups is None else 40)
+    return ax

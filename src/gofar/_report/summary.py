@@ -1,0 +1,132 @@
+"""A fitted model, described for a reader."""
+
+from collections import Counter
+from dataclasses import dataclass
+from html import escape
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from gofar._report import tables
+from gofar._types import Array
+
+_MOST_OUTCOMES = 50
+
+
+@dataclass(frozen=True)
+class _Section:
+    title: str
+    header: tuple[str, ...] = ()
+    rows: tuple[tuple[str, ...], ...] = ()
+
+    def text(self) -> str:
+        table = [self.header, *self.rows] if self.rows else []
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+        return "\n".join([self.title, *lines])
+
+    def html(self) -> str:
+        def line(tag: str, row: tuple[str, ...]) -> str:
+            cells = (f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in row)
+            return f"<tr>{''.join(cells)}</tr>"
+
+        title = f"<p><b>{escape(self.title)}</b></p>".replace("\n", "<br>")
+        body = "".join(line("td", row) for row in self.rows)
+        return f"{title}<table>{line('th', self.header)}{body}</table>" if body else title
+
+
+class Summary(str):
+    """Text that a notebook shows as tables."""
+
+    _html = ""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
+def summarise(model: Any, top: int) -> Summary:
+    sections = [_overview(model), *(_factor(model, k, top) for k in range(model.rank_))]
+    if model.direct_coef_ is not None:
+        sections.append(_direct_effects(model, 2 * top))
+    sections.append(_outcomes(model))
+    summary = Summary("\n\n".join(section.text() for section in sections))
+    summary._html = "".join(section.html() for section in sections)
+    return summary
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _left_noun(model: Any) -> str:
+    return "predictor" if hasattr(model, "predict") else "row"
+
+
+def _overview(model: Any) -> _Section:
+    families = ", ".join(f"{count} {name}" for name, count in Counter(model.family_).items())
+    sizes = [_counted(model.n_samples_, "row"), _counted(len(model.V_), "outcome")]
+    if hasattr(model, "predict"):
+        sizes.insert(1, _counted(len(model.U_), "predictor"))
+    lines = [
+        f"{type(model).__name__}: {', '.join(sizes)}",
+        f"Families: {families}. Missing: {model.missing_share_.mean():.1%} of the outcomes' entries.",
+    ]
+    if len(model.control_names_):
+        lines.append(f"Controls: {', '.join(model.control_names_)}")
+    state = "The fit converged." if model.converged_ else "The fit did NOT converge."
+    if hasattr(model, "transform"):
+        state = f"Rank {model.rank_}{': no factor was found' * (model.rank_ == 0)}. {state}"
+    lines.append(state)
+    if model.rank_ or model.direct_coef_ is not None:
+        lines.append("Weights are per standard deviation. Estimates come after selection: no p-values.")
+    return _Section("\n".join(lines))
+
+
+def _leading(names: Array, values: Array, top: int) -> list[tuple[str, str]]:
+    order = tables.ranked(values)
+    rows = [(str(names[i]), f"{values[i]:+.3f}") for i in order[:top]]
+    return rows + [(f"({len(order) - top} more)", "")] * (len(order) > top)
+
+
+def _factor(model: Any, k: int, top: int) -> _Section:
+    u, v = (side[:, k] for side in tables.standardized_factors(model))
+    title = (
+        f"Factor {k}: strength {model.d_[k]:.3g}, explains {model.explained_deviance_[k]:.1%} of "
+        f"the deviance; {_counted(int(np.count_nonzero(u)), _left_noun(model))}, "
+        f"{_counted(int(np.count_nonzero(v)), 'outcome')}"
+    )
+    sides = _leading(model.predictor_names_, u, top), _leading(model.outcome_names_, v, top)
+    rows = tuple(left + right for left, right in zip_longest(*sides, fillvalue=("", "")))
+    return _Section(title, (_left_noun(model), "weight", "outcome", "effect"), rows)
+
+
+def _direct_effects(model: Any, top: int) -> _Section:
+    effects = tables.standardized_coefficients(model, model.direct_coef_)
+    rows = tuple(
+        (model.predictor_names_[effects.col[i]], model.outcome_names_[effects.row[i]], f"{effects.data[i]:+.3f}")
+        for i in tables.ranked(effects.data)[:top]
+    )
+    return _Section(f"Direct effects: {effects.nnz:,}", ("predictor", "outcome", "effect"), rows)
+
+
+def _outcomes(model: Any) -> _Section:
+    """Past the first rows, only the outcomes whose coding the reader cannot guess."""
+    rows = tuple(
+        (
+            name,
+            model.family_[k],
+            f"{model.missing_share_[k]:.0%}",
+            "" if model.dispersion_[k] == 1 else f"{model.dispersion_[k]:.3g}",
+            f"1 = {levels[1]}" if levels else "",
+        )
+        for k, (name, levels) in enumerate(zip(model.outcome_names_, model.outcome_levels_, strict=True))
+        if k < _MOST_OUTCOMES or levels
+    )
+    if hidden := len(model.family_) - len(rows):
+        rows += ((f"({hidden} more)", "", "", "", ""),)
+    coding = "coding" if any(model.outcome_levels_) else ""
+    return _Section("Outcomes", ("outcome", "family", "missing", "dispersion", coding), rows)

@@ -1,0 +1,102 @@
+"""Python values as JSON, with arrays set aside. Only the types named here can come back."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from scipy import sparse
+from sklearn import model_selection
+
+from gofar._fit.tuning import UnitRankPath
+from gofar._input.data import Schema
+from gofar._input.encoding import Encoding
+from gofar._input.outcomes import OutcomeCoding
+from gofar._types import Array
+
+# These names, and the records' fields, are part of the file format.
+_RECORDS: dict[str, Any] = {
+    "schema": Schema,
+    "encoding": Encoding,
+    "outcome_coding": OutcomeCoding,
+    "path": UnitRankPath,
+}
+_SPARSE = {"csr": sparse.csr_array, "csc": sparse.csc_array}
+_SPLITTERS = {
+    name: getattr(model_selection, name)
+    for name in (
+        "KFold",
+        "GroupKFold",
+        "StratifiedKFold",
+        "ShuffleSplit",
+        "GroupShuffleSplit",
+        "TimeSeriesSplit",
+        "PredefinedSplit",
+        "LeaveOneOut",
+        "LeaveOneGroupOut",
+    )
+}
+
+
+def encode(value: Any, arrays: list[Array]) -> Any:
+    """Raises TypeError for a value that only pickle could hold."""
+
+    def each(items: Any) -> list[Any]:
+        return [encode(item, arrays) for item in items]
+
+    def named(names: Any) -> dict[str, Any]:
+        return {name: encode(getattr(value, name), arrays) for name in names}
+
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not np.isfinite(value):
+        return {"float": str(value)}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list | range):
+        return each(value)
+    if isinstance(value, tuple):
+        return {"tuple": each(value)}
+    if nw.dependencies.is_pandas_series(value) and value.index.dtype.kind not in "iu":
+        value = value.to_dict()
+    if isinstance(value, Mapping):
+        return {"dict": [each(pair) for pair in value.items()]}
+    if sparse.issparse(value):
+        return {value.format: each([value.data, value.indices, value.indptr, value.shape])}
+    for tag, kind in _RECORDS.items():
+        if type(value) is kind:
+            return {tag: named(field.name for field in fields(kind))}
+    if type(value) in _SPLITTERS.values():
+        return {type(value).__name__: named(inspect.signature(type(value)).parameters)}
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        if array.dtype.kind not in "biuf":
+            return {"objects": each(array.tolist())}
+        arrays.append(array)
+        return {"array": len(arrays) - 1}
+    raise TypeError(f"a {type(value).__name__} cannot be stored")
+
+
+def decode(value: Any, read_array: Callable[[int], Array]) -> Any:
+    if isinstance(value, list):
+        return [decode(item, read_array) for item in value]
+    if not isinstance(value, dict):
+        return value
+    [(tag, content)] = value.items()
+    if kind := _RECORDS.get(tag) or _SPLITTERS.get(tag):
+        return kind(**{name: decode(item, read_array) for name, item in content.items()})
+    content = decode(content, read_array)
+    if tag in _SPARSE:
+        matrix = _SPARSE[tag](tuple(content[:3]), shape=content[3])
+        matrix.check_format(full_check=True)
+        return matrix
+    simple: dict[str, Callable[[Any], Any]] = {
+        "float": float,
+        "tuple": tuple,
+        "dict": dict,
+        "array": read_array,
+        "objects": lambda items: np.array(items, dtype=object),
+    }
+    return simple[tag](content)

@@ -1,0 +1,113 @@
+"""Simulated problems whose true factors are known."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gofar._families import family_named
+from gofar._input import arrays
+from gofar._types import Array, Matrix
+
+__all__ = ["Simulation", "make_cosparse"]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Data with ``Θ = intercept + X U diag(d) V'``, scaled as a fitted model's factors are."""
+
+    X: Matrix
+    Y: Array
+    family: list[str]
+    U: Array
+    d: Array
+    V: Array
+    intercept: Array
+
+    @property
+    def coef(self) -> Array:
+        """The true coefficients, q × p like ``coef_``."""
+        return self.V * self.d @ self.U.T
+
+
+def make_cosparse(
+    n_samples: int = 200,
+    n_predictors: int = 100,
+    n_outcomes: int = 30,
+    *,
+    family: Any = "gaussian",
+    rank: int = 3,
+    strengths: Any = None,
+    predictors_per_factor: int = 8,
+    outcomes_per_factor: int = 5,
+    correlation: float = 0.5,
+    dispersion: float = 1.0,
+    missing: float = 0.0,
+    X: Any = None,
+    random_state: Any = 0,
+) -> Simulation:
+    """Simulate outcomes from a few co-sparse factors, in the manner of the paper's study.
+
+    Neighbouring factors share a quarter of their predictors. They take their outcomes in turn from
+    a shuffled list, so they share one only when the list runs out.
+
+    Parameters
+    ----------
+    n_samples, n_predictors, n_outcomes : int
+    family : str or list of str, default "gaussian"
+        A list shorter than ``n_outcomes`` is repeated.
+    rank : int, default 3
+    strengths : array of shape (rank,), optional
+        The ``d``. By default from 4 down to 2.5, and half that if there are counts.
+    predictors_per_factor, outcomes_per_factor : int, default 8 and 5
+    correlation : float, default 0.5
+        Between neighbouring predictors, which are normal and autoregressive.
+    dispersion : float, default 1.0
+        The Gaussian variance, and the negative binomial's φ.
+    missing : float, default 0.0
+        The chance that an entry of Y is missing.
+    X : array or sparse matrix, optional
+        Predictors to use in place of simulated ones. They set the numbers of rows and predictors.
+    random_state : int, generator or None, default 0
+
+    Returns
+    -------
+    Simulation
+    """
+    if not (abs(correlation) < 1 and 0 <= missing < 1 and dispersion > 0):
+        raise ValueError("correlation must be in (-1, 1), missing in [0, 1), and dispersion positive.")
+    rng = np.random.default_rng(random_state)
+    named = [family_named(name) for name in ([family] if isinstance(family, str) else family)]
+    families = [named[k % len(named)] for k in range(n_outcomes)]
+    X = _autoregressive(rng, n_samples, n_predictors, correlation) if X is None else X
+    n, p = X.shape
+    if strengths is None:
+        strengths = np.linspace(4, 2.5, rank) / (2 if any(f.counts for f in families) else 1)
+    d = np.asarray(strengths, dtype=np.float64)
+    if d.shape != (rank,):
+        raise ValueError(f"strengths has shape {d.shape}, but rank is {rank}.")
+
+    U, V, order = np.zeros((p, rank)), np.zeros((n_outcomes, rank)), rng.permutation(n_outcomes)
+    stride = predictors_per_factor - predictors_per_factor // 4
+    for k in range(rank):
+        used = (k * stride + np.arange(predictors_per_factor)) % p
+        U[used, k] = rng.choice([-1, 1], len(used))
+        used = order[(k * outcomes_per_factor + np.arange(outcomes_per_factor)) % n_outcomes]
+        V[used, k] = rng.choice([-1, 1], len(used)) * rng.uniform(0.5, 1, len(used))
+    factors = arrays.product(X, U)
+    spread = factors.std(axis=0)
+    U, factors, V = U / spread, factors / spread, V / np.linalg.norm(V, axis=0)
+    intercept = 0.5 - V * d @ factors.mean(axis=0)
+    Y = intercept + factors * d @ V.T
+    for k, distribution in enumerate(families):
+        Y[:, k] = distribution.sample(rng, distribution.mean(Y[:, k]), dispersion)
+    if missing:
+        Y[rng.random((n, n_outcomes)) < missing] = np.nan
+    return Simulation(X, Y, [f.name for f in families], U, d, V, intercept)
+
+
+def _autoregressive(rng: np.random.Generator, n: int, p: int, correlation: float) -> Array:
+    columns = rng.standard_normal((p, n))
+    for j in range(1, p):
+        columns[j] = correlation * columns[j - 1] + np.sqrt(1 - correlation**2) * columns[j]
+    return columns.T

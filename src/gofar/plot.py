@@ -1,0 +1,168 @@
+"""Figures of a fit. Each function takes a matplotlib ``ax`` and returns it.
+
+They need the ``plot`` extra. Coefficients are drawn per standard deviation of each predictor, and
+of each Gaussian outcome, so that they can be compared.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils.validation import check_is_fitted
+
+from gofar._report import drawing, tables
+from gofar._types import Array
+
+__all__ = ["coefficients", "component", "cross_validation", "paths", "stability"]
+
+
+def cross_validation(model: Any, step: int = 0, *, ax: Any = None) -> Any:
+    """The held-out loss along one component's path, with the chosen λ.
+
+    Bars are one standard error of the difference from the chosen λ.
+
+    Parameters
+    ----------
+    model : fitted estimator or UnitRankPath
+    step : int
+        Which of ``paths_``, which are in the order of extraction.
+    """
+    path = _path(model, step)
+    folds = path.cv_loss.shape[1]
+    if folds == 0:
+        raise ValueError("This path was not cross-validated.")
+    differences = path.cv_loss - path.cv_loss[[path.chosen]]
+    ax = drawing.axes(ax, 6.5, 4)
+    errors = differences.std(axis=1) / np.sqrt(max(1, folds - 1))
+    ax.errorbar(path.lambdas, path.cv_loss.mean(axis=1), errors, fmt="o-", markersize=4, capsize=2)
+    drawing.lambda_axis(ax, path)
+    ax.set(ylabel="held-out loss per entry", title=f"Cross-validation, extraction step {step}")
+    ax.legend()
+    return ax
+
+
+def paths(model: Any, step: int = 0, *, side: str = "u", top: int = 8, ax: Any = None) -> Any:
+    """The paths of ``d u`` (side "u") or ``d v`` (side "v"), naming the ``top`` largest.
+
+    ``model`` and ``step`` are as for ``cross_validation``.
+    """
+    if side not in ("u", "v"):
+        raise ValueError(f"side must be 'u' or 'v', but is {side!r}.")
+    path = _path(model, step)
+    values = sparse.csr_array(path.U if side == "u" else path.V)
+    used = np.flatnonzero(np.diff(values.indptr))
+    lines = values[used].toarray() * path.d
+    names = np.array([f"{'x' if side == 'u' else 'y'}{i}" for i in used])
+    if model is not path:
+        names = (model.predictor_names_ if side == "u" else model.outcome_names_)[used]
+        lines *= (model.predictor_scale_ if side == "u" else 1 / model.outcome_scale_)[used, None]
+    ax = drawing.axes(ax, 8.5, 4.5)
+    leading = tables.ranked(lines[:, path.chosen])[:top]
+    ax.plot(path.lambdas, np.delete(lines, leading, axis=0).T, color="0.75", linewidth=0.6)
+    for i in leading:
+        ax.plot(path.lambdas, lines[i], label=drawing.shortened(names[i]))
+    drawing.lambda_axis(ax, path)
+    ax.set(ylabel=f"d {side}", title=f"Paths of d {side}, extraction step {step}")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False)
+    return ax
+
+
+def coefficients(
+    model: Any,
+    *,
+    predictor_groups: Any = None,
+    outcome_groups: Any = None,
+    max_predictors: int | None = 60,
+    max_outcomes: int | None = 45,
+    ax: Any = None,
+) -> Any:
+    """A heat map of C, with outcomes in rows and predictors in columns.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    predictor_groups, outcome_groups : list or dict by name, optional
+        A label for each column. Groups are drawn together, between lines.
+    max_predictors, max_outcomes : int or None
+        Only so many of the strongest are drawn, so that their names stay readable. None draws all
+        that are in the model, with as many names as fit.
+    """
+    check_is_fitted(model)
+    values = tables.sparse_coefficients(model.U_, model.d_, model.V_, model.direct_coef_)
+    sides = _sides(model, predictor_groups, outcome_groups, max_predictors, max_outcomes)
+    return drawing.heat_map(tables.standardized_coefficients(model, values), *sides, "Coefficients", ax)
+
+
+def component(
+    model: Any,
+    k: int = 0,
+    *,
+    predictor_groups: Any = None,
+    outcome_groups: Any = None,
+    max_predictors: int | None = 60,
+    max_outcomes: int | None = 45,
+    ax: Any = None,
+) -> Any:
+    """A heat map of factor ``k``'s part of C. The options are those of ``coefficients``."""
+    check_is_fitted(model)
+    if not 0 <= k < model.rank_:
+        raise ValueError(f"There is no factor {k}: the model has rank {model.rank_}.")
+    values = tables.sparse_coefficients(model.U_[:, [k]], model.d_[[k]], model.V_[:, [k]], None)
+    sides = _sides(model, predictor_groups, outcome_groups, max_predictors, max_outcomes)
+    return drawing.heat_map(tables.standardized_coefficients(model, values), *sides, f"Factor {k}", ax)
+
+
+def stability(
+    result: Any, *, what: str = "predictors", top: int = 30, threshold: float = 0.8, ax: Any = None
+) -> Any:
+    """The ``top`` selection frequencies of "predictors" or "outcomes" as bars, or "pairs" as a map."""
+    if what == "pairs":
+        sides = drawing.Side(result.predictor_names, None, top), drawing.Side(result.outcome_names, None, top)
+        return drawing.heat_map(result.pairs, *sides, "Selection frequency", ax, frequencies=True)
+    if what not in ("predictors", "outcomes"):
+        raise ValueError(f"what must be 'predictors', 'outcomes' or 'pairs', but is {what!r}.")
+    frequencies, names = getattr(result, what), getattr(result, f"{what[:-1]}_names")
+    # Many are always selected; those that are in the most pairs come first.
+    involvement = np.ravel(result.pairs.sum(axis=0 if what == "predictors" else 1))
+    shown = np.lexsort((-involvement, -frequencies))[: min(top, np.count_nonzero(frequencies))]
+    ax = drawing.axes(ax, 7, 1.3 + 0.2 * len(shown))
+    colours = ["C0" if frequency >= threshold else "0.7" for frequency in frequencies[shown]]
+    ax.barh(np.arange(len(shown)), frequencies[shown], color=colours)
+    ax.set_yticks(np.arange(len(shown)), map(drawing.shortened, names[shown]), fontsize=8)
+    ax.axvline(threshold, color="0.2", linestyle="--", linewidth=1)
+    stable = np.count_nonzero(frequencies >= threshold)
+    ax.set(xlim=(0, 1), ylim=(len(shown) - 0.4, -0.6), xlabel="selection frequency")
+    ax.set_title(f"{stable} of {len(names)} {what} reach {threshold:g}")
+    return ax
+
+
+def _path(model: Any, step: int) -> Any:
+    if hasattr(model, "cv_loss"):
+        return model
+    check_is_fitted(model)
+    kept = getattr(model, "paths_", [])
+    if not 0 <= step < len(kept):
+        raise ValueError(f"There is no extraction step {step}: the model has {len(kept)} paths.")
+    return kept[step]
+
+
+def _sides(
+    model: Any, predictor_groups: Any, outcome_groups: Any, predictors: int | None, outcomes: int | None
+) -> tuple[drawing.Side, drawing.Side]:
+    return (
+        drawing.Side(model.predictor_names_, _groups(predictor_groups, model.predictor_names_), predictors),
+        drawing.Side(model.outcome_names_, _groups(outcome_groups, model.outcome_names_), outcomes),
+    )
+
+
+def _groups(groups: Any, names: Array) -> list[str] | None:
+    if groups is None:
+        return None
+    if hasattr(groups, "to_dict") and groups.index.dtype.kind not in "iu":
+        groups = groups.to_dict()
+    if isinstance(groups, Mapping):
+        groups = [groups.get(name, groups.get(name.partition("=")[0], "other")) for name in names]
+    if len(groups) != len(names):
+        raise ValueError(f"There are {len(groups)} group labels for {len(names)} columns.")
+    return [str(group) for group in groups]
