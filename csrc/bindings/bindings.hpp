@@ -12,7 +12,8 @@ namespace gofar::bindings {
 namespace py = pybind11;
 using namespace pybind11::literals;
 
-// Array arguments that the core keeps pointers into are declared noconvert, so no temporary dangles.
+// Array arguments that the core keeps pointers into are declared noconvert, so no temporary
+// dangles.
 using Doubles = py::array_t<double, py::array::f_style>;
 using NoGil = py::call_guard<py::gil_scoped_release>;
 

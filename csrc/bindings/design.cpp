@@ -35,8 +35,10 @@ DesignPointer dense(const py::array_t<T, 0>& array, bool copy, Index cache_bytes
 
 template <class Integer>
 DesignPointer sparse(const Doubles& values, const py::array_t<Integer, py::array::c_style>& row,
-                     const py::array_t<Integer, py::array::c_style>& start, const Settings& settings) {
-  const CompressedColumns<Integer> x{values.data(), row.data(), start.data(), settings.rows, start.size() - 1};
+                     const py::array_t<Integer, py::array::c_style>& start,
+                     const Settings& settings) {
+  const CompressedColumns<Integer> x{values.data(), row.data(), start.data(), settings.rows,
+                                     start.size() - 1};
   const py::gil_scoped_release released;
   return std::make_unique<Sparse<Integer>>(x, settings);
 }
@@ -80,7 +82,8 @@ void bind_design(py::module_& module) {
            "scale"_a, py::keep_alive<1, 2>(), py::keep_alive<1, 4>());
   py::class_<Design>(module, "Design")
       .def_property_readonly("centre", [](const Design& x) { return to_array(x.centre()); })
-      .def_property_readonly("inverse_scale", [](const Design& x) { return to_array(x.inverse_scale()); })
+      .def_property_readonly("inverse_scale",
+                             [](const Design& x) { return to_array(x.inverse_scale()); })
       .def_property_readonly("spread", [](const Design& x) { return to_array(x.spread()); })
       .def("multiply", &multiply)
       .def("cross", &cross);
@@ -92,7 +95,9 @@ void bind_design(py::module_& module) {
   bind_sparse<std::int64_t>(module);
   module.def(
       "identity_design",
-      [](const Settings& settings) -> DesignPointer { return std::make_unique<Identity>(settings.rows, settings); },
+      [](const Settings& settings) -> DesignPointer {
+        return std::make_unique<Identity>(settings.rows, settings);
+      },
       py::keep_alive<0, 1>());
 }
 

@@ -16,25 +16,36 @@ Columns columns(const Doubles& array, Index rows) {
 
 Problem problem(Design& x, const Doubles& y, const Doubles& controls, const Doubles& offset,
                 const Doubles& predictor_weights, bool intercept,
-                const std::vector<std::string>& families, DispersionRule rule, const Vector& dispersion) {
-  Problem made{&x, columns(y, x.rows()), columns(controls, x.rows()), columns(offset, x.rows()),
-               intercept, {}, rule, dispersion, predictor_weights.data()};
+                const std::vector<std::string>& families, DispersionRule rule,
+                const Vector& dispersion) {
+  Problem made{&x,
+               columns(y, x.rows()),
+               columns(controls, x.rows()),
+               columns(offset, x.rows()),
+               intercept,
+               {},
+               rule,
+               dispersion,
+               predictor_weights.data()};
   const Index q = made.outcomes();
   require(length(families) == q && length(dispersion) == q, "one value an outcome is needed");
   require(predictor_weights.size() == x.columns(), "one weight a predictor is needed");
   require(made.offset.count <= 1 || made.offset.count == q, "the offset has the wrong shape");
   if (made.offset.count == 0) made.offset = {};
-  for (const std::string& name : families) made.families.push_back(&family_named(x.kernels(), name));
+  for (const std::string& name : families)
+    made.families.push_back(&family_named(x.kernels(), name));
   return made;
 }
 
 // Column 0 of `train` is the fit to all the data; column f + 1 goes with column f of `test`.
-std::unique_ptr<Ensemble> ensemble(const Problem& problem, const Doubles& train, const Doubles& test,
-                                   const FoldNumbers& entry_folds, const Control& control) {
+std::unique_ptr<Ensemble> ensemble(const Problem& problem, const Doubles& train,
+                                   const Doubles& test, const FoldNumbers& entry_folds,
+                                   const Control& control) {
   const Columns training = columns(train, problem.rows()), testing = columns(test, problem.rows());
   const bool by_entry = entry_folds.size() > 0;
   require(training.count == testing.count + 1, "the folds do not match");
-  require(!by_entry || entry_folds.size() == problem.rows() * problem.outcomes(), "the entry folds have the wrong shape");
+  require(!by_entry || entry_folds.size() == problem.rows() * problem.outcomes(),
+          "the entry folds have the wrong shape");
   std::vector<Fold> folds{{training[0]}};
   for (int f = 0; f < testing.count; ++f) {
     folds.push_back({training[f + 1], testing[f], by_entry ? entry_folds.data() : nullptr, f});
@@ -73,13 +84,17 @@ void bind_ensemble(py::module_& module) {
       .def("checkpoint", &Ensemble::checkpoint, NoGil())
       .def("restore", &Ensemble::restore, NoGil())
       .def("held_out_rows", as_array([](Ensemble& self) { return self.held_out_rows(); }))
+      .def("held_out_dispersion",
+           as_array([](Ensemble& self) { return self.held_out_dispersion(); }))
       .def("screen", &Ensemble::screen, NoGil())
       .def("start_sparse", &Ensemble::start_sparse, NoGil())
       .def("start_reduced_rank", &Ensemble::start_reduced_rank, NoGil())
       .def("start_marginal", &Ensemble::start_marginal, NoGil())
-      .def("start_given", [](Ensemble& self, const Doubles& a, const Vector& b) {
+      .def("start_given",
+           [](Ensemble& self, const Doubles& a, const Vector& b) {
              const Problem& problem = self.whole().problem();
-             require(a.size() == problem.predictors() && length(b) == problem.outcomes(), "the start has the wrong shape");
+             require(a.size() == problem.predictors() && length(b) == problem.outcomes(),
+                     "the start has the wrong shape");
              self.start_given(to_sparse(a), b);
            })
       .def("tune", &Ensemble::tune, NoGil())
@@ -90,19 +105,22 @@ void bind_ensemble(py::module_& module) {
       .def("fit_scores", &Ensemble::fit_scores, NoGil())
       .def("fit_marginal", &Ensemble::fit_marginal, NoGil())
       // The rest describe the fit to all the data.
-      .def("supports", [](const Ensemble& self) {
+      .def("supports",
+           [](const Ensemble& self) {
              std::vector<std::pair<Index, Index>> sizes;
              for (const Component& component : self.whole().estimate.components) {
                sizes.emplace_back(count_nonzero(component.a.value), count_nonzero(component.b));
              }
              return sizes;
            })
-      .def("component", [](const Ensemble& self, Index l) {
+      .def("component",
+           [](const Ensemble& self, Index l) {
              const Component& component = self.whole().estimate.components.at(l);
              return py::make_tuple(to_arrays(component.a), to_array(component.b));
            })
       .def("beta", [](const Ensemble& self) { return to_array(self.whole().estimate.beta); })
-      .def("dispersion", [](const Ensemble& self) { return to_array(unbounded_dispersion(self.whole())); });
+      .def("dispersion",
+           [](const Ensemble& self) { return to_array(unbounded_dispersion(self.whole())); });
 }
 
 }  // namespace gofar::bindings

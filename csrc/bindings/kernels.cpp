@@ -22,7 +22,8 @@ py::tuple evaluate(const std::string& level, const std::string& family, const Do
 
 double log_loss(const std::string& level, const std::string& family, const Doubles& y,
                 const Doubles& theta, const Doubles& weight, double dispersion) {
-  return family_named(kernels_for(level), family).log_loss(entries(y, theta, weight, dispersion), nullptr);
+  return family_named(kernels_for(level), family)
+      .log_loss(entries(y, theta, weight, dispersion), nullptr);
 }
 
 }  // namespace

@@ -14,9 +14,11 @@ void bind_inputs(py::module_& module) {
       .value("minimum", Selection::minimum)
       .value("one_standard_error", Selection::one_standard_error)
       .value("paired", Selection::paired);
-  module.attr("search_loosening") = search_loosening;
   py::class_<Control>(module, "Control")
-      .def(py::init<double, Index, bool>(), "tolerance"_a, "max_iterations"_a, "fit_dispersion"_a = true);
+      .def(py::init([](double tolerance, Index max_iterations, bool searching) {
+             return Control{tolerance, max_iterations, true, searching};
+           }),
+           "tolerance"_a, "max_iterations"_a, "searching"_a = false);
   py::class_<ScoreRule>(module, "ScoreRule").def(py::init<double, double, double>());
   py::class_<SquaredNorms>(module, "SquaredNorms").def(py::init<double, double>());
   py::class_<PathSettings>(module, "PathSettings")
@@ -31,6 +33,7 @@ void bind_inputs(py::module_& module) {
       .def_readwrite("max_outcomes", &PathSettings::max_outcomes)
       .def_readwrite("predictor_weights", &PathSettings::predictor_weights)
       .def_readwrite("outcome_weights", &PathSettings::outcome_weights)
+      .def_readwrite("rough", &PathSettings::rough)
       .def_readwrite("mm", &PathSettings::mm)
       .def_readwrite("control", &PathSettings::control);
 }
@@ -66,15 +69,19 @@ void bind_results(py::module_& module) {
           iterations.push_back(point.progress.iterations);
           converged.push_back(point.progress.converged);
         }
-        return py::dict("a"_a = py::make_tuple(to_array(a.value), to_array(a.index), to_array(starts)),
-                        "b"_a = to_array(b), "factor_spread"_a = to_array(spread), "beta"_a = to_array(beta), "dispersion"_a = to_array(dispersion),
-                        "iterations"_a = to_array(iterations), "converged"_a = to_array(converged));
+        return py::dict(
+            "a"_a = py::make_tuple(to_array(a.value), to_array(a.index), to_array(starts)),
+            "b"_a = to_array(b), "factor_spread"_a = to_array(spread), "beta"_a = to_array(beta),
+            "dispersion"_a = to_array(dispersion), "iterations"_a = to_array(iterations),
+            "converged"_a = to_array(converged));
       });
   py::class_<MarginalFit>(module, "MarginalFit")
       .def_readonly("progress", &MarginalFit::progress)
       .def_property_readonly("beta", [](const MarginalFit& fit) { return to_array(fit.beta); })
-      .def_property_readonly("dispersion", [](const MarginalFit& fit) { return to_array(fit.dispersion); })
-      .def_property_readonly("lambdas", [](const MarginalFit& fit) { return to_array(fit.lambdas); })
+      .def_property_readonly("dispersion",
+                             [](const MarginalFit& fit) { return to_array(fit.dispersion); })
+      .def_property_readonly("lambdas",
+                             [](const MarginalFit& fit) { return to_array(fit.lambdas); })
       .def_property_readonly("coefficients", [](const MarginalFit& fit) {
         py::list columns;
         for (const SparseVector& column : fit.coefficients[0]) columns.append(to_arrays(column));

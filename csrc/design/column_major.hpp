@@ -15,7 +15,8 @@ class ColumnMajor final : public Dense<T> {
     const Index pivot = this->pivot_row();
     this->runtime().for_each(x.columns, x.rows, [&](Index j) {
       const double value = column(j)[pivot];
-      this->standardise(j, value, this->loops_.moments(column(j), value, settings.row_weights, x.rows));
+      this->standardise(j, value,
+                        this->loops_.moments(column(j), value, settings.row_weights, x.rows));
     });
   }
 

@@ -34,7 +34,8 @@ void Design::multiply(const SparseVector& a, double* out) const {
 Matrix Design::cross(const Matrix& residuals) const {
   Matrix out(columns(), residuals.columns());
   for_cross_blocks(residuals, [&](Range range, const Matrix& product) {
-    for (Index k = 0; k < out.columns(); ++k) std::copy_n(product[k], range.size(), out[k] + range.first);
+    for (Index k = 0; k < out.columns(); ++k)
+      std::copy_n(product[k], range.size(), out[k] + range.first);
   });
   return out;
 }

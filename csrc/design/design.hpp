@@ -58,6 +58,8 @@ class Design {
 
   // Stored values in a typical column.
   virtual Index column_cost() const = 0;
+  // Whether each row has a coefficient of its own.
+  virtual bool is_identity() const { return false; }
   // Frees cached columns if the cache is full. No other call may be running.
   virtual void trim() {}
 

@@ -20,6 +20,7 @@ class Identity final : public Design {
     out[j] += scale * (h ? h[j] : 1);
   }
   Index column_cost() const override { return 4; }
+  bool is_identity() const override { return true; }
 };
 
 }  // namespace gofar

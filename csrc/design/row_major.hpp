@@ -84,7 +84,8 @@ class RowMajor final : public Dense<T> {
   }
 
   blas::Operand transposed_tile(Range rows, Range columns, double* tile) const override {
-    constexpr Index ahead = 6, line = 64 / sizeof(T);  // runs this short defeat the hardware's guess
+    constexpr Index ahead = 6,
+                    line = 64 / sizeof(T);  // runs this short defeat the hardware's guess
     for (Index i = rows.first; i < rows.last; ++i) {
       const T* later = row(std::min(i + ahead, x_.rows - 1));
       for (Index j = columns.first; j < columns.last; j += line) __builtin_prefetch(later + j);

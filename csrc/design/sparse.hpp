@@ -18,7 +18,8 @@ class Sparse final : public Design {
   Sparse(const CompressedColumns<Integer>& x, const DesignSettings& settings)
       : Design(x.rows, x.columns, settings), x_(x), shift_(x.columns) {
     const double* weights = settings.row_weights;
-    const Index weighted_rows = std::count_if(weights, weights + rows_, [](double w) { return w > 0; });
+    const Index weighted_rows =
+        std::count_if(weights, weights + rows_, [](double w) { return w > 0; });
     runtime().for_each(x.columns, column_cost(), [&](Index j) {
       // A column with no implicit zero can be centred for free, and must be: its mean may dwarf its
       // spread. Any other has a spread of at least its mean over sqrt(n).

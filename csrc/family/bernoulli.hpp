@@ -17,7 +17,9 @@ struct Bernoulli {
 
   GOFAR_INLINE Pack power(Pack theta) const { return logistic_power(theta); }
 
-  GOFAR_INLINE Terms terms(Pack y, Pack theta, Pack e) const { return logistic_terms(y, splat(1), theta, e); }
+  GOFAR_INLINE Terms terms(Pack y, Pack theta, Pack e) const {
+    return logistic_terms(y, splat(1), theta, e);
+  }
 
   GOFAR_INLINE Pack log_loss(Pack, Pack loss) const { return loss; }
 };

@@ -32,8 +32,9 @@ GOFAR_INLINE Terms logistic_terms(Pack y, Pack trials, Pack theta, Pack e) {
           rarer * likelier};
 }
 
-// Calls body(i, width, y, weight, terms), with zero y and weight where y is missing. The exponentials
-// of a chunk come first: two short loops overlap their iterations far better than one long one.
+// Calls body(i, width, y, weight, terms), with zero y and weight where y is missing. The
+// exponentials of a chunk come first: two short loops overlap their iterations far better than one
+// long one.
 template <class Formulas, class Body>
 GOFAR_INLINE void for_entries(const Formulas& family, const Entries entries, Body body) {
   constexpr Index chunk = 256;
@@ -49,7 +50,8 @@ GOFAR_INLINE void for_entries(const Formulas& family, const Entries entries, Bod
       const Pack given = load(entries.y + i, width), weight = load(entries.weight + i, width);
       const auto observed = given == given;
       const Pack y = observed ? given : Pack{};
-      body(i, width, y, observed ? weight : Pack{}, family.terms(y, load(entries.theta + i, width), *power++));
+      body(i, width, y, observed ? weight : Pack{},
+           family.terms(y, load(entries.theta + i, width), *power++));
     });
   }
 }
@@ -58,18 +60,22 @@ template <class Formulas>
 Totals evaluate(const Entries& entries, double* residual, double* curvature) {
   const Formulas family(entries.dispersion);
   Pack loss{}, information{}, squares{};
-  for_entries(family, entries, [&](Index i, auto width, Pack, Pack weight, Terms terms) __attribute__((always_inline)) {
-    Pack h = terms.curvature;
-    // Far in a tail the curvature vanishes and the residual does not. Bound the Newton step there.
-    if (Formulas::dispersion != Dispersion::scale) h = larger(h, 1e-8 * magnitude(terms.residual));
-    const Pack r = weight * terms.residual;
-    h *= weight;
-    store(residual + i, r, width);
-    store(curvature + i, h, width);
-    loss += weight * terms.loss;
-    information += h;
-    squares += r * terms.residual;
-  });
+  for_entries(family, entries,
+              [&](Index i, auto width, Pack, Pack weight, Terms terms)
+                  __attribute__((always_inline)) {
+                    Pack h = terms.curvature;
+                    // Far in a tail the curvature vanishes and the residual does not. Bound the
+                    // Newton step there.
+                    if (Formulas::dispersion != Dispersion::scale)
+                      h = larger(h, 1e-8 * magnitude(terms.residual));
+                    const Pack r = weight * terms.residual;
+                    h *= weight;
+                    store(residual + i, r, width);
+                    store(curvature + i, h, width);
+                    loss += weight * terms.loss;
+                    information += h;
+                    squares += r * terms.residual;
+                  });
   return {total(loss), total(information), total(squares)};
 }
 
@@ -77,11 +83,13 @@ template <class Formulas>
 double log_loss(const Entries& entries, double* rows) {
   const Formulas family(entries.dispersion);
   Pack sum{};
-  for_entries(family, entries, [&](Index i, auto width, Pack y, Pack weight, Terms terms) __attribute__((always_inline)) {
-    const Pack loss = weight * family.log_loss(y, terms.loss);
-    if (rows) store(rows + i, load(rows + i, width) + loss, width);
-    sum += loss;
-  });
+  for_entries(family, entries,
+              [&](Index i, auto width, Pack y, Pack weight, Terms terms)
+                  __attribute__((always_inline)) {
+                    const Pack loss = weight * family.log_loss(y, terms.loss);
+                    if (rows) store(rows + i, load(rows + i, width) + loss, width);
+                    sum += loss;
+                  });
   return total(sum);
 }
 
@@ -95,8 +103,8 @@ double data_term(const double* y, const double* weight, Index n) {
 
 template <class Formulas>
 constexpr Family describe() {
-  return {Formulas::name, Formulas::dispersion, Formulas::curvature_bound,
-          Formulas::link, evaluate<Formulas>,   log_loss<Formulas>, data_term<Formulas>};
+  return {Formulas::name,     Formulas::dispersion, Formulas::curvature_bound, Formulas::link,
+          evaluate<Formulas>, log_loss<Formulas>,   data_term<Formulas>};
 }
 
 }  // namespace

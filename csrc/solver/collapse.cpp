@@ -33,8 +33,10 @@ Collapsed collapse(const Model& model, const Component& component, double* r, do
   return sums;
 }
 
-void tilt_residual(const Problem& problem, const Component& component, const Collapsed& sums, const double* h, double* r) {
-  problem.kernels().float64.add(component.z.data(), sums.factor_mean, component.tilt, h, r, problem.rows());
+void tilt_residual(const Problem& problem, const Component& component, const Collapsed& sums,
+                   const double* h, double* r) {
+  problem.kernels().float64.add(component.z.data(), sums.factor_mean, component.tilt, h, r,
+                                problem.rows());
 }
 
 }  // namespace gofar

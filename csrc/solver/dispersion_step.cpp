@@ -19,7 +19,8 @@ double shape_step(Model& model, Index k, double negligible) {
   };
   const double here = loss(0), above = loss(delta), below = loss(-delta);
   const double slope = (above - below) / (2 * delta);
-  const double curvature = std::max((above - 2 * here + below) / (delta * delta), std::abs(slope) / 2);
+  const double curvature =
+      std::max((above - 2 * here + below) / (delta * delta), std::abs(slope) / 2);
   double change = curvature > 0 ? -slope / curvature : 0;
   change = std::clamp(change, std::log(least_shape / phi), std::log(greatest_shape / phi));
   for (int halving = 0; halving < 8 && -slope * change > negligible; ++halving, change /= 2) {
@@ -37,7 +38,9 @@ Vector variances(const Model& model, double floor) {
   Vector result = model.estimate.dispersion;
   if (problem.dispersion_rule == DispersionRule::fixed) return result;
   const bool shared = problem.dispersion_rule == DispersionRule::shared;
-  const auto is_scale = [&](Index k) { return problem.families[k]->dispersion == Dispersion::scale; };
+  const auto is_scale = [&](Index k) {
+    return problem.families[k]->dispersion == Dispersion::scale;
+  };
   double pooled_loss = 0, pooled_weight = 0;
   for (Index k = 0; shared && k < problem.outcomes(); ++k) {
     if (!is_scale(k)) continue;
@@ -47,7 +50,8 @@ Vector variances(const Model& model, double floor) {
   for (Index k = 0; k < problem.outcomes(); ++k) {
     const double loss = shared ? pooled_loss : model.state[k].totals.loss;
     const double weight = shared ? pooled_weight : model.observed_weight(k);
-    if (is_scale(k) && weight > 0) result[k] = std::max(2 * loss / weight, floor * problem.dispersion[k]);
+    if (is_scale(k) && weight > 0)
+      result[k] = std::max(2 * loss / weight, floor * problem.dispersion[k]);
   }
   return result;
 }
@@ -58,7 +62,9 @@ double dispersion_step(Model& model, double negligible) {
   const Problem& problem = model.problem();
   if (problem.dispersion_rule == DispersionRule::fixed) return 0;
   const Index q = problem.outcomes();
-  const Vector next = variances(model, variance_floor);
+  // With X = I a component can copy any one column, whose variance would then go to zero.
+  const bool hold = problem.design->is_identity() && model.rank() > 0;
+  const Vector next = hold ? model.estimate.dispersion : variances(model, variance_floor);
   double size = 0;
   Indices shapes;
   for (Index k = 0; k < q; ++k) {

@@ -7,6 +7,8 @@
 namespace gofar {
 namespace {
 
+constexpr Index most_remembered_scores = Index{1} << 25;  // 128 MB
+
 // Builds models in parallel.
 Models build(const Runtime& runtime, Index count, const std::function<Model(Index)>& make) {
   std::vector<std::optional<Model>> built(count);
@@ -16,10 +18,30 @@ Models build(const Runtime& runtime, Index count, const std::function<Model(Inde
   return models;
 }
 
+// A component does not survive if it is no stronger than the best of p q entries of pure noise.
+Progress fit_together(Model& model, const ScoreRule& rule, const Control& control) {
+  const Problem& problem = model.problem();
+  const double noise =
+      2 * std::log(static_cast<double>(problem.predictors() * problem.outcomes())) + 2;
+  for (;;) {
+    const Progress progress =
+        solve_newton(model, {0, model.rank()}, ScorePenalty(rule, problem), control);
+    bool cleared = false;
+    for (Index l = 0; l < model.rank(); ++l) {
+      if (model.component(l).is_zero() || strength(model, l) > noise) continue;
+      model.replace(l, model.zero_component());
+      cleared = true;
+    }
+    if (!cleared) return progress;
+  }
+}
+
 }  // namespace
 
 Ensemble::Ensemble(Problem problem, const std::vector<Fold>& folds, const Control& control)
     : problem_(std::move(problem)), directions_(folds.size()) {
+  const Index scores = length(folds) * problem_.predictors() * problem_.outcomes();
+  screens_.assign(folds.size(), Screen(scores <= most_remembered_scores));
   models_ = build(problem_.runtime(), length(folds), [&](Index f) {
     Model model(problem_, folds[f]);
     fit_controls(model, control);
@@ -64,23 +86,44 @@ Vector Ensemble::held_out_rows() {
   return rows;
 }
 
+Vector Ensemble::held_out_dispersion() {
+  Vector dispersion = unbounded_dispersion(whole());
+  if (problem_.dispersion_rule != DispersionRule::per_outcome) return dispersion;
+  Vector residual(problem_.rows()), curvature(problem_.rows());
+  for (Index k = 0; k < problem_.outcomes(); ++k) {
+    const Family& family = *problem_.families[k];
+    if (family.dispersion != Dispersion::scale) continue;
+    double squares = 0, weight = 0;
+    for (Index f = 1; f < length(models_); ++f) {
+      const Totals totals =
+          family.evaluate(models_[f].entries(k, true), residual.data(), curvature.data());
+      squares += totals.squared_residual;
+      weight += totals.curvature;
+    }
+    if (squares > 0) dispersion[k] = squares / weight;
+  }
+  return dispersion;
+}
+
 void Ensemble::share() {
   if (!share_starts) return;
   for_models(length(models_) - 1, [&](Index f) { models_[f + 1].assign(whole().estimate); });
 }
 
 void Ensemble::screen() {
-  for_models(learners(), [&](Index f) { directions_[f] = gofar::screen(models_[f]); });
+  for_models(learners(), [&](Index f) { directions_[f] = screens_[f](models_[f]); });
 }
 
 void Ensemble::start_sparse(bool sharp, const ScoreRule& rule, const Control& control) {
   for_models(learners(), [&](Index f) {
-    gofar::start_sparse(models_[f], sharp ? directions_[f].sharp : directions_[f].broad, rule, control);
+    gofar::start_sparse(models_[f], sharp ? directions_[f].sharp : directions_[f].broad, rule,
+                        control);
   });
   share();
 }
 
-Progress Ensemble::start_reduced_rank(Index first, Index count, double ridge, const Control& control) {
+Progress Ensemble::start_reduced_rank(Index first, Index count, double ridge,
+                                      const Control& control) {
   std::vector<Progress> progress(learners());
   for_models(learners(), [&](Index f) {
     progress[f] = gofar::start_reduced_rank(models_[f], first, count, ridge, control);
@@ -127,7 +170,8 @@ std::vector<Path> Ensemble::tune_parallel(const std::vector<PathSettings>& setti
         return copy;
       });
       paths[l] = gofar::tune(copies, l, settings[l]);
-      for (Index f = 0; f < count; ++f) tuned.estimates[f].components[l] = std::move(copies[f].component(l));
+      for (Index f = 0; f < count; ++f)
+        tuned.estimates[f].components[l] = std::move(copies[f].component(l));
     });
   }
   for_models(count, [&](Index f) {
@@ -139,14 +183,14 @@ std::vector<Path> Ensemble::tune_parallel(const std::vector<PathSettings>& setti
 
 void Ensemble::refit(const ScoreRule& rule, const Control& control) {
   for_models(length(models_), [&](Index f) {
-    Model& model = models_[f];
-    unmix(model);
-    solve_newton(model, {0, model.rank()}, ScorePenalty(rule, problem_), control);
+    unmix(models_[f]);
+    fit_together(models_[f], rule, control);
   });
 }
 
-Progress Ensemble::polish(const ScoreRule& rule, const Control& control) {
-  return solve_newton(models_[0], {0, whole().rank()}, ScorePenalty(rule, problem_), control);
+Progress Ensemble::polish(const ScoreRule& rule, Control control) {
+  control.accept_drift = true;
+  return fit_together(models_[0], rule, control);
 }
 
 void Ensemble::drop_weakest(const Control& control) {

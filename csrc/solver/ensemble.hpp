@@ -22,6 +22,8 @@ class Ensemble {
   void restore(const Checkpoint& checkpoint);
   // Each row's weighted loss, summed over the folds that hold it out.
   Vector held_out_rows();
+  // The dispersions, with each Gaussian variance taken from the held-out residuals.
+  Vector held_out_dispersion();
 
   // While this is set, only the fit to all the data learns starts, and the folds copy its whole
   // estimate before each path: the published procedure.
@@ -42,7 +44,7 @@ class Ensemble {
   // Unmixes the components, and fits them all together.
   void refit(const ScoreRule& rule, const Control& control);
   // Fits them together in the fit to all the data alone.
-  Progress polish(const ScoreRule& rule, const Control& control);
+  Progress polish(const ScoreRule& rule, Control control);
   // Each model loses its own weakest component.
   void drop_weakest(const Control& control);
 
@@ -56,6 +58,7 @@ class Ensemble {
 
   Problem problem_;
   Models models_;
+  std::vector<Screen> screens_;
   std::vector<Directions> directions_;
 };
 

@@ -19,7 +19,8 @@ Model one_outcome(const Model& whole, const Problem& problem, Index k) {
   const Index n = problem.rows();
   Component factors{{}, {1.0}, Vector(n)};
   for (const Component& component : whole.estimate.components) {
-    problem.kernels().float64.add(component.z.data(), 0, component.b[k], nullptr, factors.z.data(), n);
+    problem.kernels().float64.add(component.z.data(), 0, component.b[k], nullptr, factors.z.data(),
+                                  n);
   }
   Estimate start{{std::move(factors), {{}, {0.0}, Vector(n)}},
                  Matrix(problem.controls.count, 1),
@@ -36,7 +37,10 @@ MarginalFit fit_marginal(const Models& models, const PathSettings& given) {
   const Problem& whole = models[0].problem();
   const Index q = whole.outcomes();
   MarginalFit fit{{models.size(), std::vector<SparseVector>(q)},
-                  Matrix(whole.controls.count, q), Vector(q), Vector(q), {}};
+                  Matrix(whole.controls.count, q),
+                  Vector(q),
+                  Vector(q),
+                  {}};
   std::vector<Progress> progress(q);
   whole.runtime().for_each(q, Runtime::heavy, [&](Index k) {
     const Problem problem = one_outcome(whole, k);
@@ -60,7 +64,8 @@ MarginalFit fit_marginal(const Models& models, const PathSettings& given) {
     progress[k] = path.progress;
   });
   for (const Progress& outcome : progress) {
-    fit.progress = {std::max(fit.progress.iterations, outcome.iterations), fit.progress.converged && outcome.converged};
+    fit.progress = {std::max(fit.progress.iterations, outcome.iterations),
+                    fit.progress.converged && outcome.converged};
   }
   return fit;
 }

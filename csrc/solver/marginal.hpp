@@ -1,5 +1,5 @@
-// uGLM: one cross-validated elastic net for each outcome. With a single outcome G-CURE is the elastic
-// net, so this is the same path, run on each column.
+// uGLM: one cross-validated elastic net for each outcome. With a single outcome G-CURE is the
+// elastic net, so this is the same path, run on each column.
 #pragma once
 
 #include "solver/path.hpp"

@@ -55,13 +55,16 @@ class Majoriser {
     const double* z = component_.z.data();
     std::vector<double> gradient(all_.size());
     for (Index k : all_) gradient[k] = score(z, k);
-    const double length = problem_.kernels().weighted_dot(z, z, model_.fold().train, problem_.rows());
+    const double length =
+        problem_.kernels().weighted_dot(z, z, model_.fold().train, problem_.rows());
     const BlockPenalty block = penalty_.on_outcomes(component_);
     Indices moving;
     for (Index k : all_) {
-      if (component_.b[k] != 0 || std::abs(gradient[k]) > block.threshold(k, 1)) moving.push_back(k);
+      if (component_.b[k] != 0 || std::abs(gradient[k]) > block.threshold(k, 1))
+        moving.push_back(k);
     }
-    return descend(component_.b.data(), gradient, block, bound * length, [&] { model_.evaluate(moving); });
+    return descend(component_.b.data(), gradient, block, bound * length,
+                   [&] { model_.evaluate(moving); });
   }
 
   double beta_step(double bound) {
@@ -69,7 +72,8 @@ class Majoriser {
     if (beta.rows() == 0) return 0;
     std::vector<double> gradient(beta.stride() * beta.columns());
     for (Index k : all_) {
-      for (Index c = 0; c < beta.rows(); ++c) gradient[k * beta.stride() + c] = score(problem_.controls[c], k);
+      for (Index c = 0; c < beta.rows(); ++c)
+        gradient[k * beta.stride() + c] = score(problem_.controls[c], k);
     }
     return descend(beta[0], gradient, {}, bound * norms_.controls, [&] { model_.evaluate_all(); });
   }
@@ -101,7 +105,8 @@ class Majoriser {
     for (int halving = 0; s > 0 && halving < most_halvings; ++halving, s *= 2) {
       double size = 0;
       for (Index j = 0; j < length(start); ++j) {
-        values[j] = block.shrinkage(block.threshold(j, 1), s, 1).minimise(s * start[j] + gradient[j], s);
+        values[j] =
+            block.shrinkage(block.threshold(j, 1), s, 1).minimise(s * start[j] + gradient[j], s);
         size += s * (values[j] - start[j]) * (values[j] - start[j]);
       }
       refresh();
@@ -122,8 +127,8 @@ class Majoriser {
 
 }  // namespace
 
-Progress solve_mm(Model& model, Index l, const AdaptiveElasticNet& penalty, const SquaredNorms& norms,
-                  const Control& control) {
+Progress solve_mm(Model& model, Index l, const AdaptiveElasticNet& penalty,
+                  const SquaredNorms& norms, const Control& control) {
   const double enough = step_tightening * control.smallest_step(model);
   Majoriser steps(model, l, penalty, norms);
   for (Index iteration = 1; iteration <= control.max_iterations; ++iteration) {

@@ -56,7 +56,8 @@ void Model::weigh() {
     observed_weight_[k] = observed(false, k);
     if (!fold_.test) continue;
     held_out_weight_ += observed(true, k);
-    held_out_data_term_ += problem_->families[k]->data_term(problem_->y[k], fold_.weights(true, k, n, room.data()), n);
+    held_out_data_term_ +=
+        problem_->families[k]->data_term(problem_->y[k], fold_.weights(true, k, n, room.data()), n);
   }
 }
 
@@ -91,7 +92,8 @@ Entries Model::entries(Index k, bool testing) const {
     scale[terms++] = factor;
   };
   if (problem.offset.data) include(problem.offset[k], 1);
-  for (Index c = 0; c < problem.controls.count; ++c) include(problem.controls[c], estimate.beta[k][c]);
+  for (Index c = 0; c < problem.controls.count; ++c)
+    include(problem.controls[c], estimate.beta[k][c]);
   for (const Component& component : estimate.components) {
     if (component.b[k] != 0) include(component.z.data(), component.b[k]);
   }

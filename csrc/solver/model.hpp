@@ -13,7 +13,7 @@ constexpr double infinity = std::numeric_limits<double>::infinity();
 struct Component {
   SparseVector a;
   Vector b;
-  Vector z;  // the factor, X a
+  Vector z;         // the factor, X a
   double tilt = 0;  // of the last u-step: see collapse.hpp
 
   bool is_zero() const { return count_nonzero(a.value) == 0 || count_nonzero(b) == 0; }

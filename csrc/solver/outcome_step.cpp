@@ -63,7 +63,8 @@ class OutcomeProblem {
         information = precision * std::max(0.0, sums.second - explained);
       }
       const double threshold = penalty.threshold(k, information * model.excess_variance(k));
-      if (b != 0 || precision * std::abs(loops.dot(z, 0, model.residual[k], problem.rows())) > threshold) {
+      if (b != 0 ||
+          precision * std::abs(loops.dot(z, 0, model.residual[k], problem.rows())) > threshold) {
         unknowns_.push_back({z, &b, &penalty, {threshold}, b});
       }
     }
@@ -79,7 +80,8 @@ class OutcomeProblem {
         double out[4];
         for (Index c = 0; c < 4; ++c) columns[c] = unknowns_[std::min(j + c, count() - 1)].column;
         kernels.float64.dot4(columns, centres, with, n, out);
-        for (Index c = 0; c < std::min<Index>(4, count() - j); ++c) store(j + c, precision * out[c]);
+        for (Index c = 0; c < std::min<Index>(4, count() - j); ++c)
+          store(j + c, precision * out[c]);
       }
     };
     dots(model.residual[k], 0, [&](Index j, double value) { unknowns_[j].gradient = value; });
@@ -125,14 +127,16 @@ class OutcomeProblem {
   bool solve_loadings(double excess_variance, double negligible) {
     for (Index i = controls_; i < count(); ++i) {
       Unknown& loading = unknowns_[i];
-      loading.shrinkage = loading.penalty->shrinkage(loading.shrinkage.threshold, hessian(i, i), excess_variance);
+      loading.shrinkage =
+          loading.penalty->shrinkage(loading.shrinkage.threshold, hessian(i, i), excess_variance);
     }
     for (int sweep = 0; sweep < 100; ++sweep) {
       double moved = 0;
       for (Index i = controls_; i < count(); ++i) {
         Unknown& loading = unknowns_[i];
         const double now = loading.start + loading.change, curvature = hessian(i, i);
-        const double next = loading.shrinkage.minimise(remaining(i, controls_) + curvature * now, curvature);
+        const double next =
+            loading.shrinkage.minimise(remaining(i, controls_) + curvature * now, curvature);
         loading.change = next - loading.start;
         moved += curvature * (next - now) * (next - now);
       }
@@ -163,11 +167,13 @@ class OutcomeProblem {
       return sum;
     };
     const auto go = [&](double step) {
-      for (Unknown& unknown : unknowns_) *unknown.coefficient = unknown.start + (step > 0 ? step * unknown.change : 0);
+      for (Unknown& unknown : unknowns_)
+        *unknown.coefficient = unknown.start + (step > 0 ? step * unknown.change : 0);
       model.evaluate(k);
     };
     const double before = objective(), loss_size = std::abs(model.loss(k));
-    return backtrack(size, negligible, go, [&](double) { return descends(objective(), before, loss_size); });
+    return backtrack(size, negligible, go,
+                     [&](double) { return descends(objective(), before, loss_size); });
   }
 
   std::vector<Unknown> unknowns_;

@@ -7,9 +7,9 @@
 
 namespace gofar {
 
-// One thresholded Newton step for each outcome, in its beta and its loadings on `components`, halved
-// until the objective falls. `penalties` has one entry a component. Returns the size of the step;
-// that, and `negligible`, are as in PredictorStep.
+// One thresholded Newton step for each outcome, in its beta and its loadings on `components`,
+// halved until the objective falls. `penalties` has one entry a component. Returns the size of the
+// step; that, and `negligible`, are as in PredictorStep.
 double outcome_step(Model& model, Range components, const std::vector<BlockPenalty>& penalties,
                     double negligible);
 

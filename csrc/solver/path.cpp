@@ -7,10 +7,11 @@
 namespace gofar {
 namespace {
 
-// The path ends when lambda has fallen by this factor, over two steps or more, and the held-out gain
-// has not grown by this share.
+// The path ends when lambda has fallen by this factor, over two steps or more, and the held-out
+// gain has not grown by this share.
 constexpr double patience = 2;
-constexpr double least_relative_gain = 1e-3;
+constexpr double least_gain = 1e-3, least_rough_gain = 2e-2;
+constexpr Index rough_iterations = 4;
 
 // One model's way down the path.
 class Walker {
@@ -19,8 +20,10 @@ class Walker {
       : model_(model), l_(l), settings_(settings), share_(share), start_(model.component(l)) {
     const Problem& problem = model.problem();
     const auto &u = settings.predictor_weights, &v = settings.outcome_weights;
-    penalty_ = u.empty() ? AdaptiveElasticNet::adapted_to(start_, problem, settings.gamma, settings.l1_ratio)
-                         : AdaptiveElasticNet({u.begin(), u.end()}, {v.begin(), v.end()}, settings.l1_ratio);
+    penalty_ =
+        u.empty()
+            ? AdaptiveElasticNet::adapted_to(start_, problem, settings.gamma, settings.l1_ratio)
+            : AdaptiveElasticNet({u.begin(), u.end()}, {v.begin(), v.end()}, settings.l1_ratio);
     model.replace(l, model.zero_component());
     fit_controls(model, settings.control);
     null_ = point({});
@@ -44,7 +47,8 @@ class Walker {
       model_.replace(l_, allowed_start());
       progress = solve(control);
     }
-    if (is_zero() && below_max) {
+    // With X = I that entry leads to a copy of one column, which predicts nothing.
+    if (is_zero() && below_max && !model_.problem().design->is_identity()) {
       model_.component(l_).b[steepest_.outcome] = 1;
       progress = solve(control);
     }
@@ -98,7 +102,8 @@ class Walker {
   PathPoint point(Progress progress) const {
     const Component& component = model_.component(l_);
     const double spread = std::sqrt(factor_gram(model_, {l_, l_ + 1})[0][0] / model_.row_weight());
-    return {component.a, component.b, spread, model_.estimate.beta, model_.estimate.dispersion, progress};
+    return {component.a, component.b, spread, model_.estimate.beta, model_.estimate.dispersion,
+            progress};
   }
 
   Model& model_;
@@ -130,7 +135,8 @@ Path tune(Models& models, Index l, const PathSettings& settings) {
   std::vector<std::optional<Walker>> walkers(count);
   Vector shares(folds);
   runtime.for_each(count, Runtime::heavy, [&](Index f) {
-    walkers[f].emplace(models[f], l, settings, models[f].observed_weight() / models[0].observed_weight());
+    walkers[f].emplace(models[f], l, settings,
+                       models[f].observed_weight() / models[0].observed_weight());
     if (f > 0) shares[f - 1] = models[f].held_out_weight();
   });
   const double held_out_weight = std::accumulate(shares.begin(), shares.end(), 0.0);
@@ -141,7 +147,10 @@ Path tune(Models& models, Index l, const PathSettings& settings) {
   path.lambda_max = whole.lambda_max();
   const std::vector<double> lambdas = grid(settings, path.lambda_max);
   Control control = settings.control;
-  if (folds > 0) control.tolerance *= search_loosening;
+  control.searching = folds > 0;
+  if (settings.rough && !settings.mm)
+    control.max_iterations = std::min(control.max_iterations, rough_iterations);
+  const double least_relative_gain = settings.rough ? least_rough_gain : least_gain;
   double first_loss = 0, best_loss = infinity;
   for (Index t = 0, last_gain = 0; t < length(lambdas); ++t) {
     // The last check at this lambda also picks the working set for the next.
@@ -149,7 +158,8 @@ Path tune(Models& models, Index l, const PathSettings& settings) {
     Vector losses(folds);
     runtime.for_each(count, Runtime::heavy, [&](Index f) {
       walkers[f]->advance(lambdas[t], control);
-      if (f > 0 && shares[f - 1] > 0) losses[f - 1] = models[f].held_out_loss() / models[f].held_out_weight();
+      if (f > 0 && shares[f - 1] > 0)
+        losses[f - 1] = models[f].held_out_loss() / models[f].held_out_weight();
     });
     const PathPoint& point = whole.points.back();
     if (count_nonzero(point.a.value) > settings.max_predictors ||
@@ -168,10 +178,12 @@ Path tune(Models& models, Index l, const PathSettings& settings) {
   }
 
   const Index steps = length(path.lambdas);
-  path.chosen = folds > 0 && steps > 0 ? select_step(path.losses, shares, settings.selection) : steps - 1;
+  path.chosen =
+      folds > 0 && steps > 0 ? select_step(path.losses, shares, settings.selection) : steps - 1;
   runtime.for_each(count, Runtime::heavy, [&](Index f) {
     walkers[f]->go_back(path.chosen);
-    if (f == 0 && folds > 0 && steps > 0) whole.polish(path.chosen, path.lambdas[path.chosen]);
+    if (f == 0 && control.searching && !settings.rough && steps > 0)
+      whole.polish(path.chosen, path.lambdas[path.chosen]);
   });
   path.points = std::move(whole.points);
   path.points.resize(steps);

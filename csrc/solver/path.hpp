@@ -23,6 +23,7 @@ struct PathSettings {
   std::vector<double> predictor_weights, outcome_weights;
   std::optional<SquaredNorms> mm;  // if set, the paper's solver runs
   Control control;
+  bool rough = false;  // the fit will be refined, so the path need only get near
 };
 
 struct PathPoint {
@@ -46,8 +47,5 @@ struct Path {
 // Component l of each model holds its start on entry, and the chosen fit on return. Without folds,
 // the last lambda is the chosen one.
 Path tune(Models& models, Index l, const PathSettings& settings);
-
-// Folds need only rank their candidates, so they stop this much sooner than the final fit.
-constexpr double search_loosening = 10;
 
 }  // namespace gofar

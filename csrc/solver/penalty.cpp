@@ -21,8 +21,12 @@ double weighted_l1(const Vector& b, const Vector& weights) {
   return sum;
 }
 
+// The precision of a prior with standard deviation 10 on each standardised entry of C. It matters
+// only where the data set no bound, as for a separable outcome.
+constexpr double weak_prior = 0.01;
+
 // The precision of a normal prior as wide as the non-zero values themselves. It takes back the
-// inflation of a maximum-likelihood fit, and keeps a separable outcome's loading finite.
+// inflation of a maximum-likelihood fit.
 template <class Values>
 double empirical_ridge(const Values& values) {
   const double squares = squared_norm(values);
@@ -47,7 +51,8 @@ AdaptiveElasticNet AdaptiveElasticNet::adapted_to(const Component& start, const 
   const auto weight = [&](double x) { return std::pow(std::abs(x), -gamma); };
   Vector predictors(problem.predictors(), weight(0)), outcomes(problem.outcomes(), weight(0));
   if (norm > 0) {
-    for (Index s = 0; s < start.a.size(); ++s) predictors[start.a.index[s]] = weight(start.a.value[s] * norm);
+    for (Index s = 0; s < start.a.size(); ++s)
+      predictors[start.a.index[s]] = weight(start.a.value[s] * norm);
     for (Index k = 0; k < problem.outcomes(); ++k) outcomes[k] = weight(start.b[k] / norm);
   }
   for (Index j = 0; j < problem.predictors(); ++j) {
@@ -58,12 +63,14 @@ AdaptiveElasticNet AdaptiveElasticNet::adapted_to(const Component& start, const 
 }
 
 BlockPenalty AdaptiveElasticNet::on_predictors(const Component& component) const {
-  return {predictor_weights_.data(), l1_ratio_ * lambda * weighted_l1(component.b, outcome_weights_),
+  return {predictor_weights_.data(),
+          l1_ratio_ * lambda * weighted_l1(component.b, outcome_weights_),
           2 * (1 - l1_ratio_) * lambda * squared_norm(component.b)};
 }
 
 BlockPenalty AdaptiveElasticNet::on_outcomes(const Component& component) const {
-  return {outcome_weights_.data(), l1_ratio_ * lambda * weighted_l1(component.a, predictor_weights_),
+  return {outcome_weights_.data(),
+          l1_ratio_ * lambda * weighted_l1(component.a, predictor_weights_),
           2 * (1 - l1_ratio_) * lambda * squared_norm(component.a.value)};
 }
 
@@ -91,7 +98,8 @@ AdaptiveElasticNet::Entry AdaptiveElasticNet::steepest_entry(const Model& model)
   if (2 * length(candidates_) > problem.predictors()) {
     x.for_cross_blocks(model.residual, [&](Range range, const Matrix& product) {
       for (Index k = 0; k < q; ++k) {
-        for (Index j = range.first; j < range.last; ++j) consider(j, k, product[k][j - range.first]);
+        for (Index j = range.first; j < range.last; ++j)
+          consider(j, k, product[k][j - range.first]);
       }
     });
   } else {
@@ -110,12 +118,20 @@ AdaptiveElasticNet::Entry AdaptiveElasticNet::steepest_entry(const Model& model)
 }
 
 BlockPenalty ScorePenalty::on_predictors(const Component& component) const {
-  return {problem_.predictor_weights, rule_.predictor_threshold, empirical_ridge(component.a.value),
-          rule_.concavity, true};
+  return {problem_.predictor_weights,
+          rule_.predictor_threshold,
+          empirical_ridge(component.a.value),
+          rule_.concavity,
+          true,
+          weak_prior * squared_norm(component.b)};
 }
 
 BlockPenalty ScorePenalty::on_outcomes(const Component& component) const {
-  return {nullptr, rule_.outcome_threshold, empirical_ridge(component.b), rule_.concavity, true};
+  double squares = 0;
+  for (Index s = 0; s < component.a.size(); ++s)
+    squares += std::pow(component.a.value[s] * problem_.design->spread()[component.a.index[s]], 2);
+  return {nullptr, rule_.outcome_threshold, empirical_ridge(component.b), rule_.concavity,
+          true,    weak_prior * squares};
 }
 
 BlockPenalty Ridge::on_predictors(const Component& component) const {

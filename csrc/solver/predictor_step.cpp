@@ -17,7 +17,11 @@ bool same_support(const std::vector<double>& one, const std::vector<double>& oth
 }  // namespace
 
 PredictorStep::PredictorStep(Model& model, Range components)
-    : model_(model), problem_(model.problem()), moves_(components.size()), r_(problem_.rows()), h_(problem_.rows()) {
+    : model_(model),
+      problem_(model.problem()),
+      moves_(components.size()),
+      r_(problem_.rows()),
+      h_(problem_.rows()) {
   for (Index m = 0; m < components.size(); ++m) {
     moves_[m].component = &model.component(components.first + m);
     moves_[m].z = moves_[m].change = r_;
@@ -27,7 +31,8 @@ PredictorStep::PredictorStep(Model& model, Range components)
 double PredictorStep::take(const std::vector<BlockPenalty>& penalties, double negligible) {
   std::vector<Move*> proposed;
   for (Index m = 0; m < length(moves_); ++m) {
-    if (!propose(moves_[m], penalties[m], negligible / static_cast<double>(moves_.size()))) continue;
+    if (!propose(moves_[m], penalties[m], negligible / static_cast<double>(moves_.size())))
+      continue;
     proposed.push_back(&moves_[m]);
     if (m + 1 < length(moves_)) predict_residuals(moves_[m]);
   }
@@ -55,13 +60,16 @@ bool PredictorStep::propose(Move& move, const BlockPenalty& penalty, double negl
   const Moments moved = kernels.float64.moments(change, 0, h_.data(), n);
   move.shift = problem_.intercept ? (sums.residual_sum - moved.first) / sums.curvature_sum : 0;
   move.size = moved.second + move.shift * (2 * moved.first + move.shift * sums.curvature_sum);
-  move.tilt_gain = component.tilt * (kernels.weighted_dot(component.z.data(), change, h_.data(), n) - sums.factor_mean * moved.first);
+  move.tilt_gain =
+      component.tilt * (kernels.weighted_dot(component.z.data(), change, h_.data(), n) -
+                        sums.factor_mean * moved.first);
   return move.size > negligible || !same_support(a.value, move.target);
 }
 
-// Each coordinate's curvature and penalty. The step includes a free shift of z, which the intercepts
-// absorb, so a column counts only by its variation under h.
-void PredictorStep::describe_coordinates(Move& move, const Collapsed& sums, const BlockPenalty& penalty) {
+// Each coordinate's curvature and penalty. The step includes a free shift of z, which the
+// intercepts absorb, so a column counts only by its variation under h.
+void PredictorStep::describe_coordinates(Move& move, const Collapsed& sums,
+                                         const BlockPenalty& penalty) {
   const Design& x = *problem_.design;
   const SparseVector& a = move.component->a;
   const double shift_variance = problem_.intercept ? 1 / sums.curvature_sum : 0;
@@ -74,7 +82,8 @@ void PredictorStep::describe_coordinates(Move& move, const Collapsed& sums, cons
     if (curvature < 1e-12 * raw.second) curvature = 0;  // constant on this fold's rows
     const double variance = sums.score_variance * x.spread()[j] * x.spread()[j];
     moments_[s] = {raw.first, curvature};
-    move.shrinkage[s] = penalty.shrinkage(penalty.threshold(j, variance), curvature, sums.excess_variance());
+    move.shrinkage[s] = penalty.shrinkage(penalty.threshold(j, variance), curvature,
+                                          sums.excess_variance(), x.spread()[j]);
   });
 }
 
@@ -101,8 +110,10 @@ void PredictorStep::descend_coordinates(Move& move, const Collapsed& sums, doubl
     for (Index s = 0; s < a.size(); ++s) {
       problem_.runtime().check();
       const auto [mean_part, curvature] = moments_[s];
-      const double gradient = x.dot(a.index[s], r_.data()) - mean_part * residual_sum * shift_variance;
-      const double next = move.shrinkage[s].minimise(gradient + curvature * move.target[s], curvature);
+      const double gradient =
+          x.dot(a.index[s], r_.data()) - mean_part * residual_sum * shift_variance;
+      const double next =
+          move.shrinkage[s].minimise(gradient + curvature * move.target[s], curvature);
       const double change = next - move.target[s];
       if (change == 0) continue;
       move.target[s] = next;
@@ -120,7 +131,8 @@ void PredictorStep::predict_residuals(const Move& move) {
   const Indices outcomes = loaded_outcomes(*move.component);
   problem_.runtime().for_each(length(outcomes), 4 * problem_.rows(), [&](Index t) {
     const Index k = outcomes[t];
-    problem_.kernels().float64.add(move.change.data(), -move.shift, -move.component->b[k], model_.curvature[k], model_.residual[k], problem_.rows());
+    problem_.kernels().float64.add(move.change.data(), -move.shift, -move.component->b[k],
+                                   model_.curvature[k], model_.residual[k], problem_.rows());
   });
 }
 
@@ -159,13 +171,16 @@ double PredictorStep::search_line(const std::vector<Move*>& moves, double neglig
   const auto go = [&](double step) {
     for (Move* move : moves) {
       SparseVector& a = move->component->a;
-      for (Index s = 0; s < a.size(); ++s) a.value[s] = (1 - step) * move->start[s] + step * move->target[s];
+      for (Index s = 0; s < a.size(); ++s)
+        a.value[s] = (1 - step) * move->start[s] + step * move->target[s];
       const double* vectors[] = {move->z.data(), move->change.data()};
       const double scales[] = {1, step};
-      problem_.kernels().combine(vectors, scales, step > 0 ? 2 : 1, 0, problem_.rows(), move->component->z.data());
+      problem_.kernels().combine(vectors, scales, step > 0 ? 2 : 1, 0, problem_.rows(),
+                                 move->component->z.data());
     }
     for (Index t = 0; t < length(intercepts); ++t) {
-      model_.estimate.beta[outcomes[t]][0] = intercepts[t].start + (step > 0 ? step * intercepts[t].change : 0);
+      model_.estimate.beta[outcomes[t]][0] =
+          intercepts[t].start + (step > 0 ? step * intercepts[t].change : 0);
     }
     model_.evaluate(outcomes);
   };

@@ -12,8 +12,9 @@ class PredictorStep {
  public:
   PredictorStep(Model& model, Range components);
 
-  // `penalties` has one entry a component. Returns the size of the step: the curvature-weighted sum of
-  // squared changes in Theta. A step below `negligible` that leaves the supports alone is not taken.
+  // `penalties` has one entry a component. Returns the size of the step: the curvature-weighted sum
+  // of squared changes in Theta. A step below `negligible` that leaves the supports alone is not
+  // taken.
   double take(const std::vector<BlockPenalty>& penalties, double negligible);
 
  private:

@@ -11,8 +11,9 @@ namespace {
 Matrix product(const Matrix& left, const Matrix& right, bool transpose_left = false) {
   Matrix out(transpose_left ? left.columns() : left.rows(), right.columns());
   if (left.rows() == 0) return out;
-  blas::add_product(out.rows(), out.columns(), right.rows(), {left[0], left.stride(), transpose_left},
-                    {right[0], right.stride()}, out[0], out.stride());
+  blas::add_product(out.rows(), out.columns(), right.rows(),
+                    {left[0], left.stride(), transpose_left}, {right[0], right.stride()}, out[0],
+                    out.stride());
   return out;
 }
 
@@ -71,7 +72,8 @@ void orthogonalise(Model& model, Range components, Orthogonal what) {
   const SharedSupport support(model, chosen);
   const Matrix b = stacked(model, components, &Component::b);
 
-  // With B'B = Q L Q', A Q L^1/2 and B Q L^-1/2 have the same product, and the second is orthonormal.
+  // With B'B = Q L Q', A Q L^1/2 and B Q L^-1/2 have the same product, and the second is
+  // orthonormal.
   Matrix left = product(b, b, true);
   const Vector lengths = blas::eigen(left);
   Matrix right = left;

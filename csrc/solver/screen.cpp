@@ -28,14 +28,15 @@ Vector leading_direction(const Matrix& scores, const ColumnKernels<double>& loop
 
 }  // namespace
 
-Directions screen(const Model& model) {
+Directions Screen::operator()(const Model& model) {
   const Problem& problem = model.problem();
   const Design& x = *problem.design;
   const Index p = problem.predictors(), q = problem.outcomes();
   // An entry of X' R times these two is a score in standard errors.
   Vector by_outcome(q), by_predictor(p);
   for (Index k = 0; k < q; ++k) {
-    const double variance = model.state[k].totals.curvature * model.excess_variance(k) / model.precision(k);
+    const double variance =
+        model.state[k].totals.curvature * model.excess_variance(k) / model.precision(k);
     by_outcome[k] = variance > 0 ? 1 / std::sqrt(variance) : 0;
   }
   for (Index j = 0; j < p; ++j) {
@@ -43,15 +44,51 @@ Directions screen(const Model& model) {
     by_predictor[j] = usable ? 1 / x.spread()[j] : 0;
   }
 
+  const auto is_null = [&](Index k) {
+    const auto& components = model.estimate.components;
+    return std::all_of(components.begin(), components.end(),
+                       [k](const Component& c) { return c.b[k] == 0; });
+  };
+  null_scores_.resize(q);
+  Indices stale, known;
+  for (Index k = 0; k < q; ++k)
+    (is_null(k) && !null_scores_[k].empty() ? known : stale).push_back(k);
+  Matrix gathered;
+  if (length(known) >= length(stale)) {
+    gathered = Matrix(problem.rows(), length(stale));
+    for (Index c = 0; c < length(stale); ++c)
+      std::copy_n(model.residual[stale[c]], problem.rows(), gathered[c]);
+  } else {
+    known.clear();
+    stale.resize(q);
+    std::iota(stale.begin(), stale.end(), 0);
+  }
+  std::vector<float*> memory(q);
+  for (Index k : stale)
+    memory[k] = remember_ && is_null(k) ? at_least(null_scores_[k], p) : nullptr;
+
   Vector energy(p), peak(p);
   Indices peak_outcome(p);
-  x.for_cross_blocks(model.residual, [&](Range range, const Matrix& product) {
-    for (Index k = 0; k < q; ++k) {
-      for (Index j = range.first; j < range.last; ++j) {
-        const double score = product[k][j - range.first] * by_outcome[k] * by_predictor[j];
-        energy[j] += score * score;
-        if (score * score > peak[j]) peak[j] = score * score, peak_outcome[j] = k;
-      }
+  const auto count = [&](Index j, Index k, double score) {
+    energy[j] += score * score;
+    if (score * score > peak[j]) peak[j] = score * score, peak_outcome[j] = k;
+  };
+  if (!stale.empty()) {
+    x.for_cross_blocks(
+        known.empty() ? model.residual : gathered, [&](Range range, const Matrix& product) {
+          for (Index c = 0; c < length(stale); ++c) {
+            const Index k = stale[c];
+            for (Index j = range.first; j < range.last; ++j) {
+              const double score = product[c][j - range.first] * by_outcome[k] * by_predictor[j];
+              if (memory[k]) memory[k][j] = static_cast<float>(score);
+              count(j, k, score);
+            }
+          }
+        });
+  }
+  problem.runtime().for_blocks(p, 4096, length(known), [&](Range range) {
+    for (Index k : known) {
+      for (Index j = range.first; j < range.last; ++j) count(j, k, null_scores_[k][j]);
     }
   });
 
@@ -64,7 +101,8 @@ Directions screen(const Model& model) {
   problem.runtime().for_each(q, scores.columns() * x.column_cost(), [&](Index k) {
     for (Index s = 0; s < scores.columns(); ++s) {
       const Index j = order[s];
-      scores[s][k] = x.centred_dot(j, model.residual[k], residuals.sums[k]) * by_outcome[k] * by_predictor[j];
+      scores[s][k] =
+          x.centred_dot(j, model.residual[k], residuals.sums[k]) * by_outcome[k] * by_predictor[j];
     }
   });
 

@@ -30,7 +30,8 @@ Index select_step(const std::vector<Vector>& losses, const Vector& shares, Selec
   if (rule == Selection::minimum) return best;
   for (Index t = 0; t < best; ++t) {
     Vector spread = losses[best];
-    for (Index f = 0; rule == Selection::paired && f < length(spread); ++f) spread[f] -= losses[t][f];
+    for (Index f = 0; rule == Selection::paired && f < length(spread); ++f)
+      spread[f] -= losses[t][f];
     if (mean(t) <= mean(best) + standard_error(spread, shares)) return t;
   }
   return best;

@@ -11,8 +11,8 @@ enum class Selection {
   paired,              // one standard error of the difference from the best loss
 };
 
-// losses[t][f] is fold f's mean held-out loss at step t; earlier steps are sparser. Each fold counts
-// by its share of the held-out weight.
+// losses[t][f] is fold f's mean held-out loss at step t; earlier steps are sparser. Each fold
+// counts by its share of the held-out weight.
 Index select_step(const std::vector<Vector>& losses, const Vector& shares, Selection rule);
 
 double pooled_loss(const Vector& losses, const Vector& shares);

@@ -38,6 +38,7 @@ struct BlockPenalty {
   double concavity = 0;  // bend, as a share of the coefficient's curvature; below 1
   // Whether `level` counts standard errors of the score, and `ridge` grows with excess variance.
   bool in_standard_errors = false;
+  double least_ridge = 0;  // with that, added for a column of unit spread
 
   double threshold(Index j, double score_variance) const {
     const double weight = weights ? weights[j] : 1;
@@ -45,12 +46,14 @@ struct BlockPenalty {
     return weight * level * (in_standard_errors ? std::sqrt(score_variance) : 1);
   }
 
-  Shrinkage shrinkage(double threshold, double curvature, double excess_variance) const {
+  Shrinkage shrinkage(double threshold, double curvature, double excess_variance,
+                      double spread = 1) const {
     if (!in_standard_errors || ridge == 0) return {threshold, concavity * curvature, ridge};
-    // Such a ridge is estimated from the coefficients that it shrinks. Holding it below a quarter of
-    // the curvature stops that feedback from erasing a weak component.
+    // Such a ridge is estimated from the coefficients that it shrinks. Holding it below a quarter
+    // of the curvature stops that feedback from erasing a weak component.
     const double prior = ridge * excess_variance;
-    return {threshold, concavity * curvature, prior * curvature / (curvature + 4 * prior)};
+    return {threshold, concavity * curvature,
+            prior * curvature / (curvature + 4 * prior) + least_ridge * spread * spread};
   }
 };
 

@@ -18,11 +18,13 @@ void start_sparse(Model& model, const Vector& b, const ScoreRule& rule, const Co
   solve_newton(model, append(model, b), ScorePenalty(rule, model.problem()), control);
 }
 
-Progress start_reduced_rank(Model& model, Index first, Index count, double ridge, const Control& control) {
+Progress start_reduced_rank(Model& model, Index first, Index count, double ridge,
+                            const Control& control) {
   const Problem& problem = model.problem();
   const Ridge penalty(ridge * squared_norm(problem.design->spread()), problem);
   Control rough = control;
   rough.max_iterations = 3;
+  Screen screen;
   for (Index added = 0; added < count; ++added) {
     solve_newton(model, append(model, screen(model).broad), penalty, rough);
   }
@@ -34,8 +36,8 @@ Progress start_reduced_rank(Model& model, Index first, Index count, double ridge
   return progress;
 }
 
-void start_from_coefficients(Model& model, const std::vector<SparseVector>& coefficients, Index count,
-                             const Control& control) {
+void start_from_coefficients(Model& model, const std::vector<SparseVector>& coefficients,
+                             Index count, const Control& control) {
   const Index first = model.rank();
   for (Index k = 0; k < length(coefficients); ++k) {
     if (count_nonzero(coefficients[k].value) == 0) continue;

@@ -13,7 +13,8 @@ constexpr double least_gain = 0.5;
 constexpr Index most_trials = 12;  // for each side of a pair
 constexpr int most_rounds = 5;
 
-// Two vectors on a common support, each entry divided by the part of its standard error that is its own.
+// Two vectors on a common support, each entry divided by the part of its standard error that is its
+// own.
 struct Pair {
   std::vector<double> kept, added;
 
@@ -37,7 +38,8 @@ struct Pair {
   std::vector<double> cancelling() const {
     std::vector<std::pair<double, double>> shared;
     for (Index s = 0; s < length(kept); ++s) {
-      if (kept[s] != 0 && added[s] != 0) shared.emplace_back(std::abs(kept[s] * added[s]), -kept[s] / added[s]);
+      if (kept[s] != 0 && added[s] != 0)
+        shared.emplace_back(std::abs(kept[s] * added[s]), -kept[s] / added[s]);
     }
     const Index trials = std::min(most_trials, length(shared));
     std::partial_sort(shared.begin(), shared.begin() + trials, shared.end(), std::greater<>());
@@ -63,7 +65,8 @@ bool shear(Model& model, Index i, Index j) {
     a.append(support.a[0][s] * spread, support.a[1][s] * spread);
   }
   for (Index k = 0; k < problem.outcomes(); ++k) {
-    const double root = std::sqrt(model.state[k].totals.curvature * model.precision(k) / model.excess_variance(k));
+    const double root =
+        std::sqrt(model.state[k].totals.curvature * model.precision(k) / model.excess_variance(k));
     b.append(other.b[k] * root, -one.b[k] * root);
   }
   std::vector<double> trials = a.cancelling();
@@ -72,11 +75,14 @@ bool shear(Model& model, Index i, Index j) {
 
   // A predictor's precision grows with the length of b, and an outcome's with that of z.
   const auto inner = [&](const Component& x, const Component& y) {
-    return problem.kernels().weighted_dot(x.z.data(), y.z.data(), model.fold().train, problem.rows()) / model.row_weight();
+    return problem.kernels().weighted_dot(x.z.data(), y.z.data(), model.fold().train,
+                                          problem.rows()) /
+           model.row_weight();
   };
   const double zii = inner(one, one), zij = inner(one, other), zjj = inner(other, other);
   const double bii = squared_norm(b.added), bjj = squared_norm(b.kept);
-  const double bij = problem.kernels().float64.dot(b.kept.data(), 0, b.added.data(), length(b.kept));
+  const double bij =
+      problem.kernels().float64.dot(b.kept.data(), 0, b.added.data(), length(b.kept));
   const auto count = [&](double t) {
     const double bi = std::sqrt(bii), bj = sheared_norm(bjj, bij, bii, t);
     const double zi = sheared_norm(zii, zij, zjj, t), zj = std::sqrt(zjj);

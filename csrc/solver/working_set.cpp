@@ -50,7 +50,8 @@ Index admit(SparseVector& a, double* gradient, const Design& x, const BlockPenal
     if (pull > lookahead * threshold) applicants.push_back({pull / threshold, pull, j});
   }
   // Ordering by gradient, not by position, keeps the fit independent of the order of X's columns.
-  const Index room = penalty.level == 0 ? x.columns() : std::max(least_growth, kept.size());
+  const Index room =
+      penalty.level == 0 || x.is_identity() ? x.columns() : std::max(least_growth, kept.size());
   const auto end = applicants.begin() + std::min(room, length(applicants));
   std::partial_sort(applicants.begin(), end, applicants.end(),
                     [](const Applicant& one, const Applicant& other) {
@@ -69,7 +70,8 @@ Index admit(SparseVector& a, double* gradient, const Design& x, const BlockPenal
 
 }  // namespace
 
-Index update_working_sets(Model& model, Range components, const Penalty& penalty, double lookahead) {
+Index update_working_sets(Model& model, Range components, const Penalty& penalty,
+                          double lookahead) {
   const Design& x = *model.problem().design;
   Indices live;
   for (Index l = components.first; l < components.last; ++l) {

@@ -5,9 +5,9 @@
 
 namespace gofar {
 
-// Rebuilds each component's working set from its non-zeros and the predictors whose gradient is over
-// `lookahead` times their threshold. One pass over X serves all the components. Returns how many
-// newcomers violate the optimality conditions.
+// Rebuilds each component's working set from its non-zeros and the predictors whose gradient is
+// over `lookahead` times their threshold. One pass over X serves all the components. Returns how
+// many newcomers violate the optimality conditions.
 Index update_working_sets(Model& model, Range components, const Penalty& penalty, double lookahead);
 
 }  // namespace gofar

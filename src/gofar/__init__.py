@@ -1,6 +1,5 @@
 """Generalized co-sparse factor regression."""
 
-
 from gofar import datasets, metrics, plot
 from gofar._config import show_config
 from gofar._estimators.gofar import GOFAR

@@ -75,7 +75,9 @@ def make_cosparse(
     Simulation
     """
     if not (abs(correlation) < 1 and 0 <= missing < 1 and dispersion > 0):
-        raise ValueError("correlation must be in (-1, 1), missing in [0, 1), and dispersion positive.")
+        raise ValueError(
+            "correlation must be in (-1, 1), missing in [0, 1), and dispersion positive."
+        )
     rng = np.random.default_rng(random_state)
     named = [family_named(name) for name in ([family] if isinstance(family, str) else family)]
     families = [named[k % len(named)] for k in range(n_outcomes)]

@@ -69,7 +69,10 @@ def deviance(y: Any, mean: Any, family: Any, dispersion: Any = None) -> float:
         raise ValueError("The negative binomial deviance needs dispersion, such as dispersion_.")
     phi = np.broadcast_to(1.0 if dispersion is None else dispersion, len(names))
     observed = ~np.isnan(y)
-    sums = (f.deviance(y[observed[:, k], k], mean[observed[:, k], k], phi[k]).sum() for k, f in enumerate(families))
+    sums = (
+        f.deviance(y[observed[:, k], k], mean[observed[:, k], k], phi[k]).sum()
+        for k, f in enumerate(families)
+    )
     return float(sum(sums) / observed.sum())
 
 

@@ -91,7 +91,9 @@ def coefficients(
     check_is_fitted(model)
     values = tables.sparse_coefficients(model.U_, model.d_, model.V_, model.direct_coef_)
     sides = _sides(model, predictor_groups, outcome_groups, max_predictors, max_outcomes)
-    return drawing.heat_map(tables.standardized_coefficients(model, values), *sides, "Coefficients", ax)
+    return drawing.heat_map(
+        tables.standardized_coefficients(model, values), *sides, "Coefficients", ax
+    )
 
 
 def component(
@@ -110,7 +112,9 @@ def component(
         raise ValueError(f"There is no factor {k}: the model has rank {model.rank_}.")
     values = tables.sparse_coefficients(model.U_[:, [k]], model.d_[[k]], model.V_[:, [k]], None)
     sides = _sides(model, predictor_groups, outcome_groups, max_predictors, max_outcomes)
-    return drawing.heat_map(tables.standardized_coefficients(model, values), *sides, f"Factor {k}", ax)
+    return drawing.heat_map(
+        tables.standardized_coefficients(model, values), *sides, f"Factor {k}", ax
+    )
 
 
 def stability(
@@ -118,7 +122,10 @@ def stability(
 ) -> Any:
     """The ``top`` selection frequencies of "predictors" or "outcomes" as bars, or "pairs" as a map."""
     if what == "pairs":
-        sides = drawing.Side(result.predictor_names, None, top), drawing.Side(result.outcome_names, None, top)
+        sides = (
+            drawing.Side(result.predictor_names, None, top),
+            drawing.Side(result.outcome_names, None, top),
+        )
         return drawing.heat_map(result.pairs, *sides, "Selection frequency", ax, frequencies=True)
     if what not in ("predictors", "outcomes"):
         raise ValueError(f"what must be 'predictors', 'outcomes' or 'pairs', but is {what!r}.")
@@ -148,10 +155,16 @@ def _path(model: Any, step: int) -> Any:
 
 
 def _sides(
-    model: Any, predictor_groups: Any, outcome_groups: Any, predictors: int | None, outcomes: int | None
+    model: Any,
+    predictor_groups: Any,
+    outcome_groups: Any,
+    predictors: int | None,
+    outcomes: int | None,
 ) -> tuple[drawing.Side, drawing.Side]:
     return (
-        drawing.Side(model.predictor_names_, _groups(predictor_groups, model.predictor_names_), predictors),
+        drawing.Side(
+            model.predictor_names_, _groups(predictor_groups, model.predictor_names_), predictors
+        ),
         drawing.Side(model.outcome_names_, _groups(outcome_groups, model.outcome_names_), outcomes),
     )
 

@@ -143,7 +143,9 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         -------
         self
         """
-        data = self._read(X, y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups)
+        data = self._read(
+            X, y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups
+        )
         self._adopt(self._solve(data), data.schema)
         return self
 
@@ -212,7 +214,9 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         for k, family in enumerate(map(family_named, self.family_)):
             rows, phi = ~np.isnan(Y[:, k]), self.dispersion_[k]
             if null := family.null_deviance(Y[rows, k], weights[rows], phi):
-                shares.append(1 - weights[rows] @ family.deviance(Y[rows, k], predicted[rows, k], phi) / null)
+                shares.append(
+                    1 - weights[rows] @ family.deviance(Y[rows, k], predicted[rows, k], phi) / null
+                )
         return float(np.mean(shares)) if shares else float("nan")
 
     def __sklearn_tags__(self) -> Any:

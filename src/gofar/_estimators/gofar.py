@@ -173,7 +173,13 @@ class GOFAR(FactorRegressor):
         imitate whatever the outcomes share, and a row's other entries give it away. Use this to
         compare with the paper, and the default to analyse data.
         """
-        published = {"refine": False, "holdout": "entries", "selection": "1se", "lambdas": 40, "max_rank": 5}
+        published = {
+            "refine": False,
+            "holdout": "entries",
+            "selection": "1se",
+            "lambdas": 40,
+            "max_rank": 5,
+        }
         return cls(family, **(published | parameters))
 
     def _solve(self, data: Data) -> dict[str, Any]:
@@ -194,7 +200,7 @@ class GOFAR(FactorRegressor):
         automatic = "min" if refine else "paired"
         selection = automatic if self.selection == "auto" else self.selection
         plan = Plan(
-            Tuning.from_parameters(self.get_params(), selection=selection),
+            Tuning.from_parameters(self.get_params(), selection=selection, rough=refine),
             self.max_rank,
             parallel=self.method == "parallel",
             start=self.start,
@@ -203,4 +209,9 @@ class GOFAR(FactorRegressor):
             shared_starts=self.holdout == "entries" and not refine,
         )
         setup = self._setup(data, self.max_rank, MM_ITERATIONS if plan.mm else NEWTON_ITERATIONS)
-        return solve(data, division, setup, lambda problem: fit_factors(problem, plan, refine, self.direct_effects))
+        return solve(
+            data,
+            division,
+            setup,
+            lambda problem: fit_factors(problem, plan, refine, self.direct_effects),
+        )

@@ -30,7 +30,7 @@ class CoSparsePCA(FactorMixin, Estimator):
     family : str, list or dict, default "auto"
     max_rank : int, default 10
     cv : int, default 5
-    method, refine, l1_ratio, gamma, selection, lambdas, lambda_min_ratio, dispersion, \
+    method, l1_ratio, gamma, selection, lambdas, lambda_min_ratio, dispersion, \
 fit_intercept, tol, max_iter, n_threads, random_state, verbose
         As for ``GOFAR``.
 
@@ -46,7 +46,6 @@ fit_intercept, tol, max_iter, n_threads, random_state, verbose
         *,
         max_rank: int = 10,
         method: str = "sequential",
-        refine: bool = True,
         l1_ratio: float = 0.95,
         gamma: float = 1.0,
         cv: int = 5,
@@ -64,7 +63,6 @@ fit_intercept, tol, max_iter, n_threads, random_state, verbose
         self.family = family
         self.max_rank = max_rank
         self.method = method
-        self.refine = refine
         self.l1_ratio = l1_ratio
         self.gamma = gamma
         self.cv = cv
@@ -88,7 +86,12 @@ fit_intercept, tol, max_iter, n_threads, random_state, verbose
         tuning = Tuning.from_parameters(self.get_params(), selection=selection)
         plan = Plan(tuning, self.max_rank, parallel=self.method == "parallel")
         setup = self._setup(data, self.max_rank)
-        attributes = solve(data, division, setup, lambda problem: fit_factors(problem, plan, self.refine, False))
+        attributes = solve(
+            data,
+            division,
+            setup,
+            lambda problem: fit_factors(problem, plan, refine=False, direct_effects=False),
+        )
         self._adopt(attributes, data.schema)
         return self
 

@@ -99,13 +99,23 @@ def stability_selection(
     """
     parameters.check(locals())
     if not isinstance(estimator, Regressor):
-        raise TypeError(f"estimator must be a GOFAR, MixedRRR or MarginalGLM, but is {estimator!r}.")
+        raise TypeError(
+            f"estimator must be a GOFAR, MixedRRR or MarginalGLM, but is {estimator!r}."
+        )
     if not isinstance(estimator.cv, Integral) and not hasattr(estimator.cv, "split"):
-        raise ValueError("Subsamples need the estimator's cv to be a number or a splitter, not row numbers.")
-    data = estimator._read(X, y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups)
+        raise ValueError(
+            "Subsamples need the estimator's cv to be a number or a splitter, not row numbers."
+        )
+    data = estimator._read(
+        X, y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups
+    )
     arrays.require_finite(data.X, "X", data.schema.predictors.labels(), IMPUTE_HINT)
-    template = clone(estimator).set_params(verbose=0, random_state=seed_from(estimator.random_state))
-    refits = _refit_all(template, data, fraction, seed_from(random_state), n_subsamples, n_jobs, verbose)
+    template = clone(estimator).set_params(
+        verbose=0, random_state=seed_from(estimator.random_state)
+    )
+    refits = _refit_all(
+        template, data, fraction, seed_from(random_state), n_subsamples, n_jobs, verbose
+    )
 
     q, p = refits[0].pairs.shape
     predictors, outcomes, counts = np.zeros(p), np.zeros(q), sparse.csr_array((q, p))
@@ -115,7 +125,10 @@ def stability_selection(
         outcomes += np.diff(refit.pairs.indptr) > 0
     counts.data /= n_subsamples
     if failed := sum(not refit.converged for refit in refits):
-        messages.warn(f"{failed} of {n_subsamples} refits did not converge. Raise max_iter or tol.", ConvergenceWarning)
+        messages.warn(
+            f"{failed} of {n_subsamples} refits did not converge. Raise max_iter or tol.",
+            ConvergenceWarning,
+        )
     return Stability(
         predictors / n_subsamples,
         outcomes / n_subsamples,
@@ -136,13 +149,21 @@ class _Refit:
 
 
 def _refit_all(
-    estimator: Regressor, data: Data, fraction: float, seed: int, count: int, n_jobs: int | None, verbose: int
+    estimator: Regressor,
+    data: Data,
+    fraction: float,
+    seed: int,
+    count: int,
+    n_jobs: int | None,
+    verbose: int,
 ) -> list[_Refit]:
     done: dict[int, _Refit] = {}
     with tqdm(total=count, desc="subsamples", disable=verbose <= 0) as bar:
         for attempt in range(1, _ATTEMPTS + 1):
             left = [number for number in range(count) if number not in done]
-            tasks = (joblib.delayed(_refit)(estimator, data, fraction, seed, number) for number in left)
+            tasks = (
+                joblib.delayed(_refit)(estimator, data, fraction, seed, number) for number in left
+            )
             try:
                 for refit in joblib.Parallel(n_jobs, return_as="generator_unordered")(tasks):
                     done[refit.number] = refit

@@ -69,18 +69,24 @@ max_iter, n_threads, random_state
     """
     given = dict(locals())
     parameters.check(given)
-    data = read_training(X, y, family, controls=controls, offset=offset, sample_weight=sample_weight)
+    data = read_training(
+        X, y, family, controls=controls, offset=offset, sample_weight=sample_weight
+    )
     p, q = data.X.shape[1], data.Y.shape[1]
     on_predictors = parameters.penalty_weights(predictor_weights, p, "predictor_weights")
     on_outcomes = parameters.penalty_weights(outcome_weights, q, "outcome_weights")
     vectors = [arrays.numeric(vector, "initial") for vector in initial or ()]
-    if vectors and ([v.shape for v in vectors] != [(p,), (q,)] or not np.isfinite(np.concatenate(vectors)).all()):
+    if vectors and (
+        [v.shape for v in vectors] != [(p,), (q,)] or not np.isfinite(np.concatenate(vectors)).all()
+    ):
         raise ValueError(f"initial must be two finite vectors, of lengths {p} and {q}.")
     tuning = Tuning.from_parameters(given, selection="min" if selection == "auto" else selection)
 
     def procedure(problem: Problem) -> UnitRankPath:
         if vectors:
-            scale = np.divide(1, problem.inverse_scale, np.zeros(p), where=problem.inverse_scale > 0)
+            scale = np.divide(
+                1, problem.inverse_scale, np.zeros(p), where=problem.inverse_scale > 0
+            )
             problem.ensemble.start_given(vectors[0] * scale, vectors[1].tolist())
         else:
             Extraction(problem, Plan(tuning, 1, fixed_lambdas=[0.0])).start_one()

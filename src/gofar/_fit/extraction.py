@@ -10,14 +10,12 @@ from gofar._fit.problem import Problem
 from gofar._fit.tuning import LASSO, Tuning, UnitRankPath, keep_path
 from gofar._types import Array
 
-# A component must improve the held-out log-likelihood by this much, and by so many standard errors.
+# A component must improve the held-out log-likelihood by this much, and by a standard error.
 _LEAST_GAIN = 2.0
-_LEAST_STANDARD_ERRORS = 1.0
 # The sparse start's threshold lets about this many irrelevant predictors through.
 _START_ALLOWANCE = 30
 _START_ITERATIONS = 10
 _START_RIDGE = 0.3
-_START_TV = 1.0
 # The reduced-rank start is dense, so it is the default only up to this many predictors.
 _FEW_PREDICTORS = 50
 _ROWS_PER_PREDICTOR = 10
@@ -38,10 +36,10 @@ class Plan:
     shared_starts: bool = False
 
 
-def is_improvement(problem: Problem, before: Array, after: Array) -> bool:
+def is_improvement(problem: Problem, before: Array, after: Array, errors: float = 1.0) -> bool:
     """Whether the held-out rows' losses justify one more component."""
     gain, error = problem.folds.gain(before, after)
-    return gain > max(_LEAST_GAIN, _LEAST_STANDARD_ERRORS * error)
+    return gain > max(_LEAST_GAIN, errors * error)
 
 
 class Extraction:
@@ -51,7 +49,9 @@ class Extraction:
         self.problem, self.plan, self.ensemble = problem, plan, problem.ensemble
         self.ensemble.share_starts = plan.shared_starts
         self.paths: list[UnitRankPath] = []
-        self.limit = min(plan.max_rank, *problem.shape, len(plan.fixed_lambdas or range(plan.max_rank)))
+        self.limit = min(
+            plan.max_rank, *problem.shape, len(plan.fixed_lambdas or range(plan.max_rank))
+        )
         self.start = self._start_by_dimension() if plan.start == "auto" else plan.start
         self._mm = problem.squared_norms() if plan.mm else None
         # Otherwise the held-out losses cannot judge a component, and its path alone decides.
@@ -97,22 +97,27 @@ class Extraction:
         if self._judged:
             self.prune()
 
-    def prune(self, refit: Callable[[], None] | None = None) -> None:
+    def prune(self, refit: Callable[[], None] | None = None, errors: float = 1.0) -> None:
         """Drop the weakest components for as long as the held-out rows do not miss them."""
         after = self.ensemble.held_out_rows()
         while self.rank > 0:
-            saved, all_live = self.ensemble.checkpoint(), len(self.problem.live_components()) == self.rank
+            saved, all_live = (
+                self.ensemble.checkpoint(),
+                len(self.problem.live_components()) == self.rank,
+            )
             self.ensemble.drop_weakest(self.problem.control)
             if refit is not None:
                 refit()
             before = self.ensemble.held_out_rows()
-            if all_live and is_improvement(self.problem, before, after):
+            if all_live and is_improvement(self.problem, before, after, errors):
                 self.ensemble.restore(saved)
                 return
             after = before
 
     def _helps(self, before: Array) -> bool:
-        return not self._judged or is_improvement(self.problem, before, self.ensemble.held_out_rows())
+        return not self._judged or is_improvement(
+            self.problem, before, self.ensemble.held_out_rows()
+        )
 
     def _keep(self, path: _core.Path) -> None:
         self.paths.append(keep_path(self.problem, path))
@@ -145,7 +150,7 @@ class Extraction:
                 self.ensemble.screen()
             threshold = np.sqrt(max(1, 2 * np.log(self.problem.shape[0] / _START_ALLOWANCE)))
             control = self.problem.search_control(_START_ITERATIONS)
-            self.ensemble.start_sparse(attempt > 0, _core.ScoreRule(threshold, _START_TV, 0), control)
+            self.ensemble.start_sparse(attempt > 0, _core.ScoreRule(threshold, 1.0, 0), control)
 
     def _start_reduced_rank(self, first: int, count: int) -> None:
         control = self.problem.search_control(_START_ITERATIONS)

@@ -67,7 +67,9 @@ def row_folds(data: Data, weights: Array, cv: Any, random_state: Any) -> Folds:
     elif isinstance(cv, Iterable) and not isinstance(cv, str):
         splits = list(cv)
     else:
-        raise ValueError(f"cv must be a number of folds, a splitter or (train, test) pairs, but is {cv!r}.")
+        raise ValueError(
+            f"cv must be a number of folds, a splitter or (train, test) pairs, but is {cv!r}."
+        )
     train = np.empty((len(weights), 1 + len(splits)), order="F")
     test = np.empty((len(weights), len(splits)), order="F")
     train[:, 0] = weights
@@ -82,7 +84,9 @@ def row_folds(data: Data, weights: Array, cv: Any, random_state: Any) -> Folds:
 
 def entry_folds(data: Data, weights: Array, cv: Any, random_state: Any) -> Folds:
     if not isinstance(cv, Integral) or int(cv) > 255 or data.groups is not None:
-        raise ValueError(f"Folds of entries need cv to be a number up to 255, and no groups; cv is {cv!r}.")
+        raise ValueError(
+            f"Folds of entries need cv to be a number up to 255, and no groups; cv is {cv!r}."
+        )
     count = _fold_count(cv)
     rng = np.random.default_rng(seed_from(random_state))
     entries = np.zeros(data.Y.shape, np.uint8, order="F")
@@ -125,7 +129,9 @@ def _split_weights(split: Any, weights: Array, fold: int) -> tuple[Array, Array]
     for rows in map(np.asarray, split):
         if rows.dtype == bool and rows.shape == (n,):
             rows = np.flatnonzero(rows)
-        if rows.size and not (rows.dtype.kind in "iu" and rows.ndim == 1 and 0 <= rows.min() <= rows.max() < n):
+        if rows.size and not (
+            rows.dtype.kind in "iu" and rows.ndim == 1 and 0 <= rows.min() <= rows.max() < n
+        ):
             raise ValueError(f"cv's split {fold} must hold row numbers from 0 to {n - 1}.")
         counts.append(np.bincount(rows.astype(np.intp), minlength=n) * weights)
     train, test = counts

@@ -86,8 +86,7 @@ class Problem:
         return len(self.centre), self.data.Y.shape[1]
 
     def search_control(self, iterations: int) -> _core.Control:
-        tolerance = _core.search_loosening * self.setup.tol
-        return _core.Control(tolerance, min(iterations, self.setup.max_iter))
+        return _core.Control(self.setup.tol, min(iterations, self.setup.max_iter), searching=True)
 
     def squared_norms(self) -> _core.SquaredNorms:
         weights = self.folds.weights
@@ -126,7 +125,9 @@ class Problem:
         indices, values = zip(*fit.coefficients, strict=True)
         counts = [len(index) for index in indices]
         index = np.concatenate(indices)
-        data = np.concatenate(values) * self.inverse_scale[index] * np.repeat(self.units.scale, counts)
+        data = (
+            np.concatenate(values) * self.inverse_scale[index] * np.repeat(self.units.scale, counts)
+        )
         parts = (data, index, np.cumsum([0, *counts]))
         return sparse.csr_array(parts, shape=self.shape[::-1]).sorted_indices()
 
@@ -142,7 +143,9 @@ class Problem:
         if len(unreadable := np.flatnonzero(np.isnan(self.centre))):
             names = self.data.schema.predictors.labels()
             arrays.require_finite(self.data.X, "X", names, IMPUTE_HINT)
-            raise ValueError(f"X has values too large to square in {messages.columns(unreadable, names)}.")
+            raise ValueError(
+                f"X has values too large to square in {messages.columns(unreadable, names)}."
+            )
 
     def _note_unusable_columns(self) -> None:
         schema = self.data.schema

@@ -9,7 +9,9 @@ _RIDGES = (10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4)
 _SEARCH_ITERATIONS = 20
 
 
-def fit_reduced_rank(problem: Problem, rank: int | None, max_rank: int, ridge: float | None) -> float:
+def fit_reduced_rank(
+    problem: Problem, rank: int | None, max_rank: int, ridge: float | None
+) -> float:
     """Whichever of ``rank`` and ``ridge`` is None is cross-validated. Returns the ridge."""
     ensemble = problem.ensemble
     null = ensemble.checkpoint()
@@ -21,7 +23,9 @@ def fit_reduced_rank(problem: Problem, rank: int | None, max_rank: int, ridge: f
             _grow(problem, min(max_rank, *problem.shape), candidate)
         else:
             count = min(rank, *problem.shape)
-            ensemble.start_reduced_rank(0, count, candidate, problem.search_control(_SEARCH_ITERATIONS))
+            ensemble.start_reduced_rank(
+                0, count, candidate, problem.search_control(_SEARCH_ITERATIONS)
+            )
         loss = ensemble.held_out_rows().sum()
         if loss > best_loss:
             break

@@ -8,15 +8,14 @@ from gofar import _core
 from gofar._fit.extraction import Extraction
 from gofar._types import Array
 
-_CONCAVITY = 0.8
+_CONCAVITY = 0.8  # a score 1.25 times the threshold is not shrunk at all
+_LASSO_MULTIPLE = 0.55  # the lasso shrinks all that it keeps, so it starts from a lower threshold
 _STEP = 1.2  # between the thresholds that are tried
 _MOST_STEPS = 12
 _SWEEPS = 6  # for each candidate; the next one goes on from there
-_MARGIN = 0.5
-_SE = 0.5
-_LASSO0 = 1.8
-_SECOND = 1
-_CLEAR = 4
+# Standard errors of held-out gain: to take a denser fit, to give up on the sparse kind without
+# tuning it, and to keep a component of the sparse kind, where a weak one is usually a remnant.
+_DENSER, _HOPELESS, _NO_REMNANT = 1.0, 4.0, 1.5
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Refinement:
         self.extraction, self.problem = extraction, extraction.problem
         self.ensemble = extraction.ensemble
         # For predictors and for outcomes: a little under the largest score of pure noise.
-        self._thresholds = np.maximum(1.5, np.sqrt(2 * np.log(self.problem.shape)) - _MARGIN)
+        self._thresholds = np.maximum(1.5, np.sqrt(2 * np.log(self.problem.shape)) - 0.5)
 
     def run(self) -> dict[str, float] | None:
         """Returns the rule that was chosen, or None if there is no component."""
@@ -48,11 +47,11 @@ class Refinement:
         if extraction.rank == 0 and not extraction.add_one():
             return None
         rule = self._search()
-        extraction.prune(lambda: self._refit(rule))
+        self._prune(rule)
         # With the shrinkage gone, a component that was missed stands out more.
-        while _SECOND and (rank := extraction.rank) > 0 and extraction.add_one():
+        while (rank := extraction.rank) > 0 and extraction.add_one():
             self._refit(rule)
-            extraction.prune(lambda: self._refit(rule))
+            self._prune(rule)
             if extraction.rank <= rank:
                 break
         final = self._polish(rule)
@@ -63,15 +62,18 @@ class Refinement:
             "concavity": final.concavity,
         }
 
+    def _prune(self, rule: _Rule) -> None:
+        self.extraction.prune(lambda: self._refit(rule), _NO_REMNANT if rule.concavity else 1)
+
     def _search(self) -> _Rule:
         """A few strong effects are best left unshrunk; many weak ones predict better shrunk."""
-        shrunk = self._try(_Rule(1 / _LASSO0, 0.0))
+        shrunk = self._try(_Rule(_LASSO_MULTIPLE, 0.0))
         best = self._try(_Rule(1.0, _CONCAVITY))
-        if not self._beats(shrunk, best, _CLEAR):
+        if not self._beats(shrunk, best, _HOPELESS):
             best = self._walk(best)
         if self._beats(shrunk, best, 0):
             shrunk = self._walk(shrunk)
-            if self._beats(shrunk, best, 1):
+            if self._beats(shrunk, best, _DENSER):
                 best = shrunk
         self.ensemble.restore(best.saved)
         return best.rule
@@ -79,7 +81,7 @@ class Refinement:
     def _walk(self, first: _Candidate) -> _Candidate:
         """Lower the threshold while that clearly helps, or else raise it while that helps at all."""
         best = first
-        for step, errors in ((1 / _STEP, _SE), (_STEP, 0.0)):
+        for step, errors in ((1 / _STEP, _DENSER), (_STEP, 0.0)):
             for _ in range(_MOST_STEPS):
                 self.ensemble.restore(best.saved)
                 candidate = self._try(_Rule(best.rule.multiple * step, best.rule.concavity))
@@ -111,9 +113,13 @@ class Refinement:
         caps = self.extraction.plan.tuning.caps(self.problem)
         for _ in range(200):  # unpenalised predictors can exceed a cap at any threshold
             progress = self.ensemble.polish(self._for_core(rule), self.problem.control)
-            if all(u <= caps[0] and v <= caps[1] for u, v in self.ensemble.supports()):
+            if any(u > caps[0] or v > caps[1] for u, v in self.ensemble.supports()):
+                rule = _Rule(1.05 * rule.multiple, rule.concavity)
+            elif not progress.converged and rule.concavity > _CONCAVITY / 2:
+                # A coefficient at the threshold can jump in and out; a gentler rule lets it settle.
+                rule = _Rule(rule.multiple, 0.7 * rule.concavity)
+            else:
                 break
-            rule = _Rule(1.05 * rule.multiple, rule.concavity)
         self.problem.converged = True  # the paths' fits have been replaced
         self.problem.record(progress)
         return rule

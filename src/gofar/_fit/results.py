@@ -28,6 +28,8 @@ def attributes(problem: Problem, direct: _core.MarginalFit | None = None) -> dic
 
     shift = B @ (problem.centre @ A)
     beta, dispersion = problem.ensemble.beta(), problem.ensemble.dispersion()
+    if data.X is None:  # each row has its own scores, so the training residuals are far too small
+        dispersion = problem.ensemble.held_out_dispersion()
     intercept, slopes = problem.baseline(beta, shift)
     explained = _explained(problem, factors, B, intercept, slopes, problem.dispersion(dispersion))
     effects = None

@@ -28,6 +28,7 @@ class Tuning:
     selection: str = "min"
     max_predictors: float | None = None
     max_outcomes: float | None = None
+    rough: bool = False  # whether the fit only seeds a refinement
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any], **overrides: Any) -> "Tuning":
@@ -40,7 +41,9 @@ class Tuning:
         p, q = problem.shape
         return _cap(self.max_predictors, p), _cap(self.max_outcomes, q)
 
-    def settings(self, problem: Problem, mm: _core.SquaredNorms | None = None) -> _core.PathSettings:
+    def settings(
+        self, problem: Problem, mm: _core.SquaredNorms | None = None
+    ) -> _core.PathSettings:
         settings = _core.PathSettings()
         settings.l1_ratio, settings.gamma = self.l1_ratio, self.gamma
         if isinstance(self.lambdas, Integral):
@@ -49,7 +52,7 @@ class Tuning:
             settings.lambdas = sorted(map(float, self.lambdas), reverse=True)
         settings.selection = _RULES[self.selection]
         settings.max_predictors, settings.max_outcomes = self.caps(problem)
-        settings.control, settings.mm = problem.control, mm
+        settings.control, settings.mm, settings.rough = problem.control, mm, self.rough
         return settings
 
 

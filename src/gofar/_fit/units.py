@@ -90,4 +90,6 @@ def outcome_units(data: Data, weights: Array, intercept: bool, scaling: str) -> 
     if scaling == "pooled" and gaussian.any():
         scale[gaussian] = np.sqrt(np.mean(spread[gaussian] ** 2))
     Y /= scale
-    return OutcomeUnits(Y, offset, gaussian, centre, scale, spread / scale, list(np.flatnonzero(is_constant)))
+    return OutcomeUnits(
+        Y, offset, gaussian, centre, scale, spread / scale, list(np.flatnonzero(is_constant))
+    )

@@ -67,7 +67,9 @@ def compressed_columns(matrix: Any, argument: str) -> Matrix:
     _check_indices(matrix, argument)
     # A new wrapper, since a matrix's own flags go stale when its arrays are edited.
     if matrix.format == "coo":
-        fresh = sparse.coo_array((matrix.data.astype(np.float64), (matrix.row, matrix.col)), matrix.shape)
+        fresh = sparse.coo_array(
+            (matrix.data.astype(np.float64), (matrix.row, matrix.col)), matrix.shape
+        )
     else:
         parts = (matrix.data.astype(np.float64, copy=False), matrix.indices, matrix.indptr)
         fresh = getattr(sparse, f"{matrix.format}_array")(parts, matrix.shape)

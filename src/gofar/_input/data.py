@@ -101,7 +101,12 @@ def read_training(
         Z, control_encoding = encoding.learn(controls, "controls", impute, weights)
         arrays.require_finite(Z, "controls", control_encoding.labels(), encoding.IMPUTE_HINT)
     schema = Schema(
-        predictors, control_encoding if Z.shape[1] else None, coding, offset is not None, columns, library
+        predictors,
+        control_encoding if Z.shape[1] else None,
+        coding,
+        offset is not None,
+        columns,
+        library,
     )
     offsets = _offset(offset, len(Y), coding)
     return Data(matrix, _dense(Z), offsets, Y, weights, _groups(groups, len(Y)), schema)
@@ -127,8 +132,12 @@ def read_predictors(X: Any, schema: Schema, owner: str) -> Matrix:
 def read_new(X: Any, controls: Any, offset: Any, schema: Schema, owner: str) -> Rows:
     frames.require_same_index(X=X, controls=controls, offset=offset)
     if schema.columns and schema.controls:
-        if controls is not None and set(_control_names(controls) or ()) != set(schema.controls.names or ()):
-            raise ValueError(f"The controls are X's columns {schema.controls.names}: leave controls out.")
+        if controls is not None and set(_control_names(controls) or ()) != set(
+            schema.controls.names or ()
+        ):
+            raise ValueError(
+                f"The controls are X's columns {schema.controls.names}: leave controls out."
+            )
         _, controls = _split_as_fitted(X, schema)
     matrix = read_predictors(X, schema, owner)
     if schema.controls is None and np.size(controls) == 0:
@@ -138,7 +147,9 @@ def read_new(X: Any, controls: Any, offset: Any, schema: Schema, owner: str) -> 
         ("offset", offset, schema.has_offset),
     ):
         if fitted and value is None:
-            raise ValueError(f"The model was fitted with {argument}, so {argument}= is needed here too.")
+            raise ValueError(
+                f"The model was fitted with {argument}, so {argument}= is needed here too."
+            )
     if controls is not None and schema.controls is None:
         raise ValueError("The model was fitted without controls, so it cannot use any here.")
     Z = np.empty((matrix.shape[0], 0))
@@ -165,7 +176,9 @@ def read_weights(sample_weight: Any, rows: int) -> Array:
     return weights
 
 
-def _training_outcomes(y: Any, family: Any, sample_weight: Any) -> tuple[Array, OutcomeCoding, Array]:
+def _training_outcomes(
+    y: Any, family: Any, sample_weight: Any
+) -> tuple[Array, OutcomeCoding, Array]:
     Y, coding = outcomes.learn(y, family)
     if len(Y) < 2:
         raise ValueError(f"A fit needs at least 2 rows, but there is {len(Y)} sample.")
@@ -184,7 +197,9 @@ def _numbers(values: Any, argument: str) -> Array:
     frame = frames.as_frame(values, argument)
     if frame is None:
         return _dense(values if sparse.issparse(values) else arrays.numeric(values, argument))
-    table = encoding.replay(frame, Encoding(argument, len(frame.columns), frames.names_of(frame)), "")
+    table = encoding.replay(
+        frame, Encoding(argument, len(frame.columns), frames.names_of(frame)), ""
+    )
     return _dense(table[:, 0] if nw.dependencies.is_into_series(values) else table)
 
 
@@ -196,7 +211,9 @@ def _offset(offset: Any, rows: int, coding: OutcomeCoding) -> Array:
         offset = frames.in_order(frame, coding.names, "offset")
     values, q = _numbers(offset, "offset"), len(coding.families)
     if values.shape not in ((rows,), (rows, 1), (rows, q)):
-        raise ValueError(f"offset has shape {values.shape}, but must be ({rows},) or ({rows}, {q}).")
+        raise ValueError(
+            f"offset has shape {values.shape}, but must be ({rows},) or ({rows}, {q})."
+        )
     values = values.reshape(rows, -1)
     arrays.require_finite(values, "offset", coding.names if values.shape[1] > 1 else None)
     return values

@@ -91,7 +91,9 @@ def replay(values: Any, encoding: Encoding, owner: str) -> Matrix:
         _require_width(len(frame.columns), encoding, owner)
         matrix = None if encoding.levels else frames.plain_numbers(frame, argument)
         if matrix is None:
-            matrix = _encoded(frames.columns_of(frame, argument), encoding, encoding.means is not None)
+            matrix = _encoded(
+                frames.columns_of(frame, argument), encoding, encoding.means is not None
+            )
     matrix = _filled(matrix, encoding)
     arrays.require_finite(matrix, argument, encoding.labels(), IMPUTE_HINT)
     return matrix
@@ -139,7 +141,9 @@ def _levels(labels: Labels, where: str) -> list[str]:
 
 def _encoded(columns: list[Column], encoding: Encoding, impute: bool) -> Array:
     encoded = []
-    for name, column in zip(encoding.names or map(str, range(encoding.width)), columns, strict=True):
+    for name, column in zip(
+        encoding.names or map(str, range(encoding.width)), columns, strict=True
+    ):
         where = f"{encoding.argument} column {name!r}"
         if name in encoding.levels:
             encoded += _indicators(column, name, encoding, where, impute)
@@ -151,12 +155,16 @@ def _encoded(columns: list[Column], encoding: Encoding, impute: bool) -> Array:
     return np.array(encoded, dtype=np.float64).T
 
 
-def _indicators(column: Column, name: str, encoding: Encoding, where: str, impute: bool) -> list[Array]:
+def _indicators(
+    column: Column, name: str, encoding: Encoding, where: str, impute: bool
+) -> list[Array]:
     known = encoding.levels[name]
     if not isinstance(column, Labels):  # a category of numbers that has lost its type
         text = [None if np.isnan(x) else str(x) if str(x) in known else f"{x:.15g}" for x in column]
         column = frames.as_labels(text, [], declared=True)
-    spelled = [a if a in known else b for a, b in zip(column.levels, _spelling(column), strict=True)]
+    spelled = [
+        a if a in known else b for a, b in zip(column.levels, _spelling(column), strict=True)
+    ]
     unseen = [level for level in spelled if level not in known]
     if unseen and not impute:
         raise ValueError(
@@ -190,5 +198,7 @@ def _filled(matrix: Matrix, encoding: Encoding) -> Matrix:
     if not sparse.issparse(matrix):
         return np.where(np.isnan(matrix), means, matrix)
     filled = matrix.copy()
-    filled.data = np.where(np.isnan(matrix.data), np.repeat(means, np.diff(matrix.indptr)), matrix.data)
+    filled.data = np.where(
+        np.isnan(matrix.data), np.repeat(means, np.diff(matrix.indptr)), matrix.data
+    )
     return filled

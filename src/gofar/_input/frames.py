@@ -63,7 +63,9 @@ def in_order(frame: nw.DataFrame[Any], expected: list[str], argument: str) -> nw
     if lacking or extra:
         problems = [f"lacks {messages.listed(lacking)}"] * bool(lacking)
         problems += [f"has {messages.listed(extra)}, unseen at fit"] * bool(extra)
-        raise ValueError(f"The columns must be those of the fit: {argument} {' and '.join(problems)}.")
+        raise ValueError(
+            f"The columns must be those of the fit: {argument} {' and '.join(problems)}."
+        )
     return frame[:, [position[name] for name in expected]]
 
 
@@ -76,7 +78,9 @@ def plain_numbers(frame: nw.DataFrame[Any], argument: str) -> Array | None:
 
 
 def columns_of(frame: nw.DataFrame[Any], argument: str) -> list[Column]:
-    return [_read(series, f"{argument} column {str(series.name)!r}") for series in frame.iter_columns()]
+    return [
+        _read(series, f"{argument} column {str(series.name)!r}") for series in frame.iter_columns()
+    ]
 
 
 def _read(series: nw.Series[Any], where: str) -> Column:
@@ -106,7 +110,9 @@ def as_labels(values: list[Any], order: list[str], declared: bool) -> Labels:
     present = set(text) - {""}
     levels = [level for level in dict.fromkeys([*order, *sorted(present)]) if level in present]
     code = {level: i for i, level in enumerate(levels)}
-    return Labels(np.array([code.get(value, -1) for value in text], dtype=np.intp), levels, declared)
+    return Labels(
+        np.array([code.get(value, -1) for value in text], dtype=np.intp), levels, declared
+    )
 
 
 def refuse_numbers_as_text(labels: Labels, where: str, always: bool = False) -> None:

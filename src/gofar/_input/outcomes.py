@@ -50,8 +50,12 @@ def learn(y: Any, family: Any) -> tuple[Array, OutcomeCoding]:
         is_text = isinstance(column, Labels)
         if isinstance(column, Labels) and declared[k] not in (None, BERNOULLI):
             frames.refuse_numbers_as_text(column, coding.where([k]), always=True)
-        coding.levels.append(_two_levels(column, coding.where([k])) if isinstance(column, Labels) else None)
-        binary = declared[k] is None and (is_text or not BERNOULLI.is_invalid(np.asarray(column)).any())
+        coding.levels.append(
+            _two_levels(column, coding.where([k])) if isinstance(column, Labels) else None
+        )
+        binary = declared[k] is None and (
+            is_text or not BERNOULLI.is_invalid(np.asarray(column)).any()
+        )
         coding.families.append((declared[k] or (BERNOULLI if binary else GAUSSIAN)).name)
     Y = _coded(columns, coding)
     _warn_about_counts(Y, coding, declared)
@@ -96,7 +100,9 @@ def _declared(family: Any, names: list[str] | None, count: int) -> list[Family |
         for key, value in family.items():
             by_position = names is None and key in range(count)
             if not by_position and str(key) not in keys:
-                raise ValueError(f"family names {key!r}, but y's columns are {messages.listed(keys)}.")
+                raise ValueError(
+                    f"family names {key!r}, but y's columns are {messages.listed(keys)}."
+                )
             given[key if by_position else keys.index(str(key))] = value
     elif isinstance(family, str) or not isinstance(family, Iterable):
         return [_family_or_auto(family, "family")] * count
@@ -133,7 +139,9 @@ def _two_levels(labels: Labels, where: str) -> list[str]:
 
 def _coded(columns: list[Column], coding: OutcomeCoding) -> Array:
     first = columns[0]
-    Y = np.empty((len(first.codes if isinstance(first, Labels) else first), len(columns)), order="F")
+    Y = np.empty(
+        (len(first.codes if isinstance(first, Labels) else first), len(columns)), order="F"
+    )
     for k, column in enumerate(columns):
         if isinstance(column, Labels):
             column = _from_labels(column, coding.levels[k], coding.where([k]))
@@ -156,7 +164,9 @@ def _from_labels(labels: Labels, levels: list[str] | None, where: str) -> Array:
         frames.refuse_numbers_as_text(labels, where, always=True)
         return labels.recoded([], np.nan)
     if unknown := [level for level in labels.levels if level.lower() not in levels]:
-        raise ValueError(f"{where} has {messages.listed(unknown)}, but its levels at fit were {levels}.")
+        raise ValueError(
+            f"{where} has {messages.listed(unknown)}, but its levels at fit were {levels}."
+        )
     return labels.recoded([levels.index(level.lower()) for level in labels.levels], np.nan)
 
 

@@ -15,11 +15,15 @@ Rule = tuple[Callable[[Any], bool], str]
 
 
 def _is_whole(value: Any, least: int) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) < 2**31
+    return (
+        isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) < 2**31
+    )
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
+    return (
+        isinstance(value, Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
+    )
 
 
 def _are_lambdas(values: Any) -> bool:
@@ -76,8 +80,10 @@ _RULES: dict[str, Rule] = {
     ),
     "random_state": _optional(
         (
-            lambda value: isinstance(value, np.random.RandomState | np.random.Generator)
-            or (isinstance(value, Integral) and int(value) >= 0),
+            lambda value: (
+                isinstance(value, np.random.RandomState | np.random.Generator)
+                or (isinstance(value, Integral) and int(value) >= 0)
+            ),
             "a whole number of 0 or more, or a NumPy generator",
         )
     ),
@@ -106,7 +112,9 @@ def penalty_weights(values: Any, count: int, argument: str) -> Array:
     if weights.shape != (count,):
         raise ValueError(f"{argument} has shape {weights.shape}, but needs {count} values.")
     if len(bad := np.flatnonzero(~(weights >= 0))):
-        raise ValueError(f"{argument} must be 0 or more, but is {weights[bad[0]]} for column {bad[0]}.")
+        raise ValueError(
+            f"{argument} must be 0 or more, but is {weights[bad[0]]} for column {bad[0]}."
+        )
     return weights
 
 
@@ -117,7 +125,11 @@ def penalty_factors(values: Any, predictors: Encoding) -> Array:
     sources = predictors.sources()
     if nw.dependencies.is_pandas_series(values) and values.index.dtype.kind not in "iu":
         values = values.to_dict()
-    if predictors.levels and not isinstance(values, Mapping) and np.shape(values) == (predictors.width,):
+    if (
+        predictors.levels
+        and not isinstance(values, Mapping)
+        and np.shape(values) == (predictors.width,)
+    ):
         values = dict(zip(predictors.names or (), values, strict=True))
     if isinstance(values, Mapping):
         known = {name for pair in sources for name in pair}

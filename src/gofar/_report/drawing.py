@@ -20,7 +20,9 @@ def axes(ax: Any, width: float, height: float) -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
-        raise ImportError("gofar.plot needs matplotlib: install it, or gofar's plot extra.") from error
+        raise ImportError(
+            "gofar.plot needs matplotlib: install it, or gofar's plot extra."
+        ) from error
     return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
 
 
@@ -35,7 +37,9 @@ def lambda_axis(ax: Any, path: Any) -> None:
     ax.set(xscale="log", xlabel="λ")
     if path.cv_loss.size:
         chosen = path.lambdas[path.chosen]
-        ax.axvline(chosen, color="0.2", linestyle="--", linewidth=1, label=f"chosen λ = {chosen:.3g}")
+        ax.axvline(
+            chosen, color="0.2", linestyle="--", linewidth=1, label=f"chosen λ = {chosen:.3g}"
+        )
     if not ax.xaxis_inverted():
         ax.invert_xaxis()
 
@@ -74,18 +78,27 @@ class Side:
             middle = first + (size - 1) / 2
             if horizontal:
                 style = {"ha": "center", "va": "bottom", "rotation": 90 * (2 * size < len(group))}
-                ax.text(middle, 1.01, group, transform=ax.get_xaxis_transform(), fontsize=8, **style)
+                ax.text(
+                    middle, 1.01, group, transform=ax.get_xaxis_transform(), fontsize=8, **style
+                )
             else:
-                ax.text(1.01, middle, group, transform=ax.get_yaxis_transform(), fontsize=8, va="center")
+                ax.text(
+                    1.01, middle, group, transform=ax.get_yaxis_transform(), fontsize=8, va="center"
+                )
             first += size
 
 
-def heat_map(matrix: Any, columns: Side, rows: Side, title: str, ax: Any, frequencies: bool = False) -> Any:
+def heat_map(
+    matrix: Any, columns: Side, rows: Side, title: str, ax: Any, frequencies: bool = False
+) -> Any:
     matrix = sparse.csr_array(matrix)
     by_column, by_row = (np.ravel(matrix.power(2).sum(axis=axis)) for axis in (0, 1))
     across, down = columns.choose(by_column), rows.choose(by_row)
     width, height = (_CELL_INCHES * min(len(shown), _MOST_LABELS) for shown in (across, down))
-    margins = [0.07 * max((len(shortened(x)) for x in side.names[shown]), default=0) for side, shown in ((rows, down), (columns, across))]
+    margins = [
+        0.07 * max((len(shortened(x)) for x in side.names[shown]), default=0)
+        for side, shown in ((rows, down), (columns, across))
+    ]
     ax = axes(ax, max(3, width) + margins[0] + 2.2, max(2, height) + margins[1] + 1.2)
     if not len(across):
         ax.text(0.5, 0.5, "Nothing was selected.", ha="center", transform=ax.transAxes)
@@ -97,8 +110,14 @@ def heat_map(matrix: Any, columns: Side, rows: Side, title: str, ax: Any, freque
     colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
     if frequencies:
         colours = {"cmap": "Blues", "vmin": 0, "vmax": 1}
-    image = ax.imshow(np.ma.masked_equal(values, 0), aspect="auto", interpolation="nearest", **colours)
-    legend = {"label": "frequency"} if frequencies else {"label": "standardised effect", "extend": "both"}
+    image = ax.imshow(
+        np.ma.masked_equal(values, 0), aspect="auto", interpolation="nearest", **colours
+    )
+    legend = (
+        {"label": "frequency"}
+        if frequencies
+        else {"label": "standardised effect", "extend": "both"}
+    )
     ax.figure.colorbar(image, ax=ax, shrink=0.7, fraction=0.05, pad=0.02, **legend)
     columns.label(ax, True, across, int(np.count_nonzero(by_column)), "predictors")
     rows.label(ax, False, down, int(np.count_nonzero(by_row)), "outcomes")

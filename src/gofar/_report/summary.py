@@ -82,7 +82,9 @@ def _overview(model: Any) -> _Section:
         state = f"Rank {model.rank_}{': no factor was found' * (model.rank_ == 0)}. {state}"
     lines.append(state)
     if model.rank_ or model.direct_coef_ is not None:
-        lines.append("Weights are per standard deviation. Estimates come after selection: no p-values.")
+        lines.append(
+            "Weights are per standard deviation. Estimates come after selection: no p-values."
+        )
     return _Section("\n".join(lines))
 
 
@@ -107,7 +109,11 @@ def _factor(model: Any, k: int, top: int) -> _Section:
 def _direct_effects(model: Any, top: int) -> _Section:
     effects = tables.standardized_coefficients(model, model.direct_coef_)
     rows = tuple(
-        (model.predictor_names_[effects.col[i]], model.outcome_names_[effects.row[i]], f"{effects.data[i]:+.3f}")
+        (
+            model.predictor_names_[effects.col[i]],
+            model.outcome_names_[effects.row[i]],
+            f"{effects.data[i]:+.3f}",
+        )
         for i in tables.ranked(effects.data)[:top]
     )
     return _Section(f"Direct effects: {effects.nnz:,}", ("predictor", "outcome", "effect"), rows)
@@ -123,7 +129,9 @@ def _outcomes(model: Any) -> _Section:
             "" if model.dispersion_[k] == 1 else f"{model.dispersion_[k]:.3g}",
             f"1 = {levels[1]}" if levels else "",
         )
-        for k, (name, levels) in enumerate(zip(model.outcome_names_, model.outcome_levels_, strict=True))
+        for k, (name, levels) in enumerate(
+            zip(model.outcome_names_, model.outcome_levels_, strict=True)
+        )
         if k < _MOST_OUTCOMES or levels
     )
     if hidden := len(model.family_) - len(rows):

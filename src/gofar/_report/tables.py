@@ -16,7 +16,9 @@ def as_table(columns: dict[str, Array], library: str | None) -> Any:
     if library == "dict":
         return columns
     if library not in ("pandas", "polars", "pyarrow"):
-        raise ValueError(f"library must be 'pandas', 'polars', 'pyarrow' or 'dict', but is {library!r}.")
+        raise ValueError(
+            f"library must be 'pandas', 'polars', 'pyarrow' or 'dict', but is {library!r}."
+        )
     backend: Any = library
     typed = {name: x.astype(str) if x.dtype == object else x for name, x in columns.items()}
     return nw.from_dict(typed, backend=backend).to_native()
@@ -24,7 +26,9 @@ def as_table(columns: dict[str, Array], library: str | None) -> Any:
 
 def standardized_factors(model: Any) -> tuple[Array, Array]:
     """U per standard deviation of each predictor; V d, in standard deviations for Gaussian outcomes."""
-    return model.U_ * model.predictor_scale_[:, None], model.V_ * model.d_ / model.outcome_scale_[:, None]
+    return model.U_ * model.predictor_scale_[:, None], model.V_ * model.d_ / model.outcome_scale_[
+        :, None
+    ]
 
 
 def ranked(values: Array) -> Array:
@@ -45,7 +49,10 @@ def loadings(model: Any) -> dict[str, Array]:
         for i in ranked(standardized[:, k])
     ]
     types = {"factor": int, "role": object, "name": object, "loading": float, "standardized": float}
-    return {name: np.array([row[c] for row in rows], dtype=kind) for c, (name, kind) in enumerate(types.items())}
+    return {
+        name: np.array([row[c] for row in rows], dtype=kind)
+        for c, (name, kind) in enumerate(types.items())
+    }
 
 
 def sparse_coefficients(U: Array, d: Array, V: Array, direct: Any) -> sparse.csr_array:

@@ -60,6 +60,8 @@ class Reader:
             shape, fortran, dtype = np.lib.format.read_array_header_1_0(member)
             data = member.read()
         if dtype.kind not in "biuf" or math.prod(shape) * dtype.itemsize != len(data):
-            raise ValueError(f"{name} claims shape {shape} and type {dtype}, but has {len(data)} bytes")
+            raise ValueError(
+                f"{name} claims shape {shape} and type {dtype}, but has {len(data)} bytes"
+            )
         order: Any = "F" if fortran else "C"
         return np.frombuffer(data, dtype).reshape(shape, order=order).copy(order="K")

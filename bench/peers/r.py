@@ -1,0 +1,60 @@
+"""Runs installed R packages as black boxes, on one thread.
+
+Times are CPU seconds, without reading and writing.
+"""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import io, sparse
+
+_FAMILY_CODE = {"gaussian": 1, "bernoulli": 2, "poisson": 3}
+
+
+@cache
+def has(package: str) -> bool:
+    command = ["Rscript", "-e", f"library({package})"]
+    found = shutil.which("Rscript") and not subprocess.run(command, capture_output=True).returncode
+    if not found:
+        print(f"The R package {package} is not installed, so it is left out.")
+    return bool(found)
+
+
+def _run(script: str, inputs: dict[str, Any], *arguments: str) -> tuple[np.ndarray, float]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for key, value in inputs.items():
+            if sparse.issparse(value):
+                io.mmwrite(folder / f"{key}.mtx", value)
+            elif value is not None:
+                np.savetxt(folder / key, value)
+        done = subprocess.run(
+            ["Rscript", Path(__file__).with_name(script), folder, *arguments],
+            env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+            capture_output=True,
+            text=True,
+        )
+        if done.returncode:
+            raise RuntimeError(f"{script} failed:\n{done.stderr[-2000:]}")
+        if script == "glmnet.R":
+            print(done.stdout, end="")
+        return np.loadtxt(folder / "C", ndmin=2), float(np.loadtxt(folder / "seconds"))
+
+
+def gofar(problem: Any, method: str) -> tuple[np.ndarray, float]:
+    """C (p × q) and seconds, for method "S" or "P"."""
+    family = [_FAMILY_CODE[name] for name in problem.family]
+    return _run("gofar.R", {"X": problem.X, "Y": problem.Y, "family": family}, method)
+
+
+def glmnet(X: Any, penalty: np.ndarray, data: Any) -> tuple[np.ndarray, float]:
+    """Coefficients ((1 + p) × q, intercepts first) and seconds."""
+    family = [_FAMILY_CODE[name] for name in data.family]
+    inputs = {"X": X, "Y": data.Y, "family": family, "penalty": penalty, "offset": data.offset}
+    return _run("glmnet.R", inputs)

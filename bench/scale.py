@@ -1,0 +1,123 @@
+"""Server-sized problems, growth in n, p and q, and peak memory.
+
+Each fit runs in a new process. Memory is anonymous resident memory, so this needs Linux.
+"""
+
+import argparse
+import multiprocessing
+import tempfile
+import threading
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import describe_machine, print_header, print_row, timed, timed_fit, verdict
+from scipy import sparse
+
+import gofar
+
+MIXED = ["gaussian", "bernoulli", "poisson"]
+MB = 2**20
+
+
+def predictors(kind: str, n: int, p: int, folder: Path) -> Any:
+    rng = np.random.default_rng(0)
+    if kind == "dense":
+        return rng.standard_normal((n, p))
+    if kind == "sparse":
+        count = int(0.0005 * n * p)
+        places = (
+            rng.integers(n, size=count, dtype=np.int32),
+            rng.integers(p, size=count, dtype=np.int32),
+        )
+        return sparse.csr_array((rng.standard_normal(count), places), (n, p))
+    X = np.memmap(folder / "genotypes", np.int8, "w+", shape=(n, p))
+    frequency = rng.integers(13, 128, p, dtype=np.uint8)  # of the minor allele, out of 256
+    for first in range(0, n, 500):
+        alleles = np.frombuffer(rng.bytes(2 * X[first : first + 500].size), np.uint8).reshape(
+            2, -1, p
+        )
+        X[first : first + 500] = (alleles < frequency).sum(axis=0, dtype=np.int8)
+    X.flush()
+    return np.memmap(folder / "genotypes", np.int8, "r", shape=(n, p))
+
+
+def resident() -> int:
+    status = Path("/proc/self/status").read_text()
+    return 1024 * int(status.split("RssAnon:")[1].split()[0])
+
+
+def measure(kind: str, n: int, p: int, q: int, threads: int | None) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        X = predictors(kind, n, p, Path(folder))
+        # A rare predictor is some 15 standard deviations when present: too much for a log link.
+        family = MIXED[:2] if kind == "sparse" else MIXED
+        truth = gofar.datasets.make_cosparse(
+            n_outcomes=q, X=X, family=family, strengths=[2, 1.6, 1.2]
+        )
+        product = (
+            min(timed(lambda: X.T @ truth.Y)[1] for _ in range(3)) if kind == "dense" else np.nan
+        )
+        samples, done = [resident()], threading.Event()
+
+        def sample() -> None:
+            while not done.wait(0.01):
+                samples.append(resident())
+
+        threading.Thread(target=sample, daemon=True).start()
+        model = gofar.GOFAR(truth.family, n_threads=threads)
+        seconds = timed_fit(model, truth)
+        done.set()
+    size = X.data.nbytes + X.indices.nbytes if kind == "sparse" else X.nbytes
+    fpr, fnr = gofar.metrics.support_errors(truth.U, truth.V, model.U_, model.V_)
+    return {
+        "seconds": seconds,
+        "X'Y": product,
+        "extra MB": (max(samples) - samples[0]) / MB,
+        "allowed MB": (0.25 * size + 20 * truth.Y.nbytes) / MB + 300,
+        "total MB": max(samples) / MB,
+        "rank": model.rank_,
+        "FPR %": fpr,
+        "FNR %": fnr,
+    }
+
+
+def run(kind: str, n: int, p: int, q: int, threads: int | None) -> dict[str, float]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        result = pool.submit(measure, kind, n, p, q, threads).result()
+    print_header(f"{kind} {n:,} × {p:,} × {q}", list(result))
+    print_row(*result.values())
+    print()
+    verdict("MB above the inputs", result["extra MB"], at_most=result["allowed MB"])
+    return result
+
+
+def main() -> None:
+    cases = ["dense", "sparse", "genotypes", "growth"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=cases, default=cases)
+    parser.add_argument("--threads", type=int)
+    options = parser.parse_args()
+    describe_machine()
+    if "dense" in options.cases:
+        result = run("dense", 20_000, 5_000, 200, options.threads)
+        verdict("time over that of X.T @ Y", result["seconds"] / result["X'Y"], at_most=100)
+    if "sparse" in options.cases:
+        result = run("sparse", 100_000, 100_000, 50, options.threads)
+        verdict("MB in all", result["total MB"], at_most=3000)
+    if "genotypes" in options.cases:
+        run("genotypes", 50_000, 50_000, 50, options.threads)
+    if "growth" in options.cases:
+        base = {"n": 4000, "p": 1000, "q": 30}
+        small = run("dense", **base, threads=options.threads)
+        for name, size in base.items():
+            large = run("dense", **(base | {name: 10 * size}), threads=options.threads)
+            for measured in ("seconds", "extra MB"):
+                verdict(
+                    f"{measured}, ten times {name}", large[measured] / small[measured], at_most=12
+                )
+
+
+if __name__ == "__main__":
+    main()
