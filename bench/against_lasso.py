@@ -32,7 +32,7 @@ def compare(name: str, peers: list[str], patience: float) -> None:
     ratios = {}
     for peer in peers:
         if peer == "glmnet" and r.has(peer):
-            coefficients, seconds = lasso.glmnet(train)
+            coefficients, seconds = lasso.glmnet(train, f"{name}-0")
         elif peer != "glmnet" and name != "bibtex" and find_spec(peer):
             coefficients, seconds = lasso.python_peer(peer, train, patience * ours)
         else:

@@ -13,6 +13,7 @@ import numpy as np
 from peers import r
 
 FOLDS, STEPS, RATIO = 5, 40, 0.01
+KEPT = Path(__file__).resolve().parents[2] / "build" / "glmnet"
 OneOutcome = Callable[[np.ndarray, np.ndarray, str, np.ndarray], np.ndarray]
 
 
@@ -29,16 +30,18 @@ def linear_predictor(coefficients: np.ndarray, data: Any) -> np.ndarray:
     return theta if data.offset is None else theta + data.offset[:, None]
 
 
-def glmnet(data: Any) -> tuple[np.ndarray, float]:
-    return r.glmnet(*with_controls(data), data)
+def glmnet(data: Any, label: str) -> tuple[np.ndarray, float]:
+    coefficients, seconds = r.glmnet(*with_controls(data), data)
+    KEPT.mkdir(parents=True, exist_ok=True)
+    np.save(KEPT / f"{label}.npy", coefficients)
+    return coefficients, seconds
 
 
-def kept_glmnet(data: Any, path: Path) -> np.ndarray:
-    """glmnet's coefficients, computed once: for comparisons of accuracy, which need no timing."""
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        np.save(path, glmnet(data)[0])
-    return np.load(path)
+def kept_glmnet(data: Any, label: str) -> np.ndarray | None:
+    """glmnet's coefficients, computed once: comparisons of accuracy need no timing."""
+    if (KEPT / f"{label}.npy").exists():
+        return np.load(KEPT / f"{label}.npy")
+    return glmnet(data, label)[0] if r.has("glmnet") else None
 
 
 def _adelie(X: np.ndarray, y: np.ndarray, family: str, penalty: np.ndarray) -> np.ndarray:

@@ -19,12 +19,15 @@ Settings settings(const Runtime& runtime, const std::string& level, const Double
   return {{&runtime, &kernels_for(level), row_weights.data(), centre, scale}, row_weights.size()};
 }
 
-template <class T>
-DesignPointer dense(const py::array_t<T, 0>& array, bool copy, Index cache_bytes,
-                    const Settings& settings) {
+template <class T, class... Others>
+DesignPointer dense(const py::array& array, bool copy, Index cache_bytes, const Settings& settings) {
+  if (!py::isinstance<py::array_t<T, 0>>(array)) {
+    if constexpr (sizeof...(Others) > 0) return dense<Others...>(array, copy, cache_bytes, settings);
+    throw py::type_error("the core does not read this type of X");
+  }
   constexpr Index item = sizeof(T);
   require(array.ndim() == 2 && array.shape(0) == settings.rows, "X has the wrong shape");
-  const Strided<T> x{array.data(), array.shape(0), array.shape(1), array.strides(0) / item,
+  const Strided<T> x{static_cast<const T*>(array.data()), array.shape(0), array.shape(1), array.strides(0) / item,
                      array.strides(1) / item};
   const py::gil_scoped_release released;
   if (!copy && x.row_stride != 1 && x.column_stride == 1) {
@@ -33,27 +36,16 @@ DesignPointer dense(const py::array_t<T, 0>& array, bool copy, Index cache_bytes
   return std::make_unique<ColumnMajor<T>>(x, copy || x.row_stride != 1, settings);
 }
 
-template <class Integer>
-DesignPointer sparse(const Doubles& values, const py::array_t<Integer, py::array::c_style>& row,
-                     const py::array_t<Integer, py::array::c_style>& start,
-                     const Settings& settings) {
-  const CompressedColumns<Integer> x{values.data(), row.data(), start.data(), settings.rows,
-                                     start.size() - 1};
+template <class Integer, class... Others>
+DesignPointer sparse(const Doubles& values, const py::array& row, const py::array& start, const Settings& settings) {
+  using Integers = py::array_t<Integer, py::array::c_style>;
+  if (!py::isinstance<Integers>(row) || !py::isinstance<Integers>(start)) {
+    if constexpr (sizeof...(Others) > 0) return sparse<Others...>(values, row, start, settings);
+    throw py::type_error("the core does not read this type of index");
+  }
+  const CompressedColumns<Integer> x{values.data(), static_cast<const Integer*>(row.data()), static_cast<const Integer*>(start.data()), settings.rows, start.size() - 1};
   const py::gil_scoped_release released;
   return std::make_unique<Sparse<Integer>>(x, settings);
-}
-
-template <class T>
-void bind_dense(py::module_& module) {
-  module.def("dense_design", &dense<T>, "X"_a.noconvert(), "copy"_a, "cache_bytes"_a, "settings"_a,
-             py::keep_alive<0, 1>(), py::keep_alive<0, 4>());
-}
-
-template <class Integer>
-void bind_sparse(py::module_& module) {
-  module.def("sparse_design", &sparse<Integer>, "values"_a.noconvert(), "row"_a.noconvert(),
-             "start"_a.noconvert(), "settings"_a, py::keep_alive<0, 1>(), py::keep_alive<0, 2>(),
-             py::keep_alive<0, 3>(), py::keep_alive<0, 4>());
 }
 
 Doubles multiply(const Design& x, const Doubles& a) {
@@ -87,12 +79,9 @@ void bind_design(py::module_& module) {
       .def_property_readonly("spread", [](const Design& x) { return to_array(x.spread()); })
       .def("multiply", &multiply)
       .def("cross", &cross);
-  bind_dense<double>(module);
-  bind_dense<float>(module);
-  bind_dense<std::int8_t>(module);
-  bind_dense<std::uint8_t>(module);
-  bind_sparse<std::int32_t>(module);
-  bind_sparse<std::int64_t>(module);
+  // One function for all types, since keep_alive on a result crashes when an overload is passed over.
+  module.def("dense_design", &dense<double, float, std::int8_t, std::uint8_t>, "X"_a.noconvert(), "copy"_a, "cache_bytes"_a, "settings"_a, py::keep_alive<0, 1>(), py::keep_alive<0, 4>());
+  module.def("sparse_design", &sparse<std::int32_t, std::int64_t>, "values"_a.noconvert(), "row"_a.noconvert(), "start"_a.noconvert(), "settings"_a, py::keep_alive<0, 1>(), py::keep_alive<0, 2>(), py::keep_alive<0, 3>(), py::keep_alive<0, 4>());
   module.def(
       "identity_design",
       [](const Settings& settings) -> DesignPointer {

@@ -3,6 +3,8 @@
 #include "bindings/bindings.hpp"
 #include "simd/dispatch.hpp"
 #include "solver/dispersion_step.hpp"
+#include "solver/outcome_step.hpp"
+#include "solver/predictor_step.hpp"
 
 namespace gofar::bindings {
 namespace {
@@ -54,6 +56,16 @@ std::unique_ptr<Ensemble> ensemble(const Problem& problem, const Doubles& train,
   return std::make_unique<Ensemble>(problem, folds, control);
 }
 
+// One unpenalised update of one block of the fit to all the data, for the microbenchmarks.
+double step(Ensemble& self, const std::string& block) {
+  Model& model = self.whole();
+  const std::vector<BlockPenalty> none(model.rank());
+  if (block == "predictors") return PredictorStep(model, {0, model.rank()}).take(none, 0);
+  if (block == "outcomes") return outcome_step(model, {0, model.rank()}, none, 0);
+  require(block == "dispersion", "unknown block");
+  return dispersion_step(model, 0);
+}
+
 // Runs a member without the GIL, and converts its result with it.
 template <class Compute>
 auto as_array(Compute compute) {
@@ -102,6 +114,7 @@ void bind_ensemble(py::module_& module) {
       .def("refit", &Ensemble::refit, NoGil())
       .def("polish", &Ensemble::polish, NoGil())
       .def("drop_weakest", &Ensemble::drop_weakest, NoGil())
+      .def("step", &step, NoGil())
       .def("fit_scores", &Ensemble::fit_scores, NoGil())
       .def("fit_marginal", &Ensemble::fit_marginal, NoGil())
       // The rest describe the fit to all the data.

@@ -18,7 +18,6 @@ PYBIND11_MODULE(_core, module) {
       .def("start", &Runtime::start, NoGil())
       .def("cancel", &Runtime::cancel)
       .def("check", &Runtime::check)
-      .def_property_readonly("threads", &Runtime::threads)
       .def_property_readonly("hidden_seconds", &Runtime::hidden_seconds);
 
   bind_kernels(module);

@@ -30,7 +30,6 @@ class Runtime {
 
   // Starts the team, or throws std::bad_alloc where OpenMP itself would end the process.
   void start() const;
-  int threads() const { return threads_; }
   void cancel() { cancelled_ = true; }
   void check() const {
     if (cancelled_.load(std::memory_order_relaxed)) throw Cancelled();

@@ -18,6 +18,7 @@ class Ensemble {
   Ensemble(const Ensemble&) = delete;  // the models point at problem_
 
   const Model& whole() const { return models_[0]; }
+  Model& whole() { return models_[0]; }
   Checkpoint checkpoint() const;
   void restore(const Checkpoint& checkpoint);
   // Each row's weighted loss, summed over the folds that hold it out.

@@ -37,32 +37,34 @@ def _blas_libraries() -> ThreadpoolController:
 
 
 class _SerialBlas:
-    """Holds BLAS to one thread from the first of any overlapping fits until the last ends."""
+    """Holds BLAS to one thread during a fit.
+
+    The setting is global, and threadpoolctl lets only the thread that changed it change it back.
+    So of several overlapping fits, the first sets and restores it, and the others leave it alone.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._users = 0
         self._limit: Any = None
 
     def after_fork(self) -> None:
         """A child has none of its parent's running fits."""
-        if self._users:
+        if self._limit is not None:
             self._limit.restore_original_limits()
-        self._lock, self._users = threading.Lock(), 0
+        self._lock, self._limit = threading.Lock(), None
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        with self._lock:
-            if self._users == 0:
-                self._limit = _blas_libraries().limit(limits=1)
-            self._users += 1
-        try:
+        lock = self._lock
+        if not lock.acquire(blocking=False):
             yield
+            return
+        try:
+            with _blas_libraries().limit(limits=1) as self._limit:
+                yield
         finally:
-            with self._lock:
-                self._users -= 1
-                if self._users == 0:
-                    self._limit.restore_original_limits()
+            self._limit = None
+            lock.release()
 
 
 _serial_blas = _SerialBlas()
@@ -70,6 +72,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_serial_blas.after_fork)
 
 
+@_serial_blas.held()
 def run(work: Callable[[_core.Runtime], Result], threads: int) -> Result:
     """Call ``work`` on a thread of its own, and wait for it.
 
@@ -82,9 +85,8 @@ def run(work: Callable[[_core.Runtime], Result], threads: int) -> Result:
 
     def compute() -> None:
         try:
-            with _serial_blas.held():
-                runtime.start()
-                outcome.set_result(work(runtime))
+            runtime.start()
+            outcome.set_result(work(runtime))
         except BaseException as error:
             outcome.set_exception(error)
         finally:

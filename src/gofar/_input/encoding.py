@@ -33,7 +33,7 @@ class Encoding:
 
     def sources(self) -> list[tuple[str, str]]:
         """Each encoded column's name, and that of the column that it came from."""
-        pairs, prefix = [], {"X": "x", "controls": "z", "rows": "row"}[self.argument]
+        pairs, prefix = [], {"controls": "z", "rows": "row"}.get(self.argument, "x")
         for name in self.names or [f"{prefix}{j}" for j in range(self.width)]:
             if name in self.levels:
                 pairs += [(f"{name}={level}", name) for level in self.indicators(name)]

@@ -1,0 +1,94 @@
+"""Microbenchmarks: `pytest bench`. conftest.py sets each kernel against its limit afterwards."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import gofar
+from gofar import _core
+from gofar._fit import design, folds, problem
+from gofar._fit.tuning import Tuning
+from gofar._input.data import read_training
+
+LEVELS = _core.supported_levels()
+ENTRIES = 4096
+rng = np.random.default_rng(0)
+pytestmark = pytest.mark.benchmark(max_time=0.3)
+
+
+def aligned(values):
+    """On a cache line, as the core's own vectors are."""
+    room = np.empty(len(values) + 8)
+    view = room[-room.ctypes.data % 64 // 8 :][: len(values)]
+    view[:] = values
+    return view
+
+
+def test_numpy_exp(benchmark):
+    benchmark(np.exp, aligned(rng.standard_normal(ENTRIES)), out=aligned(np.ones(ENTRIES)))
+
+
+@pytest.mark.parametrize("level", LEVELS)
+@pytest.mark.parametrize("family", ["gaussian", "bernoulli", "poisson", "negative_binomial"])
+def test_likelihood(benchmark, family, level):
+    y, theta = aligned(rng.integers(2, size=ENTRIES)), aligned(rng.standard_normal(ENTRIES))
+    weight, residual, curvature = (aligned(np.ones(ENTRIES)) for _ in range(3))
+    benchmark(_core.evaluate, level, family, y, theta, weight, 1.0, residual, curvature)
+
+
+@pytest.fixture(scope="module")
+def large():
+    """400 MB, far beyond any cache."""
+    return rng.standard_normal((10_000, 5_000))
+
+
+def test_memory_bandwidth(benchmark, large):
+    """NumPy's vectorised maximum reads every byte once, and does next to nothing with it."""
+    benchmark(large.max)
+
+
+@pytest.mark.parametrize("layout", ["rows", "columns", "sparse"])
+def test_cross(benchmark, large, layout):
+    X = large.T if layout == "columns" else large
+    if layout == "sparse":
+        X = sparse.csc_array(np.where(large > 1.5, large, 0))
+    settings = _core.DesignSettings(_core.Runtime(1), LEVELS[-1], np.ones(X.shape[0]), True, True)
+    size = X.data.nbytes + X.indices.nbytes if layout == "sparse" else X.nbytes
+    benchmark.extra_info["share of the bytes"] = size / large.nbytes
+    benchmark(design.build(X, settings).cross, rng.standard_normal((X.shape[0], 1)))
+
+
+@pytest.fixture(scope="module")
+def started():
+    """A problem with one component, started a little off the truth."""
+    truth = gofar.datasets.make_cosparse(
+        2000, 300, 30, family=["gaussian", "bernoulli", "poisson"], rank=1
+    )
+    data = read_training(truth.X, truth.Y, truth.family)
+    built = problem.Problem(
+        data, folds.no_folds(data.weights), problem.Setup(np.ones(300)), _core.Runtime(1)
+    )
+    built.ensemble.start_given(
+        truth.U[:, 0] + 0.01 * rng.standard_normal(300), (truth.V[:, 0] + 0.01).tolist()
+    )
+    return built, built.ensemble.checkpoint()
+
+
+def from_the_start(benchmark, started, work, *arguments):
+    built, saved = started
+    benchmark.pedantic(
+        lambda: work(built.ensemble, *arguments),
+        setup=lambda: built.ensemble.restore(saved),
+        rounds=20,
+    )
+
+
+@pytest.mark.parametrize("block", ["predictors", "outcomes", "dispersion"])
+def test_block_step(benchmark, started, block):
+    from_the_start(benchmark, started, _core.Ensemble.step, block)
+
+
+def test_path(benchmark, started):
+    from_the_start(
+        benchmark, started, _core.Ensemble.tune, 0, Tuning(lambdas=20).settings(started[0])
+    )

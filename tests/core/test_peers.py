@@ -1,0 +1,104 @@
+"""The special cases that other libraries, or a closed form, can solve."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from problems import quietly, small
+from sklearn.linear_model import ElasticNet
+
+import gofar
+
+
+def one_outcome(family):
+    rng = np.random.default_rng(0)
+    data = small(
+        family=family,
+        n_samples=400,
+        n_predictors=5,
+        n_outcomes=1,
+        rank=1,
+        strengths=[0.8],
+        missing=0,
+    )
+    return data.X, data.Y[:, 0], rng.normal(3, 2, (400, 2)), 0.3 * rng.standard_normal(400)
+
+
+def coefficients(model):
+    return np.concatenate([model.intercept_, model.control_coef_[0], model.coef_[0]])
+
+
+@pytest.mark.parametrize("solver", ["newton", "mm"])
+@pytest.mark.parametrize(
+    ("family", "peer"),
+    [
+        ("gaussian", sm.families.Gaussian),
+        ("bernoulli", sm.families.Binomial),
+        ("poisson", sm.families.Poisson),
+    ],
+)
+def test_one_outcome_without_a_penalty_is_a_glm(family, peer, solver):
+    X, y, Z, offset = one_outcome(family)
+    weights = np.random.default_rng(1).integers(1, 4, len(y))
+    model = gofar.GOFAR(family, fixed_lambda=1e-10, solver=solver, tol=1e-8)
+    model.fit(X, y, controls=Z, offset=offset, sample_weight=weights)
+    expected = sm.GLM(
+        y, sm.add_constant(np.c_[Z, X]), peer(), offset=offset, freq_weights=weights
+    ).fit(tol=1e-12)
+    np.testing.assert_allclose(coefficients(model), expected.params, atol=1e-6)
+    np.testing.assert_allclose(model.predict(X, controls=Z, offset=offset), expected.mu, atol=1e-5)
+    if family == "gaussian":
+        assert model.dispersion_[0] == pytest.approx(expected.deviance / weights.sum())
+
+
+def test_the_negative_binomial_and_its_dispersion():
+    X, y, Z, offset = one_outcome("negative_binomial")
+    model = gofar.GOFAR("negative_binomial", fixed_lambda=1e-10, tol=1e-6).fit(
+        X, y, controls=Z, offset=offset
+    )
+    peer = sm.NegativeBinomial(y, sm.add_constant(np.c_[Z, X]), offset=offset)
+    expected = peer.fit(
+        method="bfgs", gtol=1e-9, maxiter=1000, disp=0, warn_convergence=False
+    ).params
+    np.testing.assert_allclose([*coefficients(model), model.dispersion_[0]], expected, atol=2e-5)
+
+
+@pytest.mark.parametrize("l1_ratio", [1.0, 0.6])
+def test_one_gaussian_outcome_is_the_elastic_net(l1_ratio):
+    data = small(family="gaussian", n_outcomes=1, rank=1, missing=0)
+    X, y = data.X, data.Y[:, 0]
+    options = {"l1_ratio": l1_ratio, "standardize": False, "tol": 1e-9}
+    path = gofar.unit_rank_path(
+        X, y, lambdas=6, lambda_min_ratio=0.01, gamma=0, dispersion=1.0, **options
+    )
+    for step, lam in enumerate(path.lambdas):
+        l1, l2 = l1_ratio * lam / len(y), 2 * (1 - l1_ratio) * lam / len(y)
+        expected = ElasticNet(l1 + l2, l1_ratio=l1 / (l1 + l2), tol=1e-13, max_iter=10**5).fit(X, y)
+        np.testing.assert_allclose(path.coef(step)[0], expected.coef_, atol=1e-7)
+        assert path.intercept[step, 0] == pytest.approx(expected.intercept_, abs=1e-7)
+
+
+def test_marginal_glm_is_the_lasso_at_its_chosen_lambda():
+    data = small(family="gaussian", n_outcomes=3, rank=1, missing=0)
+    X = data.X / data.X.std(axis=0)
+    model = gofar.MarginalGLM(tol=1e-9).fit(X, data.Y)
+    for k, y in enumerate(data.Y.T):
+        expected = ElasticNet(model.lambda_[k] * y.std() / len(y), l1_ratio=1, tol=1e-13).fit(X, y)
+        np.testing.assert_allclose(model.coef_[k], expected.coef_, atol=1e-7)
+        assert model.dispersion_[k] == pytest.approx(np.mean((y - expected.predict(X)) ** 2))
+
+
+@pytest.mark.parametrize("rank", [1, 2, 4])
+def test_reduced_rank_regression_has_its_closed_form(rank):
+    data = small(family="gaussian", missing=0)
+    X, Y = data.X - data.X.mean(axis=0), data.Y - data.Y.mean(axis=0)
+    least_squares = np.linalg.lstsq(X, Y, rcond=None)[0]
+    V = np.linalg.svd(X @ least_squares, full_matrices=False)[2][:rank].T
+    model = gofar.MixedRRR(rank=rank, ridge=0, dispersion="shared", tol=1e-9, max_iter=5000).fit(
+        data.X, data.Y
+    )
+    np.testing.assert_allclose(model.coef_.T, least_squares @ V @ V.T, atol=1e-6)
+    if rank == 1:
+        sparse = gofar.GOFAR(max_rank=1, fixed_lambda=1e-10, dispersion="shared", tol=1e-9)
+        np.testing.assert_allclose(
+            quietly(sparse.fit, data.X, data.Y).coef_, model.coef_, atol=1e-6
+        )

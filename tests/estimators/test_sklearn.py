@@ -1,0 +1,87 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from problems import run_python
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import gofar
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@parametrize_with_checks([gofar.GOFAR(), gofar.MixedRRR(), gofar.MarginalGLM()])
+def test_scikit_learns_own_checks(estimator, check):
+    check(estimator)
+
+
+def test_pipeline_and_search_with_gaps_in_y(data, fitted):
+    pipeline = make_pipeline(StandardScaler(), gofar.GOFAR(data.family))
+    np.testing.assert_allclose(
+        pipeline.fit(data.X, data.Y).predict(data.X), fitted.predict(data.X), 1e-6
+    )
+    search = GridSearchCV(pipeline, {"gofar__fixed_lambda": [1e9, None]}, cv=3, error_score="raise")
+    assert search.fit(data.X, data.Y).best_params_ == {"gofar__fixed_lambda": None}
+
+
+def test_metadata_routing(data):
+    rng = np.random.default_rng(0)
+    extras = {"controls": rng.standard_normal((150, 2)), "offset": 0.1 * rng.standard_normal(150)}
+    groups = np.arange(150) // 3
+    expected = []
+    for train, test in GroupKFold(3).split(data.X, groups=groups):
+        model = gofar.GOFAR(data.family)
+        model.fit(
+            data.X[train],
+            data.Y[train],
+            groups=groups[train],
+            **{k: v[train] for k, v in extras.items()},
+        )
+        expected.append(
+            model.score(data.X[test], data.Y[test], **{k: v[test] for k, v in extras.items()})
+        )
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = gofar.GOFAR(data.family).set_fit_request(controls=True, offset=True, groups=True)
+        model.set_score_request(controls=True, offset=True)
+        scores = cross_val_score(
+            model,
+            data.X,
+            data.Y,
+            cv=GroupKFold(3),
+            params=extras | {"groups": groups},
+            error_score="raise",
+        )
+    np.testing.assert_allclose(scores, expected)
+
+
+def test_clone_pickle_and_set_output(data, fitted):
+    assert (
+        clone(gofar.GOFAR.as_published(cv=3)).get_params()
+        == gofar.GOFAR.as_published(cv=3).get_params()
+    )
+    np.testing.assert_array_equal(
+        pickle.loads(pickle.dumps(fitted)).predict(data.X), fitted.predict(data.X)
+    )
+    X = pd.DataFrame(data.X, np.arange(150) + 5).add_prefix("x")
+    factors = (
+        gofar.GOFAR(data.family, cv=KFold(3))
+        .set_output(transform="pandas")
+        .fit_transform(X, data.Y)
+    )
+    assert list(factors.columns) == ["factor0", "factor1"]
+    assert factors.index.equals(X.index)
+
+
+def test_importing_loads_no_optional_package():
+    loaded = run_python("""
+        import sys, sklearn.base, sklearn.model_selection
+        before = set(sys.modules)
+        import gofar
+        print({m.partition(".")[0] for m in set(sys.modules) - before} & {"matplotlib", "pandas", "polars", "dask", "distributed"})
+    """)
+    assert loaded == "set()"

@@ -1,0 +1,84 @@
+"""Small problems and comparisons that many tests share."""
+
+import importlib.util
+import os
+import subprocess
+import sys
+import textwrap
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from gofar.datasets import make_cosparse
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = Path(os.environ.get("GOFAR_SHARED", ROOT.parent / "shared"))
+MIXED = ["gaussian", "bernoulli", "poisson"]
+
+
+def small(seed=0, **options):
+    """Two clear factors, in mixed outcomes with gaps."""
+    settings = {
+        "n_samples": 150,
+        "n_predictors": 20,
+        "n_outcomes": 9,
+        "family": MIXED,
+        "rank": 2,
+        "predictors_per_factor": 4,
+        "outcomes_per_factor": 3,
+        "missing": 0.1,
+    }
+    return make_cosparse(random_state=seed, **(settings | options))
+
+
+def quietly(function, *arguments, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        return function(*arguments, **options)
+
+
+def assert_same_fit(one, other, tolerance=1e-7):
+    assert one.rank_ == other.rank_
+    assert one.coef_.any()
+    np.testing.assert_array_equal(one.coef_ != 0, other.coef_ != 0)
+    for name in ("coef_", "intercept_", "control_coef_", "dispersion_"):
+        np.testing.assert_allclose(getattr(one, name), getattr(other, name), tolerance, tolerance)
+
+
+def assert_finite(model):
+    for name in (
+        "U_",
+        "d_",
+        "V_",
+        "intercept_",
+        "control_coef_",
+        "dispersion_",
+        "explained_deviance_",
+    ):
+        assert np.isfinite(getattr(model, name)).all(), name
+    assert (model.dispersion_ > 0).all()
+
+
+def run_python(code, timeout=120, **environment):
+    """Run a script in a new process, and return what it printed."""
+    done = subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(code)],
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+        env=os.environ | environment,
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
+    return done.stdout.strip()
+
+
+def shared_tool(name):
+    path = SHARED / "tools" / f"{name}.py"
+    if not path.exists():
+        pytest.skip(f"needs the study's material, which is not at {SHARED} (set GOFAR_SHARED)")
+    spec = importlib.util.spec_from_file_location(f"shared_{name}", path)
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

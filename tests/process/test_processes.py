@@ -1,0 +1,164 @@
+"""Interrupts, threads, forks and memory."""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import numpy as np
+import pytest
+from problems import run_python
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import gofar
+from gofar import _core, _runtime
+
+linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's process controls")
+openmp = pytest.mark.skipif(not _core.has_openmp, reason="built without OpenMP")
+
+
+def coefficients(data):
+    return gofar.GOFAR(data.family, n_threads=2).fit(data.X, data.Y).coef_
+
+
+@linux
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        "GOFAR(solver='mm', tol=1e-12, max_iter=10**9",
+        "GOFAR(method='parallel', tol=1e-9, cv=40",
+        "MarginalGLM(tol=1e-9, cv=40",
+    ],
+)
+def test_ctrl_c_stops_a_fit_and_the_estimator_fits_again(estimator):
+    printed = run_python(f"""
+        import os, signal, threading, time, gofar
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        data = gofar.datasets.make_cosparse(3000, 1000, 60)
+        model, sent = gofar.{estimator}, n_threads=2), []
+        threading.Timer(1, lambda: (sent.append(time.monotonic()), os.kill(os.getpid(), signal.SIGINT))).start()
+        try:
+            model.fit(data.X, data.Y)
+        except KeyboardInterrupt:
+            print(time.monotonic() - sent[0] < 1, hasattr(model, "rank_"))
+        print(model.set_params(tol=1e-2, cv=3).fit(data.X[:200, :20], data.Y[:200]).coef_.any())
+    """)
+    assert printed.split() == ["True", "False", "True"]
+
+
+def blas_threads():
+    return [
+        library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"
+    ]
+
+
+def test_fits_from_several_threads_at_once_restore_blas(data, fitted):
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(4) as pool:
+        before = blas_threads()
+        for result in pool.map(coefficients, [data] * 12):
+            np.testing.assert_array_equal(result, fitted.coef_)
+        assert set(_runtime.run(lambda _: blas_threads(), 2)) == {1}
+        with pytest.raises(ZeroDivisionError):
+            _runtime.run(lambda _: 1 / 0, 2)
+        assert blas_threads() == before
+
+
+def test_fits_inside_joblib_workers(data, fitted):
+    models = joblib.Parallel(2)(
+        joblib.delayed(gofar.GOFAR(data.family).fit)(data.X, data.Y) for _ in range(2)
+    )
+    for model in models:
+        np.testing.assert_array_equal(model.coef_, fitted.coef_)
+
+
+@linux
+def test_a_child_forked_after_a_threaded_fit():
+    assert run_python("""
+        import multiprocessing, gofar
+        data = gofar.datasets.make_cosparse()
+        def fit(_):
+            return gofar.GOFAR(n_threads=2).fit(data.X, data.Y).coef_.tobytes()
+        expected = fit(0)
+        with multiprocessing.get_context("fork").Pool(2) as pool:
+            print(pool.map_async(fit, range(2)).get(60) == [expected] * 2)
+    """) == "True"
+
+
+@openmp
+def test_thread_limits_are_respected(data, monkeypatch):
+    used, run = [], _runtime.run
+    monkeypatch.setattr(
+        _runtime, "run", lambda work, threads: used.append(threads) or run(work, threads)
+    )
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    for cores, limit, variable in [(8, 3, None), (8, 1, None), (2, 4, None), (8, 4, "2")]:
+        monkeypatch.setattr(joblib, "cpu_count", lambda cores=cores: cores)  # it reads cgroups
+        if variable:
+            monkeypatch.setenv("OMP_NUM_THREADS", variable)
+        with threadpool_limits(limit, "openmp"):
+            gofar.GOFAR(data.family).fit(data.X, data.Y)
+    assert used == [3, 1, 2, 2]
+
+
+@linux
+def test_affinity_is_respected():
+    assert "threads: 1\n" in run_python("""
+        import os, gofar
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+        gofar.show_config()
+    """)
+
+
+@linux
+def test_memory_stays_flat_over_500_fits():
+    growth = run_python(
+        timeout=400,
+        code="""
+        import gofar
+        data = gofar.datasets.make_cosparse(300, 15, 6, rank=1)
+        def resident_after(fits):
+            for _ in range(fits):
+                gofar.GOFAR(cv=2, n_threads=2).fit(data.X, data.Y)
+            return int(open("/proc/self/statm").read().split()[1]) * 4096
+        before = resident_after(50)
+        print(resident_after(500) - before)
+    """,
+        OMP_WAIT_POLICY="passive",
+    )
+    assert int(growth) < 3 * 2**20  # leaking one n × q matrix a fit would be 7 MB
+
+
+@linux
+def test_a_memory_cap_gives_a_memory_error():
+    printed = run_python("""
+        import resource, numpy as np, gofar
+        small = gofar.datasets.make_cosparse()
+        rng = np.random.default_rng(0)
+        X, Y = rng.random((20_000, 10)), rng.random((20_000, 400))
+        unlimited = resource.getrlimit(resource.RLIMIT_AS)
+        for megabytes in (1, 30, 100, 300, 800):
+            used = int(open("/proc/self/statm").read().split()[0]) * 4096
+            resource.setrlimit(resource.RLIMIT_AS, (used + megabytes * 2**20, unlimited[1]))
+            try:
+                gofar.GOFAR("gaussian", n_threads=2).fit(X, Y)
+            except MemoryError:
+                print("refused")
+            resource.setrlimit(resource.RLIMIT_AS, unlimited)
+        print(gofar.GOFAR().fit(small.X, small.Y).rank_)
+    """)
+    assert printed.split() == ["refused"] * 5 + ["3"]
+
+
+@linux
+def test_a_failed_allocation_inside_the_threads_is_a_memory_error():
+    assert run_python("""
+        import resource, numpy as np, gofar, gofar._fit.problem
+        gofar._fit.problem.require_memory = lambda *_: None
+        rng = np.random.default_rng(0)
+        X, Y = rng.random((20_000, 10)), rng.random((20_000, 400))
+        used = int(open("/proc/self/statm").read().split()[0]) * 4096
+        resource.setrlimit(resource.RLIMIT_AS, (used + 600 * 2**20, -1))
+        try:
+            gofar.GOFAR("gaussian", n_threads=2).fit(X, Y)
+        except MemoryError:
+            print("refused")
+    """) == "refused"

@@ -1,0 +1,114 @@
+"""Summaries, tables and plots."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from problems import small
+
+import gofar
+from gofar import plot
+
+
+@pytest.fixture(scope="module")
+def named():
+    data = small()
+    X = pd.DataFrame(data.X * np.arange(1, 21)).add_prefix("<x>")
+    return X, gofar.GOFAR(data.family, direct_effects=True).fit(
+        X, pd.DataFrame(data.Y).add_prefix("y")
+    )
+
+
+@pytest.fixture
+def ax():
+    yield pyplot.subplots()[1]
+    pyplot.close("all")
+
+
+def test_the_summary(named):
+    X, model = named
+    summary = model.summary(top=1)
+    leading = X.columns[np.abs(model.U_[:, 0] * X.std(ddof=0)).argmax()]
+    assert repr(summary) == str(summary)
+    for part in (
+        "Rank 2",
+        "converged",
+        "3 poisson",
+        "Direct effects",
+        f"{model.explained_deviance_[0]:.1%}",
+    ):
+        assert part in summary
+    assert summary.split("Factor 0")[1].splitlines()[2].split()[0] == leading
+    assert "&lt;x&gt;" in summary._repr_html_()
+
+
+def test_the_tables_hold_every_non_zero(named):
+    X, model = named
+    loadings, effects = model.loadings(), model.effects()
+    U = loadings.query("role == 'predictor'").pivot(
+        index="name", columns="factor", values="loading"
+    )
+    np.testing.assert_array_equal(U.reindex(X.columns).fillna(0), model.U_)
+    assert len(loadings) == np.count_nonzero(model.U_) + np.count_nonzero(model.V_)
+    for column, expected in (
+        ("coefficient", model.coef_),
+        ("direct", model.direct_coef_.toarray()),
+    ):
+        table = effects.pivot(index="outcome", columns="predictor", values=column)
+        np.testing.assert_allclose(
+            table.reindex(index=model.outcome_names_, columns=X.columns).fillna(0), expected
+        )
+    assert model.loadings("dict").keys() == set(loadings.columns)
+
+
+def test_rank_0_reports(data, ax):
+    model = gofar.GOFAR(data.family, fixed_lambda=1e9).fit(data.X, data.Y)
+    assert "no factor was found" in model.summary()
+    assert len(model.loadings("polars")) == len(model.effects("pandas")) == 0
+    assert "Nothing" in plot.coefficients(model, ax=ax).texts[0].get_text()
+    for draw in (plot.component, plot.cross_validation, plot.paths):
+        with pytest.raises(ValueError, match="There is no"):
+            draw(model)
+
+
+def test_the_cross_validation_curve(fitted, ax):
+    path = fitted.paths_[1]
+    assert plot.cross_validation(fitted, 1, ax=ax) is ax
+    np.testing.assert_allclose(
+        np.asarray(ax.lines[0].get_ydata(), float), path.cv_loss.mean(axis=1)
+    )
+    assert ax.lines[-1].get_xdata()[0] == path.lambdas[path.chosen]
+
+
+@pytest.mark.parametrize("side", ["u", "v"])
+def test_the_paths(data, side, ax):
+    path = gofar.unit_rank_path(data.X, data.Y, data.family, lambdas=8, lambda_min_ratio=0.01)
+    values = path.d * (path.U.toarray() if side == "u" else path.V)
+    assert plot.paths(path, side=side, top=1, ax=ax) is ax
+    np.testing.assert_allclose(ax.lines[-1].get_ydata(), values[np.abs(values[:, -1]).argmax()])
+
+
+def test_a_heat_map_puts_each_value_under_its_names(named, ax):
+    X, model = named
+    groups = {name: "odd" if j % 2 else "even" for j, name in enumerate(X.columns)}
+    assert plot.component(model, 1, predictor_groups=groups, ax=ax) is ax
+    expected = np.outer(
+        model.V_[:, 1] / model.outcome_scale_, model.d_[1] * model.U_[:, 1] * X.std(ddof=0)
+    )
+    rows, columns = (
+        [label.get_text() for label in labels]
+        for labels in (ax.get_yticklabels(), ax.get_xticklabels())
+    )
+    np.testing.assert_allclose(
+        ax.images[0].get_array(),
+        pd.DataFrame(expected, model.outcome_names_, X.columns).loc[rows, columns],
+    )
+    assert [text.get_text() for text in ax.texts] == ["even", "odd"]
+    assert plot.coefficients(model, max_predictors=3).images[0].get_array().shape[1] == 3
+
+
+def test_stability(data, ax):
+    result = gofar.stability_selection(gofar.GOFAR(data.family), data.X, data.Y, n_subsamples=4)
+    assert plot.stability(result, top=5, ax=ax) is ax
+    assert [bar.get_width() for bar in ax.patches] == sorted(result.predictors, reverse=True)[:5]
+    assert plot.stability(result, what="pairs").images[0].get_array().max() == 1

@@ -1,0 +1,152 @@
+import io
+import json
+import os
+import pickle
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from problems import quietly
+from sklearn.base import clone
+from sklearn.model_selection import KFold, RepeatedKFold
+
+import gofar
+
+DATA = Path(__file__).parent / "data"
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        gofar.GOFAR(direct_effects=True, cv=KFold(3), penalty_factor={"x0": np.inf}),
+        gofar.GOFAR(fixed_lambda=np.array([1e9])),
+        gofar.GOFAR(cv=[(np.arange(100), np.arange(100, 150))]),
+        gofar.MixedRRR(),
+        gofar.MarginalGLM(),
+    ],
+)
+def test_a_model_comes_back_whole(estimator, data, tmp_path):
+    X = pd.DataFrame(data.X).add_prefix("x").assign(größe=["klein", "groß", None] * 50)
+    model = clone(estimator).set_params(family={2: "poisson"}, impute_predictors=True)
+    quietly(model.fit, X, data.Y, controls=["x19"])
+    model.save(tmp_path / "model")
+    assert os.listdir(tmp_path) == ["model"]
+    loaded = gofar.load(tmp_path / "model")
+    assert type(loaded) is type(model)
+    assert vars(loaded).keys() == vars(model).keys()
+    assert repr(loaded) == repr(model)
+    assert loaded.summary() == model.summary()
+    np.testing.assert_array_equal(loaded.predict(X), model.predict(X))
+    for kept, path in zip(getattr(loaded, "paths_", []), getattr(model, "paths_", []), strict=True):
+        np.testing.assert_array_equal(kept.coef(-1), path.coef(-1))
+        np.testing.assert_array_equal(kept.cv_loss, path.cv_loss)
+
+
+def test_pca_comes_back_whole(data, tmp_path):
+    model = gofar.CoSparsePCA(data.family).fit(data.Y)
+    model.save(tmp_path / "model")
+    np.testing.assert_array_equal(
+        gofar.load(tmp_path / "model").impute(data.Y), model.impute(data.Y)
+    )
+
+
+def test_a_parameter_that_needs_pickle_is_named(data, tmp_path):
+    model = gofar.GOFAR(data.family, cv=RepeatedKFold(n_splits=2, n_repeats=1)).fit(data.X, data.Y)
+    with pytest.warns(UserWarning, match="cv is not saved"):
+        model.save(tmp_path / "model")
+    np.testing.assert_array_equal(gofar.load(tmp_path / "model").coef_, model.coef_)
+
+
+def test_the_committed_version_1_file_predicts_the_same():
+    expected = json.loads((DATA / "version1.json").read_text())
+    model = gofar.load(DATA / "version1.gofar")
+    predicted = model.predict(pd.DataFrame(expected["X"]), offset=expected["offset"])
+    np.testing.assert_allclose(predicted, expected["predicted"], rtol=1e-12)
+    assert "1 = yes" in model.summary()
+    assert model.paths_[0].cv_loss.shape[1] == 3
+
+
+def test_a_failed_save_keeps_the_old_file(fitted, tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError("No space left on device")
+
+    (tmp_path / "model").write_text("old")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        fitted.save(tmp_path / "model")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def rewritten(change, compression=zipfile.ZIP_STORED):
+    with zipfile.ZipFile(DATA / "version1.gofar") as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    document = json.loads(members["model.json"])
+    change(document, members)
+    members["model.json"] = json.dumps(document)
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", compression) as archive:
+        for name, member in members.items():
+            archive.writestr(name, member)
+    return content.getvalue()
+
+
+def header(shape, kind):
+    content = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        content, {"descr": kind, "fortran_order": False, "shape": shape}
+    )
+    return {"0.npy": content.getvalue() + bytes(8)}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (lambda: b"", "not a gofar model"),
+        (lambda: pickle.dumps([1]), "not a gofar model"),
+        (lambda: (DATA / "version1.gofar").read_bytes()[:-200], "cut off"),
+        (
+            lambda: rewritten(lambda document, _: document.update(format="other")),
+            "not a gofar model",
+        ),
+        (
+            lambda: rewritten(lambda document, _: document.update(version=2)),
+            "version 2, newer.*Upgrade",
+        ),
+        (
+            lambda: rewritten(lambda document, _: document.update(estimator="load")),
+            "holds a 'load'",
+        ),
+        (
+            lambda: rewritten(lambda document, _: document["fitted"].update(rank_=10**12)),
+            "U_ has shape",
+        ),
+        (
+            lambda: rewritten(lambda _, members: members.update(header((10**15,), "<f8"))),
+            "claims shape",
+        ),
+        (lambda: rewritten(lambda _, members: members.update(header((1,), "|O"))), "type object"),
+        (lambda: rewritten(lambda *_: None, zipfile.ZIP_DEFLATED), "compressed"),
+    ],
+)
+def test_other_files_are_refused(content, message, tmp_path):
+    (tmp_path / "model").write_bytes(content())
+    with pytest.raises(ValueError, match=message):
+        gofar.load(tmp_path / "model")
+
+
+def test_a_changed_byte_is_refused_or_harmless(tmp_path):
+    original = (DATA / "version1.gofar").read_bytes()
+    expected, refused = gofar.load(DATA / "version1.gofar").coef_, 0
+    for place in range(0, len(original), 97):
+        damaged = bytearray(original)
+        damaged[place] ^= 0x55
+        (tmp_path / "model").write_bytes(damaged)
+        try:
+            coefficients = gofar.load(tmp_path / "model").coef_
+        except ValueError:
+            refused += 1
+        else:
+            np.testing.assert_array_equal(coefficients, expected)
+    assert refused > 50
