@@ -1,4 +1,4 @@
-"""What the algorithm gains apart from the code: both solvers share the kernels and the procedure."""
+"""What the algorithm gains apart from the code: the solvers share kernels and procedure."""
 
 import time
 

@@ -15,8 +15,8 @@ def pytest_terminal_summary(terminalreporter: Any, config: Any) -> None:
                 best[f"test_likelihood[{family}-{level}]"] for level in (widest, "scalar")
             )
             write(
-                f"{family}: {widest} is {scalar / wide:.1f} times as fast as scalar (target 3 with an "
-                f"exp), and takes {wide / best['test_numpy_exp']:.2f} times as long as NumPy's exp alone"
+                f"{family}: {widest} has {scalar / wide:.1f}× scalar's speed (target 3 with an "
+                f"exp), and takes {wide / best['test_numpy_exp']:.2f} times NumPy's exp alone"
             )
     for name, result in results.items():
         if name.startswith("test_cross") and "test_memory_bandwidth" in best:

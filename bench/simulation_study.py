@@ -102,9 +102,7 @@ def report(method: str, cells: list[str], replicates: range, parallel: joblib.Pa
     table = np.array(rows)
     print_row("mean", *table.mean(axis=0))
     over_paper, over_oracle = (geometric_mean(table[:, 2] / table[:, column]) for column in (0, 1))
-    print(
-        f"\nEr(C), in geometric mean: {over_paper:.3g} of the paper's, {over_oracle:.3g} of the oracle's."
-    )
+    print(f"\nEr(C), geometric mean: {over_paper:.3g} × paper, {over_oracle:.3g} × oracle")
     if method in ("published-S", "published-P"):
         verdict("Er(C) over the paper's", over_paper, at_most=1.5)
     if printed is None:

@@ -20,15 +20,17 @@ Settings settings(const Runtime& runtime, const std::string& level, const Double
 }
 
 template <class T, class... Others>
-DesignPointer dense(const py::array& array, bool copy, Index cache_bytes, const Settings& settings) {
+DesignPointer dense(const py::array& array, bool copy, Index cache_bytes,
+                    const Settings& settings) {
   if (!py::isinstance<py::array_t<T, 0>>(array)) {
-    if constexpr (sizeof...(Others) > 0) return dense<Others...>(array, copy, cache_bytes, settings);
+    if constexpr (sizeof...(Others) > 0)
+      return dense<Others...>(array, copy, cache_bytes, settings);
     throw py::type_error("the core does not read this type of X");
   }
   constexpr Index item = sizeof(T);
   require(array.ndim() == 2 && array.shape(0) == settings.rows, "X has the wrong shape");
-  const Strided<T> x{static_cast<const T*>(array.data()), array.shape(0), array.shape(1), array.strides(0) / item,
-                     array.strides(1) / item};
+  const Strided<T> x{static_cast<const T*>(array.data()), array.shape(0), array.shape(1),
+                     array.strides(0) / item, array.strides(1) / item};
   const py::gil_scoped_release released;
   if (!copy && x.row_stride != 1 && x.column_stride == 1) {
     return std::make_unique<RowMajor<T>>(x, cache_bytes, settings);
@@ -37,13 +39,16 @@ DesignPointer dense(const py::array& array, bool copy, Index cache_bytes, const 
 }
 
 template <class Integer, class... Others>
-DesignPointer sparse(const Doubles& values, const py::array& row, const py::array& start, const Settings& settings) {
+DesignPointer sparse(const Doubles& values, const py::array& row, const py::array& start,
+                     const Settings& settings) {
   using Integers = py::array_t<Integer, py::array::c_style>;
   if (!py::isinstance<Integers>(row) || !py::isinstance<Integers>(start)) {
     if constexpr (sizeof...(Others) > 0) return sparse<Others...>(values, row, start, settings);
     throw py::type_error("the core does not read this type of index");
   }
-  const CompressedColumns<Integer> x{values.data(), static_cast<const Integer*>(row.data()), static_cast<const Integer*>(start.data()), settings.rows, start.size() - 1};
+  const CompressedColumns<Integer> x{values.data(), static_cast<const Integer*>(row.data()),
+                                     static_cast<const Integer*>(start.data()), settings.rows,
+                                     start.size() - 1};
   const py::gil_scoped_release released;
   return std::make_unique<Sparse<Integer>>(x, settings);
 }
@@ -79,9 +84,14 @@ void bind_design(py::module_& module) {
       .def_property_readonly("spread", [](const Design& x) { return to_array(x.spread()); })
       .def("multiply", &multiply)
       .def("cross", &cross);
-  // One function for all types, since keep_alive on a result crashes when an overload is passed over.
-  module.def("dense_design", &dense<double, float, std::int8_t, std::uint8_t>, "X"_a.noconvert(), "copy"_a, "cache_bytes"_a, "settings"_a, py::keep_alive<0, 1>(), py::keep_alive<0, 4>());
-  module.def("sparse_design", &sparse<std::int32_t, std::int64_t>, "values"_a.noconvert(), "row"_a.noconvert(), "start"_a.noconvert(), "settings"_a, py::keep_alive<0, 1>(), py::keep_alive<0, 2>(), py::keep_alive<0, 3>(), py::keep_alive<0, 4>());
+  // One function for all types, since keep_alive on a result crashes when an overload is passed
+  // over.
+  module.def("dense_design", &dense<double, float, std::int8_t, std::uint8_t>, "X"_a.noconvert(),
+             "copy"_a, "cache_bytes"_a, "settings"_a, py::keep_alive<0, 1>(),
+             py::keep_alive<0, 4>());
+  module.def("sparse_design", &sparse<std::int32_t, std::int64_t>, "values"_a.noconvert(),
+             "row"_a.noconvert(), "start"_a.noconvert(), "settings"_a, py::keep_alive<0, 1>(),
+             py::keep_alive<0, 2>(), py::keep_alive<0, 3>(), py::keep_alive<0, 4>());
   module.def(
       "identity_design",
       [](const Settings& settings) -> DesignPointer {

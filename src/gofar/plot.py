@@ -120,7 +120,7 @@ def component(
 def stability(
     result: Any, *, what: str = "predictors", top: int = 30, threshold: float = 0.8, ax: Any = None
 ) -> Any:
-    """The ``top`` selection frequencies of "predictors" or "outcomes" as bars, or "pairs" as a map."""
+    """The ``top`` selection frequencies of "predictors" or "outcomes", or a map of "pairs"."""
     if what == "pairs":
         sides = (
             drawing.Side(result.predictor_names, None, top),

@@ -82,6 +82,7 @@ def test_importing_loads_no_optional_package():
         import sys, sklearn.base, sklearn.model_selection
         before = set(sys.modules)
         import gofar
-        print({m.partition(".")[0] for m in set(sys.modules) - before} & {"matplotlib", "pandas", "polars", "dask", "distributed"})
+        loaded = {name.partition(".")[0] for name in set(sys.modules) - before}
+        print(loaded & {"matplotlib", "pandas", "polars", "dask", "distributed"})
     """)
     assert loaded == "set()"

@@ -35,7 +35,10 @@ def test_ctrl_c_stops_a_fit_and_the_estimator_fits_again(estimator):
         signal.signal(signal.SIGINT, signal.default_int_handler)
         data = gofar.datasets.make_cosparse(3000, 1000, 60)
         model, sent = gofar.{estimator}, n_threads=2), []
-        threading.Timer(1, lambda: (sent.append(time.monotonic()), os.kill(os.getpid(), signal.SIGINT))).start()
+        def interrupt():
+            sent.append(time.monotonic())
+            os.kill(os.getpid(), signal.SIGINT)
+        threading.Timer(1, interrupt).start()
         try:
             model.fit(data.X, data.Y)
         except KeyboardInterrupt:
@@ -72,7 +75,8 @@ def test_fits_inside_joblib_workers(data, fitted):
 
 @linux
 def test_a_child_forked_after_a_threaded_fit():
-    assert run_python("""
+    assert (
+        run_python("""
         import multiprocessing, gofar
         data = gofar.datasets.make_cosparse()
         def fit(_):
@@ -80,7 +84,9 @@ def test_a_child_forked_after_a_threaded_fit():
         expected = fit(0)
         with multiprocessing.get_context("fork").Pool(2) as pool:
             print(pool.map_async(fit, range(2)).get(60) == [expected] * 2)
-    """) == "True"
+    """)
+        == "True"
+    )
 
 
 @openmp
@@ -150,7 +156,8 @@ def test_a_memory_cap_gives_a_memory_error():
 
 @linux
 def test_a_failed_allocation_inside_the_threads_is_a_memory_error():
-    assert run_python("""
+    assert (
+        run_python("""
         import resource, numpy as np, gofar, gofar._fit.problem
         gofar._fit.problem.require_memory = lambda *_: None
         rng = np.random.default_rng(0)
@@ -161,4 +168,6 @@ def test_a_failed_allocation_inside_the_threads_is_a_memory_error():
             gofar.GOFAR("gaussian", n_threads=2).fit(X, Y)
         except MemoryError:
             print("refused")
-    """) == "refused"
+    """)
+        == "refused"
+    )

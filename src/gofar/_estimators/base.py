@@ -195,7 +195,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         return self._shaped(self._theta(X, controls, offset))
 
     def predict(self, X: Any, *, controls: Any = None, offset: Any = None) -> Array:
-        """The outcomes' means, in the order of ``outcome_names_``; probabilities for yes/no ones."""
+        """The means, in the order of ``outcome_names_``; probabilities for yes/no ones."""
         return self._shaped(means(self._theta(X, controls, offset), self.family_))
 
     def score(

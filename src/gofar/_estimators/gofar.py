@@ -173,7 +173,7 @@ class GOFAR(FactorRegressor):
         imitate whatever the outcomes share, and a row's other entries give it away. Use this to
         compare with the paper, and the default to analyse data.
         """
-        published = {
+        published: dict[str, Any] = {
             "refine": False,
             "holdout": "entries",
             "selection": "1se",

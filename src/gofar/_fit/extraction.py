@@ -165,7 +165,7 @@ class Extraction:
             self._grow_start()
 
     def _grow_start(self) -> None:
-        """Components that only fit noise would spoil the others' offsets, so the start stops at one."""
+        """Components of noise would spoil the others' offsets, so the start stops at the first."""
         while self.rank < self.limit:
             saved, before = self.ensemble.checkpoint(), self.ensemble.held_out_rows()
             if self.start == "reduced_rank":

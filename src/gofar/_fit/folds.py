@@ -46,7 +46,7 @@ class Folds:
 
 
 def fitting_weights(data: Data) -> Array:
-    """Whole numbers count repeated rows. Other weights are scaled to their effective sample size."""
+    """Whole numbers count repeated rows. Others are scaled to their effective sample size."""
     weights = data.weights * ~np.isnan(data.Y).all(axis=1)
     if np.array_equal(weights, np.floor(weights)):
         return weights

@@ -79,7 +79,7 @@ class Refinement:
         return best.rule
 
     def _walk(self, first: _Candidate) -> _Candidate:
-        """Lower the threshold while that clearly helps, or else raise it while that helps at all."""
+        """Lower the threshold while that clearly helps, or else raise it while that helps."""
         best = first
         for step, errors in ((1 / _STEP, _DENSER), (_STEP, 0.0)):
             for _ in range(_MOST_STEPS):
@@ -109,7 +109,7 @@ class Refinement:
         self.ensemble.refit(self._for_core(rule), self.problem.search_control(_SWEEPS))
 
     def _polish(self, rule: _Rule) -> _Rule:
-        """Solve the fit to all the data in full, raising its thresholds until it is within the caps."""
+        """Solve the fit to all the data in full, raising its thresholds to meet the caps."""
         caps = self.extraction.plan.tuning.caps(self.problem)
         for _ in range(200):  # unpenalised predictors can exceed a cap at any threshold
             progress = self.ensemble.polish(self._for_core(rule), self.problem.control)

@@ -169,7 +169,7 @@ def read_weights(sample_weight: Any, rows: int) -> Array:
         raise ValueError(f"sample_weight has shape {weights.shape}, but there are {rows} rows.")
     if len(bad := np.flatnonzero(~np.isfinite(weights) | (weights < 0))):
         raise ValueError(
-            f"sample_weight must be finite and not negative, but is {weights[bad[0]]} in row {bad[0]}."
+            f"sample_weight must be finite and ≥ 0, but is {weights[bad[0]]} in row {bad[0]}."
         )
     if not weights.any():
         raise ValueError("sample_weight is zero in every row; some weight must be non-zero.")

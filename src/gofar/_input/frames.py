@@ -83,7 +83,7 @@ def columns_of(frame: nw.DataFrame[Any], argument: str) -> list[Column]:
     ]
 
 
-def _read(series: nw.Series[Any], where: str) -> Column:
+def _read(series: Any, where: str) -> Column:
     kind = series.dtype
     if kind.is_numeric() or kind == nw.Boolean:
         return np.asarray(series.cast(nw.Float64).to_numpy(), dtype=np.float64)
@@ -116,7 +116,7 @@ def as_labels(values: list[Any], order: list[str], declared: bool) -> Labels:
 
 
 def refuse_numbers_as_text(labels: Labels, where: str, always: bool = False) -> None:
-    """Raise for a text column that is mostly numbers, naming a value that kept it from being read."""
+    """Raise for a text column that is mostly numbers, naming a value that is not one."""
     counts = np.bincount(labels.codes[labels.codes >= 0], minlength=len(labels.levels))
     numbers = np.array([bool(_NUMBER.fullmatch(level)) for level in labels.levels], dtype=bool)
     words = ~numbers & np.array([x.lower() not in MISSING_WORDS for x in labels.levels], dtype=bool)

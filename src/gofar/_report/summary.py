@@ -73,7 +73,7 @@ def _overview(model: Any) -> _Section:
         sizes.insert(1, _counted(len(model.U_), "predictor"))
     lines = [
         f"{type(model).__name__}: {', '.join(sizes)}",
-        f"Families: {families}. Missing: {model.missing_share_.mean():.1%} of the outcomes' entries.",
+        f"Families: {families}. Missing: {model.missing_share_.mean():.1%} of their entries.",
     ]
     if len(model.control_names_):
         lines.append(f"Controls: {', '.join(model.control_names_)}")

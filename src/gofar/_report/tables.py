@@ -25,7 +25,7 @@ def as_table(columns: dict[str, Array], library: str | None) -> Any:
 
 
 def standardized_factors(model: Any) -> tuple[Array, Array]:
-    """U per standard deviation of each predictor; V d, in standard deviations for Gaussian outcomes."""
+    """U per standard deviation of each predictor, and V d per that of each Gaussian outcome."""
     return model.U_ * model.predictor_scale_[:, None], model.V_ * model.d_ / model.outcome_scale_[
         :, None
     ]
