@@ -84,6 +84,7 @@ def test_the_cross_validation_curve(fitted, ax):
 def test_the_paths(data, side, ax):
     path = gofar.unit_rank_path(data.X, data.Y, data.family, lambdas=8, lambda_min_ratio=0.01)
     values = path.d * (path.U.toarray() if side == "u" else path.V)
+    assert (np.sum(path.V[:, 1:-1] * path.V[:, 2:], axis=0) > 0).all()  # no line flips its sign
     assert plot.paths(path, side=side, top=1, ax=ax) is ax
     np.testing.assert_allclose(ax.lines[-1].get_ydata(), values[np.abs(values[:, -1]).argmax()])
 

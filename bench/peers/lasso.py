@@ -78,6 +78,9 @@ def _skglm(X: np.ndarray, y: np.ndarray, family: str, penalty: np.ndarray) -> np
     gaussian = family == "gaussian"
     lambdas = np.abs(X.T @ (y - y.mean())).max() / len(y) * np.geomspace(1, RATIO, STEPS)
     y = y if gaussian else 2 * y - 1
+    # Its Newton solver takes no penalty factors with an intercept, so controls are scaled up.
+    scale = np.where(penalty > 0, 1, 100)
+    X = X * scale
 
     def path(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
         A, b = np.asfortranarray(X[rows]), y[rows]
@@ -85,7 +88,7 @@ def _skglm(X: np.ndarray, y: np.ndarray, family: str, penalty: np.ndarray) -> np
         datafit = datafits.Quadratic() if gaussian else datafits.Logistic()
         w, fits = np.zeros(A.shape[1] + 1), []
         for value in values:
-            l1 = penalties.WeightedL1(value, penalty)
+            l1 = penalties.L1(value)
             w = solver.solve(A, b, datafit, l1, w, A @ w[:-1] + w[-1])[0]
             fits.append(np.roll(w, 1))
         return np.array(fits).T
@@ -95,7 +98,7 @@ def _skglm(X: np.ndarray, y: np.ndarray, family: str, penalty: np.ndarray) -> np
         fits = path(train, lambdas)
         theta, truth = fits[0] + X[test] @ fits[1:], y[test, None]
         loss += ((truth - theta) ** 2 if gaussian else np.logaddexp(0, -truth * theta)).sum(axis=0)
-    return path(np.arange(len(y)), lambdas[: loss.argmin() + 1])[:, -1]
+    return path(np.arange(len(y)), lambdas[: loss.argmin() + 1])[:, -1] * np.r_[1, scale]
 
 
 PYTHON_PEERS: dict[str, OneOutcome] = {"adelie": _adelie, "glum": _glum, "skglm": _skglm}

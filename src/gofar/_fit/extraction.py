@@ -69,9 +69,9 @@ class Extraction:
             while self.add_one(attempts):
                 pass
 
-    def add_one(self, attempts: int = 2) -> bool:
+    def add_one(self, attempts: int = 2, look_ahead: bool = True) -> bool:
         """One step of GOFAR(S), from up to two starts. Returns whether it found a component."""
-        place = self.rank
+        place, kept = self.rank, len(self.paths)
         if place >= self.limit:
             return False
         saved, before = self.ensemble.checkpoint(), self.ensemble.held_out_rows()
@@ -79,9 +79,14 @@ class Extraction:
             self.problem.report(f"component {place + 1}")
             self.start_one(attempt)
             path = self.ensemble.tune(place, self._settings(place))
-            if place in self.problem.live_components() and self._helps(before):
-                self._keep(path)
-                return True
+            if place in self.problem.live_components():
+                found = self._helps(before)
+                # A gain that is real but noisy must not hide the clearer components behind it.
+                if not found and look_ahead and place > 0 and self._helps(before, errors=0):
+                    found = self.add_one(attempts=1, look_ahead=False)
+                if found:
+                    self._keep(path, kept)
+                    return True
             self.ensemble.restore(saved)
         return False
 
@@ -93,7 +98,7 @@ class Extraction:
         width = max(1, min(self.rank, _PARALLEL_BYTES // copy_bytes))
         paths = self.ensemble.tune_parallel([self._settings(k) for k in range(self.rank)], width)
         for k in self.problem.live_components():
-            self._keep(paths[k])
+            self._keep(paths[k], k)
         if self._judged:
             self.prune()
 
@@ -114,13 +119,13 @@ class Extraction:
                 return
             after = before
 
-    def _helps(self, before: Array) -> bool:
-        return not self._judged or is_improvement(
-            self.problem, before, self.ensemble.held_out_rows()
-        )
+    def _helps(self, before: Array, errors: float = 1.0) -> bool:
+        if not self._judged:
+            return True
+        return is_improvement(self.problem, before, self.ensemble.held_out_rows(), errors)
 
-    def _keep(self, path: _core.Path) -> None:
-        self.paths.append(keep_path(self.problem, path))
+    def _keep(self, path: _core.Path, position: int) -> None:
+        self.paths.insert(position, keep_path(self.problem, path))
         self.problem.record(path.progress)
 
     def _settings(self, place: int) -> _core.PathSettings:

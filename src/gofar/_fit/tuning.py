@@ -110,6 +110,17 @@ class UnitRankPath:
         return self.d[step] * np.outer(self.V[:, step], self.U[:, [step]].toarray())
 
 
+def _continuous_signs(b: Array) -> Array:
+    """The last step's largest loading is positive, and each step points the way of the next."""
+    signs, following = np.ones(b.shape[1]), None
+    for step in np.flatnonzero(b.any(axis=0))[::-1]:
+        v = b[:, step]
+        agreement = v[np.abs(v).argmax()] if following is None else v @ following
+        signs[step] = -1 if agreement < 0 else 1
+        following = signs[step] * v
+    return signs
+
+
 def keep_path(problem: Problem, path: _core.Path) -> UnitRankPath:
     (p, q), steps = problem.shape, len(path.lambdas)
     tables = path.tables()
@@ -124,7 +135,7 @@ def keep_path(problem: Problem, path: _core.Path) -> UnitRankPath:
 
     spread, length = tables["factor_spread"], np.linalg.norm(B, axis=0)
     d = spread * length
-    sign = np.where(b[np.abs(b).argmax(axis=0), np.arange(steps)] < 0, -1.0, 1.0)
+    sign = _continuous_signs(b)
     spread, length = (np.where(d > 0, size, np.inf) * sign for size in (spread, length))
     return UnitRankPath(
         np.array(path.lambdas),
