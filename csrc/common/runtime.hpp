@@ -63,7 +63,7 @@ class Runtime {
 
  private:
   // Tens of microseconds: below that, handing work to another thread costs more than it saves.
-  static constexpr Index task_cost = 200'000;
+  static constexpr Index task_cost = 80'000;
 
   void spread(Index tasks, const std::function<void(Index)>& run) const;
   void measure(Index tasks, const std::function<void(Index)>& run) const;

@@ -32,6 +32,9 @@ class ColumnMajor final : public Dense<T> {
     data_ = packed_.data();
   }
 
+  // Narrower where columns are long, so that a few hundred of them are work for many threads.
+  Index block() const override { return this->rows_ > 1000 ? 64 : 256; }
+
   const T* column(Index j) const override { return data_ + j * stride_; }
 
   void cross_few(Range range, const Matrix& r, Matrix& out) const override {

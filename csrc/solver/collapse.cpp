@@ -20,7 +20,7 @@ Collapsed collapse(const Model& model, const Component& component, double* r, do
     sums.curvature_sum += scales[terms + t] * model.state[k].totals.curvature;
   }
   const Kernels& kernels = problem.kernels();
-  problem.runtime().for_blocks(n, 2048, 4 * terms, [&](Range rows) {
+  problem.runtime().for_blocks(n, 512, 4 * terms, [&](Range rows) {
     kernels.combine(columns.data(), scales.data(), terms, rows.first, rows.last, r);
     kernels.combine(columns.data() + terms, scales.data() + terms, terms, rows.first, rows.last, h);
   });
