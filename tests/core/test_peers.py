@@ -77,6 +77,13 @@ def test_one_gaussian_outcome_is_the_elastic_net(l1_ratio):
         assert path.intercept[step, 0] == pytest.approx(expected.intercept_, abs=1e-7)
 
 
+def test_a_fixed_variance_does_not_loosen_the_tolerance():
+    data = small(family="gaussian", n_outcomes=1, rank=1, missing=0)
+    options = {"lambdas": 6, "gamma": 0, "l1_ratio": 1, "dispersion": 1.0}
+    plain, tiny = (gofar.unit_rank_path(data.X, scale * data.Y, **options) for scale in (1, 1e-8))
+    np.testing.assert_allclose(1e8 * tiny.coef(-1), plain.coef(-1), atol=1e-3)
+
+
 def test_marginal_glm_is_the_lasso_at_its_chosen_lambda():
     data = small(family="gaussian", n_outcomes=3, rank=1, missing=0)
     X = data.X / data.X.std(axis=0)

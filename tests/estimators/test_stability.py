@@ -41,6 +41,11 @@ def test_true_effects_are_stable_and_others_are_not(serial):
     assert len(result.table(0.8)) == true.sum()
 
 
+def test_progress_counts_the_subsamples(data, capfd):
+    select(data, verbose=1)
+    assert f"{COUNT}/{COUNT}" in capfd.readouterr().err
+
+
 def test_joblib_workers_give_the_serial_result(serial):
     assert_same(select(serial[0], n_jobs=2), serial[1])
 

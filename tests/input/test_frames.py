@@ -61,6 +61,11 @@ def test_two_level_outcomes(tables, fitted, zero, one, dtype, shown, convert):
     assert model.score(X, Y) > 0.2
 
 
+def test_names_that_the_fit_never_saw_warn(tables, fitted):
+    with pytest.warns(UserWarning, match="fitted without feature names"):
+        fitted.predict(tables[0])
+
+
 def test_a_series_gives_one_dimension(tables):
     X, Y = tables
     for y in (Y["y0"], pl.from_pandas(Y["y0"])):

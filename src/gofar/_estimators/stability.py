@@ -10,7 +10,6 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
-from tqdm.auto import tqdm
 
 from gofar._estimators.base import Regressor
 from gofar._fit.folds import seed_from
@@ -18,6 +17,7 @@ from gofar._input import arrays, messages, parameters
 from gofar._input.data import Data
 from gofar._input.encoding import IMPUTE_HINT
 from gofar._report import tables
+from gofar._report.progress import progress_bar
 from gofar._types import Array
 
 # How often a cluster may lose the data, with the worker that held it, before the call gives up.
@@ -158,7 +158,7 @@ def _refit_all(
     verbose: int,
 ) -> list[_Refit]:
     done: dict[int, _Refit] = {}
-    with tqdm(total=count, desc="subsamples", disable=verbose <= 0) as bar:
+    with progress_bar(verbose, total=count, desc="subsamples") as bar:
         for attempt in range(1, _ATTEMPTS + 1):
             left = [number for number in range(count) if number not in done]
             tasks = (
@@ -167,7 +167,8 @@ def _refit_all(
             try:
                 for refit in joblib.Parallel(n_jobs, return_as="generator_unordered")(tasks):
                     done[refit.number] = refit
-                    bar.update()
+                    if bar is not None:
+                        bar.update()
                 break
             except CancelledError:
                 if attempt == _ATTEMPTS:

@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
-from tqdm.auto import tqdm
 
 from gofar import _core, _runtime
 from gofar._config import vector_level
@@ -17,6 +16,7 @@ from gofar._input import arrays, messages
 from gofar._input.data import Data
 from gofar._input.encoding import IMPUTE_HINT
 from gofar._memory import require_memory
+from gofar._report.progress import progress_bar
 from gofar._types import Array
 
 Result = TypeVar("Result")
@@ -49,7 +49,6 @@ class Problem:
         self.warnings: list[tuple[str, type[Warning]]] = []
         self.converged, self.iterations = True, 1
         self.bar: Any = None
-        self.control = _core.Control(setup.tol, setup.max_iter)
 
         settings = _core.DesignSettings(
             runtime, vector_level(), folds.weights, setup.fit_intercept, setup.standardize
@@ -67,6 +66,11 @@ class Problem:
         start = np.where(self.units.gaussian, self.units.spread**2, 1)
         if given is not None:
             start = np.where(_has_dispersion(data), given / self.units.scale**2, 1)
+        # A fixed variance far above the outcomes' own would make every step look small.
+        self._tol = setup.tol * min(
+            1, np.max(np.where(self.units.gaussian, self.units.spread / np.sqrt(start), 1))
+        )
+        self.control = _core.Control(self._tol, setup.max_iter)
         core = _core.Problem(
             self.design,
             self.units.Y,
@@ -86,7 +90,7 @@ class Problem:
         return len(self.centre), self.data.Y.shape[1]
 
     def search_control(self, iterations: int) -> _core.Control:
-        return _core.Control(self.setup.tol, min(iterations, self.setup.max_iter), searching=True)
+        return _core.Control(self._tol, min(iterations, self.setup.max_iter), searching=True)
 
     def squared_norms(self) -> _core.SquaredNorms:
         weights = self.folds.weights
@@ -213,12 +217,8 @@ def solve(data: Data, folds: Folds, setup: Setup, procedure: Callable[[Problem],
             )
         return result, problem.warnings
 
-    bar = tqdm(desc="gofar", unit=" steps") if setup.verbose > 0 else None
-    try:
+    with progress_bar(setup.verbose, desc="gofar", unit=" steps") as bar:
         result, warnings = _runtime.run(work, threads)
-    finally:
-        if bar is not None:
-            bar.close()
     for message, category in warnings:
         messages.warn(message, category)
     return result

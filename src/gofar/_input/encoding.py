@@ -88,6 +88,11 @@ def replay(values: Any, encoding: Encoding, owner: str) -> Matrix:
     else:
         if encoding.names is not None:
             frame = frames.in_order(frame, encoding.names, argument)
+        elif encoding.width > 1:
+            messages.warn(
+                f"{argument} has feature names, but {owner} was fitted without feature names. Its "
+                "columns are read by position."
+            )
         _require_width(len(frame.columns), encoding, owner)
         matrix = None if encoding.levels else frames.plain_numbers(frame, argument)
         if matrix is None:
