@@ -86,7 +86,8 @@ def columns_of(frame: nw.DataFrame[Any], argument: str) -> list[Column]:
 def _read(series: Any, where: str) -> Column:
     kind = series.dtype
     if kind.is_numeric() or kind == nw.Boolean:
-        return np.asarray(series.cast(nw.Float64).to_numpy(), dtype=np.float64)
+        # Some libraries hand back objects where there are gaps.
+        return arrays.numeric(series.cast(nw.Float64).to_numpy(), where)
     if kind.is_temporal() or kind.is_nested():
         raise ValueError(f"{where} has type {kind}. Convert it to numbers or categories.")
     if kind in (nw.Categorical, nw.Enum):
