@@ -30,9 +30,11 @@ void Runtime::spread(Index tasks, const std::function<void(Index)>& run) const {
   };
   if (omp_get_level() > 0) {
     // libgomp runs a task loop serially once it would queue more than 64 tasks a thread.
-    const Index groups = std::min<Index>(tasks, 4 * threads_);
-#pragma omp taskloop num_tasks(groups) shared(guarded)
-    for (Index task = 0; task < tasks; ++task) guarded(task);
+    const auto groups = static_cast<unsigned>(std::min<Index>(tasks, 4 * threads_));
+#pragma omp taskloop grainsize(1) shared(guarded)
+    for (unsigned group = 0; group < groups; ++group) {
+      for (Index task = group; task < tasks; task += groups) guarded(task);
+    }
   } else {
 #pragma omp parallel for schedule(dynamic) num_threads(threads_)
     for (Index task = 0; task < tasks; ++task) guarded(task);
