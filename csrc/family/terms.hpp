@@ -61,7 +61,7 @@ Totals evaluate(const Entries& entries, double* residual, double* curvature) {
   const Formulas family(entries.dispersion);
   Pack loss{}, information{}, squares{};
   for_entries(family, entries,
-              [&](Index i, auto width, Pack, Pack weight, Terms terms)
+              [&](Index i, auto width, Pack, Pack weight, const Terms& terms)
                   __attribute__((always_inline)) {
                     Pack h = terms.curvature;
                     // Far in a tail the curvature vanishes and the residual does not. Bound the
@@ -84,7 +84,7 @@ double log_loss(const Entries& entries, double* rows) {
   const Formulas family(entries.dispersion);
   Pack sum{};
   for_entries(family, entries,
-              [&](Index i, auto width, Pack y, Pack weight, Terms terms)
+              [&](Index i, auto width, Pack y, Pack weight, const Terms& terms)
                   __attribute__((always_inline)) {
                     const Pack loss = weight * family.log_loss(y, terms.loss);
                     if (rows) store(rows + i, load(rows + i, width) + loss, width);
