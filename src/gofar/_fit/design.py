@@ -9,7 +9,8 @@ from gofar._types import Array, Matrix
 
 # Below this, a packed copy of X is cheap and makes every layout equally fast.
 PACKED_BYTES = 64 * 2**20
-# A large row-major X gets a cache of the columns in use, of up to this share of its size.
+# A large row-major X gets a cache of the columns in use, of up to this share of its size plus
+# three packed copies' worth. A column that does not fit is gathered at every use, which is slow.
 _CACHE_SHARE = 0.2
 
 
@@ -23,7 +24,7 @@ def extra_bytes(X: Matrix) -> int:
 
 
 def _cache_bytes(X: Array) -> int:
-    return max(PACKED_BYTES, int(_CACHE_SHARE * X.nbytes))
+    return min(X.nbytes, 3 * PACKED_BYTES + int(_CACHE_SHARE * X.nbytes))
 
 
 def build(X: Matrix, settings: _core.DesignSettings) -> _core.Design:
