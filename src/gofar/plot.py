@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
+from gofar._input import frames
 from gofar._report import drawing, tables
 from gofar._types import Array
 
@@ -172,8 +173,7 @@ def _sides(
 def _groups(groups: Any, names: Array) -> list[str] | None:
     if groups is None:
         return None
-    if hasattr(groups, "to_dict") and groups.index.dtype.kind not in "iu":
-        groups = groups.to_dict()
+    groups = frames.dict_if_named(groups)
     if isinstance(groups, Mapping):
         groups = [groups.get(name, groups.get(name.partition("=")[0], "other")) for name in names]
     if len(groups) != len(names):

@@ -71,8 +71,7 @@ max_iter, n_threads, random_state, verbose
         self.verbose = verbose
 
     def _solve(self, data: Data) -> dict[str, Any]:
-        selection = "min" if self.selection == "auto" else self.selection
-        tuning = Tuning.from_parameters(self.get_params(), selection=selection)
+        tuning = Tuning.from_parameters(self.get_params())
 
         def procedure(problem: Problem) -> dict[str, Any]:
             problem.report("one path an outcome")

@@ -82,8 +82,7 @@ fit_intercept, tol, max_iter, n_threads, random_state, verbose
         parameters.check(self.get_params())
         data = read_unsupervised(Y, self.family)
         division = folds.entry_folds(data, folds.fitting_weights(data), self.cv, self.random_state)
-        selection = "min" if self.selection == "auto" else self.selection
-        tuning = Tuning.from_parameters(self.get_params(), selection=selection)
+        tuning = Tuning.from_parameters(self.get_params())
         plan = Plan(tuning, self.max_rank, parallel=self.method == "parallel")
         setup = self._setup(data, self.max_rank)
         attributes = solve(

@@ -80,7 +80,7 @@ max_iter, n_threads, random_state
         [v.shape for v in vectors] != [(p,), (q,)] or not np.isfinite(np.concatenate(vectors)).all()
     ):
         raise ValueError(f"initial must be two finite vectors, of lengths {p} and {q}.")
-    tuning = Tuning.from_parameters(given, selection="min" if selection == "auto" else selection)
+    tuning = Tuning.from_parameters(given)
 
     def procedure(problem: Problem) -> UnitRankPath:
         if vectors:

@@ -13,6 +13,7 @@ from gofar._fit.problem import Problem
 from gofar._types import Array
 
 _RULES = {
+    "auto": _core.Selection.minimum,
     "min": _core.Selection.minimum,
     "1se": _core.Selection.one_standard_error,
     "paired": _core.Selection.paired,

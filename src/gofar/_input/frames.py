@@ -48,6 +48,12 @@ def library_of(values: Any) -> str | None:
     return None if frame is None else str(frame.implementation.value)
 
 
+def dict_if_named(values: Any) -> Any:
+    """A pandas Series indexed by names, as a dict; anything else as it is."""
+    is_named = nw.dependencies.is_pandas_series(values) and values.index.dtype.kind not in "iu"
+    return values.to_dict() if is_named else values
+
+
 def names_of(frame: nw.DataFrame[Any]) -> list[str]:
     return [str(name) for name in frame.columns]
 

@@ -92,8 +92,7 @@ def _columns(y: Any, order: list[str] | None) -> tuple[list[Column], list[str] |
 
 def _declared(family: Any, names: list[str] | None, count: int) -> list[Family | None]:
     """Each outcome's family; None for "auto"."""
-    if nw.dependencies.is_pandas_series(family) and family.index.dtype.kind not in "iu":
-        family = family.to_dict()
+    family = frames.dict_if_named(family)
     if isinstance(family, Mapping):
         given = ["auto"] * count
         keys = names or [f"y{k}" for k in range(count)]

@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
 
-from gofar._input import messages
+from gofar._input import frames, messages
 from gofar._input.encoding import Encoding
 from gofar._types import Array
 
@@ -123,8 +122,7 @@ def penalty_factors(values: Any, predictors: Encoding) -> Array:
     if values is None and not predictors.levels:
         return np.ones(predictors.width)
     sources = predictors.sources()
-    if nw.dependencies.is_pandas_series(values) and values.index.dtype.kind not in "iu":
-        values = values.to_dict()
+    values = frames.dict_if_named(values)
     if (
         predictors.levels
         and not isinstance(values, Mapping)

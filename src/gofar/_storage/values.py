@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 from sklearn import model_selection
 
 from gofar._fit.tuning import UnitRankPath
+from gofar._input import frames
 from gofar._input.data import Schema
 from gofar._input.encoding import Encoding
 from gofar._input.outcomes import OutcomeCoding
@@ -59,8 +59,7 @@ def encode(value: Any, arrays: list[Array]) -> Any:
         return each(value)
     if isinstance(value, tuple):
         return {"tuple": each(value)}
-    if nw.dependencies.is_pandas_series(value) and value.index.dtype.kind not in "iu":
-        value = value.to_dict()
+    value = frames.dict_if_named(value)
     if isinstance(value, Mapping):
         return {"dict": [each(pair) for pair in value.items()]}
     if sparse.issparse(value):
