@@ -1,10 +1,10 @@
-#include "solver/ensemble.hpp"
+#include "search/ensemble.hpp"
 
 #include "bindings/bindings.hpp"
 #include "simd/dispatch.hpp"
-#include "solver/dispersion_step.hpp"
-#include "solver/outcome_step.hpp"
-#include "solver/predictor_step.hpp"
+#include "steps/dispersion_step.hpp"
+#include "steps/outcome_step.hpp"
+#include "steps/predictor_step.hpp"
 
 namespace gofar::bindings {
 namespace {

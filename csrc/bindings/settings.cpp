@@ -1,6 +1,6 @@
 // The small structs that Python passes in, and those that it gets back.
 #include "bindings/bindings.hpp"
-#include "solver/marginal.hpp"
+#include "search/marginal.hpp"
 
 namespace gofar::bindings {
 namespace {

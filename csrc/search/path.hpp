@@ -1,0 +1,51 @@
+// G-CURE with tuning: one component's warm-started lambda path, in all folds at once.
+#pragma once
+
+#include <optional>
+
+#include "search/selection.hpp"
+#include "steps/mm.hpp"
+
+namespace gofar {
+
+// The fit to all the data comes first, then one for each fold.
+using Models = std::vector<Model>;
+
+struct PathSettings {
+  double l1_ratio = 0.95, gamma = 1;
+  std::vector<double> lambdas;  // descending; if empty, the grid below, from lambda_max down
+  Index grid_size = 40;
+  double grid_ratio = 1e-6;
+  Selection selection = Selection::minimum;
+  Index max_predictors = std::numeric_limits<Index>::max();
+  Index max_outcomes = std::numeric_limits<Index>::max();
+  // Given weights replace the adaptive ones.
+  std::vector<double> predictor_weights, outcome_weights;
+  std::optional<SquaredNorms> mm;  // if set, the paper's solver runs
+  Control control;
+  bool rough = false;  // the fit will be refined, so the path need only get near
+};
+
+struct PathPoint {
+  SparseVector a;
+  Vector b;
+  double factor_spread;  // the root mean square of X a over the training rows
+  Matrix beta;
+  Vector dispersion;
+  Progress progress;
+};
+
+struct Path {
+  std::vector<double> lambdas;
+  std::vector<PathPoint> points;  // of the fit to all the data
+  std::vector<Vector> losses;     // [step][fold]: mean held-out loss of an entry
+  Index chosen = -1;              // -1 if every step was over a cap
+  double lambda_max = 0;
+  Progress progress;  // at the chosen step
+};
+
+// Component l of each model holds its start on entry, and the chosen fit on return. Without folds,
+// the last lambda is the chosen one.
+Path tune(Models& models, Index l, const PathSettings& settings);
+
+}  // namespace gofar

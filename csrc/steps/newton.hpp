@@ -1,0 +1,47 @@
+// The fast solver: the paper's block updates, with local curvature and backtracking.
+#pragma once
+
+#include "penalty/penalty.hpp"
+
+namespace gofar {
+
+struct Control {
+  // Iteration stops when Theta moves by less than this per row and component: the root of the
+  // curvature-weighted squared change, over the rows' total weight.
+  double tolerance = 1e-3;
+  Index max_iterations = 200;
+  bool fit_dispersion = true;
+  // A search need only rank its candidates. It stops far sooner than `tolerance` asks; on a path,
+  // as soon as its steps are small beside its first.
+  bool searching = false;
+  // Components that overlap can go on turning into each other while C hardly changes. With this
+  // set, steps that have stopped shrinking count as converged once they are small beside the noise.
+  bool accept_drift = false;
+  // Whether the working sets were last updated for nearly this problem.
+  bool warm = false;
+  // Predictors this near their threshold join the working set ahead of need.
+  double lookahead = 0.8;
+
+  double smallest_step(const Model& model) const {
+    return (searching ? 100 : 1) * tolerance * tolerance * model.row_weight();
+  }
+};
+
+struct Progress {
+  Index iterations = 0;
+  bool converged = true;
+};
+
+// Fits `components`, beta and Phi, with the other components as an offset. A component may start
+// from its b alone. One that reaches zero stays there.
+Progress solve_newton(Model& model, Range components, const Penalty& penalty,
+                      const Control& control);
+
+// Fits every a, under a standard normal prior, with the rest fixed. For X = I, these are rows'
+// scores.
+Progress fit_scores(Model& model, const Control& control);
+
+// Fits beta and Phi alone.
+Progress fit_controls(Model& model, const Control& control);
+
+}  // namespace gofar
