@@ -60,15 +60,35 @@ Doubles multiply(const Design& x, const Doubles& a) {
   return out;
 }
 
-Doubles cross(const Design& x, const Doubles& r) {
-  require(r.ndim() == 2 && r.shape(0) == x.rows() && r.shape(1) > 0, "r has the wrong shape");
-  Matrix residuals(x.rows(), r.shape(1)), out;
-  for (Index k = 0; k < residuals.columns(); ++k) std::copy_n(r.data(0, k), x.rows(), residuals[k]);
+// Runs a product on a copy of its argument, without the GIL.
+template <class Product>
+Doubles product(const Doubles& argument, Index rows, Product compute) {
+  require(argument.ndim() == 2 && argument.shape(0) == rows && argument.shape(1) > 0,
+          "an argument has the wrong shape");
+  Matrix copy(rows, argument.shape(1)), out;
+  for (Index k = 0; k < copy.columns(); ++k) std::copy_n(argument.data(0, k), rows, copy[k]);
   {
     const py::gil_scoped_release released;
-    out = x.cross(residuals);
+    out = compute(copy);
   }
   return to_array(out);
+}
+
+Doubles cross(const Design& x, const Doubles& r) {
+  return product(r, x.rows(), [&](const Matrix& copy) { return x.cross(copy); });
+}
+
+Doubles multiply_all(const Design& x, const Doubles& a) {
+  return product(a, x.columns(), [&](const Matrix& copy) { return x.multiply(copy); });
+}
+
+Doubles standardised_columns(const Design& x, const Indices& chosen) {
+  Doubles out({x.rows(), length(chosen)});
+  for (Index c = 0; c < length(chosen); ++c) {
+    require(0 <= chosen[c] && chosen[c] < x.columns(), "there is no such column");
+    x.multiply({{chosen[c]}, {1.0}}, out.mutable_data(0, c));
+  }
+  return out;
 }
 
 }  // namespace
@@ -83,6 +103,8 @@ void bind_design(py::module_& module) {
                              [](const Design& x) { return to_array(x.inverse_scale()); })
       .def_property_readonly("spread", [](const Design& x) { return to_array(x.spread()); })
       .def("multiply", &multiply)
+      .def("multiply_all", &multiply_all)
+      .def("columns", &standardised_columns)
       .def("cross", &cross);
   // One function for all types, since keep_alive on a result crashes when an overload is passed
   // over.

@@ -1,6 +1,9 @@
 #include "search/ensemble.hpp"
 
 #include "bindings/bindings.hpp"
+#include "search/background.hpp"
+#include "search/held_out.hpp"
+#include "search/marginal.hpp"
 #include "simd/dispatch.hpp"
 #include "steps/dispersion_step.hpp"
 #include "steps/outcome_step.hpp"
@@ -19,7 +22,7 @@ Columns columns(const Doubles& array, Index rows) {
 Problem problem(Design& x, const Doubles& y, const Doubles& controls, const Doubles& offset,
                 const Doubles& predictor_weights, bool intercept,
                 const std::vector<std::string>& families, DispersionRule rule,
-                const Vector& dispersion) {
+                const Vector& dispersion, bool quasi_likelihood) {
   Problem made{&x,
                columns(y, x.rows()),
                columns(controls, x.rows()),
@@ -28,7 +31,8 @@ Problem problem(Design& x, const Doubles& y, const Doubles& controls, const Doub
                {},
                rule,
                dispersion,
-               predictor_weights.data()};
+               predictor_weights.data(),
+               quasi_likelihood};
   const Index q = made.outcomes();
   require(length(families) == q && length(dispersion) == q, "one value an outcome is needed");
   require(predictor_weights.size() == x.columns(), "one weight a predictor is needed");
@@ -42,7 +46,7 @@ Problem problem(Design& x, const Doubles& y, const Doubles& controls, const Doub
 // Column 0 of `train` is the fit to all the data; column f + 1 goes with column f of `test`.
 std::unique_ptr<Ensemble> ensemble(const Problem& problem, const Doubles& train,
                                    const Doubles& test, const FoldNumbers& entry_folds,
-                                   const Control& control) {
+                                   bool shared_starts, const Control& control) {
   const Columns training = columns(train, problem.rows()), testing = columns(test, problem.rows());
   const bool by_entry = entry_folds.size() > 0;
   require(training.count == testing.count + 1, "the folds do not match");
@@ -53,7 +57,7 @@ std::unique_ptr<Ensemble> ensemble(const Problem& problem, const Doubles& train,
     folds.push_back({training[f + 1], testing[f], by_entry ? entry_folds.data() : nullptr, f});
   }
   const py::gil_scoped_release released;
-  return std::make_unique<Ensemble>(problem, folds, control);
+  return std::make_unique<Ensemble>(problem, folds, shared_starts, control);
 }
 
 // One unpenalised update of one block of the fit to all the data, for the microbenchmarks.
@@ -66,40 +70,42 @@ double step(Ensemble& self, const std::string& block) {
   return dispersion_step(model, 0);
 }
 
-// Runs a member without the GIL, and converts its result with it.
-template <class Compute>
-auto as_array(Compute compute) {
-  return [compute](Ensemble& self) {
-    Vector values;
-    {
-      const py::gil_scoped_release released;
-      values = compute(self);
-    }
-    return to_array(values);
-  };
-}
-
 }  // namespace
 
 void bind_ensemble(py::module_& module) {
   py::class_<Problem>(module, "Problem")
       .def(py::init(&problem), "design"_a, "y"_a.noconvert(), "controls"_a.noconvert(),
            "offset"_a.noconvert(), "predictor_weights"_a.noconvert(), "intercept"_a, "families"_a,
-           "dispersion_rule"_a, "dispersion"_a, py::keep_alive<1, 2>(), py::keep_alive<1, 3>(),
-           py::keep_alive<1, 4>(), py::keep_alive<1, 5>(), py::keep_alive<1, 6>());
+           "dispersion_rule"_a, "dispersion"_a, "quasi_likelihood"_a, py::keep_alive<1, 2>(),
+           py::keep_alive<1, 3>(), py::keep_alive<1, 4>(), py::keep_alive<1, 5>(),
+           py::keep_alive<1, 6>());
   py::class_<Checkpoint>(module, "Checkpoint");
+  py::class_<Leads>(module, "Leads");
   py::class_<Ensemble>(module, "Ensemble")
       .def(py::init(&ensemble), "problem"_a, "train"_a.noconvert(), "test"_a.noconvert(),
-           "entry_folds"_a.noconvert(), "control"_a, py::keep_alive<1, 2>(), py::keep_alive<1, 3>(),
-           py::keep_alive<1, 4>(), py::keep_alive<1, 5>())
-      .def_readwrite("share_starts", &Ensemble::share_starts)
+           "entry_folds"_a.noconvert(), "shared_starts"_a, "control"_a, py::keep_alive<1, 2>(),
+           py::keep_alive<1, 3>(), py::keep_alive<1, 4>(), py::keep_alive<1, 5>())
       .def("checkpoint", &Ensemble::checkpoint, NoGil())
       .def("restore", &Ensemble::restore, NoGil())
-      .def("held_out_rows", as_array([](Ensemble& self) { return self.held_out_rows(); }))
-      .def("held_out_dispersion",
-           as_array([](Ensemble& self) { return self.held_out_dispersion(); }))
+      .def("set_scales",
+           [](Ensemble& self, const Vector& scales) {
+             require(length(scales) == self.whole().problem().outcomes(),
+                     "one scale an outcome is needed");
+             self.set_scales(scales);
+           })
+      .def(
+          "held_out", [](const Ensemble& self) { return held_out(self.models()); }, NoGil())
+      .def("held_out_theta",
+           [](const Ensemble& self) {
+             Matrix theta;
+             {
+               const py::gil_scoped_release released;
+               theta = held_out_theta(self.models());
+             }
+             return to_array(theta);
+           })
       .def("screen", &Ensemble::screen, NoGil())
-      .def("start_sparse", &Ensemble::start_sparse, NoGil())
+      .def("start_from", &Ensemble::start_from, NoGil())
       .def("start_reduced_rank", &Ensemble::start_reduced_rank, NoGil())
       .def("start_marginal", &Ensemble::start_marginal, NoGil())
       .def("start_given",
@@ -113,25 +119,63 @@ void bind_ensemble(py::module_& module) {
       .def("tune_parallel", &Ensemble::tune_parallel, NoGil())
       .def("refit", &Ensemble::refit, NoGil())
       .def("polish", &Ensemble::polish, NoGil())
+      .def("polish_reduced_rank", &Ensemble::polish_reduced_rank, NoGil())
       .def("drop_weakest", &Ensemble::drop_weakest, NoGil())
       .def("step", &step, NoGil())
       .def("fit_scores", &Ensemble::fit_scores, NoGil())
-      .def("fit_marginal", &Ensemble::fit_marginal, NoGil())
+      .def(
+          "fit_marginal",
+          [](const Ensemble& self, const PathSettings& settings) {
+            return fit_marginal(self.models(), settings);
+          },
+          NoGil())
+      .def(
+          "fit_background",
+          [](const Ensemble& self, const Control& control) {
+            return fit_background(self.models(), control);
+          },
+          NoGil())
+      .def("fit_controls_beside",
+           [](const Ensemble& self, const Doubles& effects, const Control& control) {
+             const Problem& problem = self.whole().problem();
+             const Columns given = columns(effects, problem.rows());
+             require(given.count == problem.outcomes(), "the effects have the wrong shape");
+             Estimate fit;
+             {
+               const py::gil_scoped_release released;
+               fit = fit_controls_beside(self.whole(), given, control);
+             }
+             return py::make_tuple(to_array(fit.beta), to_array(fit.dispersion));
+           })
       // The rest describe the fit to all the data.
       .def("supports",
            [](const Ensemble& self) {
              std::vector<std::pair<Index, Index>> sizes;
-             for (const Component& component : self.whole().estimate.components) {
+             for (const Component& component : self.whole().estimate().components) {
                sizes.emplace_back(count_nonzero(component.a.value), count_nonzero(component.b));
              }
              return sizes;
            })
+      .def("excess_variances",
+           [](const Ensemble& self) {
+             std::vector<double> values;
+             for (const Component& component : self.whole().estimate().components)
+               values.push_back(component.excess_variance);
+             return values;
+           })
+      .def("dense_rank",
+           [](const Ensemble& self) {
+             const auto& all = self.whole().estimate().components;
+             return std::count_if(all.begin(), all.end(),
+                                  [](const Component& one) { return one.dense; });
+           })
+      .def("residuals", [](const Ensemble& self) { return to_array(self.whole().residual()); })
       .def("component",
            [](const Ensemble& self, Index l) {
-             const Component& component = self.whole().estimate.components.at(l);
+             const Component& component = self.whole().estimate().components.at(l);
              return py::make_tuple(to_arrays(component.a), to_array(component.b));
            })
-      .def("beta", [](const Ensemble& self) { return to_array(self.whole().estimate.beta); })
+      .def("beta", [](const Ensemble& self) { return to_array(self.whole().estimate().beta); })
       .def("dispersion",
            [](const Ensemble& self) { return to_array(unbounded_dispersion(self.whole())); });
 }

@@ -22,8 +22,7 @@ py::tuple evaluate(const std::string& level, const std::string& family, const Do
 
 double log_loss(const std::string& level, const std::string& family, const Doubles& y,
                 const Doubles& theta, const Doubles& weight, double dispersion) {
-  return family_named(kernels_for(level), family)
-      .log_loss(entries(y, theta, weight, dispersion), nullptr);
+  return family_named(kernels_for(level), family).log_loss(entries(y, theta, weight, dispersion));
 }
 
 }  // namespace
@@ -31,7 +30,8 @@ double log_loss(const std::string& level, const std::string& family, const Doubl
 void bind_kernels(py::module_& module) {
   module.def("supported_levels", &supported_levels);
   module.def("has_dispersion", [](const std::string& family) {
-    return family_named(kernels_for("scalar"), family).dispersion != Dispersion::none;
+    const Dispersion kind = family_named(kernels_for("scalar"), family).dispersion;
+    return kind == Dispersion::scale || kind == Dispersion::shape;
   });
   module.def("evaluate", &evaluate, "level"_a, "family"_a, "y"_a, "theta"_a, "weight"_a,
              "dispersion"_a, "residual"_a.noconvert(), "curvature"_a.noconvert());

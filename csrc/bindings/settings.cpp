@@ -1,5 +1,8 @@
 // The small structs that Python passes in, and those that it gets back.
 #include "bindings/bindings.hpp"
+#include "penalty/score.hpp"
+#include "search/background.hpp"
+#include "search/held_out.hpp"
 #include "search/marginal.hpp"
 
 namespace gofar::bindings {
@@ -15,11 +18,14 @@ void bind_inputs(py::module_& module) {
       .value("one_standard_error", Selection::one_standard_error)
       .value("paired", Selection::paired);
   py::class_<Control>(module, "Control")
-      .def(py::init([](double tolerance, Index max_iterations, bool searching) {
-             return Control{tolerance, max_iterations, true, searching};
-           }),
-           "tolerance"_a, "max_iterations"_a, "searching"_a = false);
-  py::class_<ScoreRule>(module, "ScoreRule").def(py::init<double, double, double>());
+      .def(
+          py::init([](double tolerance, Index max_iterations, bool searching, bool fit_dispersion) {
+            return Control{tolerance, max_iterations, fit_dispersion, searching};
+          }),
+          "tolerance"_a, "max_iterations"_a, "searching"_a = false, "fit_dispersion"_a = true);
+  py::class_<ScoreRule>(module, "ScoreRule")
+      .def(py::init<double, double, double, bool, double>(), "predictor_threshold"_a,
+           "outcome_threshold"_a, "concavity"_a, "shrinks"_a = false, "dense_level"_a = 0.0);
   py::class_<SquaredNorms>(module, "SquaredNorms").def(py::init<double, double>());
   py::class_<PathSettings>(module, "PathSettings")
       .def(py::init<>())
@@ -42,6 +48,10 @@ void bind_results(py::module_& module) {
   py::class_<Progress>(module, "Progress")
       .def_readonly("iterations", &Progress::iterations)
       .def_readonly("converged", &Progress::converged);
+  py::class_<HeldOut>(module, "HeldOut")
+      .def_property_readonly("rows", [](const HeldOut& self) { return to_array(self.rows); })
+      .def_readonly("scales", &HeldOut::scales)
+      .def_property_readonly("misfits", [](const HeldOut& self) { return to_array(self.misfits); });
   py::class_<Path>(module, "Path")
       .def_readonly("lambdas", &Path::lambdas)
       .def_readonly("losses", &Path::losses)
@@ -75,11 +85,16 @@ void bind_results(py::module_& module) {
             "dispersion"_a = to_array(dispersion), "iterations"_a = to_array(iterations),
             "converged"_a = to_array(converged));
       });
+  py::class_<BackgroundFit>(module, "BackgroundFit")
+      .def_readonly("progress", &BackgroundFit::progress)
+      .def_property_readonly("held_out",
+                             [](const BackgroundFit& fit) { return to_array(fit.held_out); })
+      .def_property_readonly("coefficients",
+                             [](const BackgroundFit& fit) { return to_array(fit.coefficients); });
   py::class_<MarginalFit>(module, "MarginalFit")
       .def_readonly("progress", &MarginalFit::progress)
-      .def_property_readonly("beta", [](const MarginalFit& fit) { return to_array(fit.beta); })
-      .def_property_readonly("dispersion",
-                             [](const MarginalFit& fit) { return to_array(fit.dispersion); })
+      .def_property_readonly("held_out",
+                             [](const MarginalFit& fit) { return to_array(fit.held_out); })
       .def_property_readonly("lambdas",
                              [](const MarginalFit& fit) { return to_array(fit.lambdas); })
       .def_property_readonly("coefficients", [](const MarginalFit& fit) {

@@ -37,6 +37,27 @@ class ColumnMajor final : public Dense<T> {
 
   const T* column(Index j) const override { return data_ + j * stride_; }
 
+  void multiply_all(const Matrix& a, Matrix& out) const override {
+    if (a.columns() > this->few) return Dense<T>::multiply_all(a, out);
+    const Index p = this->columns();
+    this->runtime().for_blocks(this->rows_, 2048, p * a.columns(), [&](Range rows) {
+      for (Index j = 0; j < p; j += 8) {
+        this->runtime().check();
+        const T* columns[8];
+        double centres[8], scales[8];
+        for (Index c = 0; c < a.columns(); ++c) {
+          for (Index t = 0; t < 8; ++t) {
+            const Index source = std::min(j + t, p - 1);
+            columns[t] = column(source) + rows.first;
+            centres[t] = this->centre_[source];
+            scales[t] = j + t < p ? a[c][source] * this->inverse_scale_[source] : 0;
+          }
+          this->loops_.add_columns(columns, centres, scales, out[c] + rows.first, rows.size());
+        }
+      }
+    });
+  }
+
   void cross_few(Range range, const Matrix& r, Matrix& out) const override {
     for (Index j = range.first; j < range.last; j += 4) {
       this->runtime().check();

@@ -43,8 +43,7 @@ class Dense : public Design {
 
   void cross_block(Range range, const Residuals& residuals, Matrix& out) const final {
     const Matrix& r = residuals.values;
-    // A few vectors are limited by memory, and many by arithmetic, where BLAS is at its best.
-    r.columns() <= 12 ? cross_few(range, r, out) : cross_many(range, r, out);
+    r.columns() <= few ? cross_few(range, r, out) : cross_many(range, r, out);
     for (Index k = 0; k < r.columns(); ++k) {
       for (Index j = range.first; j < range.last; ++j) out[k][j - range.first] *= inverse_scale_[j];
     }
@@ -63,11 +62,34 @@ class Dense : public Design {
   // Centres part of X into `tile`, and describes its transpose.
   virtual blas::Operand transposed_tile(Range rows, Range columns, double* tile) const = 0;
 
+  // Each block of rows is summed over the same tiles in the same order, on any thread.
+  void multiply_all(const Matrix& a, Matrix& out) const override {
+    const Index p = columns();
+    Matrix scaled(p, a.columns());
+    for (Index c = 0; c < a.columns(); ++c)
+      kernels().float64.add(a[c], 0, 1, inverse_scale_.data(), scaled[c], p);
+    runtime().for_blocks(rows_, height, p * a.columns(), [&](Range rows) {
+      static thread_local Vector buffer;
+      double* tile = at_least(buffer, rows.size() * std::min(width, p));
+      for (Index j = 0; j < p; j += width) {
+        runtime().check();
+        const Range part{j, std::min(p, j + width)};
+        blas::Operand x = transposed_tile(rows, part, tile);
+        x.transposed = !x.transposed;
+        blas::add_product(rows.size(), a.columns(), part.size(), x,
+                          {scaled[0] + j, scaled.stride()}, out[0] + rows.first, out.stride());
+      }
+    });
+  }
+
+  // Up to so many vectors are limited by memory, and more by arithmetic, where BLAS is at its best.
+  static constexpr Index few = 12;
   const ColumnKernels<T>& loops_;
 
  private:
+  static constexpr Index height = 256, width = 256;  // of a tile
+
   void cross_many(Range range, const Matrix& r, Matrix& out) const {
-    constexpr Index height = 256, width = 256;
     static thread_local Vector buffer;
     double* tile = at_least(buffer, std::min(height, rows_) * std::min(width, range.size()));
     for (Index i = 0; i < rows_; i += height) {

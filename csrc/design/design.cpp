@@ -31,6 +31,22 @@ void Design::multiply(const SparseVector& a, double* out) const {
   }
 }
 
+Matrix Design::multiply(const Matrix& a) const {
+  Matrix out(rows_, a.columns());
+  multiply_all(a, out);
+  return out;
+}
+
+void Design::multiply_all(const Matrix& a, Matrix& out) const {
+  runtime().for_each(a.columns(), columns() * column_cost(), [&](Index c) {
+    std::fill_n(out[c], rows_, -kernels().float64.dot(a[c], 0, leftover_.data(), columns()));
+    for (Index j = 0; j < columns(); ++j) {
+      runtime().check();
+      if (a[c][j] != 0) add(j, a[c][j], nullptr, out[c]);
+    }
+  });
+}
+
 Matrix Design::cross(const Matrix& residuals) const {
   Matrix out(columns(), residuals.columns());
   for_cross_blocks(residuals, [&](Range range, const Matrix& product) {

@@ -39,6 +39,8 @@ class Design {
 
   // out = X a.
   void multiply(const SparseVector& a, double* out) const;
+  // X A, for an A with few zeros.
+  Matrix multiply(const Matrix& a) const;
   // x_j' r, given the sum of r.
   double centred_dot(Index j, const double* r, double sum) const {
     return dot(j, r) - leftover_[j] * sum;
@@ -68,6 +70,8 @@ class Design {
 
   // out[k][j - range.first] = x_j' r_k, into zeros.
   virtual void cross_block(Range range, const Residuals& residuals, Matrix& out) const;
+  // out = X A, into zeros.
+  virtual void multiply_all(const Matrix& a, Matrix& out) const;
   // Predictors in one block of a cross product.
   virtual Index block() const { return 256; }
   // Sets column j's centre and scale from the weighted moments of x_j - pivot. The pivot is one of

@@ -22,6 +22,8 @@ struct Bernoulli {
   }
 
   GOFAR_INLINE Pack log_loss(Pack, Pack loss) const { return loss; }
+
+  GOFAR_INLINE Pack misfit(Pack, Pack loss) const { return loss; }
 };
 
 }  // namespace

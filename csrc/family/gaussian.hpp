@@ -24,6 +24,8 @@ struct Gaussian {
 
   GOFAR_INLINE Pack log_loss(Pack, Pack loss) const { return loss * precision + half_log_phi; }
 
+  GOFAR_INLINE Pack misfit(Pack, Pack loss) const { return loss; }
+
   double phi, precision = 1 / phi, half_log_phi = 0.5 * __builtin_log(phi);
 };
 

@@ -26,6 +26,8 @@ struct NegativeBinomial {
     return loss - (log_gamma(y + size) - log_gamma_size);
   }
 
+  GOFAR_INLINE Pack misfit(Pack y, Pack loss) const { return log_loss(y, loss) + data_term(y); }
+
   double size, log_phi;
   Pack log_gamma_size = log_gamma(splat(size));
 };

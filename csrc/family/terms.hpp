@@ -5,6 +5,7 @@
 //   terms(y, theta, power)  the loss, minus its derivative, and its second derivative;
 //   log_loss(y, loss)       the negative log-likelihood, given that loss, less
 //   data_term(y)            the part of it that depends on y alone;
+//   misfit(y, loss)         what `Family::misfit` stores, given that loss;
 // and the constants of `Family`.
 #pragma once
 
@@ -80,17 +81,24 @@ Totals evaluate(const Entries& entries, double* residual, double* curvature) {
 }
 
 template <class Formulas>
-double log_loss(const Entries& entries, double* rows) {
+double log_loss(const Entries& entries) {
   const Formulas family(entries.dispersion);
   Pack sum{};
+  for_entries(
+      family, entries,
+      [&](Index, auto, Pack y, Pack weight, const Terms& terms)
+          __attribute__((always_inline)) { sum += weight * family.log_loss(y, terms.loss); });
+  return total(sum);
+}
+
+template <class Formulas>
+void misfit(const Entries& entries, double* out) {
+  const Formulas family(entries.dispersion);
   for_entries(family, entries,
               [&](Index i, auto width, Pack y, Pack weight, const Terms& terms)
                   __attribute__((always_inline)) {
-                    const Pack loss = weight * family.log_loss(y, terms.loss);
-                    if (rows) store(rows + i, load(rows + i, width) + loss, width);
-                    sum += loss;
+                    store(out + i, weight * family.misfit(y, terms.loss), width);
                   });
-  return total(sum);
 }
 
 template <class Formulas>
@@ -104,7 +112,7 @@ double data_term(const double* y, const double* weight, Index n) {
 template <class Formulas>
 constexpr Family describe() {
   return {Formulas::name,     Formulas::dispersion, Formulas::curvature_bound, Formulas::link,
-          evaluate<Formulas>, log_loss<Formulas>,   data_term<Formulas>};
+          evaluate<Formulas>, log_loss<Formulas>,   data_term<Formulas>,       misfit<Formulas>};
 }
 
 }  // namespace

@@ -32,7 +32,12 @@ Model::Model(const Problem& problem, const Fold& fold)
     : Model(problem, fold, rough_estimate(problem, fold)) {}
 
 Model::Model(const Problem& problem, const Fold& fold, Estimate start)
-    : estimate(std::move(start)), state(problem.outcomes()), problem_(&problem), fold_(fold) {
+    : problem_(&problem),
+      fold_(fold),
+      estimate_(std::move(start)),
+      residual_(problem.rows(), problem.outcomes()),
+      curvature_(residual_),
+      state_(problem.outcomes()) {
   weigh();
   evaluate_all();
 }
@@ -70,11 +75,11 @@ double Model::observed_weight() const {
 }
 
 double Model::precision(Index k) const {
-  return problem_->families[k]->dispersion == Dispersion::scale ? 1 / estimate.dispersion[k] : 1;
+  return problem_->families[k]->divides_loss() ? 1 / estimate_.dispersion[k] : 1;
 }
 
 double Model::excess_variance(Index k) const {
-  const Totals& totals = state[k].totals;
+  const Totals& totals = state_[k].totals;
   const double observed = precision(k) * totals.squared_residual;
   return observed > totals.curvature ? observed / totals.curvature : 1;
 }
@@ -93,18 +98,18 @@ Entries Model::entries(Index k, bool testing) const {
   };
   if (problem.offset.data) include(problem.offset[k], 1);
   for (Index c = 0; c < problem.controls.count; ++c)
-    include(problem.controls[c], estimate.beta[k][c]);
-  for (const Component& component : estimate.components) {
+    include(problem.controls[c], estimate_.beta[k][c]);
+  for (const Component& component : estimate_.components) {
     if (component.b[k] != 0) include(component.z.data(), component.b[k]);
   }
   double* sum = at_least(theta, n);
   problem.kernels().combine(vector, scale, terms, 0, n, sum);
   return {problem.y[k], sum, fold_.weights(testing, k, n, at_least(weights, n)), n,
-          estimate.dispersion[k]};
+          estimate_.dispersion[k]};
 }
 
 void Model::evaluate(Index k) {
-  state[k] = {problem_->families[k]->evaluate(entries(k), residual[k], curvature[k])};
+  state_[k] = {problem_->families[k]->evaluate(entries(k), residual_[k], curvature_[k])};
 }
 
 void Model::evaluate(const Indices& outcomes) {
@@ -113,16 +118,12 @@ void Model::evaluate(const Indices& outcomes) {
 }
 
 void Model::evaluate_all() {
-  const Index q = problem_->outcomes();
-  if (residual.columns() == 0) {
-    residual = Matrix(problem_->rows(), q);
-    curvature = Matrix(problem_->rows(), q);
-  }
-  problem_->runtime().for_each(q, problem_->outcome_cost(), [&](Index k) { evaluate(k); });
+  problem_->runtime().for_each(problem_->outcomes(), problem_->outcome_cost(),
+                               [&](Index k) { evaluate(k); });
 }
 
 void Model::assign(Estimate other) {
-  estimate = std::move(other);
+  estimate_ = std::move(other);
   evaluate_all();
 }
 
@@ -131,28 +132,36 @@ void Model::replace(Index l, Component other) {
   for (Index k = 0; k < problem_->outcomes(); ++k) {
     if (other.b[k] != 0 || component(l).b[k] != 0) touched.push_back(k);
   }
-  component(l) = std::move(other);
+  estimate_.components[l] = std::move(other);
   evaluate(touched);
 }
 
-void Model::release() { residual = curvature = Matrix(); }
+void Model::append(Component other) {
+  estimate_.components.push_back(std::move(other));
+  const Component& added = estimate_.components.back();
+  if (!added.is_zero()) evaluate(loaded_outcomes(added));
+}
+
+void Model::remove(Index l) {
+  replace(l, zero_component());
+  estimate_.components.erase(estimate_.components.begin() + l);
+}
+
+void Model::set_dispersion(Index k, double phi) {
+  estimate_.dispersion[k] = phi;
+  state_[k].has_held_out = false;
+  if (!problem_->families[k]->divides_loss()) evaluate(k);
+}
 
 double Model::held_out_loss() {
   problem_->runtime().for_each(problem_->outcomes(), problem_->outcome_cost(), [&](Index k) {
-    if (state[k].has_held_out) return;
-    state[k].held_out = problem_->families[k]->log_loss(entries(k, true), nullptr);
-    state[k].has_held_out = true;
+    if (state_[k].has_held_out) return;
+    state_[k].held_out = problem_->families[k]->log_loss(entries(k, true));
+    state_[k].has_held_out = true;
   });
   double sum = held_out_data_term_;
-  for (const OutcomeState& outcome : state) sum += outcome.held_out;
+  for (const OutcomeState& outcome : state_) sum += outcome.held_out;
   return sum;
-}
-
-void Model::add_held_out_rows(double* rows) const {
-  for (Index k = 0; k < problem_->outcomes(); ++k) {
-    problem_->runtime().check();
-    problem_->families[k]->log_loss(entries(k, true), rows);
-  }
 }
 
 Indices loaded_outcomes(const Component& component) {

@@ -13,8 +13,10 @@ constexpr double infinity = std::numeric_limits<double>::infinity();
 struct Component {
   SparseVector a;
   Vector b;
-  Vector z;         // the factor, X a
-  double tilt = 0;  // of the last u-step: see collapse.hpp
+  Vector z;            // the factor, X a
+  bool dense = false;  // whether a holds every predictor, in order, and none is selected
+  // Of the last u-step: see collapse.hpp.
+  double tilt = 0, damping = 0, excess_variance = 1;
 
   bool is_zero() const { return count_nonzero(a.value) == 0 || count_nonzero(b) == 0; }
 };
@@ -25,16 +27,13 @@ struct Estimate {
   Vector dispersion;
 };
 
-// What is known about an outcome at the current estimate. Model::evaluate starts it afresh.
-struct OutcomeState {
-  Totals totals;
-  double control_step = infinity;     // size of the step on beta that was last found needless
-  double dispersion_step = infinity;  // likewise, on a shape parameter
-  bool has_held_out = false;
-  double held_out = 0;
+// The sizes of the steps that were last found needless for an outcome. Any edit forgets them.
+struct Settled {
+  double controls = infinity, shape = infinity;
 };
 
-// Theta is never stored: a column is rebuilt from the few vectors that make it up.
+// Theta is never stored: a column is rebuilt from the few vectors that make it up. The estimate can
+// be changed only through the model, so its residuals are never out of date.
 class Model {
  public:
   // Starts with no components and rough intercepts.
@@ -43,9 +42,9 @@ class Model {
 
   const Problem& problem() const { return *problem_; }
   const Fold& fold() const { return fold_; }
-  Index rank() const { return length(estimate.components); }
-  Component& component(Index l) { return estimate.components[l]; }
-  const Component& component(Index l) const { return estimate.components[l]; }
+  const Estimate& estimate() const { return estimate_; }
+  Index rank() const { return length(estimate_.components); }
+  const Component& component(Index l) const { return estimate_.components[l]; }
   Component zero_component() const;
 
   // Total training weight: of the rows, of one outcome's observed entries, and of all of them.
@@ -55,41 +54,72 @@ class Model {
   double held_out_weight() const { return held_out_weight_; }
   const double* inverse_row_weights() const { return inverse_row_weights_.data(); }
 
-  // 1 / phi for a family whose dispersion is a scale, and otherwise 1.
+  // Weighted and masked, but not multiplied by the precision.
+  const Matrix& residual() const { return residual_; }
+  const Matrix& curvature() const { return curvature_; }
+  const Totals& totals(Index k) const { return state_[k].totals; }
+  Settled& settled(Index k) { return state_[k].settled; }
+  // 1 / phi where the dispersion divides the loss, and otherwise 1.
   double precision(Index k) const;
-  double loss(Index k) const { return precision(k) * state[k].totals.loss; }
+  double loss(Index k) const { return precision(k) * totals(k).loss; }
   // The variance of an outcome's score over the one that the model assumes; at least 1.
   double excess_variance(Index k) const;
 
-  // Whoever changes `estimate` calls one of these for the outcomes that it touched.
-  void evaluate(Index k);
-  void evaluate(const Indices& outcomes);
-  void evaluate_all();
+  // Calls change(estimate), which may alter Theta for the given outcome or outcomes, or for all.
+  // Different outcomes may be edited at once.
+  template <class Outcomes, class Change>
+  void edit(const Outcomes& outcomes, Change change) {
+    change(estimate_);
+    evaluate(outcomes);
+  }
+  template <class Change>
+  void edit(Change change) {
+    change(estimate_);
+    evaluate_all();
+  }
+  // Calls change(components), which must leave C as it is.
+  template <class Change>
+  void rewrite(Change change) {
+    change(estimate_.components);
+  }
   void assign(Estimate other);
-  // Puts another component in place l, and evaluates what that changes.
   void replace(Index l, Component other);
-
-  // Frees the two n x q matrices until the next evaluate_all.
-  void release();
+  void append(Component other);
+  void remove(Index l);
+  void set_dispersion(Index k, double phi);
 
   // Outcome k's entries at the current Theta. Valid until this thread's next call.
   Entries entries(Index k, bool testing = false) const;
-  // The negative log-likelihood of the held-out entries. By row, it lacks the terms in y alone.
+  // The negative log-likelihood of the held-out entries.
   double held_out_loss();
-  void add_held_out_rows(double* rows) const;
-
-  Estimate estimate;
-  Matrix residual, curvature;  // weighted and masked, but not multiplied by the precision
-  std::vector<OutcomeState> state;
 
  private:
+  // It shifts the residuals ahead of the edit that ends its step.
+  friend class PredictorStep;
+
+  struct OutcomeState {
+    Totals totals;
+    Settled settled{};
+    bool has_held_out = false;
+    double held_out = 0;
+  };
+
   void weigh();
+  void evaluate(Index k);
+  void evaluate(const Indices& outcomes);
+  void evaluate_all();
 
   const Problem* problem_;
   Fold fold_;
+  Estimate estimate_;
+  Matrix residual_, curvature_;
+  std::vector<OutcomeState> state_;
   double row_weight_ = 0, held_out_weight_ = 0, held_out_data_term_ = 0;
   Vector observed_weight_, inverse_row_weights_;
 };
+
+// The fit to all the data comes first, then one for each fold.
+using Models = std::vector<Model>;
 
 // The outcomes that load on a component.
 Indices loaded_outcomes(const Component& component);

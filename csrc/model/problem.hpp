@@ -25,6 +25,7 @@ struct Problem {
   DispersionRule dispersion_rule;
   Vector dispersion;                // the fixed or starting values
   const double* predictor_weights;  // penalty factors; infinity excludes a predictor
+  bool quasi_likelihood;            // whether over-dispersed outcomes count for less
 
   Index rows() const { return design->rows(); }
   Index predictors() const { return design->columns(); }

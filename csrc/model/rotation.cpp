@@ -91,16 +91,18 @@ void orthogonalise(Model& model, Range components, Orthogonal what) {
   left = product(left, turn);
   const Matrix new_a = product(support.a, left), new_b = product(b, product(right, turn));
   const Matrix new_z = product(stacked(model, components, &Component::z), left);
-  for (Index l = 0; l < rank; ++l) {
-    Component& component = model.component(components.first + l);
-    if (strengths[l] <= 1e-15 * strengths[0]) {
-      component = model.zero_component();
-      continue;
+  model.rewrite([&](std::vector<Component>& all) {
+    for (Index l = 0; l < rank; ++l) {
+      Component& component = all[components.first + l];
+      if (strengths[l] <= 1e-15 * strengths[0]) {
+        component = model.zero_component();
+        continue;
+      }
+      component.a = support.sparse(new_a[l]);
+      std::copy_n(new_b[l], new_b.rows(), component.b.data());
+      std::copy_n(new_z[l], new_z.rows(), component.z.data());
     }
-    component.a = support.sparse(new_a[l]);
-    std::copy_n(new_b[l], new_b.rows(), component.b.data());
-    std::copy_n(new_z[l], new_z.rows(), component.z.data());
-  }
+  });
 }
 
 }  // namespace gofar

@@ -39,6 +39,7 @@ struct BlockPenalty {
   // Whether `level` counts standard errors of the score, and `ridge` grows with excess variance.
   bool in_standard_errors = false;
   double least_ridge = 0;  // with that, added for a column of unit spread
+  double damping = 0;      // with that, added as a share of the curvature
 
   double threshold(Index j, double score_variance) const {
     const double weight = weights ? weights[j] : 1;
@@ -53,7 +54,8 @@ struct BlockPenalty {
     // of the curvature stops that feedback from erasing a weak component.
     const double prior = ridge * excess_variance;
     return {threshold, concavity * curvature,
-            prior * curvature / (curvature + 4 * prior) + least_ridge * spread * spread};
+            prior * curvature / (curvature + 4 * prior) + least_ridge * spread * spread +
+                damping * curvature};
   }
 };
 

@@ -1,5 +1,6 @@
 #include "search/ensemble.hpp"
 
+#include "search/marginal.hpp"
 #include "search/start.hpp"
 #include "search/unmix.hpp"
 #include "steps/dispersion_step.hpp"
@@ -38,12 +39,13 @@ Progress fit_together(Model& model, const ScoreRule& rule, const Control& contro
 
 }  // namespace
 
-Ensemble::Ensemble(Problem problem, const std::vector<Fold>& folds, const Control& control)
-    : problem_(std::move(problem)), directions_(folds.size()) {
-  const Index scores = length(folds) * problem_.predictors() * problem_.outcomes();
-  screens_.assign(folds.size(), Screen(scores <= most_remembered_scores));
-  models_ = build(problem_.runtime(), length(folds), [&](Index f) {
-    Model model(problem_, folds[f]);
+Ensemble::Ensemble(Problem problem, std::vector<Fold> folds, bool shared_starts,
+                   const Control& control)
+    : problem_(std::move(problem)), folds_(std::move(folds)), shared_starts_(shared_starts) {
+  const Index scores = length(folds_) * problem_.predictors() * problem_.outcomes();
+  screens_.assign(folds_.size(), Screen(scores <= most_remembered_scores));
+  models_ = build(problem_.runtime(), length(folds_), [&](Index f) {
+    Model model(problem_, folds_[f]);
     fit_controls(model, control);
     return model;
   });
@@ -67,7 +69,7 @@ void Ensemble::for_models(Index count, const std::function<void(Index)>& body) {
 
 Checkpoint Ensemble::checkpoint() const {
   Checkpoint saved;
-  for (const Model& model : models_) saved.estimates.push_back(model.estimate);
+  for (const Model& model : models_) saved.estimates.push_back(model.estimate());
   return saved;
 }
 
@@ -75,78 +77,53 @@ void Ensemble::restore(const Checkpoint& saved) {
   for_models(length(models_), [&](Index f) { models_[f].assign(saved.estimates[f]); });
 }
 
-Vector Ensemble::held_out_rows() {
-  const Index n = problem_.rows();
-  Matrix by_fold(n, length(models_) - 1);
-  for_models(by_fold.columns(), [&](Index f) { models_[f + 1].add_held_out_rows(by_fold[f]); });
-  Vector rows(n);
-  for (Index f = 0; f < by_fold.columns(); ++f) {
-    problem_.kernels().float64.add(by_fold[f], 0, 1, nullptr, rows.data(), n);
-  }
-  return rows;
-}
-
-Vector Ensemble::held_out_dispersion() {
-  Vector dispersion = unbounded_dispersion(whole());
-  if (problem_.dispersion_rule != DispersionRule::per_outcome) return dispersion;
-  Vector residual(problem_.rows()), curvature(problem_.rows());
-  for (Index k = 0; k < problem_.outcomes(); ++k) {
-    const Family& family = *problem_.families[k];
-    if (family.dispersion != Dispersion::scale) continue;
-    double squares = 0, weight = 0;
-    for (Index f = 1; f < length(models_); ++f) {
-      const Totals totals =
-          family.evaluate(models_[f].entries(k, true), residual.data(), curvature.data());
-      squares += totals.squared_residual;
-      weight += totals.curvature;
+void Ensemble::set_scales(const Vector& scales) {
+  if (problem_.dispersion_rule != DispersionRule::per_outcome) return;
+  for (Model& model : models_) {
+    for (Index k = 0; k < problem_.outcomes(); ++k) {
+      if (problem_.families[k]->divides_loss()) model.set_dispersion(k, scales[k]);
     }
-    if (squares > 0) dispersion[k] = squares / weight;
   }
-  return dispersion;
 }
 
-void Ensemble::share() {
-  if (!share_starts) return;
-  for_models(length(models_) - 1, [&](Index f) { models_[f + 1].assign(whole().estimate); });
-}
-
-void Ensemble::screen() {
-  for_models(learners(), [&](Index f) { directions_[f] = screens_[f](models_[f]); });
-}
-
-void Ensemble::start_sparse(bool sharp, const ScoreRule& rule, const Control& control) {
+std::pair<Leads, Leads> Ensemble::screen() {
+  Leads broad{std::vector<Vector>(learners())}, sharp = broad;
   for_models(learners(), [&](Index f) {
-    gofar::start_sparse(models_[f], sharp ? directions_[f].sharp : directions_[f].broad, rule,
-                        control);
+    Directions found = screens_[f](models_[f]);
+    broad.directions[f] = std::move(found.broad);
+    sharp.directions[f] = std::move(found.sharp);
   });
-  share();
+  return {std::move(broad), std::move(sharp)};
 }
 
-Progress Ensemble::start_reduced_rank(Index first, Index count, double ridge,
-                                      const Control& control) {
-  std::vector<Progress> progress(learners());
-  for_models(learners(), [&](Index f) {
-    progress[f] = gofar::start_reduced_rank(models_[f], first, count, ridge, control);
+void Ensemble::start(const std::function<void(Index)>& body) {
+  for_models(learners(), body);
+  for_models(length(models_) - learners(),
+             [&](Index f) { models_[f + 1].assign(whole().estimate()); });
+}
+
+void Ensemble::start_from(const Leads& leads, bool dense, const ScoreRule& rule,
+                          const Control& control) {
+  start([&](Index f) {
+    start_from_direction(models_[f], leads.directions.at(f), dense, rule, control);
   });
-  share();
-  return progress[0];
+}
+
+void Ensemble::start_reduced_rank(Index first, Index count, double ridge, const Control& control) {
+  start([&](Index f) { gofar::start_reduced_rank(models_[f], first, count, ridge, control); });
 }
 
 void Ensemble::start_marginal(Index count, const PathSettings& settings) {
-  const MarginalFit fit = fit_marginal(settings);
-  for_models(learners(), [&](Index f) {
+  const MarginalFit fit = fit_marginal(models_, settings);
+  start([&](Index f) {
     start_from_coefficients(models_[f], fit.coefficients[f], count, settings.control);
   });
-  share();
 }
 
 void Ensemble::start_given(const SparseVector& a, const Vector& b) {
   Component given{a, b, Vector(problem_.rows())};
   problem_.design->multiply(a, given.z.data());
-  for_models(length(models_), [&](Index f) {
-    models_[f].estimate.components.push_back(given);
-    models_[f].evaluate(loaded_outcomes(given));
-  });
+  for_models(length(models_), [&](Index f) { models_[f].append(given); });
 }
 
 Path Ensemble::tune(Index l, const PathSettings& settings) {
@@ -159,24 +136,22 @@ std::vector<Path> Ensemble::tune_parallel(const std::vector<PathSettings>& setti
   const Runtime& runtime = problem_.runtime();
   std::vector<Path> paths(rank);
   if (rank == 0) return paths;
-  Checkpoint tuned = checkpoint();
-  for (Model& model : models_) model.release();
+  const Checkpoint starts = checkpoint();
+  Checkpoint tuned = starts;
+  models_.clear();  // to make room for the copies
   for (Index first = 0; first < rank; first += width) {
     for_models(std::min(width, rank - first), [&](Index offset) {
       const Index l = first + offset;
-      Models copies = build(runtime, count, [&](Index f) {
-        Model copy = models_[f];
-        copy.evaluate_all();
-        return copy;
-      });
+      Models copies = build(
+          runtime, count, [&](Index f) { return Model(problem_, folds_[f], starts.estimates[f]); });
       paths[l] = gofar::tune(copies, l, settings[l]);
-      for (Index f = 0; f < count; ++f)
-        tuned.estimates[f].components[l] = std::move(copies[f].component(l));
+      for (Index f = 0; f < count; ++f) tuned.estimates[f].components[l] = copies[f].component(l);
     });
   }
-  for_models(count, [&](Index f) {
-    models_[f].assign(std::move(tuned.estimates[f]));
-    fit_controls(models_[f], settings[0].control);
+  models_ = build(runtime, count, [&](Index f) {
+    Model model(problem_, folds_[f], std::move(tuned.estimates[f]));
+    fit_controls(model, settings[0].control);
+    return model;
   });
   return paths;
 }
@@ -199,15 +174,13 @@ void Ensemble::drop_weakest(const Control& control) {
     std::vector<double> strengths;
     for (Index l = 0; l < model.rank(); ++l) strengths.push_back(strength(model, l));
     const Index weakest = std::min_element(strengths.begin(), strengths.end()) - strengths.begin();
-    model.replace(weakest, model.zero_component());
-    model.estimate.components.erase(model.estimate.components.begin() + weakest);
+    model.remove(weakest);
     fit_controls(model, control);
   });
 }
 
-MarginalFit Ensemble::fit_marginal(const PathSettings& settings) {
-  problem_.design->trim();
-  return gofar::fit_marginal(models_, settings);
+Progress Ensemble::polish_reduced_rank(double ridge, const Control& control) {
+  return gofar::start_reduced_rank(whole(), 0, 0, ridge, control);
 }
 
 }  // namespace gofar

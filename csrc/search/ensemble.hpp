@@ -2,38 +2,43 @@
 // learns its own starts, weights and components, so its held-out loss judges the whole procedure.
 #pragma once
 
-#include "search/marginal.hpp"
+#include "penalty/score.hpp"
+#include "search/path.hpp"
 #include "search/screen.hpp"
 
 namespace gofar {
 
+// All of an ensemble's state.
 struct Checkpoint {
   std::vector<Estimate> estimates;
 };
 
+// Where to look for the next component: one b for each model that learns its own starts.
+struct Leads {
+  std::vector<Vector> directions;
+};
+
 class Ensemble {
  public:
-  // folds[0] holds nothing out. Fits the controls.
-  Ensemble(Problem problem, const std::vector<Fold>& folds, const Control& control);
+  // folds[0] holds nothing out. Fits the controls. With `shared_starts`, the published procedure,
+  // only the fit to all the data learns starts, and the folds copy its whole estimate.
+  Ensemble(Problem problem, std::vector<Fold> folds, bool shared_starts, const Control& control);
   Ensemble(const Ensemble&) = delete;  // the models point at problem_
 
+  const Models& models() const { return models_; }
   const Model& whole() const { return models_[0]; }
   Model& whole() { return models_[0]; }
   Checkpoint checkpoint() const;
   void restore(const Checkpoint& checkpoint);
-  // Each row's weighted loss, summed over the folds that hold it out.
-  Vector held_out_rows();
-  // The dispersions, with each Gaussian variance taken from the held-out residuals.
-  Vector held_out_dispersion();
+  // Gives every model these variances, unless the problem fixes them.
+  void set_scales(const Vector& scales);
 
-  // While this is set, only the fit to all the data learns starts, and the folds copy its whole
-  // estimate before each path: the published procedure.
-  bool share_starts = false;
+  // The broad leads and the sharp ones, from the present residuals.
+  std::pair<Leads, Leads> screen();
 
-  // Starts: each appends components. start_sparse uses the last screen.
-  void screen();
-  void start_sparse(bool sharp, const ScoreRule& rule, const Control& control);
-  Progress start_reduced_rank(Index first, Index count, double ridge, const Control& control);
+  // Starts: each appends components.
+  void start_from(const Leads& leads, bool dense, const ScoreRule& rule, const Control& control);
+  void start_reduced_rank(Index first, Index count, double ridge, const Control& control);
   void start_marginal(Index count, const PathSettings& settings);
   void start_given(const SparseVector& a, const Vector& b);
 
@@ -44,23 +49,25 @@ class Ensemble {
 
   // Unmixes the components, and fits them all together.
   void refit(const ScoreRule& rule, const Control& control);
-  // Fits them together in the fit to all the data alone.
-  Progress polish(const ScoreRule& rule, Control control);
   // Each model loses its own weakest component.
   void drop_weakest(const Control& control);
 
-  MarginalFit fit_marginal(const PathSettings& settings);
-  Progress fit_scores(const Control& control) { return gofar::fit_scores(models_[0], control); }
+  // These change only the fit to all the data, once the folds have made their choice.
+  Progress polish(const ScoreRule& rule, Control control);
+  Progress polish_reduced_rank(double ridge, const Control& control);
+  Progress fit_scores(const Control& control) { return gofar::fit_scores(whole(), control); }
 
  private:
   void for_models(Index count, const std::function<void(Index)>& body);
-  Index learners() const { return share_starts ? 1 : length(models_); }
-  void share();
+  // Starts the models that learn, and then any that copy.
+  void start(const std::function<void(Index)>& body);
+  Index learners() const { return shared_starts_ ? 1 : length(folds_); }
 
   Problem problem_;
+  const std::vector<Fold> folds_;
+  const bool shared_starts_;
   Models models_;
-  std::vector<Screen> screens_;
-  std::vector<Directions> directions_;
+  std::vector<Screen> screens_;  // caches, which hold for any state
 };
 
 }  // namespace gofar

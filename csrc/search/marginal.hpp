@@ -8,9 +8,8 @@ namespace gofar {
 
 struct MarginalFit {
   std::vector<std::vector<SparseVector>> coefficients;  // [model][outcome]
-  // Of the fit to all the data:
-  Matrix beta;
-  Vector dispersion, lambdas;
+  Matrix held_out;                                      // as held_out_theta gives
+  Vector lambdas;
   Progress progress;  // of the slowest outcome
 };
 

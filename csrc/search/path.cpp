@@ -49,7 +49,9 @@ class Walker {
     }
     // With X = I that entry leads to a copy of one column, which predicts nothing.
     if (is_zero() && below_max && !model_.problem().design->is_identity()) {
-      model_.component(l_).b[steepest_.outcome] = 1;
+      Component seed = model_.zero_component();
+      seed.b[steepest_.outcome] = 1;
+      model_.replace(l_, std::move(seed));
       progress = solve(control);
     }
     points.push_back(point(progress));
@@ -58,13 +60,14 @@ class Walker {
   // Returns the model to a step, or for -1 to the fit without this component.
   void go_back(Index step) {
     const PathPoint& target = step < 0 ? null_ : points[step];
-    Component& component = model_.component(l_);
-    component.a = target.a;
-    component.b = target.b;
-    model_.problem().design->multiply(component.a, component.z.data());
-    model_.estimate.beta = target.beta;
-    model_.estimate.dispersion = target.dispersion;
-    model_.evaluate_all();
+    model_.edit([&](Estimate& estimate) {
+      Component& component = estimate.components[l_];
+      component.a = target.a;
+      component.b = target.b;
+      model_.problem().design->multiply(component.a, component.z.data());
+      estimate.beta = target.beta;
+      estimate.dispersion = target.dispersion;
+    });
   }
 
   // Solves the current step again, to the full tolerance.
@@ -102,7 +105,7 @@ class Walker {
   PathPoint point(Progress progress) const {
     const Component& component = model_.component(l_);
     const double spread = std::sqrt(factor_gram(model_, {l_, l_ + 1})[0][0] / model_.row_weight());
-    return {component.a, component.b, spread, model_.estimate.beta, model_.estimate.dispersion,
+    return {component.a, component.b, spread, model_.estimate().beta, model_.estimate().dispersion,
             progress};
   }
 

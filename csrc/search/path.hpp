@@ -8,9 +8,6 @@
 
 namespace gofar {
 
-// The fit to all the data comes first, then one for each fold.
-using Models = std::vector<Model>;
-
 struct PathSettings {
   double l1_ratio = 0.95, gamma = 1;
   std::vector<double> lambdas;  // descending; if empty, the grid below, from lambda_max down

@@ -36,7 +36,7 @@ Directions Screen::operator()(const Model& model) {
   Vector by_outcome(q), by_predictor(p);
   for (Index k = 0; k < q; ++k) {
     const double variance =
-        model.state[k].totals.curvature * model.excess_variance(k) / model.precision(k);
+        model.totals(k).curvature * model.excess_variance(k) / model.precision(k);
     by_outcome[k] = variance > 0 ? 1 / std::sqrt(variance) : 0;
   }
   for (Index j = 0; j < p; ++j) {
@@ -45,7 +45,7 @@ Directions Screen::operator()(const Model& model) {
   }
 
   const auto is_null = [&](Index k) {
-    const auto& components = model.estimate.components;
+    const auto& components = model.estimate().components;
     return std::all_of(components.begin(), components.end(),
                        [k](const Component& c) { return c.b[k] == 0; });
   };
@@ -57,7 +57,7 @@ Directions Screen::operator()(const Model& model) {
   if (length(known) >= length(stale)) {
     gathered = Matrix(problem.rows(), length(stale));
     for (Index c = 0; c < length(stale); ++c)
-      std::copy_n(model.residual[stale[c]], problem.rows(), gathered[c]);
+      std::copy_n(model.residual()[stale[c]], problem.rows(), gathered[c]);
   } else {
     known.clear();
     stale.resize(q);
@@ -75,7 +75,7 @@ Directions Screen::operator()(const Model& model) {
   };
   if (!stale.empty()) {
     x.for_cross_blocks(
-        known.empty() ? model.residual : gathered, [&](Range range, const Matrix& product) {
+        known.empty() ? model.residual() : gathered, [&](Range range, const Matrix& product) {
           for (Index c = 0; c < length(stale); ++c) {
             const Index k = stale[c];
             for (Index j = range.first; j < range.last; ++j) {
@@ -97,12 +97,12 @@ Directions Screen::operator()(const Model& model) {
   Matrix scores(q, std::min(p, shortlist_size));
   std::partial_sort(order.begin(), order.begin() + scores.columns(), order.end(),
                     [&](Index i, Index j) { return energy[i] > energy[j]; });
-  const Residuals residuals(model.residual);
+  const Residuals residuals(model.residual());
   problem.runtime().for_each(q, scores.columns() * x.column_cost(), [&](Index k) {
     for (Index s = 0; s < scores.columns(); ++s) {
       const Index j = order[s];
-      scores[s][k] =
-          x.centred_dot(j, model.residual[k], residuals.sums[k]) * by_outcome[k] * by_predictor[j];
+      scores[s][k] = x.centred_dot(j, model.residual()[k], residuals.sums[k]) * by_outcome[k] *
+                     by_predictor[j];
     }
   });
 
@@ -111,7 +111,7 @@ Directions Screen::operator()(const Model& model) {
   for (Index k = 0; k < q; ++k) {
     // From scores to coefficients. An outcome with next to no curvature, such as one that never
     // occurs, has a score made of rounding error.
-    const double curvature = model.state[k].totals.curvature;
+    const double curvature = model.totals(k).curvature;
     double& b = directions.broad[k];
     const double least = 1e-6 * model.observed_weight(k);
     b = curvature > least && by_outcome[k] > 0 ? b / (by_outcome[k] * curvature) : 0;

@@ -1,21 +1,26 @@
 #include "search/start.hpp"
 
 #include "model/rotation.hpp"
+#include "penalty/ridge.hpp"
 #include "search/screen.hpp"
 
 namespace gofar {
 namespace {
 
-Range append(Model& model, const Vector& b) {
-  model.estimate.components.push_back(model.zero_component());
-  model.estimate.components.back().b = b;
+Range append(Model& model, const Vector& b, bool dense = false) {
+  Component seed = model.zero_component();
+  seed.b = b;
+  seed.dense = dense;
+  if (dense) seed.a = seed.a.dense(model.problem().predictors());
+  model.append(std::move(seed));
   return {model.rank() - 1, model.rank()};
 }
 
 }  // namespace
 
-void start_sparse(Model& model, const Vector& b, const ScoreRule& rule, const Control& control) {
-  solve_newton(model, append(model, b), ScorePenalty(rule, model.problem()), control);
+void start_from_direction(Model& model, const Vector& b, bool dense, const ScoreRule& rule,
+                          const Control& control) {
+  solve_newton(model, append(model, b, dense), ScorePenalty(rule, model.problem()), control);
 }
 
 Progress start_reduced_rank(Model& model, Index first, Index count, double ridge,
@@ -45,11 +50,12 @@ void start_from_coefficients(Model& model, const std::vector<SparseVector>& coef
     column.a = coefficients[k];
     column.b[k] = 1;
     model.problem().design->multiply(column.a, column.z.data());
-    model.estimate.components.push_back(std::move(column));
+    model.append(std::move(column));
   }
   if (model.rank() > first) orthogonalise(model, {first, model.rank()}, Orthogonal::factors);
-  model.estimate.components.resize(first + count, model.zero_component());
-  model.evaluate_all();
+  model.edit([&](Estimate& estimate) {
+    estimate.components.resize(first + count, model.zero_component());
+  });
   fit_controls(model, control);
 }
 

@@ -1,13 +1,15 @@
 // Starting estimators. Each appends components to a model, with those it has as an offset.
 #pragma once
 
+#include "penalty/score.hpp"
 #include "steps/newton.hpp"
 
 namespace gofar {
 
-// One component under a light lasso penalty, grown from the direction b. It touches only the
+// One component under a score penalty, grown from the direction b. A sparse one touches only the
 // predictors that matter, so it suits any p.
-void start_sparse(Model& model, const Vector& b, const ScoreRule& rule, const Control& control);
+void start_from_direction(Model& model, const Vector& b, bool dense, const ScoreRule& rule,
+                          const Control& control);
 
 // G-INIT: adds `count` components, and fits all those from `first` on as one reduced-rank matrix.
 // The unpenalised fit does not exist when p >= n or an outcome is separable, so C has a ridge

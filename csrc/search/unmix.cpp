@@ -56,8 +56,8 @@ double sheared_norm(double xx, double xy, double yy, double t) {
 
 bool shear(Model& model, Index i, Index j) {
   const Problem& problem = model.problem();
-  Component &one = model.component(i), &other = model.component(j);
-  if (one.is_zero() || other.is_zero()) return false;
+  const Component &one = model.component(i), &other = model.component(j);
+  if (one.is_zero() || other.is_zero() || one.dense || other.dense) return false;
   SharedSupport support(model, {i, j});
   Pair a, b;
   for (Index s = 0; s < support.a.rows(); ++s) {
@@ -66,7 +66,7 @@ bool shear(Model& model, Index i, Index j) {
   }
   for (Index k = 0; k < problem.outcomes(); ++k) {
     const double root =
-        std::sqrt(model.state[k].totals.curvature * model.precision(k) / model.excess_variance(k));
+        std::sqrt(model.totals(k).curvature * model.precision(k) / model.excess_variance(k));
     b.append(other.b[k] * root, -one.b[k] * root);
   }
   std::vector<double> trials = a.cancelling();
@@ -100,9 +100,11 @@ bool shear(Model& model, Index i, Index j) {
     x = std::abs(x + change) <= 1e-12 * std::abs(x) ? 0 : x + change;
   };
   for (Index s = 0; s < support.a.rows(); ++s) add(support.a[0][s], best * support.a[1][s]);
-  for (Index k = 0; k < problem.outcomes(); ++k) add(other.b[k], -best * one.b[k]);
-  one.a = support.sparse(support.a[0]);
-  problem.design->multiply(one.a, one.z.data());
+  model.rewrite([&](std::vector<Component>& all) {
+    for (Index k = 0; k < problem.outcomes(); ++k) add(all[j].b[k], -best * one.b[k]);
+    all[i].a = support.sparse(support.a[0]);
+    problem.design->multiply(one.a, all[i].z.data());
+  });
   return true;
 }
 
@@ -126,8 +128,9 @@ double strength(const Model& model, Index l) {
   const double* z = component.z.data();
   double sum = 0;
   for (Index k : loaded_outcomes(component)) {
-    sum += model.precision(k) * component.b[k] * component.b[k] *
-           model.problem().kernels().weighted_dot(z, z, model.curvature[k], model.problem().rows());
+    sum +=
+        model.precision(k) * component.b[k] * component.b[k] *
+        model.problem().kernels().weighted_dot(z, z, model.curvature()[k], model.problem().rows());
   }
   return sum;
 }

@@ -43,6 +43,22 @@ void add(const T* x, double centre, double scale, const double* h, double* out, 
 }
 
 template <class T>
+void add_columns(const T* const* x, const double* centre, const double* scale, double* out,
+                 Index n) {
+  // Local copies, which the stores below cannot alias.
+  const T* column[8];
+  double centres[8], scales[8];
+  for (int c = 0; c < 8; ++c) column[c] = x[c], centres[c] = centre[c], scales[c] = scale[c];
+  for_packs(0, n, [&](Index i, auto width) {
+    Pack sums[2] = {load(out + i, width), Pack{}};
+#pragma GCC unroll 8
+    for (int c = 0; c < 8; ++c)
+      sums[c % 2] += scales[c] * (load(column[c] + i, width) - centres[c]);
+    store(out + i, sums[0] + sums[1], width);
+  });
+}
+
+template <class T>
 void add_rows(const T* const* rows, const double* centre, const double* r, double* out, Index n) {
   // Local copies, which the stores below cannot alias.
   const T* row[8];
@@ -66,7 +82,7 @@ void centre_row(const T* row, const double* centre, double* out, Index n) {
 
 template <class T>
 constexpr ColumnKernels<T> column_kernels() {
-  return {dot<T>, dot4<T>, moments<T>, add<T>, add_rows<T>, centre_row<T>};
+  return {dot<T>, dot4<T>, moments<T>, add<T>, add_columns<T>, add_rows<T>, centre_row<T>};
 }
 
 double weighted_dot(const double* x, const double* y, const double* h, Index n) {

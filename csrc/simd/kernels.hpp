@@ -18,7 +18,8 @@ struct Totals {
   double loss = 0, curvature = 0, squared_residual = 0;
 };
 
-enum class Dispersion { none, scale, shape };
+// A family with `excess` has no parameter, but real data can vary more than it allows.
+enum class Dispersion { none, excess, scale, shape };
 
 struct Family {
   const char* name;
@@ -27,10 +28,17 @@ struct Family {
   double (*link)(double mean);
   // The fused pass: stores each entry's weighted residual and curvature.
   Totals (*evaluate)(const Entries&, double* residual, double* curvature);
-  // The negative log-likelihood, up to terms in y alone. Adds each entry's to `rows`, if given.
-  double (*log_loss)(const Entries&, double* rows);
+  // The negative log-likelihood, up to terms in y alone.
+  double (*log_loss)(const Entries&);
   // Those terms in y alone.
   double (*data_term)(const double* y, const double* weight, Index n);
+  // Stores each entry's weighted misfit: half its deviance, or with a shape parameter its whole
+  // negative log-likelihood.
+  void (*misfit)(const Entries&, double* out);
+
+  bool divides_loss() const {
+    return dispersion == Dispersion::scale || dispersion == Dispersion::excess;
+  }
 };
 
 struct Moments {
@@ -46,6 +54,9 @@ struct ColumnKernels {
   Moments (*moments)(const T* x, double centre, const double* h, Index n);
   // out += scale * x, times h if that is given.
   void (*add)(const T* x, double centre, double scale, const double* h, double* out, Index n);
+  // The same for eight columns in one pass over `out`, with no h.
+  void (*add_columns)(const T* const* x, const double* centre, const double* scale, double* out,
+                      Index n);
   // For row-major storage: out[j] += sum of r[i] * (rows[i][j] - centre[j]) over eight rows.
   void (*add_rows)(const T* const* rows, const double* centre, const double* r, double* out,
                    Index n);

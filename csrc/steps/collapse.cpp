@@ -13,11 +13,11 @@ Collapsed collapse(const Model& model, const Component& component, double* r, do
   Collapsed sums;
   for (Index t = 0; t < terms; ++t) {
     const Index k = outcomes[t];
-    columns[t] = model.residual[k];
-    columns[terms + t] = model.curvature[k];
+    columns[t] = model.residual()[k];
+    columns[terms + t] = model.curvature()[k];
     scales[t] = component.b[k] * model.precision(k);
     scales[terms + t] = component.b[k] * scales[t];
-    sums.curvature_sum += scales[terms + t] * model.state[k].totals.curvature;
+    sums.curvature_sum += scales[terms + t] * model.totals(k).curvature;
   }
   const Kernels& kernels = problem.kernels();
   problem.runtime().for_blocks(n, 512, 4 * terms, [&](Range rows) {
@@ -33,10 +33,9 @@ Collapsed collapse(const Model& model, const Component& component, double* r, do
   return sums;
 }
 
-void tilt_residual(const Problem& problem, const Component& component, const Collapsed& sums,
-                   const double* h, double* r) {
-  problem.kernels().float64.add(component.z.data(), sums.factor_mean, component.tilt, h, r,
-                                problem.rows());
+void tilt_residual(const Problem& problem, const Component& component, double tilt,
+                   const Collapsed& sums, const double* h, double* r) {
+  problem.kernels().float64.add(component.z.data(), sums.factor_mean, tilt, h, r, problem.rows());
 }
 
 }  // namespace gofar

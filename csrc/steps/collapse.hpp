@@ -20,8 +20,9 @@ Collapsed collapse(const Model& model, const Component& component, double* r, do
 
 // A penalty in standard errors shrinks a and b by different amounts, so the two steps would rescale
 // the component back and forth for ever. Under one, the u-step sets only the direction of a: this
-// adds component.tilt times h z to r, which cancels the penalty's pull on the scale.
-void tilt_residual(const Problem& problem, const Component& component, const Collapsed& sums,
-                   const double* h, double* r);
+// adds `tilt` times h z to r, which cancels the penalty's pull on the scale. Where that pull is
+// wanted, the v-step applies it, as the component's `damping`.
+void tilt_residual(const Problem& problem, const Component& component, double tilt,
+                   const Collapsed& sums, const double* h, double* r);
 
 }  // namespace gofar

@@ -10,12 +10,12 @@ constexpr double least_shape = 1e-6, greatest_shape = 1e4;
 
 // Newton's method in log phi. Finite differences spare a family from supplying derivatives.
 double shape_step(Model& model, Index k, double negligible) {
-  if (model.state[k].dispersion_step <= negligible) return 0;
+  if (model.settled(k).shape <= negligible) return 0;
   Entries entries = model.entries(k);
   const double phi = entries.dispersion, delta = 2e-3;
   const auto loss = [&](double change) {
     entries.dispersion = phi * std::exp(change);
-    return model.problem().families[k]->log_loss(entries, nullptr);
+    return model.problem().families[k]->log_loss(entries);
   };
   const double here = loss(0), above = loss(delta), below = loss(-delta);
   const double slope = (above - below) / (2 * delta);
@@ -25,17 +25,16 @@ double shape_step(Model& model, Index k, double negligible) {
   change = std::clamp(change, std::log(least_shape / phi), std::log(greatest_shape / phi));
   for (int halving = 0; halving < 8 && -slope * change > negligible; ++halving, change /= 2) {
     if (loss(change) >= here) continue;
-    model.estimate.dispersion[k] = entries.dispersion;
-    model.evaluate(k);
+    model.set_dispersion(k, entries.dispersion);
     return -slope * change;
   }
-  model.state[k].dispersion_step = std::min(negligible, std::abs(slope * change));
+  model.settled(k).shape = std::min(negligible, std::abs(slope * change));
   return 0;
 }
 
 Vector variances(const Model& model, double floor) {
   const Problem& problem = model.problem();
-  Vector result = model.estimate.dispersion;
+  Vector result = model.estimate().dispersion;
   if (problem.dispersion_rule == DispersionRule::fixed) return result;
   const bool shared = problem.dispersion_rule == DispersionRule::shared;
   const auto is_scale = [&](Index k) {
@@ -44,14 +43,19 @@ Vector variances(const Model& model, double floor) {
   double pooled_loss = 0, pooled_weight = 0;
   for (Index k = 0; shared && k < problem.outcomes(); ++k) {
     if (!is_scale(k)) continue;
-    pooled_loss += model.state[k].totals.loss;
+    pooled_loss += model.totals(k).loss;
     pooled_weight += model.observed_weight(k);
   }
   for (Index k = 0; k < problem.outcomes(); ++k) {
-    const double loss = shared ? pooled_loss : model.state[k].totals.loss;
+    const double loss = shared ? pooled_loss : model.totals(k).loss;
     const double weight = shared ? pooled_weight : model.observed_weight(k);
     if (is_scale(k) && weight > 0)
       result[k] = std::max(2 * loss / weight, floor * problem.dispersion[k]);
+    const Totals& totals = model.totals(k);
+    if (problem.quasi_likelihood && problem.families[k]->dispersion == Dispersion::excess)
+      result[k] = totals.squared_residual > totals.curvature
+                      ? totals.squared_residual / totals.curvature
+                      : 1;
   }
   return result;
 }
@@ -64,16 +68,15 @@ double dispersion_step(Model& model, double negligible) {
   const Index q = problem.outcomes();
   // With X = I a component can copy any one column, whose variance would then go to zero.
   const bool hold = problem.design->is_identity() && model.rank() > 0;
-  const Vector next = hold ? model.estimate.dispersion : variances(model, variance_floor);
+  const Vector next = hold ? model.estimate().dispersion : variances(model, variance_floor);
   double size = 0;
   Indices shapes;
   for (Index k = 0; k < q; ++k) {
-    double& phi = model.estimate.dispersion[k];
+    const double phi = model.estimate().dispersion[k];
     if (problem.families[k]->dispersion == Dispersion::shape) shapes.push_back(k);
     if (next[k] == phi) continue;
     size += 0.5 * model.observed_weight(k) * std::pow(std::log(next[k] / phi), 2);
-    phi = next[k];
-    model.state[k].has_held_out = false;
+    model.set_dispersion(k, next[k]);
   }
   std::vector<double> sizes(shapes.size());
   problem.runtime().for_each(length(shapes), 8 * problem.outcome_cost(), [&](Index s) {

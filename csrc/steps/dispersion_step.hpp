@@ -10,7 +10,8 @@ namespace gofar {
 constexpr double variance_floor = 1e-4;
 
 // Sets Gaussian variances to their maximum-likelihood values, and takes a Newton step in each shape
-// parameter. Returns the size of the step; that, and `negligible`, are as in PredictorStep.
+// parameter. Under quasi-likelihood, a Poisson outcome's phi is its excess variance. Returns the
+// size of the step; that, and `negligible`, are as in PredictorStep.
 double dispersion_step(Model& model, double negligible);
 
 // The maximum-likelihood dispersions without the floor, for reporting.

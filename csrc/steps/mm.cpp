@@ -17,13 +17,14 @@ class Majoriser {
   Majoriser(Model& model, Index l, const AdaptiveElasticNet& penalty, const SquaredNorms& norms)
       : model_(model),
         problem_(model.problem()),
+        l_(l),
         component_(model.component(l)),
         penalty_(penalty),
         norms_(norms),
         all_(problem_.outcomes()) {
     std::iota(all_.begin(), all_.end(), 0);
     // Every predictor moves at once, so the working set is all of them.
-    component_.a = component_.a.dense(problem_.predictors());
+    model.rewrite([&](auto& all) { all[l].a = all[l].a.dense(problem_.predictors()); });
   }
 
   // kappa_0 / min(Phi).
@@ -32,7 +33,7 @@ class Majoriser {
     for (Index k : all_) {
       kappa = std::max(kappa, problem_.families[k]->curvature_bound);
       // A constant outcome has no residual, and its floored variance would stall the rest.
-      if (model_.state[k].totals.loss != 0) precision = std::max(precision, model_.precision(k));
+      if (model_.totals(k).loss != 0) precision = std::max(precision, model_.precision(k));
     }
     return kappa * precision;
   }
@@ -45,9 +46,11 @@ class Majoriser {
     const std::vector<double> gradient(product[0], product[0] + product.rows());
     const Indices outcomes = loaded_outcomes(component_);
     return descend(component_.a.value.data(), gradient, penalty_.on_predictors(component_),
-                   bound * norms_.predictors * squared_norm(component_.b), [&] {
-                     problem_.design->multiply(component_.a, component_.z.data());
-                     model_.evaluate(outcomes);
+                   bound * norms_.predictors * squared_norm(component_.b), outcomes,
+                   [&](Estimate& estimate, const std::vector<double>& values) {
+                     Component& component = estimate.components[l_];
+                     component.a.value = values;
+                     problem_.design->multiply(component.a, component.z.data());
                    });
   }
 
@@ -63,25 +66,30 @@ class Majoriser {
       if (component_.b[k] != 0 || std::abs(gradient[k]) > block.threshold(k, 1))
         moving.push_back(k);
     }
-    return descend(component_.b.data(), gradient, block, bound * length,
-                   [&] { model_.evaluate(moving); });
+    return descend(component_.b.data(), gradient, block, bound * length, moving,
+                   [&](Estimate& estimate, const std::vector<double>& values) {
+                     std::copy(values.begin(), values.end(), estimate.components[l_].b.begin());
+                   });
   }
 
   double beta_step(double bound) {
-    Matrix& beta = model_.estimate.beta;
+    const Matrix& beta = model_.estimate().beta;
     if (beta.rows() == 0) return 0;
     std::vector<double> gradient(beta.stride() * beta.columns());
     for (Index k : all_) {
       for (Index c = 0; c < beta.rows(); ++c)
         gradient[k * beta.stride() + c] = score(problem_.controls[c], k);
     }
-    return descend(beta[0], gradient, {}, bound * norms_.controls, [&] { model_.evaluate_all(); });
+    return descend(beta[0], gradient, {}, bound * norms_.controls, all_,
+                   [](Estimate& estimate, const std::vector<double>& values) {
+                     std::copy(values.begin(), values.end(), estimate.beta[0]);
+                   });
   }
 
  private:
   double score(const double* column, Index k) const {
     return model_.precision(k) *
-           problem_.kernels().float64.dot(column, 0, model_.residual[k], problem_.rows());
+           problem_.kernels().float64.dot(column, 0, model_.residual()[k], problem_.rows());
   }
 
   double objective(double& loss_size) const {
@@ -96,10 +104,14 @@ class Majoriser {
   }
 
   // Minimises the surrogate with scaling factor s, doubling s until the objective falls.
-  template <class Refresh>
-  double descend(double* values, const std::vector<double>& gradient, const BlockPenalty& block,
-                 double s, Refresh refresh) {
-    const std::vector<double> start(values, values + gradient.size());
+  template <class Store>
+  double descend(const double* current, const std::vector<double>& gradient,
+                 const BlockPenalty& block, double s, const Indices& outcomes, Store store) {
+    const std::vector<double> start(current, current + gradient.size());
+    std::vector<double> values = start;
+    const auto move_to = [&](const std::vector<double>& next) {
+      model_.edit(outcomes, [&](Estimate& estimate) { store(estimate, next); });
+    };
     double loss_size = 0, unused = 0;
     const double before = objective(loss_size);
     for (int halving = 0; s > 0 && halving < most_halvings; ++halving, s *= 2) {
@@ -109,17 +121,17 @@ class Majoriser {
             block.shrinkage(block.threshold(j, 1), s, 1).minimise(s * start[j] + gradient[j], s);
         size += s * (values[j] - start[j]) * (values[j] - start[j]);
       }
-      refresh();
+      move_to(values);
       if (descends(objective(unused), before, loss_size)) return size;
     }
-    std::copy(start.begin(), start.end(), values);
-    refresh();
+    move_to(start);
     return 0;
   }
 
   Model& model_;
   const Problem& problem_;
-  Component& component_;
+  Index l_;
+  const Component& component_;
   const AdaptiveElasticNet& penalty_;
   SquaredNorms norms_;
   Indices all_;

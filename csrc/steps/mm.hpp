@@ -2,6 +2,7 @@
 // sizes.
 #pragma once
 
+#include "penalty/elastic_net.hpp"
 #include "steps/newton.hpp"
 
 namespace gofar {

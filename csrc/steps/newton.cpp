@@ -18,7 +18,7 @@ constexpr double drift_allowance = 1e4;
 
 double coefficients(const Model& model) {
   Index count = 0;
-  for (const Component& component : model.estimate.components)
+  for (const Component& component : model.estimate().components)
     count += count_nonzero(component.a.value) + count_nonzero(component.b);
   return static_cast<double>(count);
 }
@@ -81,8 +81,9 @@ Progress solve_newton(Model& model, Range components, const Penalty& penalty,
 }
 
 Progress fit_scores(Model& model, const Control& control) {
-  for (Component& component : model.estimate.components)
-    component.a = component.a.dense(model.problem().predictors());
+  model.rewrite([&](std::vector<Component>& all) {
+    for (Component& component : all) component.a = component.a.dense(model.problem().predictors());
+  });
   PredictorStep predictor_step(model, {0, model.rank()});
   const std::vector<BlockPenalty> priors(model.rank(), {nullptr, 0, 1});
   for (Index iteration = 1; iteration <= control.max_iterations; ++iteration) {
@@ -101,6 +102,19 @@ Progress fit_controls(Model& model, const Control& control) {
     if (size <= enough) return {iteration, true};
   }
   return {most_iterations, false};
+}
+
+Estimate fit_controls_beside(const Model& model, const Columns& effects, const Control& control) {
+  Problem problem = model.problem();
+  Matrix offset(problem.rows(), problem.outcomes());
+  for (Index k = 0; k < offset.columns(); ++k) {
+    for (Index i = 0; i < offset.rows(); ++i)
+      offset[k][i] = effects[k][i] + (problem.offset.data ? problem.offset[k][i] : 0);
+  }
+  problem.offset = {offset[0], offset.columns(), offset.stride()};
+  Model copy(problem, model.fold(), {{}, model.estimate().beta, model.estimate().dispersion});
+  fit_controls(copy, control);
+  return {{}, copy.estimate().beta, unbounded_dispersion(copy)};
 }
 
 }  // namespace gofar

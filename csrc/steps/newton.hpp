@@ -30,6 +30,11 @@ struct Control {
 struct Progress {
   Index iterations = 0;
   bool converged = true;
+
+  void include(const Progress& other) {
+    iterations = std::max(iterations, other.iterations);
+    converged = converged && other.converged;
+  }
 };
 
 // Fits `components`, beta and Phi, with the other components as an offset. A component may start
@@ -43,5 +48,8 @@ Progress fit_scores(Model& model, const Control& control);
 
 // Fits beta and Phi alone.
 Progress fit_controls(Model& model, const Control& control);
+
+// The same, for a copy of the model that has `effects` (rows x outcomes) in place of its X C.
+Estimate fit_controls_beside(const Model& model, const Columns& effects, const Control& control);
 
 }  // namespace gofar

@@ -13,13 +13,13 @@ class OutcomeProblem {
   double step(Model& model, Index k, Range components, const std::vector<BlockPenalty>& penalties,
               double negligible) {
     gather(model, k, components, penalties);
-    if (loadings() == 0 && model.state[k].control_step <= negligible) return 0;
+    if (loadings() == 0 && model.settled(k).controls <= negligible) return 0;
     differentiate(model, k);
     eliminate_controls();
     const bool support_changes = solve_loadings(model.excess_variance(k), negligible);
     const double size = solve_controls();
     if (size <= negligible && !support_changes) {
-      if (loadings() == 0) model.state[k].control_step = size;
+      if (loadings() == 0) model.settled(k).controls = size;
       return size;
     }
     return search_line(model, k, size, negligible);
@@ -28,10 +28,12 @@ class OutcomeProblem {
  private:
   struct Unknown {
     const double* column;
-    double* coefficient;
+    Index place;  // among the controls, or among the components
     const BlockPenalty* penalty;
     Shrinkage shrinkage;
     double start, change = 0, gradient = 0;
+
+    double at(double step) const { return start + (step > 0 ? step * change : 0); }
   };
 
   Index count() const { return length(unknowns_); }
@@ -39,33 +41,33 @@ class OutcomeProblem {
   // The upper triangle: i <= j.
   double& hessian(Index i, Index j) { return hessian_[i * count() + j]; }
 
-  void gather(Model& model, Index k, Range components, const std::vector<BlockPenalty>& penalties) {
+  void gather(const Model& model, Index k, Range components,
+              const std::vector<BlockPenalty>& penalties) {
     const Problem& problem = model.problem();
     const ColumnKernels<double>& loops = problem.kernels().float64;
     const double precision = model.precision(k);
     controls_ = problem.controls.count;
     unknowns_.clear();
     for (Index c = 0; c < controls_; ++c) {
-      double& beta = model.estimate.beta[k][c];
-      unknowns_.push_back({problem.controls[c], &beta, nullptr, {}, beta});
+      unknowns_.push_back({problem.controls[c], c, nullptr, {}, model.estimate().beta[k][c]});
     }
     for (Index l = components.first; l < components.last; ++l) {
       const BlockPenalty& penalty = penalties[l - components.first];
-      Component& component = model.component(l);
-      double& b = component.b[k];
+      const Component& component = model.component(l);
+      const double b = component.b[k];
       if (component.a.size() == 0 || std::isinf(penalty.threshold(k, 1))) continue;
       const double* z = component.z.data();
       double information = 0;
       if (penalty.in_standard_errors) {
-        const Moments sums = loops.moments(z, 0, model.curvature[k], problem.rows());
+        const Moments sums = loops.moments(z, 0, model.curvature()[k], problem.rows());
         const double explained =
-            problem.intercept ? sums.first * sums.first / model.state[k].totals.curvature : 0;
+            problem.intercept ? sums.first * sums.first / model.totals(k).curvature : 0;
         information = precision * std::max(0.0, sums.second - explained);
       }
       const double threshold = penalty.threshold(k, information * model.excess_variance(k));
       if (b != 0 ||
-          precision * std::abs(loops.dot(z, 0, model.residual[k], problem.rows())) > threshold) {
-        unknowns_.push_back({z, &b, &penalty, {threshold}, b});
+          precision * std::abs(loops.dot(z, 0, model.residual()[k], problem.rows())) > threshold) {
+        unknowns_.push_back({z, l, &penalty, {threshold}, b});
       }
     }
   }
@@ -84,11 +86,11 @@ class OutcomeProblem {
           store(j + c, precision * out[c]);
       }
     };
-    dots(model.residual[k], 0, [&](Index j, double value) { unknowns_[j].gradient = value; });
+    dots(model.residual()[k], 0, [&](Index j, double value) { unknowns_[j].gradient = value; });
     hessian_.resize(count() * count());
     for (Index i = 0; i < count(); ++i) {
       model.problem().runtime().check();
-      const double *column = unknowns_[i].column, *h = model.curvature[k];
+      const double *column = unknowns_[i].column, *h = model.curvature()[k];
       if (count() - i > 3) {
         weighted_.assign(n, 0);
         kernels.float64.add(column, 0, 1, h, weighted_.data(), n);
@@ -161,19 +163,22 @@ class OutcomeProblem {
   }
 
   double search_line(Model& model, Index k, double size, double negligible) {
-    const auto objective = [&] {
+    const auto objective = [&](double step) {
       double sum = model.loss(k);
-      for (const Unknown& unknown : unknowns_) sum += unknown.shrinkage.value(*unknown.coefficient);
+      for (const Unknown& unknown : unknowns_) sum += unknown.shrinkage.value(unknown.at(step));
       return sum;
     };
     const auto go = [&](double step) {
-      for (Unknown& unknown : unknowns_)
-        *unknown.coefficient = unknown.start + (step > 0 ? step * unknown.change : 0);
-      model.evaluate(k);
+      model.edit(k, [&](Estimate& estimate) {
+        for (const Unknown& unknown : unknowns_) {
+          (unknown.penalty ? estimate.components[unknown.place].b[k]
+                           : estimate.beta[k][unknown.place]) = unknown.at(step);
+        }
+      });
     };
-    const double before = objective(), loss_size = std::abs(model.loss(k));
+    const double before = objective(0), loss_size = std::abs(model.loss(k));
     return backtrack(size, negligible, go,
-                     [&](double) { return descends(objective(), before, loss_size); });
+                     [&](double step) { return descends(objective(step), before, loss_size); });
   }
 
   std::vector<Unknown> unknowns_;

@@ -1,13 +1,14 @@
 #include "steps/predictor_step.hpp"
 
 #include "steps/line_search.hpp"
+#include "steps/ridge_step.hpp"
 
 namespace gofar {
 namespace {
 
 // The quadratic model is only a model, so it is solved loosely.
 constexpr int most_sweeps = 25;
-constexpr double sweep_reduction = 0.2;
+constexpr double sweep_reduction = 0.2, dense_reduction = 0.1;
 
 bool same_support(const std::vector<double>& one, const std::vector<double>& other) {
   return std::equal(one.begin(), one.end(), other.begin(),
@@ -23,6 +24,7 @@ PredictorStep::PredictorStep(Model& model, Range components)
       r_(problem_.rows()),
       h_(problem_.rows()) {
   for (Index m = 0; m < components.size(); ++m) {
+    moves_[m].place = components.first + m;
     moves_[m].component = &model.component(components.first + m);
     moves_[m].z = moves_[m].change = r_;
   }
@@ -40,29 +42,29 @@ double PredictorStep::take(const std::vector<BlockPenalty>& penalties, double ne
 }
 
 bool PredictorStep::propose(Move& move, const BlockPenalty& penalty, double negligible) {
-  Component& component = *move.component;
-  SparseVector& a = component.a;
+  const Component& component = *move.component;
+  const SparseVector& a = component.a;
   if (a.size() == 0) return false;
   const Collapsed sums = collapse(model_, component, r_.data(), h_.data());
   if (!(sums.curvature_sum > 0)) return false;
-  describe_coordinates(move, sums, penalty);
-  component.tilt = penalty.in_standard_errors ? balancing_tilt(move, sums) : 0;
-  if (component.tilt != 0) tilt_residual(problem_, component, sums, h_.data(), r_.data());
-  descend_coordinates(move, sums, negligible);
+  component.dense ? describe_dense(move, sums, penalty) : describe_coordinates(move, sums, penalty);
+  const double tilt = penalty.in_standard_errors ? balancing_tilt(move, sums) : 0;
+  if (tilt != 0) tilt_residual(problem_, component, tilt, sums, h_.data(), r_.data());
+  component.dense ? solve_dense(move, negligible) : descend_coordinates(move, sums, negligible);
 
   const Kernels& kernels = problem_.kernels();
   const Index n = problem_.rows();
-  double* change = move.change.data();
-  a.value.swap(move.target);
-  problem_.design->multiply(a, change);
-  a.value.swap(move.target);
-  kernels.float64.add(component.z.data(), 0, -1, nullptr, change, n);
+  const double* change = move.change.data();
   const Moments moved = kernels.float64.moments(change, 0, h_.data(), n);
   move.shift = problem_.intercept ? (sums.residual_sum - moved.first) / sums.curvature_sum : 0;
   move.size = moved.second + move.shift * (2 * moved.first + move.shift * sums.curvature_sum);
-  move.tilt_gain =
-      component.tilt * (kernels.weighted_dot(component.z.data(), change, h_.data(), n) -
-                        sums.factor_mean * moved.first);
+  move.tilt_gain = tilt * (kernels.weighted_dot(component.z.data(), change, h_.data(), n) -
+                           sums.factor_mean * moved.first);
+  model_.rewrite([&](std::vector<Component>& all) {
+    all[move.place].tilt = tilt;
+    all[move.place].damping = penalty.in_standard_errors ? damping(move, sums) : 0;
+    all[move.place].excess_variance = sums.excess_variance();
+  });
   return move.size > negligible || !same_support(a.value, move.target);
 }
 
@@ -85,6 +87,42 @@ void PredictorStep::describe_coordinates(Move& move, const Collapsed& sums,
     move.shrinkage[s] = penalty.shrinkage(penalty.threshold(j, variance), curvature,
                                           sums.excess_variance(), x.spread()[j]);
   });
+}
+
+// The ridge whose pull has the length that the penalty sets, at the present a. With no a yet, it is
+// that of a prior under which the factor varies as much as the noise.
+void PredictorStep::describe_dense(Move& move, const Collapsed& sums, const BlockPenalty& penalty) {
+  const std::vector<double>& a = move.component->a.value;
+  double count = 0, squares = 0;
+  for (Index j = 0; j < length(a); ++j) {
+    const double weight = ridge_weight(problem_, j);
+    if (!std::isfinite(weight)) continue;
+    count += problem_.predictor_weights[j] > 0 ? 1 : 0;
+    squares += weight * a[j] * a[j];
+  }
+  move.ridge = penalty.least_ridge +
+               (squares > 0 ? penalty.level * std::sqrt(count * sums.score_variance / squares)
+                            : count * sums.score_variance / model_.row_weight());
+  move.shrinkage.resize(a.size());
+  for (Index j = 0; j < length(a); ++j) {
+    const double weight = ridge_weight(problem_, j);
+    move.shrinkage[j] = {0, 0, std::isfinite(weight) ? move.ridge * weight : 0};
+  }
+}
+
+// What it would cost to scale the proposed a up, as a share of its factor's curvature.
+double PredictorStep::damping(const Move& move, const Collapsed& sums) {
+  const Index n = problem_.rows();
+  const double* vectors[] = {move.component->z.data(), move.change.data()};
+  const double ones[] = {1, 1};
+  problem_.kernels().combine(vectors, ones, 2, 0, n, r_.data());
+  const Moments z = problem_.kernels().float64.moments(r_.data(), 0, h_.data(), n);
+  const double information =
+      z.second - (problem_.intercept ? z.first * z.first / sums.curvature_sum : 0);
+  double cost = 0;
+  for (Index s = 0; s < length(move.target); ++s)
+    cost += move.shrinkage[s].scaling_cost(move.target[s]);
+  return information > 0 ? cost / information : 0;
 }
 
 // The tilt at which scaling a would leave the objective unchanged.
@@ -124,6 +162,19 @@ void PredictorStep::descend_coordinates(Move& move, const Collapsed& sums, doubl
     if (sweep == 0) enough = std::max(enough, sweep_reduction * moved);
     if (moved <= enough) break;
   }
+  x.multiply({a.index, move.target}, move.change.data());
+  problem_.kernels().float64.add(move.component->z.data(), 0, -1, nullptr, move.change.data(),
+                                 problem_.rows());
+}
+
+void PredictorStep::solve_dense(Move& move, double negligible) {
+  move.target = move.component->a.value;
+  const Columns intercept{problem_.controls.data, problem_.intercept ? 1 : 0};
+  const RidgeSteps step = ridge_steps(
+      problem_, intercept, {{r_.data(), h_.data(), move.target.data(), move.ridge, negligible}},
+      dense_reduction);
+  for (Index j = 0; j < length(move.target); ++j) move.target[j] += step.coefficients[0][j];
+  std::copy_n(step.factors[0], problem_.rows(), move.change.data());
 }
 
 // What the residuals would be after a move, to first order. The line search replaces them.
@@ -132,7 +183,7 @@ void PredictorStep::predict_residuals(const Move& move) {
   problem_.runtime().for_each(length(outcomes), 4 * problem_.rows(), [&](Index t) {
     const Index k = outcomes[t];
     problem_.kernels().float64.add(move.change.data(), -move.shift, -move.component->b[k],
-                                   model_.curvature[k], model_.residual[k], problem_.rows());
+                                   model_.curvature_[k], model_.residual_[k], problem_.rows());
   });
 }
 
@@ -149,12 +200,12 @@ double PredictorStep::search_line(const std::vector<Move*>& moves, double neglig
     outcomes.push_back(k);
     loss_size += std::abs(model_.loss(k));
     if (!problem_.intercept) continue;
-    intercepts.push_back({model_.estimate.beta[k][0], 0});
+    intercepts.push_back({model_.estimate().beta[k][0], 0});
     for (const Move* move : moves) intercepts.back().change += move->shift * move->component->b[k];
   }
   for (Move* move : moves) {
     move->start = move->component->a.value;
-    move->z.swap(move->component->z);
+    move->z = move->component->z;
     size += move->size;
     tilt_gain += move->tilt_gain;
   }
@@ -169,20 +220,22 @@ double PredictorStep::search_line(const std::vector<Move*>& moves, double neglig
     return sum;
   };
   const auto go = [&](double step) {
-    for (Move* move : moves) {
-      SparseVector& a = move->component->a;
-      for (Index s = 0; s < a.size(); ++s)
-        a.value[s] = (1 - step) * move->start[s] + step * move->target[s];
-      const double* vectors[] = {move->z.data(), move->change.data()};
-      const double scales[] = {1, step};
-      problem_.kernels().combine(vectors, scales, step > 0 ? 2 : 1, 0, problem_.rows(),
-                                 move->component->z.data());
-    }
-    for (Index t = 0; t < length(intercepts); ++t) {
-      model_.estimate.beta[outcomes[t]][0] =
-          intercepts[t].start + (step > 0 ? step * intercepts[t].change : 0);
-    }
-    model_.evaluate(outcomes);
+    model_.edit(outcomes, [&](Estimate& estimate) {
+      for (Move* move : moves) {
+        Component& component = estimate.components[move->place];
+        SparseVector& a = component.a;
+        for (Index s = 0; s < a.size(); ++s)
+          a.value[s] = (1 - step) * move->start[s] + step * move->target[s];
+        const double* vectors[] = {move->z.data(), move->change.data()};
+        const double scales[] = {1, step};
+        problem_.kernels().combine(vectors, scales, step > 0 ? 2 : 1, 0, problem_.rows(),
+                                   component.z.data());
+      }
+      for (Index t = 0; t < length(intercepts); ++t) {
+        estimate.beta[outcomes[t]][0] =
+            intercepts[t].start + (step > 0 ? step * intercepts[t].change : 0);
+      }
+    });
   };
   const double before = objective();
   return backtrack(size, negligible, go, [&](double step) {

@@ -6,8 +6,9 @@
 
 namespace gofar {
 
-// The u-steps of some components. Each is coordinate descent on its working set, in one shared
-// quadratic model of the loss; one line search then takes them together.
+// The u-steps of some components. Each is coordinate descent on its working set, or conjugate
+// gradients if it is dense, in one shared quadratic model of the loss; one line search then takes
+// them together.
 class PredictorStep {
  public:
   PredictorStep(Model& model, Range components);
@@ -20,17 +21,22 @@ class PredictorStep {
  private:
   // A proposed change to one component. z moves by `change`, and the intercepts by shift * b.
   struct Move {
-    Component* component;
+    Index place;
+    const Component* component;
     Vector z, change;
     std::vector<double> start, target;
     std::vector<Shrinkage> shrinkage;
+    double ridge = 0;  // of a dense component
     double shift = 0, size = 0, tilt_gain = 0;
   };
 
   bool propose(Move& move, const BlockPenalty& penalty, double negligible);
   void describe_coordinates(Move& move, const Collapsed& sums, const BlockPenalty& penalty);
+  void describe_dense(Move& move, const Collapsed& sums, const BlockPenalty& penalty);
+  double damping(const Move& move, const Collapsed& sums);
   double balancing_tilt(const Move& move, const Collapsed& sums) const;
   void descend_coordinates(Move& move, const Collapsed& sums, double negligible);
+  void solve_dense(Move& move, double negligible);
   void predict_residuals(const Move& move);
   double search_line(const std::vector<Move*>& moves, double negligible);
 

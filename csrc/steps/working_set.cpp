@@ -75,7 +75,7 @@ Index update_working_sets(Model& model, Range components, const Penalty& penalty
   const Design& x = *model.problem().design;
   Indices live;
   for (Index l = components.first; l < components.last; ++l) {
-    if (count_nonzero(model.component(l).b) > 0) live.push_back(l);
+    if (!model.component(l).dense && count_nonzero(model.component(l).b) > 0) live.push_back(l);
   }
   if (live.empty()) return 0;
   Matrix r(x.rows(), length(live));
@@ -85,16 +85,18 @@ Index update_working_sets(Model& model, Range components, const Penalty& penalty
     const Component& component = model.component(live[c]);
     sums.push_back(collapse(model, component, r[c], h.data()));
     if (penalty.on_predictors(component).in_standard_errors) {
-      tilt_residual(model.problem(), component, sums[c], h.data(), r[c]);
+      tilt_residual(model.problem(), component, component.tilt, sums[c], h.data(), r[c]);
     }
   }
   Matrix gradient = gradients(x, r, penalty.candidates());
   Index violations = 0;
-  for (Index c = 0; c < length(live); ++c) {
-    Component& component = model.component(live[c]);
-    violations += admit(component.a, gradient[c], x, penalty.on_predictors(component),
-                        sums[c].score_variance, lookahead);
-  }
+  model.rewrite([&](std::vector<Component>& all) {
+    for (Index c = 0; c < length(live); ++c) {
+      Component& component = all[live[c]];
+      violations += admit(component.a, gradient[c], x, penalty.on_predictors(component),
+                          sums[c].score_variance, lookahead);
+    }
+  });
   return violations;
 }
 

@@ -19,6 +19,10 @@ class Family:
     allowed: str = "finite numbers"
     counts: bool = False
 
+    def steadied(self, y: Array) -> Array:
+        """On a scale where the noise does not grow with the mean."""
+        return np.sqrt(y) if self.counts else y
+
     def null_deviance(self, y: Array, weights: Array, dispersion: float) -> float:
         """That of predicting the weighted mean; exactly 0 if ``y`` is constant."""
         used = y[weights > 0]

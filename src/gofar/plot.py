@@ -15,7 +15,7 @@ from gofar._input import frames
 from gofar._report import drawing, tables
 from gofar._types import Array
 
-__all__ = ["coefficients", "component", "cross_validation", "paths", "stability"]
+__all__ = ["coefficients", "component", "cross_validation", "paths", "rank", "stability"]
 
 
 def cross_validation(model: Any, step: int = 0, *, ax: Any = None) -> Any:
@@ -39,6 +39,35 @@ def cross_validation(model: Any, step: int = 0, *, ax: Any = None) -> Any:
     ax.errorbar(path.lambdas, path.cv_loss.mean(axis=1), errors, fmt="o-", markersize=4, capsize=2)
     drawing.lambda_axis(ax, path)
     ax.set(ylabel="held-out loss per entry", title=f"Cross-validation, extraction step {step}")
+    ax.legend()
+    return ax
+
+
+def rank(model: Any, *, ax: Any = None) -> Any:
+    """The held-out gain of whole models against their rank, with the chosen one marked.
+
+    Each kind of shrinkage has a line, through the best model that it proposed at each rank. Bars
+    are one standard error of the difference from the chosen model.
+    """
+    check_is_fitted(model)
+    seen = model.candidates_
+    if seen is None:
+        raise ValueError(
+            "There is no held-out gain by rank: the model has no factors, had no folds, or was "
+            "saved by an earlier release."
+        )
+    ax = drawing.axes(ax, 6.5, 4)
+    [chosen] = np.flatnonzero(seen["chosen"])
+    for kind in dict.fromkeys(seen["kind"][seen["rank"] > 0]):
+        own = np.flatnonzero((seen["kind"] == kind) | (seen["rank"] == 0) & (" + " not in kind))
+        own = own[np.lexsort((-seen["gain"][own], ~seen["chosen"][own], seen["rank"][own]))]
+        best = own[np.unique(seen["rank"][own], return_index=True)[1]]
+        points = (seen[column][best] for column in ("rank", "gain", "error"))
+        ax.errorbar(*points, fmt="o-", markersize=4, capsize=2, label=kind)
+    style = {"markersize": 13, "markerfacecolor": "none", "color": "black", "label": "chosen"}
+    ax.plot(seen["rank"][chosen], seen["gain"][chosen], "o", **style)
+    ax.set_xticks(np.arange(0, seen["rank"].max() + 1, 1 + seen["rank"].max() // 20))
+    ax.set(xlabel="rank", ylabel="held-out gain in log-likelihood", title="Choice of the model")
     ax.legend()
     return ax
 

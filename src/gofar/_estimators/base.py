@@ -1,5 +1,7 @@
 """What the estimators share: how a fit is adopted, and how a fitted model predicts and reports."""
 
+import inspect
+from dataclasses import replace
 from os import PathLike
 from typing import Any, TypeVar
 
@@ -9,11 +11,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from gofar import _storage
 from gofar._families import family_named, means
+from gofar._fit import results
 from gofar._fit.problem import NEWTON_ITERATIONS, Setup
-from gofar._input import arrays, frames, outcomes, parameters
+from gofar._input import arrays, frames, outcomes, parameters, wild
 from gofar._input.data import Data, Schema, read_new, read_predictors, read_training, read_weights
 from gofar._report import summary, tables
-from gofar._types import Array
+from gofar._types import Array, Matrix
 
 Self = TypeVar("Self", bound="Regressor")
 
@@ -27,6 +30,12 @@ class Estimator(BaseEstimator):
     V_: Array
     family_: list[str]
     _schema: Schema
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an earlier release lacks the parameters and attributes added since."""
+        added = dict.fromkeys(_storage.ADDED_IN_VERSION_2 if "rank_" in state else ())
+        defaults = {name: p.default for name, p in inspect.signature(type(self)).parameters.items()}
+        super().__setstate__(defaults | added | state)
 
     def _setup(self, data: Data, max_rank: int, max_iter: int = NEWTON_ITERATIONS) -> Setup:
         given = self.get_params()
@@ -158,15 +167,12 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
 
     @property
     def coef_(self) -> Array:
-        """The q × p coefficients, factors and direct effects together. Computed on access."""
+        """The q × p coefficients, of all the parts together. Computed on access."""
         check_is_fitted(self)
-        coefficients = (self.U_ * self.d_ @ self.V_.T).T
-        if self.direct_coef_ is not None:
-            coefficients += self.direct_coef_.toarray()
-        return coefficients
+        return results.coefficients_of(vars(self), slice(None))
 
     def effects(self, library: str | None = None) -> Any:
-        """The non-zero entries of ``coef_``, as a tidy table, largest first.
+        """The non-zero entries of ``coef_`` without the background, as a tidy table, largest first.
 
         Its columns are ``predictor``, ``outcome``, ``coefficient``, ``standardized``, and
         ``direct``, the part of the coefficient that no factor carries. ``library`` is "pandas",
@@ -178,14 +184,11 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
     def _theta(self, X: Any, controls: Any, offset: Any) -> Array:
         check_is_fitted(self)
         rows = read_new(X, controls, offset, self._schema, type(self).__name__)
-        theta = arrays.product(rows.X, self.U_) * self.d_ @ self.V_.T + self.intercept_
-        if self.direct_coef_ is not None:
-            theta += arrays.product(rows.X, self.direct_coef_.T)
-        if rows.controls.size:
-            theta += rows.controls @ self.control_coef_.T
-        if rows.offset.size:
-            theta += rows.offset
-        return theta
+        return results.theta(vars(self), replace(rows, X=self._tamed(rows.X)))
+
+    def _tamed(self, X: Matrix) -> Matrix:
+        limits = self.predictor_limits_
+        return X if limits is None else wild.tamed(X, limits, self._schema.predictors.labels())
 
     def _shaped(self, values: Array) -> Array:
         return values[:, 0] if self._schema.outcomes.one_dimensional else values
@@ -230,4 +233,6 @@ class FactorRegressor(FactorMixin, Regressor):
     def transform(self, X: Any) -> Array:
         """The latent factors ``X @ U_``, of shape (n, rank)."""
         check_is_fitted(self)
-        return arrays.product(read_predictors(X, self._schema, type(self).__name__), self.U_)
+        return arrays.product(
+            self._tamed(read_predictors(X, self._schema, type(self).__name__)), self.U_
+        )

@@ -1,11 +1,13 @@
 """Generalized co-sparse factor regression."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gofar._estimators.base import FactorRegressor
 from gofar._fit import folds
+from gofar._fit.containment import fit_contained
 from gofar._fit.extraction import Plan
 from gofar._fit.problem import MM_ITERATIONS, NEWTON_ITERATIONS, solve
 from gofar._fit.procedure import fit_factors
@@ -32,9 +34,16 @@ class GOFAR(FactorRegressor):
     solver : {"newton", "mm"}, default "newton"
         For the λ paths: local curvature with backtracking, or the paper's Algorithm 3.
     refine : bool, default True
-        After extraction, unmix the components and refit them together.
+        After extraction, refit the components together, at several ranks and under sparse and
+        dense kinds of shrinkage, and choose among those whole models.
     direct_effects : bool, default False
         Add a sparse matrix of single predictor-outcome effects on top of the factors.
+    background : bool, default False
+        Add small, dense effects of all the predictors, as in ridge regression. The folds then
+        weigh the factors, the background and any direct effects, for each outcome.
+    robust : bool, default True
+        When refining, leave out wild values that the data do not explain, with a warning that
+        names them: an outcome's as missing, and a predictor's with its row.
     l1_ratio, gamma : float, default 0.95 and 1.0
         The paper's α and γ: the elastic net's mix, and the power of the adaptive weights.
     cv : int, splitter or list of (train, test), default 5
@@ -43,7 +52,8 @@ class GOFAR(FactorRegressor):
     selection : {"auto", "min", "1se", "paired"}, default "auto"
         The λ with the least held-out loss, or the largest within one standard error of that loss
         ("1se") or of the difference from it ("paired"). "auto" is "min" when refining, and
-        otherwise "paired".
+        otherwise "paired". It also governs the choice of the whole model, where "1se" gives the
+        one with the fewest coefficients whose gain is within a standard error of the best.
     start : {"auto", "sparse", "reduced_rank", "marginal"}, default "auto"
         The estimate that seeds a path and sets its weights: a unit-rank lasso, ``MixedRRR`` or
         ``MarginalGLM``. "auto" takes the reduced-rank one for few predictors, and else the lasso.
@@ -85,6 +95,10 @@ class GOFAR(FactorRegressor):
         length 1, and ``d_`` is positive and descending.
     coef_ : ndarray of shape (q, p)
     direct_coef_ : sparse array of shape (q, p), or None
+    background_coef_ : ndarray of shape (q, p), or None
+    cv_score_ : ndarray of shape (q,), or None without folds
+        Each outcome's cross-validated share of deviance explained beyond the controls. The same
+        folds chose the model, so it is a little optimistic.
     intercept_, control_coef_, dispersion_ : ndarray of shape (q,), (q, p_z) and (q,)
     family_ : list of str
     explained_deviance_ : ndarray of shape (r,)
@@ -92,7 +106,13 @@ class GOFAR(FactorRegressor):
     paths_ : list of UnitRankPath
         The paths and cross-validation curves of extraction, in the order of extraction.
     refinement_ : dict or None
-        The thresholds and concavity that refinement chose.
+        The kind of shrinkage that was chosen, and its levels.
+    candidates_ : dict of arrays, or None without folds
+        Every whole model that the folds scored. ``gofar.plot.rank`` draws them.
+    factor_correlation_ : ndarray of shape (r, r)
+    leftover_, wild_values_, predictor_limits_
+        The outcomes with signal that the factors leave; the rows and columns of the values that
+        were left out; and the columns in which ``predict`` reads such a value as the median.
     predictor_names_, outcome_names_, control_names_ : ndarray of str
     converged_ : bool
 
@@ -111,6 +131,8 @@ class GOFAR(FactorRegressor):
         solver: str = "newton",
         refine: bool = True,
         direct_effects: bool = False,
+        background: bool = False,
+        robust: bool = True,
         l1_ratio: float = 0.95,
         gamma: float = 1.0,
         cv: Any = 5,
@@ -139,6 +161,8 @@ class GOFAR(FactorRegressor):
         self.solver = solver
         self.refine = refine
         self.direct_effects = direct_effects
+        self.background = background
+        self.robust = robust
         self.l1_ratio = l1_ratio
         self.gamma = gamma
         self.cv = cv
@@ -187,16 +211,16 @@ class GOFAR(FactorRegressor):
         if self.fixed_lambda is None:
             divide = folds.row_folds if self.holdout == "rows" else folds.entry_folds
             division = divide(data, weights, self.cv, self.random_state)
-        elif self.direct_effects or self.start == "marginal":
+        elif self.direct_effects or self.background or self.start == "marginal":
             raise ValueError(
-                "direct_effects and start='marginal' need cross-validation, which fixed_lambda "
-                "turns off."
+                "background, direct_effects and start='marginal' need cross-validation, which "
+                "fixed_lambda turns off."
             )
         else:
             division, fixed = folds.no_folds(weights), np.ravel(self.fixed_lambda).tolist()
             if np.ndim(self.fixed_lambda) == 0:
                 fixed *= min(self.max_rank, data.Y.shape[1])
-        refine = self.refine and fixed is None
+        refine = bool(self.refine) and fixed is None
         automatic = "min" if refine else "paired"
         selection = automatic if self.selection == "auto" else self.selection
         plan = Plan(
@@ -206,12 +230,15 @@ class GOFAR(FactorRegressor):
             start=self.start,
             mm=self.solver == "mm",
             fixed_lambdas=fixed,
-            shared_starts=self.holdout == "entries" and not refine,
         )
         setup = self._setup(data, self.max_rank, MM_ITERATIONS if plan.mm else NEWTON_ITERATIONS)
-        return solve(
+        shared_starts = self.holdout == "entries" and not refine
+        setup = replace(setup, shared_starts=shared_starts, quasi_likelihood=refine)
+        return (fit_contained if refine and self.robust else solve)(
             data,
             division,
             setup,
-            lambda problem: fit_factors(problem, plan, refine, self.direct_effects),
+            lambda problem: fit_factors(
+                problem, plan, refine, self.direct_effects, self.background
+            ),
         )

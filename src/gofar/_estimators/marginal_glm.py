@@ -4,6 +4,7 @@ from typing import Any
 
 from gofar._estimators.base import Regressor
 from gofar._fit import folds, results
+from gofar._fit.effects import direct_effects
 from gofar._fit.problem import Problem, solve
 from gofar._fit.tuning import Tuning
 from gofar._input.data import Data
@@ -29,7 +30,7 @@ max_iter, n_threads, random_state, verbose
     direct_coef_ : sparse array of shape (q, p)
         The coefficients; ``coef_`` is the same, dense.
     lambda_ : ndarray of shape (q,)
-    intercept_, control_coef_, dispersion_, family_
+    intercept_, control_coef_, dispersion_, family_, cv_score_
         As for ``GOFAR``.
     """
 
@@ -76,7 +77,9 @@ max_iter, n_threads, random_state, verbose
         def procedure(problem: Problem) -> dict[str, Any]:
             problem.report("one path an outcome")
             fit = problem.ensemble.fit_marginal(tuning.settings(problem))
-            return results.attributes(problem, fit) | {"lambda_": fit.lambdas}
+            return results.attributes(problem, direct_effects(problem, fit)) | {
+                "lambda_": fit.lambdas
+            }
 
         division = folds.row_folds(data, folds.fitting_weights(data), self.cv, self.random_state)
         return solve(data, division, self._setup(data, 1), procedure)

@@ -4,6 +4,7 @@ from typing import Any
 
 from gofar._estimators.base import FactorRegressor
 from gofar._fit import folds, results
+from gofar._fit.choice import Choice, describe_ranks
 from gofar._fit.problem import Problem, solve
 from gofar._fit.reduced_rank import fit_reduced_rank
 from gofar._input.data import Data
@@ -29,7 +30,7 @@ random_state, verbose
     Attributes
     ----------
     ridge_ : float
-    rank_, U_, d_, V_, coef_, intercept_, control_coef_, dispersion_, family_
+    rank_, U_, d_, V_, coef_, intercept_, control_coef_, dispersion_, family_, cv_score_
         As for ``GOFAR``.
     """
 
@@ -68,8 +69,11 @@ random_state, verbose
 
     def _solve(self, data: Data) -> dict[str, Any]:
         def procedure(problem: Problem) -> dict[str, Any]:
+            choice = Choice(problem) if problem.folds.count else None
             ridge = fit_reduced_rank(problem, self.rank, self.max_rank, self.ridge)
             attributes = results.attributes(problem)
+            if choice is not None:
+                attributes["candidates_"] = describe_ranks(choice)
             if self.rank is None:
                 problem.warn_if_rank_is_capped(attributes["rank_"], self.max_rank)
             return attributes | {"ridge_": ridge}

@@ -89,7 +89,7 @@ fit_intercept, tol, max_iter, n_threads, random_state, verbose
             data,
             division,
             setup,
-            lambda problem: fit_factors(problem, plan, refine=False, direct_effects=False),
+            lambda problem: fit_factors(problem, plan, refine=False),
         )
         self._adopt(attributes, data.schema)
         return self

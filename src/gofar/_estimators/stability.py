@@ -181,7 +181,7 @@ def _refit(estimator: Regressor, data: Data, fraction: float, seed: int, number:
     available = np.unique(units[data.weights > 0])
     size = min(len(available), max(2, round(fraction * len(available))))
     chosen = np.random.default_rng([seed, number]).choice(available, size, replace=False)
-    with messages.silenced():  # a column that is constant in one subsample is no news
+    with messages.deferred():  # a column that is constant in one subsample is no news
         fit = estimator._solve(data.subset(np.flatnonzero(np.isin(units, chosen))))
     pairs = tables.sparse_coefficients(fit["U_"], fit["d_"], fit["V_"], fit["direct_coef_"])
     pairs.data[:] = 1

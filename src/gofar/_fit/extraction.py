@@ -1,7 +1,8 @@
 """The paper's Algorithms 1 and 2: the order in which components are started and tuned."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -32,8 +33,6 @@ class Plan:
     start: str = "auto"
     mm: bool = False
     fixed_lambdas: list[float] | None = None  # one a component
-    # Whether starts and offsets come from all the data, as published, and not from each fold.
-    shared_starts: bool = False
 
 
 def is_improvement(problem: Problem, before: Array, after: Array, errors: float = 1.0) -> bool:
@@ -47,7 +46,6 @@ class Extraction:
 
     def __init__(self, problem: Problem, plan: Plan) -> None:
         self.problem, self.plan, self.ensemble = problem, plan, problem.ensemble
-        self.ensemble.share_starts = plan.shared_starts
         self.paths: list[UnitRankPath] = []
         self.limit = min(
             plan.max_rank, *problem.shape, len(plan.fixed_lambdas or range(plan.max_rank))
@@ -55,7 +53,7 @@ class Extraction:
         self.start = self._start_by_dimension() if plan.start == "auto" else plan.start
         self._mm = problem.squared_norms() if plan.mm else None
         # Otherwise the held-out losses cannot judge a component, and its path alone decides.
-        self._judged = problem.folds.count > 0 and not plan.shared_starts
+        self._judged = problem.folds.count > 0 and not problem.setup.shared_starts
 
     @property
     def rank(self) -> int:
@@ -74,10 +72,9 @@ class Extraction:
         place, kept = self.rank, len(self.paths)
         if place >= self.limit:
             return False
-        saved, before = self.ensemble.checkpoint(), self.ensemble.held_out_rows()
-        for attempt in range(attempts if self._judged else 1):
+        saved, before = self.ensemble.checkpoint(), self.ensemble.held_out().rows
+        for _ in islice(self.starts(), attempts if self._judged else 1):
             self.problem.report(f"component {place + 1}")
-            self.start_one(attempt)
             path = self.ensemble.tune(place, self._settings(place))
             if place in self.problem.live_components():
                 found = self._helps(before)
@@ -100,21 +97,17 @@ class Extraction:
         for k in self.problem.live_components():
             self._keep(paths[k], k)
         if self._judged:
-            self.prune()
+            self._prune()
 
-    def prune(self, refit: Callable[[], None] | None = None, errors: float = 1.0) -> None:
+    def _prune(self) -> None:
         """Drop the weakest components for as long as the held-out rows do not miss them."""
-        after = self.ensemble.held_out_rows()
+        after = self.ensemble.held_out().rows
         while self.rank > 0:
-            saved, all_live = (
-                self.ensemble.checkpoint(),
-                len(self.problem.live_components()) == self.rank,
-            )
+            saved = self.ensemble.checkpoint()
+            all_live = len(self.problem.live_components()) == self.rank
             self.ensemble.drop_weakest(self.problem.control)
-            if refit is not None:
-                refit()
-            before = self.ensemble.held_out_rows()
-            if all_live and is_improvement(self.problem, before, after, errors):
+            before = self.ensemble.held_out().rows
+            if all_live and is_improvement(self.problem, before, after):
                 self.ensemble.restore(saved)
                 return
             after = before
@@ -122,7 +115,7 @@ class Extraction:
     def _helps(self, before: Array, errors: float = 1.0) -> bool:
         if not self._judged:
             return True
-        return is_improvement(self.problem, before, self.ensemble.held_out_rows(), errors)
+        return is_improvement(self.problem, before, self.ensemble.held_out().rows, errors)
 
     def _keep(self, path: _core.Path, position: int) -> None:
         self.paths.insert(position, keep_path(self.problem, path))
@@ -144,18 +137,30 @@ class Extraction:
             is_moderate = p <= _FEW_PREDICTORS_WITHOUT_FOLDS
         return "reduced_rank" if is_moderate else "sparse"
 
-    def start_one(self, attempt: int = 0) -> None:
-        """The second attempt grows a sparse start from the single strongest association."""
-        if attempt == 0 and self.start == "reduced_rank":
-            self._start_reduced_rank(self.rank, 1)
-        elif attempt == 0 and self.start == "marginal":
+    def start_one(self) -> None:
+        next(self.starts())
+
+    def starts(self) -> Iterator[None]:
+        """Appends one start after another; the caller takes each back before asking for the next.
+
+        The second is sparse, and grows from the single strongest association.
+        """
+        sharp = None
+        if self.start == "sparse":
+            broad, sharp = self.ensemble.screen()
+            self.start_sparse(broad)
+        elif self.start == "marginal":
             self.ensemble.start_marginal(1, LASSO.settings(self.problem))
         else:
-            if attempt == 0 or self.start != "sparse":
-                self.ensemble.screen()
-            threshold = np.sqrt(max(1, 2 * np.log(self.problem.shape[0] / _START_ALLOWANCE)))
-            control = self.problem.search_control(_START_ITERATIONS)
-            self.ensemble.start_sparse(attempt > 0, _core.ScoreRule(threshold, 1.0, 0), control)
+            self._start_reduced_rank(self.rank, 1)
+        yield
+        self.start_sparse(sharp or self.ensemble.screen()[1])
+        yield
+
+    def start_sparse(self, leads: _core.Leads) -> None:
+        threshold = np.sqrt(max(1, 2 * np.log(self.problem.shape[0] / _START_ALLOWANCE)))
+        control = self.problem.search_control(_START_ITERATIONS)
+        self.ensemble.start_from(leads, False, _core.ScoreRule(threshold, 1.0, 0.0), control)
 
     def _start_reduced_rank(self, first: int, count: int) -> None:
         control = self.problem.search_control(_START_ITERATIONS)
@@ -172,7 +177,7 @@ class Extraction:
     def _grow_start(self) -> None:
         """Components of noise would spoil the others' offsets, so the start stops at the first."""
         while self.rank < self.limit:
-            saved, before = self.ensemble.checkpoint(), self.ensemble.held_out_rows()
+            saved, before = self.ensemble.checkpoint(), self.ensemble.held_out().rows
             if self.start == "reduced_rank":
                 self._start_reduced_rank(0, 1)
             else:

@@ -1,7 +1,7 @@
 """Divides the data for cross-validation, and judges differences in held-out loss."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -30,6 +30,13 @@ class Folds:
     def weights(self) -> Array:
         return self.train[:, 0]
 
+    def only(self, rows: Array) -> "Folds":
+        """The same folds, in which the rows that are not marked have no weight."""
+        if rows.all():
+            return self
+        train, test = (np.asfortranarray(part * rows[:, None]) for part in (self.train, self.test))
+        return replace(self, train=train, test=test)
+
     def gain(self, before: Array, after: Array) -> tuple[float, float]:
         """The fall in held-out loss, as if each row were held out once, and its standard error."""
         weights = self.weights if self.entries.size else self.test.sum(axis=1)
@@ -38,11 +45,14 @@ class Folds:
         difference = (before - after) / repeats
         total = difference.sum()
         spread = difference - total * weights / weights.sum()
-        if self.groups is None:
-            variance = (spread[tested] ** 2 / self.weights[tested]).sum()
-        else:
-            variance = (np.bincount(self.groups, spread) ** 2).sum()
-        return float(total), float(np.sqrt(variance))
+        return float(total), float(np.sqrt(self.variance(spread[:, None])[0]))
+
+    def variance(self, terms: Array) -> Array:
+        """That of each column's sum, from its weighted terms of mean zero, one a row."""
+        if self.groups is not None:
+            return np.array([(np.bincount(self.groups, column) ** 2).sum() for column in terms.T])
+        inverse = np.divide(1, self.weights, np.zeros(len(terms)), where=self.weights > 0)
+        return inverse @ terms**2
 
 
 def fitting_weights(data: Data) -> Array:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from gofar import _core, _runtime
@@ -39,6 +38,9 @@ class Setup:
     n_threads: int | None = None
     verbose: int = 0
     max_rank: int = 1  # for the estimate of memory
+    # Whether starts and offsets come from all the data, as published, and not from each fold.
+    shared_starts: bool = False
+    quasi_likelihood: bool = False  # whether over-dispersed Poisson outcomes count for less
 
 
 class Problem:
@@ -49,6 +51,9 @@ class Problem:
         self.warnings: list[tuple[str, type[Warning]]] = []
         self.converged, self.iterations = True, 1
         self.bar: Any = None
+        self.has_dispersion = np.array(
+            list(map(_core.has_dispersion, data.schema.outcomes.families))
+        )
 
         settings = _core.DesignSettings(
             runtime, vector_level(), folds.weights, setup.fit_intercept, setup.standardize
@@ -65,12 +70,12 @@ class Problem:
         self._note_unusable_columns()
         start = np.where(self.units.gaussian, self.units.spread**2, 1)
         if given is not None:
-            start = np.where(_has_dispersion(data), given / self.units.scale**2, 1)
+            start = np.where(self.has_dispersion, given / self.units.scale**2, 1)
         # A fixed variance far above the outcomes' own would make every step look small.
         self._tol = setup.tol * min(
             1, np.max(np.where(self.units.gaussian, self.units.spread / np.sqrt(start), 1))
         )
-        self.control = _core.Control(self._tol, setup.max_iter)
+        self.control = self.final_control()
         core = _core.Problem(
             self.design,
             self.units.Y,
@@ -81,16 +86,23 @@ class Problem:
             data.schema.outcomes.families,
             rule,
             start.tolist(),
+            setup.quasi_likelihood,
         )
-        self.ensemble = _core.Ensemble(core, folds.train, folds.test, folds.entries, self.control)
+        self.ensemble = _core.Ensemble(
+            core, folds.train, folds.test, folds.entries, setup.shared_starts, self.control
+        )
+        self.null_held_out = self.ensemble.held_out_theta() if folds.count else None
 
     @property
     def shape(self) -> tuple[int, int]:
         """That of C."""
         return len(self.centre), self.data.Y.shape[1]
 
-    def search_control(self, iterations: int) -> _core.Control:
-        return _core.Control(self._tol, min(iterations, self.setup.max_iter), searching=True)
+    def final_control(self, fit_dispersion: bool = True) -> _core.Control:
+        return _core.Control(self._tol, self.setup.max_iter, False, fit_dispersion)
+
+    def search_control(self, iterations: int, fit_dispersion: bool = True) -> _core.Control:
+        return _core.Control(self._tol, min(iterations, self.setup.max_iter), True, fit_dispersion)
 
     def squared_norms(self) -> _core.SquaredNorms:
         weights = self.folds.weights
@@ -124,24 +136,13 @@ class Problem:
             B[:, column] = b * self.units.scale
         return A, B
 
-    def direct_effects(self, fit: _core.MarginalFit) -> sparse.csr_array:
-        """q × p."""
-        indices, values = zip(*fit.coefficients, strict=True)
-        counts = [len(index) for index in indices]
-        index = np.concatenate(indices)
-        data = (
-            np.concatenate(values) * self.inverse_scale[index] * np.repeat(self.units.scale, counts)
-        )
-        parts = (data, index, np.cumsum([0, *counts]))
-        return sparse.csr_array(parts, shape=self.shape[::-1]).sorted_indices()
-
     def baseline(self, beta: Array, shift: Array) -> tuple[Array, Array]:
         """Intercepts and control coefficients; ``shift`` is ``centre @ C``."""
         intercept, slopes = self.basis.coefficients(beta * self.units.scale)
         return intercept + self.units.centre - shift, slopes
 
     def dispersion(self, values: Array) -> Array:
-        return values * self.units.scale**2
+        return np.where(self.has_dispersion, values * self.units.scale**2, 1.0)
 
     def _require_finite_predictors(self) -> None:
         if len(unreadable := np.flatnonzero(np.isnan(self.centre))):
@@ -175,10 +176,6 @@ class Problem:
         self.warnings.append((message, category))
 
 
-def _has_dispersion(data: Data) -> Array:
-    return np.array([_core.has_dispersion(name) for name in data.schema.outcomes.families])
-
-
 def _dispersion_rule(dispersion: Any, outcomes: int) -> tuple[_core.DispersionRule, Array | None]:
     if isinstance(dispersion, str) and dispersion in ("per_outcome", "shared"):
         return getattr(_core.DispersionRule, dispersion), None
@@ -203,7 +200,7 @@ def solve(data: Data, folds: Folds, setup: Setup, procedure: Callable[[Problem],
     rank = min(setup.max_rank, p, q)
     # A model holds residuals and curvatures, and a few copies of its factors and gradients.
     per_model = 2 * n * q + (4 * rank + 8) * n + (rank + 8) * p
-    require_memory(8 * (models * per_model + 3 * n * q) + design.extra_bytes(data.X), threads)
+    require_memory(8 * (models * per_model + 5 * n * q) + design.extra_bytes(data.X), threads)
 
     def work(runtime: _core.Runtime) -> tuple[Result, list[tuple[str, type[Warning]]]]:
         problem = Problem(data, folds, setup, runtime)

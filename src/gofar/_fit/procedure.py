@@ -2,22 +2,36 @@
 
 from typing import Any
 
-from gofar._fit import results
+from gofar._fit import effects, leftover, results
+from gofar._fit.choice import Choice, describe_ranks
 from gofar._fit.extraction import Extraction, Plan
 from gofar._fit.problem import Problem
 from gofar._fit.refinement import Refinement
-from gofar._fit.tuning import LASSO
 
 
-def fit_factors(problem: Problem, plan: Plan, refine: bool, direct_effects: bool) -> dict[str, Any]:
-    extraction, rule, direct = Extraction(problem, plan), None, None
-    if refine:
-        rule = Refinement(extraction).run()
-    else:
+def fit_factors(
+    problem: Problem, plan: Plan, refine: bool, direct: bool = False, background: bool = False
+) -> dict[str, Any]:
+    extraction = Extraction(problem, plan)
+    found: dict[str, Any] = {"paths_": extraction.paths, "refinement_": None}
+    beside = None
+    if problem.folds.count == 0:
         extraction.run()
-    if direct_effects:
-        problem.report("direct effects")
-        direct = problem.ensemble.fit_marginal(LASSO.settings(problem))
-    attributes = results.attributes(problem, direct)
+    else:
+        choice = Choice(problem, plan.tuning.selection if refine else "min")
+        if refine:
+            refinement = Refinement(extraction, choice)
+            chosen = refinement.run()
+            found |= {"refinement_": refinement.polish(chosen), "candidates_": choice.table(chosen)}
+        else:
+            extraction.run()
+            found["candidates_"] = describe_ranks(choice)
+        if problem.data.X is not None:
+            found["leftover_"] = leftover.measure(problem).flags()
+        if background:
+            beside = effects.fit_with_background(problem, choice.null.state, direct)
+        elif direct:
+            beside = effects.fit_direct(problem)
+    attributes = results.attributes(problem, beside)
     problem.warn_if_rank_is_capped(attributes["rank_"], plan.max_rank)
-    return attributes | {"paths_": extraction.paths, "refinement_": rule}
+    return attributes | found

@@ -26,21 +26,20 @@ def fit_reduced_rank(
             ensemble.start_reduced_rank(
                 0, count, candidate, problem.search_control(_SEARCH_ITERATIONS)
             )
-        loss = ensemble.held_out_rows().sum()
+        loss = ensemble.held_out().rows.sum()
         if loss > best_loss:
             break
         best_loss, best, best_ridge = loss, ensemble.checkpoint(), candidate
     ensemble.restore(best)
-    ensemble.share_starts = True  # the folds have done their work
-    problem.record(ensemble.start_reduced_rank(0, 0, best_ridge, problem.control))
+    problem.record(ensemble.polish_reduced_rank(best_ridge, problem.control))
     return best_ridge
 
 
 def _grow(problem: Problem, limit: int, ridge: float) -> None:
     ensemble = problem.ensemble
     for _ in range(limit):
-        saved, before = ensemble.checkpoint(), ensemble.held_out_rows()
+        saved, before = ensemble.checkpoint(), ensemble.held_out().rows
         ensemble.start_reduced_rank(0, 1, ridge, problem.search_control(_SEARCH_ITERATIONS))
-        if not is_improvement(problem, before, ensemble.held_out_rows()):
+        if not is_improvement(problem, before, ensemble.held_out().rows):
             ensemble.restore(saved)
             return

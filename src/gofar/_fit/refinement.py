@@ -1,125 +1,251 @@
-"""Revisits the extracted components together. docs/model.md gives the reasons."""
+"""Proposes whole models, over rank and kind of shrinkage. docs/model.md gives the reasons.
 
-from dataclasses import dataclass
+Nothing here picks the result: `Choice` does. The constants say only where to look, and when looking
+further is not worth its time.
+"""
 
-import numpy as np
+from dataclasses import replace
+from typing import Any
 
 from gofar import _core
+from gofar._fit import leftover
+from gofar._fit.choice import Candidate, Choice, Scored
 from gofar._fit.extraction import Extraction
-from gofar._types import Array
+from gofar._fit.rules import CONCAVE, LASSO, RELAXED, Rule
 
-_CONCAVITY = 0.8  # a score 1.25 times the threshold is not shrunk at all
-_LASSO_MULTIPLE = 0.55  # the lasso shrinks all that it keeps, so it starts from a lower threshold
-_STEP = 1.2  # between the thresholds that are tried
-_MOST_STEPS = 12
+# Where each search starts: about the middle of what the folds choose on real and simulated data.
+_TIGHT, _LOOSE, _LASSO_START, _DENSE_START = 1.2, 0.3, 0.45, 0.7
+_CONVINCING = 3.0  # standard errors: the tight start, where predictors are few
+_STEP, _CONVEX_STEP = 1.2, 1.3  # between levels; a long walk lengthens its steps
+_MOST_STEPS = 8
 _SWEEPS = 6  # for each candidate; the next one goes on from there
-# Standard errors of held-out gain: to take a denser fit, to give up on the sparse kind without
-# tuning it, and to keep a component of the sparse kind, where a weak one is usually a remnant.
-_DENSER, _HOPELESS, _NO_REMNANT = 1.0, 4.0, 1.5
-
-
-@dataclass(frozen=True)
-class _Rule:
-    multiple: float  # of the default thresholds
-    concavity: float
-
-
-@dataclass(frozen=True)
-class _Candidate:
-    rule: _Rule
-    saved: _core.Checkpoint
-    losses: Array  # of the held-out rows
+_HOPELESS = 3.0  # standard errors behind, from which a kind is not tuned
 
 
 class Refinement:
-    """Runs an extraction, then tunes one joint refit of all its components."""
+    """Goes from sparse kinds of factor to dense ones, for as long as the folds lead that way."""
 
-    def __init__(self, extraction: Extraction) -> None:
-        self.extraction, self.problem = extraction, extraction.problem
+    def __init__(self, extraction: Extraction, choice: Choice) -> None:
+        self.extraction, self.problem, self.choice = extraction, extraction.problem, choice
         self.ensemble = extraction.ensemble
-        # For predictors and for outcomes: a little under the largest score of pure noise.
-        self._thresholds = np.maximum(1.5, np.sqrt(2 * np.log(self.problem.shape)) - 0.5)
+        self._caps = extraction.plan.tuning.caps(self.problem)
+        self._held: Candidate | None = None  # the one that the ensemble holds, if any
 
-    def run(self) -> dict[str, float] | None:
-        """Returns the rule that was chosen, or None if there is no component."""
-        extraction = self.extraction
-        extraction.run(attempts=1)
-        if extraction.rank == 0 and not extraction.add_one():
-            return None
-        rule = self._search()
-        self._prune(rule)
-        # With the shrinkage gone, a component that was missed stands out more.
-        while (rank := extraction.rank) > 0 and extraction.add_one():
-            self._refit(rule)
-            self._prune(rule)
-            if extraction.rank <= rank:
+    def run(self) -> Candidate:
+        """Leaves the ensemble at the chosen model."""
+        choice = self.choice
+        self.extraction.run(attempts=1)
+        concave, level = self._concave()
+        lasso = self._lasso(concave, level)
+        sparse = choice.best
+        self._lower_ranks(sparse)
+        if all(cap >= size for cap, size in zip(self._caps, self.problem.shape, strict=True)):
+            if 0 < sparse.rank < self.extraction.limit:
+                self._go_to(sparse)
+                if leftover.measure(self.problem).pooled > 2:
+                    self._dense(sparse, _DENSE_START)
+            # Where a few strong effects give nearly all the gain, the factors are not dense.
+            if level < 1 or concave.merit <= 0.9 * sparse.merit:
+                self._dense(choice.null, min(_DENSE_START, 2 * _rule(lasso).multiple))
+        if choice.best is not sparse:
+            self._lower_ranks(choice.best)
+        chosen = self._simplify()
+        self._go_to(chosen)
+        return chosen
+
+    def _concave(self) -> tuple[Candidate, float]:
+        """The best of this kind, and how far below their usual levels the others should start."""
+        # A predictor that its neighbours hide enters under a low threshold, and then holds its own.
+        loose = self._refit(Rule(CONCAVE, _LOOSE))
+        usual, _ = Rule(CONCAVE, 1.0).thresholds(self.problem.shape)
+        tight = self._refit(Rule(CONCAVE, max(_TIGHT, _CONVINCING / usual)))
+        best = max(tight, loose, key=_merit)
+        for _ in range(_MOST_STEPS):
+            if loose.rank == 0 or self.choice.is_behind(loose, self.choice.best, 1):
                 break
-        final = self._polish(rule)
-        on_predictors, on_outcomes = final.multiple * self._thresholds
-        return {
-            "predictor_threshold": float(on_predictors),
-            "outcome_threshold": float(on_outcomes),
-            "concavity": final.concavity,
-        }
+            self._go_to(loose)
+            earlier, loose = loose, self._refit(_rule(loose).scaled(_LOOSE))
+            best = max(best, loose, key=_merit)
+            if loose.nonzeros <= earlier.nonzeros:
+                break
+        best = self._improve(self._tune_level(best))
+        is_lower = best.merit > 0 and self.choice.is_behind(tight, best, 1)
+        return best, min(1.0, _rule(best).multiple) ** 0.5 if is_lower else 1.0
 
-    def _prune(self, rule: _Rule) -> None:
-        self.extraction.prune(lambda: self._refit(rule), _NO_REMNANT if rule.concavity else 1)
+    def _lasso(self, concave: Candidate, level: float) -> Candidate:
+        self._go_to(concave, rescale=True)
+        lasso = self._refit(Rule(LASSO, _LASSO_START * level))
+        if level**2 > _LOOSE and self.choice.is_behind(lasso, self.choice.best, _HOPELESS):
+            return lasso
+        lasso = self._improve(self._tune_level(lasso))
+        if lasso.rank:
+            self._go_to(lasso)
+            relaxed = self._refit(Rule(RELAXED, _rule(lasso).multiple * _CONVEX_STEP))
+            if not self.choice.is_behind(relaxed, lasso, 1):
+                self._tune_level(relaxed)
+        return lasso
 
-    def _search(self) -> _Rule:
-        """A few strong effects are best left unshrunk; many weak ones predict better shrunk."""
-        shrunk = self._try(_Rule(_LASSO_MULTIPLE, 0.0))
-        best = self._try(_Rule(1.0, _CONCAVITY))
-        if not self._beats(shrunk, best, _HOPELESS):
-            best = self._walk(best)
-        if self._beats(shrunk, best, 0):
-            shrunk = self._walk(shrunk)
-            if self._beats(shrunk, best, _DENSER):
-                best = shrunk
-        self.ensemble.restore(best.saved)
-        return best.rule
+    def _dense(self, base: Candidate, level: float) -> None:
+        """Adds dense components, if the first can keep up with the best model of its rank."""
+        self._go_to(base, rescale=True)
+        rule = replace(base.rule or Rule(LASSO, 1.0), dense_level=level)
+        self._start(rule, self.ensemble.screen()[0])
+        first = self._refit(rule)
+        if first.dense_rank == 0:
+            return
+        first = self._tune_level(first)
+        rival = max((one for one in self.choice.seen if one.rank <= first.rank), key=_merit)
+        if first.gain > base.gain and not self.choice.is_behind(first, rival, 1):
+            self._improve(first)
 
-    def _walk(self, first: _Candidate) -> _Candidate:
-        """Lower the threshold while that clearly helps, or else raise it while that helps."""
+    def _simplify(self) -> Candidate:
+        """Proposes smaller models, for as long as ``selection`` takes them."""
+        chosen, earlier = self.choice.chosen(), None
+        while self.choice.selection != "min" and chosen.rank and chosen is not earlier:
+            self._go_to(chosen)
+            self._refit(_rule(chosen).scaled(_CONVEX_STEP))
+            self._without_weakest(chosen)
+            chosen, earlier = self.choice.chosen(), chosen
+            if chosen.nonzeros >= earlier.nonzeros:
+                break
+        return chosen
+
+    def _improve(self, best: Candidate) -> Candidate:
+        """Tunes the rank and the level in turn."""
+        for _ in range(2):
+            other = self._tune_rank(best)
+            if other is best:
+                break
+            best = self._tune_level(other)
+            if best is other:
+                break
+        return best
+
+    def _tune_level(self, first: Candidate) -> Candidate:
         best = first
-        for step, errors in ((1 / _STEP, _DENSER), (_STEP, 0.0)):
-            for _ in range(_MOST_STEPS):
-                self.ensemble.restore(best.saved)
-                candidate = self._try(_Rule(best.rule.multiple * step, best.rule.concavity))
-                if not self._beats(candidate, best, errors):
+        steps = (1 / _CONVEX_STEP, _CONVEX_STEP) if _rule(first).is_convex else (_STEP, 1 / _STEP)
+        for step in steps if first.rank else ():
+            for taken in range(_MOST_STEPS):
+                self._go_to(best)
+                other = self._refit(_rule(best).scaled(step ** (1.5 ** max(0, taken - 1))))
+                is_alike = other.rank and bool(other.dense_rank) == bool(best.dense_rank)
+                if not (is_alike and _improves(other, best)):
                     break
-                best = candidate
+                best = other
             if best is not first:
                 break
         return best
 
-    def _try(self, rule: _Rule) -> _Candidate:
-        self._refit(rule)
-        return _Candidate(rule, self.ensemble.checkpoint(), self.ensemble.held_out_rows())
+    def _tune_rank(self, first: Candidate) -> Candidate:
+        best = first
+        while best.rank < self.extraction.limit and (larger := self._with_another(best)):
+            best = larger
+        if best is not first and _rule(best).is_convex:
+            self._go_to(best)
+            best = self._refit(_rule(best))
+        while 1 < best.rank <= first.rank:
+            smaller = self._without_weakest(best)
+            if smaller.merit < best.merit:
+                break
+            best = smaller
+        return best
 
-    def _beats(self, challenger: _Candidate, holder: _Candidate, errors: float) -> bool:
-        gain, error = self.problem.folds.gain(holder.losses, challenger.losses)
-        return gain > errors * error + 0.05  # less is the noise of stopping early
+    def _with_another(self, base: Candidate) -> Candidate | None:
+        """A better model with one more component, from either lead, if there is one."""
+        rule = _rule(base)
+        self._go_to(base)
+        broad, sharp = self.ensemble.screen()
+        for leads in (broad,) if rule.dense_level else (broad, sharp):
+            self._go_to(base)
+            self._start(rule, leads)
+            if len(self.problem.live_components()) > base.rank:
+                # Under a convex penalty a start is nearly the joint fit, which can wait.
+                larger = self._refit(rule, jointly=not rule.is_convex)
+                if larger.rank > base.rank and larger.merit > base.merit:
+                    return larger
+        return None
 
-    def _for_core(self, rule: _Rule) -> _core.ScoreRule:
-        on_predictors, on_outcomes = rule.multiple * self._thresholds
-        return _core.ScoreRule(on_predictors, on_outcomes, rule.concavity)
+    def _without_weakest(self, base: Candidate) -> Candidate:
+        self._go_to(base)
+        self.ensemble.drop_weakest(self._control(_rule(base)))
+        return self._refit(_rule(base))
 
-    def _refit(self, rule: _Rule) -> None:
+    def _lower_ranks(self, top: Candidate) -> None:
+        self._go_to(top)
+        self._held = None
+        self.choice.consider_lower_ranks(top)
+
+    def _go_to(self, candidate: Candidate, rescale: bool = False) -> None:
+        """With ``rescale``, the variances become those that the best model leaves in the folds."""
+        if self._held is not candidate:
+            self.ensemble.restore(candidate.state)
+        self._held = None if rescale else candidate
+        if rescale:
+            self.ensemble.set_scales(self.choice.best.scales)
+
+    def _control(self, rule: Rule) -> _core.Control:
+        return self.problem.search_control(_SWEEPS, fit_dispersion=not rule.is_convex)
+
+    def _start(self, rule: Rule, leads: _core.Leads) -> None:
+        self._held = None
+        if rule.is_convex:
+            core = rule.for_core(self.problem.shape)
+            self.ensemble.start_from(leads, rule.dense_level > 0, core, self._control(rule))
+        else:
+            self.extraction.start_sparse(leads)
+
+    def _is_over_caps(self) -> bool:
+        return any(u > self._caps[0] or v > self._caps[1] for u, v in self.ensemble.supports())
+
+    def _refit(self, rule: Rule, jointly: bool = True) -> Candidate:
+        """Proposes the present components under a rule, raised if need be to meet the caps."""
         self.problem.report("refining")
-        self.ensemble.refit(self._for_core(rule), self.problem.search_control(_SWEEPS))
+        if jointly and self.extraction.rank:
+            self.ensemble.refit(rule.for_core(self.problem.shape), self._control(rule))
+        while self._is_over_caps():  # in the end, no outcome passes its threshold
+            rule = rule.scaled(_STEP)
+            self.ensemble.refit(rule.for_core(self.problem.shape), self._control(rule))
+        while len(self.problem.live_components()) < self.extraction.rank:
+            self.ensemble.drop_weakest(self._control(rule))
+        self._held = self.choice.consider(rule)
+        return self._held
 
-    def _polish(self, rule: _Rule) -> _Rule:
-        """Solve the fit to all the data in full, raising its thresholds to meet the caps."""
-        caps = self.extraction.plan.tuning.caps(self.problem)
-        for _ in range(200):  # unpenalised predictors can exceed a cap at any threshold
-            progress = self.ensemble.polish(self._for_core(rule), self.problem.control)
-            if any(u > caps[0] or v > caps[1] for u, v in self.ensemble.supports()):
-                rule = _Rule(1.05 * rule.multiple, rule.concavity)
-            elif not progress.converged and rule.concavity > _CONCAVITY / 2:
+    def polish(self, chosen: Candidate) -> dict[str, Any] | None:
+        """Solves the fit to all the data in full, and describes its rule."""
+        self.problem.converged = True  # the paths' fits have been replaced
+        if chosen.rank == 0:
+            return None
+        rule, shape = _rule(chosen), self.problem.shape
+        control = self.problem.final_control(fit_dispersion=not rule.is_convex)
+        while True:
+            progress = self.ensemble.polish(rule.for_core(shape), control)
+            if self._is_over_caps():
+                rule = rule.scaled(1.05)
+            elif not progress.converged and rule.kind.concavity > CONCAVE.concavity / 2:
                 # A coefficient at the threshold can jump in and out; a gentler rule lets it settle.
-                rule = _Rule(rule.multiple, 0.7 * rule.concavity)
+                rule = replace(rule, kind=replace(rule.kind, concavity=0.7 * rule.kind.concavity))
             else:
                 break
-        self.problem.converged = True  # the paths' fits have been replaced
         self.problem.record(progress)
-        return rule
+        on_predictors, on_outcomes = rule.thresholds(shape)
+        return {
+            "kind": chosen.kind,
+            "predictor_threshold": on_predictors,
+            "outcome_threshold": on_outcomes,
+            "concavity": rule.kind.concavity,
+            "dense_level": rule.dense_level if chosen.dense_rank else 0.0,
+        }
+
+
+def _rule(candidate: Scored) -> Rule:
+    assert candidate.rule is not None  # only rank 0 has none, and nothing is refitted from it
+    return candidate.rule
+
+
+def _merit(candidate: Scored) -> float:
+    return candidate.merit
+
+
+def _improves(one: Scored, other: Scored) -> bool:
+    """Less than this is the noise of stopping early."""
+    return one.merit > other.merit + 0.05 + 1e-3 * abs(other.gain)

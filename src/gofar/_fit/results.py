@@ -1,20 +1,50 @@
 """A finished problem as the attributes of a fitted estimator."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from gofar import _core
 from gofar._families import family_named
+from gofar._fit.effects import Effects
 from gofar._fit.problem import Problem
 from gofar._input import arrays
+from gofar._input.data import Rows
 from gofar._types import Array
 
+# What a fit has only if its procedure says so.
+OPTIONAL = dict.fromkeys(("candidates_", "leftover_", "wild_values_", "predictor_limits_"))
 
-def attributes(problem: Problem, direct: _core.MarginalFit | None = None) -> dict[str, Any]:
-    """``direct`` is a stage fitted on top of the factors; it has its own β and Φ."""
+
+def theta(fit: Mapping[str, Any], rows: Rows) -> Array:
+    """The linear predictor, from a fit's attributes."""
+    values = arrays.product(rows.X, fit["U_"]) * fit["d_"] @ fit["V_"].T + fit["intercept_"]
+    for name in ("direct_coef_", "background_coef_"):
+        if fit[name] is not None:
+            values += arrays.product(rows.X, fit[name].T)
+    if rows.controls.size:
+        values += rows.controls @ fit["control_coef_"].T
+    if rows.offset.size:
+        values += rows.offset
+    return values
+
+
+def coefficients_of(fit: Mapping[str, Any], predictors: slice | list[int]) -> Array:
+    """Some columns of ``coef_``."""
+    values = (fit["U_"][predictors] * fit["d_"] @ fit["V_"].T).T
+    if fit["direct_coef_"] is not None:
+        values += fit["direct_coef_"][:, predictors].toarray()
+    if fit["background_coef_"] is not None:
+        values += fit["background_coef_"][:, predictors]
+    return values
+
+
+def attributes(problem: Problem, effects: Effects | None = None) -> dict[str, Any]:
     data = problem.data
     A, B = problem.factors()
+    if effects is not None:
+        B = (B.T * effects.factor_weights).T
+        A, B = A[:, B.any(axis=0)], B[:, B.any(axis=0)]
     factors = A if data.X is None else arrays.product(data.X, A)
     shares = data.weights / data.weights.sum()
     spread = np.sqrt(shares @ (factors - shares @ factors) ** 2)
@@ -29,20 +59,29 @@ def attributes(problem: Problem, direct: _core.MarginalFit | None = None) -> dic
     shift = B @ (problem.centre @ A)
     beta, dispersion = problem.ensemble.beta(), problem.ensemble.dispersion()
     if data.X is None:  # each row has its own scores, so the training residuals are far too small
-        dispersion = problem.ensemble.held_out_dispersion()
+        dispersion = _held_out_variances(problem, dispersion)
+    if effects is not None and effects.background is not None:  # the factors were reweighted
+        beta, dispersion = _controls_beside(problem, factors @ B.T - shift)
     intercept, slopes = problem.baseline(beta, shift)
     explained = _explained(problem, factors, B, intercept, slopes, problem.dispersion(dispersion))
-    effects = None
-    if direct is not None:
-        problem.record(direct.progress)
-        effects, dispersion = problem.direct_effects(direct), direct.dispersion
-        intercept, slopes = problem.baseline(direct.beta, shift + effects @ problem.centre)
-    return {
+    if effects is not None:
+        total = factors @ B.T
+        for part in (effects.direct, effects.background):
+            if part is not None:
+                total += arrays.product(data.X, part.T)
+                shift = shift + part @ problem.centre
+        beta, dispersion = _controls_beside(problem, total - shift)
+        intercept, slopes = problem.baseline(beta, shift)
+    standard = ((factors - shares @ factors) * (sign / spread))[:, order]
+    return OPTIONAL | {
         "rank_": len(order),
         "U_": (A * (sign / spread))[:, order] + 0.0,  # adding zero turns -0.0 into 0.0
         "d_": (spread * length)[order],
         "V_": (B * (sign / length))[:, order] + 0.0,
-        "direct_coef_": effects,
+        "direct_coef_": None if effects is None else effects.direct,
+        "background_coef_": None if effects is None else effects.background,
+        "factor_correlation_": (standard.T * shares) @ standard,
+        "cv_score_": _cv_score(problem, effects, dispersion),
         "intercept_": intercept,
         "control_coef_": slopes,
         "dispersion_": problem.dispersion(dispersion),
@@ -54,6 +93,38 @@ def attributes(problem: Problem, direct: _core.MarginalFit | None = None) -> dic
         "n_iter_": problem.iterations,
         "converged_": problem.converged,
     }
+
+
+def _controls_beside(problem: Problem, centred: Array) -> tuple[Array, Array]:
+    """The core's β and Φ, given X C about the predictors' centres, in the user's units."""
+    in_core_units = np.asfortranarray(centred / problem.units.scale)
+    return problem.ensemble.fit_controls_beside(in_core_units, problem.control)
+
+
+def _cv_score(problem: Problem, effects: Effects | None, dispersion: Array) -> Array | None:
+    """NaN for an outcome whose held-out entries the controls leave nothing of."""
+    if problem.null_held_out is None:
+        return None
+    held_out = problem.ensemble.held_out_theta() if effects is None else effects.held_out
+    scores = np.full(len(dispersion), np.nan)
+    for k, name in enumerate(problem.data.schema.outcomes.families):
+        family, y = family_named(name), problem.units.Y[:, k]
+        rows = ~np.isnan(y + held_out[:, k])
+        means = family.mean(np.array([held_out[rows, k], problem.null_held_out[rows, k]]))
+        with np.errstate(over="ignore"):
+            fitted, null = (
+                family.deviance(y[rows], means, dispersion[k]) @ problem.folds.weights[rows]
+            )
+        if null > 0 and k not in problem.units.constant:
+            scores[k] = 1 - fitted / null
+    return scores
+
+
+def _held_out_variances(problem: Problem, dispersion: Array) -> Array:
+    if not (isinstance(rule := problem.setup.dispersion, str) and rule == "per_outcome"):
+        return dispersion
+    squares = problem.ensemble.held_out().misfits
+    return np.where(problem.units.gaussian & (squares > 0), squares, dispersion)
 
 
 def _explained(

@@ -54,9 +54,14 @@ class Data(Rows):
     def _predictor_bytes(self) -> int:
         return int(self.X.data.nbytes if sparse.issparse(self.X) else np.asarray(self.X).nbytes)
 
+    @property
+    def is_small(self) -> bool:
+        """Whether X may be copied."""
+        return self._predictor_bytes() <= _LARGEST_COPY
+
     def subset(self, rows: Array) -> "Data":
         """A large X is not copied: the other rows get no weight."""
-        if self._predictor_bytes() > _LARGEST_COPY:
+        if not self.is_small:
             return replace(self, weights=self.weights * np.bincount(rows, minlength=len(self.Y)))
         X = self.X[rows]
         return replace(

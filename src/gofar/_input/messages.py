@@ -9,7 +9,8 @@ from contextvars import ContextVar
 import numpy as np
 
 _MOST_NAMES = 8
-_silent = ContextVar("silent", default=False)
+Said = list[tuple[str, type[Warning]]]
+_deferred: ContextVar[Said | None] = ContextVar("deferred", default=None)
 
 
 def listed(items: Iterable[object]) -> str:
@@ -26,18 +27,20 @@ def columns(positions: Iterable[int], names: Sequence[str] | None) -> str:
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
-    """Drop this package's warnings in this thread; the filters of ``warnings`` are global."""
-    token = _silent.set(True)
+def deferred() -> Iterator[Said]:
+    """Collect this package's warnings in this thread; the filters of ``warnings`` are global."""
+    said: Said = []
+    token = _deferred.set(said)
     try:
-        yield
+        yield said
     finally:
-        _silent.reset(token)
+        _deferred.reset(token)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the first caller outside this package."""
-    if _silent.get():
+    if (said := _deferred.get()) is not None:
+        said.append((message, category))
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "gofar":

@@ -90,7 +90,16 @@ _RULES: dict[str, Rule] = {
     "n_subsamples": _COUNT,
     "fraction": (lambda value: _is_number(value) and 0 < value < 1, "between 0 and 1"),
     **dict.fromkeys(
-        ("refine", "direct_effects", "standardize", "fit_intercept", "impute_predictors"), _FLAG
+        (
+            "refine",
+            "direct_effects",
+            "background",
+            "robust",
+            "standardize",
+            "fit_intercept",
+            "impute_predictors",
+        ),
+        _FLAG,
     ),
 }
 

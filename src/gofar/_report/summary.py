@@ -1,6 +1,7 @@
 """A fitted model, described for a reader."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from html import escape
 from itertools import zip_longest
@@ -8,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from gofar._input import messages
 from gofar._report import tables
 from gofar._types import Array
 
 _MOST_OUTCOMES = 50
+_HIGH_CORRELATION = 0.7  # two factors then share half of their variance
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,8 @@ def summarise(model: Any, top: int) -> Summary:
     if model.direct_coef_ is not None:
         sections.append(_direct_effects(model, 2 * top))
     sections.append(_outcomes(model))
+    if notes := [*_missed_signal(model), *_correlated_factors(model), *_left_out(model)]:
+        sections.insert(1, _Section("\n".join(notes)))
     summary = Summary("\n\n".join(section.text() for section in sections))
     summary._html = "".join(section.html() for section in sections)
     return summary
@@ -81,11 +86,57 @@ def _overview(model: Any) -> _Section:
     if hasattr(model, "transform"):
         state = f"Rank {model.rank_}{': no factor was found' * (model.rank_ == 0)}. {state}"
     lines.append(state)
+    if model.background_coef_ is not None:
+        count = int(model.background_coef_.any(axis=1).sum())
+        lines.append(
+            f"Background: small effects of all the predictors, on {_counted(count, 'outcome')}."
+        )
+    if model.cv_score_ is not None and not np.isnan(model.cv_score_).all():
+        lines.append(
+            f"Cross-validated deviance explained: {np.nanmean(model.cv_score_):.1%} in the mean."
+        )
     if model.rank_ or model.direct_coef_ is not None:
         lines.append(
             "Weights are per standard deviation. Estimates come after selection: no p-values."
         )
     return _Section("\n".join(lines))
+
+
+def _missed_signal(model: Any) -> Iterator[str]:
+    if not hasattr(model, "background"):
+        return
+    options = {
+        "single": ("direct_effects", "single predictors", "effects on one outcome each"),
+        "diffuse": ("background", "many predictors together", "many small effects"),
+    }
+    unused = {kind: texts for kind, texts in options.items() if not getattr(model, texts[0])}
+    if model.rank_ == 0:
+        tries = " or ".join(f"{option}=True for {use}" for option, _, use in unused.values())
+        yield "Rank 0 does not show that X is unrelated to y." + f" Try {tries}." * bool(tries)
+    for kind, (option, source, _) in unused.items() if model.leftover_ else ():
+        if len(names := model.outcome_names_[model.leftover_[kind]]):
+            yield (
+                f"The factors leave signal from {source} in {messages.listed(names)}. "
+                f"Try {option}=True{', or a larger max_rank' * (model.rank_ == model.max_rank)}."
+            )
+
+
+def _correlated_factors(model: Any) -> Iterator[str]:
+    if model.factor_correlation_ is None:
+        return
+    upper = np.triu(model.factor_correlation_, 1)
+    high = np.argwhere(np.abs(upper) >= _HIGH_CORRELATION)
+    pairs = sorted(map(tuple, high), key=lambda pair: -abs(upper[pair]))
+    if pairs:
+        shown = ", ".join(f"{k} and {m} ({upper[k, m]:.2f})" for k, m in pairs[:3])
+        more = f", and {_counted(len(pairs) - 3, 'more pair')}" * (len(pairs) > 3)
+        yield f"Highly correlated factors: {shown}{more}. Read them together, not one by one."
+
+
+def _left_out(model: Any) -> Iterator[str]:
+    for argument, places in (model.wild_values_ or {}).items():
+        if len(places):
+            yield f"Left out: {_counted(len(places), 'wild value')} of {argument} (wild_values_)."
 
 
 def _leading(names: Array, values: Array, top: int) -> list[tuple[str, str]]:
@@ -121,11 +172,13 @@ def _direct_effects(model: Any, top: int) -> _Section:
 
 def _outcomes(model: Any) -> _Section:
     """Past the first rows, only the outcomes whose coding the reader cannot guess."""
+    scores = np.full(len(model.family_), np.nan) if model.cv_score_ is None else model.cv_score_
     rows = tuple(
         (
             name,
             model.family_[k],
             f"{model.missing_share_[k]:.0%}",
+            "" if np.isnan(scores[k]) else f"{scores[k]:.1%}",
             "" if model.dispersion_[k] == 1 else f"{model.dispersion_[k]:.3g}",
             f"1 = {levels[1]}" if levels else "",
         )
@@ -135,6 +188,9 @@ def _outcomes(model: Any) -> _Section:
         if k < _MOST_OUTCOMES or levels
     )
     if hidden := len(model.family_) - len(rows):
-        rows += ((f"({hidden} more)", "", "", "", ""),)
+        rows += ((f"({hidden} more)", "", "", "", "", ""),)
+    scored = "" if model.cv_score_ is None else "cv score"
     coding = "coding" if any(model.outcome_levels_) else ""
-    return _Section("Outcomes", ("outcome", "family", "missing", "dispersion", coding), rows)
+    return _Section(
+        "Outcomes", ("outcome", "family", "missing", scored, "dispersion", coding), rows
+    )

@@ -9,8 +9,17 @@ from gofar._input import messages
 from gofar._storage import archive, values
 from gofar._types import Array
 
-# A change to what is stored needs a new version, and a step in `load` that upgrades the old one.
-FORMAT_VERSION = 1
+# A change to what is stored needs a new version, and a step in `_upgrade`.
+FORMAT_VERSION = 2
+ADDED_IN_VERSION_2 = (
+    "background_coef_",
+    "candidates_",
+    "cv_score_",
+    "factor_correlation_",
+    "leftover_",
+    "predictor_limits_",
+    "wild_values_",
+)
 _ESTIMATORS = ("GOFAR", "MixedRRR", "MarginalGLM", "CoSparsePCA")
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -82,10 +91,16 @@ def _rebuild(document: dict[str, Any], reader: archive.Reader) -> Any:
     )
     if stray := [n for n in fitted if n != "_schema" and (n[0] == "_" or not n.endswith("_"))]:
         raise ValueError(f"it sets {messages.listed(stray)}")
+    _upgrade(document["version"], fitted)
     model = getattr(gofar, document["estimator"])(**parameters)
     vars(model).update(fitted)
     _check_shapes(model)
     return model
+
+
+def _upgrade(version: int, fitted: dict[str, Any]) -> None:
+    if version < 2:  # these were not measured, and cannot be without the training rows
+        fitted |= dict.fromkeys(ADDED_IN_VERSION_2)
 
 
 def _check_shapes(model: Any) -> None:
@@ -98,8 +113,13 @@ def _check_shapes(model: Any) -> None:
         "dispersion_": (q,),
         "control_coef_": (q, len(model.control_names_)),
     }
-    if model.direct_coef_ is not None:
-        shapes["direct_coef_"] = (q, p)
+    optional = {
+        "direct_coef_": (q, p),
+        "background_coef_": (q, p),
+        "cv_score_": (q,),
+        "factor_correlation_": (rank, rank),
+    }
+    shapes |= {name: shape for name, shape in optional.items() if getattr(model, name) is not None}
     for name, shape in shapes.items():
         if getattr(model, name).shape != shape:
             raise ValueError(f"{name} has shape {getattr(model, name).shape}, and not {shape}")

@@ -1,6 +1,4 @@
-#include "penalty/penalty.hpp"
-
-#include "model/rotation.hpp"
+#include "penalty/elastic_net.hpp"
 
 namespace gofar {
 namespace {
@@ -19,18 +17,6 @@ double weighted_l1(const Vector& b, const Vector& weights) {
     if (b[k] != 0) sum += weights[k] * std::abs(b[k]);
   }
   return sum;
-}
-
-// The precision of a prior with standard deviation 10 on each standardised entry of C. It matters
-// only where the data set no bound, as for a separable outcome.
-constexpr double weak_prior = 0.01;
-
-// The precision of a normal prior as wide as the non-zero values themselves. It takes back the
-// inflation of a maximum-likelihood fit.
-template <class Values>
-double empirical_ridge(const Values& values) {
-  const double squares = squared_norm(values);
-  return squares > 0 ? static_cast<double>(count_nonzero(values)) / squares : 0;
 }
 
 }  // namespace
@@ -96,54 +82,25 @@ AdaptiveElasticNet::Entry AdaptiveElasticNet::steepest_entry(const Model& model)
     if (pull > best[j].lambda) best[j] = {j, k, pull};
   };
   if (2 * length(candidates_) > problem.predictors()) {
-    x.for_cross_blocks(model.residual, [&](Range range, const Matrix& product) {
+    x.for_cross_blocks(model.residual(), [&](Range range, const Matrix& product) {
       for (Index k = 0; k < q; ++k) {
         for (Index j = range.first; j < range.last; ++j)
           consider(j, k, product[k][j - range.first]);
       }
     });
   } else {
-    const Residuals residuals(model.residual);
+    const Residuals residuals(model.residual());
     problem.runtime().for_each(length(candidates_), q * x.column_cost(), [&](Index s) {
       const Index j = candidates_[s];
       for (Index k = 0; k < q; ++k) {
         if (std::isinf(outcome_weights_[k])) continue;
-        consider(j, k, x.centred_dot(j, model.residual[k], residuals.sums[k]));
+        consider(j, k, x.centred_dot(j, model.residual()[k], residuals.sums[k]));
       }
     });
   }
   return *std::max_element(best.begin(), best.end(), [](const Entry& one, const Entry& other) {
     return one.lambda < other.lambda;
   });
-}
-
-BlockPenalty ScorePenalty::on_predictors(const Component& component) const {
-  return {problem_.predictor_weights,
-          rule_.predictor_threshold,
-          empirical_ridge(component.a.value),
-          rule_.concavity,
-          true,
-          weak_prior * squared_norm(component.b)};
-}
-
-BlockPenalty ScorePenalty::on_outcomes(const Component& component) const {
-  double squares = 0;
-  for (Index s = 0; s < component.a.size(); ++s)
-    squares += std::pow(component.a.value[s] * problem_.design->spread()[component.a.index[s]], 2);
-  return {nullptr, rule_.outcome_threshold, empirical_ridge(component.b), rule_.concavity,
-          true,    weak_prior * squares};
-}
-
-BlockPenalty Ridge::on_predictors(const Component& component) const {
-  return {problem_.predictor_weights, 0, strength_ * squared_norm(component.b)};
-}
-
-BlockPenalty Ridge::on_outcomes(const Component& component) const {
-  return {nullptr, 0, strength_ * squared_norm(component.a.value)};
-}
-
-void Ridge::balance(Model& model, Range components) const {
-  if (components.size() > 1) orthogonalise(model, components, Orthogonal::coefficients);
 }
 
 }  // namespace gofar

@@ -1,0 +1,188 @@
+#include "search/background.hpp"
+
+#include <cmath>
+
+#include "search/held_out.hpp"
+#include "search/one_outcome.hpp"
+#include "steps/line_search.hpp"
+#include "steps/ridge_step.hpp"
+
+namespace gofar {
+namespace {
+
+// The grid is of the prior's variance of X c, over that of the noise.
+constexpr double least_signal = 0.01, signal_step = 3;
+constexpr int grid_size = 16;
+// Conjugate gradients stop once they gain so small a share of the step's whole gain.
+constexpr double search_reduction = 3e-3, final_reduction = 1e-6;
+constexpr Index batch_bytes = Index{1} << 27;
+
+// One outcome's ridge regression in one model, whose component 1 holds X c.
+struct Regression {
+  Model* model;
+  Vector c;
+  double ridge = 0;
+
+  // Takes column s of `steps`, or as much of it as descends. Returns the size of what was taken,
+  // and by how much the quadratic model misjudged its gain.
+  std::pair<double, double> advance(const RidgeSteps& steps, Index s) {
+    const Problem& problem = model->problem();
+    const ColumnKernels<double>& loops = problem.kernels().float64;
+    const Index n = problem.rows();
+    const double* d = steps.coefficients[s];
+    double slope = 0, bend = 0;  // of the penalty along the step
+    for (Index j = 0; j < length(c); ++j) {
+      if (d[j] == 0) continue;
+      slope += ridge * ridge_weight(problem, j) * c[j] * d[j];
+      bend += ridge * ridge_weight(problem, j) * d[j] * d[j];
+    }
+    Vector moved(steps.factors[s], steps.factors[s] + n);
+    for (Index i = 0; i < problem.controls.count; ++i)
+      loops.add(problem.controls[i], 0, steps.free[s][i], nullptr, moved.data(), n);
+    const double size = loops.moments(moved.data(), 0, model->curvature()[0], n).second + bend;
+
+    const Estimate start = model->estimate();
+    const double before = model->totals(0).loss;
+    double taken = 0;
+    const auto after = [&] { return model->totals(0).loss + taken * (slope + 0.5 * taken * bend); };
+    const auto go = [&](double step) {
+      taken = step;
+      model->edit([&](Estimate& estimate) {
+        estimate = start;
+        if (step == 0) return;
+        loops.add(steps.factors[s], 0, step, nullptr, estimate.components[1].z.data(), n);
+        for (Index i = 0; i < problem.controls.count; ++i)
+          estimate.beta[0][i] += step * steps.free[s][i];
+      });
+    };
+    backtrack(size, 0, go, [&](double) { return descends(after(), before, std::abs(before)); });
+    if (taken == 0) return {0, 0};
+    loops.add(d, 0, taken, nullptr, c.data(), length(c));
+    return {taken * size, std::abs(size - 2 * (before - after()))};
+  }
+};
+
+// Newton's method on all of them at once. A search ends when the quadratic model was accurate.
+Progress solve(const Problem& problem, std::vector<Regression*> active, const Control& control) {
+  Index iteration = 0;
+  for (; !active.empty() && iteration < control.max_iterations; ++iteration) {
+    std::vector<RidgeSystem> systems;
+    for (const Regression* one : active) {
+      const Model& model = *one->model;
+      const double enough = control.smallest_step(model) / model.precision(0);
+      systems.push_back(
+          {model.residual()[0], model.curvature()[0], one->c.data(), one->ridge, 0.1 * enough});
+    }
+    const RidgeSteps steps = ridge_steps(problem, problem.controls, systems,
+                                         control.searching ? search_reduction : final_reduction);
+    problem.runtime().for_each(
+        length(active), problem.outcome_cost() + 4 * problem.predictors(), [&](Index s) {
+          const auto [size, surprise] = active[s]->advance(steps, s);
+          if (size <= 10 * systems[s].negligible || (control.searching && surprise <= 0.1 * size))
+            active[s] = nullptr;
+        });
+    active.erase(std::remove(active.begin(), active.end(), nullptr), active.end());
+  }
+  return {iteration, active.empty()};
+}
+
+// One outcome's way along the grid, in all the models.
+class Walk {
+ public:
+  Walk(const Models& models, Index k, double* held_out)
+      : problem_(one_outcome(models[0].problem(), k)),
+        models_(one_outcome(models, problem_, k)),
+        held_out_(held_out) {
+    const auto& weights = problem_.predictor_weights;
+    const Index p = problem_.predictors();
+    for (Model& model : models_) {
+      model.rewrite([](std::vector<Component>& all) { all[1].b[0] = 1; });
+      regressions_.push_back({&model, Vector(p)});
+    }
+    const Index penalised =
+        std::count_if(weights, weights + p, [](double w) { return w > 0 && w < infinity; });
+    unit_ =
+        static_cast<double>(penalised) * models_[0].totals(0).curvature / models_[0].row_weight();
+    keep_if_best();
+  }
+
+  void enlist(double signal, std::vector<Regression*>& active) {
+    for (Regression& regression : regressions_) {
+      regression.ridge = unit_ / signal;
+      active.push_back(&regression);
+    }
+  }
+
+  bool keep_if_best() {
+    const Vector rows = held_out(models_).rows;
+    const double loss = std::reduce(rows.begin(), rows.end());
+    if (!(loss < least_loss_)) return false;
+    least_loss_ = loss;
+    best_ = regressions_[0];
+    best_estimate_ = models_[0].estimate();
+    std::copy_n(held_out_theta(models_)[0], problem_.rows(), held_out_);
+    return true;
+  }
+
+  // The fit to all the data, back at its best. Its ridge is 0 if no background helped.
+  Regression& go_back() {
+    models_[0].assign(std::move(best_estimate_));
+    return best_;
+  }
+
+ private:
+  Problem problem_;
+  Models models_;
+  double* held_out_;
+  std::vector<Regression> regressions_;
+  Regression best_{};
+  Estimate best_estimate_;
+  double unit_, least_loss_ = infinity;
+};
+
+Progress fit_batch(const Models& models, Range outcomes, const Control& control,
+                   BackgroundFit& fit) {
+  const Problem& problem = models[0].problem();
+  const Index cost = length(models) * problem.outcome_cost();
+  std::vector<std::unique_ptr<Walk>> walks(outcomes.size());
+  problem.runtime().for_each(outcomes.size(), cost, [&](Index s) {
+    walks[s] = std::make_unique<Walk>(models, outcomes.first + s, fit.held_out[outcomes.first + s]);
+  });
+  Control search = control;
+  search.searching = true;
+  std::vector<Walk*> going;
+  for (const auto& walk : walks) going.push_back(walk.get());
+  for (int t = 0; t < grid_size && !going.empty(); ++t) {
+    std::vector<Regression*> active;
+    for (Walk* walk : going) walk->enlist(least_signal * std::pow(signal_step, t), active);
+    solve(problem, active, search);
+    problem.runtime().for_each(length(going), cost, [&](Index s) {
+      if (!going[s]->keep_if_best()) going[s] = nullptr;
+    });
+    going.erase(std::remove(going.begin(), going.end(), nullptr), going.end());
+  }
+  std::vector<Regression*> best, wanted;
+  for (const auto& walk : walks) {
+    best.push_back(&walk->go_back());
+    if (best.back()->ridge > 0) wanted.push_back(best.back());
+  }
+  const Progress progress = solve(problem, wanted, control);
+  for (Index s = 0; s < outcomes.size(); ++s)
+    std::copy_n(best[s]->c.data(), problem.predictors(), fit.coefficients[outcomes.first + s]);
+  return progress;
+}
+
+}  // namespace
+
+BackgroundFit fit_background(const Models& models, const Control& control) {
+  const Problem& problem = models[0].problem();
+  const Index n = problem.rows(), p = problem.predictors(), q = problem.outcomes();
+  BackgroundFit fit{Matrix(p, q), Matrix(n, q), {}};
+  // About so many vectors are alive for each regression.
+  const Index width = std::max<Index>(1, batch_bytes / (8 * (6 * p + 10 * n) * length(models)));
+  for (Index first = 0; first < q; first += width)
+    fit.progress.include(fit_batch(models, {first, std::min(q, first + width)}, control, fit));
+  return fit;
+}
+
+}  // namespace gofar

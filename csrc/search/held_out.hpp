@@ -1,0 +1,26 @@
+// How well the folds predict the rows that they hold out: the one measure by which whole models are
+// compared.
+#pragma once
+
+#include "model/model.hpp"
+
+namespace gofar {
+
+struct HeldOut {
+  // Each row's weighted loss, summed over the folds that hold it out. It is a negative
+  // log-likelihood, except that
+  //  - a variance, or a Poisson outcome's excess variance, is that of the held-out errors, since a
+  //    fit with many coefficients underrates its own;
+  //  - each outcome's worst row counts as its second worst, so that no single row decides.
+  Vector rows;
+  Vector scales;  // those variances
+  Vector
+      misfits;  // twice each outcome's mean misfit, with every row as it is; 0 if none is held out
+};
+
+HeldOut held_out(const Models& models);
+
+// Each entry's Theta in the last fold that holds it out, or NaN if none does.
+Matrix held_out_theta(const Models& models);
+
+}  // namespace gofar

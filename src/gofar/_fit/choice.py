@@ -1,0 +1,151 @@
+"""The one place where a refined model is chosen. docs/model.md states the criterion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gofar import _core
+from gofar._fit.problem import Problem
+from gofar._fit.rules import Rule
+from gofar._types import Array
+
+# A model's merit is its held-out gain, less these two. Together they are about what the best of a
+# search gains by chance: with X shuffled, rank 0 has the most merit in 99 fits of 100.
+_PRICE = 1.25  # of a factor, times the log of its size and the noise that its outcomes share
+_CAUTION = 0.5  # standard errors of the gain
+# Differences in log-likelihood below this are no evidence, however steady.
+_TRIVIAL = 2.0
+_CLEARLY = 3.0  # standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """A whole model, as the held-out rows saw it."""
+
+    rule: Rule | None  # None if it was not refined
+    rank: int
+    dense_rank: int
+    nonzeros: int
+    rows: Array  # the held-out loss of each
+    scales: list[float]  # the held-out variances
+    gain: float  # over rank 0
+    error: float  # of that gain
+    merit: float
+
+    @property
+    def kind(self) -> str:
+        if self.rank == 0:
+            return "none"
+        if self.rule is None:
+            return "extracted"
+        parts = [self.rule.kind.name] * (self.rank > self.dense_rank)
+        return " + ".join(parts + ["dense"] * (self.dense_rank > 0))
+
+    def is_within(self, other: "Scored") -> bool:
+        return self.rank <= other.rank and self.nonzeros <= other.nonzeros
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate(Scored):
+    """One that the ensemble can go back to."""
+
+    state: _core.Checkpoint
+
+
+class Choice:
+    """Scores the ensemble whenever it is asked to, starting with rank 0, and picks one state."""
+
+    def __init__(self, problem: Problem, selection: str = "min") -> None:
+        self.problem, self.selection = problem, selection
+        self.seen: list[Scored] = []
+        self._contenders: list[Candidate] = []  # states are large, so only these keep theirs
+        self.null = self.consider(None)
+
+    def consider(self, rule: Rule | None) -> Candidate:
+        ensemble = self.problem.ensemble
+        held_out, sizes = (
+            ensemble.held_out(),
+            np.sum(ensemble.supports() or np.empty((0, 2)), axis=1),
+        )
+        rows = held_out.rows
+        gain, error = self.problem.folds.gain(self.seen[0].rows if self.seen else rows, rows)
+        charge = _PRICE * float(np.log1p(sizes) @ ensemble.excess_variances())
+        scored = Scored(
+            rule,
+            len(sizes),
+            ensemble.dense_rank(),
+            int(sizes.sum()),
+            rows,
+            held_out.scales,
+            gain,
+            error,
+            gain - charge - _CAUTION * error if np.isfinite(gain + error) else -np.inf,
+        )
+        candidate = Candidate(**vars(scored), state=ensemble.checkpoint())
+        self.seen.append(scored)
+        self._contenders.append(candidate)
+        self._contenders = [one for one in self._contenders if self._could_win(one)]
+        return candidate
+
+    def consider_lower_ranks(self, top: Candidate) -> None:
+        """``top``, which the ensemble must hold, without its weakest factors."""
+        control = self.problem.search_control(1, fit_dispersion=False)
+        for _ in range(top.rank - 1):
+            self.problem.ensemble.drop_weakest(control)
+            if len(self.problem.live_components()) == len(self.problem.ensemble.supports()):
+                self.consider(top.rule)
+
+    def is_behind(self, one: Scored, other: Scored, errors: float) -> bool:
+        """Whether ``other`` predicts better by so many standard errors of their difference."""
+        gain, error = self.problem.folds.gain(one.rows, other.rows)
+        return gain > errors * error + _TRIVIAL
+
+    @property
+    def best(self) -> Candidate:
+        """The most merit, unless that is clearly worse than the most gain."""
+        worthiest, leader = self._leaders()
+        return leader if self.is_behind(worthiest, leader, _CLEARLY) else worthiest
+
+    def chosen(self) -> Candidate:
+        """The best, or the smallest model that ``selection`` finds adequate beside it."""
+        best = self.best
+        if self.selection == "min":
+            return best
+
+        def is_adequate(one: Candidate) -> bool:
+            _, error = self.problem.folds.gain(one.rows, best.rows)
+            allowed = max(error, best.error) if self.selection == "1se" else error
+            return one.is_within(best) and best.gain - one.gain <= allowed
+
+        return min(filter(is_adequate, self._contenders), key=lambda one: (one.nonzeros, -one.gain))
+
+    def table(self, chosen: Scored) -> dict[str, Array]:
+        seen = self.seen
+        return {
+            "kind": np.array([one.kind for one in seen], dtype=object),
+            "rank": np.array([one.rank for one in seen]),
+            "nonzeros": np.array([one.nonzeros for one in seen]),
+            "gain": np.array([one.gain for one in seen]),
+            "error": np.array([self.problem.folds.gain(one.rows, chosen.rows)[1] for one in seen]),
+            "merit": np.array([one.merit for one in seen]),
+            "chosen": np.array([one.rows is chosen.rows for one in seen]),
+        }
+
+    def _leaders(self) -> tuple[Candidate, Candidate]:
+        sound = [one for one in self._contenders if np.isfinite(one.merit)] or self._contenders
+        return max(sound, key=lambda one: one.merit), max(sound, key=lambda one: one.gain)
+
+    def _could_win(self, one: Candidate) -> bool:
+        if one in self._leaders():
+            return True
+        return self.selection != "min" and not any(
+            other.is_within(one) and other.gain > one.gain for other in self._contenders
+        )
+
+
+def describe_ranks(choice: Choice) -> dict[str, Array]:
+    """The table of a model that was not refined, and of its lower ranks."""
+    final = choice.consider(None)
+    choice.consider_lower_ranks(final)
+    choice.problem.ensemble.restore(final.state)
+    return choice.table(final)

@@ -1,0 +1,134 @@
+"""Keeps a wild value from costing more than its own outcome or predictor.
+
+A value that stands apart is only a suspect. It is left out unless the data explain it: before the
+fit, by an association with the other table, and afterwards, by the fit to the other values.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from gofar._families import family_named
+from gofar._fit import results, suspects
+from gofar._fit.folds import Folds
+from gofar._fit.problem import Problem, Setup, solve
+from gofar._input import messages, wild
+from gofar._input.data import Data, Rows
+from gofar._input.wild import Suspects
+from gofar._types import Array, Matrix
+
+# How much lower a row's deviance must be with its wild predictors than without: five standard
+# deviations, which yes/no outcomes cannot give by agreeing with a wild prediction.
+_FORESEEN = 25.0
+_OPT_OUT = "Correct any that is an error, or pass robust=False to fit the data as given."
+
+Fit = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Verdict:
+    outcomes: list[Suspects] = field(default_factory=list)  # left out
+    predictors: list[Suspects] = field(default_factory=list)  # left out
+    kept: list[Suspects] = field(default_factory=list)  # of predictors
+
+    def size(self) -> int:
+        return sum(len(one.rows) for one in self.outcomes + self.predictors)
+
+
+def fit_contained(
+    data: Data, folds: Folds, setup: Setup, procedure: Callable[[Problem], Fit]
+) -> Fit:
+    """``solve``, without the wild values, and with warnings that name them."""
+
+    def fit_under(verdict: _Verdict) -> Fit:
+        rows = ~suspects.lost_rows(data, verdict.predictors)
+        X = wild.with_medians(data.X, verdict.predictors) if data.is_small else data.X
+        Y = suspects.as_missing(data.Y, verdict.outcomes)
+        contained = replace(data, X=X, Y=Y, weights=data.weights * rows)
+        return solve(contained, folds.only(rows), setup, procedure)
+
+    verdict = _Verdict(*suspects.review(data, folds.weights, setup))
+    with messages.deferred() as said:
+        fit = fit_under(verdict)
+    revised = _without_the_foreseen(data, verdict, fit)
+    if revised.size() < verdict.size():
+        verdict, fit, said = revised, fit_under(revised), []
+    _warn(data, verdict, folds.weights > 0)
+    for message, category in said:
+        messages.warn(message, category)
+    limits = [(one.column, one.median, one.reach) for one in verdict.predictors]
+    return fit | {
+        "missing_share_": np.isnan(data.Y).mean(axis=0),
+        "wild_values_": {"X": wild.places(verdict.predictors), "y": wild.places(verdict.outcomes)},
+        "predictor_limits_": np.array(limits) if limits else None,
+    }
+
+
+def _without_the_foreseen(data: Data, verdict: _Verdict, fit: Fit) -> _Verdict:
+    """Clears the values that a fit without them predicts, or predicts by."""
+    if verdict.size() == 0:
+        return verdict
+    families = [family_named(name) for name in data.schema.outcomes.families]
+    rows = np.unique(wild.places(verdict.outcomes + verdict.predictors)[:, 0])
+
+    def means(X: Matrix) -> Array:
+        theta = results.theta(fit, Rows(X, data.controls[rows], data.offset[rows]))
+        return np.column_stack(
+            [family.mean(t) for family, t in zip(families, theta.T, strict=True)]
+        )
+
+    def deviances(predicted: Array) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            by_outcome = [
+                family.deviance(y, mean, phi) / (1 if family.counts else phi)
+                for family, y, mean, phi in zip(
+                    families, data.Y[rows].T, predicted.T, fit["dispersion_"], strict=True
+                )
+            ]
+            return np.asarray(np.nansum(by_outcome, axis=0))
+
+    among_rows = [replace(one, rows=np.searchsorted(rows, one.rows)) for one in verdict.predictors]
+    as_given, repaired = means(data.X[rows]), means(wild.with_medians(data.X[rows], among_rows))
+    with np.errstate(invalid="ignore"):
+        support = deviances(repaired) - deviances(as_given)
+    cleared = [support[one.rows].sum() > _FORESEEN for one in among_rows]
+    outcomes = []
+    for one in verdict.outcomes:
+        k, place = one.column, np.searchsorted(rows, one.rows)
+        given = families[k].steadied(data.Y[one.rows, k])
+        error = np.abs(given - families[k].steadied(as_given[place, k]))
+        if (strange := error > np.abs(given - one.median) / 2).any():
+            outcomes.append(replace(one, rows=one.rows[strange]))
+    judged = list(zip(verdict.predictors, cleared, strict=True))
+    return _Verdict(
+        outcomes,
+        [one for one, is_cleared in judged if not is_cleared],
+        verdict.kept + [one for one, is_cleared in judged if is_cleared],
+    )
+
+
+def _warn(data: Data, verdict: _Verdict, used: Array) -> None:
+    schema, kept = data.schema, "They are kept, and can decide their columns' effects."
+    labels = schema.predictors.labels()
+    fate = "Each is read as its column's median." if data.is_small else "Those rows are left out."
+    if data.is_small and len(lost := np.flatnonzero(suspects.lost_rows(data, verdict.predictors))):
+        fate += f" Rows with many of them are left out: {messages.listed(lost)}."
+    cases = [
+        (
+            "y",
+            data.Y,
+            schema.outcomes.names,
+            verdict.outcomes,
+            f"Each is read as missing. {_OPT_OUT}",
+        ),
+        ("X", data.X, labels, verdict.predictors, f"{fate} {_OPT_OUT}"),
+        ("X", data.X, labels, verdict.kept, kept),
+    ]
+    if schema.controls is not None:
+        found = wild.in_matrix(data.controls, used)
+        cases.append(("controls", data.controls, schema.controls.labels(), found, kept))
+    for argument, matrix, names, found, outcome in cases:
+        if found:
+            messages.warn(f"{wild.described(argument, matrix, names, found)} {outcome}")

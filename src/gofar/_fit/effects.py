@@ -1,0 +1,82 @@
+"""The effects beside the factors: direct ones, the background, and the weights of all three."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gofar import _core
+from gofar._fit.blend import blend
+from gofar._fit.problem import Problem
+from gofar._fit.tuning import LASSO
+from gofar._types import Array
+
+
+@dataclass(frozen=True)
+class Effects:
+    """In the user's units, except for ``held_out``."""
+
+    held_out: Array  # n × q: each entry's Θ in a fold that holds it out
+    direct: sparse.csr_array | None = None  # q × p
+    background: Array | None = None  # q × p
+    factor_weights: Array | float = 1.0  # one an outcome
+
+
+def direct_effects(problem: Problem, fit: _core.MarginalFit) -> Effects:
+    problem.record(fit.progress)
+    indices, values = zip(*fit.coefficients, strict=True)
+    counts, index = [len(index) for index in indices], np.concatenate(indices)
+    scales = problem.inverse_scale[index] * np.repeat(problem.units.scale, counts)
+    parts = (np.concatenate(values) * scales, index, np.cumsum([0, *counts]))
+    return Effects(fit.held_out, sparse.csr_array(parts, problem.shape[::-1]).sorted_indices())
+
+
+def fit_direct(problem: Problem) -> Effects:
+    problem.report("direct effects")
+    return direct_effects(problem, problem.ensemble.fit_marginal(LASSO.settings(problem)))
+
+
+def _fit_background(problem: Problem) -> Effects:
+    problem.report("background")
+    fit = problem.ensemble.fit_background(problem.control)
+    problem.record(fit.progress)
+    coefficients = fit.coefficients.T
+    coefficients *= problem.inverse_scale
+    coefficients *= problem.units.scale[:, None]
+    return Effects(fit.held_out, background=coefficients)
+
+
+def fit_with_background(problem: Problem, null: _core.Checkpoint, direct: bool) -> Effects:
+    """Each kind of effect is fitted on top of the factors, and in their place, since the factors
+    have already used up some of the noise. The folds then weigh all of these."""
+    ensemble = problem.ensemble
+    stages = [_fit_background, *[fit_direct] * direct]
+    final, factors, scales = (
+        ensemble.checkpoint(),
+        ensemble.held_out_theta(),
+        ensemble.held_out().scales,
+    )
+    on_top = [stage(problem) for stage in stages] if problem.live_components() else []
+    ensemble.restore(null)
+    baseline, alone = ensemble.held_out_theta(), [stage(problem) for stage in stages]
+    ensemble.restore(final)
+
+    parts = [part.held_out - factors for part in on_top] + [
+        part.held_out - baseline for part in alone
+    ]
+    parts.append(factors - baseline)
+    # The plain mean of the whole models: the factors, and each fit.
+    guess = np.array([1] * (len(parts) - 1) + [1 + len(on_top)]) / (len(parts) - (not on_top))
+    weights = blend(problem, baseline, parts, guess, scales)
+
+    fits = list(zip(on_top + alone, weights[:-1, :, None], strict=True))
+    directs = [fit.direct.multiply(w) for fit, w in fits if fit.direct is not None]
+    total = sparse.csr_array(sum(directs[1:], directs[0])).sorted_indices() if direct else None
+    if total is not None:
+        total.eliminate_zeros()
+    return Effects(
+        baseline + sum(part * w for part, w in zip(parts, weights, strict=True)),
+        total,
+        np.asarray(sum(fit.background * w for fit, w in fits if fit.background is not None)),
+        weights[-1],
+    )

@@ -1,0 +1,55 @@
+"""The kinds of shrinkage under which components are refitted together."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gofar import _core
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Of the sparse components."""
+
+    name: str
+    concavity: float  # at 0.8, a score 1.25 times the threshold is not shrunk at all
+    shrinks: bool  # whether a factor's predictors are paid for by a smaller factor
+
+
+CONCAVE = Kind("concave", 0.8, False)  # for a few strong effects
+RELAXED = Kind("relaxed", 0.0, False)  # the lasso's direction, at its full size
+LASSO = Kind("lasso", 0.0, True)  # for many weak effects
+
+
+@dataclass(frozen=True)
+class Rule:
+    kind: Kind
+    multiple: float  # of the default thresholds
+    dense_level: float = 0.0  # the penalty on dense components; 0 where there are none
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether the part that is being tuned has a convex penalty, and so many coefficients.
+
+        Such a fit underrates its own variances, which would undo the penalty: they are held.
+        """
+        return self.dense_level > 0 or self.kind.concavity == 0
+
+    def scaled(self, factor: float) -> "Rule":
+        """With more or less penalty: on the dense components if there are any."""
+        if self.dense_level:
+            return replace(self, dense_level=self.dense_level * factor)
+        return replace(self, multiple=self.multiple * factor)
+
+    def thresholds(self, shape: tuple[int, int]) -> tuple[float, float]:
+        """For predictors and for outcomes, in standard errors."""
+        # A little under the largest score of pure noise.
+        on_predictors, on_outcomes = np.maximum(1.5, np.sqrt(2 * np.log(shape)) - 0.5)
+        # Correlated predictors hide each other, and so need low thresholds. Outcomes do not.
+        least = 1.0 if self.kind.concavity else 0.0
+        return float(self.multiple * on_predictors), float(max(least, self.multiple) * on_outcomes)
+
+    def for_core(self, shape: tuple[int, int]) -> _core.ScoreRule:
+        return _core.ScoreRule(
+            *self.thresholds(shape), self.kind.concavity, self.kind.shrinks, self.dense_level
+        )

@@ -1,0 +1,115 @@
+"""Which wild values to leave out of a first fit, judged by X'Y alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gofar._families import BERNOULLI, family_named
+from gofar._fit.folds import no_folds
+from gofar._fit.problem import Problem, Setup, solve
+from gofar._input import messages, wild
+from gofar._input.data import Data
+from gofar._input.wild import Suspects
+from gofar._types import Array
+
+_MOST_LOST_ROWS = 0.25  # share; wild predictors that would cost more are kept
+_CORRUPT = 0.2  # a row that is wild in this share of its predictors is in doubt throughout
+
+Found = list[Suspects]
+
+
+def review(data: Data, weights: Array, setup: Setup) -> tuple[Found, Found, Found]:
+    """The outcomes' values to leave out, the predictors', and the predictors' to keep."""
+    in_y = _in_outcomes(data, weights > 0)
+    in_x = wild.in_matrix(data.X, weights > 0)
+    in_x = [one for one in in_x if setup.penalty_factor[one.column] < np.inf]
+    if not in_y and not in_x:
+        return [], [], []
+
+    def judge(problem: Problem) -> tuple[Found, Found, Found]:
+        outcomes = [one for one in in_y if not _is_singled_out(problem, one)]
+        return outcomes, *_costly_and_harmless(problem, in_x)
+
+    with messages.deferred():  # the fit itself will give the same warnings
+        without = replace(data, Y=as_missing(data.Y, in_y))
+        return solve(without, no_folds(weights), replace(setup, verbose=0), judge)
+
+
+def as_missing(Y: Array, found: Found) -> Array:
+    if found:
+        Y = np.array(Y, order="F")
+        Y[tuple(wild.places(found).T)] = np.nan
+    return Y
+
+
+def lost_rows(data: Data, found: Found) -> Array:
+    """Marks the rows that go with these values of X. A large X is not copied to change a value."""
+    counts = np.bincount(wild.places(found)[:, 0], minlength=len(data.Y))
+    return counts >= (_corrupt_from(data) if data.is_small else 1)
+
+
+def _corrupt_from(data: Data) -> float:
+    return max(2.0, _CORRUPT * int(data.X.shape[1]))
+
+
+def _in_outcomes(data: Data, used: Array) -> Found:
+    families = [family_named(name) for name in data.schema.outcomes.families]
+    graded = [k for k, family in enumerate(families) if family is not BERNOULLI]
+    table = np.empty((len(used), len(graded)), order="F")
+    for place, k in enumerate(graded):
+        table[:, place] = families[k].steadied(data.Y[:, k])
+    found = wild.in_matrix(table, used, tails=True)
+    return [replace(one, column=graded[one.column]) for one in found]
+
+
+def _is_singled_out(problem: Problem, suspects: Suspects) -> bool:
+    """Whether one predictor marks both halves of the rows, as for a rare, strong effect."""
+    if len(suspects.rows) < 2:
+        return False
+    marks = np.zeros((len(problem.data.Y), 2), order="F")
+    for half in range(2):
+        rows = suspects.rows[half::2]
+        marks[rows, half] = 1 / np.sqrt(len(rows))
+    spread = problem.design.spread
+    scores = problem.design.cross(marks) / np.where(spread > 0, spread, np.inf)[:, None]
+    # Beyond chance, and a twentieth of the predictor's variance in each half.
+    least = max(4.0, np.sqrt(np.count_nonzero(problem.folds.weights) / 20))
+    return bool((np.abs(scores).min(axis=1) > least).any())
+
+
+def _costly_and_harmless(problem: Problem, found: Found) -> tuple[Found, Found]:
+    """Wild predictors cost something if they hide an association, or if their rows are corrupt."""
+    data, weights, residuals = problem.data, problem.folds.weights, problem.ensemble.residuals()
+    spread = np.sqrt(problem.folds.variance(residuals) / weights.sum())
+    residuals /= np.where(spread > 0, spread, np.inf)
+
+    def chi_square(x: Array) -> float:
+        x = x - weights @ x / weights.sum()
+        return float(np.max((x @ residuals) ** 2) / (weights @ x**2))
+
+    chance = 2 * np.log(max(1, len(found)) * residuals.shape[1]) + 2
+    counts = np.bincount(wild.places(found)[:, 0], minlength=len(weights))
+    worth = []
+    for one in found:
+        problem.runtime.check()
+        x = wild.column_of(data.X, one.column).copy()
+        given = chi_square(x)
+        x[one.rows] = one.median
+        repaired = chi_square(x)
+        is_corrupt = (counts[one.rows] >= _corrupt_from(data)).any()
+        worth.append(repaired if is_corrupt or repaired > max(given, chance) else -1.0)
+    costly: Found = []
+    harmless = []
+    for place in np.argsort(np.negative(worth), kind="stable"):
+        if worth[place] >= 0 and _can_spare(problem, lost_rows(data, [*costly, found[place]])):
+            costly.append(found[place])
+        else:
+            harmless.append(found[place])
+    return costly, harmless
+
+
+def _can_spare(problem: Problem, lost: Array) -> bool:
+    used = problem.folds.weights > 0
+    if np.count_nonzero(lost & used) > _MOST_LOST_ROWS * used.sum():
+        return False
+    return not (lost.any() and np.isnan(problem.data.Y[used & ~lost]).all(axis=0).any())

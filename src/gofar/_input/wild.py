@@ -1,0 +1,177 @@
+"""Finds values that stand far apart from the rest of their column, such as typos and codes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gofar._input import messages
+from gofar._types import Array, Matrix
+
+# A wild value is so many times as far from the median as the others are in root mean square, and
+# beyond a gap. A value that repeats exactly looks like a code, so a smaller gap will do.
+_FAR, _GAP, _CODE_GAP, _CODE_REPEATS = 5.0, 2.5, 1.5, 3
+_TAIL = 10.0  # median distances: nearly seven standard deviations of a normal column
+_MOST_WILD = 0.1  # share of the rows; more are a second group, and no accident
+_FEWEST_OTHERS = 8  # that differ from the median: a rare indicator has none
+_MOST_NAMED = 8
+_SAMPLE_ROWS, _BLOCK_COLUMNS = 256, 4096
+
+
+@dataclass(frozen=True)
+class Suspects:
+    """The wild values of one column: all that are more than ``reach`` from ``median``."""
+
+    column: int
+    rows: Array
+    median: float
+    reach: float
+
+
+def in_column(column: int, values: Array, used: Array, tails: bool = False) -> Suspects | None:
+    """``used`` marks the rows that count. With ``tails``, two heavy tails are wild, gap or not."""
+    rows = np.flatnonzero(used & np.isfinite(values))
+    if len(rows) <= _FEWEST_OTHERS:
+        return None
+    median = float(np.quantile(values[rows], 0.5, method="lower"))  # one of the values
+    distances = np.abs(values[rows] - median)
+    ordered = np.sort(distances[distances > 0])
+    most = min(max(1, int(_MOST_WILD * len(rows))), len(ordered) - _FEWEST_OTHERS)
+    if most < 1:
+        return None
+    # Each place is tried as that of the nearest wild value.
+    places = np.arange(len(ordered) - most, len(ordered))
+    with np.errstate(over="ignore"):
+        spread = np.sqrt(np.cumsum(ordered**2)[places - 1] / places)
+    nearest, edge = ordered[places], ordered[places - 1]
+    repeats = np.searchsorted(ordered, nearest, side="right") - places >= _CODE_REPEATS
+    bound = np.maximum(_FAR * spread, np.where(repeats, _CODE_GAP, _GAP) * edge)
+    reach = float(bound[nearest > bound].min(initial=np.inf))
+    if tails:
+        reach = min(reach, _tail_reach(values[rows] - median, _TAIL * ordered[len(ordered) // 2]))
+    return Suspects(column, rows[distances > reach], median, reach) if reach < np.inf else None
+
+
+def _tail_reach(deviations: Array, reach: float) -> float:
+    """``reach``, if the values beyond it hold most of the variance and lie on both sides. To cut
+    one long tail, such as that of costs, would change the mean that is being modelled."""
+    low, high = deviations[deviations < -reach], deviations[deviations > reach]
+    is_balanced = min(len(low), len(high)) >= max(2, (len(low) + len(high)) / 10)
+    with np.errstate(over="ignore"):
+        return (
+            reach
+            if is_balanced and 2 * (low @ low + high @ high) >= deviations @ deviations
+            else np.inf
+        )
+
+
+def in_matrix(matrix: Matrix, used: Array, tails: bool = False) -> list[Suspects]:
+    worth_a_look = _sparse_extremes if sparse.issparse(matrix) else _dense_extremes
+    found = (in_column(j, column_of(matrix, j), used, tails) for j in worth_a_look(matrix, used))
+    return [suspects for suspects in found if suspects is not None]
+
+
+def column_of(matrix: Matrix, j: int) -> Array:
+    if not sparse.issparse(matrix):
+        return np.asarray(matrix[:, j], dtype=np.float64)
+    values, stored = np.zeros(matrix.shape[0]), slice(*matrix.indptr[j : j + 2])
+    values[matrix.indices[stored]] = matrix.data[stored]
+    return values
+
+
+def _dense_extremes(matrix: Array, used: Array) -> Iterator[int]:
+    """The columns whose range is wide beside that of a sample of rows."""
+    rows = np.flatnonzero(used)
+    rows = rows[:: -(-len(rows) // _SAMPLE_ROWS)]
+    for first in range(0, matrix.shape[1], _BLOCK_COLUMNS):
+        block = matrix[:, first : first + _BLOCK_COLUMNS]
+        low, high = (
+            extreme.reduce(block, axis=0).astype(np.float64) for extreme in (np.fmin, np.fmax)
+        )
+        if matrix.dtype.kind != "f" and (high - low).max() <= _FAR:  # such as genotypes
+            continue
+        sample = np.sort(np.asfortranarray(block[rows], dtype=np.float64), axis=0)
+        last = np.maximum(0, len(rows) - 1 - np.isnan(sample).sum(axis=0))  # NaN sorts last
+        places = np.array([last // 8, last // 2, last - last // 8])
+        lower, median, upper = np.take_along_axis(sample, places, axis=0)
+        with np.errstate(invalid="ignore", over="ignore"):
+            scale = np.maximum(upper - median, median - lower)
+            if len(flat := np.flatnonzero(scale == 0)):  # mostly one value: take its neighbour
+                steps = np.abs(sample[:, flat] - median[flat])
+                scale[flat] = np.where(steps > 0, steps, np.fmax.reduce(steps, axis=0)).min(axis=0)
+            wide = ~(np.maximum(high - median, median - low) <= (_FAR - 1) * scale)
+        yield from (first + np.flatnonzero(wide)).tolist()
+
+
+def _sparse_extremes(matrix: Matrix, _: Array) -> Iterator[int]:
+    """The columns with a gap among the sizes of their stored values, or with few zeros."""
+    counts = np.diff(matrix.indptr)
+    yield from np.flatnonzero(counts > matrix.shape[0] / 3).tolist()
+    if not len(columns := np.flatnonzero(counts)):
+        return
+    sizes, starts = np.abs(matrix.data), matrix.indptr[columns]
+    wide = np.maximum.reduceat(sizes, starts) > _FAR * np.minimum.reduceat(sizes, starts)
+    for j in columns[wide].tolist():
+        if _FEWEST_OTHERS < counts[j] <= matrix.shape[0] / 3:
+            stored = np.sort(sizes[slice(*matrix.indptr[j : j + 2])])[_FEWEST_OTHERS - 1 :]
+            upper = stored[-2 - int(_MOST_WILD * matrix.shape[0]) :]
+            if (upper[1:] > _CODE_GAP * upper[:-1]).any():
+                yield j
+
+
+def described(
+    argument: str, matrix: Matrix, names: Sequence[str] | None, found: list[Suspects]
+) -> str:
+    """A sentence that names the first few values, with their columns and rows."""
+    cases = []
+    for suspects in found[:_MOST_NAMED]:
+        rows, where = suspects.rows, messages.columns([suspects.column], names)
+        others = f" (and in row{'s' * (len(rows) > 2)} {messages.listed(rows[1:])})" * (
+            len(rows) > 1
+        )
+        cases.append(f"{matrix[rows[0], suspects.column]:g} in {where}, row {rows[0]}{others}")
+    if len(found) > _MOST_NAMED:
+        cases.append(f"and others in {len(found) - _MOST_NAMED} more columns")
+    return f"{argument} has values far from the rest of their column: {'; '.join(cases)}."
+
+
+def tamed(X: Matrix, limits: Array | None, names: Sequence[str] | None) -> Matrix:
+    """New rows, with the median in place of each value that the fit would have left out.
+
+    A row of ``limits`` is a column's number, median and reach. X is copied only if it changes.
+    """
+    found = []
+    for column, median, reach in () if limits is None else limits:
+        rows = np.flatnonzero(np.abs(column_of(X, int(column)) - median) > reach)
+        if len(rows):
+            found.append(Suspects(int(column), rows, median, reach))
+    if not found:
+        return X
+    messages.warn(
+        f"{described('X', X, names, found)} The fit left such values out, so each is read as its "
+        "column's median."
+    )
+    return with_medians(X, found)
+
+
+def with_medians(X: Matrix, found: list[Suspects]) -> Matrix:
+    """A copy with each wild value replaced, or X itself if there is none."""
+    if not found:
+        return X
+    rows, columns = places(found).T
+    medians = np.concatenate([np.full(len(one.rows), one.median) for one in found])
+    if sparse.issparse(X):
+        marked, filled = (
+            sparse.csc_array((v, (rows, columns)), X.shape) for v in (np.ones(len(rows)), medians)
+        )
+        return sparse.csc_array(X - X.multiply(marked) + filled).sorted_indices()
+    copy = np.array(X)
+    copy[rows, columns] = medians
+    return copy
+
+
+def places(found: list[Suspects]) -> Array:
+    """The row and the column of each value."""
+    pairs = [np.column_stack([one.rows, np.full(len(one.rows), one.column)]) for one in found]
+    return np.concatenate(pairs) if pairs else np.empty((0, 2), np.intp)
