@@ -24,12 +24,13 @@ Clock = Callable[[], float]
 
 @cache
 def shared_tool(name: str) -> ModuleType:
-    """``simulation`` or ``datasets``, from the folder that holds the study's material."""
+    """``simulation``, ``datasets`` or ``league``, from the folder that holds the study's material."""
     path = SHARED / "tools" / f"{name}.py"
     spec = importlib.util.spec_from_file_location(f"shared_{name}", path)
     if not path.exists() or spec is None or spec.loader is None:
         sys.exit(f"This benchmark needs {path}. Set GOFAR_SHARED to the folder that holds tools/.")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    sys.path.append(str(path.parent))  # the tools import each other
     spec.loader.exec_module(module)
     return module
 
@@ -67,9 +68,8 @@ def held_out_scores(test: Any, theta: np.ndarray) -> dict[str, float]:
 
 
 def model_scores(model: Any, test: Any) -> dict[str, float]:
-    return held_out_scores(
-        test, model.linear_predictor(test.X, controls=test.controls, offset=test.offset)
-    )
+    extras = {"controls": test.controls, "offset": test.offset}
+    return held_out_scores(test, timed(lambda: model.linear_predictor(test.X, **extras))[0])
 
 
 def geometric_mean(values: Iterable[float]) -> float:

@@ -24,6 +24,7 @@ DATA = ["lsoa", "cal500", "yeast", "gut", "bibtex"]
 METHODS: dict[str, Any] = {
     "default": GOFAR(),
     "direct": GOFAR(direct_effects=True),
+    "all three": GOFAR(direct_effects=True, background=True),
     "parallel": GOFAR(method="parallel"),
     "published-S": GOFAR.as_published(),
     "published-P": GOFAR.as_published(method="parallel"),

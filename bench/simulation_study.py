@@ -110,14 +110,14 @@ def report(method: str, cells: list[str], replicates: range, parallel: joblib.Pa
         verdict(
             "Er(C) over the paper's best, worst cell", max(table[:, 2] / table[:, 0]), at_most=1
         )
-        verdict("Er(C) over the oracle's", over_oracle, at_most=2)
-        verdict("FPR %", means["fpr"], at_most=1.5)
+        verdict("Er(C) over the oracle's", over_oracle, at_most=1.25)
+        verdict("FPR %", means["fpr"], at_most=0.6)
         verdict("FNR %", means["fnr"], at_most=2)
-        verdict("rank exactly 3, %", means["rank_3"], at_least=95)
+        verdict("rank exactly 3, %", means["rank_3"], at_least=97)
     if method == "default":
         names = [f"{cell}-{r}" for cell in cells if cell.startswith("II") for r in replicates]
         ranks = np.array(parallel(joblib.delayed(shuffled_rank)(name) for name in names))
-        verdict("rank 0 with shuffled X in setup II, %", 100 * np.mean(ranks == 0), at_least=95)
+        verdict("rank 0 with shuffled X in setup II, %", 100 * np.mean(ranks == 0), at_least=97)
 
 
 def main() -> None:

@@ -7,6 +7,7 @@ import sys
 import textwrap
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -31,6 +32,18 @@ def small(seed=0, **options):
         "missing": 0.1,
     }
     return make_cosparse(random_state=seed, **(settings | options))
+
+
+def polygenic(seed):
+    """Training and test rows of one factor, to which 300 linked predictors each add a bit."""
+    rng = np.random.default_rng(seed)
+    X = make_cosparse(2400, 300, 1, rank=1, correlation=0.7, random_state=seed).X
+    factor = X @ rng.standard_normal(300)
+    Y = np.outer(factor / factor.std(), [0.9, -0.8, 0.8, 0.7]) + rng.standard_normal((2400, 4))
+    return [
+        SimpleNamespace(X=X[rows], Y=Y[rows], family="gaussian")
+        for rows in (slice(400), slice(400, None))
+    ]
 
 
 def quietly(function, *arguments, **options):
@@ -80,5 +93,6 @@ def shared_tool(name):
         pytest.skip(f"needs the study's material, which is not at {SHARED} (set GOFAR_SHARED)")
     spec = importlib.util.spec_from_file_location(f"shared_{name}", path)
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    sys.path.append(str(path.parent))  # the tools import each other
     spec.loader.exec_module(module)
     return module

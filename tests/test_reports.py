@@ -71,6 +71,60 @@ def test_rank_0_reports(data, ax):
             draw(model)
 
 
+def test_the_summary_gives_each_outcomes_cv_score(fitted):
+    lines = fitted.summary().split("Outcomes")[1].splitlines()[2:]
+    assert [line.split()[3] for line in lines] == [f"{score:.1%}" for score in fitted.cv_score_]
+    assert "Try" not in fitted.summary()
+    assert "correlated" not in fitted.summary()
+
+
+def test_the_summary_says_when_factors_are_correlated():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((2000, 1)) * 2 + rng.standard_normal((2000, 6))
+    model = gofar.GOFAR().fit(X, X[:, [0, 0, 0, 1, 1]] + rng.standard_normal((2000, 5)))
+    correlation = np.corrcoef(model.transform(X).T)
+    np.testing.assert_allclose(model.factor_correlation_, correlation)
+    assert f"Highly correlated factors: 0 and 1 ({correlation[0, 1]:.2f})" in model.summary()
+
+
+@pytest.mark.filterwarnings("ignore:The rank reached")
+@pytest.mark.parametrize(
+    ("option", "coef"),
+    [
+        ("direct_effects", np.eye(6, 200)),
+        ("background", np.random.default_rng(1).normal(0, 0.1, (6, 200))),
+    ],
+)
+def test_the_summary_names_the_option_for_what_is_left_and_it_helps(option, coef):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((3000, 200))
+    Y = X @ coef.T + rng.standard_normal((3000, 6))
+    model, advised = (
+        gofar.GOFAR(max_rank=1, **options).fit(X[:1000], Y[:1000])
+        for options in ({}, {option: True})
+    )
+    assert f"Try {option}=True" in model.summary()
+    assert f"{option}=True" not in advised.summary()
+    assert advised.score(X[1000:], Y[1000:]) > model.score(X[1000:], Y[1000:]) + 0.2
+
+
+def test_rank_0_is_not_called_no_association(data):
+    summary = gofar.GOFAR(data.family).fit(data.X[::-1], data.Y).summary()
+    assert "Rank 0 does not show" in summary
+    assert "background=True" in summary
+    assert "leave signal" not in summary
+
+
+@pytest.mark.parametrize("kind", [gofar.GOFAR, gofar.GOFAR.as_published, gofar.MixedRRR])
+def test_the_gain_by_rank(kind, data, ax):
+    model = kind(data.family).fit(data.X, data.Y)
+    assert plot.rank(model, ax=ax) is ax
+    ranks, gains = (np.asarray(side, float) for side in ax.lines[0].get_data())
+    assert list(ranks[:3]) == [0, 1, 2]
+    assert 0 == gains[0] < gains[1] < gains[2]
+    assert ax.lines[-1].get_xydata().tolist() == [[model.rank_, gains[model.rank_]]]
+
+
 def test_the_cross_validation_curve(fitted, ax):
     path = fitted.paths_[1]
     assert plot.cross_validation(fitted, 1, ax=ax) is ax

@@ -21,6 +21,7 @@ DATA = Path(__file__).parent / "data"
     "estimator",
     [
         gofar.GOFAR(direct_effects=True, cv=KFold(3), penalty_factor={"x0": np.inf}),
+        gofar.GOFAR(background=True),
         gofar.GOFAR(fixed_lambda=np.array([1e9])),
         gofar.GOFAR(cv=[(np.arange(100), np.arange(100, 150))]),
         gofar.MixedRRR(),
@@ -68,6 +69,37 @@ def test_the_committed_version_1_file_predicts_the_same():
     assert model.paths_[0].cv_loss.shape[1] == 3
 
 
+def test_a_version_1_file_is_upgraded_whole(data, tmp_path):
+    model = gofar.load(DATA / "version1.gofar")
+    assert (
+        vars(model).keys() - {"feature_names_in_"}
+        == vars(gofar.GOFAR().fit(data.X, data.Y[:, :2])).keys()
+    )
+    assert model.cv_score_ is model.background_coef_ is None
+    with pytest.raises(ValueError, match="earlier release"):
+        gofar.plot.rank(model)
+    model.save(tmp_path / "again")
+    np.testing.assert_array_equal(gofar.load(tmp_path / "again").coef_, model.coef_)
+
+
+def test_a_pickle_from_before_version_2_still_works(data, fitted):
+    newer = {*gofar._storage.ADDED_IN_VERSION_2, "background", "robust"}
+    model = gofar.GOFAR.__new__(gofar.GOFAR)
+    model.__setstate__({name: value for name, value in vars(fitted).items() if name not in newer})
+    np.testing.assert_array_equal(model.predict(data.X), fitted.predict(data.X))
+    assert model.get_params() == fitted.get_params()
+
+
+def test_the_committed_version_2_file_predicts_the_same():
+    expected = json.loads((DATA / "version2.json").read_text())
+    model = gofar.load(DATA / "version2.gofar")
+    with pytest.warns(UserWarning, match="999 in column 'x0', row 0"):
+        predicted = model.predict(pd.DataFrame(expected["X"]))
+    np.testing.assert_allclose(predicted, expected["predicted"], rtol=1e-12)
+    assert model.summary() == expected["summary"]
+    assert model.background_coef_.any()
+
+
 def test_a_failed_save_keeps_the_old_file(fitted, tmp_path, monkeypatch):
     def full_disk(_):
         raise OSError("No space left on device")
@@ -111,8 +143,8 @@ def header(shape, kind):
             "not a gofar model",
         ),
         (
-            lambda: rewritten(lambda document, _: document.update(version=2)),
-            "version 2, newer.*Upgrade",
+            lambda: rewritten(lambda document, _: document.update(version=3)),
+            "version 3, newer.*Upgrade",
         ),
         (
             lambda: rewritten(lambda document, _: document.update(estimator="load")),

@@ -22,7 +22,8 @@ void bind_inputs(py::module_& module) {
           py::init([](double tolerance, Index max_iterations, bool searching, bool fit_dispersion) {
             return Control{tolerance, max_iterations, fit_dispersion, searching};
           }),
-          "tolerance"_a, "max_iterations"_a, "searching"_a = false, "fit_dispersion"_a = true);
+          "tolerance"_a, "max_iterations"_a, "searching"_a = false, "fit_dispersion"_a = true)
+      .def_readwrite("patience", &Control::patience);
   py::class_<ScoreRule>(module, "ScoreRule")
       .def(py::init<double, double, double, bool, double>(), "predictor_threshold"_a,
            "outcome_threshold"_a, "concavity"_a, "shrinks"_a = false, "dense_level"_a = 0.0);

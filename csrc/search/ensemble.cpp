@@ -19,6 +19,12 @@ Models build(const Runtime& runtime, Index count, const std::function<Model(Inde
   return models;
 }
 
+double total_loss(const Model& model) {
+  double sum = 0;
+  for (Index k = 0; k < model.problem().outcomes(); ++k) sum += model.loss(k);
+  return sum;
+}
+
 // A component does not survive if it is no stronger than the best of p q entries of pure noise.
 Progress fit_together(Model& model, const ScoreRule& rule, const Control& control) {
   const Problem& problem = model.problem();
@@ -30,8 +36,15 @@ Progress fit_together(Model& model, const ScoreRule& rule, const Control& contro
     bool cleared = false;
     for (Index l = 0; l < model.rank(); ++l) {
       if (model.component(l).is_zero() || strength(model, l) > noise) continue;
+      // A separable outcome has next to no curvature, so the loss itself has the last word.
+      Component weak = model.component(l);
+      const double with = total_loss(model);
       model.replace(l, model.zero_component());
-      cleared = true;
+      if (total_loss(model) - with > noise) {
+        model.replace(l, std::move(weak));
+      } else {
+        cleared = true;
+      }
     }
     if (!cleared) return progress;
   }

@@ -11,6 +11,7 @@ namespace {
 constexpr double half_count = 3;  // a coefficient of this many standard errors counts as one half
 constexpr double least_gain = 0.5;
 constexpr Index most_trials = 12;  // for each side of a pair
+constexpr double most_growth = 2;
 constexpr int most_rounds = 5;
 
 // Two vectors on a common support, each entry divided by the part of its standard error that is its
@@ -64,7 +65,11 @@ bool shear(Model& model, Index i, Index j) {
     const double spread = problem.design->spread()[support.predictors[s]];
     a.append(support.a[0][s] * spread, support.a[1][s] * spread);
   }
+  double raw_ii = 0, raw_ij = 0, raw_jj = 0;
   for (Index k = 0; k < problem.outcomes(); ++k) {
+    raw_ii += model.precision(k) * one.b[k] * one.b[k];
+    raw_ij += model.precision(k) * one.b[k] * other.b[k];
+    raw_jj += model.precision(k) * other.b[k] * other.b[k];
     const double root =
         std::sqrt(model.totals(k).curvature * model.precision(k) / model.excess_variance(k));
     b.append(other.b[k] * root, -one.b[k] * root);
@@ -86,6 +91,10 @@ bool shear(Model& model, Index i, Index j) {
   const auto count = [&](double t) {
     const double bi = std::sqrt(bii), bj = sheared_norm(bjj, bij, bii, t);
     const double zi = sheared_norm(zii, zij, zjj, t), zj = std::sqrt(zjj);
+    // Two large components that cancel can look sparse, but no threshold leaves them intact. Sizes
+    // are on the scale of Theta, since a separable outcome has next to no precision.
+    const double size = zi * std::sqrt(raw_ii) + zj * sheared_norm(raw_jj, raw_ij, raw_ii, -t);
+    if (size > most_growth * (std::sqrt(zii * raw_ii) + std::sqrt(zjj * raw_jj))) return infinity;
     return a.count(bi, t * bi) + a.count(0, bj) + b.count(zj, t * zj) + b.count(0, zi);
   };
   double best = 0, fewest = count(0) - least_gain;

@@ -11,8 +11,6 @@ namespace {
 // Steps this much smaller than the tolerance are not worth a pass over the outcomes.
 constexpr double negligible_share = 0.1;
 constexpr double search_reduction = 0.03;
-// The most iterations that are spent on a working set before it is checked again.
-constexpr Index patience = 8;
 // At the default tolerance, a tenth of a standard error for each coefficient.
 constexpr double drift_allowance = 1e4;
 
@@ -66,13 +64,13 @@ Progress solve_newton(Model& model, Range components, const Penalty& penalty,
       enough = std::max(enough, search_reduction * size);
       negligible = negligible_share * enough;
     }
-    if (control.accept_drift && iteration % patience == 0) {
+    if (control.accept_drift && iteration % control.patience == 0) {
       const double noise =
           drift_allowance * control.tolerance * control.tolerance * coefficients(model);
       if (size <= noise && 4 * size > earlier_size) return {iteration, true};
       earlier_size = size;
     }
-    if (size > enough && ++unchecked < patience) continue;
+    if (size > enough && ++unchecked < control.patience) continue;
     unchecked = 0;
     const Index violations = update_working_sets(model, components, penalty, control.lookahead);
     if (size <= enough && violations == 0) return {iteration, true};

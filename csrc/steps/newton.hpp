@@ -21,6 +21,8 @@ struct Control {
   bool warm = false;
   // Predictors this near their threshold join the working set ahead of need.
   double lookahead = 0.8;
+  // The most iterations that are spent on a working set before it is checked again.
+  Index patience = 8;
 
   double smallest_step(const Model& model) const {
     return (searching ? 100 : 1) * tolerance * tolerance * model.row_weight();

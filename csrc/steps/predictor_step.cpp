@@ -119,10 +119,7 @@ double PredictorStep::damping(const Move& move, const Collapsed& sums) {
   const Moments z = problem_.kernels().float64.moments(r_.data(), 0, h_.data(), n);
   const double information =
       z.second - (problem_.intercept ? z.first * z.first / sums.curvature_sum : 0);
-  double cost = 0;
-  for (Index s = 0; s < length(move.target); ++s)
-    cost += move.shrinkage[s].scaling_cost(move.target[s]);
-  return information > 0 ? cost / information : 0;
+  return information > 0 ? move.scaling_cost(move.target) / information : 0;
 }
 
 // The tilt at which scaling a would leave the objective unchanged.
@@ -131,8 +128,8 @@ double PredictorStep::balancing_tilt(const Move& move, const Collapsed& sums) co
   const SparseVector& a = move.component->a;
   const double* z = move.component->z.data();
   const double information = loops.moments(z, sums.factor_mean, h_.data(), problem_.rows()).second;
-  double cost = -loops.dot(z, sums.factor_mean, r_.data(), problem_.rows());
-  for (Index s = 0; s < a.size(); ++s) cost += move.shrinkage[s].scaling_cost(a.value[s]);
+  const double cost =
+      move.scaling_cost(a.value) - loops.dot(z, sums.factor_mean, r_.data(), problem_.rows());
   return information > 0 ? cost / information : 0;
 }
 
@@ -193,7 +190,7 @@ double PredictorStep::search_line(const std::vector<Move*>& moves, double neglig
   };
   Indices outcomes;
   std::vector<Intercept> intercepts;
-  double size = 0, tilt_gain = 0, loss_size = 0;
+  double size = 0, tilt_gain = 0, pull = 0, loss_size = 0;
   for (Index k = 0; k < problem_.outcomes(); ++k) {
     const auto loads = [k](const Move* move) { return move->component->b[k] != 0; };
     if (std::none_of(moves.begin(), moves.end(), loads)) continue;
@@ -208,6 +205,7 @@ double PredictorStep::search_line(const std::vector<Move*>& moves, double neglig
     move->z = move->component->z;
     size += move->size;
     tilt_gain += move->tilt_gain;
+    pull += move->scaling_cost(move->start);
   }
 
   const auto objective = [&] {
@@ -238,8 +236,10 @@ double PredictorStep::search_line(const std::vector<Move*>& moves, double neglig
     });
   };
   const double before = objective();
+  // The tilt excuses no more than the penalty's pull that it cancels. Where the curvature has
+  // vanished, as for a separable outcome, it would otherwise pay for any rise in the loss.
   return backtrack(size, negligible, go, [&](double step) {
-    return descends(objective() - step * tilt_gain, before, loss_size);
+    return descends(objective() - std::min(step * tilt_gain, pull), before, loss_size);
   });
 }
 

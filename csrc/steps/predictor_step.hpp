@@ -28,6 +28,13 @@ class PredictorStep {
     std::vector<Shrinkage> shrinkage;
     double ridge = 0;  // of a dense component
     double shift = 0, size = 0, tilt_gain = 0;
+
+    // What it would cost to scale these coefficients up.
+    double scaling_cost(const std::vector<double>& a) const {
+      double cost = 0;
+      for (Index s = 0; s < length(a); ++s) cost += shrinkage[s].scaling_cost(a[s]);
+      return cost;
+    }
   };
 
   bool propose(Move& move, const BlockPenalty& penalty, double negligible);

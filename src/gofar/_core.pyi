@@ -70,6 +70,7 @@ class Selection:
     paired: ClassVar[Selection]
 
 class Control:
+    patience: int
     def __init__(
         self,
         tolerance: float,

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from problems import MIXED, quietly, small
+from problems import MIXED, polygenic, quietly, small
 
 import gofar
 from gofar._fit import design
@@ -8,6 +8,7 @@ from gofar._fit import design
 ESTIMATORS = {
     "sequential": gofar.GOFAR,
     "parallel": lambda **options: gofar.GOFAR(method="parallel", direct_effects=True, **options),
+    "background": lambda **options: gofar.GOFAR(background=True, **options),
     "published": gofar.GOFAR.as_published,
     "reduced rank": gofar.MixedRRR,
 }
@@ -27,6 +28,13 @@ def test_the_same_bits_on_any_number_of_threads(name):
         for n in (1, 2, 8)
     )
     assert one == two == eight
+
+
+def test_the_same_bits_for_a_dense_factor():
+    data, _ = polygenic(0)
+    models = [gofar.GOFAR(n_threads=n).fit(data.X, data.Y) for n in (1, 2, 8)]
+    assert models[0].U_.all()
+    assert bits(models[0]) == bits(models[1]) == bits(models[2])
 
 
 @pytest.mark.parametrize("order", ["C", "F"])

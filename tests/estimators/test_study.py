@@ -49,6 +49,14 @@ def test_the_ageing_study(method):
     assert np.mean(model.U_ != 0) < 0.5
 
 
+@pytest.mark.parametrize(("name", "least"), [("wheat", 0.2), ("gdsc", 0.12), ("kelp_cover", 0.17)])
+def test_real_data_of_many_weak_effects(name, least):
+    league = shared_tool("league")
+    train, test = league.split(name, 0)
+    predicted = quietly(fit(train).predict, test.X, controls=test.controls)
+    assert league.r_squared(train, test, predicted) > least
+
+
 @pytest.mark.parametrize("name", ["cal500", "yeast", "gut", "bibtex"])
 def test_other_data_is_no_worse_than_no_predictors(name):
     train, test = shared_tool("datasets").split(name)

@@ -11,6 +11,7 @@ from gofar import GOFAR
 KINDS = {
     "default": GOFAR,
     "parallel": lambda family: GOFAR(family, method="parallel", direct_effects=True),
+    "background": lambda family: GOFAR(family, background=True),
     "published": GOFAR.as_published,
     "reduced rank": gofar.MixedRRR,
     "marginal": gofar.MarginalGLM,
@@ -104,6 +105,13 @@ def test_one_degenerate_outcome_does_not_spoil_the_rest(kind, case, data, fitted
         )
         if case in ("separable", "a predictor"):
             assert np.mean(np.abs(predicted[:, -1] - make(data.X))) < 0.05
+
+
+@pytest.mark.parametrize("seed", [9, 17])
+def test_a_separable_outcome_does_not_make_the_refit_diverge(seed):
+    data = small(seed)
+    model = fit(GOFAR, [*data.family, "bernoulli"], data.X, np.c_[data.Y, data.X[:, 15] > 0])
+    assert np.sum((model.coef_[:-1] - data.coef) ** 2) < 0.25 * np.sum(data.coef**2)
 
 
 def test_a_constant_outcome_is_named(data):

@@ -9,10 +9,10 @@ from gofar._fit.problem import Problem
 from gofar._fit.rules import Rule
 from gofar._types import Array
 
-# A model's merit is its held-out gain, less these two. Together they are about what the best of a
-# search gains by chance: with X shuffled, rank 0 has the most merit in 99 fits of 100.
-_PRICE = 1.25  # of a factor, times the log of its size and the noise that its outcomes share
-_CAUTION = 0.5  # standard errors of the gain
+# A model's merit is its held-out gain, less a standard error of that gain, less each factor's log
+# size times the noise that its outcomes share. That is about what the best of a search gains by
+# chance: docs/accuracy.md shows how often a shuffled X gets past it.
+
 # Differences in log-likelihood below this are no evidence, however steady.
 _TRIVIAL = 2.0
 _CLEARLY = 3.0  # standard errors
@@ -69,7 +69,7 @@ class Choice:
         )
         rows = held_out.rows
         gain, error = self.problem.folds.gain(self.seen[0].rows if self.seen else rows, rows)
-        charge = _PRICE * float(np.log1p(sizes) @ ensemble.excess_variances())
+        charge = float(np.log1p(sizes) @ ensemble.excess_variances())
         scored = Scored(
             rule,
             len(sizes),
@@ -79,12 +79,13 @@ class Choice:
             held_out.scales,
             gain,
             error,
-            gain - charge - _CAUTION * error if np.isfinite(gain + error) else -np.inf,
+            gain - charge - error if np.isfinite(gain + error) else -np.inf,
         )
         candidate = Candidate(**vars(scored), state=ensemble.checkpoint())
-        self.seen.append(scored)
-        self._contenders.append(candidate)
-        self._contenders = [one for one in self._contenders if self._could_win(one)]
+        if candidate.rank or not self.seen:  # there is only one model of rank 0
+            self.seen.append(scored)
+            self._contenders.append(candidate)
+            self._contenders = [one for one in self._contenders if self._could_win(one)]
         return candidate
 
     def consider_lower_ranks(self, top: Candidate) -> None:
@@ -148,4 +149,4 @@ def describe_ranks(choice: Choice) -> dict[str, Array]:
     final = choice.consider(None)
     choice.consider_lower_ranks(final)
     choice.problem.ensemble.restore(final.state)
-    return choice.table(final)
+    return choice.table(final if final.rank else choice.null)

@@ -15,10 +15,12 @@ from gofar._fit.rules import CONCAVE, LASSO, RELAXED, Rule
 
 # Where each search starts: about the middle of what the folds choose on real and simulated data.
 _TIGHT, _LOOSE, _LASSO_START, _DENSE_START = 1.2, 0.3, 0.45, 0.7
-_CONVINCING = 3.0  # standard errors: the tight start, where predictors are few
 _STEP, _CONVEX_STEP = 1.2, 1.3  # between levels; a long walk lengthens its steps
 _MOST_STEPS = 8
-_SWEEPS = 6  # for each candidate; the next one goes on from there
+_SWEEPS, _LASSO_SWEEPS = 6, 8  # for each candidate; the next one goes on from there
+# Where a few strong effects give this share of the merit, the relaxed kind is worth trying.
+# Elsewhere the dense one is.
+_NEARLY_ALL = 0.85
 _HOPELESS = 3.0  # standard errors behind, from which a kind is not tuned
 
 
@@ -35,17 +37,13 @@ class Refinement:
         """Leaves the ensemble at the chosen model."""
         choice = self.choice
         self.extraction.run(attempts=1)
-        concave, level = self._concave()
+        tight, concave, level = self._concave()
         lasso = self._lasso(concave, level)
         sparse = choice.best
         self._lower_ranks(sparse)
         if all(cap >= size for cap, size in zip(self._caps, self.problem.shape, strict=True)):
-            if 0 < sparse.rank < self.extraction.limit:
-                self._go_to(sparse)
-                if leftover.measure(self.problem).pooled > 2:
-                    self._dense(sparse, _DENSE_START)
-            # Where a few strong effects give nearly all the gain, the factors are not dense.
-            if level < 1 or concave.merit <= 0.9 * sparse.merit:
+            self._dense_beside(concave if _rule(concave).multiple >= 1 else tight)
+            if level**2 < _LOOSE / _STEP or concave.merit <= _NEARLY_ALL * sparse.merit:
                 self._dense(choice.null, min(_DENSE_START, 2 * _rule(lasso).multiple))
         if choice.best is not sparse:
             self._lower_ranks(choice.best)
@@ -53,24 +51,23 @@ class Refinement:
         self._go_to(chosen)
         return chosen
 
-    def _concave(self) -> tuple[Candidate, float]:
-        """The best of this kind, and how far below their usual levels the others should start."""
+    def _concave(self) -> tuple[Candidate, Candidate, float]:
+        """A tight fit, the best fit, and how much lower than usual the other kinds should start."""
         # A predictor that its neighbours hide enters under a low threshold, and then holds its own.
         loose = self._refit(Rule(CONCAVE, _LOOSE))
-        usual, _ = Rule(CONCAVE, 1.0).thresholds(self.problem.shape)
-        tight = self._refit(Rule(CONCAVE, max(_TIGHT, _CONVINCING / usual)))
+        tight = self._refit(Rule(CONCAVE, _TIGHT))
         best = max(tight, loose, key=_merit)
-        for _ in range(_MOST_STEPS):
+        for _ in range(3):  # to a threshold that is as good as none
             if loose.rank == 0 or self.choice.is_behind(loose, self.choice.best, 1):
                 break
             self._go_to(loose)
             earlier, loose = loose, self._refit(_rule(loose).scaled(_LOOSE))
             best = max(best, loose, key=_merit)
-            if loose.nonzeros <= earlier.nonzeros:
+            if loose.nonzeros <= _STEP * earlier.nonzeros:
                 break
         best = self._improve(self._tune_level(best))
         is_lower = best.merit > 0 and self.choice.is_behind(tight, best, 1)
-        return best, min(1.0, _rule(best).multiple) ** 0.5 if is_lower else 1.0
+        return tight, best, min(1.0, _rule(best).multiple) ** 0.5 if is_lower else 1.0
 
     def _lasso(self, concave: Candidate, level: float) -> Candidate:
         self._go_to(concave, rescale=True)
@@ -78,23 +75,36 @@ class Refinement:
         if level**2 > _LOOSE and self.choice.is_behind(lasso, self.choice.best, _HOPELESS):
             return lasso
         lasso = self._improve(self._tune_level(lasso))
-        if lasso.rank:
+        if lasso.rank and lasso.merit > concave.merit > _NEARLY_ALL * lasso.merit:
             self._go_to(lasso)
             relaxed = self._refit(Rule(RELAXED, _rule(lasso).multiple * _CONVEX_STEP))
             if not self.choice.is_behind(relaxed, lasso, 1):
                 self._tune_level(relaxed)
         return lasso
 
+    def _dense_beside(self, strong: Candidate) -> None:
+        """Adds dense components to sparse ones that leave a diffuse signal, or that imitate it."""
+        if not 0 < strong.rank < self.extraction.limit:
+            return
+        if strong.rank > 1 and self.choice.is_behind(strong, self.choice.best, _HOPELESS):
+            self._dense(self._without_weakest(strong), _DENSE_START)
+            return
+        self._go_to(strong)
+        if leftover.measure(self.problem).pooled > 2:
+            self._dense(strong, _DENSE_START)
+
     def _dense(self, base: Candidate, level: float) -> None:
-        """Adds dense components, if the first can keep up with the best model of its rank."""
+        """Adds dense components, if the first keeps up with the best model: alone, of its rank."""
         self._go_to(base, rescale=True)
         rule = replace(base.rule or Rule(LASSO, 1.0), dense_level=level)
         self._start(rule, self.ensemble.screen()[0])
         first = self._refit(rule)
         if first.dense_rank == 0:
             return
+        rival = max((one for one in self.choice.seen if base.rank or one.rank <= 1), key=_merit)
+        if base.rank and self.choice.is_behind(first, rival, _HOPELESS):
+            return
         first = self._tune_level(first)
-        rival = max((one for one in self.choice.seen if one.rank <= first.rank), key=_merit)
         if first.gain > base.gain and not self.choice.is_behind(first, rival, 1):
             self._improve(first)
 
@@ -130,6 +140,8 @@ class Refinement:
                 other = self._refit(_rule(best).scaled(step ** (1.5 ** max(0, taken - 1))))
                 is_alike = other.rank and bool(other.dense_rank) == bool(best.dense_rank)
                 if not (is_alike and _improves(other, best)):
+                    if taken > 2:  # the last steps were long, and may have passed the best
+                        return self._tune_level(best)
                     break
                 best = other
             if best is not first:
@@ -184,7 +196,12 @@ class Refinement:
             self.ensemble.set_scales(self.choice.best.scales)
 
     def _control(self, rule: Rule) -> _core.Control:
-        return self.problem.search_control(_SWEEPS, fit_dispersion=not rule.is_convex)
+        control = self.problem.search_control(
+            _SWEEPS if rule.kind.concavity else _LASSO_SWEEPS, fit_dispersion=not rule.is_convex
+        )
+        if rule.kind.concavity == 0:  # or the folds would score a far sparser model than the rule's
+            control.patience = 2
+        return control
 
     def _start(self, rule: Rule, leads: _core.Leads) -> None:
         self._held = None

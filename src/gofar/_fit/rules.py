@@ -43,11 +43,14 @@ class Rule:
 
     def thresholds(self, shape: tuple[int, int]) -> tuple[float, float]:
         """For predictors and for outcomes, in standard errors."""
-        # A little under the largest score of pure noise.
-        on_predictors, on_outcomes = np.maximum(1.5, np.sqrt(2 * np.log(shape)) - 0.5)
+        # A little under the largest score of pure noise. Where there are few predictors, one that
+        # is not shrunk must still be convincing.
+        least = (2.5 if self.kind.concavity else 1.5, 1.5)
+        on_predictors, on_outcomes = np.maximum(least, np.sqrt(2 * np.log(shape)) - 0.5)
         # Correlated predictors hide each other, and so need low thresholds. Outcomes do not.
-        least = 1.0 if self.kind.concavity else 0.0
-        return float(self.multiple * on_predictors), float(max(least, self.multiple) * on_outcomes)
+        # The lasso shrinks every loading by its threshold, so there they get a lower one.
+        share = max(1.0, self.multiple) if self.kind.concavity else 0.6 * self.multiple
+        return float(self.multiple * on_predictors), float(share * on_outcomes)
 
     def for_core(self, shape: tuple[int, int]) -> _core.ScoreRule:
         return _core.ScoreRule(

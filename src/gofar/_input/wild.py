@@ -35,8 +35,13 @@ def in_column(column: int, values: Array, used: Array, tails: bool = False) -> S
     if len(rows) <= _FEWEST_OTHERS:
         return None
     median = float(np.quantile(values[rows], 0.5, method="lower"))  # one of the values
-    distances = np.abs(values[rows] - median)
-    ordered = np.sort(distances[distances > 0])
+    deviations = values[rows] - median
+    distances = np.abs(deviations)
+    # Gaps that were filled with the mean would make a rare indicator's ones look wild.
+    shift = deviations.mean()
+    near_mean = deviations[np.abs(deviations - shift) <= abs(shift) / 2]
+    filling = near_mean[0] if len(near_mean) and np.ptp(near_mean) == 0 else 0.0
+    ordered = np.sort(distances[(deviations != 0) & (deviations != filling)])
     most = min(max(1, int(_MOST_WILD * len(rows))), len(ordered) - _FEWEST_OTHERS)
     if most < 1:
         return None
@@ -49,7 +54,7 @@ def in_column(column: int, values: Array, used: Array, tails: bool = False) -> S
     bound = np.maximum(_FAR * spread, np.where(repeats, _CODE_GAP, _GAP) * edge)
     reach = float(bound[nearest > bound].min(initial=np.inf))
     if tails:
-        reach = min(reach, _tail_reach(values[rows] - median, _TAIL * ordered[len(ordered) // 2]))
+        reach = min(reach, _tail_reach(deviations, _TAIL * ordered[len(ordered) // 2]))
     return Suspects(column, rows[distances > reach], median, reach) if reach < np.inf else None
 
 
