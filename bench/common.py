@@ -24,7 +24,7 @@ Clock = Callable[[], float]
 
 @cache
 def shared_tool(name: str) -> ModuleType:
-    """``simulation``, ``datasets`` or ``league``, from the folder that holds the study's material."""
+    """``simulation``, ``datasets`` or ``league``, from the folder of the study's material."""
     path = SHARED / "tools" / f"{name}.py"
     spec = importlib.util.spec_from_file_location(f"shared_{name}", path)
     if not path.exists() or spec is None or spec.loader is None:

@@ -10,8 +10,8 @@ namespace {
 
 constexpr double half_count = 3;  // a coefficient of this many standard errors counts as one half
 constexpr double least_gain = 0.5;
-constexpr Index most_trials = 12;  // for each side of a pair
-constexpr double most_growth = 2;
+constexpr Index most_trials = 12;      // for each side of a pair
+constexpr double most_cancelling = 2;  // the two components' sizes, over that of their sum
 constexpr int most_rounds = 5;
 
 // Two vectors on a common support, each entry divided by the part of its standard error that is its
@@ -88,13 +88,16 @@ bool shear(Model& model, Index i, Index j) {
   const double bii = squared_norm(b.added), bjj = squared_norm(b.kept);
   const double bij =
       problem.kernels().float64.dot(b.kept.data(), 0, b.added.data(), length(b.kept));
+  const double largest_size =
+      std::max(std::sqrt(zii * raw_ii) + std::sqrt(zjj * raw_jj),
+               most_cancelling * sheared_norm(zii * raw_ii, zij * raw_ij, zjj * raw_jj, 1));
   const auto count = [&](double t) {
     const double bi = std::sqrt(bii), bj = sheared_norm(bjj, bij, bii, t);
     const double zi = sheared_norm(zii, zij, zjj, t), zj = std::sqrt(zjj);
     // Two large components that cancel can look sparse, but no threshold leaves them intact. Sizes
     // are on the scale of Theta, since a separable outcome has next to no precision.
     const double size = zi * std::sqrt(raw_ii) + zj * sheared_norm(raw_jj, raw_ij, raw_ii, -t);
-    if (size > most_growth * (std::sqrt(zii * raw_ii) + std::sqrt(zjj * raw_jj))) return infinity;
+    if (t != 0 && size > largest_size) return infinity;
     return a.count(bi, t * bi) + a.count(0, bj) + b.count(zj, t * zj) + b.count(0, zi);
   };
   double best = 0, fewest = count(0) - least_gain;

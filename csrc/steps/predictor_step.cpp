@@ -82,7 +82,11 @@ void PredictorStep::describe_coordinates(Move& move, const Collapsed& sums,
     const Moments raw = x.moments(j, h_.data());
     double curvature = raw.second - raw.first * raw.first * shift_variance;
     if (curvature < 1e-12 * raw.second) curvature = 0;  // constant on this fold's rows
-    const double variance = sums.score_variance * x.spread()[j] * x.spread()[j];
+    double variance = sums.score_variance * x.spread()[j] * x.spread()[j];
+    // A predictor that separates an outcome hardly varies on the rows that still have curvature.
+    // Its usual threshold would then be far too high, and the concave penalty would never let go.
+    if (penalty.concavity > 0 && a.value[s] != 0)
+      variance = std::min(variance, 2 * curvature * sums.excess_variance());
     moments_[s] = {raw.first, curvature};
     move.shrinkage[s] = penalty.shrinkage(penalty.threshold(j, variance), curvature,
                                           sums.excess_variance(), x.spread()[j]);

@@ -107,11 +107,13 @@ def test_one_degenerate_outcome_does_not_spoil_the_rest(kind, case, data, fitted
             assert np.mean(np.abs(predicted[:, -1] - make(data.X))) < 0.05
 
 
-@pytest.mark.parametrize("seed", [9, 17])
-def test_a_separable_outcome_does_not_make_the_refit_diverge(seed):
+@pytest.mark.parametrize("seed", [1, 9, 17])
+def test_a_separable_outcome_lets_the_refit_settle(seed):
     data = small(seed)
     model = fit(GOFAR, [*data.family, "bernoulli"], data.X, np.c_[data.Y, data.X[:, 15] > 0])
-    assert np.sum((model.coef_[:-1] - data.coef) ** 2) < 0.25 * np.sum(data.coef**2)
+    alone = GOFAR(data.family).fit(data.X, data.Y)
+    assert model.converged_
+    assert np.sum((model.coef_[:-1] - data.coef) ** 2) < 2 * np.sum((alone.coef_ - data.coef) ** 2)
 
 
 def test_a_constant_outcome_is_named(data):

@@ -19,6 +19,11 @@ class Leftover:
     diffuse: Array  # for each outcome, that of all the predictors together
     pooled: float  # the diffuse score of all the outcomes together
 
+    @property
+    def is_promising(self) -> bool:
+        """Whether a dense factor is worth its many passes over X. Noise passes one time in 25."""
+        return self.pooled > 2 or bool(self.diffuse.max() > -ndtri(0.02 / len(self.diffuse)))
+
     def flags(self) -> dict[str, Array]:
         """The outcomes with a score of each kind that chance gives in one fit of a thousand."""
         bound = -ndtri(1e-3 / len(self.single))

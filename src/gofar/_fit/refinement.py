@@ -43,7 +43,8 @@ class Refinement:
         self._lower_ranks(sparse)
         if all(cap >= size for cap, size in zip(self._caps, self.problem.shape, strict=True)):
             self._dense_beside(concave if _rule(concave).multiple >= 1 else tight)
-            if level**2 < _LOOSE / _STEP or concave.merit <= _NEARLY_ALL * sparse.merit:
+            is_loose = level**2 < _LOOSE / _STEP or concave.merit <= _NEARLY_ALL * sparse.merit
+            if is_loose if sparse.rank else self._leaves_diffuse_signal(choice.null):
                 self._dense(choice.null, min(_DENSE_START, 2 * _rule(lasso).multiple))
         if choice.best is not sparse:
             self._lower_ranks(choice.best)
@@ -87,11 +88,13 @@ class Refinement:
         if not 0 < strong.rank < self.extraction.limit:
             return
         if strong.rank > 1 and self.choice.is_behind(strong, self.choice.best, _HOPELESS):
-            self._dense(self._without_weakest(strong), _DENSE_START)
-            return
-        self._go_to(strong)
-        if leftover.measure(self.problem).pooled > 2:
+            strong = self._without_weakest(strong)
+        if self._leaves_diffuse_signal(strong):
             self._dense(strong, _DENSE_START)
+
+    def _leaves_diffuse_signal(self, base: Candidate) -> bool:
+        self._go_to(base)
+        return leftover.measure(self.problem).is_promising
 
     def _dense(self, base: Candidate, level: float) -> None:
         """Adds dense components, if the first keeps up with the best model: alone, of its rank."""

@@ -12,7 +12,7 @@ from gofar._types import Array, Matrix
 # A wild value is so many times as far from the median as the others are in root mean square, and
 # beyond a gap. A value that repeats exactly looks like a code, so a smaller gap will do.
 _FAR, _GAP, _CODE_GAP, _CODE_REPEATS = 5.0, 2.5, 1.5, 3
-_TAIL = 10.0  # median distances: nearly seven standard deviations of a normal column
+_TAIL = 7.0  # median distances: nearly five standard deviations of a normal column
 _MOST_WILD = 0.1  # share of the rows; more are a second group, and no accident
 _FEWEST_OTHERS = 8  # that differ from the median: a rare indicator has none
 _MOST_NAMED = 8
