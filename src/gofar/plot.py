@@ -107,7 +107,7 @@ def coefficients(
     max_outcomes: int | None = 45,
     ax: Any = None,
 ) -> Any:
-    """A heat map of C, with outcomes in rows and predictors in columns.
+    """A heat map of C without any background, with outcomes in rows and predictors in columns.
 
     Parameters
     ----------

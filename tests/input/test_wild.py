@@ -75,6 +75,7 @@ def test_a_wild_predictor_is_named_and_hides_nothing(family, container, place, v
     with pytest.warns(UserWarning, match=r"in column 0, row 3\b.*median"):
         theta = model.linear_predictor(container(X))
     assert np.abs(theta).max() < 5
+    assert np.abs(quietly(model.transform, container(X))).max() < 6
     np.testing.assert_allclose(
         model.linear_predictor(clean), model.intercept_ + clean @ model.coef_.T
     )

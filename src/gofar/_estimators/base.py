@@ -1,7 +1,7 @@
 """What the estimators share: how a fit is adopted, and how a fitted model predicts and reports."""
 
 import inspect
-from dataclasses import replace
+from collections.abc import Callable
 from os import PathLike
 from typing import Any, TypeVar
 
@@ -14,7 +14,15 @@ from gofar._families import family_named, means
 from gofar._fit import results
 from gofar._fit.problem import NEWTON_ITERATIONS, Setup
 from gofar._input import arrays, frames, outcomes, parameters, wild
-from gofar._input.data import Data, Schema, read_new, read_predictors, read_training, read_weights
+from gofar._input.data import (
+    Data,
+    Rows,
+    Schema,
+    read_new,
+    read_predictors,
+    read_training,
+    read_weights,
+)
 from gofar._report import summary, tables
 from gofar._types import Array, Matrix
 
@@ -49,6 +57,7 @@ class Estimator(BaseEstimator):
             n_threads=given["n_threads"],
             verbose=given["verbose"],
             max_rank=max_rank,
+            background=given.get("background", False),
         )
 
     def _adopt(self, attributes: dict[str, Any], schema: Schema) -> None:
@@ -184,11 +193,20 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
     def _theta(self, X: Any, controls: Any, offset: Any) -> Array:
         check_is_fitted(self)
         rows = read_new(X, controls, offset, self._schema, type(self).__name__)
-        return results.theta(vars(self), replace(rows, X=self._tamed(rows.X)))
+        return self._tamed(
+            rows.X,
+            lambda X, which: results.theta(
+                vars(self), Rows(X, rows.controls[which], rows.offset[which])
+            ),
+        )
 
-    def _tamed(self, X: Matrix) -> Matrix:
-        limits = self.predictor_limits_
-        return X if limits is None else wild.tamed(X, limits, self._schema.predictors.labels())
+    def _tamed(self, X: Matrix, compute: Callable[[Matrix, Array | slice], Array]) -> Array:
+        """``compute`` of X and its row numbers, done again for any rows with wild values."""
+        values = compute(X, slice(None))
+        if self.predictor_limits_ is not None:
+            rows, repaired = wild.tamed(X, self.predictor_limits_, self._schema.predictors.labels())
+            values[rows] = compute(repaired, rows)
+        return values
 
     def _shaped(self, values: Array) -> Array:
         return values[:, 0] if self._schema.outcomes.one_dimensional else values
@@ -233,6 +251,5 @@ class FactorRegressor(FactorMixin, Regressor):
     def transform(self, X: Any) -> Array:
         """The latent factors ``X @ U_``, of shape (n, rank)."""
         check_is_fitted(self)
-        return arrays.product(
-            self._tamed(read_predictors(X, self._schema, type(self).__name__)), self.U_
-        )
+        matrix = read_predictors(X, self._schema, type(self).__name__)
+        return self._tamed(matrix, lambda part, _: arrays.product(part, self.U_))

@@ -17,13 +17,10 @@ _COMMON_PRECISION, _OUTCOME_PRECISION = 10.0, 50.0
 Loss = Callable[[Array], tuple[float, Array]]
 
 
-def blend(
-    problem: Problem, baseline: Array, parts: list[Array], guess: Array, scales: list[float]
-) -> Array:
-    """Weights of 0 or more, parts × outcomes. ``baseline`` and ``parts`` are held-out terms of Θ,
-    and ``scales`` divide the outcomes' losses."""
+def blend(problem: Problem, baseline: Array, parts: list[Array], guess: Array) -> Array:
+    """Weights ≥ 0, parts × outcomes. ``baseline`` and ``parts`` are held-out terms of Θ."""
     problem.report("weighing the parts")
-    dispersions = problem.ensemble.dispersion()
+    dispersions, scales = problem.ensemble.dispersion(), problem.ensemble.held_out().scales
     losses = [
         _outcome_loss(
             problem, k, baseline[:, k], [part[:, k] for part in parts], dispersions[k], scale

@@ -9,10 +9,6 @@ from gofar._fit.problem import Problem
 from gofar._fit.rules import Rule
 from gofar._types import Array
 
-# A model's merit is its held-out gain, less a standard error of that gain, less each factor's log
-# size times the noise that its outcomes share. That is about what the best of a search gains by
-# chance: docs/accuracy.md shows how often a shuffled X gets past it.
-
 # Differences in log-likelihood below this are no evidence, however steady.
 _TRIVIAL = 2.0
 _CLEARLY = 3.0  # standard errors
@@ -30,6 +26,8 @@ class Scored:
     scales: list[float]  # the held-out variances
     gain: float  # over rank 0
     error: float  # of that gain
+    # The gain, less its error, less each factor's log size times the noise that its outcomes
+    # share. The deductions are about what the best of a search gains by chance.
     merit: float
 
     @property
@@ -63,10 +61,8 @@ class Choice:
 
     def consider(self, rule: Rule | None) -> Candidate:
         ensemble = self.problem.ensemble
-        held_out, sizes = (
-            ensemble.held_out(),
-            np.sum(ensemble.supports() or np.empty((0, 2)), axis=1),
-        )
+        held_out = ensemble.held_out()
+        sizes = [predictors + outcomes for predictors, outcomes in ensemble.supports()]
         rows = held_out.rows
         gain, error = self.problem.folds.gain(self.seen[0].rows if self.seen else rows, rows)
         charge = float(np.log1p(sizes) @ ensemble.excess_variances())
@@ -74,7 +70,7 @@ class Choice:
             rule,
             len(sizes),
             ensemble.dense_rank(),
-            int(sizes.sum()),
+            sum(sizes),
             rows,
             held_out.scales,
             gain,

@@ -89,7 +89,7 @@ def _without_the_foreseen(data: Data, verdict: _Verdict, fit: Fit) -> _Verdict:
             ]
             return np.asarray(np.nansum(by_outcome, axis=0))
 
-    among_rows = [replace(one, rows=np.searchsorted(rows, one.rows)) for one in verdict.predictors]
+    among_rows = wild.among(rows, verdict.predictors)
     as_given, repaired = means(data.X[rows]), means(wild.with_medians(data.X[rows], among_rows))
     with np.errstate(invalid="ignore"):
         support = deviances(repaired) - deviances(as_given)

@@ -51,23 +51,18 @@ def fit_with_background(problem: Problem, null: _core.Checkpoint, direct: bool) 
     have already used up some of the noise. The folds then weigh all of these."""
     ensemble = problem.ensemble
     stages = [_fit_background, *[fit_direct] * direct]
-    final, factors, scales = (
-        ensemble.checkpoint(),
-        ensemble.held_out_theta(),
-        ensemble.held_out().scales,
-    )
+    final, factors = ensemble.checkpoint(), ensemble.held_out_theta()
     on_top = [stage(problem) for stage in stages] if problem.live_components() else []
     ensemble.restore(null)
     baseline, alone = ensemble.held_out_theta(), [stage(problem) for stage in stages]
     ensemble.restore(final)
 
-    parts = [part.held_out - factors for part in on_top] + [
-        part.held_out - baseline for part in alone
-    ]
+    parts = [fit.held_out - factors for fit in on_top]
+    parts += [fit.held_out - baseline for fit in alone]
     parts.append(factors - baseline)
     # The plain mean of the whole models: the factors, and each fit.
     guess = np.array([1] * (len(parts) - 1) + [1 + len(on_top)]) / (len(parts) - (not on_top))
-    weights = blend(problem, baseline, parts, guess, scales)
+    weights = blend(problem, baseline, parts, guess)
 
     fits = list(zip(on_top + alone, weights[:-1, :, None], strict=True))
     directs = [fit.direct.multiply(w) for fit, w in fits if fit.direct is not None]

@@ -41,6 +41,7 @@ class Setup:
     # Whether starts and offsets come from all the data, as published, and not from each fold.
     shared_starts: bool = False
     quasi_likelihood: bool = False  # whether over-dispersed Poisson outcomes count for less
+    background: bool = False  # for the estimate of memory
 
 
 class Problem:
@@ -200,7 +201,8 @@ def solve(data: Data, folds: Folds, setup: Setup, procedure: Callable[[Problem],
     rank = min(setup.max_rank, p, q)
     # A model holds residuals and curvatures, and a few copies of its factors and gradients.
     per_model = 2 * n * q + (4 * rank + 8) * n + (rank + 8) * p
-    require_memory(8 * (models * per_model + 5 * n * q) + design.extra_bytes(data.X), threads)
+    shared = 5 * n * q + setup.background * (4 * p + 10 * n) * q
+    require_memory(8 * (models * per_model + shared) + design.extra_bytes(data.X), threads)
 
     def work(runtime: _core.Runtime) -> tuple[Result, list[tuple[str, type[Warning]]]]:
         problem = Problem(data, folds, setup, runtime)

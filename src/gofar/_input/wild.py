@@ -1,7 +1,7 @@
 """Finds values that stand far apart from the rest of their column, such as typos and codes."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -42,9 +42,17 @@ def in_column(column: int, values: Array, used: Array, tails: bool = False) -> S
     near_mean = deviations[np.abs(deviations - shift) <= abs(shift) / 2]
     filling = near_mean[0] if len(near_mean) and np.ptp(near_mean) == 0 else 0.0
     ordered = np.sort(distances[(deviations != 0) & (deviations != filling)])
-    most = min(max(1, int(_MOST_WILD * len(rows))), len(ordered) - _FEWEST_OTHERS)
+    reach = _gap_reach(ordered, len(rows))
+    if tails and len(ordered) > _FEWEST_OTHERS:
+        reach = min(reach, _tail_reach(deviations, _TAIL * ordered[len(ordered) // 2]))
+    return Suspects(column, rows[distances > reach], median, reach) if reach < np.inf else None
+
+
+def _gap_reach(ordered: Array, rows: int) -> float:
+    """The distance from which values are wild, given those that are not zero, or infinity."""
+    most = min(max(1, int(_MOST_WILD * rows)), len(ordered) - _FEWEST_OTHERS)
     if most < 1:
-        return None
+        return np.inf
     # Each place is tried as that of the nearest wild value.
     places = np.arange(len(ordered) - most, len(ordered))
     with np.errstate(over="ignore"):
@@ -52,10 +60,7 @@ def in_column(column: int, values: Array, used: Array, tails: bool = False) -> S
     nearest, edge = ordered[places], ordered[places - 1]
     repeats = np.searchsorted(ordered, nearest, side="right") - places >= _CODE_REPEATS
     bound = np.maximum(_FAR * spread, np.where(repeats, _CODE_GAP, _GAP) * edge)
-    reach = float(bound[nearest > bound].min(initial=np.inf))
-    if tails:
-        reach = min(reach, _tail_reach(deviations, _TAIL * ordered[len(ordered) // 2]))
-    return Suspects(column, rows[distances > reach], median, reach) if reach < np.inf else None
+    return float(bound[nearest > bound].min(initial=np.inf))
 
 
 def _tail_reach(deviations: Array, reach: float) -> float:
@@ -64,11 +69,8 @@ def _tail_reach(deviations: Array, reach: float) -> float:
     low, high = deviations[deviations < -reach], deviations[deviations > reach]
     is_balanced = min(len(low), len(high)) >= max(2, (len(low) + len(high)) / 10)
     with np.errstate(over="ignore"):
-        return (
-            reach
-            if is_balanced and 2 * (low @ low + high @ high) >= deviations @ deviations
-            else np.inf
-        )
+        is_heavy = 2 * (low @ low + high @ high) >= deviations @ deviations
+    return reach if is_balanced and is_heavy else np.inf
 
 
 def in_matrix(matrix: Matrix, used: Array, tails: bool = False) -> list[Suspects]:
@@ -118,11 +120,9 @@ def _sparse_extremes(matrix: Matrix, _: Array) -> Iterator[int]:
     sizes, starts = np.abs(matrix.data), matrix.indptr[columns]
     wide = np.maximum.reduceat(sizes, starts) > _FAR * np.minimum.reduceat(sizes, starts)
     for j in columns[wide].tolist():
-        if _FEWEST_OTHERS < counts[j] <= matrix.shape[0] / 3:
-            stored = np.sort(sizes[slice(*matrix.indptr[j : j + 2])])[_FEWEST_OTHERS - 1 :]
-            upper = stored[-2 - int(_MOST_WILD * matrix.shape[0]) :]
-            if (upper[1:] > _CODE_GAP * upper[:-1]).any():
-                yield j
+        stored = np.sort(sizes[slice(*matrix.indptr[j : j + 2])])
+        if counts[j] <= matrix.shape[0] / 3 and _gap_reach(stored, matrix.shape[0]) < np.inf:
+            yield j
 
 
 def described(
@@ -132,32 +132,34 @@ def described(
     cases = []
     for suspects in found[:_MOST_NAMED]:
         rows, where = suspects.rows, messages.columns([suspects.column], names)
-        others = f" (and in row{'s' * (len(rows) > 2)} {messages.listed(rows[1:])})" * (
-            len(rows) > 1
-        )
+        noun = "rows" if len(rows) > 2 else "row"
+        others = f" (and in {noun} {messages.listed(rows[1:])})" if len(rows) > 1 else ""
         cases.append(f"{matrix[rows[0], suspects.column]:g} in {where}, row {rows[0]}{others}")
     if len(found) > _MOST_NAMED:
         cases.append(f"and others in {len(found) - _MOST_NAMED} more columns")
     return f"{argument} has values far from the rest of their column: {'; '.join(cases)}."
 
 
-def tamed(X: Matrix, limits: Array | None, names: Sequence[str] | None) -> Matrix:
-    """New rows, with the median in place of each value that the fit would have left out.
-
-    A row of ``limits`` is a column's number, median and reach. X is copied only if it changes.
-    """
+def tamed(X: Matrix, limits: Array, names: Sequence[str] | None) -> tuple[Array, Matrix]:
+    """The new rows that have values which the fit would have left out, and a copy of those rows
+    with medians in their place. A row of ``limits`` is a column's number, median and reach."""
     found = []
-    for column, median, reach in () if limits is None else limits:
+    for column, median, reach in limits:
         rows = np.flatnonzero(np.abs(column_of(X, int(column)) - median) > reach)
         if len(rows):
             found.append(Suspects(int(column), rows, median, reach))
-    if not found:
-        return X
-    messages.warn(
-        f"{described('X', X, names, found)} The fit left such values out, so each is read as its "
-        "column's median."
-    )
-    return with_medians(X, found)
+    if found:
+        messages.warn(
+            f"{described('X', X, names, found)} The fit left such values out, so each is read as "
+            "its column's median."
+        )
+    rows = np.unique(places(found)[:, 0])
+    return rows, with_medians(X[rows], among(rows, found))
+
+
+def among(rows: Array, found: list[Suspects]) -> list[Suspects]:
+    """The same values, numbered within these sorted rows."""
+    return [replace(one, rows=np.searchsorted(rows, one.rows)) for one in found]
 
 
 def with_medians(X: Matrix, found: list[Suspects]) -> Matrix:
