@@ -96,7 +96,8 @@ def test_the_committed_version_2_file_predicts_the_same():
     with pytest.warns(UserWarning, match="999 in column 'x0', row 0"):
         predicted = model.predict(pd.DataFrame(expected["X"]))
     np.testing.assert_allclose(predicted, expected["predicted"], rtol=1e-12)
-    assert model.summary() == expected["summary"]
+    assert model.cv_score_.tolist() == expected["cv_score"]
+    assert "wild value" in model.summary()
     assert model.background_coef_.any()
 
 

@@ -59,7 +59,9 @@ def rank(model: Any, *, ax: Any = None) -> Any:
     ax = drawing.axes(ax, 6.5, 4)
     [chosen] = np.flatnonzero(seen["chosen"])
     for kind in dict.fromkeys(seen["kind"][seen["rank"] > 0]):
-        own = np.flatnonzero((seen["kind"] == kind) | (seen["rank"] == 0) & (" + " not in kind))
+        own = np.flatnonzero(seen["kind"] == kind)
+        if 1 in seen["rank"][own]:
+            own = np.append(own, 0)  # the model of rank 0
         own = own[np.lexsort((-seen["gain"][own], ~seen["chosen"][own], seen["rank"][own]))]
         best = own[np.unique(seen["rank"][own], return_index=True)[1]]
         points = (seen[column][best] for column in ("rank", "gain", "error"))

@@ -29,6 +29,7 @@ def test_a_factor_of_hundreds_of_weak_effects_is_found(seed):
     model = GOFAR().fit(train.X, train.Y)
     assert model.rank_ == 1
     assert model.refinement_["kind"] == "dense"
+    assert "factors are dense" in model.summary()
     assert model.score(test.X, test.Y) > ridge_score(train, test)
     np.testing.assert_array_equal(model.coef_, (model.U_ * model.d_ @ model.V_.T).T)
 

@@ -48,8 +48,9 @@ class Rule:
         least = (2.5 if self.kind.concavity else 1.5, 1.5)
         on_predictors, on_outcomes = np.maximum(least, np.sqrt(2 * np.log(shape)) - 0.5)
         # Correlated predictors hide each other, and so need low thresholds. Outcomes do not.
-        # The lasso shrinks every loading by its threshold, so there they get a lower one.
-        share = max(1.0, self.multiple) if self.kind.concavity else 0.6 * self.multiple
+        share = max(1.0, self.multiple) if self.kind.concavity else self.multiple
+        if self.kind.shrinks:  # the loadings are then shrunk twice, so this is done by about half
+            share *= 0.6
         return float(self.multiple * on_predictors), float(share * on_outcomes)
 
     def for_core(self, shape: tuple[int, int]) -> _core.ScoreRule:

@@ -56,7 +56,8 @@ def summarise(model: Any, top: int) -> Summary:
     if model.direct_coef_ is not None:
         sections.append(_direct_effects(model, 2 * top))
     sections.append(_outcomes(model))
-    if notes := [*_missed_signal(model), *_correlated_factors(model), *_left_out(model)]:
+    sources = (_missed_signal, _dense_factors, _correlated_factors, _left_out)
+    if notes := [note for source in sources for note in source(model)]:
         sections.insert(1, _Section("\n".join(notes)))
     summary = Summary("\n\n".join(section.text() for section in sections))
     summary._html = "".join(section.html() for section in sections)
@@ -100,6 +101,14 @@ def _overview(model: Any) -> _Section:
             "Weights are per standard deviation. Estimates come after selection: no p-values."
         )
     return _Section("\n".join(lines))
+
+
+def _dense_factors(model: Any) -> Iterator[str]:
+    if (getattr(model, "refinement_", None) or {}).get("dense_level"):
+        yield (
+            "Small effects of all the predictors predict best, so some factors are dense. For "
+            "fewer predictors, try selection='1se' or max_predictors."
+        )
 
 
 def _missed_signal(model: Any) -> Iterator[str]:
