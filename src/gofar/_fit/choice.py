@@ -65,7 +65,9 @@ class Choice:
         sizes = [predictors + outcomes for predictors, outcomes in ensemble.supports()]
         rows = held_out.rows
         gain, error = self.problem.folds.gain(self.seen[0].rows if self.seen else rows, rows)
-        charge = float(np.log1p(sizes) @ ensemble.excess_variances())
+        charges = np.log1p(sizes) * ensemble.excess_variances()
+        # Dense factors select nothing, and so must earn twice as much. They come last.
+        charge = float(charges.sum() + charges[len(sizes) - ensemble.dense_rank() :].sum())
         scored = Scored(
             rule,
             len(sizes),
@@ -101,7 +103,8 @@ class Choice:
     def best(self) -> Candidate:
         """The most merit, unless that is clearly worse than the most gain."""
         worthiest, leader = self._leaders()
-        return leader if self.is_behind(worthiest, leader, _CLEARLY) else worthiest
+        is_beaten = worthiest is not leader and self.is_behind(worthiest, leader, _CLEARLY)
+        return leader if is_beaten else worthiest
 
     def chosen(self) -> Candidate:
         """The best, or the smallest model that ``selection`` finds adequate beside it."""

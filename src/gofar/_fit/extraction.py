@@ -77,9 +77,10 @@ class Extraction:
             self.problem.report(f"component {place + 1}")
             path = self.ensemble.tune(place, self._settings(place))
             if place in self.problem.live_components():
-                found = self._helps(before)
+                after = self.ensemble.held_out().rows
+                found = self._helps(before, after)
                 # A gain that is real but noisy must not hide the clearer components behind it.
-                if not found and look_ahead and place > 0 and self._helps(before, errors=0):
+                if not found and look_ahead and place > 0 and self._helps(before, after, errors=0):
                     found = self.add_one(attempts=1, look_ahead=False)
                 if found:
                     self._keep(path, kept)
@@ -112,10 +113,8 @@ class Extraction:
                 return
             after = before
 
-    def _helps(self, before: Array, errors: float = 1.0) -> bool:
-        if not self._judged:
-            return True
-        return is_improvement(self.problem, before, self.ensemble.held_out().rows, errors)
+    def _helps(self, before: Array, after: Array, errors: float = 1.0) -> bool:
+        return not self._judged or is_improvement(self.problem, before, after, errors)
 
     def _keep(self, path: _core.Path, position: int) -> None:
         self.paths.insert(position, keep_path(self.problem, path))
@@ -185,5 +184,5 @@ class Extraction:
             if len(self.problem.live_components()) < self.rank:
                 self.ensemble.restore(saved)
                 return
-            if not self._helps(before):
+            if not self._helps(before, self.ensemble.held_out().rows):
                 return

@@ -45,7 +45,7 @@ class Refinement:
             self._dense_beside(concave if _rule(concave).multiple >= 1 else tight)
             is_loose = level**2 < _LOOSE / _STEP or concave.merit <= _NEARLY_ALL * sparse.merit
             if is_loose if sparse.rank else self._leaves_diffuse_signal(choice.null):
-                self._dense(choice.null, min(_DENSE_START, 2 * _rule(lasso).multiple))
+                self._dense(choice.null, min(_DENSE_START, 2 * lasso.multiple))
         if choice.best is not sparse:
             self._lower_ranks(choice.best)
         chosen = self._simplify()
@@ -70,18 +70,30 @@ class Refinement:
         is_lower = best.merit > 0 and self.choice.is_behind(tight, best, 1)
         return tight, best, min(1.0, _rule(best).multiple) ** 0.5 if is_lower else 1.0
 
-    def _lasso(self, concave: Candidate, level: float) -> Candidate:
+    def _lasso(self, concave: Candidate, level: float) -> Rule:
+        """Returns the lasso's best rule."""
+        rule, may_give_up = Rule(LASSO, _LASSO_START * level), level**2 > _LOOSE
+        if may_give_up and concave.rank and self._is_far_behind(concave, rule):
+            return rule
         self._go_to(concave, rescale=True)
-        lasso = self._refit(Rule(LASSO, _LASSO_START * level))
-        if level**2 > _LOOSE and self.choice.is_behind(lasso, self.choice.best, _HOPELESS):
-            return lasso
+        lasso = self._refit(rule)
+        if may_give_up and self.choice.is_behind(lasso, self.choice.best, _HOPELESS):
+            return _rule(lasso)
         lasso = self._improve(self._tune_level(lasso))
         if lasso.rank and lasso.merit > concave.merit > _NEARLY_ALL * lasso.merit:
             self._go_to(lasso)
             relaxed = self._refit(Rule(RELAXED, _rule(lasso).multiple * _CONVEX_STEP))
             if not self.choice.is_behind(relaxed, lasso, 1):
                 self._tune_level(relaxed)
-        return lasso
+        return _rule(lasso)
+
+    def _is_far_behind(self, start: Candidate, rule: Rule) -> bool:
+        """A glance, which spares a whole refit where a few strong effects are plainly all."""
+        self._go_to(start, rescale=True)
+        control = self.problem.search_control(2, fit_dispersion=False)
+        self.ensemble.refit(rule.for_core(self.problem.shape), control)
+        gain, error = self.problem.folds.gain(self.ensemble.held_out().rows, self.choice.best.rows)
+        return gain > 2 * _HOPELESS * error
 
     def _dense_beside(self, strong: Candidate) -> None:
         """Adds dense components to sparse ones that leave a diffuse signal, or that imitate it."""
