@@ -35,15 +35,26 @@ def small(seed=0, **options):
 
 
 def polygenic(seed):
-    """Training and test rows of one factor, to which 300 linked predictors each add a bit."""
+    """Training and test rows of one factor, to which 800 linked predictors each add a bit."""
     rng = np.random.default_rng(seed)
-    X = make_cosparse(2400, 300, 1, rank=1, correlation=0.7, random_state=seed).X
-    factor = X @ rng.standard_normal(300)
+    X = make_cosparse(2400, 800, 1, rank=1, random_state=seed).X
+    factor = X @ rng.choice([-1, 1], 800)
     Y = np.outer(factor / factor.std(), [0.9, -0.8, 0.8, 0.7]) + rng.standard_normal((2400, 4))
     return [
         SimpleNamespace(X=X[rows], Y=Y[rows], family="gaussian")
-        for rows in (slice(400), slice(400, None))
+        for rows in (slice(600), slice(600, None))
     ]
+
+
+def ridge_score(train, test):
+    """That of the best ridge regression, with its strength chosen on the test rows."""
+    X, Y = train.X - train.X.mean(axis=0), train.Y - train.Y.mean(axis=0)
+    scores = []
+    for strength in np.logspace(1, 4, 13):
+        coef = np.linalg.solve(X.T @ X + strength * np.eye(X.shape[1]), X.T @ Y)
+        errors = test.Y - train.Y.mean(axis=0) - (test.X - train.X.mean(axis=0)) @ coef
+        scores.append(1 - np.mean(np.mean(errors**2, axis=0) / test.Y.var(axis=0)))
+    return max(scores)
 
 
 def quietly(function, *arguments, **options):

@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from problems import MIXED, polygenic, quietly, small
+from problems import MIXED, polygenic, quietly, ridge_score, small
 from scipy import sparse
 
 from gofar import GOFAR
@@ -100,7 +100,7 @@ def test_it_works_at_rank_0_and_keeps_the_means():
     train, test = polygenic(0)
     model = GOFAR(background=True, refine=False, lambdas=[1e9]).fit(train.X, train.Y)
     assert model.rank_ == 0
-    assert model.score(test.X, test.Y) > 0.15
+    assert model.score(test.X, test.Y) > 0.9 * ridge_score(train, test)
     np.testing.assert_allclose(model.predict(train.X).mean(axis=0), train.Y.mean(axis=0), atol=1e-6)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from problems import polygenic, quietly, small
+from problems import polygenic, quietly, ridge_score, small
 
 import gofar
 from gofar import GOFAR
@@ -10,17 +10,6 @@ from gofar._fit import folds, problem
 from gofar._fit.extraction import Extraction, Plan
 from gofar._fit.tuning import Tuning
 from gofar._input.data import read_training
-
-
-def ridge_score(train, test):
-    """That of the best ridge regression, with its strength chosen on the test rows."""
-    X, Y = train.X - train.X.mean(axis=0), train.Y - train.Y.mean(axis=0)
-    scores = []
-    for strength in np.logspace(1, 4, 13):
-        coef = np.linalg.solve(X.T @ X + strength * np.eye(X.shape[1]), X.T @ Y)
-        errors = test.Y - train.Y.mean(axis=0) - (test.X - train.X.mean(axis=0)) @ coef
-        scores.append(1 - np.mean(np.mean(errors**2, axis=0) / test.Y.var(axis=0)))
-    return max(scores)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -46,10 +35,10 @@ def test_a_sparse_factor_stays_sparse_beside_a_dense_one():
 
 def test_a_dense_factor_respects_exclusions_caps_and_units():
     train, test = polygenic(0)
-    factor = np.where(np.arange(300) < 5, np.inf, 1)
+    factor = np.where(np.arange(800) < 5, np.inf, 1)
     model = GOFAR(penalty_factor=factor).fit(train.X, train.Y)
     np.testing.assert_array_equal(model.U_[:, 0] != 0, np.isfinite(factor))
-    units = 10 ** np.random.default_rng(0).uniform(-3, 3, 300)
+    units = 10 ** np.random.default_rng(0).uniform(-3, 3, 800)
     unscaled = GOFAR(penalty_factor=factor, standardize=False).fit(train.X * units, train.Y)
     assert unscaled.score(test.X * units, test.Y) == pytest.approx(
         model.score(test.X, test.Y), abs=0.01

@@ -14,6 +14,7 @@ def fit(train, **options):
         train.Y,
         controls=train.controls,
         offset=train.offset,
+        groups=train.groups,
     )
 
 
