@@ -1,7 +1,13 @@
 cmake_minimum_required(VERSION 3.20...4.0)
 project(gofar LANGUAGES C CXX)
 
-option(GOFAR_OPENMP "Use OpenMP if the compiler has it" ON)
+# On macOS and Windows a second OpenMP runtime, beside scikit-learn's, is a known cause of crashes.
+if(APPLE OR WIN32)
+  set(openmp_by_default OFF)
+else()
+  set(openmp_by_default ON)
+endif()
+option(GOFAR_OPENMP "Use OpenMP's threads if the compiler has it, and not standard ones" ${openmp_by_default})
 option(GOFAR_WERROR "Treat warnings as errors" OFF)
 option(GOFAR_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 
@@ -41,8 +47,6 @@ if(GOFAR_OPENMP)
   find_package(OpenMP COMPONENTS CXX)
   if(OpenMP_CXX_FOUND)
     target_link_libraries(_core PRIVATE OpenMP::OpenMP_CXX)
-  else()
-    message(WARNING "OpenMP was not found: gofar will use one thread.")
   endif()
 endif()
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from gofar.datasets import make_cosparse
@@ -32,6 +33,14 @@ def small(seed=0, **options):
         "missing": 0.1,
     }
     return make_cosparse(random_state=seed, **(settings | options))
+
+
+def one_factor(rows=300):
+    """Frames X and Y, and the factor (x0 - x1) / √2, which all three Gaussian outcomes follow."""
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.standard_normal((rows, 10))).add_prefix("x")
+    factor = (X.x0 - X.x1).to_numpy() / np.sqrt(2)
+    return X, pd.DataFrame(factor[:, None] + rng.standard_normal((rows, 3))).add_prefix("g"), factor
 
 
 def polygenic(seed):

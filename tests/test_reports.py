@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
-from problems import small
+from problems import one_factor, quietly, small
 
 import gofar
 from gofar import plot
@@ -167,3 +167,24 @@ def test_stability(data, ax):
     assert plot.stability(result, top=5, ax=ax) is ax
     assert [bar.get_width() for bar in ax.patches] == sorted(result.predictors, reverse=True)[:5]
     assert plot.stability(result, what="pairs").images[0].get_array().max() == 1
+
+
+def test_labels_are_drawn_as_they_are_written(data):
+    names = [f"_x{j} $a_$" for j in range(20)]
+    model = gofar.GOFAR(data.family).fit(pd.DataFrame(data.X, columns=names), data.Y)
+    group = "US$ 5% to US$ 10%"
+    heat = gofar.plot.coefficients(model, predictor_groups=[group] * 20, outcome_groups=[group] * 9)
+    lines = gofar.plot.paths(model, top=3)
+    for ax in (heat, lines):
+        ax.figure.canvas.draw()  # as mathematics, none of them can be parsed
+    assert [text.get_text().replace("\\", "") for text in heat.texts] == [group] * 2
+    shown = [text.get_text().replace("\\", "") for text in lines.get_legend().get_texts()]
+    assert [name in names for name in shown] == [True, True, True, False]  # and the chosen λ
+
+
+def test_explained_deviance_leaves_out_constant_outcomes_as_score_does():
+    X, Y, _ = one_factor()
+    Y = Y.assign(fixed=2.5, never=0, rounded=np.where(X.x5 > 0, 0.1 + 0.2, 0.3))
+    model = quietly(gofar.GOFAR().fit, X, Y)
+    assert model.score(X, Y) > 0.4
+    assert model.explained_deviance_[0] == pytest.approx(model.score(X, Y), abs=1e-6)

@@ -3,6 +3,8 @@ import json
 import os
 import pickle
 import zipfile
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
 import numpy as np
@@ -83,7 +85,7 @@ def test_a_version_1_file_is_upgraded_whole(data, tmp_path):
 
 
 def test_a_pickle_from_before_version_2_still_works(data, fitted):
-    newer = {*gofar._storage.ADDED_IN_VERSION_2, "background", "robust"}
+    newer = {*gofar._storage.ADDED_IN_VERSION_2, "background", "robust", "weight_kind"}
     model = gofar.GOFAR.__new__(gofar.GOFAR)
     model.__setstate__({name: value for name, value in vars(fitted).items() if name not in newer})
     np.testing.assert_array_equal(model.predict(data.X), fitted.predict(data.X))
@@ -112,8 +114,8 @@ def test_a_failed_save_keeps_the_old_file(fitted, tmp_path, monkeypatch):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
-def rewritten(change, compression=zipfile.ZIP_STORED):
-    with zipfile.ZipFile(DATA / "version1.gofar") as archive:
+def rewritten(change, compression=zipfile.ZIP_STORED, source=DATA / "version1.gofar"):
+    with zipfile.ZipFile(source) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
     document = json.loads(members["model.json"])
     change(document, members)
@@ -167,6 +169,81 @@ def test_other_files_are_refused(content, message, tmp_path):
     (tmp_path / "model").write_bytes(content())
     with pytest.raises(ValueError, match=message):
         gofar.load(tmp_path / "model")
+
+
+def fields(value, path=()):
+    """The path to every list, and every array's number, in a document."""
+    if isinstance(value, dict) and "array" in value:
+        yield path, value["array"]
+    elif isinstance(value, dict | list):
+        if isinstance(value, list) and value and path[-1] not in ("dict", "paths_"):
+            yield path, None
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from fields(item, (*path, key))
+
+
+@pytest.mark.parametrize(
+    "estimator", [gofar.GOFAR(direct_effects=True, background=True), gofar.MarginalGLM()]
+)
+def test_every_field_that_is_cut_short_or_absent_is_refused(estimator, data, tmp_path):
+    X = pd.DataFrame(data.X).add_prefix("x")
+    X["site"] = pd.Categorical(["a", "b", "c"] * 50, list("abcd"))
+    Y = pd.DataFrame(data.Y).add_prefix("y").assign(b=["yes", "no"] * 75)
+    model = clone(estimator).set_params(impute_predictors=True)
+    quietly(model.fit, X, Y, controls=["x18", "x19"]).save(tmp_path / "sound")
+    with zipfile.ZipFile(tmp_path / "sound") as archive:
+        fitted = json.loads(archive.read("model.json"))["fitted"]
+
+    def is_refused(change):
+        (tmp_path / "model").write_bytes(rewritten(change, source=tmp_path / "sound"))
+        try:
+            gofar.load(tmp_path / "model")
+        except ValueError:
+            return True
+        return False
+
+    def cut(path, number):
+        def change(document, members):
+            if number is None:
+                return reduce(getitem, path, document["fitted"]).pop()
+            content, array = io.BytesIO(), np.load(io.BytesIO(members[f"{number}.npy"]))
+            np.save(content, array[:-1] if array.size else np.zeros(7))
+            members[f"{number}.npy"] = content.getvalue()
+
+        return change
+
+    cuts = [(path, is_refused(cut(path, number))) for path, number in fields(fitted)]
+    assert len(cuts) > 30
+    # A level may be forgotten without contradicting anything.
+    assert [path for path, refused in cuts if not refused and "unused" not in path] == []
+    assert [
+        name for name in fitted if not is_refused(lambda d, _, name=name: d["fitted"].pop(name))
+    ] == []
+
+
+def test_a_subclass_opens_as_its_parent(data, tmp_path):
+    class Tuned(gofar.GOFAR):
+        def __init__(self, family="auto", note="mine"):
+            super().__init__(family, cv=3)
+            self.note = note
+
+    model = Tuned(data.family).fit(data.X, data.Y)
+    model.extra_, model.logger_ = 7, object()
+    with pytest.warns(UserWarning, match="attribute logger_ is not saved"):
+        model.save(tmp_path / "model")
+    with pytest.warns(UserWarning, match="subclass, and is opened as a GOFAR, without 'note'"):
+        loaded = gofar.load(tmp_path / "model")
+    assert (loaded.cv, loaded.extra_) == (3, 7)
+    np.testing.assert_array_equal(loaded.predict(data.X), model.predict(data.X))
+
+
+def test_a_splitter_from_another_scikit_learn_opens(tmp_path):
+    splitter = {"KFold": {"n_splits": 4, "balance": True}}
+    (tmp_path / "model").write_bytes(rewritten(lambda d, _: d["parameters"].update(cv=splitter)))
+    with pytest.warns(UserWarning, match="KFold has no 'balance'"):
+        model = gofar.load(tmp_path / "model")
+    assert model.cv.n_splits == 4
+    np.testing.assert_array_equal(model.coef_, gofar.load(DATA / "version1.gofar").coef_)
 
 
 def test_a_changed_byte_is_refused_or_harmless(tmp_path):

@@ -1,3 +1,5 @@
+#include <pybind11/functional.h>
+
 #include "bindings/bindings.hpp"
 #include "common/blas.hpp"
 
@@ -7,7 +9,6 @@ PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled core of gofar. Private.";
   module.attr("compiler") = __VERSION__;
   module.attr("has_openmp") = Runtime::has_openmp();
-  module.def("available_threads", &Runtime::available_threads);
   module.def("connect_blas", [](std::uintptr_t gemm, std::uintptr_t syev) {
     blas::connect(reinterpret_cast<blas::Gemm>(gemm), reinterpret_cast<blas::Syev>(syev));
   });
@@ -15,7 +16,8 @@ PYBIND11_MODULE(_core, module) {
   py::register_exception<Cancelled>(module, "Cancelled");
   py::class_<Runtime>(module, "Runtime")
       .def(py::init<int, bool>(), "threads"_a, "measure_span"_a = false)
-      .def("start", &Runtime::start, NoGil())
+      .def("run", &Runtime::run, "work"_a, "prepare"_a, "openmp"_a, NoGil())
+      .def("count_threads", &Runtime::count_threads, NoGil())
       .def("cancel", &Runtime::cancel)
       .def("check", &Runtime::check)
       .def_property_readonly("hidden_seconds", &Runtime::hidden_seconds);

@@ -2,8 +2,6 @@
 
 #include <chrono>
 #include <future>
-#include <mutex>
-#include <system_error>
 #include <thread>
 
 #ifdef _OPENMP
@@ -11,137 +9,82 @@
 #endif
 
 namespace gofar {
-
-#ifdef _OPENMP
-
 namespace {
 
-// A loop whose tasks any thread may claim. No exception may leave an OpenMP region, so the first is
-// kept, and the remaining tasks are skipped.
-struct Loop {
-  const std::function<void(Index)>& run;
-  const Index tasks;
-  std::atomic<Index> next{0}, unfinished{tasks};
-  std::atomic<bool> failed{false};
-  std::exception_ptr failure{};
+using Clock = std::chrono::steady_clock;
 
-  // The loop may be gone once its last task is finished.
-  void finish(Index task) {
-    try {
-      if (!failed) run(task);
-    } catch (...) {
-      if (!failed.exchange(true)) failure = std::current_exception();
-    }
-    --unfinished;
+// Starts `count` threads. Each ends with its future, so `abandon` must let them go on a failure.
+template <class Body, class Abandon>
+std::vector<std::future<void>> start_threads(int count, Body body, Abandon abandon) {
+  std::vector<std::future<void>> threads;
+  try {
+    threads.reserve(count);
+    for (int i = 0; i < count; ++i) threads.push_back(std::async(std::launch::async, body));
+  } catch (const std::exception&) {
+    abandon();
+    throw std::bad_alloc();
   }
-
-  void work() {
-    for (Index task = next++; task < tasks; task = next++) finish(task);
-  }
-};
-
-// Spins briefly, then sleeps.
-void wait(int& rounds) {
-  if (rounds >= 1000) return std::this_thread::sleep_for(std::chrono::microseconds(100));
-  ++rounds;
-  std::this_thread::yield();
+  return threads;
 }
-
-// Shares inner loops with the threads that have run out of outer work. OpenMP's own tasks would do
-// this, but LLVM's runtime crashes on them when the thread that started a team ends.
-class Team {
- public:
-  void share(Loop& loop) {
-    change([&] { open_.push_back(&loop); });
-    loop.work();
-    change([&] { open_.erase(std::remove(open_.begin(), open_.end(), &loop), open_.end()); });
-    for (int rounds = 0; loop.unfinished > 0;) wait(rounds);
-  }
-
-  void help_until_done(const Loop& outer) {
-    for (int rounds = 0; outer.unfinished > 0;) {
-      Loop* loop = nullptr;
-      Index task = 0;
-      if (any_open_) {
-        change([&] {
-          while (!open_.empty() && (task = open_.front()->next++) >= open_.front()->tasks) {
-            open_.erase(open_.begin());
-          }
-          if (!open_.empty()) loop = open_.front();
-        });
-      }
-      if (loop) {
-        loop->finish(task);
-        rounds = 0;
-      } else {
-        wait(rounds);
-      }
-    }
-  }
-
- private:
-  template <class Change>
-  void change(Change apply) {
-    const std::lock_guard<std::mutex> lock(mutex_);
-    apply();
-    any_open_ = !open_.empty();
-  }
-
-  std::mutex mutex_;
-  std::vector<Loop*> open_;
-  std::atomic<bool> any_open_{false};
-};
-
-thread_local Team* current_team = nullptr;
 
 }  // namespace
 
-int Runtime::available_threads() { return std::min(omp_get_max_threads(), omp_get_thread_limit()); }
-
-bool Runtime::has_openmp() { return true; }
-
-void Runtime::spread(Index tasks, const std::function<void(Index)>& run) const {
-  Loop loop{run, tasks};
-  if (current_team) {
-    current_team->share(loop);
-  } else {
-    Team team;
-#pragma omp parallel num_threads(threads_)
-    {
-      current_team = &team;
-      loop.work();
-      team.help_until_done(loop);
-      current_team = nullptr;
-    }
-  }
-  if (loop.failure) std::rethrow_exception(loop.failure);
-}
-
+bool Runtime::has_openmp() {
+#ifdef _OPENMP
+  return true;
 #else
-
-int Runtime::available_threads() { return 1; }
-
-bool Runtime::has_openmp() { return false; }
-
-void Runtime::spread(Index tasks, const std::function<void(Index)>& run) const {
-  for (Index task = 0; task < tasks; ++task) run(task);
+  return false;
+#endif
 }
 
+void Runtime::run(const std::function<void()>& work, const std::function<void()>& prepare,
+                  bool openmp) {
+  if (threads_ == 1) return work();
+  Team team;
+  std::exception_ptr failure;
+  const auto lead = [&]() noexcept {
+    team_ = &team;
+    try {
+      work();
+    } catch (...) {
+      failure = std::current_exception();
+    }
+    team_ = nullptr;
+    team.dismiss();
+  };
+  const auto follow = [&]() noexcept {
+    try {
+      if (prepare) prepare();
+    } catch (...) {
+      return;  // the others do its share
+    }
+    team.serve();
+  };
+  if (openmp && has_openmp()) {
+#ifdef _OPENMP
+    // OpenMP ends the process if it cannot start a thread, so first see that they can be started.
+    start_threads(threads_ - 1, [] {}, [] {});
+#pragma omp parallel num_threads(threads_)
+    omp_get_thread_num() == 0 ? lead() : follow();
 #endif
-
-void Runtime::start() const {
-  if (threads_ == 1) return;
-  try {
-    std::vector<std::future<void>> probes;
-    for (int i = 1; i < threads_; ++i) probes.push_back(std::async(std::launch::async, [] {}));
-  } catch (const std::system_error&) {
-    throw std::bad_alloc();
+  } else {
+    const auto helpers = start_threads(threads_ - 1, follow, [&] { team.dismiss(); });
+    lead();
   }
-  spread(threads_, [](Index) {});
+  if (failure) std::rethrow_exception(failure);
+}
+
+int Runtime::count_threads(double seconds) const {
+  const auto deadline = Clock::now() + std::chrono::duration<double>(seconds);
+  std::atomic<int> arrived{0};
+  for_each(threads_, heavy, [&](Index) {
+    if (Clock::now() < deadline) ++arrived;
+    while (arrived < threads_ && Clock::now() < deadline) std::this_thread::yield();
+  });
+  return arrived;
 }
 
 void Runtime::measure(Index tasks, const std::function<void(Index)>& run) const {
-  using Clock = std::chrono::steady_clock;
   double total = 0, longest = 0;
   for (Index task = 0; task < tasks; ++task) {
     const double hidden_before = hidden_seconds_;

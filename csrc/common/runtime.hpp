@@ -5,7 +5,7 @@
 #include <exception>
 #include <functional>
 
-#include "common/types.hpp"
+#include "common/team.hpp"
 
 namespace gofar {
 
@@ -24,12 +24,17 @@ class Runtime {
   explicit Runtime(int threads, bool measure_span = false)
       : threads_(threads), measure_span_(measure_span && threads == 1) {}
 
-  // What OpenMP allows the calling thread; 1 in a build without it.
-  static int available_threads();
   static bool has_openmp();
 
-  // Starts the team, or throws std::bad_alloc where OpenMP itself would end the process.
-  void start() const;
+  // Calls `work` on this thread, while the others help with its loops; outside it, loops are
+  // serial. Each helper first calls `prepare`, if there is one. The threads are OpenMP's if
+  // `openmp` is set and the build has it, and otherwise standard ones, which inherit this thread's
+  // affinity. Throws std::bad_alloc if they cannot be started.
+  void run(const std::function<void()>& work, const std::function<void()>& prepare, bool openmp);
+
+  // How many threads are seen at work at once, waiting up to `seconds` for all of them.
+  int count_threads(double seconds) const;
+
   void cancel() { cancelled_ = true; }
   void check() const {
     if (cancelled_.load(std::memory_order_relaxed)) throw Cancelled();
@@ -50,7 +55,7 @@ class Runtime {
     };
     const Index tasks = (count + chunk - 1) / chunk;
     if (tasks > 1 && measure_span_) return measure(tasks, std::cref(run));
-    if (tasks > 1 && threads_ > 1) return spread(tasks, std::cref(run));
+    if (tasks > 1 && team_) return team_->share(tasks, std::cref(run));
     for (Index task = 0; task < tasks; ++task) run(task);
   }
 
@@ -65,11 +70,11 @@ class Runtime {
   // Tens of microseconds: below that, handing work to another thread costs more than it saves.
   static constexpr Index task_cost = 80'000;
 
-  void spread(Index tasks, const std::function<void(Index)>& run) const;
   void measure(Index tasks, const std::function<void(Index)>& run) const;
 
   int threads_;
   bool measure_span_;
+  Team* team_ = nullptr;  // during `run`
   mutable double hidden_seconds_ = 0;
   std::atomic<bool> cancelled_{false};
 };

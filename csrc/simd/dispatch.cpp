@@ -2,6 +2,8 @@
 
 #include <stdexcept>
 
+#include "simd/processor.hpp"
+
 namespace gofar {
 
 extern const Kernels kernels_scalar, kernels_baseline, kernels_avx2, kernels_avx512;
@@ -11,12 +13,9 @@ namespace {
 std::vector<const Kernels*> supported() {
   std::vector<const Kernels*> tables{&kernels_scalar, &kernels_baseline};
 #ifdef GOFAR_X86_LEVELS
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-    tables.push_back(&kernels_avx2);
-    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")) {
-      tables.push_back(&kernels_avx512);
-    }
-  }
+  static const Processor processor = this_processor();  // a virtual machine answers slowly
+  if (processor.avx2) tables.push_back(&kernels_avx2);
+  if (processor.avx512) tables.push_back(&kernels_avx512);
 #endif
   return tables;
 }

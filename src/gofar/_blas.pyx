@@ -1,9 +1,9 @@
 # cython: language_level=3
 """The addresses of SciPy's BLAS and LAPACK routines, so that users need none of their own."""
 
-from scipy.linalg.cython_blas cimport dgemm
+from scipy.linalg.cython_blas cimport ddot, dgemm
 from scipy.linalg.cython_lapack cimport dsyev
 
 
 def addresses():
-    return <size_t><void*>dgemm, <size_t><void*>dsyev
+    return <size_t><void*>dgemm, <size_t><void*>dsyev, <size_t><void*>ddot

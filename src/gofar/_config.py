@@ -4,7 +4,7 @@ import os
 from importlib.metadata import version
 
 from gofar import _core
-from gofar._runtime import thread_count
+from gofar._machine.cores import thread_count
 
 _VARIABLE = "GOFAR_VECTOR_LEVEL"
 
@@ -27,7 +27,7 @@ def show_config() -> None:
     rows = {
         "vector level": vector_level(),
         "can run": ", ".join(_core.supported_levels()),
-        "OpenMP": "yes" if _core.has_openmp else "no",
+        "OpenMP": "yes" if _core.has_openmp else "no (standard threads)",
         "threads": thread_count(None),
         "compiler": _core.compiler,
         "BLAS": "SciPy's",

@@ -8,6 +8,8 @@ from scipy.special import expit, xlogy
 
 from gofar._types import Array
 
+ROUNDING = 8 * np.finfo(np.float64).eps
+
 
 @dataclass(frozen=True)
 class Family:
@@ -25,10 +27,14 @@ class Family:
 
     def null_deviance(self, y: Array, weights: Array, dispersion: float) -> float:
         """That of predicting the weighted mean; exactly 0 if ``y`` is constant."""
-        used = y[weights > 0]
-        if not len(used) or used.min() == used.max():
+        if not varies(y[weights > 0]):
             return 0.0
         return float(weights @ self.deviance(y, weights @ y / weights.sum(), dispersion))
+
+
+def varies(y: Array) -> bool:
+    """Whether observed values differ by more than rounding."""
+    return bool(len(y) and np.ptp(y) > ROUNDING * np.abs(y[0]))
 
 
 def _exp(theta: Array) -> Array:

@@ -1,78 +1,64 @@
-"""Runs compiled work safely: on how many threads, interruptibly, and without BLAS competing."""
+"""Runs compiled work safely: interruptibly, on threads that end with it and before Python does."""
 
+import atexit
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
-from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
-import joblib
-from threadpoolctl import ThreadpoolController
-
-from gofar import _blas, _core
-
-_core.connect_blas(*_blas.addresses())
+from gofar import _core
+from gofar._machine import cores
+from gofar._machine.blas import serial_blas
 
 Result = TypeVar("Result")
 
 
-def thread_count(requested: int | None) -> int:
-    """``None`` and -1 are all that OpenMP's setting, affinity and cgroups allow."""
-    if not _core.has_openmp:
-        return 1
-    if requested is not None and requested > 0:
-        return int(requested)
-    allowed = _core.available_threads()
-    # OpenMP reads this only once, and joblib's workers set it later.
-    with suppress(ValueError):
-        allowed = min(allowed, int(os.environ.get("OMP_NUM_THREADS", "").split(",")[0]))
-    return max(1, min(allowed, joblib.cpu_count()))
-
-
-@cache
-def _blas_libraries() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-class _SerialBlas:
-    """Holds BLAS to one thread during a fit.
-
-    The setting is global, and threadpoolctl lets only the thread that changed it change it back.
-    So of several overlapping fits, the first sets and restores it, and the others leave it alone.
-    """
+class _Running:
+    """The fits under way. Python ends a daemon thread at exit by unwinding it, which aborts the
+    process if it is within the core. So they are stopped first."""
 
     def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
         self._lock = threading.Lock()
-        self._limit: Any = None
+        self._fits: dict[threading.Thread, _core.Runtime] = {}
+        self._exiting: int | None = None  # the thread that is running the exit handlers
 
-    def after_fork(self) -> None:
-        """A child has none of its parent's running fits."""
-        if self._limit is not None:
-            self._limit.restore_original_limits()
-        self._lock, self._limit = threading.Lock(), None
+    def leave_if_exiting(self) -> None:
+        if self._exiting not in (None, threading.get_ident()):
+            raise SystemExit  # ends a thread silently
 
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        lock = self._lock
-        if not lock.acquire(blocking=False):
-            yield
-            return
-        try:
-            with _blas_libraries().limit(limits=1) as self._limit:
-                yield
-        finally:
-            self._limit = None
-            lock.release()
+    def start(self, worker: threading.Thread, runtime: _core.Runtime) -> None:
+        with self._lock:
+            self.leave_if_exiting()
+            self._fits[worker] = runtime
+            try:
+                worker.start()
+            except RuntimeError as error:
+                raise MemoryError("There is not enough memory to start a thread.") from error
+
+    def stop(self, worker: threading.Thread) -> None:
+        if (runtime := self._fits.get(worker)) is not None:
+            runtime.cancel()
+            if worker.ident is not None:
+                worker.join()
+            self._fits.pop(worker, None)
+
+    def stop_all(self) -> None:
+        with self._lock:
+            self._exiting = threading.get_ident()
+        for worker in list(self._fits):
+            self.stop(worker)
 
 
-_serial_blas = _SerialBlas()
+_running = _Running()
+atexit.register(_running.stop_all)
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_serial_blas.after_fork)
+    os.register_at_fork(after_in_child=_running.forget)
 
 
-@_serial_blas.held()
 def run(work: Callable[[_core.Runtime], Result], threads: int) -> Result:
     """Call ``work`` on a thread of its own, and wait for it.
 
@@ -85,8 +71,10 @@ def run(work: Callable[[_core.Runtime], Result], threads: int) -> Result:
 
     def compute() -> None:
         try:
-            runtime.start()
-            outcome.set_result(work(runtime))
+            with cores.unpinned(), serial_blas.held() as prepare:
+                runtime.run(
+                    lambda: outcome.set_result(work(runtime)), prepare, not cores.openmp_binds()
+                )
         except BaseException as error:
             outcome.set_exception(error)
         finally:
@@ -94,17 +82,13 @@ def run(work: Callable[[_core.Runtime], Result], threads: int) -> Result:
 
     worker = threading.Thread(target=compute, name="gofar", daemon=True)
     try:
-        try:
-            worker.start()
-        except RuntimeError as error:
-            raise MemoryError("There is not enough memory to start a thread.") from error
+        _running.start(worker, runtime)
         # The timeout lets a signal through even if it was delivered to another thread.
         while not finished.wait(0.1):
             pass
     finally:
-        runtime.cancel()
-        if worker.ident is not None:
-            worker.join()
+        _running.stop(worker)
+    _running.leave_if_exiting()
     try:
         return outcome.result()
     finally:

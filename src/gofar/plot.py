@@ -92,11 +92,10 @@ def paths(model: Any, step: int = 0, *, side: str = "u", top: int = 8, ax: Any =
     ax = drawing.axes(ax, 8.5, 4.5)
     leading = tables.ranked(lines[:, path.chosen])[:top]
     ax.plot(path.lambdas, np.delete(lines, leading, axis=0).T, color="0.75", linewidth=0.6)
-    for i in leading:
-        ax.plot(path.lambdas, lines[i], label=drawing.shortened(names[i]))
+    named = {ax.plot(path.lambdas, lines[i])[0]: names[i] for i in leading}
     drawing.lambda_axis(ax, path)
     ax.set(ylabel=f"d {side}", title=f"Paths of d {side}, extraction step {step}")
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False)
+    drawing.legend(ax, named, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False)
     return ax
 
 

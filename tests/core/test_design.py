@@ -4,7 +4,7 @@ from problems import assert_same_fit, small
 from scipy import sparse
 
 import gofar
-from gofar import _core
+from gofar import _core, _runtime
 from gofar._fit import design
 
 
@@ -14,9 +14,13 @@ def standardised(X, weights):
 
 
 def check_products(X, level, build):
+    _runtime.run(lambda runtime: check_products_on(runtime, X, level, build), 2)
+
+
+def check_products_on(runtime, X, level, build):
     rng = np.random.default_rng(0)
     weights = rng.uniform(0, 2, len(X)) * (rng.random(len(X)) < 0.9)
-    built = build(_core.DesignSettings(_core.Runtime(2), level, weights, True, True))
+    built = build(_core.DesignSettings(runtime, level, weights, True, True))
     expected = standardised(X.astype(float), weights)
     a = rng.standard_normal(X.shape[1]) * (rng.random(X.shape[1]) < 0.3)
     np.testing.assert_allclose(built.multiply(a), expected @ a, atol=1e-9)

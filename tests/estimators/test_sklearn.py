@@ -15,7 +15,9 @@ import gofar
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks([gofar.GOFAR(), gofar.MixedRRR(), gofar.MarginalGLM()])
+@parametrize_with_checks(
+    [gofar.GOFAR(), gofar.MixedRRR(), gofar.MarginalGLM(), gofar.CoSparsePCA()]
+)
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
 
@@ -77,12 +79,39 @@ def test_clone_pickle_and_set_output(data, fitted):
     assert factors.index.equals(X.index)
 
 
-def test_importing_loads_no_optional_package():
-    loaded = run_python("""
-        import sys, sklearn.base, sklearn.model_selection
-        before = set(sys.modules)
+def test_a_search_with_an_offset_scores_each_split_with_its_own_rows(data):
+    offset = np.random.default_rng(0).standard_normal(150)
+    Y = data.Y[:, ::3] + offset[:, None]
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = gofar.GOFAR("gaussian").set_fit_request(offset=True).set_score_request(offset=True)
+        search = GridSearchCV(model, {"fixed_lambda": [1e9, None]}, cv=3, error_score="raise")
+        search.fit(data.X, Y, offset=offset)
+    first = gofar.GOFAR("gaussian").fit(data.X[50:], Y[50:], offset=offset[50:])
+    assert search.best_params_ == {"fixed_lambda": None}
+    assert search.cv_results_["split0_test_score"][1] == pytest.approx(
+        first.score(data.X[:50], Y[:50], offset=offset[:50])
+    )
+
+
+def test_no_optional_package_is_needed_or_asked_for():
+    """They are hidden, since scikit-learn itself loads pandas where it can."""
+    asked = run_python("""
+        import sys
+        OPTIONAL = {"matplotlib", "pandas", "polars", "pyarrow", "dask", "distributed"}
+        asked = set()
+        class Hide:
+            def find_spec(self, name, *_):
+                if name in OPTIONAL:
+                    frame = sys._getframe(1)
+                    while "importlib" in frame.f_globals["__name__"]:
+                        frame = frame.f_back
+                    if frame.f_globals["__name__"].startswith("gofar"):
+                        asked.add(name)
+                    raise ModuleNotFoundError(name)
+        sys.meta_path.insert(0, Hide())
         import gofar
-        loaded = {name.partition(".")[0] for name in set(sys.modules) - before}
-        print(loaded & {"matplotlib", "pandas", "polars", "dask", "distributed"})
+        data = gofar.datasets.make_cosparse()
+        gofar.GOFAR(data.family).fit(data.X, data.Y).summary()
+        print(asked)
     """)
-    assert loaded == "set()"
+    assert asked == "set()"

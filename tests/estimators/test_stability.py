@@ -1,21 +1,26 @@
 import os
 import threading
 import time
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import ClassVar
 
 import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from problems import small
+from problems import run_python, small
 
 import gofar
+from gofar._input.data import Rows
+from gofar._machine import cores, jobs
 
 COUNT = 24
 
 
-def select(data, **options):
+def select(data, kind=gofar.GOFAR, **options):
     return gofar.stability_selection(
-        gofar.GOFAR(data.family), data.X, data.Y, n_subsamples=COUNT, **options
+        kind(data.family), data.X, data.Y, n_subsamples=COUNT, **options
     )
 
 
@@ -50,9 +55,89 @@ def test_joblib_workers_give_the_serial_result(serial):
     assert_same(select(serial[0], n_jobs=2), serial[1])
 
 
-def test_a_large_x_is_weighted_and_not_copied(serial, monkeypatch):
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
+def test_other_backends_give_the_serial_result(serial, backend):
+    with joblib.parallel_config(backend=backend):
+        assert_same(select(serial[0], n_jobs=2), serial[1])
+
+
+class Watched(gofar.GOFAR):
+    """Notes the X and the threads of each refit."""
+
+    refits: ClassVar[list] = []
+
+    def _solve(self, data):
+        self.refits.append((data.X, self.n_threads))
+        return super()._solve(data)
+
+
+@pytest.fixture
+def refits():
+    Watched.refits.clear()
+    return Watched.refits
+
+
+def test_a_large_x_is_weighted_and_not_copied(serial, refits, monkeypatch):
+    data, expected = serial
     monkeypatch.setattr("gofar._input.data._LARGEST_COPY", 0)
-    assert_same(select(serial[0]), serial[1])
+    assert_same(select(data, Watched), expected)
+    assert [np.shares_memory(X, data.X) for X, _ in refits] == [True] * COUNT
+
+
+@pytest.mark.parametrize(("backend", "threads"), [("sequential", 8), ("threading", 2), ("dask", 2)])
+def test_refits_that_run_at_once_share_the_cores(data, refits, backend, threads, monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 8)
+    monkeypatch.setattr(cores, "libraries", lambda _: [])
+    monkeypatch.setattr(cores.cgroups, "core_limit", lambda: 8)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    options = {
+        "processes": False,
+        "n_workers": 2,
+        "threads_per_worker": 2,
+        "dashboard_address": None,
+    }
+    with (
+        Client(**options) if backend == "dask" else nullcontext(),
+        joblib.parallel_config(backend=backend),
+    ):
+        gofar.stability_selection(Watched(data.family), data.X, data.Y, n_subsamples=4, n_jobs=4)
+    assert [count for _, count in refits] == [threads] * 4
+
+
+VIEWS = {
+    "transposed": lambda X: X.T,
+    "reversed": lambda X: X[::-1, ::-1],
+    "a block": lambda X: X[3:, 5:30].T,
+    "strided": lambda X: np.asarray(X)[::2, ::-3],
+    "another type": lambda X: X.view(np.uint8).T,
+}
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("view", VIEWS)
+def test_any_view_of_a_memory_map_reaches_a_worker_whole_and_uncopied(view, order, tmp_path):
+    np.save(
+        tmp_path / "X.npy",
+        np.random.default_rng(0).integers(0, 100, (40, 60)).astype(np.int8, order),
+    )
+    X = VIEWS[view](np.load(tmp_path / "X.npy", mmap_mode="r"))
+
+    def received(rows, *_):
+        return np.array(rows.X), str(getattr(rows.X.base, "filename", None))
+
+    for values, path in jobs.completed(received, Rows(X, None, None), 2, 2):
+        np.testing.assert_array_equal(values, X)
+        assert path == str(tmp_path / "X.npy")
+
+
+def test_memory_maps_give_the_serial_result_even_if_changed_in_memory(serial, tmp_path):
+    data, expected = serial
+    np.save(tmp_path / "X.npy", np.ascontiguousarray(data.X[::-1].T))
+    np.save(tmp_path / "zeros.npy", np.zeros_like(data.X))
+    changed = np.load(tmp_path / "zeros.npy", mmap_mode="c")
+    changed[:] = data.X
+    for X in (np.load(tmp_path / "X.npy", mmap_mode="r").T[::-1], changed):
+        assert_same(select(replace(data, X=X), n_jobs=2), expected)
 
 
 def test_an_outcome_may_be_unobserved_in_a_subsample(data):
@@ -111,3 +196,24 @@ def test_a_worker_may_end_midway(serial, client, every_copy):
         watcher.join()
     assert ended
     assert_same(result, serial[1])
+
+
+@pytest.mark.parametrize("allowed_failures", [0, 3])
+def test_a_refit_that_keeps_ending_its_worker_is_an_error(allowed_failures):
+    printed = run_python(
+        f"""
+        import os, dask, distributed, joblib, gofar
+        class Fatal(gofar.GOFAR):
+            def _solve(self, data):
+                os._exit(1)
+        dask.config.set({{"distributed.scheduler.allowed-failures": {allowed_failures}}})
+        data = gofar.datasets.make_cosparse()
+        options = dict(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+        with distributed.Client(**options), joblib.parallel_config(backend="dask"):
+            try:
+                gofar.stability_selection(Fatal(), data.X, data.Y, n_subsamples=1)
+            except RuntimeError as error:
+                print(error)
+        """
+    )
+    assert "gave up on refit 0, because its workers kept ending" in printed

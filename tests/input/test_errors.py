@@ -1,7 +1,9 @@
 """Bad input gets an error that names the argument, the column and the value."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from problems import assert_same_fit
 from scipy import sparse
 from sklearn.model_selection import KFold
 
@@ -86,6 +88,54 @@ def test_bad_arguments(data, change, message):
 
 
 @pytest.mark.parametrize(
+    ("argument", "value"),
+    [
+        *(("X", value) for value in (np.nan, np.inf, 1e200, "1,5")),
+        *(("y", value) for value in (2, np.inf, "n/a")),
+        *((name, value) for name in ("controls", "offset") for value in (np.nan, -np.inf, "?")),
+    ],
+)
+@pytest.mark.parametrize("convert", [np.asarray, pd.DataFrame])
+def test_an_error_names_the_row(data, argument, value, convert):
+    given = {
+        "X": data.X,
+        "y": np.nan_to_num(data.Y),
+        "controls": data.X[:, :2],
+        "offset": np.zeros((150, 9)),
+    }
+    given[argument] = convert(changed(given[argument], (17, 1), value))
+    with pytest.raises(ValueError, match=rf"^{argument} .*row 17\b"):
+        GOFAR(data.family).fit(**given)
+
+
+def test_the_advice_about_gaps_is_what_the_call_can_take(data, fitted):
+    X = changed(data.X, (3, 1), np.nan)
+    with pytest.raises(ValueError, match="fit again with impute_predictors=True"):
+        fitted.predict(X)
+    assert np.isfinite(
+        GOFAR(data.family, impute_predictors=True).fit(data.X, data.Y).predict(X)
+    ).all()
+    for call in (
+        lambda: gofar.unit_rank_path(X, data.Y, data.family),
+        lambda: gofar.unit_rank_path(data.X, data.Y, data.family, controls=X),
+        lambda: GOFAR(data.family).fit(data.X, data.Y, offset=pd.Series(X[:, 1])),
+    ):
+        with pytest.raises(ValueError, match=r"column 1?0?\. Fill them, or drop their rows"):
+            call()
+
+
+def test_the_advice_about_indexes_works(data, fitted):
+    X, Y = pd.DataFrame(data.X), pd.DataFrame(data.Y)
+    with pytest.raises(
+        ValueError, match=r"row 0 is 149, and not 0\. Align them \(y.loc\[X.index\]\)"
+    ):
+        GOFAR(data.family).fit(X, Y[::-1])
+    assert_same_fit(GOFAR(data.family).fit(X, Y[::-1].loc[X.index]), fitted)
+    with pytest.raises(ValueError, match=r"not 0\. Reset both indexes"):  # .loc would fail
+        GOFAR(data.family).fit(X, Y.set_axis(Y.index + 1))
+
+
+@pytest.mark.parametrize(
     ("name", "value"),
     [
         ("family", "gamma"),
@@ -107,6 +157,7 @@ def test_bad_arguments(data, change, message):
         ("dispersion", [1, 2]),
         ("penalty_factor", [1, 2]),
         ("penalty_factor", -np.ones(20)),
+        ("weight_kind", "survey"),
         ("n_threads", 0),
         ("tol", 0),
     ],

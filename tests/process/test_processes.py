@@ -7,13 +7,12 @@ import joblib
 import numpy as np
 import pytest
 from problems import run_python
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_limits
 
 import gofar
-from gofar import _core, _runtime
+from gofar import _runtime
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's process controls")
-openmp = pytest.mark.skipif(not _core.has_openmp, reason="built without OpenMP")
 
 
 def coefficients(data):
@@ -48,21 +47,10 @@ def test_ctrl_c_stops_a_fit_and_the_estimator_fits_again(estimator):
     assert printed.split() == ["True", "False", "True"]
 
 
-def blas_threads():
-    return [
-        library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"
-    ]
-
-
-def test_fits_from_several_threads_at_once_restore_blas(data, fitted):
-    with threadpool_limits(2, "blas"), ThreadPoolExecutor(4) as pool:
-        before = blas_threads()
+def test_fits_from_several_threads_at_once(data, fitted):
+    with ThreadPoolExecutor(4) as pool:
         for result in pool.map(coefficients, [data] * 12):
             np.testing.assert_array_equal(result, fitted.coef_)
-        assert set(_runtime.run(lambda _: blas_threads(), 2)) == {1}
-        with pytest.raises(ZeroDivisionError):
-            _runtime.run(lambda _: 1 / 0, 2)
-        assert blas_threads() == before
 
 
 def test_fits_inside_joblib_workers(data, fitted):
@@ -89,7 +77,6 @@ def test_a_child_forked_after_a_threaded_fit():
     )
 
 
-@openmp
 def test_thread_limits_are_respected(data, monkeypatch):
     used, run = [], _runtime.run
     monkeypatch.setattr(

@@ -13,7 +13,7 @@ from gofar import _storage
 from gofar._families import family_named, means
 from gofar._fit import results
 from gofar._fit.problem import NEWTON_ITERATIONS, Setup
-from gofar._input import arrays, frames, outcomes, parameters, wild
+from gofar._input import arrays, frames, outcomes, parameters, weights, wild
 from gofar._input.data import (
     Data,
     Rows,
@@ -21,7 +21,6 @@ from gofar._input.data import (
     read_new,
     read_predictors,
     read_training,
-    read_weights,
 )
 from gofar._report import summary, tables
 from gofar._types import Array, Matrix
@@ -46,7 +45,7 @@ class Estimator(BaseEstimator):
         super().__setstate__(defaults | added | state)
 
     def _setup(self, data: Data, max_rank: int, max_iter: int = NEWTON_ITERATIONS) -> Setup:
-        given = self.get_params()
+        given = vars(self)
         return Setup(
             parameters.penalty_factors(given.get("penalty_factor"), data.schema.predictors),
             given["fit_intercept"],
@@ -150,10 +149,10 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             The outcomes. NaN is missing.
         controls : array or data frame of shape (n, p_z), or names of X's columns, optional
             Always in the model, and never penalised.
-        offset : array of shape (n,) or (n, q), optional
-            Added to Θ, such as the log of an exposure.
+        offset : number, array of shape (n,) or (n, q), or frame or dict by outcome, optional
+            Added to Θ, such as the log of an exposure. Outcomes that are not named get none.
         sample_weight : array of shape (n,), optional
-            Whole numbers count repeated rows. Other weights are relative.
+            Read as ``weight_kind`` says.
         groups : array of shape (n,), optional
             Rows of one group stay together in cross-validation.
 
@@ -168,8 +167,15 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         return self
 
     def _read(self, X: Any, y: Any, **arguments: Any) -> Data:
-        parameters.check(self.get_params())
-        return read_training(X, y, self.family, impute=self.impute_predictors, **arguments)
+        parameters.check(vars(self))
+        return read_training(
+            X,
+            y,
+            self.family,
+            impute=self.impute_predictors,
+            weight_kind=self.weight_kind,
+            **arguments,
+        )
 
     def _solve(self, data: Data) -> dict[str, Any]:
         raise NotImplementedError
@@ -190,9 +196,9 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         check_is_fitted(self)
         return tables.as_table(tables.effects(self), library or self._schema.library)
 
-    def _theta(self, X: Any, controls: Any, offset: Any) -> Array:
+    def _theta(self, X: Any, controls: Any, offset: Any, needed: Array | None = None) -> Array:
         check_is_fitted(self)
-        rows = read_new(X, controls, offset, self._schema, type(self).__name__)
+        rows = read_new(X, controls, offset, self._schema, type(self).__name__, needed)
         return self._tamed(
             rows.X,
             lambda X, which: results.theta(
@@ -227,17 +233,17 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         The baseline is each outcome's own mean in ``y``. Outcomes that do not vary there are left
         out. For Gaussian outcomes this is R².
         """
-        predicted = means(self._theta(X, controls, offset), self.family_)
+        check_is_fitted(self)
         frames.require_same_index(X=X, y=y, sample_weight=sample_weight)
         Y = outcomes.replay(y, self._schema.outcomes)
-        arrays.require_rows(predicted, len(Y), "X")
-        weights, shares = read_weights(sample_weight, len(Y)), []
+        row_weights, shares = weights.read(sample_weight, len(Y)), []
+        needed = ~np.isnan(Y) & (row_weights > 0)[:, None]
+        predicted = means(self._theta(X, controls, offset, needed), self.family_)
         for k, family in enumerate(map(family_named, self.family_)):
-            rows, phi = ~np.isnan(Y[:, k]), self.dispersion_[k]
-            if null := family.null_deviance(Y[rows, k], weights[rows], phi):
-                shares.append(
-                    1 - weights[rows] @ family.deviance(Y[rows, k], predicted[rows, k], phi) / null
-                )
+            rows, phi = needed[:, k], self.dispersion_[k]
+            if null := family.null_deviance(Y[rows, k], row_weights[rows], phi):
+                deviances = family.deviance(Y[rows, k], predicted[rows, k], phi)
+                shares.append(1 - row_weights[rows] @ deviances / null)
         return float(np.mean(shares)) if shares else float("nan")
 
     def __sklearn_tags__(self) -> Any:

@@ -75,6 +75,9 @@ class GOFAR(FactorRegressor):
         Scale predictors inside the fit. Results are always in the user's units.
     impute_predictors : bool, default False
         Fill missing predictors and controls with their training means.
+    weight_kind : {"auto", "frequency", "relative"}, default "auto"
+        Whether ``sample_weight`` counts repeated rows, or only weighs rows against each other, as
+        survey weights do. "auto" takes whole numbers for frequencies, and warns if they are large.
     tol : float, default 1e-3
         A solve ends when an iteration moves Θ by less than this, in noise units per row.
     max_iter : int, optional
@@ -149,6 +152,7 @@ class GOFAR(FactorRegressor):
         fit_intercept: bool = True,
         standardize: bool = True,
         impute_predictors: bool = False,
+        weight_kind: str = "auto",
         tol: float = 1e-3,
         max_iter: int | None = None,
         n_threads: int | None = None,
@@ -179,6 +183,7 @@ class GOFAR(FactorRegressor):
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.impute_predictors = impute_predictors
+        self.weight_kind = weight_kind
         self.tol = tol
         self.max_iter = max_iter
         self.n_threads = n_threads
@@ -224,7 +229,7 @@ class GOFAR(FactorRegressor):
         automatic = "min" if refine else "paired"
         selection = automatic if self.selection == "auto" else self.selection
         plan = Plan(
-            Tuning.from_parameters(self.get_params(), selection=selection, rough=refine),
+            Tuning.from_parameters(vars(self), selection=selection, rough=refine),
             self.max_rank,
             parallel=self.method == "parallel",
             start=self.start,

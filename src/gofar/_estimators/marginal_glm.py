@@ -21,8 +21,8 @@ class MarginalGLM(Regressor):
     lambdas : int or list of float, default 40
     lambda_min_ratio : float, default 1e-3
     selection : {"min", "1se", "paired"}, default "min"
-    cv, max_predictors, penalty_factor, fit_intercept, standardize, impute_predictors, tol, \
-max_iter, n_threads, random_state, verbose
+    cv, max_predictors, penalty_factor, fit_intercept, standardize, impute_predictors, \
+weight_kind, tol, max_iter, n_threads, random_state, verbose
         As for ``GOFAR``.
 
     Attributes
@@ -48,6 +48,7 @@ max_iter, n_threads, random_state, verbose
         fit_intercept: bool = True,
         standardize: bool = True,
         impute_predictors: bool = False,
+        weight_kind: str = "auto",
         tol: float = 1e-3,
         max_iter: int = 200,
         n_threads: int | None = None,
@@ -65,6 +66,7 @@ max_iter, n_threads, random_state, verbose
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.impute_predictors = impute_predictors
+        self.weight_kind = weight_kind
         self.tol = tol
         self.max_iter = max_iter
         self.n_threads = n_threads
@@ -72,7 +74,7 @@ max_iter, n_threads, random_state, verbose
         self.verbose = verbose
 
     def _solve(self, data: Data) -> dict[str, Any]:
-        tuning = Tuning.from_parameters(self.get_params())
+        tuning = Tuning.from_parameters(vars(self))
 
         def procedure(problem: Problem) -> dict[str, Any]:
             problem.report("one path an outcome")

@@ -23,8 +23,8 @@ class MixedRRR(FactorRegressor):
         The penalty is ``ridge * p * |C|² / 2`` on standardised data; at 1, it is a normal prior
         that gives an entry of X C variance 1. By default it is cross-validated. At 0 the estimate
         does not exist when p ≥ n or an outcome is separable.
-    cv, dispersion, fit_intercept, standardize, impute_predictors, tol, max_iter, n_threads, \
-random_state, verbose
+    cv, dispersion, fit_intercept, standardize, impute_predictors, weight_kind, tol, max_iter, \
+n_threads, random_state, verbose
         As for ``GOFAR``.
 
     Attributes
@@ -46,6 +46,7 @@ random_state, verbose
         fit_intercept: bool = True,
         standardize: bool = True,
         impute_predictors: bool = False,
+        weight_kind: str = "auto",
         tol: float = 1e-3,
         max_iter: int = 1000,
         n_threads: int | None = None,
@@ -61,6 +62,7 @@ random_state, verbose
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.impute_predictors = impute_predictors
+        self.weight_kind = weight_kind
         self.tol = tol
         self.max_iter = max_iter
         self.n_threads = n_threads

@@ -14,7 +14,7 @@ from gofar._fit.extraction import Plan
 from gofar._fit.problem import Problem, solve
 from gofar._fit.procedure import fit_factors
 from gofar._fit.tuning import Tuning
-from gofar._input import frames, outcomes, parameters
+from gofar._input import frames, messages, outcomes, parameters
 from gofar._input.data import Schema, read_unsupervised, without_predictors
 from gofar._types import Array
 
@@ -79,10 +79,15 @@ fit_intercept, tol, max_iter, n_threads, random_state, verbose
 
     def fit(self, Y: Any, y: None = None) -> "CoSparsePCA":
         """Fit to an array or data frame of shape (n, q), with NaN where it is missing."""
-        parameters.check(self.get_params())
+        parameters.check(vars(self))
         data = read_unsupervised(Y, self.family)
+        if data.schema.outcomes.one_dimensional:
+            problem = "Y is one-dimensional, so it has no columns that could share a factor."
+            if y is not None:
+                raise ValueError(f"{problem} To predict y from it, use GOFAR.")
+            messages.warn(problem)
         division = folds.entry_folds(data, folds.fitting_weights(data), self.cv, self.random_state)
-        tuning = Tuning.from_parameters(self.get_params())
+        tuning = Tuning.from_parameters(vars(self))
         plan = Plan(tuning, self.max_rank, parallel=self.method == "parallel")
         setup = self._setup(data, self.max_rank)
         attributes = solve(
@@ -113,7 +118,7 @@ fit_intercept, tol, max_iter, n_threads, random_state, verbose
         values = self._read(Y)
         fitted = means(self.intercept_ + self._scores(values) * self.d_ @ self.V_.T, self.family_)
         filled = np.where(np.isnan(values), fitted, values)
-        frame = frames.as_frame(Y, "Y")
+        frame = frames.as_frame(frames.row_as_frame(Y, self._schema.outcomes.names), "Y")
         if frame is None:
             return filled
         names = self._schema.outcomes.names or frames.names_of(frame)
@@ -125,7 +130,8 @@ fit_intercept, tol, max_iter, n_threads, random_state, verbose
 
     def _read(self, Y: Any) -> Array:
         check_is_fitted(self)
-        return outcomes.replay(Y, self._schema.outcomes)
+        coding = self._schema.outcomes
+        return outcomes.replay(frames.row_as_frame(Y, coding.names), coding, type(self).__name__)
 
     def _scores(self, Y: Array) -> Array:
         if self.rank_ == 0 or len(Y) == 0:

@@ -1,11 +1,11 @@
 """Selection frequencies over subsamples."""
 
-from concurrent.futures import CancelledError
+from copy import copy
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any
 
-import joblib
 import numpy as np
 from scipy import sparse
 from sklearn.base import clone
@@ -16,12 +16,11 @@ from gofar._fit.folds import seed_from
 from gofar._input import arrays, messages, parameters
 from gofar._input.data import Data
 from gofar._input.encoding import IMPUTE_HINT
+from gofar._machine import jobs
+from gofar._machine.cores import thread_count
 from gofar._report import tables
 from gofar._report.progress import progress_bar
 from gofar._types import Array
-
-# How often a cluster may lose the data, with the worker that held it, before the call gives up.
-_ATTEMPTS = 4
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,7 @@ def stability_selection(
     fraction : float, default 0.5
         The share of rows, or of groups, in a subsample.
     n_jobs : int, optional
-        Refits at once, as in joblib.
+        Refits at once, as in joblib. Unless the estimator sets ``n_threads``, they share the cores.
     random_state : int, generator or None, default 0
     verbose : int, default 0
         1 shows a progress bar.
@@ -110,12 +109,15 @@ def stability_selection(
         X, y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups
     )
     arrays.require_finite(data.X, "X", data.schema.predictors.labels(), IMPUTE_HINT)
-    template = clone(estimator).set_params(
-        verbose=0, random_state=seed_from(estimator.random_state)
-    )
-    refits = _refit_all(
-        template, data, fraction, seed_from(random_state), n_subsamples, n_jobs, verbose
-    )
+    template = clone(estimator)
+    template.verbose, template.random_state = 0, seed_from(estimator.random_state)
+    job, refits = partial(_refit, template, fraction, seed_from(random_state)), []
+    with progress_bar(verbose, total=n_subsamples, desc="subsamples") as bar:
+        for refit in jobs.completed(job, data, n_subsamples, n_jobs):
+            refits.append(refit)
+            if bar is not None:
+                bar.update()
+    refits.sort(key=lambda refit: refit.number)
 
     q, p = refits[0].pairs.shape
     predictors, outcomes, counts = np.zeros(p), np.zeros(q), sparse.csr_array((q, p))
@@ -148,35 +150,11 @@ class _Refit:
     converged: bool
 
 
-def _refit_all(
-    estimator: Regressor,
-    data: Data,
-    fraction: float,
-    seed: int,
-    count: int,
-    n_jobs: int | None,
-    verbose: int,
-) -> list[_Refit]:
-    done: dict[int, _Refit] = {}
-    with progress_bar(verbose, total=count, desc="subsamples") as bar:
-        for attempt in range(1, _ATTEMPTS + 1):
-            left = [number for number in range(count) if number not in done]
-            tasks = (
-                joblib.delayed(_refit)(estimator, data, fraction, seed, number) for number in left
-            )
-            try:
-                for refit in joblib.Parallel(n_jobs, return_as="generator_unordered")(tasks):
-                    done[refit.number] = refit
-                    if bar is not None:
-                        bar.update()
-                break
-            except CancelledError:
-                if attempt == _ATTEMPTS:
-                    raise
-    return [done[number] for number in range(count)]
-
-
-def _refit(estimator: Regressor, data: Data, fraction: float, seed: int, number: int) -> _Refit:
+def _refit(
+    estimator: Regressor, fraction: float, seed: int, data: Data, number: int, sharing: int
+) -> _Refit:
+    estimator = copy(estimator)
+    estimator.n_threads = thread_count(estimator.n_threads, sharing)
     units = np.arange(len(data.Y)) if data.groups is None else data.groups
     available = np.unique(units[data.weights > 0])
     size = min(len(available), max(2, round(fraction * len(available))))

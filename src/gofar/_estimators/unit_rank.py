@@ -11,6 +11,8 @@ from gofar._fit.tuning import Tuning, UnitRankPath, keep_path
 from gofar._input import arrays, parameters
 from gofar._input.data import read_training
 
+_MISSING_HINT = "Fill them, or drop their rows."
+
 
 def unit_rank_path(
     X: Any,
@@ -70,7 +72,14 @@ max_iter, n_threads, random_state
     given = dict(locals())
     parameters.check(given)
     data = read_training(
-        X, y, family, controls=controls, offset=offset, sample_weight=sample_weight
+        X,
+        y,
+        family,
+        controls=controls,
+        offset=offset,
+        sample_weight=sample_weight,
+        weight_kind="frequency",
+        missing_hint=_MISSING_HINT,
     )
     p, q = data.X.shape[1], data.Y.shape[1]
     on_predictors = parameters.penalty_weights(predictor_weights, p, "predictor_weights")
@@ -107,6 +116,7 @@ max_iter, n_threads, random_state
         tol=tol,
         max_iter=max_iter or (MM_ITERATIONS if solver == "mm" else NEWTON_ITERATIONS),
         n_threads=n_threads,
+        missing_hint=_MISSING_HINT,
     )
     if cv is None:
         return solve(data, folds.no_folds(data.weights), setup, procedure)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import GroupKFold, KFold
 
+from gofar._families import BERNOULLI
 from gofar._input import messages
 from gofar._input.data import Data
 from gofar._types import Array
@@ -56,9 +57,9 @@ class Folds:
 
 
 def fitting_weights(data: Data) -> Array:
-    """Whole numbers count repeated rows. Others are scaled to their effective sample size."""
+    """Relative weights are scaled to their effective sample size."""
     weights = data.weights * ~np.isnan(data.Y).all(axis=1)
-    if np.array_equal(weights, np.floor(weights)):
+    if data.weights_count_rows:
         return weights
     weights /= weights.max()
     return weights * (weights.sum() / (weights @ weights))
@@ -72,8 +73,7 @@ def row_folds(data: Data, weights: Array, cv: Any, random_state: Any) -> Folds:
     if isinstance(cv, Integral) or cv is None:
         splits = _shuffled(_fold_count(cv), np.flatnonzero(weights), data.groups, random_state)
     elif hasattr(cv, "split") and not isinstance(cv, str):
-        y = data.Y[:, 0] if data.schema.outcomes.one_dimensional else data.Y
-        splits = list(cv.split(data.X, y, data.groups))
+        splits = _split_by(cv, data)
     elif isinstance(cv, Iterable) and not isinstance(cv, str):
         splits = list(cv)
     else:
@@ -132,6 +132,29 @@ def _shuffled(count: int, rows: Array, groups: Array | None, random_state: Any) 
     return [(rows[train], rows[test]) for train, test in splitter.split(rows, groups=groups)]
 
 
+def _split_by(splitter: Any, data: Data) -> list[Any]:
+    y = data.Y[:, 0] if data.schema.outcomes.one_dimensional else data.Y
+    try:
+        with np.errstate(invalid="ignore"):
+            return list(splitter.split(data.X, y, data.groups))
+    except ValueError:  # a stratified splitter takes neither gaps nor several outcomes
+        if (strata := _strata(data)) is None:
+            raise
+    return list(splitter.split(data.X, strata, data.groups))
+
+
+def _strata(data: Data) -> Array | None:
+    """The only outcome, or the rarest yes/no one, with its commonest value in the gaps."""
+    binary = np.flatnonzero(np.array(data.schema.outcomes.families) == BERNOULLI.name)
+    if data.Y.shape[1] > 1 and not len(binary):
+        return None
+    fewest = np.minimum(*((data.Y[:, binary] == value).sum(axis=0) for value in (0, 1)))
+    # An outcome with a single case cannot be divided.
+    y = data.Y[:, binary[np.where(fewest > 1, fewest, np.inf).argmin()] if len(binary) else 0]
+    values, counts = np.unique(y[~np.isnan(y)], return_counts=True)
+    return np.where(np.isnan(y), values[counts.argmax()], y) if len(values) else None
+
+
 def _split_weights(split: Any, weights: Array, fold: int) -> tuple[Array, Array]:
     if not isinstance(split, Iterable) or len(split := list(split)) != 2:
         raise ValueError(f"cv must give (train, test) pairs, but item {fold} is not one.")
@@ -142,7 +165,11 @@ def _split_weights(split: Any, weights: Array, fold: int) -> tuple[Array, Array]
         if rows.size and not (
             rows.dtype.kind in "iu" and rows.ndim == 1 and 0 <= rows.min() <= rows.max() < n
         ):
-            raise ValueError(f"cv's split {fold} must hold row numbers from 0 to {n - 1}.")
+            held = f"{rows.min()} to {rows.max()}" if rows.dtype.kind in "iu" else rows.dtype
+            raise ValueError(
+                f"cv's split {fold} must hold a list of row numbers from 0 to {n - 1}, but has "
+                f"{held}."
+            )
         counts.append(np.bincount(rows.astype(np.intp), minlength=n) * weights)
     train, test = counts
     if not train.any():
@@ -153,8 +180,8 @@ def _split_weights(split: Any, weights: Array, fold: int) -> tuple[Array, Array]
 
 
 def _require_whole_groups(groups: Array, train: Array, test: Array, fold: int) -> None:
-    if np.intersect1d(groups[train > 0], groups[test > 0]).size:
+    if len(rows := np.flatnonzero(np.isin(groups, groups[train > 0]) & (test > 0))):
         raise ValueError(
-            f"cv's split {fold} has rows of one of the groups on both sides. Pass a number of "
-            "folds, or a splitter that uses groups."
+            f"cv's split {fold} has rows of one of the groups on both sides, such as row "
+            f"{rows[0]}. Pass a number of folds, or a splitter that uses groups."
         )

@@ -14,7 +14,8 @@ from gofar._fit.folds import Folds
 from gofar._input import arrays, messages
 from gofar._input.data import Data
 from gofar._input.encoding import IMPUTE_HINT
-from gofar._memory import require_memory
+from gofar._machine.cores import thread_count
+from gofar._machine.memory import require_memory
 from gofar._report.progress import progress_bar
 from gofar._types import Array
 
@@ -42,6 +43,7 @@ class Setup:
     shared_starts: bool = False
     quasi_likelihood: bool = False  # whether over-dispersed Poisson outcomes count for less
     background: bool = False  # for the estimate of memory
+    missing_hint: str = IMPUTE_HINT  # what to do about gaps in X
 
 
 class Problem:
@@ -148,9 +150,12 @@ class Problem:
     def _require_finite_predictors(self) -> None:
         if len(unreadable := np.flatnonzero(np.isnan(self.centre))):
             names = self.data.schema.predictors.labels()
-            arrays.require_finite(self.data.X, "X", names, IMPUTE_HINT)
+            arrays.require_finite(self.data.X, "X", names, self.setup.missing_hint)
+            values = arrays.column_of(self.data.X, unreadable[0])
+            row = np.abs(values).argmax()
             raise ValueError(
-                f"X has values too large to square in {messages.columns(unreadable, names)}."
+                f"X has values too large to square in {messages.columns(unreadable, names)}, such "
+                f"as {values[row]:g} in row {row}."
             )
 
     def _note_unusable_columns(self) -> None:
@@ -197,7 +202,7 @@ def solve(data: Data, folds: Folds, setup: Setup, procedure: Callable[[Problem],
     (n, q), p = data.Y.shape, len(setup.penalty_factor)
     models = 1 + folds.count
     busy = max(models, n * (p + q) // _ENTRIES_PER_THREAD)
-    threads = min(_runtime.thread_count(setup.n_threads), busy)
+    threads = min(thread_count(setup.n_threads), busy)
     rank = min(setup.max_rank, p, q)
     # A model holds residuals and curvatures, and a few copies of its factors and gradients.
     per_model = 2 * n * q + (4 * rank + 8) * n + (rank + 8) * p

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gofar._families import family_named
+from gofar._families import family_named, varies
 from gofar._fit.effects import Effects
 from gofar._fit.problem import Problem
 from gofar._input import arrays
@@ -133,17 +133,21 @@ def _explained(
     """What ``score`` on the training rows loses if each factor is held at its mean."""
     data, explained = problem.data, np.zeros(B.shape[1])
     centred = factors - np.average(factors, axis=0, weights=data.weights)
-    for k in np.flatnonzero(B.any(axis=1)):
-        rows = ~np.isnan(data.Y[:, k])
-        y, weights = data.Y[rows, k], data.weights[rows]
+    varying = 0
+    for k, name in enumerate(data.schema.outcomes.families):
+        rows = ~np.isnan(data.Y[:, k]) & (data.weights > 0)
+        family, y, weights = family_named(name), data.Y[rows, k], data.weights[rows]
+        if not varies(y):
+            continue
+        varying += 1
+        if not B[k].any():
+            continue
         theta = intercept[k] + data.controls @ slopes[k] + factors @ B[k]
         if data.offset.size:
             theta += data.offset[:, k % data.offset.shape[1]]
         loaded = np.flatnonzero(B[k])
         thetas = np.vstack([theta, theta - (centred[:, loaded] * B[k, loaded]).T])[:, rows]
-        family = family_named(data.schema.outcomes.families[k])
         deviances = family.deviance(y, family.mean(thetas), dispersion[k]) @ weights
-        null = family.null_deviance(y, weights, dispersion[k])
-        if null > 0:
+        if (null := family.null_deviance(y, weights, dispersion[k])) > 0:
             explained[loaded] += (deviances[1:] - deviances[0]) / null
-    return explained / len(B)
+    return explained / max(1, varying)

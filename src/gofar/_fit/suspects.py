@@ -7,7 +7,7 @@ import numpy as np
 from gofar._families import BERNOULLI, family_named
 from gofar._fit.folds import no_folds
 from gofar._fit.problem import Problem, Setup, solve
-from gofar._input import messages, wild
+from gofar._input import arrays, messages, wild
 from gofar._input.data import Data
 from gofar._input.wild import Suspects
 from gofar._types import Array
@@ -92,7 +92,7 @@ def _costly_and_harmless(problem: Problem, found: Found) -> tuple[Found, Found]:
     worth = []
     for one in found:
         problem.runtime.check()
-        x = wild.column_of(data.X, one.column).copy()
+        x = arrays.column_of(data.X, one.column).copy()
         given = chi_square(x)
         x[one.rows] = one.median
         repaired = chi_square(x)

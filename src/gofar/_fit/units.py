@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gofar._families import GAUSSIAN
+from gofar._families import GAUSSIAN, ROUNDING
 from gofar._input.data import Data
 from gofar._types import Array
 
-_ROUNDING = 8 * np.finfo(np.float64).eps
 _COLLINEAR = 1e-7  # the share of a control's spread that must be its own
 
 
@@ -41,7 +40,7 @@ def control_basis(controls: Array, weights: Array, intercept: bool) -> ControlBa
             overlap = (shares * column) @ basis
             column, recipe = column - basis @ overlap, recipe - mixing @ overlap
         own = np.sqrt(shares @ column**2)
-        if own <= max(_COLLINEAR * spread, _ROUNDING * abs(centre[c])):
+        if own <= max(_COLLINEAR * spread, ROUNDING * abs(centre[c])):
             redundant.append(c)
         else:
             basis = np.column_stack([basis, column / own])
@@ -74,7 +73,7 @@ def outcome_units(data: Data, weights: Array, intercept: bool, scaling: str) -> 
         offset[:, gaussian] = 0
     Y[weights == 0] = np.nan
     lowest, highest = np.fmin.reduce(Y, axis=0), np.fmax.reduce(Y, axis=0)
-    is_constant = highest - lowest <= _ROUNDING * np.abs(highest)
+    is_constant = highest - lowest <= ROUNDING * np.abs(highest)
     centre, spread = np.zeros(q), np.ones(q)
     for k in np.flatnonzero(gaussian & ~np.isnan(highest)):
         y, observed = Y[:, k], ~np.isnan(Y[:, k])

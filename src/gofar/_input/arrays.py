@@ -47,14 +47,28 @@ def is_missing(value: object) -> bool:
 def _from_objects(array: Array, argument: str) -> Array:
     numbers = np.empty(array.shape)
     for place, value in np.ndenumerate(array):
-        if isinstance(value, str | bytes):
+        if isinstance(value, str | bytes) and value.strip():
             where = f" column {place[1]}" if len(place) > 1 else ""
             raise ValueError(
-                f"{argument}{where} holds the text {messages.listed([value])}. Convert it to "
-                "numbers, or pass a data frame so that categories are encoded."
+                f"{argument}{where} holds the text {messages.listed([value])} in row "
+                f"{place[0] if place else 0}. Convert it to numbers. Categories are encoded only "
+                "in a data frame of predictors or controls."
             )
-        numbers[place] = np.nan if is_missing(value) else float(value)
+        is_blank = isinstance(value, str | bytes)
+        numbers[place] = np.nan if is_blank or is_missing(value) else float(value)
     return numbers
+
+
+def dense(matrix: Matrix) -> Array:
+    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix, dtype=np.float64)
+
+
+def column_of(matrix: Matrix, j: int) -> Array:
+    if not sparse.issparse(matrix):
+        return np.asarray(matrix[:, j], dtype=np.float64)
+    values, stored = np.zeros(matrix.shape[0]), slice(*matrix.indptr[j : j + 2])
+    values[matrix.indices[stored]] = matrix.data[stored]
+    return values
 
 
 def compressed_columns(matrix: Any, argument: str) -> Matrix:
@@ -131,7 +145,7 @@ def columns_with(matrix: Matrix, test: np.ufunc) -> Array:
 
 
 def require_finite(
-    matrix: Matrix, argument: str, names: Sequence[str] | None, if_missing: str = ""
+    matrix: Matrix, argument: str, names: Sequence[str] | None, if_missing: str
 ) -> None:
     with np.errstate(all="ignore"):
         if matrix.dtype.kind != "f" or np.isfinite(matrix.sum()):
@@ -139,12 +153,21 @@ def require_finite(
     require_no_infinity(matrix, argument, names)
     if len(missing := columns_with(matrix, np.isnan)):
         where = messages.columns(missing, names)
-        raise ValueError(f"{argument} has missing values (NaN) in {where}. {if_missing}".strip())
+        first = _first(matrix, missing[0], np.isnan, names)
+        raise ValueError(f"{argument} has missing values (NaN) in {where}. {if_missing} {first}")
 
 
 def require_no_infinity(matrix: Matrix, argument: str, names: Sequence[str] | None) -> None:
     if len(infinite := columns_with(matrix, np.isinf)):
-        raise ValueError(f"{argument} has infinity (inf) in {messages.columns(infinite, names)}.")
+        raise ValueError(
+            f"{argument} has infinity (inf) in {messages.columns(infinite, names)}. "
+            f"{_first(matrix, infinite[0], np.isinf, names)}"
+        )
+
+
+def _first(matrix: Matrix, column: int, test: np.ufunc, names: Sequence[str] | None) -> str:
+    row = test(column_of(matrix, column)).argmax()
+    return f"The first is in row {row} of {messages.columns([column], names)}."
 
 
 def product(matrix: Matrix, coefficients: Matrix) -> Array:

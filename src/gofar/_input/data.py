@@ -7,7 +7,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
-from gofar._input import arrays, encoding, frames, messages, outcomes
+from gofar._input import arrays, encoding, frames, messages, offsets, outcomes, weights
 from gofar._input.encoding import Encoding
 from gofar._input.outcomes import OutcomeCoding
 from gofar._types import Array, Matrix
@@ -25,6 +25,7 @@ class Schema:
     has_offset: bool
     columns: list[str] | None  # all of X's, where some of them are the controls
     library: str | None = None  # that of the user's data frames
+    offset_outcomes: list[int] | None = None  # those that the offset named, if it went by name
 
     @property
     def width(self) -> int:
@@ -46,10 +47,11 @@ class Data(Rows):
     weights: Array
     groups: Array | None  # numbered from 0
     schema: Schema
+    weights_count_rows: bool = True  # or else they are relative
 
     def __sizeof__(self) -> int:
-        """Dask sends a large argument to each worker once, and a small one with every task."""
-        return 2**20 + self.Y.nbytes + self._predictor_bytes()
+        """Dask plans its transfers by this."""
+        return self.Y.nbytes + self._predictor_bytes()
 
     def _predictor_bytes(self) -> int:
         return int(self.X.data.nbytes if sparse.issparse(self.X) else np.asarray(self.X).nbytes)
@@ -85,26 +87,29 @@ def read_training(
     sample_weight: Any = None,
     groups: Any = None,
     impute: bool = False,
+    weight_kind: str = "auto",
+    missing_hint: str = encoding.IMPUTE_HINT,
 ) -> Data:
     """X's values are checked later, by the core's first pass over them."""
     frames.require_same_index(
         X=X, y=y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups
     )
-    Y, coding, weights = _training_outcomes(y, family, sample_weight)
+    Y, coding, row_weights = _training_outcomes(y, family, sample_weight)
     columns, library = None, frames.library_of(X) or frames.library_of(y)
     if (names := _control_names(controls)) is not None:
         frame = _frame_with_controls(X)
         columns = frames.names_of(frame)
         X, controls = _split(frame, names)
-    matrix, predictors = encoding.learn(X, "X", impute, weights)
+    matrix, predictors = encoding.learn(X, "X", impute, row_weights)
     if matrix.shape[1] == 0:
         raise ValueError(
             f"X has 0 feature(s) (shape={matrix.shape}) while a minimum of 1 is required."
         )
     Z, control_encoding = np.empty((len(Y), 0)), None
     if controls is not None:
-        Z, control_encoding = encoding.learn(controls, "controls", impute, weights)
-        arrays.require_finite(Z, "controls", control_encoding.labels(), encoding.IMPUTE_HINT)
+        Z, control_encoding = encoding.learn(controls, "controls", impute, row_weights)
+        arrays.require_finite(Z, "controls", control_encoding.labels(), missing_hint)
+    offset_values, offset_outcomes = offsets.learn(offset, Y, row_weights, coding)
     schema = Schema(
         predictors,
         control_encoding if Z.shape[1] else None,
@@ -112,9 +117,19 @@ def read_training(
         offset is not None,
         columns,
         library,
+        offset_outcomes,
     )
-    offsets = _offset(offset, len(Y), coding)
-    return Data(matrix, _dense(Z), offsets, Y, weights, _groups(groups, len(Y)), schema)
+    in_use = row_weights[(row_weights > 0) & ~np.isnan(Y).all(axis=1)]
+    return Data(
+        matrix,
+        arrays.dense(Z),
+        offset_values,
+        Y,
+        row_weights,
+        _groups(groups, len(Y)),
+        schema,
+        weights.count_rows(in_use, weight_kind),
+    )
 
 
 def read_unsupervised(y: Any, family: Any) -> Data:
@@ -129,12 +144,18 @@ def without_predictors(Y: Array, coding: OutcomeCoding, library: str | None = No
 
 
 def read_predictors(X: Any, schema: Schema, owner: str) -> Matrix:
+    X = frames.row_as_frame(X, schema.columns or schema.predictors.names)
     if schema.columns:
         X, _ = _split_as_fitted(X, schema)
     return encoding.replay(X, schema.predictors, owner)
 
 
-def read_new(X: Any, controls: Any, offset: Any, schema: Schema, owner: str) -> Rows:
+def read_new(
+    X: Any, controls: Any, offset: Any, schema: Schema, owner: str, needed: Array | None = None
+) -> Rows:
+    """``needed`` marks the entries of Θ that will be used, if not all."""
+    X = frames.row_as_frame(X, schema.columns or schema.predictors.names)
+    controls = frames.row_as_frame(controls, schema.controls.names if schema.controls else None)
     frames.require_same_index(X=X, controls=controls, offset=offset)
     if schema.columns and schema.controls:
         if controls is not None and set(_control_names(controls) or ()) != set(
@@ -145,6 +166,8 @@ def read_new(X: Any, controls: Any, offset: Any, schema: Schema, owner: str) -> 
             )
         _, controls = _split_as_fitted(X, schema)
     matrix = read_predictors(X, schema, owner)
+    if needed is not None:
+        arrays.require_rows(matrix, len(needed), "X")
     if schema.controls is None and np.size(controls) == 0:
         controls = None
     for argument, value, fitted in (
@@ -159,26 +182,11 @@ def read_new(X: Any, controls: Any, offset: Any, schema: Schema, owner: str) -> 
         raise ValueError("The model was fitted without controls, so it cannot use any here.")
     Z = np.empty((matrix.shape[0], 0))
     if schema.controls is not None:
-        Z = _dense(encoding.replay(controls, schema.controls, owner))
+        Z = arrays.dense(encoding.replay(controls, schema.controls, owner))
         arrays.require_rows(Z, matrix.shape[0], "controls", "X")
-    return Rows(matrix, Z, _offset(offset, matrix.shape[0], schema.outcomes))
-
-
-def read_weights(sample_weight: Any, rows: int) -> Array:
-    if sample_weight is None:
-        return np.ones(rows)
-    weights = _numbers(sample_weight, "sample_weight")
-    if weights.ndim == 0:
-        weights = np.full(rows, weights)
-    if weights.shape != (rows,):
-        raise ValueError(f"sample_weight has shape {weights.shape}, but there are {rows} rows.")
-    if len(bad := np.flatnonzero(~np.isfinite(weights) | (weights < 0))):
-        raise ValueError(
-            f"sample_weight must be finite and ≥ 0, but is {weights[bad[0]]} in row {bad[0]}."
-        )
-    if not weights.any():
-        raise ValueError("sample_weight is zero in every row; some weight must be non-zero.")
-    return weights
+    return Rows(
+        matrix, Z, offsets.replay(offset, len(Z), schema.outcomes, schema.offset_outcomes, needed)
+    )
 
 
 def _training_outcomes(
@@ -187,41 +195,11 @@ def _training_outcomes(
     Y, coding = outcomes.learn(y, family)
     if len(Y) < 2:
         raise ValueError(f"A fit needs at least 2 rows, but there is {len(Y)} sample.")
-    weights = read_weights(sample_weight, len(Y))
-    if len(never := np.flatnonzero(np.isnan(Y)[weights > 0].all(axis=0))):
-        rows = "every row" if weights.all() else "every row with a positive sample_weight"
+    row_weights = weights.read(sample_weight, len(Y))
+    if len(never := np.flatnonzero(np.isnan(Y)[row_weights > 0].all(axis=0))):
+        rows = "every row" if row_weights.all() else "every row with a positive sample_weight"
         raise ValueError(f"{coding.where(never)}: never observed (NaN in {rows}). Drop it.")
-    return Y, coding, weights
-
-
-def _dense(matrix: Matrix) -> Array:
-    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix, dtype=np.float64)
-
-
-def _numbers(values: Any, argument: str) -> Array:
-    frame = frames.as_frame(values, argument)
-    if frame is None:
-        return _dense(values if sparse.issparse(values) else arrays.numeric(values, argument))
-    table = encoding.replay(
-        frame, Encoding(argument, len(frame.columns), frames.names_of(frame)), ""
-    )
-    return _dense(table[:, 0] if nw.dependencies.is_into_series(values) else table)
-
-
-def _offset(offset: Any, rows: int, coding: OutcomeCoding) -> Array:
-    if offset is None:
-        return np.empty((rows, 0))
-    frame = frames.as_frame(offset, "offset")
-    if frame is not None and coding.names is not None and len(frame.columns) > 1:
-        offset = frames.in_order(frame, coding.names, "offset")
-    values, q = _numbers(offset, "offset"), len(coding.families)
-    if values.shape not in ((rows,), (rows, 1), (rows, q)):
-        raise ValueError(
-            f"offset has shape {values.shape}, but must be ({rows},) or ({rows}, {q})."
-        )
-    values = values.reshape(rows, -1)
-    arrays.require_finite(values, "offset", coding.names if values.shape[1] > 1 else None)
-    return values
+    return Y, coding, row_weights
 
 
 def _groups(groups: Any, rows: int) -> Array | None:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gofar._input import arrays, frames, messages
+from gofar._input import arrays, frames, levels, messages, text
 from gofar._input.frames import Column, Labels
-from gofar._input.outcomes import YES_NO
 from gofar._types import Array, Matrix
 
 IMPUTE_HINT = "Pass impute_predictors=True to fill them with training means, or fill them yourself."
+_REFIT_HINT = "Fill them, or fit again with impute_predictors=True to use training means."
 
 
 @dataclass
@@ -26,10 +26,14 @@ class Encoding:
     # penalised fit would depend on which one was dropped.
     drop_first: bool = False
     means: list[float] | None = None  # of the encoded columns, if missing values are filled
+    # Levels that a column's type declared but no training row had. They are read as the average of
+    # its other levels, whose shares of the training rows are kept for that.
+    unused: dict[str, list[str]] | None = None
+    shares: dict[str, list[float]] | None = None
 
     def indicators(self, name: str) -> list[str]:
-        levels = self.levels[name]
-        return levels[1:] if len(levels) == 2 or (self.drop_first and len(levels) > 1) else levels
+        known = self.levels[name]
+        return known[1:] if len(known) == 2 or (self.drop_first and len(known) > 1) else known
 
     def sources(self) -> list[tuple[str, str]]:
         """Each encoded column's name, and that of the column that it came from."""
@@ -60,10 +64,11 @@ def learn(values: Any, argument: str, impute: bool, weights: Array) -> tuple[Mat
         encoding = Encoding(argument, len(names), names, drop_first=is_control)
         matrix = frames.plain_numbers(frame, argument) if names else np.empty((len(frame), 0))
         if matrix is None:
-            columns = frames.columns_of(frame, argument)
-            for name, column in zip(names, columns, strict=True):
-                if isinstance(column, Labels):
-                    encoding.levels[name] = _levels(column, f"{argument} column {name!r}")
+            arrays.require_rows(frame, len(weights), argument)
+            columns = [
+                _learn_column(column, name, encoding, weights)
+                for name, column in zip(names, frames.columns_of(frame, argument), strict=True)
+            ]
             matrix = _encoded(columns, encoding, impute)
     arrays.require_rows(matrix, len(weights), argument)
     if impute:
@@ -100,7 +105,7 @@ def replay(values: Any, encoding: Encoding, owner: str) -> Matrix:
                 frames.columns_of(frame, argument), encoding, encoding.means is not None
             )
     matrix = _filled(matrix, encoding)
-    arrays.require_finite(matrix, argument, encoding.labels(), IMPUTE_HINT)
+    arrays.require_finite(matrix, argument, encoding.labels(), _REFIT_HINT)
     return matrix
 
 
@@ -126,22 +131,26 @@ def _from_array(values: Any, argument: str) -> Matrix:
     return array
 
 
-def _spelling(labels: Labels) -> list[str]:
-    """Case matters in general (genotypes AA, Aa, aa), but not in yes and no."""
-    lowered = [level.lower() for level in labels.levels]
-    is_yes_no = any(set(lowered) <= set(pair) for pair in YES_NO if len(pair[0]) > 1)
-    return lowered if is_yes_no else labels.levels
-
-
-def _levels(labels: Labels, where: str) -> list[str]:
-    frames.refuse_numbers_as_text(labels, where)
-    levels = list(dict.fromkeys(_spelling(labels)))
-    if not labels.declared and len(levels) > max(20, len(labels.codes) / 2):
+def _learn_column(column: Column, name: str, encoding: Encoding, weights: Array) -> Column:
+    where = f"{encoding.argument} column {name!r}"
+    if not isinstance(read := text.numbers_or_labels(column, where), Labels):
+        return read
+    labels = levels.merged(read)
+    known = labels.levels
+    if not labels.is_category and len(known) > max(20, len(labels.codes) / 2):
         raise ValueError(
-            f"{where} has {len(levels)} different texts in {len(labels.codes)} rows, such as "
-            f"{levels[0]!r}, so it looks like an identifier. Drop it, or give it a category type."
+            f"{where} has {len(known)} different texts in {len(labels.codes)} rows, such as "
+            f"{known[0]!r}, so it looks like an identifier. Drop it, or give it a category type."
         )
-    return (levels if labels.declared else sorted(levels)) or ["(missing)"]
+    text.warn_if_numbers(labels, where)
+    encoding.levels[name] = known or ["(missing)"]
+    present = set(known)
+    if known and (unused := [level for level in labels.categories if level not in present]):
+        totals = np.bincount(labels.codes + 1, weights, len(known) + 1)[1:]
+        shares = totals / totals.sum() if totals.any() else totals
+        encoding.unused = (encoding.unused or {}) | {name: unused}
+        encoding.shares = (encoding.shares or {}) | {name: shares.tolist()}
+    return labels
 
 
 def _encoded(columns: list[Column], encoding: Encoding, impute: bool) -> Array:
@@ -152,33 +161,35 @@ def _encoded(columns: list[Column], encoding: Encoding, impute: bool) -> Array:
         where = f"{encoding.argument} column {name!r}"
         if name in encoding.levels:
             encoded += _indicators(column, name, encoding, where, impute)
-        elif isinstance(column, Labels):
-            frames.refuse_numbers_as_text(column, where, always=True)
-            encoded.append(np.full(len(column.codes), np.nan))
         else:
-            encoded.append(column)
+            encoded.append(text.numbers(column, where))
     return np.array(encoded, dtype=np.float64).T
 
 
 def _indicators(
     column: Column, name: str, encoding: Encoding, where: str, impute: bool
 ) -> list[Array]:
-    known = encoding.levels[name]
+    known, unused = encoding.levels[name], (encoding.unused or {}).get(name, [])
     if not isinstance(column, Labels):  # a category of numbers that has lost its type
-        text = [None if np.isnan(x) else str(x) if str(x) in known else f"{x:.15g}" for x in column]
-        column = frames.as_labels(text, [], declared=True)
-    spelled = [
-        a if a in known else b for a, b in zip(column.levels, _spelling(column), strict=True)
-    ]
-    unseen = [level for level in spelled if level not in known]
-    if unseen and not impute:
-        raise ValueError(
+        column = frames.as_labels(column.tolist(), [])
+    places = levels.positions(column.levels, [*known, *unused])
+    if unseen := [x for x, place in zip(column.levels, places, strict=True) if place is None]:
+        problem = (
             f"{where} has {messages.listed(unseen)}, unseen at fit, where its levels were "
-            f"{messages.listed(known)}. With impute_predictors=True, new levels count as missing."
+            f"{messages.listed(known)}. The first is in row {column.first_row(unseen)}."
         )
+        if not impute:
+            raise ValueError(
+                f"{problem} Fit again with a category type that declares them, or with "
+                "impute_predictors=True, which reads new levels as missing."
+            )
+        messages.warn(f"{problem} They are read as missing.")
+    codes = column.recoded([-1 if place is None else place for place in places], -1)
+    shares = (encoding.shares or {}).get(name, [0.0] * len(known))
+    otherwise = np.where(codes < 0, np.nan, 0.0)
     return [
-        column.recoded([x == level if x in known else np.nan for x in spelled], np.nan)
-        for level in encoding.indicators(name)
+        np.where(codes >= len(known), shares[place], otherwise + (codes == place))
+        for place in range(len(known) - len(encoding.indicators(name)), len(known))
     ]
 
 

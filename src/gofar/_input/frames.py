@@ -1,6 +1,5 @@
 """Data frames of any library, through narwhals, as named columns of numbers or of labels."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +9,6 @@ import numpy as np
 from gofar._input import arrays, messages
 from gofar._types import Array
 
-_NUMBER = re.compile(r"[<>≤≥$€£]?\s*[-+−]?[\d.,'\s]*\d[.,]?([eE][-+]?\d+)?\s*%?")
-MISSING_WORDS = frozenset({"n/a", "na", "nan", "null", "#n/a", "?", ".", "-", "missing"})
-
 
 @dataclass(frozen=True)
 class Labels:
@@ -20,11 +16,22 @@ class Labels:
 
     codes: Array  # into levels; -1 where missing
     levels: list[str]  # those that occur, stripped; in a category's own order, or else sorted
-    declared: bool  # whether the column has a category type
+    is_category: bool
+    categories: list[str]  # all that the type declares, in its order
+    is_ordered: bool
+    has_blanks: bool
 
     def recoded(self, values: list[Any], missing: Any) -> Array:
         """The column, with ``values`` in place of ``levels``."""
         return np.array([*values, missing])[self.codes]
+
+    def counts(self) -> Array:
+        return np.bincount(self.codes[self.codes >= 0], minlength=len(self.levels))
+
+    def first_row(self, levels: list[str]) -> int:
+        """The first that has one of these levels."""
+        wanted = set(levels)
+        return int(self.recoded([level in wanted for level in self.levels], False).argmax())
 
 
 Column = Array | Labels
@@ -41,6 +48,18 @@ def as_frame(values: Any, argument: str) -> nw.DataFrame[Any] | None:
     if isinstance(wrapped, nw.Series):
         return wrapped.alias(str(wrapped.name or argument)).to_frame()
     return wrapped if isinstance(wrapped, nw.DataFrame) else None
+
+
+def is_series(values: Any) -> bool:
+    return isinstance(nw.from_native(values, allow_series=True, pass_through=True), nw.Series)
+
+
+def row_as_frame(values: Any, names: list[str] | None) -> Any:
+    """A pandas row, such as ``X.iloc[0]``, as a frame of one row; anything else as it is."""
+    is_row = nw.dependencies.is_pandas_series(values) and len(values) == len(names or ()) > 0
+    if is_row and set(map(str, values.index)) == set(names or ()):
+        return values.to_frame().T.infer_objects()
+    return values
 
 
 def library_of(values: Any) -> str | None:
@@ -99,50 +118,37 @@ def _read(series: Any, where: str) -> Column:
     if kind in (nw.Categorical, nw.Enum):
         ordered = nw.maybe_get_index(series) is not None or kind == nw.Enum
         order = series.cat.get_categories().to_list() if ordered else []
-        return as_labels(series.to_list(), [str(level).strip() for level in order], declared=True)
+        return as_labels(series.to_list(), order, is_ordered=kind == nw.Enum)
     return from_objects(series.to_list(), where)
 
 
 def from_objects(values: list[Any], where: str) -> Column:
-    if any(isinstance(value, str) for value in values):
-        return as_labels(values, [], declared=False)
+    if any(isinstance(value, str) and value.strip() for value in values):
+        return as_labels(values, None)
     try:
         return arrays.numeric(np.fromiter(values, object, len(values)), where)
     except TypeError as error:
         raise TypeError(f"{where}: {error}") from None
 
 
-def as_labels(values: list[Any], order: list[str], declared: bool) -> Labels:
-    text = ["" if arrays.is_missing(value) else str(value).strip() for value in values]
-    present = set(text) - {""}
-    levels = [level for level in dict.fromkeys([*order, *sorted(present)]) if level in present]
-    code = {level: i for i, level in enumerate(levels)}
-    return Labels(
-        np.array([code.get(value, -1) for value in text], dtype=np.intp), levels, declared
-    )
+def as_labels(values: list[Any], categories: list[Any] | None, is_ordered: bool = False) -> Labels:
+    """``categories`` is None for text, and empty for a category type that declares none."""
+    spellings: dict[Any, str] = {}  # numbers that are equal, such as 1 and 1.0, are one level
 
+    def spelled(value: Any) -> str | None:
+        if arrays.is_missing(value):
+            return None
+        if isinstance(value, int | float | np.number):
+            return spellings.setdefault(value, str(value))
+        return str(value).strip()
 
-def refuse_numbers_as_text(labels: Labels, where: str, always: bool = False) -> None:
-    """Raise for a text column that is mostly numbers, naming a value that is not one."""
-    counts = np.bincount(labels.codes[labels.codes >= 0], minlength=len(labels.levels))
-    numbers = np.array([bool(_NUMBER.fullmatch(level)) for level in labels.levels], dtype=bool)
-    words = ~numbers & np.array([x.lower() not in MISSING_WORDS for x in labels.levels], dtype=bool)
-    mostly_numbers = numbers.any() and counts[numbers].sum() >= counts[words].sum()
-    if not labels.levels or not (always or (mostly_numbers and not labels.declared)):
-        return
-    culprits = [level for level in labels.levels if not _is_float(level)] or labels.levels[:1]
-    raise ValueError(
-        f"{where} should hold numbers, but holds text, such as {messages.listed(culprits)}. "
-        "Convert it to numbers, with NaN for missing values, or to a category type."
-    )
-
-
-def _is_float(text: str) -> bool:
-    try:
-        float(text)
-    except ValueError:
-        return False
-    return True
+    text = list(map(spelled, values))
+    declared = [level for level in dict.fromkeys(map(spelled, categories or [])) if level]
+    present = {level for level in set(text) if level}
+    levels = [level for level in dict.fromkeys([*declared, *sorted(present)]) if level in present]
+    code: dict[str | None, int] = {level: i for i, level in enumerate(levels)}
+    codes = np.array([code.get(value, -1) for value in text], dtype=np.intp)
+    return Labels(codes, levels, categories is not None, declared, is_ordered, "" in text)
 
 
 def require_same_index(**arguments: Any) -> None:
@@ -152,8 +158,16 @@ def require_same_index(**arguments: Any) -> None:
     for name, index in indexes[1:]:
         first_name, first = indexes[0]
         if len(index) == len(first) and not index.equals(first) and list(index) != list(first):
+            row = next(i for i, (a, b) in enumerate(zip(index, first, strict=True)) if a != b)
+            can_align = index.is_unique and first.isin(index).all()
             raise ValueError(
                 f"The index of {name} differs from that of {first_name}, so their rows may not "
-                f"match. Align them ({name}.loc[{first_name}.index]), or reset both indexes to "
-                "pair rows by position."
+                f"match: row {row} is {messages.listed([index[row]])}, and not "
+                f"{messages.listed([first[row]])}. "
+                + (
+                    f"Align them ({name}.loc[{first_name}.index]), or reset"
+                    if can_align
+                    else "Reset"
+                )
+                + " both indexes to pair rows by position."
             )

@@ -4,25 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
 from gofar._families import BERNOULLI, GAUSSIAN, Family, family_named
-from gofar._input import arrays, frames, messages
+from gofar._input import arrays, frames, levels, lookalikes, messages, text
 from gofar._input.frames import Column, Labels
 from gofar._types import Array
-
-# Pairs of levels whose meaning settles which is 1.
-YES_NO = (
-    ("no", "yes"),
-    ("false", "true"),
-    ("n", "y"),
-    ("0", "1"),
-    ("absent", "present"),
-    ("negative", "positive"),
-    ("control", "case"),
-)
 
 
 @dataclass
@@ -40,32 +28,59 @@ class OutcomeCoding:
     def where(self, positions: Iterable[int]) -> str:
         return f"y {messages.columns(positions, self.names)}"
 
+    def position(self, key: Any, argument: str) -> int:
+        """That of the outcome that a key of ``argument`` names or numbers."""
+        if self.names is None and key in range(len(self.families)):
+            return int(key)
+        if str(key) not in (names := self.display_names()):
+            raise ValueError(
+                f"{argument} names {key!r}, but y's columns are {messages.listed(names)}."
+            )
+        return names.index(str(key))
+
 
 def learn(y: Any, family: Any) -> tuple[Array, OutcomeCoding]:
     """Y as a new column-major float64 array, with NaN where it is missing."""
     columns, names, one_dimensional = _columns(y, None)
-    coding = OutcomeCoding(names, [], [], one_dimensional)
-    declared = _declared(family, names, len(columns))
+    q = len(columns)
+    coding = OutcomeCoding(names, [GAUSSIAN.name] * q, [None] * q, one_dimensional)
+    declared, guesses = _declared(family, coding), []
     for k, column in enumerate(columns):
-        is_text = isinstance(column, Labels)
-        if isinstance(column, Labels) and declared[k] not in (None, BERNOULLI):
-            frames.refuse_numbers_as_text(column, coding.where([k]), always=True)
-        coding.levels.append(
-            _two_levels(column, coding.where([k])) if isinstance(column, Labels) else None
-        )
-        binary = declared[k] is None and (
-            is_text or not BERNOULLI.is_invalid(np.asarray(column)).any()
-        )
-        coding.families.append((declared[k] or (BERNOULLI if binary else GAUSSIAN)).name)
+        where = coding.where([k])
+        if declared[k] not in (None, BERNOULLI):
+            column = text.numbers(column, where)
+        elif isinstance(column, Labels) and not levels.known_pair(column.levels):
+            column = text.numbers_or_labels(column, where)
+        if isinstance(column, Labels):
+            pair, is_guess = _two_levels(column, where)
+            coding.levels[k] = pair
+            guesses += [f"{pair[1]!r} in {where}"] * is_guess
+        binary = isinstance(column, Labels) or not BERNOULLI.is_invalid(column).any()
+        coding.families[k] = (declared[k] or (BERNOULLI if binary else GAUSSIAN)).name
+        columns[k] = column
     Y = _coded(columns, coding)
-    _warn_about_counts(Y, coding, declared)
+    if guesses:
+        messages.warn(
+            f"The level that is coded 1 was guessed: {'; '.join(guesses)}. To choose it yourself, "
+            "map the levels to 0 and 1."
+        )
+    lookalikes.warn(Y, names, coding.families, declared)
     return Y, coding
 
 
-def replay(y: Any, coding: OutcomeCoding) -> Array:
-    columns, _, _ = _columns(y, None if coding.one_dimensional else coding.names)
-    if len(columns) != len(coding.families):
-        raise ValueError(f"y has {len(columns)} columns, but the fit had {len(coding.families)}.")
+def replay(y: Any, coding: OutcomeCoding, transformer: str | None = None) -> Array:
+    """To a ``transformer``, the outcomes are what scikit-learn calls the features of X."""
+    columns, _, one_dimensional = _columns(y, None if coding.one_dimensional else coding.names)
+    if (found := len(columns)) != (expected := len(coding.families)):
+        problem = f"y has {found} columns, but the fit had {expected}."
+        if transformer:
+            problem = (
+                f"X has {found} features, but {transformer} is expecting {expected} features as "
+                "input."
+            )
+        raise ValueError(
+            problem + " Reshape your data: reshape(1, -1) for one row." * one_dimensional
+        )
     return _coded(columns, coding)
 
 
@@ -75,12 +90,15 @@ def _columns(y: Any, order: list[str] | None) -> tuple[list[Column], list[str] |
     frame = frames.as_frame(y, "y")
     if frame is not None and frame.columns:
         frame = frame if order is None else frames.in_order(frame, order, "y")
-        is_series = nw.dependencies.is_into_series(y)
-        return frames.columns_of(frame, "y"), frames.names_of(frame), is_series
+        return frames.columns_of(frame, "y"), frames.names_of(frame), frames.is_series(y)
     if sparse.issparse(y):
         y = y.toarray() if y.ndim == 1 else arrays.compressed_columns(y, "y").toarray()
     array = np.asanyarray(y, dtype=object if isinstance(y, list | tuple) else None)
-    if array.ndim not in (1, 2) or array.shape[1:] == (0,):
+    if array.shape[1:] == (0,):
+        raise ValueError(
+            f"y has 0 feature(s) (shape={array.shape}) while a minimum of 1 is required."
+        )
+    if array.ndim not in (1, 2):
         raise ValueError(f"y must have shape (rows,) or (rows, outcomes), but has {array.shape}.")
     table = array[:, None] if array.ndim == 1 else array
     if table.dtype.kind in "OUT":
@@ -90,19 +108,13 @@ def _columns(y: Any, order: list[str] | None) -> tuple[list[Column], list[str] |
     return columns, None, array.ndim == 1
 
 
-def _declared(family: Any, names: list[str] | None, count: int) -> list[Family | None]:
+def _declared(family: Any, coding: OutcomeCoding) -> list[Family | None]:
     """Each outcome's family; None for "auto"."""
-    family = frames.dict_if_named(family)
+    family, count = frames.dict_if_named(family), len(coding.families)
     if isinstance(family, Mapping):
         given = ["auto"] * count
-        keys = names or [f"y{k}" for k in range(count)]
         for key, value in family.items():
-            by_position = names is None and key in range(count)
-            if not by_position and str(key) not in keys:
-                raise ValueError(
-                    f"family names {key!r}, but y's columns are {messages.listed(keys)}."
-                )
-            given[key if by_position else keys.index(str(key))] = value
+            given[coding.position(key, "family")] = value
     elif isinstance(family, str) or not isinstance(family, Iterable):
         return [_family_or_auto(family, "family")] * count
     else:
@@ -110,8 +122,7 @@ def _declared(family: Any, names: list[str] | None, count: int) -> list[Family |
         if len(given) != count:
             raise ValueError(f"family has {len(given)} entries, but y has {count} columns.")
     return [
-        _family_or_auto(name, f"family for y {messages.columns([k], names)}")
-        for k, name in enumerate(given)
+        _family_or_auto(name, f"family for {coding.where([k])}") for k, name in enumerate(given)
     ]
 
 
@@ -120,20 +131,31 @@ def _family_or_auto(name: object, where: str) -> Family | None:
     return None if is_auto else family_named(name, where)
 
 
-def _two_levels(labels: Labels, where: str) -> list[str]:
-    levels = list(dict.fromkeys(level.lower() for level in labels.levels))
-    for pair in YES_NO:
-        if set(levels) <= set(pair):
-            return list(pair)
-    frames.refuse_numbers_as_text(labels, where)
-    if len(levels) > 2 or frames.MISSING_WORDS.intersection(levels):
+def _two_levels(labels: Labels, where: str) -> tuple[list[str], bool]:
+    """The lower-case levels that are coded 0 and 1, and whether their order is a guess."""
+    found, declared = (
+        list({levels.loosely(level): level.lower() for level in some}.values())
+        for some in (labels.levels, labels.categories)
+    )
+    if len(declared) == 2 > len(found) and not text.MISSING_WORDS.intersection(declared):
+        found = declared
+    if usual := levels.known_pair(found):
+        return usual, False
+    if len(found) > 2 or text.MISSING_WORDS.intersection(found):
+        counts = dict(zip(labels.levels, labels.counts(), strict=True))
+        odd = min(counts, key=lambda x: (x.lower() not in text.MISSING_WORDS, counts[x]))
         raise ValueError(
-            f"{where} has the levels {messages.listed(labels.levels)}. A text or category outcome "
-            "must have two, with None or NaN for missing values. Recode it, or split it into "
+            f"{where} has the levels {messages.listed(labels.levels)}, with {odd!r} in row "
+            f"{labels.first_row([odd])}. A text or category outcome must have two, with None or "
+            "NaN for missing values. Recode it to two levels or to numbers, or split it into "
             "yes/no columns."
         )
-    ordered = levels if labels.declared else sorted(levels)
-    return ordered if len(ordered) == 2 else [*ordered, f"not {ordered[0]}"]
+    if len(found) == 1:
+        return [found[0], f"not {found[0]}"], False
+    if not labels.is_category:
+        return levels.no_then_yes(sorted(found), chosen_order=False)
+    is_alphabetical = labels.categories == sorted(labels.categories)
+    return levels.no_then_yes(found, labels.is_ordered or not is_alphabetical)
 
 
 def _coded(columns: list[Column], coding: OutcomeCoding) -> Array:
@@ -142,51 +164,42 @@ def _coded(columns: list[Column], coding: OutcomeCoding) -> Array:
         (len(first.codes if isinstance(first, Labels) else first), len(columns)), order="F"
     )
     for k, column in enumerate(columns):
-        if isinstance(column, Labels):
-            column = _from_labels(column, coding.levels[k], coding.where([k]))
-        Y[:, k] = column
+        Y[:, k] = _as_numbers(column, coding.levels[k], coding.where([k]))
     arrays.require_no_infinity(Y, "y", coding.names)
     for k, name in enumerate(coding.families):
-        family = family_named(name)
-        invalid = family.is_invalid(Y[:, k])
-        if invalid.any():
-            values = ", ".join(f"{value:g}" for value in np.unique(Y[invalid, k])[:5])
-            raise ValueError(
-                f"{coding.where([k])} is {name}, which allows only {family.allowed}, but it has "
-                f"{values}. Recode it, with NaN for missing values."
-            )
+        _require_valid(Y[:, k], family_named(name), coding.where([k]))
     return Y
 
 
-def _from_labels(labels: Labels, levels: list[str] | None, where: str) -> Array:
-    if levels is None:
-        frames.refuse_numbers_as_text(labels, where, always=True)
-        return labels.recoded([], np.nan)
-    if unknown := [level for level in labels.levels if level.lower() not in levels]:
-        raise ValueError(
-            f"{where} has {messages.listed(unknown)}, but its levels at fit were {levels}."
-        )
-    return labels.recoded([levels.index(level.lower()) for level in labels.levels], np.nan)
+def _as_numbers(column: Column, pair: list[str] | None, where: str) -> Array:
+    if pair is None:
+        return text.numbers(column, where)
+    labels = column if isinstance(column, Labels) else frames.as_labels(column.tolist(), [])
+    places = levels.positions([level.lower() for level in labels.levels], pair)
+    if None not in places:
+        return labels.recoded(places, np.nan)
+    if not isinstance(column, Labels):  # already coded 0 and 1
+        return column
+    unknown = [level for level, place in zip(labels.levels, places, strict=True) if place is None]
+    raise ValueError(
+        f"{where} has {messages.listed(unknown)}, but its levels at fit were {pair}. The first is "
+        f"in row {labels.first_row(unknown)}."
+    )
 
 
-def _warn_about_counts(Y: Array, coding: OutcomeCoding, declared: list[Family | None]) -> None:
-    undeclared, fractional = [], []
-    for k, family in enumerate(declared):
-        y = Y[:, k]
-        if family is None and coding.families[k] == GAUSSIAN.name:
-            if not (y < 0).any() and not (y > np.floor(y)).any():
-                undeclared.append(k)
-        elif family is not None and family.counts and (y > np.floor(y)).any():
-            fractional.append(k)
-    if undeclared:
-        example = undeclared[0] if coding.names is None else coding.names[undeclared[0]]
-        messages.warn(
-            f"The values in {coding.where(undeclared)} look like counts, but are fitted as "
-            f"Gaussian. Declare counts with family={{{example!r}: 'poisson'}} or "
-            "'negative_binomial'; declare 'gaussian' to silence this warning."
+def _require_valid(y: Array, family: Family, where: str) -> None:
+    if not (invalid := family.is_invalid(y)).any():
+        return
+    values = np.unique(y[invalid])
+    advice = "Recode it, with NaN for missing values."
+    if family is BERNOULLI and values.min() > 0 and (values.max() < 1 or len(values) > 2):
+        advice = (
+            "For proportions, or successes out of trials, give each row twice: with y = 1 and its "
+            "successes as sample_weight, and with y = 0 and its failures. Pass the original row "
+            "numbers as groups, and set weight_kind='frequency'."
         )
-    if fractional:
-        messages.warn(
-            f"The counts in {coding.where(fractional)} are fractional. For rates, pass the counts "
-            "as y and the log of the exposure as offset."
-        )
+    raise ValueError(
+        f"{where} is {family.name}, which allows only {family.allowed}, but it has "
+        f"{', '.join(f'{value:g}' for value in values[:5])}. The first is in row "
+        f"{invalid.argmax()}. {advice}"
+    )

@@ -55,6 +55,7 @@ _RULES: dict[str, Rule] = {
     "solver": _one_of("newton", "mm"),
     "start": _one_of("auto", "sparse", "reduced_rank", "marginal"),
     "selection": _one_of("auto", "min", "1se", "paired"),
+    "weight_kind": _one_of("auto", "frequency", "relative"),
     "holdout": _one_of("rows", "entries"),
     "l1_ratio": _SHARE,
     "gamma": (lambda value: _is_number(value) and 0 <= value <= 10, "between 0 and 10"),

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from gofar._input import messages
+from gofar._input.arrays import column_of
 from gofar._types import Array, Matrix
 
 # A wild value is so many times as far from the median as the others are in root mean square, and
@@ -77,14 +78,6 @@ def in_matrix(matrix: Matrix, used: Array, tails: bool = False) -> list[Suspects
     worth_a_look = _sparse_extremes if sparse.issparse(matrix) else _dense_extremes
     found = (in_column(j, column_of(matrix, j), used, tails) for j in worth_a_look(matrix, used))
     return [suspects for suspects in found if suspects is not None]
-
-
-def column_of(matrix: Matrix, j: int) -> Array:
-    if not sparse.issparse(matrix):
-        return np.asarray(matrix[:, j], dtype=np.float64)
-    values, stored = np.zeros(matrix.shape[0]), slice(*matrix.indptr[j : j + 2])
-    values[matrix.indices[stored]] = matrix.data[stored]
-    return values
 
 
 def _dense_extremes(matrix: Array, used: Array) -> Iterator[int]:

@@ -29,8 +29,20 @@ def axes(ax: Any, width: float, height: float) -> Any:
 def shortened(name: str) -> str:
     """Long names often differ only at one end, so both ends are kept."""
     half = _LONGEST_NAME // 2
-    name = name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}"
-    return name.replace("$", r"\$")
+    return literal(name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}")
+
+
+def literal(text: str) -> str:
+    """matplotlib reads what lies between dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def legend(ax: Any, names: dict[Any, str], **options: Any) -> None:
+    """Of these artists and any labelled ones. matplotlib hides a label that starts with "_"."""
+    handles, labels = ax.get_legend_handles_labels()
+    drawn = ax.legend([*names, *handles], ["name"] * len(names) + labels, **options)
+    for text, name in zip(drawn.get_texts(), names.values(), strict=False):
+        text.set_text(shortened(name))
 
 
 def lambda_axis(ax: Any, path: Any) -> None:
@@ -71,7 +83,7 @@ class Side:
         if self.groups is None:
             return
         first = 0
-        for group, members in groupby(self.groups[i] for i in shown):
+        for group, members in groupby(literal(self.groups[i]) for i in shown):
             size = len(list(members))
             if first:
                 (ax.axvline if horizontal else ax.axhline)(first - 0.5, color="0.1", linewidth=0.8)
@@ -113,12 +125,12 @@ def heat_map(
     image = ax.imshow(
         np.ma.masked_equal(values, 0), aspect="auto", interpolation="nearest", **colours
     )
-    legend = (
+    scale = (
         {"label": "frequency"}
         if frequencies
         else {"label": "standardised effect", "extend": "both"}
     )
-    ax.figure.colorbar(image, ax=ax, shrink=0.7, fraction=0.05, pad=0.02, **legend)
+    ax.figure.colorbar(image, ax=ax, shrink=0.7, fraction=0.05, pad=0.02, **scale)
     columns.label(ax, True, across, int(np.count_nonzero(by_column)), "predictors")
     rows.label(ax, False, down, int(np.count_nonzero(by_row)), "outcomes")
     ax.set_title(title, loc="left", pad=6 if columns.groups is None else 40)

@@ -1,12 +1,13 @@
 """A fitted estimator as a document, and back."""
 
+import inspect
 import os
 import tokenize
 import zipfile
 from typing import Any
 
 from gofar._input import messages
-from gofar._storage import archive, values
+from gofar._storage import archive, checks, values
 from gofar._types import Array
 
 # A change to what is stored needs a new version, and a step in `_upgrade`.
@@ -37,24 +38,30 @@ _DAMAGE = (
 
 
 def save(model: Any, path: str | os.PathLike[str]) -> None:
-    kind = next(base.__name__ for base in type(model).__mro__ if base.__name__ in _ESTIMATORS)
+    kind = next(base for base in type(model).__mro__ if base.__module__.startswith("gofar."))
+    # A subclass may fix some of its parent's parameters, and add others.
+    names = [*inspect.signature(kind).parameters, *model.get_params(deep=False)]
     arrays: list[Array] = []
-    parameters = {}
-    for name, value in model.get_params(deep=False).items():
+    parameters, fitted = {}, {}
+    for name, value in vars(model).items():
         try:
-            parameters[name] = values.encode(value, arrays)
+            if name in names:
+                parameters[name] = values.encode(value, arrays)
+            elif _is_fitted_attribute(name):
+                fitted[name] = values.encode(value, arrays)
         except TypeError as error:
             messages.warn(
                 f"The parameter {name} is not saved: {error}. The loaded model predicts the same, "
                 f"but has the default {name} if it is fitted again."
+                if name in names
+                else f"The attribute {name} is not saved: {error}."
             )
-    fitted = {
-        name: values.encode(value, arrays)
-        for name, value in vars(model).items()
-        if name.endswith("_") or name == "_schema"
-    }
-    document = {"format": "gofar", "version": FORMAT_VERSION, "estimator": kind}
+    document = {"format": "gofar", "version": FORMAT_VERSION, "estimator": kind.__name__}
     archive.write(path, document | {"parameters": parameters, "fitted": fitted}, arrays)
+
+
+def _is_fitted_attribute(name: str) -> bool:
+    return name == "_schema" or (name.endswith("_") and not name.startswith("_"))
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -62,22 +69,25 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     No code in the file is run. A cut-off, foreign or newer file raises ValueError.
     """
-    with open(path, "rb") as file:
+    with open(path, "rb") as file, messages.deferred() as said:
         try:
             reader = archive.Reader(zipfile.ZipFile(file), os.fstat(file.fileno()).st_size)
             document = reader.document()
             if document["format"] != "gofar" or document["version"] < 1:
                 raise ValueError("its format is another")
-            if document["version"] <= FORMAT_VERSION:
-                return _rebuild(document, reader)
+            model = _rebuild(document, reader) if document["version"] <= FORMAT_VERSION else None
         except _DAMAGE as error:
             raise ValueError(
                 f"{str(path)!r} is not a gofar model file, or is cut off or damaged: {error}."
             ) from error
-    raise ValueError(
-        f"{str(path)!r} has format version {document['version']}, newer than the version "
-        f"{FORMAT_VERSION} that this gofar reads. Upgrade gofar."
-    )
+    if model is None:
+        raise ValueError(
+            f"{str(path)!r} has format version {document['version']}, newer than the version "
+            f"{FORMAT_VERSION} that this gofar reads. Upgrade gofar."
+        )
+    for message, category in said:  # as errors, warnings would have been taken for damage
+        messages.warn(message, category)
+    return model
 
 
 def _rebuild(document: dict[str, Any], reader: archive.Reader) -> Any:
@@ -89,39 +99,24 @@ def _rebuild(document: dict[str, Any], reader: archive.Reader) -> Any:
         {name: values.decode(value, reader.array) for name, value in document[part].items()}
         for part in ("parameters", "fitted")
     )
-    if stray := [n for n in fitted if n != "_schema" and (n[0] == "_" or not n.endswith("_"))]:
+    kind = getattr(gofar, document["estimator"])
+    known = inspect.signature(kind).parameters
+    if stray := [name for name in fitted if not name.endswith("_") and name != "_schema"]:
         raise ValueError(f"it sets {messages.listed(stray)}")
+    foreign = [name for name in parameters if name not in known]
+    foreign += [name for name in fitted if not _is_fitted_attribute(name)]
+    if foreign:
+        messages.warn(
+            f"The model was saved by a subclass, and is opened as a {kind.__name__}, without "
+            f"{messages.listed(foreign)}."
+        )
     _upgrade(document["version"], fitted)
-    model = getattr(gofar, document["estimator"])(**parameters)
-    vars(model).update(fitted)
-    _check_shapes(model)
+    model = kind(**{name: value for name, value in parameters.items() if name in known})
+    vars(model).update({name: value for name, value in fitted.items() if name not in foreign})
+    checks.require_consistent(model)
     return model
 
 
 def _upgrade(version: int, fitted: dict[str, Any]) -> None:
     if version < 2:  # these were not measured, and cannot be without the training rows
         fitted |= dict.fromkeys(ADDED_IN_VERSION_2)
-
-
-def _check_shapes(model: Any) -> None:
-    p, q, rank = len(model.predictor_names_), len(model.outcome_names_), model.rank_
-    shapes = {
-        "U_": (p, rank),
-        "d_": (rank,),
-        "V_": (q, rank),
-        "intercept_": (q,),
-        "dispersion_": (q,),
-        "control_coef_": (q, len(model.control_names_)),
-    }
-    optional = {
-        "direct_coef_": (q, p),
-        "background_coef_": (q, p),
-        "cv_score_": (q,),
-        "factor_correlation_": (rank, rank),
-    }
-    shapes |= {name: shape for name, shape in optional.items() if getattr(model, name) is not None}
-    for name, shape in shapes.items():
-        if getattr(model, name).shape != shape:
-            raise ValueError(f"{name} has shape {getattr(model, name).shape}, and not {shape}")
-    if model._schema.predictors.width > p or len(model.family_) != q:
-        raise ValueError("its description of the columns does not match its arrays")

@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn import model_selection
 
 from gofar._fit.tuning import UnitRankPath
-from gofar._input import frames
+from gofar._input import frames, messages
 from gofar._input.data import Schema
 from gofar._input.encoding import Encoding
 from gofar._input.outcomes import OutcomeCoding
@@ -85,7 +85,8 @@ def decode(value: Any, read_array: Callable[[int], Array]) -> Any:
         return value
     [(tag, content)] = value.items()
     if kind := _RECORDS.get(tag) or _SPLITTERS.get(tag):
-        return kind(**{name: decode(item, read_array) for name, item in content.items()})
+        arguments = {name: decode(item, read_array) for name, item in content.items()}
+        return kind(**arguments) if tag in _RECORDS else _splitter(kind, arguments)
     content = decode(content, read_array)
     if tag in _SPARSE:
         matrix = _SPARSE[tag](tuple(content[:3]), shape=content[3])
@@ -99,3 +100,14 @@ def decode(value: Any, read_array: Callable[[int], Array]) -> Any:
         "objects": lambda items: np.array(items, dtype=object),
     }
     return simple[tag](content)
+
+
+def _splitter(kind: Any, arguments: dict[str, Any]) -> Any:
+    """Another release of scikit-learn may have saved it, with other arguments."""
+    known = inspect.signature(kind).parameters
+    if lacking := [name for name in arguments if name not in known]:
+        messages.warn(
+            f"This scikit-learn's {kind.__name__} has no {messages.listed(lacking)}. The loaded "
+            "model predicts the same, but may have other folds if it is fitted again."
+        )
+    return kind(**{name: value for name, value in arguments.items() if name in known})

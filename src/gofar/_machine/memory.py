@@ -2,25 +2,19 @@
 
 import os
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+from gofar._machine import cgroups
+
 # A stack, an allocator arena and a BLAS buffer. OpenMP and OpenBLAS exit if they cannot get them.
 _ADDRESS_SPACE_PER_THREAD = 128 * 2**20
 
 
-@cache
 def _installed() -> float:
-    limits = [float("inf")]
     with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in _CGROUP_LIMITS:
-        with suppress(ValueError, OSError):
-            limits.append(int(Path(path).read_text()))
-    return min(limits)
+        return min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), cgroups.memory_limit())
+    return cgroups.memory_limit()
 
 
 def require_memory(needed: int, threads: int) -> None:

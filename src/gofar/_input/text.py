@@ -1,0 +1,92 @@
+"""Columns of numbers that arrive as text."""
+
+import re
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gofar._input import arrays, frames, messages
+from gofar._input.frames import Column, Labels
+from gofar._types import Array
+
+_NUMBER = re.compile(r"[<>≤≥$€£]?\s*[-+−]?[\d.,'\s]*\d[.,]?([eE][-+]?\d+)?\s*%?")
+MISSING_WORDS = frozenset({"n/a", "na", "nan", "null", "#n/a", "?", ".", "-", "missing"})
+_FEWEST_NUMBERS = 5  # levels; fewer are well served by indicators
+
+
+def numbers(column: Column, where: str) -> Array:
+    """A column that must hold numbers."""
+    if not isinstance(column, Labels):
+        return column
+    if words := _words(column.levels):
+        raise ValueError(
+            f"{_complaint(column, where, words)} Replace such values with numbers, or with NaN if "
+            "they are missing, and give the column a numeric type."
+        )
+    return column.recoded(list(map(float, column.levels)), np.nan)
+
+
+def all_numbers(values: Any, argument: str) -> Array:
+    """An array, sparse matrix, frame or series, as float64 of the same shape."""
+    if (frame := frames.as_frame(values, argument)) is None:
+        return arrays.dense(values if sparse.issparse(values) else arrays.numeric(values, argument))
+    columns = [
+        numbers(column, f"{argument} column {name!r}")
+        for name, column in zip(
+            frames.names_of(frame), frames.columns_of(frame, argument), strict=True
+        )
+    ]
+    table = np.array(columns, dtype=np.float64).reshape(len(columns), len(frame)).T
+    return table[:, 0] if frames.is_series(values) else table
+
+
+def numbers_or_labels(column: Column, where: str) -> Column:
+    """Text that is mostly numbers is read as numbers only if blank cells account for its type:
+    it may hold codes, or a decimal comma."""
+    if not isinstance(column, Labels) or column.is_category:
+        return column
+    counts = column.counts()
+    numeric = np.array([bool(_NUMBER.fullmatch(level)) for level in column.levels], dtype=bool)
+    missing = np.array([level.lower() in MISSING_WORDS for level in column.levels], dtype=bool)
+    if not numeric.any() or counts[numeric].sum() < counts[~numeric & ~missing].sum():
+        return column
+    words = _words(column.levels)
+    if column.has_blanks and not words:
+        return numbers(column, where)
+    raise ValueError(
+        f"{_complaint(column, where, words or column.levels[:1])} Convert it to numbers, with NaN "
+        "for missing values. If it holds codes, give it a category type."
+    )
+
+
+def warn_if_numbers(labels: Labels, where: str) -> None:
+    """For a column that is about to become indicators."""
+    words = _words(list(dict.fromkeys([*labels.levels, *labels.categories])))
+    values = [float(level) for level in labels.levels if _is_float(level)]
+    if len(values) >= max(_FEWEST_NUMBERS, len(words)) and (words or any(x % 1 for x in values)):
+        among = f", beside {messages.listed(words)}" if words else ""
+        messages.warn(
+            f"{where} holds {len(values)} different numbers{among}, and each gets an indicator of "
+            "its own. For one slope, replace any words with numbers or NaN, and give the column a "
+            "numeric type."
+        )
+
+
+def _complaint(labels: Labels, where: str, culprits: list[str]) -> str:
+    return (
+        f"{where} should hold numbers, but holds text, such as {messages.listed(culprits)}. The "
+        f"first is in row {labels.first_row(culprits)}."
+    )
+
+
+def _words(levels: list[str]) -> list[str]:
+    return [level for level in levels if not _is_float(level)]
+
+
+def _is_float(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return "_" not in text  # Python reads the code 1_2 as 12

@@ -1,0 +1,45 @@
+"""Row weights, and whether they count repeated rows."""
+
+from typing import Any
+
+import numpy as np
+
+from gofar._input import messages, text
+from gofar._types import Array
+
+# Read as repeats, such weights would halve every standard error.
+_SUSPECT_MEAN = 4
+
+
+def read(sample_weight: Any, rows: int) -> Array:
+    if sample_weight is None:
+        return np.ones(rows)
+    weights = text.all_numbers(sample_weight, "sample_weight")
+    if weights.ndim == 0:
+        weights = np.full(rows, weights)
+    if weights.shape not in ((rows,), (rows, 1)):
+        raise ValueError(f"sample_weight has shape {weights.shape}, but there are {rows} rows.")
+    weights = weights.flatten()
+    if len(bad := np.flatnonzero(~np.isfinite(weights) | (weights < 0))):
+        raise ValueError(
+            f"sample_weight must be finite and ≥ 0, but is {weights[bad[0]]} in row {bad[0]}."
+        )
+    if not weights.any():
+        raise ValueError("sample_weight is zero in every row; some weight must be non-zero.")
+    return weights
+
+
+def count_rows(weights: Array, kind: str) -> bool:
+    """Whether these, the weights of the rows in use, are frequencies."""
+    if kind != "auto":
+        return kind == "frequency"
+    if not np.array_equal(weights, np.floor(weights)):
+        return False
+    if weights.mean() >= _SUSPECT_MEAN:
+        messages.warn(
+            f"sample_weight holds whole numbers from {weights.min():g} to {weights.max():g}, which "
+            f"are read as repeats: {len(weights):,} rows count as {weights.sum():,.0f}. If they "
+            "are survey weights, that selects noise, so set weight_kind='relative'. Set "
+            "weight_kind='frequency' to silence this warning."
+        )
+    return True

@@ -1,0 +1,1 @@
+"""What this machine allows a fit: cores, memory, and its BLAS."""
