@@ -66,7 +66,7 @@ include(CheckSymbolExists)
 check_symbol_exists(__x86_64__ "" is_x86_64)
 if(is_x86_64)
   add_vector_level(avx2 4 -mavx2 -mfma)
-  add_vector_level(avx512 8 -mavx2 -mfma -mavx512f -mavx512dq)
+  add_vector_level(avx512 8 -mavx2 -mfma -mavx512f -mavx512dq -mavx512bw)
   target_compile_definitions(_core PRIVATE GOFAR_X86_LEVELS)
 endif()
 

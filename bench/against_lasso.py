@@ -3,27 +3,29 @@
 import argparse
 import time
 from importlib.util import find_spec
+from statistics import fmean
 
 from common import (
     describe_machine,
+    geometric_mean,
     held_out_scores,
     model_scores,
     print_header,
     print_row,
-    shared_tool,
     timed_fit,
     verdict,
 )
 from peers import lasso, r
+from study import real
 from threadpoolctl import threadpool_limits
 
 import gofar
 
-TARGETS = {"lsoa": 20, "cal500": 20, "bibtex": 5}
+TARGETS = {"lsoa": 60, "cal500": 20, "bibtex": 20}
 
 
 def compare(name: str, peers: list[str], patience: float) -> None:
-    train, test = shared_tool("datasets").split(name)
+    train, test = real.split(name)
     print_header(name, ["method", "seconds", "times ours", "held-out deviance", "AUC"])
     model = gofar.GOFAR(train.family, n_threads=1)
     ours = timed_fit(model, train, time.process_time)
@@ -32,7 +34,7 @@ def compare(name: str, peers: list[str], patience: float) -> None:
     ratios = {}
     for peer in peers:
         if peer == "glmnet" and r.has(peer):
-            coefficients, seconds = lasso.glmnet(train, f"{name}-0")
+            coefficients, seconds = lasso.glmnet(train, name, 0)
         elif peer != "glmnet" and name != "bibtex" and find_spec(peer):
             coefficients, seconds = lasso.python_peer(peer, train, patience * ours)
         else:
@@ -51,10 +53,29 @@ def compare(name: str, peers: list[str], patience: float) -> None:
         )
 
 
+def league(splits: int) -> None:
+    """Ours run before glmnet and after it, and the mean counts."""
+    print_header("The league", ["data", "gofar, s", "glmnet, s", "times faster"])
+    model, ratios = gofar.GOFAR("gaussian", n_threads=1), []
+    for name in real.LEAGUE:
+        ours, theirs = [], []
+        for split in range(splits):
+            train, _ = real.league_split(name, split)
+            ours.append(timed_fit(model, train, time.process_time))
+            theirs.append(lasso.glmnet(train, name, split)[1])
+            ours.append(timed_fit(model, train, time.process_time))
+        ratios.append(fmean(theirs) / fmean(ours))
+        print_row(name, fmean(ours), fmean(theirs), ratios[-1])
+    print()
+    verdict("times faster, geometric mean", geometric_mean(ratios), at_least=8)
+    verdict("times faster, least", min(ratios), at_least=2)
+
+
 def main() -> None:
-    peers = ["glmnet", *lasso.PYTHON_PEERS]
+    names, peers = ["league", *TARGETS], ["glmnet", *lasso.PYTHON_PEERS]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", nargs="+", choices=list(TARGETS), default=list(TARGETS))
+    parser.add_argument("--data", nargs="+", choices=names, default=names)
+    parser.add_argument("--splits", type=int, default=3, help="of each of the league's data sets")
     parser.add_argument("--peers", nargs="+", choices=peers, default=peers)
     parser.add_argument(
         "--patience", type=float, default=100, help="stop a Python peer at this many times our time"
@@ -62,7 +83,10 @@ def main() -> None:
     options = parser.parse_args()
     describe_machine()
     for name in options.data:
-        compare(name, options.peers, options.patience)
+        if name != "league":
+            compare(name, options.peers, options.patience)
+        elif r.has("glmnet"):
+            league(options.splits)
 
 
 if __name__ == "__main__":

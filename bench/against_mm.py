@@ -2,26 +2,26 @@
 
 import time
 
-from common import describe_machine, geometric_mean, print_header, print_row, shared_tool, timed_fit
+from common import describe_machine, geometric_mean, print_header, print_row, timed_fit
+from study import cells
 
 import gofar
 
 
 def main() -> None:
-    simulation = shared_tool("simulation")
     describe_machine()
     print_header(
         "as_published, CPU seconds on one thread",
         ["cell", "newton s", "newton Er(C)", "mm s", "mm Er(C)"],
     )
     rows = []
-    for cell in simulation.CELLS[::2]:
-        problem, row = simulation.problem(f"{cell}-1"), []
+    for cell in cells.CELLS[::2]:
+        problem, row = cells.problem(cell, 1), []
         for solver in ("newton", "mm"):
             model = gofar.GOFAR.as_published(problem.family, solver=solver, n_threads=1)
             row += [
                 timed_fit(model, problem, time.process_time),
-                gofar.metrics.coef_error(problem.C, model.coef_.T),
+                gofar.metrics.coef_error(problem.coef.T, model.coef_.T),
             ]
         rows.append(row)
         print_row(cell, *row)

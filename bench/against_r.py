@@ -10,11 +10,11 @@ from common import (
     geometric_mean,
     print_header,
     print_row,
-    shared_tool,
     timed_fit,
     verdict,
 )
 from peers import r
+from study import cells
 from threadpoolctl import threadpool_limits
 
 import gofar
@@ -41,18 +41,17 @@ def compare(problem: Any, method: str) -> dict[str, tuple[float, float]]:
     times, results = our_times(), {}
     if r.has("gofar"):
         C, seconds = r.gofar(problem, method)
-        results["R"] = seconds, gofar.metrics.coef_error(problem.C, C)
+        results["R"] = seconds, gofar.metrics.coef_error(problem.coef.T, C)
     for (name, model), seconds in zip(
         models.items(), np.median(times + our_times(), axis=0), strict=True
     ):
-        results[name] = seconds, gofar.metrics.coef_error(problem.C, model.coef_.T)
+        results[name] = seconds, gofar.metrics.coef_error(problem.coef.T, model.coef_.T)
     return results
 
 
 def main() -> None:
-    simulation = shared_tool("simulation")
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cells", nargs="+", default=simulation.CELLS)
+    parser.add_argument("--cells", nargs="+", default=cells.CELLS)
     parser.add_argument("--methods", nargs="+", choices=["S", "P"], default=["S", "P"])
     options = parser.parse_args()
     describe_machine()
@@ -64,7 +63,7 @@ def main() -> None:
         )
         rows = []
         for cell in options.cells:
-            rows.append(compare(simulation.problem(f"{cell}-1"), method))
+            rows.append(compare(cells.problem(cell, 1), method))
             print_row(cell, *(value for name in names for value in rows[-1][name]))
         print_row(
             "geometric mean",
@@ -76,7 +75,7 @@ def main() -> None:
             verdict(
                 f"{name}, times faster",
                 geometric_mean(ratios),
-                at_least=200 if name == "default" else 500,
+                at_least=1000 if name == "default" else 500,
             )
             if name == "default":
                 verdict("default, in its worst cell", min(ratios), at_least=50)

@@ -1,38 +1,23 @@
-"""What the benchmarks share: the study's problems and data, clocks, and tables."""
+"""What the benchmarks share: clocks, scores and tables."""
 
-import importlib.util
 import os
 import platform
-import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from scipy.special import expit
+from study import real
 
 import gofar
+from gofar import _core
 
 ROOT = Path(__file__).resolve().parent.parent
-SHARED = Path(os.environ.get("GOFAR_SHARED", ROOT.parent / "shared"))
 Clock = Callable[[], float]
-
-
-@cache
-def shared_tool(name: str) -> ModuleType:
-    """``simulation``, ``datasets`` or ``league``, from the folder of the study's material."""
-    path = SHARED / "tools" / f"{name}.py"
-    spec = importlib.util.spec_from_file_location(f"shared_{name}", path)
-    if not path.exists() or spec is None or spec.loader is None:
-        sys.exit(f"This benchmark needs {path}. Set GOFAR_SHARED to the folder that holds tools/.")
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    sys.path.append(str(path.parent))  # the tools import each other
-    spec.loader.exec_module(module)
-    return module
 
 
 def describe_machine() -> None:
@@ -52,19 +37,21 @@ def timed(work: Callable[[], Any], clock: Clock = time.perf_counter) -> tuple[An
 
 
 def timed_fit(model: Any, data: Any, clock: Clock = time.perf_counter) -> float:
-    extras = {name: getattr(data, name, None) for name in ("controls", "offset")}
+    extras = {name: getattr(data, name, None) for name in ("controls", "offset", "groups")}
     return timed(lambda: model.fit(data.X, data.Y, **extras), clock)[1]
 
 
+def watched_fit(model: Any, data: Any, runtime: _core.Runtime) -> float:
+    """A timed fit on this runtime, which counts its passes over X."""
+    with mock.patch.object(_core, "Runtime", return_value=runtime):
+        return timed_fit(model, data)
+
+
 def held_out_scores(test: Any, theta: np.ndarray) -> dict[str, float]:
-    """The mean deviance of all observed entries, and the mean AUC of the binary outcomes."""
     family = np.array(test.family)
     mean = np.where(family == "bernoulli", expit(theta), theta)
     mean[:, family == "poisson"] = np.exp(theta[:, family == "poisson"])
-    scores = shared_tool("datasets").scores(test, mean)
-    counts = {name: np.sum(~np.isnan(test.Y[:, family == name])) for name in set(test.family)}
-    deviance = sum(scores[name] * count for name, count in counts.items()) / sum(counts.values())
-    return {**scores, "deviance": float(deviance), "auc": scores.get("auc", float("nan"))}
+    return real.scores(test, mean)
 
 
 def model_scores(model: Any, test: Any) -> dict[str, float]:

@@ -1,13 +1,14 @@
 """Held-out prediction on seven real data sets, as a share of the better of ridge and the lasso."""
 
 import argparse
-import csv
 import time
 from typing import Any
 
 import joblib
 import numpy as np
-from common import print_header, print_row, shared_tool, timed, verdict
+from common import print_header, print_row, timed, verdict
+from peers import lasso, ridge
+from study import real
 
 from gofar import GOFAR
 
@@ -16,7 +17,7 @@ METHODS: dict[str, tuple[dict[str, bool], float, float]] = {
     "default": ({}, 0.90, 0.75),
     "all three": ({"direct_effects": True, "background": True}, 1.02, 0.97),
 }
-SEEDS = range(6)
+SPLITS, SEEDS = range(3), range(6)
 
 
 def fit(train: Any, X: Any, **parameters: Any) -> tuple[GOFAR, float]:
@@ -27,31 +28,37 @@ def fit(train: Any, X: Any, **parameters: Any) -> tuple[GOFAR, float]:
 
 def scores(name: str, split: int, **parameters: Any) -> tuple[float, float, int, float]:
     """Held-out R², the model's own estimate of it, its rank and its CPU seconds."""
-    league = shared_tool("league")
-    train, test = league.split(name, split)
+    train, test = real.league_split(name, split)
     model, seconds = fit(train, train.X, **parameters)
     predicted, _ = timed(lambda: model.predict(test.X, controls=test.controls))
-    r_squared = league.r_squared(train, test, predicted)
+    r_squared = real.r_squared(train, test, predicted)
     return r_squared, float(np.nanmean(model.cv_score_)), model.rank_, seconds
 
 
 def shuffled_rank(name: str, seed: int) -> int:
-    train, _ = shared_tool("league").split(name, 0)
+    train, _ = real.league_split(name, 0)
     return fit(train, np.random.default_rng(seed).permutation(train.X))[0].rank_
 
 
-def report_shares(method: str, names: list[str], parallel: joblib.Parallel) -> None:
-    league, (parameters, mean_target, least_target) = shared_tool("league"), METHODS[method]
-    with league.PEERS.open() as file:
-        peers = {row["data"]: row for row in csv.DictReader(file)}
+def peer_scores(name: str, split: int) -> tuple[float, float]:
+    """Held-out R² of ridge, and of the lasso if glmnet is installed."""
+    train, test = real.league_split(name, split)
+    by_ridge = real.r_squared(train, test, ridge.predict(train, test))
+    if (coefficients := lasso.kept_glmnet(train, name, split)) is None:
+        return by_ridge, np.nan
+    return by_ridge, real.r_squared(train, test, lasso.linear_predictor(coefficients, test))
+
+
+def report_shares(method: str, peers: dict[str, Any], parallel: joblib.Parallel) -> None:
+    parameters, mean_target, least_target = METHODS[method]
     columns = ["data", "ridge", "lasso", "R²", "share", "cv_score_", "rank", "seconds"]
     print_header(method, columns)
     shares = []
-    for name in names:
-        results = parallel(joblib.delayed(scores)(name, i, **parameters) for i in league.SPLITS)
+    for name in peers:
+        results = parallel(joblib.delayed(scores)(name, i, **parameters) for i in SPLITS)
         ours, *others = np.mean(results, axis=0)
-        theirs = [float(peers[name][peer]) for peer in ("ridge", "lasso")]
-        shares.append(ours / max(theirs))
+        theirs = peers[name]
+        shares.append(ours / np.nanmax(theirs))
         print_row(name, *theirs, ours, shares[-1], *others)
     print()
     verdict("mean share", float(np.mean(shares)), at_least=mean_target)
@@ -82,7 +89,7 @@ def report_shuffles(names: list[str], count: int, parallel: joblib.Parallel) -> 
 
 
 def main() -> None:
-    names, parts = shared_tool("league").NAMES, [*METHODS, "seeds", "shuffles"]
+    names, parts = real.LEAGUE, [*METHODS, "seeds", "shuffles"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", nargs="+", choices=names, default=names)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
@@ -90,13 +97,17 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     with joblib.Parallel(options.jobs) as parallel:
+        peers = {
+            name: np.mean(parallel(joblib.delayed(peer_scores)(name, i) for i in SPLITS), axis=0)
+            for name in (options.data if METHODS.keys() & set(options.parts) else ())
+        }
         for part in options.parts:
             if part == "seeds":
                 report_seeds(options.data, parallel)
             elif part == "shuffles":
                 report_shuffles(options.data, options.shuffles, parallel)
             else:
-                report_shares(part, options.data, parallel)
+                report_shares(part, peers, parallel)
 
 
 if __name__ == "__main__":

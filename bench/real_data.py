@@ -10,12 +10,12 @@ from common import (
     model_scores,
     print_header,
     print_row,
-    shared_tool,
     timed_fit,
     verdict,
 )
 from peers import lasso
 from sklearn.impute import KNNImputer
+from study import real
 
 import gofar
 from gofar import GOFAR
@@ -54,9 +54,9 @@ def without_predictors(train: Any, test: Any) -> dict[str, float]:
 
 
 def one_split(name: str, index: int, methods: list[str]) -> dict[str, dict[str, float]]:
-    train, test = shared_tool("datasets").split(name, index)
+    train, test = real.split(name, index)
     scores = {"no predictors": without_predictors(train, test)}
-    if (coefficients := lasso.kept_glmnet(train, f"{name}-{index}")) is not None:
+    if (coefficients := lasso.kept_glmnet(train, name, index)) is not None:
         scores["glmnet"] = held_out_scores(test, lasso.linear_predictor(coefficients, test))
     for method in methods:
         scores[method] = fitted_scores(METHODS[method].set_params(family=train.family), train, test)
@@ -104,7 +104,7 @@ def report(name: str, splits: int, methods: list[str]) -> None:
 
 
 def completion() -> None:
-    data = shared_tool("datasets").load("lsoa")
+    data = real.load("lsoa")
     hidden = (np.random.default_rng(1).random(data.Y.shape) < 0.2) & ~np.isnan(data.Y)
     gaps, gaussian = np.where(hidden, np.nan, data.Y), np.array(data.family) == "gaussian"
     centre, scale = np.nanmean(gaps, axis=0), np.nanstd(gaps, axis=0)

@@ -12,10 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import describe_machine, print_header, print_row, timed, timed_fit, verdict
+from common import describe_machine, print_header, print_row, timed, verdict, watched_fit
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 import gofar
+from gofar import _core
+from gofar._machine.cores import thread_count
 
 MIXED = ["gaussian", "bernoulli", "poisson"]
 MB = 2**20
@@ -48,17 +51,31 @@ def resident() -> int:
     return 1024 * int(status.split("RssAnon:")[1].split()[0])
 
 
-def measure(kind: str, n: int, p: int, q: int, threads: int | None) -> dict[str, float]:
+def product_seconds(X: Any, Y: np.ndarray, threads: int) -> float:
+    """The best of three X'Y: in single precision for genotypes, and then on at most 2 GB."""
+    if sparse.issparse(X):
+        return np.nan
+    share = 1.0
+    if X.dtype == np.int8:
+        rows = min(len(X), 2**29 // X.shape[1])
+        X, Y, share = np.array(X[:rows], np.float32), np.float32(Y[:rows]), rows / len(X)
+    with threadpool_limits(threads):
+        return min(timed(lambda: X.T @ Y)[1] for _ in range(3)) / share
+
+
+def measure(kind: str, n: int, p: int, q: int, threads: int, per_factor: int) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         X = predictors(kind, n, p, Path(folder))
         # A rare predictor is some 15 standard deviations when present: too much for a log link.
         family = MIXED[:2] if kind == "sparse" else MIXED
         truth = gofar.datasets.make_cosparse(
-            n_outcomes=q, X=X, family=family, strengths=[2, 1.6, 1.2]
+            n_outcomes=q,
+            X=X,
+            family=family,
+            strengths=[2, 1.6, 1.2],
+            predictors_per_factor=per_factor,
         )
-        product = (
-            min(timed(lambda: X.T @ truth.Y)[1] for _ in range(3)) if kind == "dense" else np.nan
-        )
+        product = product_seconds(X, truth.Y, threads)
         samples, done = [resident()], threading.Event()
 
         def sample() -> None:
@@ -66,14 +83,16 @@ def measure(kind: str, n: int, p: int, q: int, threads: int | None) -> dict[str,
                 samples.append(resident())
 
         threading.Thread(target=sample, daemon=True).start()
-        model = gofar.GOFAR(truth.family, n_threads=threads)
-        seconds = timed_fit(model, truth)
+        model, runtime = gofar.GOFAR(truth.family, n_threads=threads), _core.Runtime(threads)
+        seconds = watched_fit(model, truth, runtime)
         done.set()
+        product = min(product, product_seconds(X, truth.Y, threads))
     size = X.data.nbytes + X.indices.nbytes if kind == "sparse" else X.nbytes
     fpr, fnr = gofar.metrics.support_errors(truth.U, truth.V, model.U_, model.V_)
     return {
         "seconds": seconds,
-        "X'Y": product,
+        "over X'Y": seconds / product,
+        "passes": runtime.passes,
         "extra MB": (max(samples) - samples[0]) / MB,
         "allowed MB": (0.25 * size + 20 * truth.Y.nbytes) / MB + 300,
         "total MB": max(samples) / MB,
@@ -83,10 +102,10 @@ def measure(kind: str, n: int, p: int, q: int, threads: int | None) -> dict[str,
     }
 
 
-def run(kind: str, n: int, p: int, q: int, threads: int | None) -> dict[str, float]:
+def run(kind: str, n: int, p: int, q: int, threads: int, per_factor: int = 8) -> dict[str, float]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        result = pool.submit(measure, kind, n, p, q, threads).result()
-    print_header(f"{kind} {n:,} × {p:,} × {q}", list(result))
+        result = pool.submit(measure, kind, n, p, q, threads, per_factor).result()
+    print_header(f"{kind} {n:,} × {p:,} × {q}, {threads} threads", list(result))
     print_row(*result.values())
     print()
     verdict("MB above the inputs", result["extra MB"], at_most=result["allowed MB"])
@@ -94,19 +113,23 @@ def run(kind: str, n: int, p: int, q: int, threads: int | None) -> dict[str, flo
 
 
 def main() -> None:
-    cases = ["dense", "sparse", "genotypes", "growth"]
+    cases = ["dense", "sparse", "genotypes", "large genotypes", "growth"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=cases, default=cases)
-    parser.add_argument("--threads", type=int)
+    parser.add_argument("--threads", type=int, default=thread_count(None))
     options = parser.parse_args()
     describe_machine()
     if "dense" in options.cases:
         result = run("dense", 20_000, 5_000, 200, options.threads)
-        verdict("time over that of X.T @ Y", result["seconds"] / result["X'Y"], at_most=100)
+        verdict("time over that of X.T @ Y", result["over X'Y"], at_most=20)
     if "sparse" in options.cases:
         result = run("sparse", 100_000, 100_000, 50, options.threads)
         verdict("MB in all", result["total MB"], at_most=3000)
     if "genotypes" in options.cases:
+        result = run("genotypes", 10_000, 40_000, 30, 1, per_factor=60)
+        verdict("time over that of a float32 X'Y", result["over X'Y"], at_most=20)
+        verdict("passes over X", result["passes"], at_most=30)
+    if "large genotypes" in options.cases:
         run("genotypes", 50_000, 50_000, 50, options.threads)
     if "growth" in options.cases:
         base = {"n": 4000, "p": 1000, "q": 30}
@@ -115,7 +138,7 @@ def main() -> None:
             large = run("dense", **(base | {name: 10 * size}), threads=options.threads)
             for measured in ("seconds", "extra MB"):
                 verdict(
-                    f"{measured}, ten times {name}", large[measured] / small[measured], at_most=12
+                    f"{measured}, ten times {name}", large[measured] / small[measured], at_most=11
                 )
 
 

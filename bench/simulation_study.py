@@ -1,13 +1,13 @@
 """The paper's simulation study, beside its tables and the oracle that knows the true supports."""
 
 import argparse
-import csv
 from dataclasses import replace
 from typing import Any
 
 import joblib
 import numpy as np
-from common import SHARED, geometric_mean, print_header, print_row, shared_tool, timed_fit, verdict
+from common import geometric_mean, print_header, print_row, timed_fit, verdict
+from study import cells, oracle
 
 import gofar
 from gofar import GOFAR
@@ -33,9 +33,8 @@ def factors(model: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.round(U, 12), np.round(d, 12), np.round(Vt.T, 12)
 
 
-def run(method: str, name: str) -> list[float]:
-    simulation = shared_tool("simulation")
-    truth = simulation.problem(name)
+def run(method: str, cell: str, replicate: int) -> list[float]:
+    truth = cells.problem(cell, replicate)
     family, seconds, parts = np.array(truth.family), 0.0, []
     intercept = np.empty(len(family))
     apart = [family == kind for kind in dict.fromkeys(truth.family)]
@@ -46,7 +45,7 @@ def run(method: str, name: str) -> list[float]:
         parts.append((U, d, np.eye(len(family))[:, columns] @ V))
         intercept[columns] = model.intercept_
     U, d, V = (np.concatenate(side, axis=-1) for side in zip(*parts, strict=True))
-    scores = simulation.scores(truth, U, d, V, intercept)
+    scores = cells.errors(truth, U, d, V, intercept)
     scores |= {
         "excess": gofar.metrics.excess_signal(d, 3),
         "rank_3": 100 * (scores["rank"] == 3),
@@ -55,26 +54,23 @@ def run(method: str, name: str) -> list[float]:
     return [scores[measure] for measure in MEASURES]
 
 
-def shuffled_rank(name: str) -> int:
-    truth = shared_tool("simulation").problem(name)
+def shuffled_rank(cell: str, replicate: int) -> int:
+    truth = cells.problem(cell, replicate)
     model = GOFAR(truth.family, n_threads=1)
     timed_fit(model, replace(truth, X=np.random.default_rng(0).permutation(truth.X)))
     return model.rank_
 
 
-def reference(name: str) -> dict[tuple[str, str | None], float]:
-    with open(SHARED / "reference" / name) as file:
-        return {
-            (row["cell"], row.get("method")): float(row["er_c"]) for row in csv.DictReader(file)
-        }
+def oracle_error(cell: str, replicate: int) -> float:
+    truth = cells.problem(cell, replicate)
+    return gofar.metrics.coef_error(truth.coef.T, oracle.fit(truth)[0])
 
 
-def report(method: str, cells: list[str], replicates: range, parallel: joblib.Parallel) -> None:
-    paper, oracle, printed = (
-        reference("paper_tables.csv"),
-        reference("oracle.csv"),
-        METHODS[method][1],
-    )
+def report(
+    method: str, best: dict[str, float], replicates: range, parallel: joblib.Parallel
+) -> None:
+    """``best`` is the oracle's Er(C) in each cell."""
+    paper, printed = cells.printed(), METHODS[method][1]
     print_header(
         method,
         [
@@ -92,12 +88,12 @@ def report(method: str, cells: list[str], replicates: range, parallel: joblib.Pa
         ],
     )
     rows = []
-    for cell in cells:
+    for cell in best:
         if printed and (cell, printed) not in paper:
             continue
         theirs = paper[cell, printed] if printed else min(paper[cell, f"GOFAR({m})"] for m in "SP")
-        results = parallel(joblib.delayed(run)(method, f"{cell}-{r}") for r in replicates)
-        rows.append([theirs, oracle[cell, None], *np.mean(results, axis=0)])
+        results = parallel(joblib.delayed(run)(method, cell, r) for r in replicates)
+        rows.append([theirs, best[cell], *np.mean(results, axis=0)])
         print_row(cell, *rows[-1])
     table = np.array(rows)
     print_row("mean", *table.mean(axis=0))
@@ -115,8 +111,8 @@ def report(method: str, cells: list[str], replicates: range, parallel: joblib.Pa
         verdict("FNR %", means["fnr"], at_most=2)
         verdict("rank exactly 3, %", means["rank_3"], at_least=97)
     if method == "default":
-        names = [f"{cell}-{r}" for cell in cells if cell.startswith("II") for r in replicates]
-        ranks = np.array(parallel(joblib.delayed(shuffled_rank)(name) for name in names))
+        names = [(cell, r) for cell in best if cell.startswith("II") for r in replicates]
+        ranks = np.array(parallel(joblib.delayed(shuffled_rank)(*name) for name in names))
         verdict("rank 0 with shuffled X in setup II, %", 100 * np.mean(ranks == 0), at_least=97)
 
 
@@ -127,10 +123,13 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     with joblib.Parallel(options.jobs) as parallel:
+        replicates = range(1, options.replicates + 1)
+        best = {
+            cell: np.mean(parallel(joblib.delayed(oracle_error)(cell, r) for r in replicates))
+            for cell in cells.CELLS
+        }
         for method in options.methods:
-            report(
-                method, shared_tool("simulation").CELLS, range(1, options.replicates + 1), parallel
-            )
+            report(method, best, replicates, parallel)
 
 
 if __name__ == "__main__":

@@ -6,9 +6,11 @@ from scipy import sparse
 
 import gofar
 from gofar import _core
-from gofar._fit import design, folds, problem
+from gofar._fit import folds, problem
 from gofar._fit.tuning import Tuning
+from gofar._input import matrices
 from gofar._input.data import read_training
+from gofar._report.progress import Status
 
 LEVELS = _core.supported_levels()
 ENTRIES = 4096
@@ -22,6 +24,11 @@ def aligned(values):
     view = room[-room.ctypes.data % 64 // 8 :][: len(values)]
     view[:] = values
     return view
+
+
+def design_of(X, runtime):
+    weights = np.ones(X.shape[0])
+    return X.design(_core.DesignSettings(runtime, LEVELS[-1], weights, True, True, X.is_wide))
 
 
 def test_numpy_exp(benchmark):
@@ -52,10 +59,12 @@ def test_cross(benchmark, large, layout):
     X = large.T if layout == "columns" else large
     if layout == "sparse":
         X = sparse.csc_array(np.where(large > 1.5, large, 0))
-    settings = _core.DesignSettings(_core.Runtime(1), LEVELS[-1], np.ones(X.shape[0]), True, True)
     size = X.data.nbytes + X.indices.nbytes if layout == "sparse" else X.nbytes
     benchmark.extra_info["share of the bytes"] = size / large.nbytes
-    benchmark(design.build(X, settings).cross, rng.standard_normal((X.shape[0], 1)))
+    benchmark(
+        design_of(matrices.read(X, "X"), _core.Runtime(1)).cross,
+        rng.standard_normal((X.shape[0], 1)),
+    )
 
 
 @pytest.fixture(scope="module")
@@ -65,8 +74,13 @@ def started():
         2000, 300, 30, family=["gaussian", "bernoulli", "poisson"], rank=1
     )
     data = read_training(truth.X, truth.Y, truth.family)
+    runtime = _core.Runtime(1)
     built = problem.Problem(
-        data, folds.no_folds(data.weights), problem.Setup(np.ones(300)), _core.Runtime(1)
+        data,
+        folds.no_folds(data.weights),
+        problem.Setup(np.ones(300)),
+        design_of(data.X, runtime),
+        Status(runtime),
     )
     built.ensemble.start_given(
         truth.U[:, 0] + 0.01 * rng.standard_normal(300), (truth.V[:, 0] + 0.01).tolist()

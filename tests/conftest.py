@@ -5,6 +5,8 @@ from hypothesis import HealthCheck, settings
 from problems import small
 
 import gofar
+from gofar import _core
+from gofar._input.matrices import base, dense
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(
@@ -28,3 +30,22 @@ def fitted():
     """The default fit to ``data``. Tests must not change it."""
     problem = small()
     return gofar.GOFAR(problem.family).fit(problem.X, problem.Y)
+
+
+@pytest.fixture
+def as_wide(monkeypatch):
+    """Makes a small X go the way of a large one: read in place, through shortlists."""
+
+    def switch():
+        monkeypatch.setattr(base, "WIDE_FROM", [(0, 0)])
+        monkeypatch.setattr(dense, "PACKED_BYTES", 0)
+
+    return switch
+
+
+@pytest.fixture
+def runtimes(monkeypatch):
+    """That of each fit so far."""
+    made, make = [], _core.Runtime
+    monkeypatch.setattr(_core, "Runtime", lambda threads: made.append(make(threads)) or made[-1])
+    return made

@@ -1,6 +1,5 @@
 """Small problems and comparisons that many tests share."""
 
-import importlib.util
 import os
 import subprocess
 import sys
@@ -12,11 +11,12 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from study import real
 
+from gofar import _core, _runtime
 from gofar.datasets import make_cosparse
 
 ROOT = Path(__file__).resolve().parent.parent
-SHARED = Path(os.environ.get("GOFAR_SHARED", ROOT.parent / "shared"))
 MIXED = ["gaussian", "bernoulli", "poisson"]
 
 
@@ -33,6 +33,11 @@ def small(seed=0, **options):
         "missing": 0.1,
     }
     return make_cosparse(random_state=seed, **(settings | options))
+
+
+def genotypes(X):
+    """Standard normal values as 0, 1 or 2."""
+    return np.ascontiguousarray(np.digitize(X, [0, 1]), np.int8)
 
 
 def one_factor(rows=300):
@@ -107,12 +112,15 @@ def run_python(code, timeout=120, **environment):
     return done.stdout.strip()
 
 
-def shared_tool(name):
-    path = SHARED / "tools" / f"{name}.py"
-    if not path.exists():
-        pytest.skip(f"needs the study's material, which is not at {SHARED} (set GOFAR_SHARED)")
-    spec = importlib.util.spec_from_file_location(f"shared_{name}", path)
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    sys.path.append(str(path.parent))  # the tools import each other
-    spec.loader.exec_module(module)
-    return module
+def on_threads(work, threads):
+    """Call ``work`` with a runtime that has so many."""
+    runtime = _core.Runtime(threads)
+    return _runtime.run(lambda: work(runtime), runtime)
+
+
+def require_data(name):
+    try:
+        real.path(name)
+    except FileNotFoundError as error:
+        pytest.skip(str(error))
+    return name

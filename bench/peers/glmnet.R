@@ -1,11 +1,6 @@
-# One cross-validated lasso for each outcome. Argument: a folder of inputs, as peers/r.py writes it.
-folder <- commandArgs(trailingOnly = TRUE)[1]
+# One cross-validated lasso for each outcome. Arguments: a folder of inputs, and the least lambda's ratio.
+source("read.R")
 suppressMessages(library(glmnet))
-read <- function(name) {
-  path <- file.path(folder, name)
-  if (file.exists(paste0(path, ".mtx"))) return(as(Matrix::readMM(paste0(path, ".mtx")), "CsparseMatrix"))
-  if (file.exists(path)) as.matrix(read.table(path))
-}
 X <- read("X")
 Y <- read("Y")
 offset <- read("offset")
@@ -13,11 +8,14 @@ penalty <- as.vector(read("penalty"))
 family <- c("gaussian", "binomial", "poisson")[read("family")]
 coefficients <- matrix(0, ncol(X) + 1, ncol(Y))
 set.seed(1)
+groups <- read("groups")
+if (!is.null(groups)) folds <- sample(rep_len(1:5, length(unique(groups))))[as.integer(factor(groups))]
 seconds <- system.time(for (k in seq_len(ncol(Y))) {
   seen <- !is.na(Y[, k])
   fit <- try(cv.glmnet(X[seen, ], Y[seen, k],
     family = family[k], offset = offset[seen], penalty.factor = penalty,
-    nfolds = 5, nlambda = 40, lambda.min.ratio = 0.01
+    nfolds = 5, foldid = if (!is.null(groups)) folds[seen],
+    nlambda = 40, lambda.min.ratio = as.numeric(arguments[2])
   ), silent = TRUE)
   if (inherits(fit, "try-error")) {
     # glmnet fails to converge on a few columns of wild counts. They get the intercept alone.
@@ -27,5 +25,5 @@ seconds <- system.time(for (k in seq_len(ncol(Y))) {
     coefficients[, k] <- as.vector(coef(fit, s = "lambda.min"))
   }
 })[c("user.self", "sys.self")]
-write.table(sum(seconds), file.path(folder, "seconds"), row.names = FALSE, col.names = FALSE)
-write.table(coefficients, file.path(folder, "C"), row.names = FALSE, col.names = FALSE)
+save(sum(seconds), "seconds")
+save(coefficients, "C")

@@ -1,13 +1,8 @@
 # Times an installed copy of the authors' package. Arguments: a folder of inputs, and S or P.
-arguments <- commandArgs(trailingOnly = TRUE)
-read <- function(name) as.matrix(read.table(file.path(arguments[1], name)))
-save <- function(value, name) {
-  write.table(value, file.path(arguments[1], name), row.names = FALSE, col.names = FALSE)
-}
+source("read.R")
 suppressMessages(library(gofar))
 X <- read("X")
 Y <- read("Y")
-Y[is.nan(Y)] <- NA
 control <- gofar_control(epsilon = 1e-7, maxit = 1000, spU = 50 / ncol(X), spV = 25 / ncol(Y), alp = 10)
 method <- if (arguments[2] == "S") gofar_s else gofar_p
 set.seed(1)

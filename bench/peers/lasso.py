@@ -1,6 +1,7 @@
 """What people use instead: a cross-validated lasso for each outcome, with controls unpenalised.
 
-Every peer gets 5 folds and 40 values of λ down to 0.01 of the largest, and picks the minimum.
+Every peer gets 5 folds and 40 values of λ down to 0.01 of the largest, and picks the minimum. In
+the league, glmnet's go down to 0.001, or to 0.03 where there are more predictors than rows.
 """
 
 import time
@@ -11,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from peers import r
+from study.real import LEAGUE
 
 FOLDS, STEPS, RATIO = 5, 40, 0.01
 KEPT = Path(__file__).resolve().parents[2] / "build" / "glmnet"
@@ -30,18 +32,20 @@ def linear_predictor(coefficients: np.ndarray, data: Any) -> np.ndarray:
     return theta if data.offset is None else theta + data.offset[:, None]
 
 
-def glmnet(data: Any, label: str) -> tuple[np.ndarray, float]:
-    coefficients, seconds = r.glmnet(*with_controls(data), data)
+def glmnet(data: Any, name: str, split: int) -> tuple[np.ndarray, float]:
+    n, p = data.X.shape
+    ratio = (0.001 if n > p else 0.03) if name in LEAGUE else RATIO
+    coefficients, seconds = r.glmnet(*with_controls(data), data, ratio)
     KEPT.mkdir(parents=True, exist_ok=True)
-    np.save(KEPT / f"{label}.npy", coefficients)
+    np.save(KEPT / f"{name}-{split}.npy", coefficients)
     return coefficients, seconds
 
 
-def kept_glmnet(data: Any, label: str) -> np.ndarray | None:
+def kept_glmnet(data: Any, name: str, split: int) -> np.ndarray | None:
     """glmnet's coefficients, computed once: comparisons of accuracy need no timing."""
-    if (KEPT / f"{label}.npy").exists():
-        return np.load(KEPT / f"{label}.npy")
-    return glmnet(data, label)[0] if r.has("glmnet") else None
+    if (KEPT / f"{name}-{split}.npy").exists():
+        return np.load(KEPT / f"{name}-{split}.npy")
+    return glmnet(data, name, split)[0] if r.has("glmnet") else None
 
 
 def _adelie(X: np.ndarray, y: np.ndarray, family: str, penalty: np.ndarray) -> np.ndarray:

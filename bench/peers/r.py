@@ -33,9 +33,11 @@ def _run(script: str, inputs: dict[str, Any], *arguments: str) -> tuple[np.ndarr
             if sparse.issparse(value):
                 io.mmwrite(folder / f"{key}.mtx", value)
             elif value is not None:
-                np.savetxt(folder / key, value)
+                table = np.reshape(value, (len(value), -1))
+                np.r_[table.shape, table.ravel("F")].astype(np.float64).tofile(folder / key)
         done = subprocess.run(
-            ["Rscript", Path(__file__).with_name(script), folder, *arguments],
+            ["Rscript", script, folder, *arguments],
+            cwd=Path(__file__).parent,
             env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
             capture_output=True,
             text=True,
@@ -53,8 +55,8 @@ def gofar(problem: Any, method: str) -> tuple[np.ndarray, float]:
     return _run("gofar.R", {"X": problem.X, "Y": problem.Y, "family": family}, method)
 
 
-def glmnet(X: Any, penalty: np.ndarray, data: Any) -> tuple[np.ndarray, float]:
+def glmnet(X: Any, penalty: np.ndarray, data: Any, ratio: float) -> tuple[np.ndarray, float]:
     """Coefficients ((1 + p) × q, intercepts first) and seconds."""
     family = [_FAMILY_CODE[name] for name in data.family]
     inputs = {"X": X, "Y": data.Y, "family": family, "penalty": penalty, "offset": data.offset}
-    return _run("glmnet.R", inputs)
+    return _run("glmnet.R", inputs | {"groups": data.groups}, str(ratio))

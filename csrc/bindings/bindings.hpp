@@ -5,7 +5,8 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "design/design.hpp"
+#include "model/problem.hpp"
+#include "simd/dispatch.hpp"
 
 namespace gofar::bindings {
 
@@ -21,17 +22,35 @@ inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
 
+template <class Work>
+auto without_gil(Work work) {
+  const py::gil_scoped_release released;
+  return work();
+}
+
 template <class Values>
 py::array_t<typename Values::value_type> to_array(const Values& values) {
   return py::array_t<typename Values::value_type>(length(values), values.data());
 }
 
-inline Doubles to_array(const Matrix& matrix) {
+inline py::array to_array(const Matrix& matrix) {
   Doubles out({matrix.rows(), matrix.columns()});
   for (Index k = 0; k < matrix.columns(); ++k) {
     std::copy_n(matrix[k], matrix.rows(), out.mutable_data() + k * matrix.rows());
   }
-  return out;
+  return std::move(out);
+}
+
+// The same, without a copy.
+inline py::array to_array(Matrix&& matrix) {
+  if (matrix.rows() == 0 || matrix.columns() == 0) return to_array(std::as_const(matrix));
+  auto kept = std::make_unique<Matrix>(std::move(matrix));
+  const Matrix& own = *kept;
+  const py::capsule owner(
+      kept.get(), [](void* pointer) { std::unique_ptr<Matrix>(static_cast<Matrix*>(pointer)); });
+  kept.release();
+  return py::array_t<double, 0>({own.rows(), own.columns()}, {Index{8}, 8 * own.stride()}, own[0],
+                                owner);
 }
 
 // The non-zeros, as (indices, values).
@@ -46,6 +65,18 @@ inline SparseVector to_sparse(const Doubles& dense) {
     if (dense.data()[j] != 0) a.append(j, dense.data()[j]);
   }
   return a;
+}
+
+inline Columns columns(const Doubles& array, Index rows) {
+  require(array.ndim() == 2 && array.shape(0) == rows, "an array has the wrong number of rows");
+  return {array.data(), array.shape(1), array.shape(1) > 1 ? rows : 0};
+}
+
+inline std::vector<const Family*> families_named(const Kernels& kernels,
+                                                 const std::vector<std::string>& names) {
+  std::vector<const Family*> families;
+  for (const std::string& name : names) families.push_back(&family_named(kernels, name));
+  return families;
 }
 
 void bind_kernels(py::module_& module);

@@ -1,9 +1,8 @@
 #include "bindings/bindings.hpp"
-#include "design/column_major.hpp"
 #include "design/identity.hpp"
 #include "design/row_major.hpp"
-#include "design/sparse.hpp"
-#include "simd/dispatch.hpp"
+#include "design/sparse_rows.hpp"
+#include "design/wild.hpp"
 
 namespace gofar::bindings {
 namespace {
@@ -15,80 +14,110 @@ struct Settings : DesignSettings {
 };
 
 Settings settings(const Runtime& runtime, const std::string& level, const Doubles& row_weights,
-                  bool centre, bool scale) {
-  return {{&runtime, &kernels_for(level), row_weights.data(), centre, scale}, row_weights.size()};
+                  bool centre, bool scale, bool wide, Index kept_bytes) {
+  return {{&runtime, &kernels_for(level), row_weights.data(), centre, scale, wide, kept_bytes},
+          row_weights.size()};
 }
 
-template <class T, class... Others>
-DesignPointer dense(const py::array& array, bool copy, Index cache_bytes,
-                    const Settings& settings) {
-  if (!py::isinstance<py::array_t<T, 0>>(array)) {
-    if constexpr (sizeof...(Others) > 0)
-      return dense<Others...>(array, copy, cache_bytes, settings);
-    throw py::type_error("the core does not read this type of X");
+Storage storage_of_array(const py::array& array) {
+  for (Storage storage : {Storage::float64, Storage::float32, Storage::int8, Storage::uint8}) {
+    const auto matches = [&](auto type) {
+      return py::isinstance<py::array_t<decltype(type), 0>>(array);
+    };
+    if (with_type(storage, matches)) return storage;
   }
-  constexpr Index item = sizeof(T);
-  require(array.ndim() == 2 && array.shape(0) == settings.rows, "X has the wrong shape");
-  const Strided<T> x{static_cast<const T*>(array.data()), array.shape(0), array.shape(1),
-                     array.strides(0) / item, array.strides(1) / item};
+  throw py::type_error("the core does not read this type of X");
+}
+
+Strided strided(const py::array& array, Index rows) {
+  require(array.ndim() == 2 && array.shape(0) == rows, "X has the wrong shape");
+  return {static_cast<const char*>(array.data()),
+          storage_of_array(array),
+          array.shape(0),
+          array.shape(1),
+          array.strides(0),
+          array.strides(1)};
+}
+
+DesignPointer dense(const py::array& array, bool copy, const Settings& settings) {
+  const Strided x = strided(array, settings.rows);
+  const Index item = array.itemsize();
   const py::gil_scoped_release released;
-  if (!copy && x.row_stride != 1 && x.column_stride == 1) {
-    return std::make_unique<RowMajor<T>>(x, cache_bytes, settings);
-  }
-  return std::make_unique<ColumnMajor<T>>(x, copy || x.row_stride != 1, settings);
+  if (!copy && settings.wide && x.row_stride != item && x.column_stride == item)
+    return std::make_unique<RowMajor>(x, settings);
+  return std::make_unique<Dense>(x, copy || x.row_stride != item, settings);
 }
 
-template <class Integer, class... Others>
-DesignPointer sparse(const Doubles& values, const py::array& row, const py::array& start,
-                     const Settings& settings) {
+template <class Value, class Integer>
+DesignPointer compressed(const py::array& values, const py::array& places, const py::array& starts,
+                         bool by_rows, Index columns, const Settings& settings) {
   using Integers = py::array_t<Integer, py::array::c_style>;
-  if (!py::isinstance<Integers>(row) || !py::isinstance<Integers>(start)) {
-    if constexpr (sizeof...(Others) > 0) return sparse<Others...>(values, row, start, settings);
-    throw py::type_error("the core does not read this type of index");
-  }
-  const CompressedColumns<Integer> x{values.data(), static_cast<const Integer*>(row.data()),
-                                     static_cast<const Integer*>(start.data()), settings.rows,
-                                     start.size() - 1};
+  if (!py::isinstance<py::array_t<Value, py::array::c_style>>(values) ||
+      !py::isinstance<Integers>(places) || !py::isinstance<Integers>(starts))
+    return nullptr;
+  require(starts.size() == 1 + (by_rows ? settings.rows : columns), "X has the wrong shape");
+  require(settings.wide || !by_rows, "only a wide X is read by rows");
+  const auto* start = static_cast<const Integer*>(starts.data());
+  const Compressed<Value, Integer> x{static_cast<const Value*>(values.data()),
+                                     static_cast<const Integer*>(places.data()),
+                                     start,
+                                     settings.rows,
+                                     columns,
+                                     start[starts.size() - 1]};
   const py::gil_scoped_release released;
-  return std::make_unique<Sparse<Integer>>(x, settings);
+  if (by_rows) return std::make_unique<SparseRows<Value, Integer>>(x, settings);
+  return std::make_unique<Sparse<Value, Integer>>(x, settings);
 }
 
-Doubles multiply(const Design& x, const Doubles& a) {
-  require(a.size() == x.columns(), "a has the wrong length");
-  Doubles out(x.rows());
-  x.multiply(to_sparse(a), out.mutable_data());
-  return out;
-}
-
-// Runs a product on a copy of its argument, without the GIL.
-template <class Product>
-Doubles product(const Doubles& argument, Index rows, Product compute) {
-  require(argument.ndim() == 2 && argument.shape(0) == rows && argument.shape(1) > 0,
-          "an argument has the wrong shape");
-  Matrix copy(rows, argument.shape(1)), out;
-  for (Index k = 0; k < copy.columns(); ++k) std::copy_n(argument.data(0, k), rows, copy[k]);
-  {
-    const py::gil_scoped_release released;
-    out = compute(copy);
+DesignPointer sparse(const py::array& values, const py::array& places, const py::array& starts,
+                     bool by_rows, Index columns, const Settings& settings) {
+  for (auto make : {compressed<double, std::int32_t>, compressed<double, std::int64_t>,
+                    compressed<float, std::int32_t>, compressed<float, std::int64_t>}) {
+    if (DesignPointer made = make(values, places, starts, by_rows, columns, settings)) return made;
   }
-  return to_array(out);
+  throw py::type_error("the core does not read this type of sparse matrix");
 }
 
-Doubles cross(const Design& x, const Doubles& r) {
-  return product(r, x.rows(), [&](const Matrix& copy) { return x.cross(copy); });
+Vectors vectors_of(const Doubles& array, Index rows) {
+  require(array.ndim() == 2 && array.shape(0) == rows, "an argument has the wrong shape");
+  Vectors vectors;
+  for (Index k = 0; k < array.shape(1); ++k) vectors.push_back(array.data() + k * rows);
+  return vectors;
 }
 
-Doubles multiply_all(const Design& x, const Doubles& a) {
-  return product(a, x.columns(), [&](const Matrix& copy) { return x.multiply(copy); });
+py::array cross(const Design& x, const Doubles& r) {
+  const Vectors vectors = vectors_of(r, x.rows());
+  return to_array(without_gil([&] { return x.cross(vectors); }));
 }
 
-Doubles standardised_columns(const Design& x, const Indices& chosen) {
-  Doubles out({x.rows(), length(chosen)});
-  for (Index c = 0; c < length(chosen); ++c) {
-    require(0 <= chosen[c] && chosen[c] < x.columns(), "there is no such column");
-    x.multiply({{chosen[c]}, {1.0}}, out.mutable_data(0, c));
-  }
-  return out;
+py::array multiply(const Design& x, const Doubles& a) {
+  const Vectors vectors = vectors_of(a, x.columns());
+  return to_array(without_gil([&] { return x.multiply_sparing(vectors); }));
+}
+
+using Marks = py::array_t<bool, py::array::c_style | py::array::forcecast>;
+using Numbers = py::array_t<Index, py::array::c_style | py::array::forcecast>;
+using AnyDoubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
+
+template <class Values>
+py::array wild_in(const Runtime& runtime, const Values& x, const Marks& used, bool tails) {
+  const WildSearch search{runtime, used.data(), tails};
+  const std::vector<WildLimit> limits = without_gil([&] { return search.in(x); });
+  Matrix table(length(limits), 3);
+  for (Index s = 0; s < length(limits); ++s)
+    table[0][s] = limits[s].column, table[1][s] = limits[s].median, table[2][s] = limits[s].reach;
+  return to_array(table);
+}
+
+py::array wild_in_dense(const Runtime& runtime, const py::array& x, const Marks& used, bool tails) {
+  return wild_in(runtime, strided(x, used.size()), used, tails);
+}
+
+py::array wild_in_sparse(const Runtime& runtime, const AnyDoubles& values, const Numbers& rows,
+                         const Numbers& starts, const Marks& used, bool tails) {
+  const Compressed<double, Index> x{values.data(), rows.data(),       starts.data(),
+                                    used.size(),   starts.size() - 1, values.size()};
+  return wild_in(runtime, x, used, tails);
 }
 
 }  // namespace
@@ -96,24 +125,22 @@ Doubles standardised_columns(const Design& x, const Indices& chosen) {
 void bind_design(py::module_& module) {
   py::class_<Settings>(module, "DesignSettings")
       .def(py::init(&settings), "runtime"_a, "level"_a, "row_weights"_a.noconvert(), "centre"_a,
-           "scale"_a, py::keep_alive<1, 2>(), py::keep_alive<1, 4>());
+           "scale"_a, "wide"_a = false, "kept_bytes"_a = 0, py::keep_alive<1, 2>(),
+           py::keep_alive<1, 4>());
   py::class_<Design>(module, "Design")
       .def_property_readonly("centre", [](const Design& x) { return to_array(x.centre()); })
       .def_property_readonly("inverse_scale",
                              [](const Design& x) { return to_array(x.inverse_scale()); })
       .def_property_readonly("spread", [](const Design& x) { return to_array(x.spread()); })
       .def("multiply", &multiply)
-      .def("multiply_all", &multiply_all)
-      .def("columns", &standardised_columns)
       .def("cross", &cross);
-  // One function for all types, since keep_alive on a result crashes when an overload is passed
-  // over.
-  module.def("dense_design", &dense<double, float, std::int8_t, std::uint8_t>, "X"_a.noconvert(),
-             "copy"_a, "cache_bytes"_a, "settings"_a, py::keep_alive<0, 1>(),
-             py::keep_alive<0, 4>());
-  module.def("sparse_design", &sparse<std::int32_t, std::int64_t>, "values"_a.noconvert(),
-             "row"_a.noconvert(), "start"_a.noconvert(), "settings"_a, py::keep_alive<0, 1>(),
-             py::keep_alive<0, 2>(), py::keep_alive<0, 3>(), py::keep_alive<0, 4>());
+  module.def("dense_design", &dense, "X"_a.noconvert(), "copy"_a, "settings"_a,
+             py::keep_alive<0, 1>(), py::keep_alive<0, 3>());
+  module.def("sparse_design", &sparse, "values"_a.noconvert(), "places"_a.noconvert(),
+             "starts"_a.noconvert(), "by_rows"_a, "columns"_a, "settings"_a, py::keep_alive<0, 1>(),
+             py::keep_alive<0, 2>(), py::keep_alive<0, 3>(), py::keep_alive<0, 6>());
+  module.def("wild_in_dense", &wild_in_dense);
+  module.def("wild_in_sparse", &wild_in_sparse);
   module.def(
       "identity_design",
       [](const Settings& settings) -> DesignPointer {

@@ -3,6 +3,7 @@
 #include "bindings/bindings.hpp"
 #include "search/background.hpp"
 #include "search/held_out.hpp"
+#include "search/leftover.hpp"
 #include "search/marginal.hpp"
 #include "simd/dispatch.hpp"
 #include "steps/dispersion_step.hpp"
@@ -14,11 +15,6 @@ namespace {
 
 using FoldNumbers = py::array_t<std::uint8_t, py::array::f_style>;
 
-Columns columns(const Doubles& array, Index rows) {
-  require(array.ndim() == 2 && array.shape(0) == rows, "an array has the wrong number of rows");
-  return {array.data(), array.shape(1), array.shape(1) > 1 ? rows : 0};
-}
-
 Problem problem(Design& x, const Doubles& y, const Doubles& controls, const Doubles& offset,
                 const Doubles& predictor_weights, bool intercept,
                 const std::vector<std::string>& families, DispersionRule rule,
@@ -28,7 +24,7 @@ Problem problem(Design& x, const Doubles& y, const Doubles& controls, const Doub
                columns(controls, x.rows()),
                columns(offset, x.rows()),
                intercept,
-               {},
+               families_named(x.kernels(), families),
                rule,
                dispersion,
                predictor_weights.data(),
@@ -38,8 +34,6 @@ Problem problem(Design& x, const Doubles& y, const Doubles& controls, const Doub
   require(predictor_weights.size() == x.columns(), "one weight a predictor is needed");
   require(made.offset.count <= 1 || made.offset.count == q, "the offset has the wrong shape");
   if (made.offset.count == 0) made.offset = {};
-  for (const std::string& name : families)
-    made.families.push_back(&family_named(x.kernels(), name));
   return made;
 }
 
@@ -52,20 +46,18 @@ std::unique_ptr<Ensemble> ensemble(const Problem& problem, const Doubles& train,
   require(training.count == testing.count + 1, "the folds do not match");
   require(!by_entry || entry_folds.size() == problem.rows() * problem.outcomes(),
           "the entry folds have the wrong shape");
-  std::vector<Fold> folds{{training[0]}};
-  for (int f = 0; f < testing.count; ++f) {
-    folds.push_back({training[f + 1], testing[f], by_entry ? entry_folds.data() : nullptr, f});
-  }
+  const std::uint8_t* entries = by_entry ? entry_folds.data() : nullptr;
   const py::gil_scoped_release released;
-  return std::make_unique<Ensemble>(problem, folds, shared_starts, control);
+  return std::make_unique<Ensemble>(std::make_unique<Division>(problem, training, testing, entries),
+                                    shared_starts, control);
 }
 
 // One unpenalised update of one block of the fit to all the data, for the microbenchmarks.
 double step(Ensemble& self, const std::string& block) {
-  Model& model = self.whole();
+  Model& model = self.models()[0];
   const std::vector<BlockPenalty> none(model.rank());
   if (block == "predictors") return PredictorStep(model, {0, model.rank()}).take(none, 0);
-  if (block == "outcomes") return outcome_step(model, {0, model.rank()}, none, 0);
+  if (block == "outcomes") return outcome_step(model, {0, model.rank()}, none, 0, false);
   require(block == "dispersion", "unknown block");
   return dispersion_step(model, 0);
 }
@@ -89,20 +81,26 @@ void bind_ensemble(py::module_& module) {
       .def("restore", &Ensemble::restore, NoGil())
       .def("set_scales",
            [](Ensemble& self, const Vector& scales) {
-             require(length(scales) == self.whole().problem().outcomes(),
-                     "one scale an outcome is needed");
+             require(length(scales) == self.data().outcomes(), "one scale an outcome is needed");
              self.set_scales(scales);
            })
       .def(
-          "held_out", [](const Ensemble& self) { return held_out(self.models()); }, NoGil())
+          "held_out", [](Ensemble& self) { return held_out(self.as_they_are()); }, NoGil())
       .def("held_out_theta",
-           [](const Ensemble& self) {
-             Matrix theta;
-             {
-               const py::gil_scoped_release released;
-               theta = held_out_theta(self.models());
-             }
-             return to_array(theta);
+           [](Ensemble& self) {
+             return to_array(without_gil([&] { return held_out_theta(self.as_they_are()); }));
+           })
+      .def("leftover",
+           [](const Ensemble& self, const py::array_t<bool>& tested, const Indices& groups) {
+             require(tested.size() == self.data().rows() &&
+                         (groups.empty() || length(groups) == tested.size()),
+                     "one value a row is needed");
+             const bool* marks = tested.data();
+             const Leftover found = without_gil([&] {
+               return self.on_data(
+                   [&](const Model& model) { return measure_leftover(model, marks, groups); });
+             });
+             return py::make_tuple(to_array(found.single), to_array(found.diffuse), found.pooled);
            })
       .def("screen", &Ensemble::screen, NoGil())
       .def("start_from", &Ensemble::start_from, NoGil())
@@ -110,14 +108,16 @@ void bind_ensemble(py::module_& module) {
       .def("start_marginal", &Ensemble::start_marginal, NoGil())
       .def("start_given",
            [](Ensemble& self, const Doubles& a, const Vector& b) {
-             const Problem& problem = self.whole().problem();
+             const Problem& problem = self.data();
              require(a.size() == problem.predictors() && length(b) == problem.outcomes(),
                      "the start has the wrong shape");
              self.start_given(to_sparse(a), b);
            })
       .def("tune", &Ensemble::tune, NoGil())
       .def("tune_parallel", &Ensemble::tune_parallel, NoGil())
-      .def("refit", &Ensemble::refit, NoGil())
+      .def("refit", py::overload_cast<const ScoreRule&, const Control&>(&Ensemble::refit), NoGil())
+      .def("try_another", &Ensemble::try_another, NoGil())
+      .def("make_dense", &Ensemble::make_dense, NoGil())
       .def("polish", &Ensemble::polish, NoGil())
       .def("polish_reduced_rank", &Ensemble::polish_reduced_rank, NoGil())
       .def("drop_weakest", &Ensemble::drop_weakest, NoGil())
@@ -125,26 +125,25 @@ void bind_ensemble(py::module_& module) {
       .def("fit_scores", &Ensemble::fit_scores, NoGil())
       .def(
           "fit_marginal",
-          [](const Ensemble& self, const PathSettings& settings) {
+          [](Ensemble& self, const PathSettings& settings) {
             return fit_marginal(self.models(), settings);
           },
           NoGil())
       .def(
           "fit_background",
-          [](const Ensemble& self, const Control& control) {
-            return fit_background(self.models(), control);
+          [](Ensemble& self, const Control& control) {
+            return fit_background(self.as_they_are(), control);
           },
           NoGil())
       .def("fit_controls_beside",
            [](const Ensemble& self, const Doubles& effects, const Control& control) {
-             const Problem& problem = self.whole().problem();
+             const Problem& problem = self.data();
              const Columns given = columns(effects, problem.rows());
              require(given.count == problem.outcomes(), "the effects have the wrong shape");
-             Estimate fit;
-             {
-               const py::gil_scoped_release released;
-               fit = fit_controls_beside(self.whole(), given, control);
-             }
+             const Estimate fit = without_gil([&] {
+               return self.on_data(
+                   [&](const Model& model) { return fit_controls_beside(model, given, control); });
+             });
              return py::make_tuple(to_array(fit.beta), to_array(fit.dispersion));
            })
       // The rest describe the fit to all the data.
@@ -169,7 +168,12 @@ void bind_ensemble(py::module_& module) {
              return std::count_if(all.begin(), all.end(),
                                   [](const Component& one) { return one.dense; });
            })
-      .def("residuals", [](const Ensemble& self) { return to_array(self.whole().residual()); })
+      .def("residuals",
+           [](const Ensemble& self) {
+             return to_array(without_gil([&] {
+               return self.on_data([](const Model& model) { return model.residual(); });
+             }));
+           })
       .def("component",
            [](const Ensemble& self, Index l) {
              const Component& component = self.whole().estimate().components.at(l);

@@ -20,6 +20,8 @@ PYBIND11_MODULE(_core, module) {
       .def("count_threads", &Runtime::count_threads, NoGil())
       .def("cancel", &Runtime::cancel)
       .def("check", &Runtime::check)
+      .def_property_readonly("passes", &Runtime::passes)
+      .def_property_readonly("outcomes", &Runtime::outcomes)
       .def_property_readonly("hidden_seconds", &Runtime::hidden_seconds);
 
   bind_kernels(module);

@@ -40,6 +40,13 @@ class Runtime {
     if (cancelled_.load(std::memory_order_relaxed)) throw Cancelled();
   }
 
+  // What another thread may read to show progress: the passes over X, and the outcomes that a stage
+  // has finished.
+  void count_pass() const { ++passes_; }
+  void count_outcomes(Index count) const { outcomes_ += count; }
+  Index passes() const { return passes_; }
+  Index outcomes() const { return outcomes_; }
+
   // Seconds of work that lay off the critical path, and that more cores could therefore hide.
   double hidden_seconds() const { return hidden_seconds_; }
 
@@ -76,6 +83,7 @@ class Runtime {
   bool measure_span_;
   Team* team_ = nullptr;  // during `run`
   mutable double hidden_seconds_ = 0;
+  mutable std::atomic<Index> passes_{0}, outcomes_{0};
   std::atomic<bool> cancelled_{false};
 };
 

@@ -25,6 +25,13 @@ struct AlignedAllocator {
   bool operator!=(const AlignedAllocator&) const { return false; }
 };
 
+// The same, but new elements are left as they are found.
+template <class T>
+struct UnsettingAllocator : AlignedAllocator<T> {
+  using AlignedAllocator<T>::AlignedAllocator;
+  void construct(T*) {}
+};
+
 template <class T>
 using Aligned = std::vector<T, AlignedAllocator<T>>;
 using Vector = Aligned<double>;
@@ -37,6 +44,13 @@ Index length(const Container& items) {
 
 inline Index round_up(Index n, Index multiple) { return (n + multiple - 1) / multiple * multiple; }
 
+// 0 to n - 1.
+inline Indices count_to(Index n) {
+  Indices all(n);
+  std::iota(all.begin(), all.end(), 0);
+  return all;
+}
+
 // The half-open range [first, last).
 struct Range {
   Index first = 0, last = 0;
@@ -47,8 +61,16 @@ struct Range {
 class Matrix {
  public:
   Matrix() = default;
-  Matrix(Index rows, Index columns)
-      : rows_(rows), columns_(columns), stride_(round_up(rows, 8)), data_(stride_ * columns) {}
+  Matrix(Index rows, Index columns) : Matrix(unset(rows, columns)) {
+    std::fill(data_.begin(), data_.end(), 0.0);
+  }
+  // With any values. The threads that first write it then share the cost of its new pages.
+  static Matrix unset(Index rows, Index columns) {
+    Matrix made;
+    made.rows_ = rows, made.columns_ = columns, made.stride_ = round_up(rows, 8);
+    made.data_.resize(made.stride_ * columns);
+    return made;
+  }
   double* operator[](Index k) { return data_.data() + k * stride_; }
   const double* operator[](Index k) const { return data_.data() + k * stride_; }
   Index rows() const { return rows_; }
@@ -57,7 +79,7 @@ class Matrix {
 
  private:
   Index rows_ = 0, columns_ = 0, stride_ = 0;
-  Vector data_;
+  std::vector<double, UnsettingAllocator<double>> data_;
 };
 
 // Entries in no particular order. Stored zeros mark the rest of a solver's working set.
@@ -78,8 +100,7 @@ struct SparseVector {
     return out;
   }
   SparseVector dense(Index total) const {
-    SparseVector out{Indices(total), std::vector<double>(total)};
-    std::iota(out.index.begin(), out.index.end(), 0);
+    SparseVector out{count_to(total), std::vector<double>(total)};
     for (Index s = 0; s < size(); ++s) out.value[index[s]] = value[s];
     return out;
   }
@@ -88,6 +109,11 @@ struct SparseVector {
 template <class Values>
 Index count_nonzero(const Values& values) {
   return std::count_if(values.begin(), values.end(), [](double x) { return x != 0; });
+}
+
+template <class Values>
+bool any_nonzero(const Values& values) {
+  return std::any_of(values.begin(), values.end(), [](double x) { return x != 0; });
 }
 
 template <class Values>

@@ -1,108 +1,109 @@
-// What the two dense layouts share. Values of type T are widened as they are read.
+// Dense X whose columns are contiguous: in place, or as copies in the narrowest type that is exact.
 #pragma once
 
 #include <type_traits>
 
-#include "common/blas.hpp"
-#include "design/design.hpp"
+#include "design/digits.hpp"
 
 namespace gofar {
 
-// A matrix that someone else owns. Strides count elements.
 template <class T>
-struct Strided {
-  const T* data;
-  Index rows, columns, row_stride, column_stride;
-  T operator()(Index i, Index j) const { return data[i * row_stride + j * column_stride]; }
-};
+constexpr Storage storage_of = std::is_same_v<T, double>        ? Storage::float64
+                               : std::is_same_v<T, float>       ? Storage::float32
+                               : std::is_same_v<T, std::int8_t> ? Storage::int8
+                                                                : Storage::uint8;
 
-template <class T>
-const ColumnKernels<T>& column_kernels(const Kernels& kernels) {
-  if constexpr (std::is_same_v<T, double>) return kernels.float64;
-  if constexpr (std::is_same_v<T, float>) return kernels.float32;
-  if constexpr (std::is_same_v<T, std::int8_t>) return kernels.int8;
-  if constexpr (std::is_same_v<T, std::uint8_t>) return kernels.uint8;
+// Calls body(T{}), for the type that is stored.
+template <class Body>
+auto with_type(Storage storage, Body body) {
+  switch (storage) {
+    case Storage::float64:
+      return body(double{});
+    case Storage::float32:
+      return body(float{});
+    case Storage::int8:
+      return body(std::int8_t{});
+    default:
+      return body(std::uint8_t{});
+  }
 }
 
-template <class T>
+inline Index size_of(Storage storage) {
+  return with_type(storage, [](auto value) -> Index { return sizeof value; });
+}
+
+// A matrix that someone else owns. Strides count bytes.
+struct Strided {
+  const char* data;
+  Storage storage;
+  Index rows, columns, row_stride, column_stride;
+  const char* at(Index i, Index j) const { return data + i * row_stride + j * column_stride; }
+};
+
 class Dense : public Design {
  public:
-  double dot(Index j, const double* r) const final {
-    return inverse_scale_[j] * loops_.dot(column(j), centre_[j], r, rows_);
-  }
+  // Reads X in place, or with `copy` packs an X of any layout.
+  Dense(const Strided& x, bool copy, const DesignSettings& settings);
+  // Other rows, in the standardised units of `original`.
+  Dense(Matrix values, const Dense& original);
 
-  Moments moments(Index j, const double* h) const final {
-    const Moments raw = loops_.moments(column(j), centre_[j], h, rows_);
-    const double scale = inverse_scale_[j];
-    return {raw.first * scale, raw.second * scale * scale};
-  }
-
-  void add(Index j, double scale, const double* h, double* out) const final {
-    loops_.add(column(j), centre_[j], scale * inverse_scale_[j], h, out, rows_);
-  }
-
-  void cross_block(Range range, const Residuals& residuals, Matrix& out) const final {
-    const Matrix& r = residuals.values;
-    r.columns() <= few ? cross_few(range, r, out) : cross_many(range, r, out);
-    for (Index k = 0; k < r.columns(); ++k) {
-      for (Index j = range.first; j < range.last; ++j) out[k][j - range.first] *= inverse_scale_[j];
-    }
-  }
+  // Some rows of the fetched column j, standardised.
+  void read(Index j, const Index* rows, Index count, double* out) const;
 
   Index column_cost() const final { return rows_; }
+  Index block_size(Chosen columns) const final;
+  void block_dots(Chosen block, const double* r, double* out) const final;
+  void block_moments(Chosen block, const double* h, BlockMoments& out) const final;
+  void block_add(Chosen block, const double* scale, const double* h, double* out) const final;
+  Matrix rough_multiply(const Panel<float>& a) const final;
 
  protected:
-  Dense(const Strided<T>& x, const DesignSettings& settings)
-      : Design(x.rows, x.columns, settings), loops_(column_kernels<T>(*settings.kernels)) {}
+  // With no column fetched.
+  Dense(Index rows, Index columns, const DesignSettings& settings);
 
-  // Valid until this thread's next call.
-  virtual const T* column(Index j) const = 0;
-  // The centred, unscaled cross product, into zeros.
-  virtual void cross_few(Range range, const Matrix& r, Matrix& out) const = 0;
-  // Centres part of X into `tile`, and describes its transpose.
-  virtual blas::Operand transposed_tile(Range rows, Range columns, double* tile) const = 0;
-
-  // Each block of rows is summed over the same tiles in the same order, on any thread.
-  void multiply_all(const Matrix& a, Matrix& out) const override {
-    const Index p = columns();
-    Matrix scaled(p, a.columns());
-    for (Index c = 0; c < a.columns(); ++c)
-      kernels().float64.add(a[c], 0, 1, inverse_scale_.data(), scaled[c], p);
-    runtime().for_blocks(rows_, height, p * a.columns(), [&](Range rows) {
-      static thread_local Vector buffer;
-      double* tile = at_least(buffer, rows.size() * std::min(width, p));
-      for (Index j = 0; j < p; j += width) {
-        runtime().check();
-        const Range part{j, std::min(p, j + width)};
-        blas::Operand x = transposed_tile(rows, part, tile);
-        x.transposed = !x.transposed;
-        blas::add_product(rows.size(), a.columns(), part.size(), x,
-                          {scaled[0] + j, scaled.stride()}, out[0] + rows.first, out.stride());
-      }
-    });
+  const StoredKernels& loops(Storage storage) const {
+    return kernels().stored[static_cast<int>(storage)];
   }
+  bool holds(Index j) const final { return columns_[j].data != nullptr; }
+  // Holds copies of these columns, and returns their size.
+  Index copy_columns(const Strided& x, const Indices& chosen);
+  Index unload(Index j) final;
 
-  // Up to so many vectors are limited by memory, and more by arithmetic, where BLAS is at its best.
-  static constexpr Index few = 12;
-  const ColumnKernels<T>& loops_;
+  // The shape of the parts of X that a screen takes, and one of them at unit spread. `room` has
+  // space for `padding` more rows and columns.
+  struct Shape {
+    Index rows, columns;
+  };
+  static constexpr Index padding = 32;
+  virtual Shape tile_shape(Index vectors) const;
+  virtual Tile tile(Range rows, Range columns, float* room) const;
+  Index screen_block_size(Index vectors) const override;
+  // The same for an X of small whole numbers, with rows that are padded by any of them.
+  static constexpr Index byte_tile_rows = 168;
+  virtual ByteTile byte_tile(Range rows, Range columns, std::uint8_t* room) const;
+
+  std::atomic<std::uint8_t> bits_{0};  // that any value uses: all of them unless X is bytes
 
  private:
-  static constexpr Index height = 256, width = 256;  // of a tile
+  struct Column {
+    const void* data = nullptr;
+    Storage storage = Storage::float64;
+    Aligned<char> copy;
+  };
+  struct Group;
 
-  void cross_many(Range range, const Matrix& r, Matrix& out) const {
-    static thread_local Vector buffer;
-    double* tile = at_least(buffer, std::min(height, rows_) * std::min(width, range.size()));
-    for (Index i = 0; i < rows_; i += height) {
-      runtime().check();
-      const Range rows{i, std::min(rows_, i + height)};
-      for (Index j = range.first; j < range.last; j += width) {
-        const Range columns{j, std::min(range.last, j + width)};
-        blas::add_product(columns.size(), r.columns(), rows.size(),
-                          transposed_tile(rows, columns, tile), {r[0] + i, r.stride()},
-                          out[0] + j - range.first, out.stride());
-      }
-    }
-  }
+  const Column& column(Index j) const;
+  void set_leftover(Index j);
+  template <class Body>
+  void for_groups(Chosen columns, Body body) const;
+  void add_products(Chosen columns, const Vectors& r, Matrix& out) const final;
+  void add_columns(Chosen columns, const Vectors& a, const std::vector<double*>& out) const final;
+  void screen_block(Range range, const Panel<float>& r, Panel<float>& out) const final;
+  Screener screener(const Panel<float>& r) const final;
+  void screen_bytes(Range range, const Digits& r, Panel<float>& by_digit) const;
+
+  std::vector<Column> columns_;
+  Matrix values_;
 };
 
 }  // namespace gofar

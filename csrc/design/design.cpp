@@ -6,76 +6,132 @@
 
 namespace gofar {
 
-Residuals::Residuals(const Matrix& values) : values(values), sums(values.columns()) {
-  for (Index k = 0; k < values.columns(); ++k) {
-    sums[k] = std::reduce(values[k], values[k] + values.rows());
-  }
+Vectors columns_of(const Matrix& matrix) {
+  Vectors columns(matrix.columns());
+  for (Index k = 0; k < matrix.columns(); ++k) columns[k] = matrix[k];
+  return columns;
 }
 
 Design::Design(Index rows, Index columns, const DesignSettings& settings)
     : rows_(rows),
       settings_(settings),
-      total_weight_(std::reduce(settings.row_weights, settings.row_weights + rows)),
+      total_weight_(settings.row_weights ? kernels().sum(settings.row_weights, rows) : 0),
       centre_(columns),
       inverse_scale_(columns),
       spread_(columns),
       leftover_(columns) {}
 
-void Design::multiply(const SparseVector& a, double* out) const {
-  double constant = 0;
-  for (Index s = 0; s < a.size(); ++s) constant -= a.value[s] * leftover_[a.index[s]];
-  std::fill_n(out, rows_, constant);
-  for (Index s = 0; s < a.size(); ++s) {
-    runtime().check();
-    if (a.value[s] != 0) add(a.index[s], a.value[s], nullptr, out);
-  }
+Matrix Design::cross(const Vectors& r) const {
+  runtime().count_pass();
+  return cross_all(r);
 }
 
-Matrix Design::multiply(const Matrix& a) const {
-  Matrix out(rows_, a.columns());
-  multiply_all(a, out);
-  return out;
+Matrix Design::multiply(const Vectors& a) const {
+  runtime().count_pass();
+  return multiply_all(a);
 }
 
-void Design::multiply_all(const Matrix& a, Matrix& out) const {
-  runtime().for_each(a.columns(), columns() * column_cost(), [&](Index c) {
-    std::fill_n(out[c], rows_, -kernels().float64.dot(a[c], 0, leftover_.data(), columns()));
+void Design::screen(const Panel<float>& r,
+                    const std::function<void(Range, const Panel<float>&)>& body) const {
+  runtime().count_pass();
+  const Index vectors = r.vectors();
+  const Screener fill = screener(r);
+  runtime().for_blocks(columns(), screen_block_size(vectors), vectors * column_cost(),
+                       [&](Range range) {
+                         Panel<float> product(range.size(), vectors);
+                         fill(range, product);
+                         body(range, product);
+                       });
+}
+
+Index Design::screen_width() const {
+  // More would push a block's sums out of the cache, or take over 128 MB.
+  constexpr Index strip = Panel<float>::strip_width, most_strips = 8, most_entries = 1 << 25;
+  const Index height = std::max(rows_, 4 * screen_block_size(most_strips * strip));
+  return strip * std::clamp<Index>(most_entries / (strip * height), 1, most_strips);
+}
+
+Matrix Design::rough_multiply(const Panel<float>& a) const {
+  Matrix exact(columns(), a.vectors());
+  a.for_entries(columns(), [&](Index j, Index v, float value) {
+    exact[v][j] = spread_[j] > 0 ? value / spread_[j] : 0;
+  });
+  return multiply(columns_of(exact));
+}
+
+void Design::fetch(const Indices& wanted) {
+  Indices absent;
+  std::copy_if(wanted.begin(), wanted.end(), std::back_inserter(absent),
+               [&](Index j) { return !holds(j); });
+  if (absent.empty()) return;
+  std::sort(absent.begin(), absent.end());
+  absent.erase(std::unique(absent.begin(), absent.end()), absent.end());
+  fetched_bytes_ += load(absent);
+}
+
+void Design::keep(const Indices& wanted) {
+  if (fetched_bytes_ > settings_.kept_bytes) {
+    std::vector<bool> is_wanted(columns());
+    for (Index j : wanted) is_wanted[j] = true;
     for (Index j = 0; j < columns(); ++j) {
-      runtime().check();
-      if (a[c][j] != 0) add(j, a[c][j], nullptr, out[c]);
+      if (!is_wanted[j] && holds(j)) fetched_bytes_ -= unload(j);
     }
-  });
+  }
+  fetch(wanted);
 }
 
-Matrix Design::cross(const Matrix& residuals) const {
-  Matrix out(columns(), residuals.columns());
-  for_cross_blocks(residuals, [&](Range range, const Matrix& product) {
-    for (Index k = 0; k < out.columns(); ++k)
-      std::copy_n(product[k], range.size(), out[k] + range.first);
-  });
+void Design::multiply(const SparseVector& a, double* out) const {
+  const SparseVector used = a.nonzeros();
+  if (std::all_of(used.index.begin(), used.index.end(), [&](Index j) { return holds(j); }))
+    return multiply_held(used.index, {used.value.data()}, {out});
+  std::copy_n(multiply(Vectors{a.dense(columns()).value.data()})[0], rows_, out);
+}
+
+Matrix Design::multiply_sparing(const Vectors& a) const {
+  Indices used;
+  for (Index j = 0; j < columns(); ++j) {
+    if (std::none_of(a.begin(), a.end(), [j](const double* v) { return v[j] != 0; })) continue;
+    if (!holds(j)) return multiply(a);
+    used.push_back(j);
+  }
+  Matrix parts(length(used), length(a));
+  for (Index v = 0; v < length(a); ++v) {
+    for (Index s = 0; s < length(used); ++s) parts[v][s] = a[v][used[s]];
+  }
+  return multiply_held(used, columns_of(parts));
+}
+
+Matrix Design::multiply_held(Chosen chosen, const Vectors& a) const {
+  Matrix out(rows_, length(a));
+  std::vector<double*> targets;
+  for (Index v = 0; v < length(a); ++v) targets.push_back(out[v]);
+  multiply_held(chosen, a, targets);
   return out;
 }
 
-void Design::cross_block(Range range, const Residuals& residuals, Matrix& out) const {
-  for (Index k = 0; k < residuals.values.columns(); ++k) {
-    runtime().check();
-    for (Index j = range.first; j < range.last; ++j) {
-      out[k][j - range.first] = centred_dot(j, residuals.values[k], residuals.sums[k]);
-    }
+void Design::multiply_held(Chosen chosen, const Vectors& a, const std::vector<double*>& out) const {
+  for (Index v = 0; v < length(a); ++v) {
+    double constant = 0;
+    for (Index s = 0; s < chosen.count; ++s) constant -= a[v][s] * leftover_[chosen[s]];
+    std::fill_n(out[v], rows_, constant);
   }
+  add_columns(chosen, a, out);
 }
 
-void Design::for_cross_blocks(const Matrix& values,
-                              const std::function<void(Range, const Matrix&)>& body) const {
-  constexpr Index most_entries = 1 << 19;  // the p x q product is never held whole
-  const Residuals residuals(values);
-  const Index count = values.columns();
-  const Index width = std::min(block(), std::max<Index>(32, most_entries / count));
-  runtime().for_blocks(columns(), width, count * column_cost(), [&](Range range) {
-    Matrix product(range.size(), count);
-    cross_block(range, residuals, product);
-    body(range, product);
-  });
+Matrix Design::cross(Chosen chosen, const Vectors& r) const {
+  Matrix out(chosen.count, length(r));
+  add_products(chosen, r, out);
+  for (Index v = 0; v < length(r); ++v) {
+    const double sum = kernels().sum(r[v], rows_);
+    for (Index s = 0; s < chosen.count; ++s) out[v][s] -= leftover_[chosen[s]] * sum;
+  }
+  return out;
+}
+
+Matrix Design::cross_all(const Vectors& r) const { return cross(count_to(columns()), r); }
+
+Matrix Design::multiply_all(const Vectors& a) const {
+  return multiply_held(count_to(columns()), a);
 }
 
 void Design::standardise(Index j, double pivot, Moments about_pivot) {

@@ -1,7 +1,10 @@
 // X behind one interface. Centring and scaling are implicit: the stored values never change.
+//
+// A fit asks two things of X: passes over all of it, and a fetch of some columns. The solver's
+// steps then read only those columns.
 #pragma once
 
-#include "common/runtime.hpp"
+#include "design/panel.hpp"
 #include "simd/kernels.hpp"
 
 namespace gofar {
@@ -10,16 +13,36 @@ namespace gofar {
 struct DesignSettings {
   const Runtime* runtime;
   const Kernels* kernels;
-  const double* row_weights;
+  const double* row_weights;  // null if the columns are standardised already
   bool centre, scale;
+  bool wide = false;     // whether a pass costs enough for fits to work on shortlists
+  Index kept_bytes = 0;  // of fetched columns, beyond which those not in use are dropped
 };
 
-// Vectors of length n to multiply by X', with their sums.
-struct Residuals {
-  explicit Residuals(const Matrix& values);
-  const Matrix& values;
-  Vector sums;
+// Column numbers that someone else owns.
+struct Chosen {
+  Chosen(const Index* index, Index count) : index(index), count(count) {}
+  Chosen(const Indices& all) : Chosen(all.data(), length(all)) {}
+  Index operator[](Index s) const { return index[s]; }
+  Chosen part(Range range) const { return {index + range.first, range.size()}; }
+
+  const Index* index;
+  Index count;
 };
+
+// A digit runs from minus this to this, in base one more.
+constexpr int largest_digit = 127;
+
+using Vectors = std::vector<const double*>;
+Vectors columns_of(const Matrix& matrix);
+
+// The first `count` vectors, for the kernels that take columns of any type.
+inline Operands operands(const double* const* vectors, Index count) {
+  return {reinterpret_cast<const void* const*>(vectors), nullptr, count};
+}
+inline Operands operands(const Vectors& vectors, Index count) {
+  return operands(vectors.data(), count);
+}
 
 class Design {
  public:
@@ -29,6 +52,11 @@ class Design {
   Index columns() const { return length(centre_); }
   const Runtime& runtime() const { return *settings_.runtime; }
   const Kernels& kernels() const { return *settings_.kernels; }
+  bool is_wide() const { return settings_.wide; }
+  // Whether each row has a coefficient of its own.
+  virtual bool is_identity() const { return false; }
+  // Stored values in a typical column.
+  virtual Index column_cost() const = 0;
 
   // The standardised column j is (x_j - centre_j) * inverse_scale_j. A constant column has
   // inverse_scale 0, and one with a value that is not finite has centre NaN.
@@ -37,46 +65,71 @@ class Design {
   // The root mean square of each standardised column.
   const Vector& spread() const { return spread_; }
 
-  // out = X a.
+  // Passes. X' R and X A:
+  Matrix cross(const Vectors& r) const;
+  Matrix multiply(const Vectors& a) const;
+  // In single precision, for columns of unit spread. Calls body(range, those rows of X' R) for
+  // blocks of predictors, in parallel, so the p x q product is never held whole. On a wide X, R
+  // must be whole numbers of up to two digits.
+  void screen(const Panel<float>& r,
+              const std::function<void(Range, const Panel<float>&)>& body) const;
+  // The most vectors to give that at once.
+  Index screen_width() const;
+  // X A, likewise.
+  virtual Matrix rough_multiply(const Panel<float>& a) const;
+
+  // Brings columns into memory, where they are not there. No other call may then be running.
+  void fetch(const Indices& wanted);
+  // The same, but first drops the others if they take too much room.
+  void keep(const Indices& wanted);
+
+  // out = X a. It takes a pass if a column has not been fetched.
   void multiply(const SparseVector& a, double* out) const;
-  // X A, for an A with few zeros.
-  Matrix multiply(const Matrix& a) const;
-  // x_j' r, given the sum of r.
-  double centred_dot(Index j, const double* r, double sum) const {
-    return dot(j, r) - leftover_[j] * sum;
-  }
-  // X' R, for a few columns of R.
-  Matrix cross(const Matrix& residuals) const;
-  // For any number: calls body(range, those rows of X' R) for blocks of predictors, in parallel.
-  void for_cross_blocks(const Matrix& residuals,
-                        const std::function<void(Range, const Matrix&)>& body) const;
+  // X A, likewise, from the columns that A uses.
+  Matrix multiply_sparing(const Vectors& a) const;
 
-  // These three see a column plus some constant, so that a sparse column can stay sparse.
-  // Coordinate descent fits its own intercept, which makes the constant irrelevant.
-  virtual double dot(Index j, const double* r) const = 0;
-  virtual Moments moments(Index j, const double* h) const = 0;
-  // out += scale * x_j, times h if that is given.
-  virtual void add(Index j, double scale, const double* h, double* out) const = 0;
-
-  // Stored values in a typical column.
-  virtual Index column_cost() const = 0;
-  // Whether each row has a coefficient of its own.
-  virtual bool is_identity() const { return false; }
-  // Frees cached columns if the cache is full. No other call may be running.
-  virtual void trim() {}
+  // The rest read fetched columns. X' R, on some of them:
+  Matrix cross(Chosen columns, const Vectors& r) const;
+  // How many of these, from the first, make one block for the next three.
+  virtual Index block_size(Chosen) const { return 1; }
+  // These see a column plus some constant, so that a sparse column can stay sparse. Coordinate
+  // descent fits its own intercept, which makes the constant irrelevant.
+  virtual void block_dots(Chosen block, const double* r, double* out) const = 0;
+  virtual void block_moments(Chosen block, const double* h, BlockMoments& out) const = 0;
+  // out += h times the sum of scale[c] x_c.
+  virtual void block_add(Chosen block, const double* scale, const double* h, double* out) const = 0;
 
  protected:
   Design(Index rows, Index columns, const DesignSettings& settings);
 
-  // out[k][j - range.first] = x_j' r_k, into zeros.
-  virtual void cross_block(Range range, const Residuals& residuals, Matrix& out) const;
-  // out = X A, into zeros.
-  virtual void multiply_all(const Matrix& a, Matrix& out) const;
-  // Predictors in one block of a cross product.
-  virtual Index block() const { return 256; }
+  // These too leave the constant, and add to zeros. out[v][s] += x_s' r_v:
+  virtual void add_products(Chosen columns, const Vectors& r, Matrix& out) const = 0;
+  // out_v += sum over s of a_v[s] x_s.
+  virtual void add_columns(Chosen columns, const Vectors& a,
+                           const std::vector<double*>& out) const = 0;
+
+  // The passes of a design that holds all its columns are made of those two.
+  virtual Matrix cross_all(const Vectors& r) const;
+  virtual Matrix multiply_all(const Vectors& a) const;
+  // Adds the range's part of a screen to zeros.
+  virtual void screen_block(Range range, const Panel<float>& r, Panel<float>& out) const = 0;
+  // What does that for each block of one screen.
+  using Screener = std::function<void(Range, Panel<float>&)>;
+  virtual Screener screener(const Panel<float>& r) const {
+    return [this, &r](Range range, Panel<float>& out) { screen_block(range, r, out); };
+  }
+  virtual Index screen_block_size(Index vectors) const = 0;
+
+  virtual bool holds(Index) const { return true; }
+  // `absent` is sorted. Returns the bytes that they take.
+  virtual Index load(const Indices&) { return 0; }
+  virtual Index unload(Index) { return 0; }
+
   // Sets column j's centre and scale from the weighted moments of x_j - pivot. The pivot is one of
   // the column's own values, so a mean far larger than the spread costs no accuracy.
   void standardise(Index j, double pivot, Moments about_pivot);
+  // What brings the centred column j to unit spread.
+  double gain(Index j) const { return spread_[j] > 0 ? inverse_scale_[j] / spread_[j] : 0; }
   // A row with positive weight.
   Index pivot_row() const;
 
@@ -84,7 +137,13 @@ class Design {
   DesignSettings settings_;
   double total_weight_;
   Vector centre_, inverse_scale_, spread_;
-  Vector leftover_;  // the constant that dot, moments and add leave in each column
+  Vector leftover_;  // the constant that is left in each column
+
+ private:
+  Matrix multiply_held(Chosen columns, const Vectors& a) const;
+  void multiply_held(Chosen columns, const Vectors& a, const std::vector<double*>& out) const;
+
+  Index fetched_bytes_ = 0;
 };
 
 }  // namespace gofar

@@ -14,13 +14,35 @@ class Identity final : public Design {
     spread_.assign(rows, 1 / std::sqrt(static_cast<double>(rows)));
   }
 
-  double dot(Index j, const double* r) const override { return r[j]; }
-  Moments moments(Index j, const double* h) const override { return {h[j], h[j]}; }
-  void add(Index j, double scale, const double* h, double* out) const override {
-    out[j] += scale * (h ? h[j] : 1);
-  }
-  Index column_cost() const override { return 4; }
   bool is_identity() const override { return true; }
+  Index column_cost() const override { return 4; }
+
+  void block_dots(Chosen block, const double* r, double* out) const override { *out = r[block[0]]; }
+  void block_moments(Chosen block, const double* h, BlockMoments& out) const override {
+    out.first[0] = out.second[0][0] = h[block[0]];
+  }
+  void block_add(Chosen block, const double* scale, const double* h, double* out) const override {
+    out[block[0]] += *scale * h[block[0]];
+  }
+
+ private:
+  void add_products(Chosen columns, const Vectors& r, Matrix& out) const override {
+    for (Index v = 0; v < length(r); ++v) {
+      for (Index s = 0; s < columns.count; ++s) out[v][s] += r[v][columns[s]];
+    }
+  }
+  void add_columns(Chosen columns, const Vectors& a,
+                   const std::vector<double*>& out) const override {
+    for (Index v = 0; v < length(a); ++v) {
+      for (Index s = 0; s < columns.count; ++s) out[v][columns[s]] += a[v][s];
+    }
+  }
+  void screen_block(Range range, const Panel<float>& r, Panel<float>& out) const override {
+    out.for_entries(range.size(), [&](Index s, Index v, float& value) {
+      value = static_cast<float>(gain(0)) * r.at(range.first + s, v);
+    });
+  }
+  Index screen_block_size(Index) const override { return 256; }
 };
 
 }  // namespace gofar

@@ -10,6 +10,7 @@ struct Gaussian {
   static constexpr const char* name = "gaussian";
   static constexpr Dispersion dispersion = Dispersion::scale;
   static constexpr double curvature_bound = 1;
+  static constexpr bool is_sum_of_squares = true;
   static double link(double mean) { return mean; }
   static GOFAR_INLINE Pack data_term(Pack) { return splat(half_log_two_pi); }
 
@@ -24,7 +25,7 @@ struct Gaussian {
 
   GOFAR_INLINE Pack log_loss(Pack, Pack loss) const { return loss * precision + half_log_phi; }
 
-  GOFAR_INLINE Pack misfit(Pack, Pack loss) const { return loss; }
+  GOFAR_INLINE Pack half_deviance(Pack, Pack loss) const { return loss; }
 
   double phi, precision = 1 / phi, half_log_phi = 0.5 * __builtin_log(phi);
 };

@@ -10,6 +10,7 @@ struct NegativeBinomial {
   static constexpr const char* name = "negative_binomial";
   static constexpr Dispersion dispersion = Dispersion::shape;
   static constexpr double curvature_bound = 10;
+  static constexpr bool is_sum_of_squares = false;
   static double link(double mean) { return __builtin_log(mean + 1e-9); }
   static GOFAR_INLINE Pack data_term(Pack y) { return log_gamma(y + 1.0); }
 
@@ -26,7 +27,10 @@ struct NegativeBinomial {
     return loss - (log_gamma(y + size) - log_gamma_size);
   }
 
-  GOFAR_INLINE Pack misfit(Pack y, Pack loss) const { return log_loss(y, loss) + data_term(y); }
+  GOFAR_INLINE Pack half_deviance(Pack y, Pack loss) const {
+    const Pack share = larger(y / (y + size), splat(1e-300));
+    return loss + y * logarithm(share) + size * logarithm(size / (y + size));
+  }
 
   double size, log_phi;
   Pack log_gamma_size = log_gamma(splat(size));

@@ -10,6 +10,7 @@ struct Poisson {
   static constexpr const char* name = "poisson";
   static constexpr Dispersion dispersion = Dispersion::excess;
   static constexpr double curvature_bound = 10;
+  static constexpr bool is_sum_of_squares = false;
   static double link(double mean) { return __builtin_log(mean + 1e-9); }
   static GOFAR_INLINE Pack data_term(Pack y) { return log_gamma(y + 1.0); }
 
@@ -23,7 +24,7 @@ struct Poisson {
 
   GOFAR_INLINE Pack log_loss(Pack, Pack loss) const { return loss; }
 
-  GOFAR_INLINE Pack misfit(Pack y, Pack loss) const {
+  GOFAR_INLINE Pack half_deviance(Pack y, Pack loss) const {
     return loss + y * (logarithm(larger(y, splat(1e-300))) - 1.0);
   }
 };

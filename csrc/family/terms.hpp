@@ -5,7 +5,7 @@
 //   terms(y, theta, power)  the loss, minus its derivative, and its second derivative;
 //   log_loss(y, loss)       the negative log-likelihood, given that loss, less
 //   data_term(y)            the part of it that depends on y alone;
-//   misfit(y, loss)         what `Family::misfit` stores, given that loss;
+//   half_deviance(y, loss)  that loss, less its least value;
 // and the constants of `Family`.
 #pragma once
 
@@ -24,21 +24,28 @@ GOFAR_INLINE Pack logistic_power(Pack theta) {
   return exp_within_limit(larger(-magnitude(theta), splat(-exp_limit)));
 }
 
-// For y successes in `trials`.
-GOFAR_INLINE Terms logistic_terms(Pack y, Pack trials, Pack theta, Pack e) {
-  Pack likelier;
-  const Pack log1p = log1p_and_reciprocal(e, likelier), rarer = trials * e * likelier;
-  const Pack excess = theta > 0.0 ? y - trials : y;
+// For y successes in `trials`. `likelier` is 1 / (1 + e), and `log1p` is log(1 + e).
+GOFAR_INLINE Terms logistic_terms(Pack y, Pack trials, Pack theta, Pack e, Pack likelier,
+                                  Pack log1p) {
+  const Pack rarer = trials * e * likelier, excess = theta > 0.0 ? y - trials : y;
   return {trials * log1p - excess * theta, theta > 0.0 ? excess + rarer : excess - rarer,
           rarer * likelier};
 }
 
-// Calls body(i, width, y, weight, terms), with zero y and weight where y is missing. The
-// exponentials of a chunk come first: two short loops overlap their iterations far better than one
-// long one.
-template <class Formulas, class Body>
-GOFAR_INLINE void for_entries(const Formulas& family, const Entries entries, Body body) {
-  constexpr Index chunk = 256;
+GOFAR_INLINE Terms logistic_terms(Pack y, Pack trials, Pack theta, Pack e) {
+  Pack likelier;
+  const Pack log1p = log1p_and_reciprocal(e, likelier);
+  return logistic_terms(y, trials, theta, e, likelier, log1p);
+}
+
+constexpr Index chunk = 256;
+
+// Calls body(i, width, y, weight, theta, power), with zero y and weight where y is missing, and
+// after() at the end of each chunk. The exponentials of a chunk come first: two short loops overlap
+// their iterations far better than one long one.
+template <class Formulas, class Body, class After>
+GOFAR_INLINE void for_powers(const Formulas& family, const Entries entries, Body body,
+                             After after) {
   Pack powers[chunk / lanes];
   for (Index first = 0; first < entries.size; first += chunk) {
     const Index last = first + chunk < entries.size ? first + chunk : entries.size;
@@ -50,34 +57,53 @@ GOFAR_INLINE void for_entries(const Formulas& family, const Entries entries, Bod
     for_packs(first, last, [&](Index i, auto width) __attribute__((always_inline)) {
       const Pack given = load(entries.y + i, width), weight = load(entries.weight + i, width);
       const auto observed = given == given;
-      const Pack y = observed ? given : Pack{};
-      body(i, width, y, observed ? weight : Pack{},
-           family.terms(y, load(entries.theta + i, width), *power++));
+      body(i, width, observed ? given : Pack{}, observed ? weight : Pack{},
+           load(entries.theta + i, width), *power++);
     });
+    after();
   }
 }
 
+// Calls body(i, width, y, weight, terms).
+template <class Formulas, class Body>
+GOFAR_INLINE void for_entries(const Formulas& family, const Entries entries, Body body) {
+  for_powers(
+      family, entries,
+      [&](Index i, auto width, Pack y, Pack weight, Pack theta, Pack power) __attribute__((
+          always_inline)) { body(i, width, y, weight, family.terms(y, theta, power)); },
+      [] {});
+}
+
+// Stores the weighted residuals and curvatures, and sums their totals.
+template <class Formulas>
+struct Evaluation {
+  template <class Width>
+  GOFAR_INLINE void include(Index i, Width width, Pack weight, const Terms& terms) {
+    Pack h = terms.curvature;
+    // Far in a tail the curvature vanishes and the residual does not. Bound the Newton step there.
+    if (Formulas::dispersion != Dispersion::scale) h = larger(h, 1e-8 * magnitude(terms.residual));
+    const Pack r = weight * terms.residual;
+    h *= weight;
+    store(residual + i, r, width);
+    store(curvature + i, h, width);
+    loss += weight * terms.loss;
+    information += h;
+    squares += r * terms.residual;
+  }
+
+  GOFAR_INLINE Totals totals() const { return {total(loss), total(information), total(squares)}; }
+
+  double *residual, *curvature;
+  Pack loss{}, information{}, squares{};
+};
+
 template <class Formulas>
 Totals evaluate(const Entries& entries, double* residual, double* curvature) {
-  const Formulas family(entries.dispersion);
-  Pack loss{}, information{}, squares{};
-  for_entries(family, entries,
+  Evaluation<Formulas> sums{residual, curvature};
+  for_entries(Formulas(entries.dispersion), entries,
               [&](Index i, auto width, Pack, Pack weight, const Terms& terms)
-                  __attribute__((always_inline)) {
-                    Pack h = terms.curvature;
-                    // Far in a tail the curvature vanishes and the residual does not. Bound the
-                    // Newton step there.
-                    if (Formulas::dispersion != Dispersion::scale)
-                      h = larger(h, 1e-8 * magnitude(terms.residual));
-                    const Pack r = weight * terms.residual;
-                    h *= weight;
-                    store(residual + i, r, width);
-                    store(curvature + i, h, width);
-                    loss += weight * terms.loss;
-                    information += h;
-                    squares += r * terms.residual;
-                  });
-  return {total(loss), total(information), total(squares)};
+                  __attribute__((always_inline)) { sums.include(i, width, weight, terms); });
+  return sums.totals();
 }
 
 template <class Formulas>
@@ -92,13 +118,29 @@ double log_loss(const Entries& entries) {
 }
 
 template <class Formulas>
-void misfit(const Entries& entries, double* out) {
+void misfit(const Entries& entries, double* out, double* weights) {
   const Formulas family(entries.dispersion);
   for_entries(family, entries,
               [&](Index i, auto width, Pack y, Pack weight, const Terms& terms)
                   __attribute__((always_inline)) {
-                    store(out + i, weight * family.misfit(y, terms.loss), width);
+                    const Pack value = Formulas::dispersion == Dispersion::shape
+                                           ? family.log_loss(y, terms.loss) + family.data_term(y)
+                                           : family.half_deviance(y, terms.loss);
+                    store(out + i, weight > 0.0 ? weight * value : Pack{}, width);
+                    store(weights + i, weight, width);
                   });
+}
+
+template <class Formulas>
+double deviance(const Entries& entries) {
+  const Formulas family(entries.dispersion);
+  Pack sum{};
+  for_entries(family, entries,
+              [&](Index, auto, Pack y, Pack weight, const Terms& terms)
+                  __attribute__((always_inline)) {
+                    sum += weight > 0.0 ? weight * family.half_deviance(y, terms.loss) : Pack{};
+                  });
+  return 2 * total(sum);
 }
 
 template <class Formulas>
@@ -111,8 +153,16 @@ double data_term(const double* y, const double* weight, Index n) {
 
 template <class Formulas>
 constexpr Family describe() {
-  return {Formulas::name,     Formulas::dispersion, Formulas::curvature_bound, Formulas::link,
-          evaluate<Formulas>, log_loss<Formulas>,   data_term<Formulas>,       misfit<Formulas>};
+  return {Formulas::name,
+          Formulas::dispersion,
+          Formulas::curvature_bound,
+          Formulas::is_sum_of_squares,
+          Formulas::link,
+          evaluate<Formulas>,
+          log_loss<Formulas>,
+          data_term<Formulas>,
+          misfit<Formulas>,
+          deviance<Formulas>};
 }
 
 }  // namespace

@@ -6,24 +6,62 @@
 namespace gofar {
 namespace {
 
+// Outcomes are evaluated a few at a time, on so many rows that their Theta stays in the cache.
+constexpr Index group_size = 6, tile_rows = 512, task_rows = 16 * tile_rows;
+
+// The sum of weight * value(i) over the rows where y is observed.
+template <class Value>
+double observed_sum(const double* y, const double* weight, Index n, Value value) {
+  double sums[4] = {};
+  const auto term = [&](Index i) { return y[i] == y[i] ? weight[i] * value(i) : 0; };
+  Index i = 0;
+  for (; i + 4 <= n; i += 4) {
+    for (Index c = 0; c < 4; ++c) sums[c] += term(i + c);
+  }
+  for (; i < n; ++i) sums[0] += term(i);
+  return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+double observed_weight_of(const double* y, const double* weight, Index n) {
+  return observed_sum(y, weight, n, [](Index) { return 1.0; });
+}
+
 // Intercepts that reproduce each outcome's mean, allowing for the mean of its offset.
 Estimate rough_estimate(const Problem& problem, const Fold& fold) {
   const Index n = problem.rows();
   Estimate estimate{{}, Matrix(problem.controls.count, problem.outcomes()), problem.dispersion};
   if (!problem.intercept) return estimate;
-  Vector room(n);
-  for (Index k = 0; k < problem.outcomes(); ++k) {
-    const double *weight = fold.weights(false, k, n, room.data()), *y = problem.y[k];
-    double total = 0, sum = 0, offset = 0;
-    for (Index i = 0; i < n; ++i) {
-      if (std::isnan(y[i])) continue;
-      total += weight[i];
-      sum += weight[i] * y[i];
-      if (problem.offset.data) offset += weight[i] * problem.offset[k][i];
-    }
-    if (total > 0) estimate.beta[k][0] = problem.families[k]->link(sum / total) - offset / total;
-  }
+  problem.runtime().for_each(problem.outcomes(), 8 * n, [&](Index k) {
+    Vector room(fold.entry_fold ? n : 0);
+    const double *weight = fold.weights(false, k, {0, n}, room.data()), *y = problem.y[k];
+    const double total = observed_weight_of(y, weight, n);
+    if (!(total > 0)) return;
+    const auto mean = [&](const double* values) {
+      return values ? observed_sum(y, weight, n, [=](Index i) { return values[i]; }) / total : 0;
+    };
+    estimate.beta[k][0] = problem.families[k]->link(mean(y)) - mean(problem.offset.only(k).data);
+  });
   return estimate;
+}
+
+// Theta for outcome k, given component l's factor on the same rows as factor(l).
+template <class Factor>
+const double* theta_of(const Problem& problem, const Estimate& estimate, Index k, Index n,
+                       const Columns& controls, const Columns& offset, Factor factor) {
+  static thread_local Vector theta, scales;
+  static thread_local Vectors vectors;
+  scales.clear(), vectors.clear();
+  const auto include = [&](const double* values, double scale) {
+    vectors.push_back(values), scales.push_back(scale);
+  };
+  if (offset.data) include(offset[k], 1);
+  for (Index c = 0; c < controls.count; ++c) include(controls[c], estimate.beta[k][c]);
+  for (Index l = 0; l < length(estimate.components); ++l) {
+    if (const double b = estimate.components[l].b[k]; b != 0) include(factor(l), b);
+  }
+  problem.kernels().combine(vectors.data(), scales.data(), length(vectors), 0, n,
+                            at_least(theta, n));
+  return theta.data();
 }
 
 }  // namespace
@@ -35,35 +73,34 @@ Model::Model(const Problem& problem, const Fold& fold, Estimate start)
     : problem_(&problem),
       fold_(fold),
       estimate_(std::move(start)),
-      residual_(problem.rows(), problem.outcomes()),
-      curvature_(residual_),
+      residual_(Matrix::unset(problem.rows(), problem.outcomes())),
+      curvature_(Matrix::unset(problem.rows(), problem.outcomes())),
       state_(problem.outcomes()) {
   weigh();
   evaluate_all();
 }
 
 void Model::weigh() {
-  const Index n = problem_->rows();
+  const Index n = problem_->rows(), q = problem_->outcomes(), tested = fold_.test.rows.count;
   inverse_row_weights_.resize(n);
   for (Index i = 0; i < n; ++i) {
     row_weight_ += fold_.train[i];
+    has_unit_weights_ = has_unit_weights_ && (fold_.train[i] == 0 || fold_.train[i] == 1);
     inverse_row_weights_[i] = fold_.train[i] > 0 ? 1 / fold_.train[i] : 0;
   }
-  observed_weight_.resize(problem_->outcomes());
-  Vector room(n);
-  const auto observed = [&](bool testing, Index k) {
-    const double *weight = fold_.weights(testing, k, n, room.data()), *y = problem_->y[k];
-    double total = 0;
-    for (Index i = 0; i < n; ++i) total += std::isnan(y[i]) ? 0 : weight[i];
-    return total;
-  };
-  for (Index k = 0; k < problem_->outcomes(); ++k) {
-    observed_weight_[k] = observed(false, k);
-    if (!fold_.test) continue;
-    held_out_weight_ += observed(true, k);
-    held_out_data_term_ +=
-        problem_->families[k]->data_term(problem_->y[k], fold_.weights(true, k, n, room.data()), n);
-  }
+  observed_weight_.resize(q);
+  Vector weights(q), terms(q);
+  problem_->runtime().for_each(q, 4 * n, [&](Index k) {
+    Vector room(fold_.entry_fold ? n : 0);
+    observed_weight_[k] =
+        observed_weight_of(problem_->y[k], fold_.weights(false, k, {0, n}, room.data()), n);
+    if (tested == 0) return;
+    const double* weight = fold_.weights(true, k, {0, tested}, room.data());
+    weights[k] = observed_weight_of(fold_.test.y[k], weight, tested);
+    terms[k] = problem_->families[k]->data_term(fold_.test.y[k], weight, tested);
+  });
+  held_out_weight_ = std::accumulate(weights.begin(), weights.end(), 0.0);
+  held_out_data_term_ = std::accumulate(terms.begin(), terms.end(), 0.0);
 }
 
 Component Model::zero_component() const {
@@ -74,57 +111,123 @@ double Model::observed_weight() const {
   return std::reduce(observed_weight_.begin(), observed_weight_.end());
 }
 
-double Model::precision(Index k) const {
-  return problem_->families[k]->divides_loss() ? 1 / estimate_.dispersion[k] : 1;
-}
-
-double Model::excess_variance(Index k) const {
-  const Totals& totals = state_[k].totals;
-  const double observed = precision(k) * totals.squared_residual;
-  return observed > totals.curvature ? observed / totals.curvature : 1;
-}
-
-Entries Model::entries(Index k, bool testing) const {
-  static thread_local Vector theta, weights, scales;
-  static thread_local std::vector<const double*> vectors;
+Entries Model::entries(Index k) const {
+  static thread_local Vector weights;
   const Problem& problem = *problem_;
-  const Index n = problem.rows(), most = 1 + problem.controls.count + rank();
-  const double** vector = at_least(vectors, most);
-  double* scale = at_least(scales, most);
-  Index terms = 0;
-  const auto include = [&](const double* values, double factor) {
-    vector[terms] = values;
-    scale[terms++] = factor;
-  };
-  if (problem.offset.data) include(problem.offset[k], 1);
-  for (Index c = 0; c < problem.controls.count; ++c)
-    include(problem.controls[c], estimate_.beta[k][c]);
-  for (const Component& component : estimate_.components) {
-    if (component.b[k] != 0) include(component.z.data(), component.b[k]);
-  }
-  double* sum = at_least(theta, n);
-  problem.kernels().combine(vector, scale, terms, 0, n, sum);
-  return {problem.y[k], sum, fold_.weights(testing, k, n, at_least(weights, n)), n,
-          estimate_.dispersion[k]};
+  const Index n = problem.rows();
+  const auto factor = [&](Index l) { return component(l).z.data(); };
+  return {problem.y[k],
+          theta_of(problem, estimate_, k, n, problem.controls, problem.offset, factor),
+          fold_.weights(false, k, {0, n}, at_least(weights, n)), n, estimate_.dispersion[k]};
 }
 
-void Model::evaluate(Index k) {
-  state_[k] = {problem_->families[k]->evaluate(entries(k), residual_[k], curvature_[k])};
+Model::Test::Test(Model& model) : model_(model) {
+  model.test_factors_.resize(model.rank());
+  model.problem().runtime().for_each(model.rank(), 4 * model.fold_.data_rows,
+                                     [&](Index l) { model.update_test_factor(l); });
+}
+
+void Model::update_test_factor(Index l) {
+  const TestRows& test = fold_.test;
+  TestFactor& factor = test_factors_[l];
+  const double* z = component(l).z.data();
+  Vector on_data;
+  if (test.design) {
+    const SparseVector& a = component(l).a;
+    if (!factor.z.empty() && a.index == factor.a.index && a.value == factor.a.value) return;
+    factor.a = a;
+    on_data.resize(test.design->rows());
+    test.design->multiply(a, on_data.data());
+    if (test.design->rows() == test.rows.count) return factor.z.swap(on_data);
+    z = on_data.data();
+  }
+  factor.z.resize(test.rows.count);
+  for (Index s = 0; s < test.rows.count; ++s) factor.z[s] = z[test.rows[s]];
+}
+
+Entries Model::Test::entries(Index k) const {
+  static thread_local Vector weights;
+  const TestRows& test = model_.fold_.test;
+  const Index n = test.rows.count;
+  const auto factor = [&](Index l) { return model_.test_factors_[l].z.data(); };
+  return {test.y[k],
+          theta_of(model_.problem(), model_.estimate_, k, n, test.controls, test.offset, factor),
+          model_.fold_.weights(true, k, {0, n}, at_least(weights, n)), n,
+          model_.estimate_.dispersion[k]};
+}
+
+void Model::evaluate_group(const Index* outcomes, Index count) {
+  const Problem& problem = *problem_;
+  const Index controls = problem.controls.count, terms = controls + rank(), n = problem.rows();
+  std::vector<double> scales(count * terms);
+  for (Index s = 0; s < count; ++s) {
+    std::copy_n(estimate_.beta[outcomes[s]], controls, scales.data() + s * terms);
+    for (Index l = 0; l < rank(); ++l)
+      scales[s * terms + controls + l] = component(l).b[outcomes[s]];
+  }
+  std::vector<Totals> parts(count * ((n + task_rows - 1) / task_rows));
+  problem.runtime().for_blocks(n, task_rows, 20 * count, [&](Range task) {
+    alignas(64) double thetas[group_size][tile_rows + 8], room[tile_rows];
+    double* theta[group_size];
+    Vectors vectors(terms);
+    for (Index first = task.first; first < task.last; first += tile_rows) {
+      const Range rows{first, std::min(task.last, first + tile_rows)};
+      for (Index c = 0; c < controls; ++c) vectors[c] = problem.controls[c] + first;
+      for (Index l = 0; l < rank(); ++l) vectors[controls + l] = component(l).z.data() + first;
+      for (Index s = 0; s < count; ++s) {
+        theta[s] = thetas[s];
+        if (problem.offset.data) {
+          std::copy_n(problem.offset[outcomes[s]] + first, rows.size(), theta[s]);
+        } else {
+          std::fill_n(theta[s], rows.size(), 0.0);
+        }
+      }
+      problem.kernels().mix(operands(vectors, terms), scales.data(), terms, theta, count, 0,
+                            rows.size());
+      for (Index s = 0; s < count; ++s) {
+        const Index k = outcomes[s];
+        const Entries entries{problem.y[k] + first,
+                              theta[s],
+                              fold_.weights(false, k, rows, room),
+                              rows.size(),
+                              estimate_.dispersion[k],
+                              has_unit_weights_};
+        parts[task.first / task_rows * count + s] +=
+            problem.families[k]->evaluate(entries, residual_[k] + first, curvature_[k] + first);
+      }
+    }
+  });
+  for (Index s = 0; s < count; ++s) {
+    OutcomeState& state = state_[outcomes[s]] = {};
+    for (Index part = s; part < length(parts); part += count) state.totals += parts[part];
+  }
 }
 
 void Model::evaluate(const Indices& outcomes) {
-  problem_->runtime().for_each(length(outcomes), problem_->outcome_cost(),
-                               [&](Index s) { evaluate(outcomes[s]); });
-}
-
-void Model::evaluate_all() {
-  problem_->runtime().for_each(problem_->outcomes(), problem_->outcome_cost(),
-                               [&](Index k) { evaluate(k); });
+  problem_->runtime().for_blocks(
+      length(outcomes), group_size, problem_->outcome_cost(),
+      [&](Range group) { evaluate_group(outcomes.data() + group.first, group.size()); });
 }
 
 void Model::assign(Estimate other) {
+  std::vector<bool> is_changed(problem_->outcomes());
+  const auto &now = estimate_.components, &next = other.components;
+  for (Index l = 0; l < std::max(length(now), length(next)); ++l) {
+    const bool has_same_factor = l < std::min(length(now), length(next)) && now[l].z == next[l].z;
+    for (Index k = 0; k < problem_->outcomes(); ++k) {
+      const double before = l < length(now) ? now[l].b[k] : 0,
+                   after = l < length(next) ? next[l].b[k] : 0;
+      if (before != after || (before != 0 && !has_same_factor)) is_changed[k] = true;
+    }
+  }
+  Indices changed;
+  for (Index k = 0; k < problem_->outcomes(); ++k) {
+    if (is_changed[k] || other.dispersion[k] != estimate_.dispersion[k] ||
+        !std::equal(other.beta[k], other.beta[k] + other.beta.rows(), estimate_.beta[k]))
+      changed.push_back(k);
+  }
   estimate_ = std::move(other);
-  evaluate_all();
+  evaluate(changed);
 }
 
 void Model::replace(Index l, Component other) {
@@ -154,9 +257,10 @@ void Model::set_dispersion(Index k, double phi) {
 }
 
 double Model::held_out_loss() {
-  problem_->runtime().for_each(problem_->outcomes(), problem_->outcome_cost(), [&](Index k) {
+  const Test test(*this);
+  problem_->runtime().for_each(problem_->outcomes(), 20 * fold_.test.rows.count, [&](Index k) {
     if (state_[k].has_held_out) return;
-    state_[k].held_out = problem_->families[k]->log_loss(entries(k, true));
+    state_[k].held_out = problem_->families[k]->log_loss(test.entries(k));
     state_[k].has_held_out = true;
   });
   double sum = held_out_data_term_;

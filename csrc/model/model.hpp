@@ -9,6 +9,24 @@ namespace gofar {
 
 constexpr double infinity = std::numeric_limits<double>::infinity();
 
+inline Totals& operator+=(Totals& sums, const Totals& more) {
+  sums.loss += more.loss;
+  sums.curvature += more.curvature;
+  sums.squared_residual += more.squared_residual;
+  return sums;
+}
+
+// The predictors of a wide X that may enter a component until the next pass over all of them.
+struct Shortlist {
+  Indices predictors;  // sorted
+  bool is_complete = false;
+  // At the last pass, if there was one: the component's residual, its number of non-zeros, and the
+  // strongest predictor that was left out, as a pull and in standard errors.
+  std::vector<float> residual;
+  Index nonzeros = 0;
+  double cutoff = 0, cutoff_score = 0;
+};
+
 // The unit-rank term a b' of C. Its scale is split freely: a = d u and b = v up to a constant.
 struct Component {
   SparseVector a;
@@ -17,8 +35,9 @@ struct Component {
   bool dense = false;  // whether a holds every predictor, in order, and none is selected
   // Of the last u-step: see collapse.hpp.
   double tilt = 0, damping = 0, excess_variance = 1;
+  std::shared_ptr<const Shortlist> shortlist{};
 
-  bool is_zero() const { return count_nonzero(a.value) == 0 || count_nonzero(b) == 0; }
+  bool is_zero() const { return !any_nonzero(a.value) || !any_nonzero(b); }
 };
 
 struct Estimate {
@@ -30,6 +49,16 @@ struct Estimate {
 // The sizes of the steps that were last found needless for an outcome. Any edit forgets them.
 struct Settled {
   double controls = infinity, shape = infinity;
+};
+
+// How hard a factor last pulled on the outcomes that do not load on it. See steps/outcome_watch.
+struct OutcomePulls {
+  struct Seen {
+    double loss = std::numeric_limits<double>::quiet_NaN();  // tells whether it has changed since
+    double pull = 0, information = 0;
+  };
+  Vector z;
+  std::vector<Seen> outcomes;
 };
 
 // Theta is never stored: a column is rebuilt from the few vectors that make it up. The estimate can
@@ -59,11 +88,17 @@ class Model {
   const Matrix& curvature() const { return curvature_; }
   const Totals& totals(Index k) const { return state_[k].totals; }
   Settled& settled(Index k) { return state_[k].settled; }
+  OutcomePulls& pulls(Index l) { return at_least(pulls_, rank())[l]; }
   // 1 / phi where the dispersion divides the loss, and otherwise 1.
-  double precision(Index k) const;
+  double precision(Index k) const {
+    return problem_->families[k]->divides_loss() ? 1 / estimate_.dispersion[k] : 1;
+  }
   double loss(Index k) const { return precision(k) * totals(k).loss; }
   // The variance of an outcome's score over the one that the model assumes; at least 1.
-  double excess_variance(Index k) const;
+  double excess_variance(Index k) const {
+    const double observed = precision(k) * totals(k).squared_residual;
+    return observed > totals(k).curvature ? observed / totals(k).curvature : 1;
+  }
 
   // Calls change(estimate), which may alter Theta for the given outcome or outcomes, or for all.
   // Different outcomes may be edited at once.
@@ -89,9 +124,20 @@ class Model {
   void set_dispersion(Index k, double phi);
 
   // Outcome k's entries at the current Theta. Valid until this thread's next call.
-  Entries entries(Index k, bool testing = false) const;
+  Entries entries(Index k) const;
   // The negative log-likelihood of the held-out entries.
   double held_out_loss();
+
+  // The held-out rows under the estimate as it was when this was made.
+  class Test {
+   public:
+    explicit Test(Model& model);
+    // Valid until this thread's next call.
+    Entries entries(Index k) const;
+
+   private:
+    const Model& model_;
+  };
 
  private:
   // It shifts the residuals ahead of the edit that ends its step.
@@ -103,11 +149,17 @@ class Model {
     bool has_held_out = false;
     double held_out = 0;
   };
+  struct TestFactor {
+    SparseVector a;  // that it was computed from, on merged rows
+    Vector z;
+  };
 
   void weigh();
-  void evaluate(Index k);
+  void evaluate(Index k) { evaluate_group(&k, 1); }
   void evaluate(const Indices& outcomes);
-  void evaluate_all();
+  void evaluate_all() { evaluate(count_to(problem_->outcomes())); }
+  void evaluate_group(const Index* outcomes, Index count);
+  void update_test_factor(Index l);
 
   const Problem* problem_;
   Fold fold_;
@@ -115,7 +167,10 @@ class Model {
   Matrix residual_, curvature_;
   std::vector<OutcomeState> state_;
   double row_weight_ = 0, held_out_weight_ = 0, held_out_data_term_ = 0;
+  bool has_unit_weights_ = true;
   Vector observed_weight_, inverse_row_weights_;
+  std::vector<TestFactor> test_factors_;
+  std::vector<OutcomePulls> pulls_;
 };
 
 // The fit to all the data comes first, then one for each fold.

@@ -13,7 +13,11 @@ struct Columns {
   const double* data = nullptr;
   Index count = 0, stride = 0;
   const double* operator[](Index k) const { return data + k * stride; }
+  // Column k alone, if there are any.
+  Columns only(Index k) const { return data ? Columns{(*this)[k], 1, 0} : *this; }
 };
+
+inline Columns view(const Matrix& matrix) { return {matrix[0], matrix.columns(), matrix.stride()}; }
 
 struct Problem {
   Design* design;
@@ -36,20 +40,35 @@ struct Problem {
   Index outcome_cost() const { return 20 * rows(); }
 };
 
-// A fold keeps every row and gives the held-out ones no training weight, so all folds share X.
+// The rows that a fold holds out, side by side.
+struct TestRows {
+  Chosen rows{nullptr, 0};  // among the data's
+  const double* weights = nullptr;
+  Columns y, controls, offset;
+  // If the fold trains on merged rows: X on these rows, or else on all the data's. Otherwise its
+  // factors cover these rows too.
+  const Design* design = nullptr;
+};
+
+// Unless its rows are merged, a fold keeps every row and gives the held-out ones no training
+// weight, so that all folds share X.
 struct Fold {
   const double* train;
-  const double* test = nullptr;  // null for the fit to all the data
+  Index data_rows;
+  const double* data_weights;  // of the fit to all the data, on the data's rows
+  TestRows test{};             // none for that fit
   // For folds of entries: each entry's fold (column-major), and the one that this fold holds out.
+  // Every row is then a test row.
   const std::uint8_t* entry_fold = nullptr;
   int held_out = -1;
 
-  // Outcome k's weights; `room` holds n values.
-  const double* weights(bool testing, Index k, Index n, double* room) const {
-    const double* by_row = testing ? test : train;
+  // Outcome k's weights on some training or test rows; `room` holds as many values.
+  const double* weights(bool testing, Index k, Range rows, double* room) const {
+    const double* by_row = (testing ? test.weights : train) + rows.first;
     if (!entry_fold) return by_row;
-    const std::uint8_t* folds = entry_fold + k * n;
-    for (Index i = 0; i < n; ++i) room[i] = by_row[i] * ((folds[i] == held_out) == testing);
+    const std::uint8_t* folds = entry_fold + k * data_rows + rows.first;
+    for (Index i = 0; i < rows.size(); ++i)
+      room[i] = by_row[i] * ((folds[i] == held_out) == testing);
     return room;
   }
 };

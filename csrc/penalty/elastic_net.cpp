@@ -26,8 +26,11 @@ AdaptiveElasticNet::AdaptiveElasticNet(Vector predictor_weights, Vector outcome_
     : predictor_weights_(std::move(predictor_weights)),
       outcome_weights_(std::move(outcome_weights)),
       l1_ratio_(l1_ratio) {
-  for (Index j = 0; j < length(predictor_weights_); ++j) {
-    if (std::isfinite(predictor_weights_[j])) candidates_.push_back(j);
+  const auto is_finite = [](double weight) { return std::isfinite(weight); };
+  are_few_ = 2 * std::count_if(predictor_weights_.begin(), predictor_weights_.end(), is_finite) <=
+             length(predictor_weights_);
+  for (Index j = 0; j < length(predictor_weights_) && are_few_; ++j) {
+    if (is_finite(predictor_weights_[j])) candidates_.push_back(j);
   }
 }
 
@@ -71,36 +74,30 @@ bool AdaptiveElasticNet::has_free_entries() const {
          count_nonzero(outcome_weights_) < length(outcome_weights_);
 }
 
-AdaptiveElasticNet::Entry AdaptiveElasticNet::steepest_entry(const Model& model) const {
-  const Problem& problem = model.problem();
-  const Design& x = *problem.design;
-  const Index q = problem.outcomes();
-  std::vector<Entry> best(problem.predictors());
-  const auto consider = [&](Index j, Index k, double gradient) {
-    const double weight = l1_ratio_ * predictor_weights_[j] * outcome_weights_[k];
-    const double pull = weight > 0 ? model.precision(k) * std::abs(gradient) / weight : 0;
-    if (pull > best[j].lambda) best[j] = {j, k, pull};
-  };
-  if (2 * length(candidates_) > problem.predictors()) {
-    x.for_cross_blocks(model.residual(), [&](Range range, const Matrix& product) {
-      for (Index k = 0; k < q; ++k) {
-        for (Index j = range.first; j < range.last; ++j)
-          consider(j, k, product[k][j - range.first]);
-      }
-    });
-  } else {
-    const Residuals residuals(model.residual());
-    problem.runtime().for_each(length(candidates_), q * x.column_cost(), [&](Index s) {
-      const Index j = candidates_[s];
-      for (Index k = 0; k < q; ++k) {
-        if (std::isinf(outcome_weights_[k])) continue;
-        consider(j, k, x.centred_dot(j, model.residual()[k], residuals.sums[k]));
-      }
-    });
+Indices AdaptiveElasticNet::outcomes() const {
+  Indices allowed;
+  for (Index k = 0; k < length(outcome_weights_); ++k) {
+    if (std::isfinite(outcome_weights_[k])) allowed.push_back(k);
   }
-  return *std::max_element(best.begin(), best.end(), [](const Entry& one, const Entry& other) {
-    return one.lambda < other.lambda;
-  });
+  return allowed;
+}
+
+AdaptiveElasticNet::Entry AdaptiveElasticNet::steepest_entry(const Model& model,
+                                                             const Indices& predictors) const {
+  const Indices allowed = outcomes();
+  Vectors residuals;
+  for (Index k : allowed) residuals.push_back(model.residual()[k]);
+  const Matrix gradients = model.problem().design->cross(predictors, residuals);
+  Entry best;
+  for (Index s = 0; s < length(predictors); ++s) {
+    for (Index c = 0; c < length(allowed); ++c) {
+      const Index j = predictors[s], k = allowed[c];
+      const double weight = l1_ratio_ * predictor_weights_[j] * outcome_weights_[k];
+      const double pull = weight > 0 ? model.precision(k) * std::abs(gradients[c][s]) / weight : 0;
+      if (pull > best.lambda) best = {j, k, pull};
+    }
+  }
+  return best;
 }
 
 }  // namespace gofar

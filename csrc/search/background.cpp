@@ -17,28 +17,40 @@ constexpr int grid_size = 16;
 constexpr double search_reduction = 3e-3, final_reduction = 1e-6;
 constexpr Index batch_bytes = Index{1} << 27;
 
-// One outcome's ridge regression in one model, whose component 1 holds X c.
+// One outcome's ridge regression in one model, whose component 1 is the background.
 struct Regression {
   Model* model;
-  Vector c;
+  const double* weights;
   double ridge = 0;
 
-  // Takes column s of `steps`, or as much of it as descends. Returns the size of what was taken,
-  // and by how much the quadratic model misjudged its gain.
-  std::pair<double, double> advance(const RidgeSteps& steps, Index s) {
+  const std::vector<double>& c() const { return model->component(1).a.value; }
+
+  RidgeSystem system(const Control& control) const {
+    const double enough = control.smallest_step(*model) / model->precision(0);
+    return {&model->problem(),
+            model->problem().controls,
+            model->residual()[0],
+            model->curvature()[0],
+            c().data(),
+            weights,
+            ridge,
+            0.1 * enough,
+            control.searching ? search_reduction : final_reduction};
+  }
+
+  // Takes the step, or as much of it as descends. Returns the size of what was taken, and by how
+  // much the quadratic model misjudged its gain.
+  std::pair<double, double> advance(const RidgeSystem& solved) {
     const Problem& problem = model->problem();
-    const ColumnKernels<double>& loops = problem.kernels().float64;
-    const Index n = problem.rows();
-    const double* d = steps.coefficients[s];
-    double slope = 0, bend = 0;  // of the penalty along the step
-    for (Index j = 0; j < length(c); ++j) {
-      if (d[j] == 0) continue;
-      slope += ridge * ridge_weight(problem, j) * c[j] * d[j];
-      bend += ridge * ridge_weight(problem, j) * d[j] * d[j];
-    }
-    Vector moved(steps.factors[s], steps.factors[s] + n);
+    const Kernels& loops = problem.kernels();
+    const Index n = problem.rows(), p = problem.predictors();
+    const double* d = solved.coefficients.data();
+    // Of the penalty along the step.
+    const double slope = ridge * loops.weighted_dot(c().data(), d, weights, p);
+    const double bend = ridge * loops.weighted_dot(d, d, weights, p);
+    Vector moved = solved.factor;
     for (Index i = 0; i < problem.controls.count; ++i)
-      loops.add(problem.controls[i], 0, steps.free[s][i], nullptr, moved.data(), n);
+      loops.add(problem.controls[i], 0, solved.free_coefficients[i], nullptr, moved.data(), n);
     const double size = loops.moments(moved.data(), 0, model->curvature()[0], n).second + bend;
 
     const Estimate start = model->estimate();
@@ -50,14 +62,15 @@ struct Regression {
       model->edit([&](Estimate& estimate) {
         estimate = start;
         if (step == 0) return;
-        loops.add(steps.factors[s], 0, step, nullptr, estimate.components[1].z.data(), n);
+        Component& background = estimate.components[1];
+        loops.add(d, 0, step, nullptr, background.a.value.data(), p);
+        loops.add(solved.factor.data(), 0, step, nullptr, background.z.data(), n);
         for (Index i = 0; i < problem.controls.count; ++i)
-          estimate.beta[0][i] += step * steps.free[s][i];
+          estimate.beta[0][i] += step * solved.free_coefficients[i];
       });
     };
     backtrack(size, 0, go, [&](double) { return descends(after(), before, std::abs(before)); });
     if (taken == 0) return {0, 0};
-    loops.add(d, 0, taken, nullptr, c.data(), length(c));
     return {taken * size, std::abs(size - 2 * (before - after()))};
   }
 };
@@ -67,17 +80,13 @@ Progress solve(const Problem& problem, std::vector<Regression*> active, const Co
   Index iteration = 0;
   for (; !active.empty() && iteration < control.max_iterations; ++iteration) {
     std::vector<RidgeSystem> systems;
-    for (const Regression* one : active) {
-      const Model& model = *one->model;
-      const double enough = control.smallest_step(model) / model.precision(0);
-      systems.push_back(
-          {model.residual()[0], model.curvature()[0], one->c.data(), one->ridge, 0.1 * enough});
-    }
-    const RidgeSteps steps = ridge_steps(problem, problem.controls, systems,
-                                         control.searching ? search_reduction : final_reduction);
+    for (const Regression* one : active) systems.push_back(one->system(control));
+    std::vector<RidgeSystem*> all;
+    for (RidgeSystem& system : systems) all.push_back(&system);
+    solve_ridge_systems(all);
     problem.runtime().for_each(
         length(active), problem.outcome_cost() + 4 * problem.predictors(), [&](Index s) {
-          const auto [size, surprise] = active[s]->advance(steps, s);
+          const auto [size, surprise] = active[s]->advance(systems[s]);
           if (size <= 10 * systems[s].negligible || (control.searching && surprise <= 0.1 * size))
             active[s] = nullptr;
         });
@@ -89,18 +98,18 @@ Progress solve(const Problem& problem, std::vector<Regression*> active, const Co
 // One outcome's way along the grid, in all the models.
 class Walk {
  public:
-  Walk(const Models& models, Index k, double* held_out)
-      : problem_(one_outcome(models[0].problem(), k)),
-        models_(one_outcome(models, problem_, k)),
-        held_out_(held_out) {
-    const auto& weights = problem_.predictor_weights;
-    const Index p = problem_.predictors();
+  Walk(const Models& models, Index k, const Vector& weights, double* held_out)
+      : outcome_(models, k), models_(outcome_.models), held_out_(held_out) {
     for (Model& model : models_) {
-      model.rewrite([](std::vector<Component>& all) { all[1].b[0] = 1; });
-      regressions_.push_back({&model, Vector(p)});
+      model.rewrite([&](std::vector<Component>& all) {
+        all[1].b[0] = 1;
+        all[1].a = all[1].a.dense(length(weights));
+      });
+      regressions_.push_back({&model, weights.data()});
     }
-    const Index penalised =
-        std::count_if(weights, weights + p, [](double w) { return w > 0 && w < infinity; });
+    const double* factors = models[0].problem().predictor_weights;
+    const Index penalised = std::count_if(factors, factors + length(weights),
+                                          [](double w) { return w > 0 && w < infinity; });
     unit_ =
         static_cast<double>(penalised) * models_[0].totals(0).curvature / models_[0].row_weight();
     keep_if_best();
@@ -120,7 +129,7 @@ class Walk {
     least_loss_ = loss;
     best_ = regressions_[0];
     best_estimate_ = models_[0].estimate();
-    std::copy_n(held_out_theta(models_)[0], problem_.rows(), held_out_);
+    std::copy_n(held_out_theta(models_)[0], models_[0].fold().data_rows, held_out_);
     return true;
   }
 
@@ -131,8 +140,8 @@ class Walk {
   }
 
  private:
-  Problem problem_;
-  Models models_;
+  OneOutcome outcome_;
+  Models& models_;
   double* held_out_;
   std::vector<Regression> regressions_;
   Regression best_{};
@@ -144,9 +153,11 @@ Progress fit_batch(const Models& models, Range outcomes, const Control& control,
                    BackgroundFit& fit) {
   const Problem& problem = models[0].problem();
   const Index cost = length(models) * problem.outcome_cost();
+  const Vector weights = ridge_weights(problem);
   std::vector<std::unique_ptr<Walk>> walks(outcomes.size());
   problem.runtime().for_each(outcomes.size(), cost, [&](Index s) {
-    walks[s] = std::make_unique<Walk>(models, outcomes.first + s, fit.held_out[outcomes.first + s]);
+    walks[s] = std::make_unique<Walk>(models, outcomes.first + s, weights,
+                                      fit.held_out[outcomes.first + s]);
   });
   Control search = control;
   search.searching = true;
@@ -168,7 +179,8 @@ Progress fit_batch(const Models& models, Range outcomes, const Control& control,
   }
   const Progress progress = solve(problem, wanted, control);
   for (Index s = 0; s < outcomes.size(); ++s)
-    std::copy_n(best[s]->c.data(), problem.predictors(), fit.coefficients[outcomes.first + s]);
+    std::copy_n(best[s]->c().data(), problem.predictors(), fit.coefficients[outcomes.first + s]);
+  problem.runtime().count_outcomes(outcomes.size());
   return progress;
 }
 
@@ -177,9 +189,9 @@ Progress fit_batch(const Models& models, Range outcomes, const Control& control,
 BackgroundFit fit_background(const Models& models, const Control& control) {
   const Problem& problem = models[0].problem();
   const Index n = problem.rows(), p = problem.predictors(), q = problem.outcomes();
-  BackgroundFit fit{Matrix(p, q), Matrix(n, q), {}};
+  BackgroundFit fit{Matrix(p, q), Matrix(models[0].fold().data_rows, q), {}};
   // About so many vectors are alive for each regression.
-  const Index width = std::max<Index>(1, batch_bytes / (8 * (6 * p + 10 * n) * length(models)));
+  const Index width = std::max<Index>(1, batch_bytes / (8 * (7 * p + 10 * n) * length(models)));
   for (Index first = 0; first < q; first += width)
     fit.progress.include(fit_batch(models, {first, std::min(q, first + width)}, control, fit));
   return fit;

@@ -1,14 +1,15 @@
 #include "search/ensemble.hpp"
 
+#include <stdexcept>
+
 #include "search/marginal.hpp"
 #include "search/start.hpp"
 #include "search/unmix.hpp"
 #include "steps/dispersion_step.hpp"
+#include "steps/together.hpp"
 
 namespace gofar {
 namespace {
-
-constexpr Index most_remembered_scores = Index{1} << 25;  // 128 MB
 
 // Builds models in parallel.
 Models build(const Runtime& runtime, Index count, const std::function<Model(Index)>& make) {
@@ -19,6 +20,11 @@ Models build(const Runtime& runtime, Index count, const std::function<Model(Inde
   return models;
 }
 
+Index live_count(const Estimate& estimate) {
+  return std::count_if(estimate.components.begin(), estimate.components.end(),
+                       [](const Component& component) { return !component.is_zero(); });
+}
+
 double total_loss(const Model& model) {
   double sum = 0;
   for (Index k = 0; k < model.problem().outcomes(); ++k) sum += model.loss(k);
@@ -26,58 +32,81 @@ double total_loss(const Model& model) {
 }
 
 // A component does not survive if it is no stronger than the best of p q entries of pure noise.
-Progress fit_together(Model& model, const ScoreRule& rule, const Control& control) {
+bool clear_noise(Model& model) {
   const Problem& problem = model.problem();
   const double noise =
       2 * std::log(static_cast<double>(problem.predictors() * problem.outcomes())) + 2;
-  for (;;) {
-    const Progress progress =
-        solve_newton(model, {0, model.rank()}, ScorePenalty(rule, problem), control);
-    bool cleared = false;
-    for (Index l = 0; l < model.rank(); ++l) {
-      if (model.component(l).is_zero() || strength(model, l) > noise) continue;
-      // A separable outcome has next to no curvature, so the loss itself has the last word.
-      Component weak = model.component(l);
-      const double with = total_loss(model);
-      model.replace(l, model.zero_component());
-      if (total_loss(model) - with > noise) {
-        model.replace(l, std::move(weak));
-      } else {
-        cleared = true;
-      }
+  bool cleared = false;
+  for (Index l = 0; l < model.rank(); ++l) {
+    if (model.component(l).is_zero() || strength(model, l) > noise) continue;
+    // A separable outcome has next to no curvature, so the loss itself has the last word.
+    Component weak = model.component(l);
+    const double with = total_loss(model);
+    model.replace(l, model.zero_component());
+    if (total_loss(model) - with > noise) {
+      model.replace(l, std::move(weak));
+    } else {
+      cleared = true;
     }
-    if (!cleared) return progress;
   }
+  return cleared;
+}
+
+// Fits all the components, and again for as long as one turns out to be noise.
+Sequence fit_together(Model& model, const Penalty& penalty, const Control& control,
+                      Progress& progress) {
+  return Sequence([&](const Progress* before) -> std::unique_ptr<Newton> {
+    if (before) progress = *before;
+    if (before && !clear_noise(model)) return nullptr;
+    return std::make_unique<Newton>(model, Range{0, model.rank()}, penalty, control);
+  });
 }
 
 }  // namespace
 
-Ensemble::Ensemble(Problem problem, std::vector<Fold> folds, bool shared_starts,
-                   const Control& control)
-    : problem_(std::move(problem)), folds_(std::move(folds)), shared_starts_(shared_starts) {
-  const Index scores = length(folds_) * problem_.predictors() * problem_.outcomes();
-  screens_.assign(folds_.size(), Screen(scores <= most_remembered_scores));
-  models_ = build(problem_.runtime(), length(folds_), [&](Index f) {
-    Model model(problem_, folds_[f]);
+Ensemble::Ensemble(std::unique_ptr<Division> division, bool shared_starts, const Control& control)
+    : division_(std::move(division)), shared_starts_(shared_starts) {
+  const Problem& problem = data();
+  models_ = build(problem.runtime(), division_->size(), [&](Index f) {
+    Model model(division_->problem(f), division_->fold(f));
     fit_controls(model, control);
     return model;
   });
   // The floor on a variance is relative to what the controls leave unexplained.
-  if (problem_.dispersion_rule == DispersionRule::fixed) return;
   const Vector unexplained = unbounded_dispersion(whole());
   bool floored = false;
-  for (Index k = 0; k < problem_.outcomes(); ++k) {
-    if (problem_.families[k]->dispersion != Dispersion::scale) continue;
-    floored = floored || unexplained[k] < variance_floor * problem_.dispersion[k];
+  for (Index k = 0; k < problem.outcomes() && problem.dispersion_rule != DispersionRule::fixed;
+       ++k) {
+    if (problem.families[k]->dispersion != Dispersion::scale) continue;
+    floored = floored || unexplained[k] < variance_floor * problem.dispersion[k];
     // An outcome with nothing left to explain keeps its floor, or rounding error would be fitted.
-    if (unexplained[k] > 1e-16 * problem_.dispersion[k]) problem_.dispersion[k] = unexplained[k];
+    if (unexplained[k] > 1e-16 * problem.dispersion[k])
+      division_->set_starting_dispersion(k, unexplained[k]);
   }
   if (floored) for_models(length(models_), [&](Index f) { fit_controls(models_[f], control); });
+  for (Index f = 0; f < learners(); ++f) screens_.emplace_back(models_[f]);
 }
 
 void Ensemble::for_models(Index count, const std::function<void(Index)>& body) {
-  problem_.design->trim();
-  problem_.runtime().for_each(count, Runtime::heavy, body);
+  data().runtime().for_each(count, Runtime::heavy, body);
+}
+
+void Ensemble::fetch(Indices wanted) {
+  if (!data().design->is_wide()) return;
+  for (const Model& model : models_) {
+    for (const Component& component : model.estimate().components) {
+      if (component.dense) continue;
+      wanted.insert(wanted.end(), component.a.index.begin(), component.a.index.end());
+      if (const auto& list = component.shortlist)
+        wanted.insert(wanted.end(), list->predictors.begin(), list->predictors.end());
+    }
+  }
+  data().design->keep(wanted);
+}
+
+Models& Ensemble::models() {
+  fetch();
+  return models_;
 }
 
 Checkpoint Ensemble::checkpoint() const {
@@ -91,94 +120,160 @@ void Ensemble::restore(const Checkpoint& saved) {
 }
 
 void Ensemble::set_scales(const Vector& scales) {
-  if (problem_.dispersion_rule != DispersionRule::per_outcome) return;
+  if (data().dispersion_rule != DispersionRule::per_outcome) return;
   for (Model& model : models_) {
-    for (Index k = 0; k < problem_.outcomes(); ++k) {
-      if (problem_.families[k]->divides_loss()) model.set_dispersion(k, scales[k]);
+    for (Index k = 0; k < data().outcomes(); ++k) {
+      if (data().families[k]->divides_loss()) model.set_dispersion(k, scales[k]);
     }
   }
 }
 
 std::pair<Leads, Leads> Ensemble::screen() {
-  Leads broad{std::vector<Vector>(learners())}, sharp = broad;
-  for_models(learners(), [&](Index f) {
-    Directions found = screens_[f](models_[f]);
-    broad.directions[f] = std::move(found.broad);
-    sharp.directions[f] = std::move(found.sharp);
-  });
+  Leads broad, sharp;
+  for (Directions& found : Screen::run(screens_, models_, {0, learners()})) {
+    broad.leads.push_back(std::move(found.broad));
+    sharp.leads.push_back(std::move(found.sharp));
+  }
   return {std::move(broad), std::move(sharp)};
 }
 
-void Ensemble::start(const std::function<void(Index)>& body) {
-  for_models(learners(), body);
+void Ensemble::copy_starts() {
   for_models(length(models_) - learners(),
              [&](Index f) { models_[f + 1].assign(whole().estimate()); });
 }
 
 void Ensemble::start_from(const Leads& leads, bool dense, const ScoreRule& rule,
                           const Control& control) {
-  start([&](Index f) {
-    start_from_direction(models_[f], leads.directions.at(f), dense, rule, control);
-  });
+  start({0, learners()}, leads, dense, rule, control);
+  copy_starts();
+}
+
+bool Ensemble::try_another(bool sharp, const ScoreRule& start_rule, const Control& start_control,
+                           const ScoreRule& rule, const Control& control) {
+  if (shared_starts_) throw std::logic_error("the folds must learn their own starts");
+  Estimate saved = whole().estimate();
+  const auto has_grown = [&] { return live_count(whole().estimate()) > live_count(saved); };
+  for (const Range which : {Range{0, 1}, Range{1, learners()}}) {
+    Leads leads;
+    for (Directions& found : Screen::run(screens_, models_, which))
+      leads.leads.push_back(std::move(sharp ? found.sharp : found.broad));
+    start(which, leads, false, start_rule, start_control);
+    if (has_grown()) refit(which, rule, control);
+    if (has_grown()) continue;
+    models_[0].assign(std::move(saved));
+    return false;
+  }
+  return true;
+}
+
+void Ensemble::make_dense() {
+  for (Model& model : models_) {
+    model.rewrite([&](std::vector<Component>& all) {
+      for (Component& component : all) {
+        component.a = component.a.dense(data().predictors());
+        component.dense = true, component.shortlist = nullptr;
+      }
+    });
+  }
+}
+
+void Ensemble::start(Range which, const Leads& leads, bool dense, const ScoreRule& rule,
+                     const Control& control) {
+  const ScorePenalty penalty(rule, data());
+  std::vector<Sequence> solves;
+  for (Index f = which.first; f < which.last; ++f) {
+    const Range added = append_seed(models_[f], leads.leads.at(f), dense);
+    solves.push_back(once(
+        [&, f, added] { return std::make_unique<Newton>(models_[f], added, penalty, control); }));
+  }
+  fetch();
+  run_together(data().runtime(), std::move(solves));
 }
 
 void Ensemble::start_reduced_rank(Index first, Index count, double ridge, const Control& control) {
-  start([&](Index f) { gofar::start_reduced_rank(models_[f], first, count, ridge, control); });
+  gofar::start_reduced_rank(models(), screens_, first, count, ridge, control);
+  copy_starts();
 }
 
 void Ensemble::start_marginal(Index count, const PathSettings& settings) {
-  const MarginalFit fit = fit_marginal(models_, settings);
-  start([&](Index f) {
+  const MarginalFit fit = fit_marginal(models(), settings);
+  Indices wanted;
+  for (Index f = 0; f < learners(); ++f) {
+    for (const SparseVector& a : fit.coefficients[f])
+      wanted.insert(wanted.end(), a.index.begin(), a.index.end());
+  }
+  fetch(std::move(wanted));
+  for_models(learners(), [&](Index f) {
     start_from_coefficients(models_[f], fit.coefficients[f], count, settings.control);
   });
+  copy_starts();
 }
 
 void Ensemble::start_given(const SparseVector& a, const Vector& b) {
-  Component given{a, b, Vector(problem_.rows())};
-  problem_.design->multiply(a, given.z.data());
-  for_models(length(models_), [&](Index f) { models_[f].append(given); });
+  fetch(a.index);
+  for_models(length(models_), [&](Index f) {
+    const Problem& problem = models_[f].problem();
+    Component given{a, b, Vector(problem.rows())};
+    problem.design->multiply(a, given.z.data());
+    models_[f].append(std::move(given));
+  });
 }
 
 Path Ensemble::tune(Index l, const PathSettings& settings) {
-  problem_.design->trim();
-  return gofar::tune(models_, l, settings);
+  return std::move(gofar::tune({{&models(), l, &settings}})[0]);
 }
 
 std::vector<Path> Ensemble::tune_parallel(const std::vector<PathSettings>& settings, Index width) {
-  const Index rank = whole().rank(), count = length(models_);
-  const Runtime& runtime = problem_.runtime();
-  std::vector<Path> paths(rank);
+  const Index rank = whole().rank(), count = length(models());
+  const Runtime& runtime = data().runtime();
+  std::vector<Path> paths;
   if (rank == 0) return paths;
   const Checkpoint starts = checkpoint();
   Checkpoint tuned = starts;
+  const auto model_of = [&](Index f, Estimate estimate) {
+    return Model(division_->problem(f), division_->fold(f), std::move(estimate));
+  };
   models_.clear();  // to make room for the copies
   for (Index first = 0; first < rank; first += width) {
-    for_models(std::min(width, rank - first), [&](Index offset) {
-      const Index l = first + offset;
-      Models copies = build(
-          runtime, count, [&](Index f) { return Model(problem_, folds_[f], starts.estimates[f]); });
-      paths[l] = gofar::tune(copies, l, settings[l]);
-      for (Index f = 0; f < count; ++f) tuned.estimates[f].components[l] = copies[f].component(l);
+    std::vector<Models> copies(std::min(width, rank - first));
+    std::vector<PathTask> tasks(copies.size());
+    for_models(length(copies), [&](Index s) {
+      copies[s] = build(runtime, count, [&](Index f) { return model_of(f, starts.estimates[f]); });
+      tasks[s] = {&copies[s], first + s, &settings[first + s]};
     });
+    for (Path& path : gofar::tune(tasks)) paths.push_back(std::move(path));
+    for (const PathTask& task : tasks) {
+      for (Index f = 0; f < count; ++f)
+        tuned.estimates[f].components[task.l] = (*task.models)[f].component(task.l);
+    }
   }
   models_ = build(runtime, count, [&](Index f) {
-    Model model(problem_, folds_[f], std::move(tuned.estimates[f]));
+    Model model = model_of(f, std::move(tuned.estimates[f]));
     fit_controls(model, settings[0].control);
     return model;
   });
   return paths;
 }
 
-void Ensemble::refit(const ScoreRule& rule, const Control& control) {
-  for_models(length(models_), [&](Index f) {
-    unmix(models_[f]);
-    fit_together(models_[f], rule, control);
-  });
+void Ensemble::refit(Range which, const ScoreRule& rule, const Control& control) {
+  const ScorePenalty penalty(rule, data());
+  fetch();
+  for_models(which.size(), [&](Index s) { unmix(models_[which.first + s]); });
+  std::vector<Progress> progress(models_.size());
+  std::vector<Sequence> solves;
+  for (Index f = which.first; f < which.last; ++f)
+    solves.push_back(fit_together(models_[f], penalty, control, progress[f]));
+  run_together(data().runtime(), std::move(solves));
 }
 
 Progress Ensemble::polish(const ScoreRule& rule, Control control) {
   control.accept_drift = true;
-  return fit_together(models_[0], rule, control);
+  const ScorePenalty penalty(rule, data());
+  Progress progress;
+  std::vector<Sequence> solves;
+  solves.push_back(fit_together(models()[0], penalty, control, progress));
+  run_together(data().runtime(), std::move(solves));
+  return progress;
 }
 
 void Ensemble::drop_weakest(const Control& control) {
@@ -193,7 +288,7 @@ void Ensemble::drop_weakest(const Control& control) {
 }
 
 Progress Ensemble::polish_reduced_rank(double ridge, const Control& control) {
-  return gofar::start_reduced_rank(whole(), 0, 0, ridge, control);
+  return fit_reduced_rank(models(), 1, 0, ridge, control);
 }
 
 }  // namespace gofar

@@ -2,6 +2,7 @@
 // learns its own starts, weights and components, so its held-out loss judges the whole procedure.
 #pragma once
 
+#include "model/division.hpp"
 #include "penalty/score.hpp"
 #include "search/path.hpp"
 #include "search/screen.hpp"
@@ -13,21 +14,28 @@ struct Checkpoint {
   std::vector<Estimate> estimates;
 };
 
-// Where to look for the next component: one b for each model that learns its own starts.
+// Where to look for the next component: one for each model that learns its own starts.
 struct Leads {
-  std::vector<Vector> directions;
+  std::vector<Lead> leads;
 };
 
 class Ensemble {
  public:
-  // folds[0] holds nothing out. Fits the controls. With `shared_starts`, the published procedure,
-  // only the fit to all the data learns starts, and the folds copy its whole estimate.
-  Ensemble(Problem problem, std::vector<Fold> folds, bool shared_starts, const Control& control);
-  Ensemble(const Ensemble&) = delete;  // the models point at problem_
+  // Fits the controls. With `shared_starts`, the published procedure, only the fit to all the data
+  // learns starts, and the folds copy its whole estimate.
+  Ensemble(std::unique_ptr<Division> division, bool shared_starts, const Control& control);
 
-  const Models& models() const { return models_; }
+  // With the columns of X that they use at hand.
+  Models& models();
+  // For work that reads no column by itself.
+  Models& as_they_are() { return models_; }
+  const Problem& data() const { return division_->data(); }
+  // Calls use(model) with the fit to all the data, on the data's own rows.
+  template <class Use>
+  auto on_data(Use use) const {
+    return division_->is_merged() ? use(division_->unmerged(whole().estimate())) : use(whole());
+  }
   const Model& whole() const { return models_[0]; }
-  Model& whole() { return models_[0]; }
   Checkpoint checkpoint() const;
   void restore(const Checkpoint& checkpoint);
   // Gives every model these variances, unless the problem fixes them.
@@ -48,23 +56,35 @@ class Ensemble {
   std::vector<Path> tune_parallel(const std::vector<PathSettings>& settings, Index width);
 
   // Unmixes the components, and fits them all together.
-  void refit(const ScoreRule& rule, const Control& control);
+  void refit(const ScoreRule& rule, const Control& control) {
+    refit({0, length(models_)}, rule, control);
+  }
+  // A sparse start from the sharp leads or the broad ones, and then a refit. The fit to all the
+  // data goes first: if it gains no component, nothing is changed, and this returns false.
+  bool try_another(bool sharp, const ScoreRule& start_rule, const Control& start_control,
+                   const ScoreRule& rule, const Control& control);
+  // From now on, the present components select no predictors.
+  void make_dense();
   // Each model loses its own weakest component.
   void drop_weakest(const Control& control);
 
   // These change only the fit to all the data, once the folds have made their choice.
   Progress polish(const ScoreRule& rule, Control control);
   Progress polish_reduced_rank(double ridge, const Control& control);
-  Progress fit_scores(const Control& control) { return gofar::fit_scores(whole(), control); }
+  Progress fit_scores(const Control& control) { return gofar::fit_scores(models()[0], control); }
 
  private:
   void for_models(Index count, const std::function<void(Index)>& body);
-  // Starts the models that learn, and then any that copy.
-  void start(const std::function<void(Index)>& body);
-  Index learners() const { return shared_starts_ ? 1 : length(folds_); }
+  void start(Range which, const Leads& leads, bool dense, const ScoreRule& rule,
+             const Control& control);
+  void refit(Range which, const ScoreRule& rule, const Control& control);
+  // Has at hand the columns that the models use, and these.
+  void fetch(Indices wanted = {});
+  // Gives the models that learn no starts the estimate of the fit to all the data.
+  void copy_starts();
+  Index learners() const { return shared_starts_ ? 1 : division_->size(); }
 
-  Problem problem_;
-  const std::vector<Fold> folds_;
+  std::unique_ptr<Division> division_;
   const bool shared_starts_;
   Models models_;
   std::vector<Screen> screens_;  // caches, which hold for any state

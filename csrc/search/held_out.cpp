@@ -1,6 +1,7 @@
 #include "search/held_out.hpp"
 
 #include <cmath>
+#include <optional>
 
 #include "steps/dispersion_step.hpp"
 
@@ -8,49 +9,67 @@ namespace gofar {
 namespace {
 
 // Outcomes are summed in groups of a fixed size, so the sums are the same on any number of threads.
-constexpr Index group_size = 8;
+constexpr Index group_size = 4;
 
-// One outcome's held-out misfits and weights, by row.
+std::vector<Model::Test> tests_of(Models& models) {
+  std::vector<std::optional<Model::Test>> made(models.size() - 1);
+  models[0].problem().runtime().for_each(length(made),
+                                         models[0].rank() * models[0].fold().data_rows,
+                                         [&](Index f) { made[f].emplace(models[f + 1]); });
+  std::vector<Model::Test> tests;
+  for (const auto& test : made) tests.push_back(*test);
+  return tests;
+}
+
+// The folds' test rows, end to end.
+Indices tested_rows(const Models& models) {
+  Indices rows;
+  for (const Model& model : models) {
+    const Chosen& own = model.fold().test.rows;
+    rows.insert(rows.end(), own.index, own.index + own.count);
+  }
+  return rows;
+}
+
+// One outcome's held-out misfits and weights, in that order.
 struct Errors {
-  Errors(const Models& models, Index k) : misfit(models[0].problem().rows()), weight(misfit) {
-    const Index n = length(misfit);
-    static thread_local Indices kept_rows;
-    static thread_local Vector room;
-    Index* rows = at_least(kept_rows, n);
-    double *y = at_least(room, 4 * n), *theta = y + n, *weights = theta + n, *out = weights + n;
-    for (Index f = 1; f < length(models); ++f) {
-      const Entries all = models[f].entries(k, true);
-      Index count = 0;
-      for (Index i = 0; i < n; ++i) {
-        rows[count] = i;
-        count += all.weight[i] > 0 && !std::isnan(all.y[i]);
-      }
-      for (Index s = 0; s < count; ++s)
-        y[s] = all.y[rows[s]], theta[s] = all.theta[rows[s]], weights[s] = all.weight[rows[s]];
-      models[f].problem().families[k]->misfit({y, theta, weights, count, all.dispersion}, out);
-      for (Index s = 0; s < count; ++s) misfit[rows[s]] += out[s], weight[rows[s]] += weights[s];
+  void form(const Problem& problem, const std::vector<Model::Test>& tests, Index size, Index k) {
+    misfit.resize(size), weight.resize(size);
+    Index first = 0;
+    for (const Model::Test& test : tests) {
+      const Entries entries = test.entries(k);
+      problem.families[k]->misfit(entries, misfit.data() + first, weight.data() + first);
+      first += entries.size;
     }
-    total_weight = std::reduce(weight.begin(), weight.end());
+    total_weight = problem.kernels().sum(weight.data(), size);
+    total_misfit = problem.kernels().sum(misfit.data(), size);
   }
 
-  double twice_mean() const {
-    return total_weight > 0 ? 2 * std::reduce(misfit.begin(), misfit.end()) / total_weight : 0;
-  }
+  double twice_mean() const { return total_weight > 0 ? 2 * total_misfit / total_weight : 0; }
 
-  // A row of weight 2 or more stands for several, and so is its own second worst.
-  void level_the_worst(const double* row_weights) {
+  // Repeated folds hold a row out more than once. One of weight 2 or more stands for several, and
+  // so is its own second worst.
+  void level_the_worst(const Kernels& kernels, const Indices& rows, const double* row_weights) {
     Index worst = -1;
     double first = 0, second = 0;
-    for (Index i = 0; i < length(misfit); ++i) {
-      if (!(misfit[i] > second * weight[i])) continue;
-      second = misfit[i] / weight[i];
-      if (second > first) std::swap(first, second), worst = i;
+    high.clear();
+    for (Index s = 0; s < length(rows); ++s) {
+      if (!(misfit[s] > second * weight[s])) continue;
+      high.push_back(s);
+      const double level = misfit[s] / weight[s];
+      if (rows[s] != worst) second = std::min(level, first);
+      if (level > first) first = level, worst = rows[s];
     }
-    if (worst >= 0 && row_weights[worst] < 2) misfit[worst] = second * weight[worst];
+    if (worst < 0 || row_weights[worst] >= 2) return;
+    for (Index s : high) {
+      if (rows[s] == worst) misfit[s] = std::min(misfit[s], second * weight[s]);
+    }
+    total_misfit = kernels.sum(misfit.data(), length(misfit));
   }
 
   Vector misfit, weight;
-  double total_weight = 0;
+  Indices high;
+  double total_weight = 0, total_misfit = 0;
 };
 
 double scale_of(const Problem& problem, Index k, const Errors& errors) {
@@ -66,39 +85,46 @@ double scale_of(const Problem& problem, Index k, const Errors& errors) {
 
 }  // namespace
 
-HeldOut held_out(const Models& models) {
+HeldOut held_out(Models& models) {
   const Problem& problem = models[0].problem();
-  const Index n = problem.rows(), q = problem.outcomes();
-  const auto add = problem.kernels().float64.add;
+  const Index n = models[0].fold().data_rows, q = problem.outcomes();
+  const std::vector<Model::Test> tests = tests_of(models);
+  const auto add = problem.kernels().add;
   HeldOut result{Vector(n), Vector(q), Vector(q)};
-  Matrix by_group(n, (q + group_size - 1) / group_size);
-  problem.runtime().for_blocks(
-      q, group_size, length(models) * problem.outcome_cost(), [&](Range group) {
-        double* rows = by_group[group.first / group_size];
-        for (Index k = group.first; k < group.last; ++k) {
-          problem.runtime().check();
-          Errors errors(models, k);
-          result.misfits[k] = errors.twice_mean();
-          errors.level_the_worst(models[0].fold().train);
-          const double scale = result.scales[k] = scale_of(problem, k, errors);
-          add(errors.misfit.data(), 0, 1 / scale, nullptr, rows, n);
-          add(errors.weight.data(), 0, 0.5 * std::log(scale), nullptr, rows, n);
-        }
-      });
-  for (Index g = 0; g < by_group.columns(); ++g)
-    add(by_group[g], 0, 1, nullptr, result.rows.data(), n);
+  const Indices rows = tested_rows(models);
+  const Index size = length(rows);
+  Matrix by_group = Matrix::unset(size, (q + group_size - 1) / group_size);
+  problem.runtime().for_blocks(q, group_size, 30 * size, [&](Range group) {
+    static thread_local Errors errors;
+    double* losses = by_group[group.first / group_size];
+    std::fill_n(losses, size, 0.0);
+    for (Index k = group.first; k < group.last; ++k) {
+      problem.runtime().check();
+      errors.form(problem, tests, size, k);
+      result.misfits[k] = errors.twice_mean();
+      errors.level_the_worst(problem.kernels(), rows, models[0].fold().data_weights);
+      const double scale = result.scales[k] = scale_of(problem, k, errors);
+      add(errors.misfit.data(), 0, 1 / scale, nullptr, losses, size);
+      if (scale != 1) add(errors.weight.data(), 0, 0.5 * std::log(scale), nullptr, losses, size);
+    }
+  });
+  for (Index g = 1; g < by_group.columns(); ++g) add(by_group[g], 0, 1, nullptr, by_group[0], size);
+  for (Index s = 0; s < size; ++s) result.rows[rows[s]] += by_group[0][s];
   return result;
 }
 
-Matrix held_out_theta(const Models& models) {
+Matrix held_out_theta(Models& models) {
   const Problem& problem = models[0].problem();
-  Matrix theta(problem.rows(), problem.outcomes());
-  problem.runtime().for_each(theta.columns(), problem.outcome_cost(), [&](Index k) {
+  const std::vector<Model::Test> tests = tests_of(models);
+  Matrix theta = Matrix::unset(models[0].fold().data_rows, problem.outcomes());
+  problem.runtime().for_each(theta.columns(), 8 * theta.rows(), [&](Index k) {
     std::fill_n(theta[k], theta.rows(), std::numeric_limits<double>::quiet_NaN());
-    for (Index f = 1; f < length(models); ++f) {
-      const Entries entries = models[f].entries(k, true);
-      for (Index i = 0; i < entries.size; ++i)
-        theta[k][i] = entries.weight[i] > 0 ? entries.theta[i] : theta[k][i];
+    for (Index f = 0; f < length(tests); ++f) {
+      const Entries entries = tests[f].entries(k);
+      const Index* rows = models[f + 1].fold().test.rows.index;
+      for (Index s = 0; s < entries.size; ++s) {
+        if (entries.weight[s] > 0) theta[k][rows[s]] = entries.theta[s];
+      }
     }
   });
   return theta;

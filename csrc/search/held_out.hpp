@@ -18,9 +18,9 @@ struct HeldOut {
       misfits;  // twice each outcome's mean misfit, with every row as it is; 0 if none is held out
 };
 
-HeldOut held_out(const Models& models);
+HeldOut held_out(Models& models);
 
 // Each entry's Theta in the last fold that holds it out, or NaN if none does.
-Matrix held_out_theta(const Models& models);
+Matrix held_out_theta(Models& models);
 
 }  // namespace gofar

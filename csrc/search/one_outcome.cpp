@@ -3,37 +3,40 @@
 namespace gofar {
 namespace {
 
+Problem narrowed(Problem problem, Index k) {
+  problem.y = problem.y.only(k);
+  problem.offset = problem.offset.only(k);
+  problem.families = {problem.families[k]};
+  problem.dispersion = {problem.dispersion[k]};
+  return problem;
+}
+
 Model narrowed(const Model& whole, const Problem& problem, Index k) {
   const Index n = problem.rows();
+  Fold fold = whole.fold();
+  fold.test.y = fold.test.y.only(k);
+  fold.test.offset = fold.test.offset.only(k);
+  if (fold.entry_fold) fold.entry_fold += k * n;
   Component factors{{}, {1.0}, Vector(n)};
+  // On merged rows, the held-out rows' factor is made from a.
+  if (fold.test.design) factors.a = factors.a.dense(problem.predictors());
   for (const Component& component : whole.estimate().components) {
-    problem.kernels().float64.add(component.z.data(), 0, component.b[k], nullptr, factors.z.data(),
-                                  n);
+    problem.kernels().add(component.z.data(), 0, component.b[k], nullptr, factors.z.data(), n);
+    for (Index s = 0; s < component.a.size() && fold.test.design; ++s)
+      factors.a.value[component.a.index[s]] += component.a.value[s] * component.b[k];
   }
   Estimate start{{std::move(factors), {{}, {0.0}, Vector(n)}},
                  Matrix(problem.controls.count, 1),
                  {whole.estimate().dispersion[k]}};
   std::copy_n(whole.estimate().beta[k], problem.controls.count, start.beta[0]);
-  Fold fold = whole.fold();
-  if (fold.entry_fold) fold.entry_fold += k * n;
   return {problem, fold, std::move(start)};
 }
 
 }  // namespace
 
-Problem one_outcome(const Problem& whole, Index k) {
-  Problem problem = whole;
-  problem.y = {whole.y[k], 1, 0};
-  if (whole.offset.data) problem.offset = {whole.offset[k], 1, 0};
-  problem.families = {whole.families[k]};
-  problem.dispersion = {whole.dispersion[k]};
-  return problem;
-}
-
-Models one_outcome(const Models& models, const Problem& problem, Index k) {
-  Models columns;
-  for (const Model& model : models) columns.push_back(narrowed(model, problem, k));
-  return columns;
+OneOutcome::OneOutcome(const Models& all, Index k) {
+  for (const Model& model : all) problems_.push_back(narrowed(model.problem(), k));
+  for (Index f = 0; f < length(all); ++f) models.push_back(narrowed(all[f], problems_[f], k));
 }
 
 }  // namespace gofar

@@ -5,10 +5,17 @@
 
 namespace gofar {
 
-Problem one_outcome(const Problem& whole, Index k);
+class OneOutcome {
+ public:
+  OneOutcome(const Models& all, Index k);
+  OneOutcome(const OneOutcome&) = delete;  // the models point into it
 
-// Outcome k of each model, under `problem`. Component 0 is all that the model's own components
-// contribute, and component 1 is zero: the one to fit.
-Models one_outcome(const Models& models, const Problem& problem, Index k);
+  // Outcome k of each model. Component 0 is all that the model's own components contribute, and
+  // component 1 is zero: the one to fit.
+  Models models;
+
+ private:
+  std::vector<Problem> problems_;
+};
 
 }  // namespace gofar

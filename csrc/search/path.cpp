@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "model/rotation.hpp"
+#include "search/walker.hpp"
 
 namespace gofar {
 namespace {
@@ -12,112 +12,9 @@ namespace {
 constexpr double patience = 2;
 constexpr double least_gain = 1e-3, least_rough_gain = 2e-2;
 constexpr Index rough_iterations = 4;
-
-// One model's way down the path.
-class Walker {
- public:
-  Walker(Model& model, Index l, const PathSettings& settings, double share)
-      : model_(model), l_(l), settings_(settings), share_(share), start_(model.component(l)) {
-    const Problem& problem = model.problem();
-    const auto &u = settings.predictor_weights, &v = settings.outcome_weights;
-    penalty_ =
-        u.empty()
-            ? AdaptiveElasticNet::adapted_to(start_, problem, settings.gamma, settings.l1_ratio)
-            : AdaptiveElasticNet({u.begin(), u.end()}, {v.begin(), v.end()}, settings.l1_ratio);
-    model.replace(l, model.zero_component());
-    fit_controls(model, settings.control);
-    null_ = point({});
-    steepest_ = penalty_.steepest_entry(model);
-  }
-
-  double lambda_max() const { return steepest_.lambda; }
-
-  // Zero is always a local minimum, so a zero fit is seeded afresh at each lambda: from the start,
-  // and failing that from the one entry that is sure to leave zero.
-  void advance(double lambda, Control control) {
-    penalty_.lambda = share_ * lambda;
-    const bool below_max = penalty_.lambda < steepest_.lambda * (1 - 1e-9);
-    Progress progress;
-    if (!is_zero()) {
-      control.warm = true;
-      progress = solve(control);
-    }
-    control.warm = false;
-    if (is_zero() && (below_max || penalty_.has_free_entries())) {
-      model_.replace(l_, allowed_start());
-      progress = solve(control);
-    }
-    // With X = I that entry leads to a copy of one column, which predicts nothing.
-    if (is_zero() && below_max && !model_.problem().design->is_identity()) {
-      Component seed = model_.zero_component();
-      seed.b[steepest_.outcome] = 1;
-      model_.replace(l_, std::move(seed));
-      progress = solve(control);
-    }
-    points.push_back(point(progress));
-  }
-
-  // Returns the model to a step, or for -1 to the fit without this component.
-  void go_back(Index step) {
-    const PathPoint& target = step < 0 ? null_ : points[step];
-    model_.edit([&](Estimate& estimate) {
-      Component& component = estimate.components[l_];
-      component.a = target.a;
-      component.b = target.b;
-      model_.problem().design->multiply(component.a, component.z.data());
-      estimate.beta = target.beta;
-      estimate.dispersion = target.dispersion;
-    });
-  }
-
-  // Solves the current step again, to the full tolerance.
-  void polish(Index step, double lambda) {
-    penalty_.lambda = share_ * lambda;
-    Control control = settings_.control;
-    control.warm = true;
-    if (!is_zero()) points[step] = point(solve(control));
-  }
-
-  bool is_zero() const { return model_.component(l_).is_zero(); }
-
-  std::vector<PathPoint> points;
-
- private:
-  Progress solve(const Control& control) {
-    return settings_.mm ? solve_mm(model_, l_, penalty_, *settings_.mm, control)
-                        : solve_newton(model_, {l_, l_ + 1}, penalty_, control);
-  }
-
-  // The start, less any entries that the weights forbid.
-  Component allowed_start() const {
-    Component seed = start_;
-    const BlockPenalty u = penalty_.on_predictors(seed), v = penalty_.on_outcomes(seed);
-    for (Index s = 0; s < seed.a.size(); ++s) {
-      if (std::isinf(u.weights[seed.a.index[s]])) seed.a.value[s] = 0;
-    }
-    for (Index k = 0; k < length(seed.b); ++k) {
-      if (std::isinf(v.weights[k])) seed.b[k] = 0;
-    }
-    if (seed.a.value != start_.a.value) model_.problem().design->multiply(seed.a, seed.z.data());
-    return seed;
-  }
-
-  PathPoint point(Progress progress) const {
-    const Component& component = model_.component(l_);
-    const double spread = std::sqrt(factor_gram(model_, {l_, l_ + 1})[0][0] / model_.row_weight());
-    return {component.a, component.b, spread, model_.estimate().beta, model_.estimate().dispersion,
-            progress};
-  }
-
-  Model& model_;
-  Index l_;
-  const PathSettings& settings_;
-  double share_;  // of the data; the loss is a sum, so lambda scales with it
-  Component start_;
-  AdaptiveElasticNet penalty_;
-  AdaptiveElasticNet::Entry steepest_;
-  PathPoint null_;
-};
+// While each step adds this share of the gain, the next is unlikely to be chosen. A rough path then
+// takes one iteration, which is enough to start the one after it.
+constexpr double steep_gain = 0.05;
 
 std::vector<double> grid(const PathSettings& settings, double lambda_max) {
   if (!settings.lambdas.empty()) return settings.lambdas;
@@ -130,68 +27,149 @@ std::vector<double> grid(const PathSettings& settings, double lambda_max) {
   return lambdas;
 }
 
-}  // namespace
-
-Path tune(Models& models, Index l, const PathSettings& settings) {
-  const Runtime& runtime = models[0].problem().runtime();
-  const Index count = length(models), folds = count - 1;
-  std::vector<std::optional<Walker>> walkers(count);
-  Vector shares(folds);
-  runtime.for_each(count, Runtime::heavy, [&](Index f) {
-    walkers[f].emplace(models[f], l, settings,
-                       models[f].observed_weight() / models[0].observed_weight());
-    if (f > 0) shares[f - 1] = models[f].held_out_weight();
-  });
-  const double held_out_weight = std::accumulate(shares.begin(), shares.end(), 0.0);
-  for (double& share : shares) share /= held_out_weight;
-  Walker& whole = *walkers[0];
-
-  Path path;
-  path.lambda_max = whole.lambda_max();
-  const std::vector<double> lambdas = grid(settings, path.lambda_max);
-  Control control = settings.control;
-  control.searching = folds > 0;
-  if (settings.rough && !settings.mm)
-    control.max_iterations = std::min(control.max_iterations, rough_iterations);
-  const double least_relative_gain = settings.rough ? least_rough_gain : least_gain;
-  double first_loss = 0, best_loss = infinity;
-  for (Index t = 0, last_gain = 0; t < length(lambdas); ++t) {
-    // The last check at this lambda also picks the working set for the next.
-    control.lookahead = t + 1 < length(lambdas) ? std::max(0.5, lambdas[t + 1] / lambdas[t]) : 1;
-    Vector losses(folds);
-    runtime.for_each(count, Runtime::heavy, [&](Index f) {
-      walkers[f]->advance(lambdas[t], control);
-      if (f > 0 && shares[f - 1] > 0)
-        losses[f - 1] = models[f].held_out_loss() / models[f].held_out_weight();
+// One task's way along the grid: all its models take each step, and their held-out losses say
+// whether to take another.
+class Search {
+ public:
+  explicit Search(const PathTask& task)
+      : models_(*task.models),
+        settings_(*task.settings),
+        runtime_(models_[0].problem().runtime()),
+        walkers_(models_.size()),
+        shares_(folds()),
+        control_(settings_.control) {
+    runtime_.for_each(length(models_), Runtime::heavy, [&](Index f) {
+      walkers_[f].emplace(models_[f], task.l, settings_,
+                          models_[f].observed_weight() / models_[0].observed_weight());
+      if (f > 0) shares_[f - 1] = models_[f].held_out_weight();
     });
-    const PathPoint& point = whole.points.back();
-    if (count_nonzero(point.a.value) > settings.max_predictors ||
-        count_nonzero(point.b) > settings.max_outcomes) {
-      break;
-    }
-    path.lambdas.push_back(lambdas[t]);
-    path.losses.push_back(losses);
-    if (folds == 0) continue;
-    const double loss = pooled_loss(losses, shares);
-    if (t == 0) first_loss = best_loss = loss;
-    const bool gains = loss < best_loss - least_relative_gain * (first_loss - best_loss);
-    if (gains || whole.is_zero()) last_gain = t;
-    if (t >= last_gain + 2 && patience * lambdas[t] <= lambdas[last_gain]) break;
-    best_loss = std::min(best_loss, loss);
+    const double held_out_weight = std::accumulate(shares_.begin(), shares_.end(), 0.0);
+    for (double& share : shares_) share /= held_out_weight;
+    control_.searching = folds() > 0;
   }
 
-  const Index steps = length(path.lambdas);
-  path.chosen =
-      folds > 0 && steps > 0 ? select_step(path.losses, shares, settings.selection) : steps - 1;
-  runtime.for_each(count, Runtime::heavy, [&](Index f) {
-    walkers[f]->go_back(path.chosen);
-    if (f == 0 && control.searching && !settings.rough && steps > 0)
-      whole.polish(path.chosen, path.lambdas[path.chosen]);
-  });
-  path.points = std::move(whole.points);
-  path.points.resize(steps);
-  if (steps > 0) path.progress = path.points[path.chosen].progress;
-  return path;
+  auto& walkers() { return walkers_; }
+  Path take_path() { return std::move(path_); }
+
+  // Once the walkers have their steepest entries.
+  void begin() {
+    path_.lambda_max = walkers_[0]->lambda_max();
+    lambdas_ = grid(settings_, path_.lambda_max);
+    launch_step();
+  }
+
+  // Goes on until it ends, or waits for X.
+  Waiting resume() {
+    while (!solves_.empty()) {
+      if (Waiting waiting = resume_all(runtime_, solves_); !waiting.empty()) return waiting;
+      solves_.clear();
+      if (is_polishing_) {
+        end();
+      } else if (keep_step() && length(path_.lambdas) < length(lambdas_)) {
+        launch_step();
+      } else {
+        choose();
+      }
+    }
+    return {};
+  }
+
+ private:
+  Index folds() const { return length(models_) - 1; }
+
+  void launch_step() {
+    const Index t = length(path_.lambdas);
+    // The last check at this lambda also picks the working set for the next.
+    control_.lookahead =
+        t + 1 < length(lambdas_) ? std::max(0.5, lambdas_[t + 1] / lambdas_[t]) : 1;
+    if (settings_.rough && !settings_.mm)
+      control_.max_iterations =
+          std::min(settings_.control.max_iterations, is_steep_ ? 1 : rough_iterations);
+    losses_.assign(folds(), 0);
+    for (Index f = 0; f < length(models_); ++f) {
+      solves_.push_back(walkers_[f]->advance(lambdas_[t], control_, [this, f] {
+        if (f > 0 && shares_[f - 1] > 0)
+          losses_[f - 1] = models_[f].held_out_loss() / models_[f].held_out_weight();
+      }));
+    }
+  }
+
+  // Returns whether to go on.
+  bool keep_step() {
+    const Index t = length(path_.lambdas);
+    const PathPoint& point = walkers_[0]->points.back();
+    if (count_nonzero(point.a.value) > settings_.max_predictors ||
+        count_nonzero(point.b) > settings_.max_outcomes)
+      return false;
+    path_.lambdas.push_back(lambdas_[t]);
+    path_.losses.push_back(losses_);
+    if (folds() == 0) return true;
+    const double loss = pooled_loss(losses_, shares_);
+    if (t == 0) first_loss_ = best_loss_ = loss;
+    const double least = settings_.rough ? least_rough_gain : least_gain;
+    if (loss < best_loss_ - least * (first_loss_ - best_loss_) || walkers_[0]->is_zero())
+      last_gain_ = t;
+    is_steep_ = best_loss_ - loss > steep_gain * (first_loss_ - loss) && loss < best_loss_;
+    best_loss_ = std::min(best_loss_, loss);
+    return t < last_gain_ + 2 || patience * lambdas_[t] > lambdas_[last_gain_];
+  }
+
+  void choose() {
+    const Index steps = length(path_.lambdas);
+    path_.chosen = folds() > 0 && steps > 0
+                       ? select_step(path_.losses, shares_, settings_.selection)
+                       : steps - 1;
+    runtime_.for_each(length(models_), Runtime::heavy,
+                      [&](Index f) { walkers_[f]->go_back(path_.chosen); });
+    is_polishing_ = control_.searching && !settings_.rough && steps > 0;
+    if (!is_polishing_) return end();
+    solves_.push_back(walkers_[0]->polish(path_.chosen, path_.lambdas[path_.chosen]));
+  }
+
+  void end() {
+    path_.points = std::move(walkers_[0]->points);
+    path_.points.resize(path_.lambdas.size());
+    if (path_.chosen >= 0) path_.progress = path_.points[path_.chosen].progress;
+  }
+
+  Models& models_;
+  const PathSettings& settings_;
+  const Runtime& runtime_;
+  std::vector<std::optional<Walker>> walkers_;
+  Path path_;
+  Vector shares_, losses_;
+  Control control_;
+  std::vector<double> lambdas_;
+  std::vector<Sequence> solves_;
+  double first_loss_ = 0, best_loss_ = infinity;
+  Index last_gain_ = 0;
+  bool is_polishing_ = false, is_steep_ = false;
+};
+
+}  // namespace
+
+std::vector<Path> tune(const std::vector<PathTask>& tasks) {
+  const Runtime& runtime = (*tasks.at(0).models)[0].problem().runtime();
+  std::vector<std::optional<Search>> searches(tasks.size());
+  runtime.for_each(length(tasks), Runtime::heavy, [&](Index s) { searches[s].emplace(tasks[s]); });
+  std::vector<Walker*> walkers;
+  for (auto& search : searches) {
+    for (auto& walker : search->walkers()) walkers.push_back(&*walker);
+  }
+  Walker::find_steepest_entries(walkers);
+  for (auto& search : searches) search->begin();
+  for (;;) {
+    std::vector<Waiting> each(tasks.size());
+    runtime.for_each(length(tasks), Runtime::heavy,
+                     [&](Index s) { each[s] = searches[s]->resume(); });
+    Waiting waiting;
+    for (const Waiting& own : each) waiting.insert(waiting.end(), own.begin(), own.end());
+    if (waiting.empty()) break;
+    serve(waiting);
+  }
+  std::vector<Path> paths;
+  for (auto& search : searches) paths.push_back(search->take_path());
+  return paths;
 }
 
 }  // namespace gofar

@@ -43,6 +43,13 @@ struct Path {
 
 // Component l of each model holds its start on entry, and the chosen fit on return. Without folds,
 // the last lambda is the chosen one.
-Path tune(Models& models, Index l, const PathSettings& settings);
+struct PathTask {
+  Models* models;
+  Index l;
+  const PathSettings* settings;
+};
+
+// Any number at once, which share their passes over X.
+std::vector<Path> tune(const std::vector<PathTask>& tasks);
 
 }  // namespace gofar

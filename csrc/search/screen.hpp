@@ -1,28 +1,55 @@
-// Where to look for the next component, from one product X' R.
+// Where to look for the next component, from the leaders of X' R.
 #pragma once
 
+#include "design/leaders.hpp"
 #include "model/model.hpp"
 
 namespace gofar {
 
-// Two guesses at b. A component that one misses, the other tends to find.
-struct Directions {
-  Vector broad;  // the leading singular vector of the best predictors' scores
-  Vector sharp;  // the outcome of the single largest score
+// A guess at b. On a wide X it comes with predictors to start on.
+struct Lead {
+  Vector b;
+  std::shared_ptr<const Shortlist> shortlist{};
 };
 
-// Screens one model, again and again as it grows.
+// Two guesses. A component that one misses, the other tends to find.
+struct Directions {
+  Lead broad;  // the leading singular vector of the best predictors' scores
+  Lead sharp;  // the outcome of the single largest score
+};
+
+// Screens one model, again and again as it grows. It keeps each outcome's leading predictors for as
+// long as that outcome's fit stays much the same.
 class Screen {
  public:
-  // An outcome that loads on no component keeps its null fit, and so its scores. If `remember` is
-  // set those are kept, in single precision since they only rank the predictors.
-  explicit Screen(bool remember = false) : remember_(remember) {}
+  // The model must have no components yet.
+  explicit Screen(const Model& model);
 
-  Directions operator()(const Model& model);
+  // Screens models[f] with screens[f], for each f of `which`, in one pass. The others get no leads.
+  static std::vector<Directions> run(std::vector<Screen>& screens, const Models& models,
+                                     Range which);
 
  private:
-  bool remember_;
-  std::vector<std::vector<float>> null_scores_;  // [outcome][predictor]
+  struct Scores {
+    Leaders leaders;         // with their scores in standard errors
+    double gain = infinity;  // of the outcome's fit over its null one, when they were formed
+  };
+  struct Outcome {
+    double null_loss;
+    Scores null{}, latest{};
+    const Scores* current = nullptr;
+  };
+
+  // Points each outcome at scores that still hold. Returns those for which new ones are needed.
+  Indices recall(const Model& model);
+  Scores& slot(const Model& model, Index k);
+  double gain(const Model& model, Index k) const;
+  // The predictors whose sums of weight(k, score) over the outcomes are largest in size.
+  template <class Weight>
+  Indices best_by(const Model& model, Index count, Weight weight) const;
+  Directions directions(const Model& model, const Indices& best) const;
+
+  std::vector<Outcome> outcomes_;
 };
 
 }  // namespace gofar

@@ -2,43 +2,68 @@
 
 #include "model/rotation.hpp"
 #include "penalty/ridge.hpp"
-#include "search/screen.hpp"
+#include "steps/together.hpp"
 
 namespace gofar {
 namespace {
 
-Range append(Model& model, const Vector& b, bool dense = false) {
-  Component seed = model.zero_component();
-  seed.b = b;
-  seed.dense = dense;
-  if (dense) seed.a = seed.a.dense(model.problem().predictors());
-  model.append(std::move(seed));
-  return {model.rank() - 1, model.rank()};
+Ridge ridge_penalty(const Problem& problem, double ridge) {
+  return {ridge * squared_norm(problem.design->spread()), problem};
 }
 
 }  // namespace
 
-void start_from_direction(Model& model, const Vector& b, bool dense, const ScoreRule& rule,
-                          const Control& control) {
-  solve_newton(model, append(model, b, dense), ScorePenalty(rule, model.problem()), control);
+Range append_seed(Model& model, const Lead& lead, bool dense) {
+  Component seed = model.zero_component();
+  seed.b = lead.b;
+  seed.dense = dense;
+  if (dense) {
+    seed.a = seed.a.dense(model.problem().predictors());
+  } else {
+    seed.shortlist = lead.shortlist;
+  }
+  model.append(std::move(seed));
+  return {model.rank() - 1, model.rank()};
 }
 
-Progress start_reduced_rank(Model& model, Index first, Index count, double ridge,
-                            const Control& control) {
-  const Problem& problem = model.problem();
-  const Ridge penalty(ridge * squared_norm(problem.design->spread()), problem);
+void start_reduced_rank(Models& models, std::vector<Screen>& screens, Index first, Index count,
+                        double ridge, const Control& control) {
+  const Ridge penalty = ridge_penalty(models[0].problem(), ridge);
   Control rough = control;
   rough.max_iterations = 3;
-  Screen screen;
   for (Index added = 0; added < count; ++added) {
-    solve_newton(model, append(model, screen(model).broad), penalty, rough);
+    const std::vector<Directions> found = Screen::run(screens, models, {0, length(screens)});
+    std::vector<Sequence> solves;
+    for (Index f = 0; f < length(screens); ++f) {
+      solves.push_back(once([&, f] {
+        return std::make_unique<Newton>(models[f], append_seed(models[f], {found[f].broad.b}),
+                                        penalty, rough);
+      }));
+    }
+    run_together(models[0].problem().runtime(), std::move(solves));
   }
-  const Range all{first, model.rank()};
-  if (all.size() == 0) return {};
-  penalty.balance(model, all);
-  const Progress progress = solve_newton(model, all, penalty, control);
-  orthogonalise(model, all, Orthogonal::factors);
-  return progress;
+  fit_reduced_rank(models, length(screens), first, ridge, control);
+}
+
+Progress fit_reduced_rank(Models& models, Index learners, Index first, double ridge,
+                          const Control& control) {
+  const Ridge penalty = ridge_penalty(models[0].problem(), ridge);
+  const Range all{first, models[0].rank()};
+  Progress whole;
+  std::vector<Sequence> solves;
+  for (Index f = 0; f < learners && all.size() > 0; ++f) {
+    solves.push_back(once(
+        [&, f] {
+          penalty.balance(models[f], all);
+          return std::make_unique<Newton>(models[f], all, penalty, control);
+        },
+        [&, f](const Progress& progress) {
+          orthogonalise(models[f], all, Orthogonal::factors);
+          if (f == 0) whole = progress;
+        }));
+  }
+  run_together(models[0].problem().runtime(), std::move(solves));
+  return whole;
 }
 
 void start_from_coefficients(Model& model, const std::vector<SparseVector>& coefficients,

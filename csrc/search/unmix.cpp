@@ -86,8 +86,7 @@ bool shear(Model& model, Index i, Index j) {
   };
   const double zii = inner(one, one), zij = inner(one, other), zjj = inner(other, other);
   const double bii = squared_norm(b.added), bjj = squared_norm(b.kept);
-  const double bij =
-      problem.kernels().float64.dot(b.kept.data(), 0, b.added.data(), length(b.kept));
+  const double bij = problem.kernels().dot(b.kept.data(), 0, b.added.data(), length(b.kept));
   const double largest_size =
       std::max(std::sqrt(zii * raw_ii) + std::sqrt(zjj * raw_jj),
                most_cancelling * sheared_norm(zii * raw_ii, zij * raw_ij, zjj * raw_jj, 1));

@@ -2,29 +2,21 @@
 #include "simd/kernels.hpp"
 
 #include "family/registry.hpp"
+#include "simd/bytes.hpp"
+#include "simd/panels.hpp"
+#include "simd/products.hpp"
 
 namespace gofar {
 namespace {
 
-template <class T>
-double dot(const T* x, double centre, const double* r, Index n) {
+double dot(const double* x, double centre, const double* r, Index n) {
   return sum_packs(
       n, [=](Index i, auto width) { return (load(x + i, width) - centre) * load(r + i, width); });
 }
 
-template <class T>
-void dot4(const T* const* x, const double* centre, const double* r, Index n, double* out) {
-  Pack sums[4] = {};
-  for_packs(0, n, [&](Index i, auto width) {
-    const Pack residual = load(r + i, width);
-#pragma GCC unroll 4
-    for (int c = 0; c < 4; ++c) sums[c] += (load(x[c] + i, width) - centre[c]) * residual;
-  });
-  for (int c = 0; c < 4; ++c) out[c] = total(sums[c]);
-}
-
-template <class T>
-Moments moments(const T* x, double centre, const double* h, Index n) {
+template <class T, class Pointer>
+Moments moments(Pointer values, double centre, const double* h, Index n) {
+  const T* x = static_cast<const T*>(values);
   Pack first{};
   const double second = sum_packs(n, [&](Index i, auto width) {
     const Pack value = load(x + i, width) - centre, weighted = value * load(h + i, width);
@@ -34,55 +26,71 @@ Moments moments(const T* x, double centre, const double* h, Index n) {
   return {total(first), second};
 }
 
-template <class T>
-void add(const T* x, double centre, double scale, const double* h, double* out, Index n) {
+void add(const double* x, double centre, double scale, const double* h, double* out, Index n) {
   for_packs(0, n, [=](Index i, auto width) {
     const Pack factor = h ? scale * load(h + i, width) : splat(scale);
     store(out + i, load(out + i, width) + factor * (load(x + i, width) - centre), width);
   });
 }
 
-template <class T>
-void add_columns(const T* const* x, const double* centre, const double* scale, double* out,
-                 Index n) {
-  // Local copies, which the stores below cannot alias.
-  const T* column[8];
-  double centres[8], scales[8];
-  for (int c = 0; c < 8; ++c) column[c] = x[c], centres[c] = centre[c], scales[c] = scale[c];
-  for_packs(0, n, [&](Index i, auto width) {
-    Pack sums[2] = {load(out + i, width), Pack{}};
-#pragma GCC unroll 8
-    for (int c = 0; c < 8; ++c)
-      sums[c % 2] += scales[c] * (load(column[c] + i, width) - centres[c]);
-    store(out + i, sums[0] + sums[1], width);
+double sum(const double* x, Index n) {
+  return sum_packs(n, [=](Index i, auto width) { return load(x + i, width); });
+}
+
+void multiply(const double* x, const double* y, double* out, Index n) {
+  for_packs(0, n, [=](Index i, auto width) {
+    store(out + i, load(x + i, width) * load(y + i, width), width);
   });
 }
 
 template <class T>
-void add_rows(const T* const* rows, const double* centre, const double* r, double* out, Index n) {
+void add_rows(const void* const* rows, const double* centre, const double* r, double* out,
+              Index n) {
   // Local copies, which the stores below cannot alias.
   const T* row[8];
   Pack weight[8];
-  for (int i = 0; i < 8; ++i) row[i] = rows[i], weight[i] = splat(r[i]);
+  for (int i = 0; i < 8; ++i) row[i] = static_cast<const T*>(rows[i]), weight[i] = splat(r[i]);
   for_packs(0, n, [&](Index j, auto width) {
     const Pack c = load(centre + j, width);
     Pack sums[2] = {load(out + j, width), Pack{}};
-#pragma GCC unroll 8
+    GOFAR_UNROLL
     for (int i = 0; i < 8; ++i) sums[i % 2] += weight[i] * (load(row[i] + j, width) - c);
     store(out + j, sums[0] + sums[1], width);
   });
 }
 
 template <class T>
-void centre_row(const T* row, const double* centre, double* out, Index n) {
-  for_packs(0, n, [=](Index j, auto width) {
-    store(out + j, load(row + j, width) - load(centre + j, width), width);
+void add_row_moments(const void* const* rows, const double* centre, const double* r, double* first,
+                     double* second, Index n) {
+  const T* row[8];
+  Pack weight[8];
+  for (int i = 0; i < 8; ++i) row[i] = static_cast<const T*>(rows[i]), weight[i] = splat(r[i]);
+  for_packs(0, n, [&](Index j, auto width) {
+    const Pack c = load(centre + j, width);
+    Pack sums = load(first + j, width), squares = load(second + j, width);
+    GOFAR_UNROLL
+    for (int i = 0; i < 8; ++i) {
+      const Pack value = load(row[i] + j, width) - c, weighted = weight[i] * value;
+      sums += weighted, squares += weighted * value;
+    }
+    store(first + j, sums, width), store(second + j, squares, width);
   });
 }
 
 template <class T>
-constexpr ColumnKernels<T> column_kernels() {
-  return {dot<T>, dot4<T>, moments<T>, add<T>, add_columns<T>, add_rows<T>, centre_row<T>};
+void centre_row(const void* row, const double* centre, double* out, Index n) {
+  for_packs(0, n, [=](Index j, auto width) {
+    store(out + j, load(static_cast<const T*>(row) + j, width) - load(centre + j, width), width);
+  });
+}
+
+template <class T>
+constexpr StoredKernels stored_kernels() {
+  constexpr bool centred = sizeof(T) > 1;
+  return {products<T, centred>,  mix<T, centred>, block_moments<T, centred>,
+          block_add<T, centred>, moments<T>,      column_to_single<T>,
+          row_to_single<T>,      add_rows<T>,     add_row_moments<T>,
+          centre_row<T>};
 }
 
 double weighted_dot(const double* x, const double* y, const double* h, Index n) {
@@ -97,10 +105,10 @@ void combine(const double* const* vectors, const double* scale, Index terms, Ind
   for (; i + 4 * lanes <= last; i += 4 * lanes) {
     Pack sums[4] = {};
     for (Index t = 0; t < terms; ++t) {
-#pragma GCC unroll 4
+      GOFAR_UNROLL
       for (int c = 0; c < 4; ++c) sums[c] += scale[t] * load(vectors[t] + i + c * lanes, Full{});
     }
-#pragma GCC unroll 4
+    GOFAR_UNROLL
     for (int c = 0; c < 4; ++c) store(out + i + c * lanes, sums[c], Full{});
   }
   for_packs(i, last, [=](Index rest, auto width) {
@@ -117,11 +125,22 @@ extern const Kernels GOFAR_TABLE;
 constexpr Kernels GOFAR_TABLE = {GOFAR_LEVEL,
                                  families,
                                  sizeof families / sizeof families[0],
-                                 column_kernels<double>(),
-                                 column_kernels<float>(),
-                                 column_kernels<std::int8_t>(),
-                                 column_kernels<std::uint8_t>(),
+                                 {stored_kernels<double>(), stored_kernels<float>(),
+                                  stored_kernels<std::int8_t>(), stored_kernels<std::uint8_t>()},
+                                 {gather<float>, scatter<float>},
+                                 {gather<double>, scatter<double>},
+                                 tile_product,
+                                 byte_product,
+                                 interleave_rows,
+                                 bits_used,
+                                 dot,
+                                 moments<double>,
+                                 add,
                                  weighted_dot,
-                                 combine};
+                                 sum,
+                                 multiply,
+                                 combine,
+                                 products<double, false>,
+                                 mix<double, false>};
 
 }  // namespace gofar

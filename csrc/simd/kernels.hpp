@@ -11,6 +11,7 @@ struct Entries {
   const double *y, *theta, *weight;
   Index size;
   double dispersion;
+  bool has_unit_weights = false;  // whether all are known to be 0 or 1
 };
 
 // Weighted sums over the observed entries, before any division by a scale parameter.
@@ -25,6 +26,7 @@ struct Family {
   const char* name;
   Dispersion dispersion;
   double curvature_bound;  // the paper's kappa; only a first guess where b'' is unbounded
+  bool is_sum_of_squares;  // whether the loss is the squared residual
   double (*link)(double mean);
   // The fused pass: stores each entry's weighted residual and curvature.
   Totals (*evaluate)(const Entries&, double* residual, double* curvature);
@@ -33,8 +35,9 @@ struct Family {
   // Those terms in y alone.
   double (*data_term)(const double* y, const double* weight, Index n);
   // Stores each entry's weighted misfit: half its deviance, or with a shape parameter its whole
-  // negative log-likelihood.
-  void (*misfit)(const Entries&, double* out);
+  // negative log-likelihood. Also its weight, which is 0 where it is missing.
+  void (*misfit)(const Entries&, double* out, double* weights);
+  double (*deviance)(const Entries&);
 
   bool divides_loss() const {
     return dispersion == Dispersion::scale || dispersion == Dispersion::excess;
@@ -45,37 +48,117 @@ struct Moments {
   double first = 0, second = 0;  // sum h x and sum h x^2
 };
 
-// Loops over stored values of type T. Each reads x as the double x - centre.
-template <class T>
-struct ColumnKernels {
-  double (*dot)(const T* x, double centre, const double* r, Index n);
-  // Four dot products in one pass over r.
-  void (*dot4)(const T* const* x, const double* centre, const double* r, Index n, double* out);
-  Moments (*moments)(const T* x, double centre, const double* h, Index n);
-  // out += scale * x, times h if that is given.
-  void (*add)(const T* x, double centre, double scale, const double* h, double* out, Index n);
-  // The same for eight columns in one pass over `out`, with no h.
-  void (*add_columns)(const T* const* x, const double* centre, const double* scale, double* out,
-                      Index n);
-  // For row-major storage: out[j] += sum of r[i] * (rows[i][j] - centre[j]) over eight rows.
-  void (*add_rows)(const T* const* rows, const double* centre, const double* r, double* out,
-                   Index n);
-  // out[j] = row[j] - centre[j].
-  void (*centre_row)(const T* row, const double* centre, double* out, Index n);
+// Coordinate descent takes so many columns in each pass over the rows.
+constexpr Index block_width = 4;
+
+struct BlockMoments {
+  double first[block_width];                // sum h x_c
+  double second[block_width][block_width];  // sum h x_c x_d, for c <= d
 };
+
+// Some columns, with a number to subtract from each.
+struct Operands {
+  const void* const* data;
+  const double* centre;
+  Index count;
+};
+
+// out[v * stride + c] += x_c' r_v, over rows [first, last).
+using Products = void (*)(Operands x, const double* const* r, Index vectors, Index first,
+                          Index last, double* out, Index stride);
+// out_v += sum over c of scale[v * stride + c] x_c, over rows [first, last).
+using Mix = void (*)(Operands x, const double* scale, Index stride, double* const* out,
+                     Index vectors, Index first, Index last);
+
+// What brings each column of a row to unit spread: (x - centre) * gain.
+struct RowUnits {
+  const double *centre, *gain;
+  const float *single_centre, *single_gain;
+};
+
+// How the values of X are stored.
+enum class Storage : std::uint8_t { float64, float32, int8, uint8 };
+
+// Loops over stored values, which are widened as they are read.
+struct StoredKernels {
+  // These four do not centre small integers, which cannot cancel much.
+  Products products;
+  Mix mix;
+  // They read `block_width` columns, whatever the count.
+  void (*block_moments)(Operands x, const double* h, Index n, BlockMoments& out);
+  // out += h times the sum of scale[c] x_c.
+  void (*block_add)(Operands x, const double* scale, const double* h, double* out, Index n);
+
+  Moments (*moments)(const void* x, double centre, const double* h, Index n);
+  // out = (x - centre) * gain.
+  void (*column_to_single)(const void* x, double centre, double gain, float* out, Index n);
+  // The rest are for row-major storage.
+  void (*row_to_single)(const void* row, RowUnits units, float* out, Index n);
+  // out[j] += sum of r[i] * (rows[i][j] - centre[j]) over eight rows.
+  void (*add_rows)(const void* const* rows, const double* centre, const double* r, double* out,
+                   Index n);
+  // Likewise, and the same of the squares.
+  void (*add_row_moments)(const void* const* rows, const double* centre, const double* r,
+                          double* first, double* second, Index n);
+  // out[j] = row[j] - centre[j].
+  void (*centre_row)(const void* row, const double* centre, double* out, Index n);
+};
+
+// Loops over the rows of a panel: a row-major matrix whose width is whole cache lines.
+template <class Real>
+struct PanelKernels {
+  // out += sum of x[s] * rows[s].
+  void (*gather)(Real* const* rows, const Real* x, Index count, Index width, Real* out);
+  // rows[s] += x[s] * in.
+  void (*scatter)(Real* const* rows, const Real* x, Index count, Index width, const Real* in);
+};
+
+// A matrix in single precision, with any strides. Its rows are a multiple of 8.
+struct Tile {
+  const float* data;
+  Index rows, columns, row_stride, column_stride;
+};
+
+// Whole numbers from 0 to 3, in cells of four rows. Its columns are a multiple of 8.
+struct ByteTile {
+  const std::uint8_t* data;
+  Index cells, columns, cell_stride, column_stride;
+};
+constexpr std::uint8_t byte_tile_bits = 3;
+
+// out += tile' * panel, both of this width. The panel's cells hold four digits from -127 to 127.
+using ByteProduct = void (*)(ByteTile tile, const std::int32_t* panel, Index width, float* out);
 
 struct Kernels {
   const char* level;
   const Family* families;
   Index family_count;
-  ColumnKernels<double> float64;
-  ColumnKernels<float> float32;
-  ColumnKernels<std::int8_t> int8;
-  ColumnKernels<std::uint8_t> uint8;
+  StoredKernels stored[4];  // by Storage
+  PanelKernels<float> single_panel;
+  PanelKernels<double> double_panel;
+  // out += tile * panel, both of this width.
+  void (*tile_product)(Tile tile, const float* panel, Index width, float* out);
+  ByteProduct byte_product;  // null at a level that has no such instruction
+  // Makes cells of four rows.
+  void (*interleave_rows)(const std::uint8_t* const* rows, std::uint8_t* out, Index n);
+  // Those that are set in any of these bytes.
+  std::uint8_t (*bits_used)(const void* bytes, Index n);
+
+  // Loops over vectors. Each reads x as x - centre.
+  double (*dot)(const double* x, double centre, const double* r, Index n);
+  Moments (*moments)(const double* x, double centre, const double* h, Index n);
+  // out += scale * x, times h if that is given.
+  void (*add)(const double* x, double centre, double scale, const double* h, double* out, Index n);
   double (*weighted_dot)(const double* x, const double* y, const double* h, Index n);
+  double (*sum)(const double* x, Index n);
+  // out = x * y.
+  void (*multiply)(const double* x, const double* y, double* out, Index n);
   // out[i] = sum over terms of scale[t] * vectors[t][i], for i in [first, last).
   void (*combine)(const double* const* vectors, const double* scale, Index terms, Index first,
                   Index last, double* out);
+  // For vectors of doubles, with no centres.
+  Products products;
+  Mix mix;
 };
 
 }  // namespace gofar

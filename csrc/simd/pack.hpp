@@ -15,7 +15,14 @@
 namespace gofar {
 namespace {
 
+#define GOFAR_UNROLL _Pragma("GCC unroll 8")
+
 constexpr int lanes = GOFAR_LANES;
+#if GOFAR_LANES == 8 || defined(__aarch64__)
+constexpr bool has_32_registers = true;
+#else
+constexpr bool has_32_registers = false;
+#endif
 
 #if GOFAR_LANES == 1
 using Pack = double;
@@ -114,13 +121,29 @@ GOFAR_INLINE void for_packs(Index first, Index last, Body body) {
   if (i < last) body(i, static_cast<int>(last - i));
 }
 
+GOFAR_INLINE Index least(Index a, Index b) { return a < b ? a : b; }
+
+template <int N>
+struct Count {
+  static constexpr int value = N;
+};
+
+// Calls body(Count<count>), for a count from 1 to N.
+template <int N, class Body>
+GOFAR_INLINE void with_count(Index count, Body body) {
+  if constexpr (N > 1) {
+    if (count < N) return with_count<N - 1>(count, body);
+  }
+  body(Count<N>{});
+}
+
 // Sums term(i, width) over [0, n), in four chains that hide the latency of an addition.
 template <class Term>
 GOFAR_INLINE double sum_packs(Index n, Term term) {
   Pack sums[4] = {};
   Index i = 0;
   for (; i + 4 * lanes <= n; i += 4 * lanes) {
-#pragma GCC unroll 4
+    GOFAR_UNROLL
     for (int chain = 0; chain < 4; ++chain) sums[chain] += term(i + chain * lanes, Full{});
   }
   for_packs(i, n, [&](Index rest, auto width) { sums[0] += term(rest, width); });

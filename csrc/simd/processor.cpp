@@ -18,7 +18,8 @@ Processor this_processor() {
   __asm__("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
   if (!__get_cpuid_count(7, 0, &a, &b, &c, &d)) return found;
   found.avx2 = has(saved, ymm_state) && has(b, bit_AVX2);
-  found.avx512 = found.avx2 && has(saved, zmm_state) && has(b, bit_AVX512F | bit_AVX512DQ);
+  found.avx512 =
+      found.avx2 && has(saved, zmm_state) && has(b, bit_AVX512F | bit_AVX512DQ | bit_AVX512BW);
 #endif
   return found;
 }

@@ -1,41 +1,83 @@
 #include "steps/collapse.hpp"
 
-#include <numeric>
-
 namespace gofar {
 
-Collapsed collapse(const Model& model, const Component& component, double* r, double* h) {
+void Collapse::form(const Model& model, const Indices& components, bool coupled) {
+  model_ = &model, components_ = components;
   const Problem& problem = model.problem();
-  const Indices outcomes = loaded_outcomes(component);
-  const Index n = problem.rows(), terms = length(outcomes);
-  std::vector<const double*> columns(2 * terms);
-  std::vector<double> scales(2 * terms);
-  Collapsed sums;
-  for (Index t = 0; t < terms; ++t) {
-    const Index k = outcomes[t];
-    columns[t] = model.residual()[k];
-    columns[terms + t] = model.curvature()[k];
-    scales[t] = component.b[k] * model.precision(k);
-    scales[terms + t] = component.b[k] * scales[t];
-    sums.curvature_sum += scales[terms + t] * model.totals(k).curvature;
+  const Index n = problem.rows(), count = length(components);
+  const auto b = [&](Index c, Index k) { return model.component(components[c]).b[k]; };
+  Indices outcomes;
+  Vectors residuals, curvatures;
+  for (Index k = 0; k < problem.outcomes(); ++k) {
+    const auto loads = [&](Index l) { return model.component(l).b[k] != 0; };
+    if (std::none_of(components.begin(), components.end(), loads)) continue;
+    outcomes.push_back(k);
+    residuals.push_back(model.residual()[k]);
+    curvatures.push_back(model.curvature()[k]);
   }
+  const Index terms = length(outcomes);
+  std::vector<double> scales;
+  for (Index c = 0; c < count; ++c) {
+    for (Index k : outcomes) scales.push_back(b(c, k) * model.precision(k));
+  }
+  Index width = count;
+  pair_column_.assign(count * count, -1);
+  curvature_sums_.assign(count, 0);
+  std::vector<double> pair(terms);
+  for (Index c = 0; c < count; ++c) {
+    for (Index t = 0; t < terms; ++t)
+      curvature_sums_[c] +=
+          scales[c * terms + t] * b(c, outcomes[t]) * model.totals(outcomes[t]).curvature;
+    for (Index d = c; d < (coupled ? count : c + 1); ++d) {
+      for (Index t = 0; t < terms; ++t) pair[t] = scales[c * terms + t] * b(d, outcomes[t]);
+      if (d > c && !any_nonzero(pair)) continue;
+      scales.insert(scales.end(), pair.begin(), pair.end());
+      pair_column_[c * count + d] = width++;
+    }
+  }
+  if (columns_.columns() < width || columns_.rows() != n) columns_ = Matrix::unset(n, width);
+  std::vector<double*> out(width);
+  for (Index v = 0; v < width; ++v) out[v] = columns_[v];
   const Kernels& kernels = problem.kernels();
-  problem.runtime().for_blocks(n, 512, 4 * terms, [&](Range rows) {
-    kernels.combine(columns.data(), scales.data(), terms, rows.first, rows.last, r);
-    kernels.combine(columns.data() + terms, scales.data() + terms, terms, rows.first, rows.last, h);
-  });
-  sums.residual_sum = std::reduce(r, r + n);
-  sums.score_variance =
-      std::max(sums.curvature_sum, kernels.weighted_dot(r, r, model.inverse_row_weights(), n));
+  problem.runtime().for_blocks(
+      n, width > 12 ? 384 : 1536, terms * (4 + width) / 2, [&](Range rows) {
+        for (double* column : out) std::fill(column + rows.first, column + rows.last, 0.0);
+        kernels.mix(operands(residuals, terms), scales.data(), terms, out.data(), count, rows.first,
+                    rows.last);
+        kernels.mix(operands(curvatures, terms), scales.data() + count * terms, terms,
+                    out.data() + count, width - count, rows.first, rows.last);
+      });
+}
+
+Collapsed Collapse::operator[](Index c) {
+  const Problem& problem = model_->problem();
+  const Kernels& kernels = problem.kernels();
+  const Index n = problem.rows();
+  Collapsed sums{columns_[c], columns_[pair_column_[c * (length(components_) + 1)]]};
+  sums.curvature_sum = curvature_sums_[c];
+  sums.residual_sum = kernels.sum(sums.r, n);
+  sums.score_variance = std::max(
+      sums.curvature_sum, kernels.weighted_dot(sums.r, sums.r, model_->inverse_row_weights(), n));
   if (problem.intercept && sums.curvature_sum > 0) {
-    sums.factor_mean = kernels.float64.dot(component.z.data(), 0, h, n) / sums.curvature_sum;
+    const double* z = model_->component(components_[c]).z.data();
+    sums.factor_mean = kernels.dot(z, 0, sums.h, n) / sums.curvature_sum;
   }
   return sums;
 }
 
+void Collapse::move(Index c, const double* change, double shift) {
+  const Problem& problem = model_->problem();
+  const Index count = length(components_);
+  for (Index d = c + 1; d < count; ++d) {
+    if (const Index pair = pair_column_[c * count + d]; pair >= 0)
+      problem.kernels().add(change, -shift, -1, columns_[pair], columns_[d], problem.rows());
+  }
+}
+
 void tilt_residual(const Problem& problem, const Component& component, double tilt,
-                   const Collapsed& sums, const double* h, double* r) {
-  problem.kernels().float64.add(component.z.data(), sums.factor_mean, tilt, h, r, problem.rows());
+                   const Collapsed& sums) {
+  problem.kernels().add(component.z.data(), sums.factor_mean, tilt, sums.h, sums.r, problem.rows());
 }
 
 }  // namespace gofar

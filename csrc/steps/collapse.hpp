@@ -6,6 +6,8 @@
 namespace gofar {
 
 struct Collapsed {
+  // r = sum_k b_k residual_k / phi_k, and h = sum_k b_k^2 curvature_k / phi_k.
+  double *r, *h;
   double residual_sum = 0, curvature_sum = 0;
   // The variance of the score of a standardised predictor. It exceeds curvature_sum where outcomes
   // are over-dispersed, or share more than the predictors explain.
@@ -15,14 +17,32 @@ struct Collapsed {
   double excess_variance() const { return curvature_sum > 0 ? score_variance / curvature_sum : 1; }
 };
 
-// r = sum_k b_k residual_k / phi_k, and h = sum_k b_k^2 curvature_k / phi_k.
-Collapsed collapse(const Model& model, const Component& component, double* r, double* h);
+// Several components' regressions, from one pass over the residuals and curvatures.
+class Collapse {
+ public:
+  // With `coupled`, it also forms sum_k b_k b'_k curvature_k / phi_k for each pair that shares an
+  // outcome: how a move of one factor changes the other's r.
+  void form(const Model& model, const Indices& components, bool coupled);
+
+  // The regression of components[c], as it now stands.
+  Collapsed operator[](Index c);
+  // Gives the later components the r that they would have, to first order, if the factor of
+  // components[c] moved by change + shift.
+  void move(Index c, const double* change, double shift);
+
+ private:
+  const Model* model_ = nullptr;
+  Indices components_;
+  Indices pair_column_;  // [c * count + d] for c <= d, or -1
+  Vector curvature_sums_;
+  Matrix columns_;  // each r, then the pairs
+};
 
 // A penalty in standard errors shrinks a and b by different amounts, so the two steps would rescale
 // the component back and forth for ever. Under one, the u-step sets only the direction of a: this
 // adds `tilt` times h z to r, which cancels the penalty's pull on the scale. Where that pull is
 // wanted, the v-step applies it, as the component's `damping`.
 void tilt_residual(const Problem& problem, const Component& component, double tilt,
-                   const Collapsed& sums, const double* h, double* r);
+                   const Collapsed& sums);
 
 }  // namespace gofar

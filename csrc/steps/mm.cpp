@@ -1,7 +1,5 @@
 #include "steps/mm.hpp"
 
-#include <numeric>
-
 #include "steps/collapse.hpp"
 #include "steps/dispersion_step.hpp"
 #include "steps/line_search.hpp"
@@ -21,8 +19,7 @@ class Majoriser {
         component_(model.component(l)),
         penalty_(penalty),
         norms_(norms),
-        all_(problem_.outcomes()) {
-    std::iota(all_.begin(), all_.end(), 0);
+        all_(count_to(problem_.outcomes())) {
     // Every predictor moves at once, so the working set is all of them.
     model.rewrite([&](auto& all) { all[l].a = all[l].a.dense(problem_.predictors()); });
   }
@@ -39,10 +36,8 @@ class Majoriser {
   }
 
   double u_step(double bound) {
-    Matrix r(problem_.rows(), 1);
-    Vector h(problem_.rows());
-    collapse(model_, component_, r[0], h.data());
-    const Matrix product = problem_.design->cross(r);
+    collapse_.form(model_, {l_}, false);
+    const Matrix product = problem_.design->cross(Vectors{collapse_[0].r});
     const std::vector<double> gradient(product[0], product[0] + product.rows());
     const Indices outcomes = loaded_outcomes(component_);
     return descend(component_.a.value.data(), gradient, penalty_.on_predictors(component_),
@@ -89,7 +84,7 @@ class Majoriser {
  private:
   double score(const double* column, Index k) const {
     return model_.precision(k) *
-           problem_.kernels().float64.dot(column, 0, model_.residual()[k], problem_.rows());
+           problem_.kernels().dot(column, 0, model_.residual()[k], problem_.rows());
   }
 
   double objective(double& loss_size) const {
@@ -135,6 +130,7 @@ class Majoriser {
   const AdaptiveElasticNet& penalty_;
   SquaredNorms norms_;
   Indices all_;
+  Collapse collapse_;
 };
 
 }  // namespace
@@ -143,19 +139,22 @@ Progress solve_mm(Model& model, Index l, const AdaptiveElasticNet& penalty,
                   const SquaredNorms& norms, const Control& control) {
   const double enough = step_tightening * control.smallest_step(model);
   Majoriser steps(model, l, penalty, norms);
-  for (Index iteration = 1; iteration <= control.max_iterations; ++iteration) {
+  Progress progress{0, false};
+  while (!progress.converged && progress.iterations < control.max_iterations) {
+    ++progress.iterations;
     const double bound = steps.curvature_bound();
     double size = steps.u_step(bound);
     if (!model.component(l).is_zero()) size += steps.v_step(bound);
     if (model.component(l).is_zero()) {
       model.replace(l, model.zero_component());
-      return {iteration, fit_controls(model, control).converged};
+      return {progress.iterations, fit_controls(model, control).converged};
     }
     size += steps.beta_step(bound);
     if (control.fit_dispersion) size += dispersion_step(model, enough);
-    if (size <= enough) return {iteration, true};
+    progress.converged = size <= enough;
   }
-  return {control.max_iterations, false};
+  model.rewrite([&](auto& all) { all[l].a = all[l].a.nonzeros(); });
+  return progress;
 }
 
 }  // namespace gofar

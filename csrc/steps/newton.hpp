@@ -1,7 +1,8 @@
 // The fast solver: the paper's block updates, with local curvature and backtracking.
 #pragma once
 
-#include "penalty/penalty.hpp"
+#include "steps/predictor_step.hpp"
+#include "steps/working_set.hpp"
 
 namespace gofar {
 
@@ -14,6 +15,9 @@ struct Control {
   // A search need only rank its candidates. It stops far sooner than `tolerance` asks; on a path,
   // as soon as its steps are small beside its first.
   bool searching = false;
+  // It also stops at a step of this size for each coefficient. At 1, each moves by about its
+  // standard error.
+  double slack = 0;
   // Components that overlap can go on turning into each other while C hardly changes. With this
   // set, steps that have stopped shrinking count as converged once they are small beside the noise.
   bool accept_drift = false;
@@ -41,8 +45,39 @@ struct Progress {
 
 // Fits `components`, beta and Phi, with the other components as an offset. A component may start
 // from its b alone. One that reaches zero stays there.
-Progress solve_newton(Model& model, Range components, const Penalty& penalty,
-                      const Control& control);
+//
+// It pauses whenever it needs X as a whole, so that many can share each pass: see steps/together.
+class Newton {
+ public:
+  Newton(Model& model, Range components, const Penalty& penalty, const Control& control);
+
+  // Goes on until it ends, or waits for one of the two below. Returns whether it has ended.
+  bool resume();
+  RidgeSystem* awaited_system() const { return system_; }
+  Check* awaited_check() { return check_ ? &*check_ : nullptr; }
+  const Progress& progress() const { return progress_; }
+
+ private:
+  enum class Stage { checking, beginning, stepping, ended };
+
+  const std::vector<BlockPenalty>& penalties(BlockPenalty (Penalty::*side)(const Component&) const);
+  bool any_alive();
+  Stage after_predictor_step();
+  Stage end(bool converged);
+
+  Model& model_;
+  Range components_;
+  const Penalty& penalty_;
+  Control control_;
+  PredictorStep predictor_step_;
+  std::vector<BlockPenalty> blocks_;
+  Stage stage_;
+  Progress progress_;
+  double enough_, size_ = infinity, earlier_size_ = infinity;
+  Index unchecked_ = 0;
+  RidgeSystem* system_ = nullptr;
+  std::optional<Check> check_;
+};
 
 // Fits every a, under a standard normal prior, with the rest fixed. For X = I, these are rows'
 // scores.

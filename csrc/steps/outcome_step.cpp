@@ -3,202 +3,268 @@
 #include <numeric>
 
 #include "steps/line_search.hpp"
+#include "steps/outcome_problem.hpp"
+#include "steps/outcome_watch.hpp"
 
 namespace gofar {
 namespace {
 
-// One outcome's unknowns: first beta, then the loadings that are non-zero or about to be.
-class OutcomeProblem {
- public:
-  double step(Model& model, Index k, Range components, const std::vector<BlockPenalty>& penalties,
-              double negligible) {
-    gather(model, k, components, penalties);
-    if (loadings() == 0 && model.settled(k).controls <= negligible) return 0;
-    differentiate(model, k);
-    eliminate_controls();
-    const bool support_changes = solve_loadings(model.excess_variance(k), negligible);
-    const double size = solve_controls();
-    if (size <= negligible && !support_changes) {
-      if (loadings() == 0) model.settled(k).controls = size;
-      return size;
+// Outcomes whose sums are formed together. They share the products of the factors' pairs.
+constexpr Index group_size = 16;
+// With fewer entries than this, testing every outcome costs too little to avoid.
+constexpr Index watched_entries = Index{1} << 17;
+
+// A column, or the product of two.
+struct Term {
+  const double *one, *other = nullptr;
+};
+
+// [t * columns + c] is the sum over the rows of columns[c] times terms[t].
+std::vector<double> inner_products(const Problem& problem, const Vectors& columns,
+                                   const std::vector<Term>& terms) {
+  constexpr Index height = 512, width = 12, most_tasks = 32;
+  const Index n = problem.rows(), count = length(columns), size = count * length(terms);
+  const Index task_rows = round_up(std::max(2 * height, n / most_tasks), height);
+  std::vector<double> sums(size * ((n + task_rows - 1) / task_rows));
+  if (size == 0) return sums;
+  const Kernels& kernels = problem.kernels();
+  problem.runtime().for_blocks(n, task_rows, size, [&](Range task) {
+    alignas(64) double products[width][height + 8];
+    const double *left[group_size], *right[width];
+    for (Index i = task.first; i < task.last; i += height) {
+      const Index rows = std::min(height, task.last - i);
+      for (Index c = 0; c < count; ++c) left[c] = columns[c] + i;
+      for (Index first = 0; first < length(terms); first += width) {
+        const Index vectors = std::min(width, length(terms) - first);
+        for (Index v = 0; v < vectors; ++v) {
+          const Term& term = terms[first + v];
+          if (term.other) kernels.multiply(term.one + i, term.other + i, products[v], rows);
+          right[v] = term.other ? products[v] : term.one + i;
+        }
+        double* out = sums.data() + task.first / task_rows * size + first * count;
+        kernels.products(operands(left, count), right, vectors, 0, rows, out, count);
+      }
     }
-    return search_line(model, k, size, negligible);
+  });
+  for (Index s = size; s < length(sums); ++s) sums[s % size] += sums[s];
+  sums.resize(size);
+  return sums;
+}
+
+// What every group of one step shares.
+struct Step {
+  Model& model;
+  Range components;
+  const std::vector<BlockPenalty>& penalties;
+  double negligible;                  // for each outcome
+  std::vector<OutcomeWatch> watches;  // one a component, or none
+
+  const Problem& problem() const { return model.problem(); }
+  Index controls() const { return problem().controls.count; }
+  Index terms() const { return controls() + components.size(); }
+  const Component& component(Index m) const { return model.component(components.first + m); }
+
+  bool may_load(Index m, Index k) const {
+    return component(m).a.size() > 0 && !std::isinf(penalties[m].threshold(k, 1)) &&
+           (component(m).b[k] != 0 || watches.empty() || !watches[m].is_far(k, penalties[m]));
+  }
+
+  const double* column(Index t) const {
+    return t < controls() ? problem().controls[t] : component(t - controls()).z.data();
+  }
+  // For s <= t.
+  Term pair(Index s, Index t) const {
+    return s == 0 && problem().intercept ? Term{column(t)} : Term{column(s), column(t)};
+  }
+};
+
+class Group {
+ public:
+  // Sets the size of each outcome's step.
+  void take(Step& step, Chosen outcomes, double* sizes) {
+    step_ = &step, outcomes_ = outcomes;
+    problems_.resize(std::max(length(problems_), outcomes.count));
+    second_.resize(step.terms() * step.terms() * outcomes.count);
+    is_known_.assign(step.terms() * step.terms(), false);
+    gather();
+    differentiate();
+    Model& model = step.model;
+    Indices moving;
+    for (Index c : active_) {
+      OutcomeProblem& own = problems_[c];
+      const Index k = outcomes[c];
+      if (own.solve(model.excess_variance(k), step.negligible) || own.size > step.negligible) {
+        moving.push_back(c);
+      } else if (own.loadings() == 0) {
+        model.settled(k).controls = own.size;
+      }
+      sizes[c] = own.size;
+    }
+    search_lines(moving, sizes);
   }
 
  private:
-  struct Unknown {
-    const double* column;
-    Index place;  // among the controls, or among the components
-    const BlockPenalty* penalty;
-    Shrinkage shrinkage;
-    double start, change = 0, gradient = 0;
+  double& second(Index s, Index t, Index c) {
+    return second_[(s * step_->terms() + t) * outcomes_.count + c];
+  }
 
-    double at(double step) const { return start + (step > 0 ? step * change : 0); }
-  };
-
-  Index count() const { return length(unknowns_); }
-  Index loadings() const { return count() - controls_; }
-  // The upper triangle: i <= j.
-  double& hessian(Index i, Index j) { return hessian_[i * count() + j]; }
-
-  void gather(const Model& model, Index k, Range components,
-              const std::vector<BlockPenalty>& penalties) {
-    const Problem& problem = model.problem();
-    const ColumnKernels<double>& loops = problem.kernels().float64;
-    const double precision = model.precision(k);
-    controls_ = problem.controls.count;
-    unknowns_.clear();
-    for (Index c = 0; c < controls_; ++c) {
-      unknowns_.push_back({problem.controls[c], c, nullptr, {}, model.estimate().beta[k][c]});
-    }
-    for (Index l = components.first; l < components.last; ++l) {
-      const BlockPenalty& penalty = penalties[l - components.first];
-      const Component& component = model.component(l);
-      const double b = component.b[k];
-      if (component.a.size() == 0 || std::isinf(penalty.threshold(k, 1))) continue;
-      const double* z = component.z.data();
-      double information = 0;
-      if (penalty.in_standard_errors) {
-        const Moments sums = loops.moments(z, 0, model.curvature()[k], problem.rows());
-        const double explained =
-            problem.intercept ? sums.first * sums.first / model.totals(k).curvature : 0;
-        information = precision * std::max(0.0, sums.second - explained);
-      }
-      const double threshold = penalty.threshold(k, information * model.excess_variance(k));
-      if (b != 0 ||
-          precision * std::abs(loops.dot(z, 0, model.residual()[k], problem.rows())) > threshold) {
-        unknowns_.push_back({z, l, &penalty, {threshold}, b});
-      }
+  // Forms the sums of curvature times these pairs of terms, for these outcomes.
+  void form_pairs(const Indices& among, const Indices& pairs) {
+    const Index terms = step_->terms();
+    Vectors curvatures;
+    for (Index c : among) curvatures.push_back(step_->model.curvature()[outcomes_[c]]);
+    std::vector<Term> products;
+    for (Index pair : pairs) products.push_back(step_->pair(pair / terms, pair % terms));
+    const std::vector<double> sums = inner_products(step_->problem(), curvatures, products);
+    for (Index v = 0; v < length(pairs); ++v) {
+      for (Index s = 0; s < length(among); ++s)
+        second_[pairs[v] * outcomes_.count + among[s]] = sums[v * length(among) + s];
     }
   }
 
-  void differentiate(const Model& model, Index k) {
-    const Kernels& kernels = model.problem().kernels();
-    const Index n = model.problem().rows();
-    const double precision = model.precision(k);
-    const auto dots = [&](const double* with, Index first, auto store) {
-      for (Index j = first; j < count(); j += 4) {
-        const double *columns[4], centres[4] = {};
-        double out[4];
-        for (Index c = 0; c < 4; ++c) columns[c] = unknowns_[std::min(j + c, count() - 1)].column;
-        kernels.float64.dot4(columns, centres, with, n, out);
-        for (Index c = 0; c < std::min<Index>(4, count() - j); ++c)
-          store(j + c, precision * out[c]);
-      }
-    };
-    dots(model.residual()[k], 0, [&](Index j, double value) { unknowns_[j].gradient = value; });
-    hessian_.resize(count() * count());
-    for (Index i = 0; i < count(); ++i) {
-      model.problem().runtime().check();
-      const double *column = unknowns_[i].column, *h = model.curvature()[k];
-      if (count() - i > 3) {
-        weighted_.assign(n, 0);
-        kernels.float64.add(column, 0, 1, h, weighted_.data(), n);
-        dots(weighted_.data(), i, [&](Index j, double value) { hessian(i, j) = value; });
-      } else {
-        for (Index j = i; j < count(); ++j) {
-          hessian(i, j) = precision * kernels.weighted_dot(column, unknowns_[j].column, h, n);
+  void want(Index s, Index t, Indices& pairs) {
+    const Index pair = s * step_->terms() + t;
+    if (!is_known_[pair]) pairs.push_back(pair);
+    is_known_[pair] = true;
+  }
+
+  // Each outcome's unknowns and their gradients.
+  void gather() {
+    Step& step = *step_;
+    Model& model = step.model;
+    const Index controls = step.controls(), count = outcomes_.count;
+    const bool intercept = step.problem().intercept;
+    Vectors residuals;
+    for (Index c = 0; c < count; ++c) {
+      residuals.push_back(model.residual()[outcomes_[c]]);
+      if (intercept) second(0, 0, c) = model.totals(outcomes_[c]).curvature, is_known_[0] = true;
+    }
+    std::vector<Term> columns;
+    Indices pairs;
+    for (Index t = 0; t < step.terms(); ++t) {
+      columns.push_back({step.column(t)});
+      if (t < controls || !step.penalties[t - controls].in_standard_errors) continue;
+      want(t, t, pairs);
+      if (intercept) want(0, t, pairs);
+    }
+    const std::vector<double> gradients = inner_products(step.problem(), residuals, columns);
+    form_pairs(count_to(count), pairs);
+
+    active_.clear();
+    for (Index c = 0; c < count; ++c) {
+      const Index k = outcomes_[c];
+      const double precision = model.precision(k), excess_variance = model.excess_variance(k);
+      OutcomeProblem& own = problems_[c];
+      own.controls = controls;
+      own.unknowns.clear();
+      for (Index t = 0; t < controls; ++t)
+        own.unknowns.push_back(
+            {t, nullptr, {}, model.estimate().beta[k][t], precision * gradients[t * count + c]});
+      for (Index m = 0, t = controls; m < step.components.size(); ++m, ++t) {
+        const BlockPenalty& penalty = step.penalties[m];
+        if (step.component(m).a.size() == 0) continue;
+        double information = 0;
+        if (penalty.in_standard_errors) {
+          const double explained =
+              intercept ? second(0, t, c) * second(0, t, c) / second(0, 0, c) : 0;
+          information = precision * std::max(0.0, second(t, t, c) - explained);
         }
+        const double threshold = penalty.threshold(k, information * excess_variance);
+        const double b = step.component(m).b[k], gradient = precision * gradients[t * count + c];
+        if (!step.watches.empty()) step.watches[m].note(k, std::abs(gradient), information);
+        if (!std::isinf(threshold) && (b != 0 || std::abs(gradient) > threshold))
+          own.unknowns.push_back({t, &penalty, {threshold}, b, gradient});
       }
-      // Columns can be collinear on the rows where this outcome is observed.
-      hessian(i, i) = hessian(i, i) * (1 + 1e-10) + 1e-300;
+      if (own.loadings() > 0 || model.settled(k).controls > step.negligible) active_.push_back(c);
     }
   }
 
-  // Gaussian elimination, which leaves the loadings' problem with beta profiled out.
-  void eliminate_controls() {
-    for (Index c = 0; c < controls_; ++c) {
-      for (Index i = c + 1; i < count(); ++i) {
-        const double factor = hessian(c, i) / hessian(c, c);
-        unknowns_[i].gradient -= factor * unknowns_[c].gradient;
-        for (Index j = i; j < count(); ++j) hessian(i, j) -= factor * hessian(c, j);
+  void differentiate() {
+    Indices pairs;
+    for (Index c : active_) {
+      const auto& unknowns = problems_[c].unknowns;
+      for (Index i = 0; i < length(unknowns); ++i) {
+        for (Index j = i; j < length(unknowns); ++j)
+          want(unknowns[i].term, unknowns[j].term, pairs);
+      }
+    }
+    form_pairs(active_, pairs);
+    for (Index c : active_) {
+      OutcomeProblem& own = problems_[c];
+      const double precision = step_->model.precision(outcomes_[c]);
+      own.hessians.resize(own.count() * own.count());
+      for (Index i = 0; i < own.count(); ++i) {
+        for (Index j = i; j < own.count(); ++j)
+          own.hessian(i, j) = precision * second(own.unknowns[i].term, own.unknowns[j].term, c);
       }
     }
   }
 
-  // The gradient that is left of unknown i, after the changes to those from `first` on.
-  double remaining(Index i, Index first) {
-    double gradient = unknowns_[i].gradient;
-    for (Index j = first; j < count(); ++j) {
-      gradient -= hessian(std::min(i, j), std::max(i, j)) * unknowns_[j].change;
+  void set(Estimate& estimate, Index c, double length) const {
+    const Index k = outcomes_[c], controls = step_->controls();
+    for (const OutcomeProblem::Unknown& unknown : problems_[c].unknowns) {
+      (unknown.penalty ? estimate.components[step_->components.first + unknown.term - controls].b[k]
+                       : estimate.beta[k][unknown.term]) = unknown.at(length);
     }
-    return gradient;
   }
 
-  // Coordinate descent. Returns whether a loading enters or leaves.
-  bool solve_loadings(double excess_variance, double negligible) {
-    for (Index i = controls_; i < count(); ++i) {
-      Unknown& loading = unknowns_[i];
-      loading.shrinkage =
-          loading.penalty->shrinkage(loading.shrinkage.threshold, hessian(i, i), excess_variance);
-    }
-    for (int sweep = 0; sweep < 100; ++sweep) {
-      double moved = 0;
-      for (Index i = controls_; i < count(); ++i) {
-        Unknown& loading = unknowns_[i];
-        const double now = loading.start + loading.change, curvature = hessian(i, i);
-        const double next =
-            loading.shrinkage.minimise(remaining(i, controls_) + curvature * now, curvature);
-        loading.change = next - loading.start;
-        moved += curvature * (next - now) * (next - now);
-      }
-      if (loadings() == 1 || moved <= 0.01 * negligible) break;
-    }
-    return std::any_of(unknowns_.begin() + controls_, unknowns_.end(), [](const Unknown& loading) {
-      return (loading.start == 0) != (loading.start + loading.change == 0);
+  // The whole steps are tried together, and nearly always stand.
+  void search_lines(const Indices& moving, double* sizes) {
+    Model& model = step_->model;
+    Indices outcomes;
+    double losses[group_size];
+    for (Index c : moving) outcomes.push_back(outcomes_[c]), losses[c] = model.loss(outcomes_[c]);
+    model.edit(outcomes, [&](Estimate& estimate) {
+      for (Index c : moving) set(estimate, c, 1);
     });
-  }
-
-  // Back-substitutes, and returns the size of the whole step.
-  double solve_controls() {
-    double size = 0;
-    for (Index c = controls_ - 1; c >= 0; --c) {
-      unknowns_[c].change = remaining(c, c + 1) / hessian(c, c);
-      size += unknowns_[c].gradient * unknowns_[c].gradient / hessian(c, c);
-    }
-    for (Index i = controls_; i < count(); ++i) {
-      size += unknowns_[i].change * (unknowns_[i].gradient - remaining(i, controls_));
-    }
-    return size;
-  }
-
-  double search_line(Model& model, Index k, double size, double negligible) {
-    const auto objective = [&](double step) {
-      double sum = model.loss(k);
-      for (const Unknown& unknown : unknowns_) sum += unknown.shrinkage.value(unknown.at(step));
-      return sum;
-    };
-    const auto go = [&](double step) {
-      model.edit(k, [&](Estimate& estimate) {
-        for (const Unknown& unknown : unknowns_) {
-          (unknown.penalty ? estimate.components[unknown.place].b[k]
-                           : estimate.beta[k][unknown.place]) = unknown.at(step);
-        }
+    for (Index c : moving) {
+      const OutcomeProblem& own = problems_[c];
+      const Index k = outcomes_[c];
+      const auto go = [&](double length) {
+        if (length < 1) model.edit(k, [&](Estimate& estimate) { set(estimate, c, length); });
+      };
+      sizes[c] = backtrack(own.size, step_->negligible, go, [&](double length) {
+        return descends(model.loss(k) + own.penalty(length), losses[c] + own.penalty(0),
+                        std::abs(losses[c]));
       });
-    };
-    const double before = objective(0), loss_size = std::abs(model.loss(k));
-    return backtrack(size, negligible, go,
-                     [&](double step) { return descends(objective(step), before, loss_size); });
+    }
   }
 
-  std::vector<Unknown> unknowns_;
-  std::vector<double> hessian_;
-  Vector weighted_;
-  Index controls_ = 0;
+  Step* step_ = nullptr;
+  Chosen outcomes_{nullptr, 0};
+  std::vector<OutcomeProblem> problems_;
+  Indices active_;
+  std::vector<double> second_;  // the sums of curvature times each pair of terms
+  std::vector<bool> is_known_;  // by pair
 };
 
 }  // namespace
 
 double outcome_step(Model& model, Range components, const std::vector<BlockPenalty>& penalties,
-                    double negligible) {
+                    double negligible, bool searching) {
   const Problem& problem = model.problem();
   const Index q = problem.outcomes();
-  std::vector<double> sizes(q);
-  problem.runtime().for_each(q, problem.outcome_cost(), [&](Index k) {
-    static thread_local OutcomeProblem outcome;
-    if (model.observed_weight(k) == 0) return;
-    sizes[k] = outcome.step(model, k, components, penalties, negligible / static_cast<double>(q));
-  });
+  Step step{model, components, penalties, negligible / static_cast<double>(q), {}};
+  if (searching && q > 1 && problem.rows() * q >= watched_entries) {
+    for (Index l = components.first; l < components.last; ++l) step.watches.emplace_back(model, l);
+  }
+  // Those that load come first, since they need the same sums.
+  Indices outcomes, others;
+  for (Index k = 0; k < q; ++k) {
+    bool loads = false, is_wanted = model.settled(k).controls > step.negligible;
+    for (Index m = 0; m < components.size(); ++m) {
+      loads = loads || step.component(m).b[k] != 0;
+      is_wanted = is_wanted || step.may_load(m, k);
+    }
+    if (is_wanted && model.observed_weight(k) > 0) (loads ? outcomes : others).push_back(k);
+  }
+  outcomes.insert(outcomes.end(), others.begin(), others.end());
+  std::vector<double> sizes(outcomes.size());
+  problem.runtime().for_blocks(
+      length(outcomes), group_size, problem.outcome_cost(), [&](Range range) {
+        static thread_local Group group;
+        group.take(step, Chosen(outcomes).part(range), &sizes[range.first]);
+      });
   return std::accumulate(sizes.begin(), sizes.end(), 0.0);
 }
 

@@ -9,8 +9,9 @@ namespace gofar {
 
 // One thresholded Newton step for each outcome, in its beta and its loadings on `components`,
 // halved until the objective falls. `penalties` has one entry a component. Returns the size of the
-// step; that, and `negligible`, are as in PredictorStep.
+// step; that, and `negligible`, are as in PredictorStep. A search skips the outcomes that are far
+// from entering.
 double outcome_step(Model& model, Range components, const std::vector<BlockPenalty>& penalties,
-                    double negligible);
+                    double negligible, bool searching);
 
 }  // namespace gofar

@@ -1,14 +1,14 @@
 #include "steps/predictor_step.hpp"
 
 #include "steps/line_search.hpp"
-#include "steps/ridge_step.hpp"
 
 namespace gofar {
 namespace {
 
-// The quadratic model is only a model, so it is solved loosely.
-constexpr int most_sweeps = 25;
-constexpr double sweep_reduction = 0.2, dense_reduction = 0.1;
+constexpr double dense_reduction = 0.1;
+// Components that are collapsed together need a vector for each pair, and may have so many entries
+// or as many as Y.
+constexpr Index pair_entries = Index{1} << 21, largest_group = 12;
 
 bool same_support(const std::vector<double>& one, const std::vector<double>& other) {
   return std::equal(one.begin(), one.end(), other.begin(),
@@ -18,164 +18,173 @@ bool same_support(const std::vector<double>& one, const std::vector<double>& oth
 }  // namespace
 
 PredictorStep::PredictorStep(Model& model, Range components)
-    : model_(model),
-      problem_(model.problem()),
-      moves_(components.size()),
-      r_(problem_.rows()),
-      h_(problem_.rows()) {
+    : model_(model), problem_(model.problem()), moves_(components.size()) {
   for (Index m = 0; m < components.size(); ++m) {
     moves_[m].place = components.first + m;
     moves_[m].component = &model.component(components.first + m);
-    moves_[m].z = moves_[m].change = r_;
+    moves_[m].change.resize(problem_.rows());
+    if (moves_[m].component->dense && ridge_weights_.empty())
+      ridge_weights_ = ridge_weights(problem_);
   }
 }
 
 double PredictorStep::take(const std::vector<BlockPenalty>& penalties, double negligible) {
-  std::vector<Move*> proposed;
-  for (Index m = 0; m < length(moves_); ++m) {
-    if (!propose(moves_[m], penalties[m], negligible / static_cast<double>(moves_.size())))
-      continue;
-    proposed.push_back(&moves_[m]);
-    if (m + 1 < length(moves_)) predict_residuals(moves_[m]);
-  }
-  return proposed.empty() ? 0 : search_line(proposed, negligible);
+  begin(penalties, negligible);
+  while (RidgeSystem* system = propose()) solve_ridge_systems({system});
+  return finish();
 }
 
-bool PredictorStep::propose(Move& move, const BlockPenalty& penalty, double negligible) {
-  const Component& component = *move.component;
-  const SparseVector& a = component.a;
-  if (a.size() == 0) return false;
-  const Collapsed sums = collapse(model_, component, r_.data(), h_.data());
-  if (!(sums.curvature_sum > 0)) return false;
-  component.dense ? describe_dense(move, sums, penalty) : describe_coordinates(move, sums, penalty);
-  const double tilt = penalty.in_standard_errors ? balancing_tilt(move, sums) : 0;
-  if (tilt != 0) tilt_residual(problem_, component, tilt, sums, h_.data(), r_.data());
-  component.dense ? solve_dense(move, negligible) : descend_coordinates(move, sums, negligible);
+void PredictorStep::begin(const std::vector<BlockPenalty>& penalties, double negligible) {
+  penalties_ = penalties, negligible_ = negligible;
+  proposed_.clear();
+  next_ = predicted_ = 0, group_ = {};
+}
 
+RidgeSystem* PredictorStep::propose() {
+  const double negligible = negligible_ / static_cast<double>(moves_.size());
+  for (; next_ < length(moves_); ++next_) {
+    Move& move = moves_[next_];
+    if (system_) {
+      for (Index j = 0; j < length(move.target); ++j) move.target[j] += system_->coefficients[j];
+      move.change = std::move(system_->factor);
+      system_.reset();
+    } else if (!open(move)) {
+      continue;
+    } else if (move.component->dense) {
+      const Columns intercept{problem_.controls.data, problem_.intercept ? 1 : 0};
+      system_ = {&problem_,  intercept,          sums_.r,
+                 sums_.h,    move.target.data(), ridge_weights_.data(),
+                 move.ridge, negligible,         dense_reduction};
+      return &*system_;
+    } else {
+      descent_.run(move.shrinkage, move.target, negligible);
+      problem_.design->multiply({move.component->a.index, move.target}, move.change.data());
+      problem_.kernels().add(move.component->z.data(), 0, -1, nullptr, move.change.data(),
+                             problem_.rows());
+    }
+    close(move);
+    if (move.size <= negligible && same_support(move.component->a.value, move.target)) continue;
+    proposed_.push_back(&move);
+    collapse_.move(next_ - group_.first, move.change.data(), move.shift);
+  }
+  return nullptr;
+}
+
+void PredictorStep::start_group() {
+  for (; predicted_ < length(proposed_); ++predicted_) predict_residuals(*proposed_[predicted_]);
+  const Index room = std::max(problem_.outcomes(), pair_entries / problem_.rows());
+  Index size = std::min(largest_group, length(moves_) - next_);
+  while (size > 1 && size * (size + 3) / 2 > room) --size;
+  group_ = {next_, next_ + size};
+  Indices components;
+  for (Index m = group_.first; m < group_.last; ++m) components.push_back(moves_[m].place);
+  collapse_.form(model_, components, true);
+}
+
+// Sets up the move's regression, if it has one.
+bool PredictorStep::open(Move& move) {
+  const Component& component = *move.component;
+  if (component.a.size() == 0) return false;
+  if (next_ >= group_.last) start_group();
+  sums_ = collapse_[next_ - group_.first];
+  if (!(sums_.curvature_sum > 0)) return false;
+  const BlockPenalty& penalty = penalties_[next_];
+  component.dense ? describe_dense(move, penalty) : describe_coordinates(move, penalty);
+  move.tilt = penalty.in_standard_errors ? balancing_tilt(move) : 0;
+  if (move.tilt != 0) tilt_residual(problem_, component, move.tilt, sums_);
+  move.target = component.a.value;
+  return true;
+}
+
+// Measures the move, given its target and change.
+void PredictorStep::close(Move& move) {
   const Kernels& kernels = problem_.kernels();
   const Index n = problem_.rows();
   const double* change = move.change.data();
-  const Moments moved = kernels.float64.moments(change, 0, h_.data(), n);
-  move.shift = problem_.intercept ? (sums.residual_sum - moved.first) / sums.curvature_sum : 0;
-  move.size = moved.second + move.shift * (2 * moved.first + move.shift * sums.curvature_sum);
-  move.tilt_gain = tilt * (kernels.weighted_dot(component.z.data(), change, h_.data(), n) -
-                           sums.factor_mean * moved.first);
+  const Moments moved = kernels.moments(change, 0, sums_.h, n);
+  move.shift = problem_.intercept ? (sums_.residual_sum - moved.first) / sums_.curvature_sum : 0;
+  move.size = moved.second + move.shift * (2 * moved.first + move.shift * sums_.curvature_sum);
+  move.tilt_gain =
+      move.tilt == 0
+          ? 0
+          : move.tilt * (kernels.weighted_dot(move.component->z.data(), change, sums_.h, n) -
+                         sums_.factor_mean * moved.first);
   model_.rewrite([&](std::vector<Component>& all) {
-    all[move.place].tilt = tilt;
-    all[move.place].damping = penalty.in_standard_errors ? damping(move, sums) : 0;
-    all[move.place].excess_variance = sums.excess_variance();
+    all[move.place].tilt = move.tilt;
+    all[move.place].damping = penalties_[next_].in_standard_errors ? damping(move) : 0;
+    all[move.place].excess_variance = sums_.excess_variance();
   });
-  return move.size > negligible || !same_support(a.value, move.target);
 }
 
-// Each coordinate's curvature and penalty. The step includes a free shift of z, which the
-// intercepts absorb, so a column counts only by its variation under h.
-void PredictorStep::describe_coordinates(Move& move, const Collapsed& sums,
-                                         const BlockPenalty& penalty) {
+// Each coordinate's curvature and penalty.
+void PredictorStep::describe_coordinates(Move& move, const BlockPenalty& penalty) {
   const Design& x = *problem_.design;
   const SparseVector& a = move.component->a;
-  const double shift_variance = problem_.intercept ? 1 / sums.curvature_sum : 0;
-  moments_.resize(a.size());
+  descent_.prepare(problem_, a.index, sums_);
   move.shrinkage.resize(a.size());
-  problem_.runtime().for_each(a.size(), 2 * x.column_cost(), [&](Index s) {
+  const double excess_variance = sums_.excess_variance();
+  for (Index s = 0; s < a.size(); ++s) {
     const Index j = a.index[s];
-    const Moments raw = x.moments(j, h_.data());
-    double curvature = raw.second - raw.first * raw.first * shift_variance;
-    if (curvature < 1e-12 * raw.second) curvature = 0;  // constant on this fold's rows
-    double variance = sums.score_variance * x.spread()[j] * x.spread()[j];
+    const double curvature = descent_.curvature(s);
+    double variance = sums_.score_variance * x.spread()[j] * x.spread()[j];
     // A predictor that separates an outcome hardly varies on the rows that still have curvature.
     // Its usual threshold would then be far too high, and the concave penalty would never let go.
     if (penalty.concavity > 0 && a.value[s] != 0)
-      variance = std::min(variance, 2 * curvature * sums.excess_variance());
-    moments_[s] = {raw.first, curvature};
+      variance = std::min(variance, 2 * curvature * excess_variance);
     move.shrinkage[s] = penalty.shrinkage(penalty.threshold(j, variance), curvature,
-                                          sums.excess_variance(), x.spread()[j]);
-  });
+                                          excess_variance, x.spread()[j]);
+  }
 }
 
 // The ridge whose pull has the length that the penalty sets, at the present a. With no a yet, it is
 // that of a prior under which the factor varies as much as the noise.
-void PredictorStep::describe_dense(Move& move, const Collapsed& sums, const BlockPenalty& penalty) {
-  const std::vector<double>& a = move.component->a.value;
-  double count = 0, squares = 0;
-  for (Index j = 0; j < length(a); ++j) {
-    const double weight = ridge_weight(problem_, j);
-    if (!std::isfinite(weight)) continue;
-    count += problem_.predictor_weights[j] > 0 ? 1 : 0;
-    squares += weight * a[j] * a[j];
-  }
+void PredictorStep::describe_dense(Move& move, const BlockPenalty& penalty) {
+  const double* a = move.component->a.value.data();
+  const double count = static_cast<double>(count_nonzero(ridge_weights_));
+  const double squares =
+      problem_.kernels().weighted_dot(a, a, ridge_weights_.data(), problem_.predictors());
   move.ridge = penalty.least_ridge +
-               (squares > 0 ? penalty.level * std::sqrt(count * sums.score_variance / squares)
-                            : count * sums.score_variance / model_.row_weight());
-  move.shrinkage.resize(a.size());
-  for (Index j = 0; j < length(a); ++j) {
-    const double weight = ridge_weight(problem_, j);
-    move.shrinkage[j] = {0, 0, std::isfinite(weight) ? move.ridge * weight : 0};
-  }
+               (squares > 0 ? penalty.level * std::sqrt(count * sums_.score_variance / squares)
+                            : count * sums_.score_variance / model_.row_weight());
 }
 
-// What it would cost to scale the proposed a up, as a share of its factor's curvature.
-double PredictorStep::damping(const Move& move, const Collapsed& sums) {
+double PredictorStep::cost(const Move& move, const std::vector<double>& a) const {
+  if (move.component->dense) return 0.5 * scaling_cost(move, a);
+  double sum = 0;
+  for (Index s = 0; s < length(a); ++s) sum += move.shrinkage[s].value(a[s]);
+  return sum;
+}
+
+double PredictorStep::scaling_cost(const Move& move, const std::vector<double>& a) const {
+  if (move.component->dense)
+    return move.ridge *
+           problem_.kernels().weighted_dot(a.data(), a.data(), ridge_weights_.data(), length(a));
+  double sum = 0;
+  for (Index s = 0; s < length(a); ++s) sum += move.shrinkage[s].scaling_cost(a[s]);
+  return sum;
+}
+
+// What it would cost to scale the proposed a up, as a share of its factor's curvature. Overwrites
+// r.
+double PredictorStep::damping(const Move& move) {
   const Index n = problem_.rows();
   const double* vectors[] = {move.component->z.data(), move.change.data()};
   const double ones[] = {1, 1};
-  problem_.kernels().combine(vectors, ones, 2, 0, n, r_.data());
-  const Moments z = problem_.kernels().float64.moments(r_.data(), 0, h_.data(), n);
+  problem_.kernels().combine(vectors, ones, 2, 0, n, sums_.r);
+  const Moments z = problem_.kernels().moments(sums_.r, 0, sums_.h, n);
   const double information =
-      z.second - (problem_.intercept ? z.first * z.first / sums.curvature_sum : 0);
-  return information > 0 ? move.scaling_cost(move.target) / information : 0;
+      z.second - (problem_.intercept ? z.first * z.first / sums_.curvature_sum : 0);
+  return information > 0 ? scaling_cost(move, move.target) / information : 0;
 }
 
 // The tilt at which scaling a would leave the objective unchanged.
-double PredictorStep::balancing_tilt(const Move& move, const Collapsed& sums) const {
-  const ColumnKernels<double>& loops = problem_.kernels().float64;
-  const SparseVector& a = move.component->a;
+double PredictorStep::balancing_tilt(const Move& move) const {
+  const Kernels& kernels = problem_.kernels();
   const double* z = move.component->z.data();
-  const double information = loops.moments(z, sums.factor_mean, h_.data(), problem_.rows()).second;
-  const double cost =
-      move.scaling_cost(a.value) - loops.dot(z, sums.factor_mean, r_.data(), problem_.rows());
-  return information > 0 ? cost / information : 0;
-}
-
-// Penalised weighted least squares. Uses up r.
-void PredictorStep::descend_coordinates(Move& move, const Collapsed& sums, double negligible) {
-  const Design& x = *problem_.design;
-  const SparseVector& a = move.component->a;
-  const double shift_variance = problem_.intercept ? 1 / sums.curvature_sum : 0;
-  move.target = a.value;
-  double residual_sum = sums.residual_sum, enough = negligible;
-  for (int sweep = 0; sweep < most_sweeps; ++sweep) {
-    double moved = 0;
-    for (Index s = 0; s < a.size(); ++s) {
-      problem_.runtime().check();
-      const auto [mean_part, curvature] = moments_[s];
-      const double gradient =
-          x.dot(a.index[s], r_.data()) - mean_part * residual_sum * shift_variance;
-      const double next =
-          move.shrinkage[s].minimise(gradient + curvature * move.target[s], curvature);
-      const double change = next - move.target[s];
-      if (change == 0) continue;
-      move.target[s] = next;
-      x.add(a.index[s], -change, h_.data(), r_.data());
-      residual_sum -= change * mean_part;
-      moved += curvature * change * change;
-    }
-    if (sweep == 0) enough = std::max(enough, sweep_reduction * moved);
-    if (moved <= enough) break;
-  }
-  x.multiply({a.index, move.target}, move.change.data());
-  problem_.kernels().float64.add(move.component->z.data(), 0, -1, nullptr, move.change.data(),
-                                 problem_.rows());
-}
-
-void PredictorStep::solve_dense(Move& move, double negligible) {
-  move.target = move.component->a.value;
-  const Columns intercept{problem_.controls.data, problem_.intercept ? 1 : 0};
-  const RidgeSteps step = ridge_steps(
-      problem_, intercept, {{r_.data(), h_.data(), move.target.data(), move.ridge, negligible}},
-      dense_reduction);
-  for (Index j = 0; j < length(move.target); ++j) move.target[j] += step.coefficients[0][j];
-  std::copy_n(step.factors[0], problem_.rows(), move.change.data());
+  const double information = kernels.moments(z, sums_.factor_mean, sums_.h, problem_.rows()).second;
+  const double pull = scaling_cost(move, move.component->a.value) -
+                      kernels.dot(z, sums_.factor_mean, sums_.r, problem_.rows());
+  return information > 0 ? pull / information : 0;
 }
 
 // What the residuals would be after a move, to first order. The line search replaces them.
@@ -183,12 +192,14 @@ void PredictorStep::predict_residuals(const Move& move) {
   const Indices outcomes = loaded_outcomes(*move.component);
   problem_.runtime().for_each(length(outcomes), 4 * problem_.rows(), [&](Index t) {
     const Index k = outcomes[t];
-    problem_.kernels().float64.add(move.change.data(), -move.shift, -move.component->b[k],
-                                   model_.curvature_[k], model_.residual_[k], problem_.rows());
+    problem_.kernels().add(move.change.data(), -move.shift, -move.component->b[k],
+                           model_.curvature_[k], model_.residual_[k], problem_.rows());
   });
 }
 
-double PredictorStep::search_line(const std::vector<Move*>& moves, double negligible) {
+double PredictorStep::finish() {
+  const std::vector<Move*>& moves = proposed_;
+  if (moves.empty()) return 0;
   struct Intercept {
     double start, change;
   };
@@ -209,16 +220,13 @@ double PredictorStep::search_line(const std::vector<Move*>& moves, double neglig
     move->z = move->component->z;
     size += move->size;
     tilt_gain += move->tilt_gain;
-    pull += move->scaling_cost(move->start);
+    pull += scaling_cost(*move, move->start);
   }
 
   const auto objective = [&] {
     double sum = 0;
     for (Index k : outcomes) sum += model_.loss(k);
-    for (const Move* move : moves) {
-      const SparseVector& a = move->component->a;
-      for (Index s = 0; s < a.size(); ++s) sum += move->shrinkage[s].value(a.value[s]);
-    }
+    for (const Move* move : moves) sum += cost(*move, move->component->a.value);
     return sum;
   };
   const auto go = [&](double step) {
@@ -242,7 +250,7 @@ double PredictorStep::search_line(const std::vector<Move*>& moves, double neglig
   const double before = objective();
   // The tilt excuses no more than the penalty's pull that it cancels. Where the curvature has
   // vanished, as for a separable outcome, it would otherwise pay for any rise in the loss.
-  return backtrack(size, negligible, go, [&](double step) {
+  return backtrack(size, negligible_, go, [&](double step) {
     return descends(objective() - std::min(step * tilt_gain, pull), before, loss_size);
   });
 }

@@ -1,8 +1,10 @@
 // The u-step with local curvature.
 #pragma once
 
-#include "penalty/shrinkage.hpp"
-#include "steps/collapse.hpp"
+#include <optional>
+
+#include "steps/coordinate_descent.hpp"
+#include "steps/ridge_step.hpp"
 
 namespace gofar {
 
@@ -13,9 +15,16 @@ class PredictorStep {
  public:
   PredictorStep(Model& model, Range components);
 
-  // `penalties` has one entry a component. Returns the size of the step: the curvature-weighted sum
-  // of squared changes in Theta. A step below `negligible` that leaves the supports alone is not
-  // taken.
+  // `penalties` has one entry a component. A step below `negligible` that leaves the supports alone
+  // is not taken.
+  void begin(const std::vector<BlockPenalty>& penalties, double negligible);
+  // Goes on until every component has its move, or a dense one needs passes over X. It then returns
+  // the system that must be solved before the next call.
+  RidgeSystem* propose();
+  // Returns the size of the step: the curvature-weighted sum of squared changes in Theta.
+  double finish();
+
+  // All three, by itself.
   double take(const std::vector<BlockPenalty>& penalties, double negligible);
 
  private:
@@ -25,33 +34,38 @@ class PredictorStep {
     const Component* component;
     Vector z, change;
     std::vector<double> start, target;
-    std::vector<Shrinkage> shrinkage;
-    double ridge = 0;  // of a dense component
-    double shift = 0, size = 0, tilt_gain = 0;
-
-    // What it would cost to scale these coefficients up.
-    double scaling_cost(const std::vector<double>& a) const {
-      double cost = 0;
-      for (Index s = 0; s < length(a); ++s) cost += shrinkage[s].scaling_cost(a[s]);
-      return cost;
-    }
+    std::vector<Shrinkage> shrinkage;  // of a sparse component
+    double ridge = 0;                  // of a dense one
+    double tilt = 0, shift = 0, size = 0, tilt_gain = 0;
   };
 
-  bool propose(Move& move, const BlockPenalty& penalty, double negligible);
-  void describe_coordinates(Move& move, const Collapsed& sums, const BlockPenalty& penalty);
-  void describe_dense(Move& move, const Collapsed& sums, const BlockPenalty& penalty);
-  double damping(const Move& move, const Collapsed& sums);
-  double balancing_tilt(const Move& move, const Collapsed& sums) const;
-  void descend_coordinates(Move& move, const Collapsed& sums, double negligible);
-  void solve_dense(Move& move, double negligible);
+  void start_group();
+  bool open(Move& move);
+  void close(Move& move);
+  void describe_coordinates(Move& move, const BlockPenalty& penalty);
+  void describe_dense(Move& move, const BlockPenalty& penalty);
+  // The penalty on these coefficients, and what it would cost to scale them up.
+  double cost(const Move& move, const std::vector<double>& a) const;
+  double scaling_cost(const Move& move, const std::vector<double>& a) const;
+  double damping(const Move& move);
+  double balancing_tilt(const Move& move) const;
   void predict_residuals(const Move& move);
-  double search_line(const std::vector<Move*>& moves, double negligible);
 
   Model& model_;
   const Problem& problem_;
   std::vector<Move> moves_;
-  Vector r_, h_;
-  std::vector<Moments> moments_;
+  Vector ridge_weights_;
+
+  // Of the step under way.
+  std::vector<BlockPenalty> penalties_;
+  double negligible_ = 0;
+  std::vector<Move*> proposed_;
+  Index next_ = 0, predicted_ = 0;  // among the moves, and among those proposed
+  Range group_;                     // the moves that are collapsed together
+  Collapse collapse_;
+  Collapsed sums_{};
+  CoordinateDescent descent_;
+  std::optional<RidgeSystem> system_;
 };
 
 }  // namespace gofar

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "common/blas.hpp"
+#include "design/leaders.hpp"
 
 namespace gofar {
 namespace {
@@ -12,77 +13,76 @@ namespace {
 // The quadratic model is then due to be formed again.
 constexpr Index most_iterations = 50;
 
+bool is_usable(const Problem& problem, Index j) {
+  return problem.design->spread()[j] > 0 && std::isfinite(problem.predictor_weights[j]);
+}
+
 // One system's iteration, with the free coefficients profiled out.
 class ConjugateGradient {
  public:
-  ConjugateGradient(const Problem& problem, const Columns& free, const Vector& weights,
-                    const RidgeSystem& system, RidgeSteps& steps, Index c)
-      : problem_(problem),
-        loops_(problem.kernels().float64),
-        free_(free),
-        weights_(weights),
+  explicit ConjugateGradient(RidgeSystem& system)
+      : loops_(system.problem->kernels()),
         system_(system),
-        d_(steps.coefficients[c]),
-        factor_(steps.factors[c]),
-        g_(steps.free[c]),
-        n_(problem.rows()),
+        free_(system.free),
+        n_(system.problem->rows()),
+        p_(system.problem->predictors()),
         residual_(system.r, system.r + n_),
-        direction_(problem.predictors()),
-        axes_(free.count, free.count),
-        information_(std::reduce(system.h, system.h + n_)) {
+        direction_(p_),
+        inverse_diagonal_(p_),
+        axes_(free_.count, free_.count) {
+    const Problem& problem = *system.problem;
+    const Columns& free = free_;
+    system.coefficients.assign(p_, 0), system.factor.assign(n_, 0);
+    const double information = loops_.sum(system.h, n_);
+    for (Index j = 0; j < p_; ++j) {
+      const double spread = problem.design->spread()[j];
+      const double diagonal = information * spread * spread + system.ridge * system.weights[j];
+      inverse_diagonal_[j] = is_usable(problem, j) && diagonal > 0 ? 1 / diagonal : 0;
+    }
     for (Index i = 0; i < free.count; ++i) {
       for (Index j = 0; j <= i; ++j)
         axes_[i][j] = axes_[j][i] = problem.kernels().weighted_dot(free[i], free[j], system.h, n_);
     }
     if (free.count > 0) curvatures_ = blas::eigen(axes_);
-    const Vector fitted = regress(residual_.data());
-    for (Index i = 0; i < free.count; ++i) {
-      g_[i] = fitted[i];
+    const Vector& fitted = system.free_coefficients = regress(residual_.data());
+    for (Index i = 0; i < free.count; ++i)
       loops_.add(free[i], 0, -fitted[i], system.h, residual_.data(), n_);
-    }
   }
 
-  const Vector& residual() const { return residual_; }
+  const double* residual() const { return residual_.data(); }
+  const double* direction() const { return direction_.data(); }
 
-  // Replaces X' times the residual by the next direction.
+  // Finds the next direction from X' times the residual, which it overwrites.
   void turn(double* pull) {
-    double length = 0;
-    for (Index j = 0; j < problem_.predictors(); ++j) {
-      const double spread = problem_.design->spread()[j], ridge = system_.ridge * weights_[j];
-      const double diagonal = information_ * spread * spread + ridge;
-      const bool moves = std::isfinite(weights_[j]) && diagonal > 0;
-      const double gradient = moves ? pull[j] - ridge * (system_.a[j] + d_[j]) : 0;
-      pull[j] = moves ? gradient / diagonal : 0;
-      length += gradient * pull[j];
-    }
-    if (length_ > 0)
-      loops_.add(direction_.data(), 0, length / length_, nullptr, pull, problem_.predictors());
-    std::copy_n(pull, direction_.size(), direction_.data());
+    loops_.add(system_.a, 0, -system_.ridge, system_.weights, pull, p_);
+    loops_.add(system_.coefficients.data(), 0, -system_.ridge, system_.weights, pull, p_);
+    const double length = loops_.weighted_dot(pull, pull, inverse_diagonal_.data(), p_);
+    loops_.multiply(pull, inverse_diagonal_.data(), pull, p_);
+    if (length_ > 0) loops_.add(direction_.data(), 0, length / length_, nullptr, pull, p_);
+    std::copy_n(pull, p_, direction_.data());
     length_ = length;
   }
 
   // Goes to the minimum along the direction, given X times it. Returns whether to go on.
-  bool advance(const double* image, double reduction) {
+  bool advance(const double* image) {
     Vector own(image, image + n_), weighted(n_);
-    loops_.add(image, 0, 1, system_.h, weighted.data(), n_);
+    loops_.multiply(image, system_.h, weighted.data(), n_);
     const Vector shared = regress(weighted.data());
     for (Index i = 0; i < free_.count; ++i)
       loops_.add(free_[i], 0, -shared[i], nullptr, own.data(), n_);
-    double curvature = loops_.moments(own.data(), 0, system_.h, n_).second;
-    for (Index j = 0; j < problem_.predictors(); ++j) {
-      if (direction_[j] != 0)
-        curvature += system_.ridge * weights_[j] * direction_[j] * direction_[j];
-    }
+    const double curvature =
+        loops_.moments(own.data(), 0, system_.h, n_).second +
+        system_.ridge * loops_.weighted_dot(direction(), direction(), system_.weights, p_);
     if (!(curvature > 0)) return false;
     const double step = length_ / curvature, gain = step * length_;
-    loops_.add(direction_.data(), 0, step, nullptr, d_, problem_.predictors());
-    loops_.add(image, 0, step, nullptr, factor_, n_);
+    loops_.add(direction(), 0, step, nullptr, system_.coefficients.data(), p_);
+    loops_.add(image, 0, step, nullptr, system_.factor.data(), n_);
     loops_.add(own.data(), 0, -step, system_.h, residual_.data(), n_);
-    for (Index i = 0; i < free_.count; ++i) g_[i] -= step * shared[i];
+    for (Index i = 0; i < free_.count; ++i) system_.free_coefficients[i] -= step * shared[i];
     gained_ += gain;
     // One short step says little: on correlated predictors, long and short ones alternate.
     const double recent = gain + std::exchange(last_gain_, gain);
-    return recent > std::max(system_.negligible, reduction * gained_);
+    return recent > std::max(system_.negligible, system_.reduction * gained_);
   }
 
  private:
@@ -97,52 +97,54 @@ class ConjugateGradient {
     return out;
   }
 
-  const Problem& problem_;
-  const ColumnKernels<double>& loops_;
+  const Kernels& loops_;
+  RidgeSystem& system_;
   const Columns& free_;
-  const Vector& weights_;
-  const RidgeSystem& system_;
-  double *d_, *factor_, *g_;
-  Index n_;
-  Vector residual_, direction_, curvatures_;
+  Index n_, p_;
+  Vector residual_, direction_, inverse_diagonal_, curvatures_;
   Matrix axes_;
-  double information_, length_ = 0, gained_ = 0,
-                       last_gain_ = std::numeric_limits<double>::infinity();
+  double length_ = 0, gained_ = 0, last_gain_ = std::numeric_limits<double>::infinity();
 };
 
-}  // namespace
-
-double ridge_weight(const Problem& problem, Index j) {
-  const double spread = problem.design->spread()[j];
-  return spread > 0 ? problem.predictor_weights[j] * spread * spread
-                    : std::numeric_limits<double>::infinity();
-}
-
-RidgeSteps ridge_steps(const Problem& problem, const Columns& free,
-                       const std::vector<RidgeSystem>& systems, double reduction) {
-  const Index n = problem.rows(), p = problem.predictors(), count = length(systems);
-  const Index cost = 10 * p + 4 * n * (1 + free.count);
+// For systems of one design.
+void solve_together(const std::vector<RidgeSystem*>& systems, const Indices& places) {
+  const Problem& problem = *systems[places[0]]->problem;
+  const Index cost =
+      6 * problem.predictors() + 4 * problem.rows() * (1 + systems[places[0]]->free.count);
   const Runtime& runtime = problem.runtime();
-  Vector weights(p);
-  for (Index j = 0; j < p; ++j) weights[j] = ridge_weight(problem, j);
-  RidgeSteps steps{Matrix(p, count), Matrix(n, count), Matrix(free.count, count)};
-  std::vector<std::unique_ptr<ConjugateGradient>> active(count);
-  runtime.for_each(count, cost, [&](Index c) {
-    active[c] = std::make_unique<ConjugateGradient>(problem, free, weights, systems[c], steps, c);
+  std::vector<std::unique_ptr<ConjugateGradient>> active(places.size());
+  runtime.for_each(length(active), cost, [&](Index c) {
+    active[c] = std::make_unique<ConjugateGradient>(*systems[places[c]]);
   });
   for (Index iteration = 0; iteration < most_iterations && !active.empty(); ++iteration) {
-    Matrix residuals(n, length(active));
-    for (Index c = 0; c < length(active); ++c)
-      std::copy_n(active[c]->residual().data(), n, residuals[c]);
-    Matrix directions = problem.design->cross(residuals);
-    runtime.for_each(length(active), cost, [&](Index c) { active[c]->turn(directions[c]); });
+    Vectors residuals, directions;
+    for (const auto& one : active)
+      residuals.push_back(one->residual()), directions.push_back(one->direction());
+    Matrix pulls = problem.design->cross(residuals);
+    runtime.for_each(length(active), cost, [&](Index c) { active[c]->turn(pulls[c]); });
     const Matrix images = problem.design->multiply(directions);
     runtime.for_each(length(active), cost, [&](Index c) {
-      if (!active[c]->advance(images[c], reduction)) active[c].reset();
+      if (!active[c]->advance(images[c])) active[c].reset();
     });
     active.erase(std::remove(active.begin(), active.end(), nullptr), active.end());
   }
-  return steps;
+}
+
+}  // namespace
+
+Vector ridge_weights(const Problem& problem) {
+  Vector weights(problem.predictors());
+  for (Index j = 0; j < length(weights); ++j) {
+    const double spread = problem.design->spread()[j];
+    weights[j] = is_usable(problem, j) ? problem.predictor_weights[j] * spread * spread : 0;
+  }
+  return weights;
+}
+
+void solve_ridge_systems(const std::vector<RidgeSystem*>& systems) {
+  std::vector<const Design*> designs;
+  for (const RidgeSystem* system : systems) designs.push_back(system->problem->design);
+  for_designs(designs, [&](const Indices& places) { solve_together(systems, places); });
 }
 
 }  // namespace gofar

@@ -2,7 +2,7 @@
 
 #include <tuple>
 
-#include "steps/collapse.hpp"
+#include "steps/shortlist.hpp"
 
 namespace gofar {
 namespace {
@@ -15,89 +15,144 @@ struct Applicant {
   Index predictor;
 };
 
-// Column c gets X' r_c, at least on the candidates.
-Matrix gradients(const Design& x, const Matrix& r, const Indices* candidates) {
-  if (!candidates || 2 * length(*candidates) > x.columns()) return x.cross(r);
-  Matrix out(x.columns(), r.columns());
-  const Residuals residuals(r);
-  x.runtime().for_each(length(*candidates), r.columns() * x.column_cost(), [&](Index s) {
-    const Index j = (*candidates)[s];
-    for (Index c = 0; c < r.columns(); ++c) out[c][j] = x.centred_dot(j, r[c], residuals.sums[c]);
-  });
-  return out;
+// The threshold of a predictor whose weight and spread are 1.
+double plain_threshold(const BlockPenalty& penalty, const Collapsed& sums) {
+  return penalty.level * (penalty.in_standard_errors ? std::sqrt(sums.score_variance) : 1);
 }
 
-Index admit(SparseVector& a, double* gradient, const Design& x, const BlockPenalty& penalty,
-            double score_variance, double lookahead) {
-  SparseVector kept;
-  Indices waiting;
-  for (Index s = 0; s < a.size(); ++s) {
-    if (a.value[s] == 0) {
-      waiting.push_back(a.index[s]);
-    } else {
-      kept.append(a.index[s], a.value[s]);
-      gradient[a.index[s]] = 0;
-    }
-  }
-  std::sort(waiting.begin(), waiting.end());
-  const double unit = penalty.in_standard_errors ? std::sqrt(score_variance) : 1;
+// `gradient` is that of the candidates, or of all the predictors if there are none.
+Index admit_to(SparseVector& a, const Indices* candidates, const double* gradient, const Design& x,
+               const BlockPenalty& penalty, const Collapsed& sums, double lookahead) {
+  enum : char { outside, waiting, inside };
+  static thread_local std::vector<char> marks;  // all `outside` between calls
+  char* mark = at_least(marks, x.columns());
+  const double plain = plain_threshold(penalty, sums);
   std::vector<Applicant> applicants;
-  for (Index j = 0; j < x.columns(); ++j) {
-    const double pull = std::abs(gradient[j]);
-    if (pull == 0) continue;
-    const double threshold =
-        penalty.threshold(j, 1) * (penalty.in_standard_errors ? unit * x.spread()[j] : 1);
+  for (Index s = 0; s < (candidates ? length(*candidates) : x.columns()); ++s) {
+    const Index j = candidates ? (*candidates)[s] : s;
+    const double pull = std::abs(gradient[s]), weight = penalty.weights ? penalty.weights[j] : 1;
+    const double threshold = weight * plain * (penalty.in_standard_errors ? x.spread()[j] : 1);
     if (pull > lookahead * threshold) applicants.push_back({pull / threshold, pull, j});
   }
+  SparseVector kept = a.nonzeros();
   // Ordering by gradient, not by position, keeps the fit independent of the order of X's columns.
   const Index room =
       penalty.level == 0 || x.is_identity() ? x.columns() : std::max(least_growth, kept.size());
+  kept.index.reserve(kept.size() + applicants.size()), kept.value.reserve(kept.index.capacity());
+  for (Index s = 0; s < a.size(); ++s) mark[a.index[s]] = a.value[s] == 0 ? waiting : inside;
+  applicants.erase(
+      std::remove_if(applicants.begin(), applicants.end(),
+                     [&](const Applicant& one) { return mark[one.predictor] == inside; }),
+      applicants.end());
   const auto end = applicants.begin() + std::min(room, length(applicants));
-  std::partial_sort(applicants.begin(), end, applicants.end(),
-                    [](const Applicant& one, const Applicant& other) {
-                      return std::tie(one.urgency, one.gradient, other.predictor) >
-                             std::tie(other.urgency, other.gradient, one.predictor);
-                    });
+  const auto is_before = [](const Applicant& one, const Applicant& other) {
+    return std::tie(one.urgency, one.gradient, other.predictor) >
+           std::tie(other.urgency, other.gradient, one.predictor);
+  };
+  std::nth_element(applicants.begin(), end, applicants.end(), is_before);
+  std::sort(applicants.begin(), end, is_before);
   Index violations = 0;
   for (auto applicant = applicants.begin(); applicant != end; ++applicant) {
     kept.append(applicant->predictor, 0);
-    violations += applicant->urgency > 1 &&
-                  !std::binary_search(waiting.begin(), waiting.end(), applicant->predictor);
+    violations += applicant->urgency > 1 && mark[applicant->predictor] == outside;
   }
+  for (Index j : a.index) mark[j] = outside;
   a = std::move(kept);
   return violations;
 }
 
 }  // namespace
 
-Index update_working_sets(Model& model, Range components, const Penalty& penalty,
-                          double lookahead) {
-  const Design& x = *model.problem().design;
-  Indices live;
+Check::Check(Model& model, Range components, const Penalty& penalty)
+    : model_(model),
+      penalty_(penalty),
+      has_shortlists_(model.problem().design->is_wide() && !penalty.candidates()) {
   for (Index l = components.first; l < components.last; ++l) {
-    if (!model.component(l).dense && count_nonzero(model.component(l).b) > 0) live.push_back(l);
+    if (!model.component(l).dense && any_nonzero(model.component(l).b)) live_.push_back(l);
   }
-  if (live.empty()) return 0;
-  Matrix r(x.rows(), length(live));
-  Vector h(x.rows());
-  std::vector<Collapsed> sums;
-  for (Index c = 0; c < length(live); ++c) {
-    const Component& component = model.component(live[c]);
-    sums.push_back(collapse(model, component, r[c], h.data()));
-    if (penalty.on_predictors(component).in_standard_errors) {
-      tilt_residual(model.problem(), component, component.tilt, sums[c], h.data(), r[c]);
+  if (live_.empty()) return;
+  collapse_.form(model, live_, false);
+  for (Index c = 0; c < length(live_); ++c) {
+    const Component& component = model.component(live_[c]);
+    const BlockPenalty block = penalty.on_predictors(component);
+    const Collapsed& sums = sums_.emplace_back(collapse_[c]);
+    if (block.in_standard_errors) tilt_residual(model.problem(), component, component.tilt, sums);
+    if (!has_shortlists_ || (component.shortlist && component.shortlist->is_complete)) continue;
+    is_partial_ = true;
+    is_due_ = is_due_ || block.level == 0 ||
+              is_stale(model, component, sums, plain_threshold(block, sums));
+  }
+}
+
+void Check::renew_shortlists(const std::vector<Check*>& checks) {
+  struct Asker {
+    Model* model;
+    Index place, nonzeros;
+  };
+  if (checks.empty()) return;
+  Design& x = *checks[0]->model_.problem().design;
+  std::vector<Query> queries;
+  std::vector<Asker> askers;
+  std::shared_ptr<const Shortlist> complete;
+  for (Check* check : checks) {
+    Model& model = check->model_;
+    check->is_due_ = check->is_partial_ = false;
+    for (Index c = 0; c < length(check->live_); ++c) {
+      const Index l = check->live_[c], nonzeros = count_nonzero(model.component(l).a.value);
+      const BlockPenalty block = check->penalty_.on_predictors(model.component(l));
+      if (block.level > 0) {
+        queries.push_back(shortlist_query(model, check->sums_[c].r, nonzeros, block.weights,
+                                          block.in_standard_errors));
+        askers.push_back({&model, l, nonzeros});
+        continue;
+      }
+      if (!complete) complete = complete_shortlist(x);
+      model.rewrite([&](std::vector<Component>& all) { all[l].shortlist = complete; });
     }
   }
-  Matrix gradient = gradients(x, r, penalty.candidates());
-  Index violations = 0;
-  model.rewrite([&](std::vector<Component>& all) {
-    for (Index c = 0; c < length(live); ++c) {
-      Component& component = all[live[c]];
-      violations += admit(component.a, gradient[c], x, penalty.on_predictors(component),
-                          sums[c].score_variance, lookahead);
+  std::vector<Leaders> leaders = find_leaders(queries);
+  x.runtime().for_each(length(askers), 8 * x.rows(), [&](Index s) {
+    const Asker& asker = askers[s];
+    auto made = make_shortlist(*asker.model, queries[s], asker.nonzeros, std::move(leaders[s]));
+    asker.model->rewrite([&](std::vector<Component>& all) { all[asker.place].shortlist = made; });
+  });
+  Indices wanted = complete ? complete->predictors : Indices();
+  for (const Asker& asker : askers) {
+    const Indices& own = asker.model->component(asker.place).shortlist->predictors;
+    wanted.insert(wanted.end(), own.begin(), own.end());
+  }
+  x.fetch(wanted);
+}
+
+Index Check::admit(double lookahead) {
+  if (live_.empty()) return 0;
+  const Design& x = *model_.problem().design;
+  Vectors r;
+  for (const Collapsed& sums : sums_) r.push_back(sums.r);
+  const auto candidates = [&](Index c) {
+    return has_shortlists_ ? &model_.component(live_[c]).shortlist->predictors
+                           : penalty_.candidates();
+  };
+  // The components that have the same candidates share one product.
+  Indices firsts;
+  for (Index c = 0; c < length(live_); ++c) {
+    if (c == 0 || candidates(c) != candidates(c - 1)) firsts.push_back(c);
+  }
+  firsts.push_back(length(live_));
+  Indices violations(live_.size());
+  x.runtime().for_each(length(firsts) - 1, Runtime::heavy, [&](Index g) {
+    const Indices* among = candidates(firsts[g]);
+    const Vectors own(r.begin() + firsts[g], r.begin() + firsts[g + 1]);
+    const Matrix gradients = among ? x.cross(*among, own) : x.cross(own);
+    for (Index c = firsts[g]; c < firsts[g + 1]; ++c) {
+      model_.rewrite([&](std::vector<Component>& all) {
+        Component& component = all[live_[c]];
+        violations[c] = admit_to(component.a, among, gradients[c - firsts[g]], x,
+                                 penalty_.on_predictors(component), sums_[c], lookahead);
+      });
     }
   });
-  return violations;
+  return std::reduce(violations.begin(), violations.end());
 }
 
 }  // namespace gofar

@@ -1,13 +1,35 @@
-// Chooses the predictors that coordinate descent visits, by checking the gradient of all of them.
+// Chooses the predictors that coordinate descent visits, by checking the gradient of the others.
 #pragma once
 
 #include "penalty/penalty.hpp"
+#include "steps/collapse.hpp"
 
 namespace gofar {
 
-// Rebuilds each component's working set from its non-zeros and the predictors whose gradient is
-// over `lookahead` times their threshold. One pass over X serves all the components. Returns how
-// many newcomers violate the optimality conditions.
-Index update_working_sets(Model& model, Range components, const Penalty& penalty, double lookahead);
+// One check of some components, at the model's present state. On a wide X it covers their
+// shortlists, which one pass renews for any number of checks.
+class Check {
+ public:
+  Check(Model& model, Range components, const Penalty& penalty);
+
+  // Whether the shortlists must be renewed before `admit`.
+  bool is_due() const { return is_due_; }
+  // Makes that so, unless the check has covered every predictor. Returns whether it did.
+  bool insist() { return is_due_ = is_partial_; }
+  static void renew_shortlists(const std::vector<Check*>& checks);
+
+  // Rebuilds each component's working set from its non-zeros and the predictors whose gradient is
+  // over `lookahead` times their threshold. Returns how many newcomers violate the optimality
+  // conditions.
+  Index admit(double lookahead);
+
+ private:
+  Model& model_;
+  const Penalty& penalty_;
+  Indices live_;
+  Collapse collapse_;
+  std::vector<Collapsed> sums_;
+  bool has_shortlists_, is_due_ = false, is_partial_ = false;
+};
 
 }  // namespace gofar

@@ -59,22 +59,21 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_running.forget)
 
 
-def run(work: Callable[[_core.Runtime], Result], threads: int) -> Result:
-    """Call ``work`` on a thread of its own, and wait for it.
+def run(
+    work: Callable[[], Result], runtime: _core.Runtime, watch: Callable[[], None] = lambda: None
+) -> Result:
+    """Call ``work`` on a thread of its own, and wait for it, calling ``watch`` now and then.
 
     The waiting thread stays free to receive Ctrl-C. The new one gets a new OpenMP team, which
     ends with it: libgomp hangs if a forked child uses a team that it inherited.
     """
-    runtime = _core.Runtime(threads)
     outcome: Future[Result] = Future()
     finished = threading.Event()
 
     def compute() -> None:
         try:
             with cores.unpinned(), serial_blas.held() as prepare:
-                runtime.run(
-                    lambda: outcome.set_result(work(runtime)), prepare, not cores.openmp_binds()
-                )
+                runtime.run(lambda: outcome.set_result(work()), prepare, not cores.openmp_binds())
         except BaseException as error:
             outcome.set_exception(error)
         finally:
@@ -85,7 +84,8 @@ def run(work: Callable[[_core.Runtime], Result], threads: int) -> Result:
         _running.start(worker, runtime)
         # The timeout lets a signal through even if it was delivered to another thread.
         while not finished.wait(0.1):
-            pass
+            watch()
+        watch()
     finally:
         _running.stop(worker)
     _running.leave_if_exiting()

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gofar._families import family_named
-from gofar._input import arrays
-from gofar._types import Array, Matrix
+from gofar._input import matrices
+from gofar._types import Array
 
 __all__ = ["Simulation", "make_cosparse"]
 
@@ -16,7 +16,7 @@ __all__ = ["Simulation", "make_cosparse"]
 class Simulation:
     """Data with ``Θ = intercept + X U diag(d) V'``, scaled as a fitted model's factors are."""
 
-    X: Matrix
+    X: Any
     Y: Array
     family: list[str]
     U: Array
@@ -96,7 +96,7 @@ def make_cosparse(
         U[used, k] = rng.choice([-1, 1], len(used))
         used = order[(k * outcomes_per_factor + np.arange(outcomes_per_factor)) % n_outcomes]
         V[used, k] = rng.choice([-1, 1], len(used)) * rng.uniform(0.5, 1, len(used))
-    factors = arrays.product(X, U)
+    factors = matrices.read(X, "X").product(U)
     spread = factors.std(axis=0)
     U, factors, V = U / spread, factors / spread, V / np.linalg.norm(V, axis=0)
     intercept = 0.5 - V * d @ factors.mean(axis=0)

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from problems import assert_same_fit, small
+from problems import assert_same_fit, on_threads, small
 from scipy import sparse
 
 import gofar
-from gofar import _core, _runtime
-from gofar._fit import design
+from gofar import _core
+from gofar._input import matrices
 
 
 def standardised(X, weights):
@@ -13,18 +13,18 @@ def standardised(X, weights):
     return X / np.sqrt(np.average(X**2, axis=0, weights=weights))
 
 
-def check_products(X, level, build):
-    _runtime.run(lambda runtime: check_products_on(runtime, X, level, build), 2)
+def check_products(X, level, build, wide=True):
+    on_threads(lambda runtime: check_products_on(runtime, X, level, build, wide), 2)
 
 
-def check_products_on(runtime, X, level, build):
+def check_products_on(runtime, X, level, build, wide):
     rng = np.random.default_rng(0)
     weights = rng.uniform(0, 2, len(X)) * (rng.random(len(X)) < 0.9)
-    built = build(_core.DesignSettings(runtime, level, weights, True, True))
+    built = build(_core.DesignSettings(runtime, level, weights, True, True, wide))
     expected = standardised(X.astype(float), weights)
-    a = rng.standard_normal(X.shape[1]) * (rng.random(X.shape[1]) < 0.3)
-    np.testing.assert_allclose(built.multiply(a), expected @ a, atol=1e-9)
     for width in (1, 3, 17):  # the last goes through BLAS
+        a = rng.standard_normal((X.shape[1], width)) * (rng.random((X.shape[1], 1)) < 0.3)
+        np.testing.assert_allclose(built.multiply(a), expected @ a, atol=1e-9)
         r = rng.standard_normal((len(X), width)) * (weights > 0)[:, None]
         np.testing.assert_allclose(built.cross(r), expected.T @ r, atol=1e-9)
 
@@ -35,17 +35,21 @@ def check_products_on(runtime, X, level, build):
 def test_dense_products(level, dtype, order, copy):
     values = np.random.default_rng(1).integers(0, 200, (301, 1031)) - 100 * (dtype != np.uint8)
     X = np.array(values, dtype, order=order)
-    check_products(X, level, lambda settings: _core.dense_design(X, copy, 20_000, settings))
+    check_products(X, level, lambda settings: _core.dense_design(X, copy, settings))
 
 
 @pytest.mark.parametrize("index", [np.int32, np.int64])
-def test_sparse_products(index):
+@pytest.mark.parametrize("container", [sparse.csc_array, sparse.csr_array])
+@pytest.mark.parametrize("wide", [False, True])
+def test_sparse_products(index, container, wide, as_wide):
+    if wide:
+        as_wide()
     rng = np.random.default_rng(2)
     X = rng.standard_normal((200, 300)) * (rng.random((200, 300)) < 0.1)
     X[:, 0] = 1e4 + rng.standard_normal(200)
-    columns = sparse.csc_array(X)
+    columns = container(X)
     columns.indices, columns.indptr = columns.indices.astype(index), columns.indptr.astype(index)
-    check_products(X, "baseline", lambda settings: design.build(columns, settings))
+    check_products(X, "baseline", matrices.sparse.Sparse(columns).design, wide)
 
 
 @pytest.mark.parametrize(
@@ -64,13 +68,13 @@ def test_sparse_equals_dense(container, options):
 
 @pytest.mark.parametrize("order", ["C", "F"])
 @pytest.mark.parametrize("dtype", [np.int8, np.float32])
-def test_a_memory_map_is_fitted_in_place(order, dtype, tmp_path, monkeypatch):
+def test_a_memory_map_is_fitted_in_place(order, dtype, tmp_path, monkeypatch, as_wide):
+    as_wide()
     data = small(X=np.random.default_rng(4).integers(3, size=(300, 80)).astype(float))
     expected = gofar.GOFAR(data.family).fit(data.X, data.Y)
     np.save(tmp_path / "X.npy", np.array(data.X, dtype, order=order))
     mapped = np.load(tmp_path / "X.npy", mmap_mode="r")
     seen, build = [], _core.dense_design
-    monkeypatch.setattr(design, "PACKED_BYTES", 0)
     monkeypatch.setattr(_core, "dense_design", lambda *given: seen.append(given) or build(*given))
     assert_same_fit(gofar.GOFAR(data.family).fit(mapped, data.Y), expected)
     [(passed, copied, *_)] = seen
@@ -82,6 +86,4 @@ def test_offsets_are_64_bit(tmp_path):
     rows, stride = 40, 2**26  # the last rows lie beyond 2³¹ elements, in a file that is all holes
     X = np.memmap(tmp_path / "X", np.int8, "w+", shape=(rows, stride))[:, :5]
     X[:] = np.random.default_rng(5).integers(-9, 9, X.shape)
-    check_products(
-        np.array(X), "baseline", lambda settings: _core.dense_design(X, False, 0, settings)
-    )
+    check_products(np.array(X), "baseline", lambda settings: _core.dense_design(X, False, settings))

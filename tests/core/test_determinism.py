@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from problems import MIXED, polygenic, quietly, small
+from problems import MIXED, genotypes, polygenic, quietly, small
+from scipy import sparse
 
 import gofar
-from gofar._fit import design
 
 ESTIMATORS = {
     "sequential": gofar.GOFAR,
@@ -37,13 +37,35 @@ def test_the_same_bits_for_a_dense_factor():
     assert bits(models[0]) == bits(models[1]) == bits(models[2])
 
 
-@pytest.mark.parametrize("order", ["C", "F"])
-def test_the_same_bits_when_rows_outcomes_and_predictors_are_divided(order, monkeypatch):
-    monkeypatch.setattr(design, "PACKED_BYTES", 0)
+@pytest.mark.parametrize(
+    "layout",
+    [np.asarray, np.ascontiguousarray, np.asfortranarray, sparse.csr_array, genotypes],
+    ids=["not wide", "rows", "columns", "sparse rows", "genotypes"],
+)
+def test_the_same_bits_when_rows_outcomes_and_predictors_are_divided(layout, as_wide):
+    if layout is not np.asarray:
+        as_wide()
     data = small(n_samples=2500, n_predictors=1100, n_outcomes=15, rank=1, outcomes_per_factor=15)
-    X = np.asarray(data.X, order=order)
+    X = layout(data.X)
     one, two, eight = (
         bits(quietly(gofar.GOFAR(data.family, max_rank=1, cv=2, n_threads=n).fit, X, data.Y))
         for n in (1, 2, 8)
     )
+    assert one == two == eight
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_the_same_bits_on_shortlists(name, as_wide):
+    as_wide()
+    data = small(n_samples=300, n_predictors=600, n_outcomes=12)
+    one, two, eight = (
+        bits(quietly(ESTIMATORS[name](family=data.family, n_threads=n).fit, data.X, data.Y))
+        for n in (1, 2, 8)
+    )
+    assert one == two == eight
+
+
+def test_the_same_bits_on_merged_rows():
+    data = small(n_samples=6000, n_outcomes=5, family="gaussian", missing=0.02)
+    one, two, eight = (bits(gofar.GOFAR(n_threads=n).fit(data.X, data.Y)) for n in (1, 2, 8))
     assert one == two == eight

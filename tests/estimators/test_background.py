@@ -9,7 +9,7 @@ from scipy import sparse
 
 from gofar import GOFAR
 from gofar._families import family_named
-from gofar._fit import design, folds, problem
+from gofar._fit import folds, problem, session
 from gofar._input.data import read_training
 
 FAMILIES = [*MIXED, "negative_binomial"]
@@ -47,10 +47,14 @@ def test_it_adds_what_the_factors_cannot_carry(family):
     assert "Background" in model.summary()
 
 
-@pytest.mark.parametrize("container", [np.ascontiguousarray, np.asfortranarray, sparse.csc_array])
-def test_each_column_is_a_ridge_regression(container, monkeypatch):
+@pytest.mark.parametrize(
+    "container", [np.ascontiguousarray, np.asfortranarray, sparse.csc_array, sparse.csr_array]
+)
+@pytest.mark.parametrize("wide", [False, True])
+def test_each_column_is_a_ridge_regression(container, wide, as_wide):
     """At the optimum, the gradient is one multiple of the penalised coefficients."""
-    monkeypatch.setattr(design, "PACKED_BYTES", 0)
+    if wide:
+        as_wide()
     data = small(n_samples=300, n_outcomes=4, family=FAMILIES, rank=1, outcomes_per_factor=4)
     rng, X = np.random.default_rng(0), np.where(data.X > 0, data.X, 0)
     weights, offset = rng.integers(1, 4, 300), rng.normal(0, 0.2, 300)
@@ -85,7 +89,7 @@ def test_each_column_is_a_ridge_regression(container, monkeypatch):
             assert coef[1, k] == 0
 
     division = folds.row_folds(read, read.weights, 5, 0)
-    problem.solve(read, division, problem.Setup(factor, tol=1e-6), procedure)
+    session.solve(read, division, problem.Setup(factor, tol=1e-6), procedure)
 
 
 def test_it_leaves_clean_factors_nearly_alone():

@@ -6,7 +6,7 @@ from problems import polygenic, quietly, ridge_score, small
 
 import gofar
 from gofar import GOFAR
-from gofar._fit import folds, problem
+from gofar._fit import folds, problem, session
 from gofar._fit.extraction import Extraction, Plan
 from gofar._fit.tuning import Tuning
 from gofar._input.data import read_training
@@ -121,7 +121,7 @@ def test_the_second_start_does_not_depend_on_what_was_tried_in_between(data):
             return built.ensemble.component(0)[1]
 
         division = folds.row_folds(read, read.weights, 5, 0)
-        return problem.solve(read, division, problem.Setup(np.ones(20)), procedure)
+        return session.solve(read, division, problem.Setup(np.ones(20)), procedure)
 
     assert second_start(False).any()
     np.testing.assert_array_equal(second_start(True), second_start(False))

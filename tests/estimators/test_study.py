@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from problems import assert_finite, quietly, shared_tool
+from problems import assert_finite, quietly, require_data
+from study import cells, real
 
 import gofar
 
@@ -18,49 +19,53 @@ def fit(train, **options):
     )
 
 
+def test_a_cell_and_a_replicate_fix_a_problem():
+    """The published comparisons rest on these draws."""
+    truth = cells.problem("II-GP-20", 7)
+    assert truth.X.shape == (200, 300)
+    assert np.isnan(truth.Y).sum() == 1200
+    assert [truth.X[3, 5], np.nansum(truth.Y)] == pytest.approx([-0.81458520, 5939.34219])
+    assert {cell for cell, _ in cells.printed()} == set(cells.CELLS)
+
+
 def test_every_cell_of_the_simulation():
-    simulation, scores = shared_tool("simulation"), []
-    for cell in simulation.CELLS:
-        truth = simulation.problem(f"{cell}-50")
+    scores = []
+    for cell in cells.CELLS:
+        truth = cells.problem(cell, 50)
         model = gofar.GOFAR(truth.family).fit(truth.X, truth.Y)
-        scores.append(simulation.scores(truth, model.U_, model.d_, model.V_, model.intercept_))
-        assert gofar.metrics.support_errors(truth.U, truth.V, model.U_, model.V_) == pytest.approx(
-            (scores[-1]["fpr"], scores[-1]["fnr"])
-        )
+        scores.append(cells.errors(truth, model.U_, model.d_, model.V_, model.intercept_))
     assert sum(score["rank"] == 3 for score in scores) >= 18
     assert np.mean([score["fpr"] for score in scores]) < 1.5
     assert np.mean([score["fnr"] for score in scores]) < 3
 
 
 def test_shuffled_rows_give_rank_0():
-    simulation, ranks = shared_tool("simulation"), []
-    for cell in simulation.CELLS[10:]:
+    ranks = []
+    for cell in cells.CELLS[10:]:
         for replicate in (50, 51):
-            truth = simulation.problem(f"{cell}-{replicate}")
+            truth = cells.problem(cell, replicate)
             ranks.append(gofar.GOFAR(truth.family).fit(truth.X[::-1], truth.Y).rank_)
     assert ranks.count(0) >= 19
 
 
 @pytest.mark.parametrize("method", ["sequential", "parallel"])
 def test_the_ageing_study(method):
-    datasets = shared_tool("datasets")
-    train, test = datasets.split("lsoa")
+    train, test = real.split(require_data("lsoa"))
     model = fit(train, method=method)
-    assert datasets.scores(test, model.predict(test.X, controls=test.controls))["auc"] >= 0.76
+    assert real.scores(test, model.predict(test.X, controls=test.controls))["auc"] >= 0.76
     assert np.mean(model.U_ != 0) < 0.5
 
 
 @pytest.mark.parametrize(("name", "least"), [("wheat", 0.2), ("gdsc", 0.12), ("kelp_cover", 0.17)])
 def test_real_data_of_many_weak_effects(name, least):
-    league = shared_tool("league")
-    train, test = league.split(name, 0)
+    train, test = real.league_split(require_data(name), 0)
     predicted = quietly(fit(train).predict, test.X, controls=test.controls)
-    assert league.r_squared(train, test, predicted) > least
+    assert real.r_squared(train, test, predicted) > least
 
 
 @pytest.mark.parametrize("name", ["cal500", "yeast", "gut", "bibtex"])
 def test_other_data_is_no_worse_than_no_predictors(name):
-    train, test = shared_tool("datasets").split(name)
+    train, test = real.split(require_data(name))
     models = fit(train, max_rank=2), fit(train, fixed_lambda=1e300, max_rank=1, start="sparse")
     assert_finite(models[0])
     ours, null = (

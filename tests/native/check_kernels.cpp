@@ -25,44 +25,90 @@ Aligned<T> drawn(Index n, double low, double high, unsigned seed) {
 }
 
 template <class T>
-void run_columns(const ColumnKernels<T>& kernels, Index n, Vector& results) {
-  const Aligned<T> x = drawn<T>(8 * n, std::is_signed_v<T> ? -100 : 0, 100, 1);
-  const Vector r = drawn(n + 8, -1, 1, 2), centre = drawn(n + 8, -5, 5, 3);
-  const T* columns[8];
-  for (int c = 0; c < 8; ++c) columns[c] = x.data() + c * n;
-  Vector four(4), sum(n), row(n);
-  kernels.dot4(columns, centre.data(), r.data(), n, four.data());
-  kernels.add(x.data(), 2, 3, r.data(), sum.data(), n);
-  kernels.add_columns(columns, centre.data(), r.data(), sum.data(), n);
+void run_stored(const StoredKernels& kernels, Index n, Vector& results) {
+  constexpr Index count = 11, vectors = 5;
+  const Aligned<T> x = drawn<T>(count * n, std::is_signed_v<T> ? -100 : 0, 100, 1);
+  const Vector r = drawn(vectors * (n + count), -1, 1, 2), centre = drawn(n + count, -5, 5, 3);
+  const void* columns[count];
+  for (Index c = 0; c < count; ++c) columns[c] = x.data() + c * n;
+  for (Index used = 1; used <= vectors; ++used) {
+    Vector products(used * count), sums(used * n);
+    const double* in[vectors];
+    double* out[vectors];
+    for (Index v = 0; v < used; ++v) in[v] = &r[v * n], out[v] = &sums[v * n];
+    kernels.products({columns, centre.data(), count}, in, used, n / 3, n, products.data(), count);
+    kernels.mix({columns, centre.data(), count}, r.data(), count, out, used, n / 3, n);
+    keep(results, products), keep(results, sums);
+  }
+  Vector sum(n), squares(n), row(n);
+  for (Index width = 1; width <= block_width; ++width) {
+    BlockMoments block;
+    kernels.block_moments({columns, centre.data(), width}, r.data(), n, block);
+    keep(results, {block.first[width - 1], block.second[0][width - 1]});
+    kernels.block_add({columns, centre.data(), width}, r.data(), r.data(), sum.data(), n);
+  }
   kernels.add_rows(columns, centre.data(), r.data(), sum.data(), n);
+  kernels.add_row_moments(columns, centre.data(), r.data(), sum.data(), squares.data(), n);
   kernels.centre_row(x.data(), centre.data(), row.data(), n);
   const Moments moments = kernels.moments(x.data(), 2, r.data(), n);
-  for (const Vector& values : {four, sum, row}) keep(results, values);
-  keep(results, {kernels.dot(x.data(), 2, r.data(), n), moments.first, moments.second});
+  for (const Vector& values : {sum, squares, row}) keep(results, values);
+  keep(results, {moments.first, moments.second});
 }
 
-void run_family(const Family& family, Index n, double reach, Vector& results) {
-  Vector y = drawn(n, 0, 2, 4), residual(n), curvature(n), misfit(n);
+// With small whole numbers, single precision is exact. A level that cannot multiply bytes gives
+// the same product in floats.
+void run_tiles(const Kernels& kernels, Index cells, Index width, Vector& results) {
+  constexpr Index columns = 24;
+  const Index rows = 4 * cells;
+  const Aligned<std::uint8_t> x = drawn<std::uint8_t>(columns * rows, 0, 4, 9);
+  const Aligned<std::int8_t> digits = drawn<std::int8_t>(rows * width, -20, 128, 10);
+  const Aligned<float> tile(x.begin(), x.end());
+  Aligned<float> panel(rows * width), product(columns * width), by_bytes(columns * width);
+  for (Index i = 0; i < rows; ++i) {
+    for (Index v = 0; v < width; ++v) panel[i * width + v] = digits[4 * (i / 4 * width + v) + i % 4];
+  }
+  kernels.tile_product({tile.data(), columns, rows, rows, 1}, panel.data(), width, product.data());
+  if (kernels.byte_product) {
+    kernels.byte_product({x.data(), cells, columns, 4, rows},
+                         reinterpret_cast<const std::int32_t*>(digits.data()), width,
+                         by_bytes.data());
+  } else {
+    by_bytes = product;
+  }
+  float* three[] = {&panel[0], &panel[2 * width], &panel[3 * width]};
+  kernels.single_panel.gather(three, tile.data(), 3, width, product.data());
+  kernels.single_panel.scatter(three, tile.data(), 3, width, &panel[width]);
+  for (const Aligned<float>& values : {product, by_bytes, panel})
+    results.insert(results.end(), values.begin(), values.end());
+}
+
+void run_family(const Family& family, Index n, double reach, bool unit, Vector& results) {
+  Vector y = drawn(n, 0, 2, 4), residual(n), curvature(n), misfit(n), weights(n);
   for (double& value : y) value = std::floor(value);
   y[n / 2] = NAN;
-  const Vector theta = drawn(n, -reach, reach, 5), weight = drawn(n, 0, 2, 6);
-  const Entries entries{y.data(), theta.data(), weight.data(), n, 0.7};
+  const Vector theta = drawn(n, -reach, reach, 5);
+  Vector weight = drawn(n, 0, 2, 6);
+  for (double& value : weight) value = unit ? std::floor(value) : value;
+  const Entries entries{y.data(), theta.data(), weight.data(), n, 0.7, unit};
   const Totals totals = family.evaluate(entries, residual.data(), curvature.data());
-  family.misfit(entries, misfit.data());
-  for (const Vector& values : {residual, curvature, misfit}) keep(results, values);
+  family.misfit(entries, misfit.data(), weights.data());
+  for (const Vector& values : {residual, curvature, misfit, weights}) keep(results, values);
   keep(results, {totals.loss, totals.curvature, totals.squared_residual, family.log_loss(entries),
-                 family.data_term(y.data(), weight.data(), n)});
+                 family.deviance(entries), family.data_term(y.data(), weight.data(), n)});
 }
 
 Vector run_all(const Kernels& kernels) {
   Vector results;
   for (Index n : {1, 2, 3, 7, 8, 9, 33, 1001}) {
-    run_columns(kernels.float64, n, results);
-    run_columns(kernels.float32, n, results);
-    run_columns(kernels.int8, n, results);
-    run_columns(kernels.uint8, n, results);
+    run_stored<double>(kernels.stored[0], n, results);
+    run_stored<float>(kernels.stored[1], n, results);
+    run_stored<std::int8_t>(kernels.stored[2], n, results);
+    run_stored<std::uint8_t>(kernels.stored[3], n, results);
+    for (Index width : {16, 32, 48}) run_tiles(kernels, std::min<Index>(n, 100), width, results);
     for (Index f = 0; f < kernels.family_count; ++f) {
-      for (double reach : {3, 40, 1000}) run_family(kernels.families[f], n, reach, results);
+      for (double reach : {3, 40, 1000}) {
+for (bool unit : {false, true}) run_family(kernels.families[f], n, reach, unit, results);
+}
     }
     const Vector a = drawn(n + 2, -1, 1, 7), b = drawn(n, -1, 1, 8);
     const double* vectors[] = {a.data(), b.data()};

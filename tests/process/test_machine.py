@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import pytest
-from problems import run_python
+from problems import on_threads, run_python
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import gofar
-from gofar import _blas, _core, _runtime
+from gofar import _blas, _core
 from gofar._machine import blas, cgroups, cores
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's process controls")
@@ -22,7 +22,7 @@ def test_either_kind_of_thread_works_at_once_and_gives_the_same_bits(
     openmp, data, fitted, monkeypatch
 ):
     monkeypatch.setattr(cores, "openmp_binds", lambda: not openmp)
-    assert _runtime.run(lambda runtime: runtime.count_threads(30), 5) == 5
+    assert on_threads(lambda runtime: runtime.count_threads(30), 5) == 5
     assert _core.Runtime(5).count_threads(0.01) == 1  # no team has been started
     model = gofar.GOFAR(data.family, n_threads=5).fit(data.X, data.Y)
     assert model.coef_.tobytes() == fitted.coef_.tobytes()
@@ -39,14 +39,15 @@ def test_a_fit_has_all_the_cores_where_openmp_binds_threads(first, setting):
         os.environ.pop("OMP_NUM_THREADS", None)
         allowed = os.sched_getaffinity(0)
         import {first}
-        from gofar import _runtime
+        from gofar import _core, _runtime
         from gofar._machine.cores import thread_count
         pinned, before = os.sched_getaffinity(0), set(os.listdir("/proc/self/task"))
-        def masks(runtime):
+        runtime = _core.Runtime(2)
+        def masks():
             runtime.count_threads(30)
             new = set(os.listdir("/proc/self/task")) - before
             return [os.sched_getaffinity(int(thread)) == allowed for thread in new]
-        print(len(pinned), thread_count(None) > 1, *_runtime.run(masks, 2), end=" ")
+        print(len(pinned), thread_count(None) > 1, *_runtime.run(masks, runtime), end=" ")
         print(os.sched_getaffinity(0) == pinned)
         """,
         **setting,
@@ -67,7 +68,7 @@ def test_blas_is_held_until_the_last_of_overlapping_fits_ends():
             assert may_end[number].wait(60)
             return blas_threads()
 
-        return _runtime.run(work, 2)
+        return on_threads(work, 2)
 
     with threadpool_limits(2, "blas"), ThreadPoolExecutor(2) as pool:
         fits = []
@@ -79,7 +80,7 @@ def test_blas_is_held_until_the_last_of_overlapping_fits_ends():
             assert fits[number].result() == {1}
         assert blas_threads() == {2}
         with pytest.raises(ZeroDivisionError):
-            _runtime.run(lambda _: 1 / 0, 2)
+            on_threads(lambda _: 1 / 0, 2)
         assert blas_threads() == {2}
 
 
@@ -109,7 +110,7 @@ def test_a_limit_that_belongs_to_a_thread_is_set_on_each_of_the_fits(openmp, mon
         assert runtime.count_threads(30) == 3
         return library.num_threads, list(library.limits.values())
 
-    assert _runtime.run(work, 3) == (1, [1, 1, 1])
+    assert on_threads(work, 3) == (1, [1, 1, 1])
     assert threading.get_native_id() not in library.limits
 
 

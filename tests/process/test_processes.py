@@ -10,7 +10,7 @@ from problems import run_python
 from threadpoolctl import threadpool_limits
 
 import gofar
-from gofar import _runtime
+from gofar import _core
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's process controls")
 
@@ -78,10 +78,8 @@ def test_a_child_forked_after_a_threaded_fit():
 
 
 def test_thread_limits_are_respected(data, monkeypatch):
-    used, run = [], _runtime.run
-    monkeypatch.setattr(
-        _runtime, "run", lambda work, threads: used.append(threads) or run(work, threads)
-    )
+    used, make = [], _core.Runtime
+    monkeypatch.setattr(_core, "Runtime", lambda threads: used.append(threads) or make(threads))
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     for cores, limit, variable in [(8, 3, None), (8, 1, None), (2, 4, None), (8, 4, "2")]:
         monkeypatch.setattr(joblib, "cpu_count", lambda cores=cores: cores)  # it reads cgroups
@@ -145,8 +143,8 @@ def test_a_memory_cap_gives_a_memory_error():
 def test_a_failed_allocation_inside_the_threads_is_a_memory_error():
     assert (
         run_python("""
-        import resource, numpy as np, gofar, gofar._fit.problem
-        gofar._fit.problem.require_memory = lambda *_: None
+        import resource, numpy as np, gofar, gofar._fit.session
+        gofar._fit.session.require_memory = lambda *_: None
         rng = np.random.default_rng(0)
         X, Y = rng.random((20_000, 10)), rng.random((20_000, 400))
         used = int(open("/proc/self/statm").read().split()[0]) * 4096

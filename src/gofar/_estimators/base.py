@@ -13,7 +13,7 @@ from gofar import _storage
 from gofar._families import family_named, means
 from gofar._fit import results
 from gofar._fit.problem import NEWTON_ITERATIONS, Setup
-from gofar._input import arrays, frames, outcomes, parameters, weights, wild
+from gofar._input import frames, outcomes, parameters, weights, wild
 from gofar._input.data import (
     Data,
     Rows,
@@ -22,8 +22,9 @@ from gofar._input.data import (
     read_predictors,
     read_training,
 )
+from gofar._input.matrices.base import Matrix
 from gofar._report import summary, tables
-from gofar._types import Array, Matrix
+from gofar._types import Array
 
 Self = TypeVar("Self", bound="Regressor")
 
@@ -258,4 +259,4 @@ class FactorRegressor(FactorMixin, Regressor):
         """The latent factors ``X @ U_``, of shape (n, rank)."""
         check_is_fitted(self)
         matrix = read_predictors(X, self._schema, type(self).__name__)
-        return self._tamed(matrix, lambda part, _: arrays.product(part, self.U_))
+        return self._tamed(matrix, lambda part, _: part.product(self.U_))

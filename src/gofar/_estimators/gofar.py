@@ -9,8 +9,9 @@ from gofar._estimators.base import FactorRegressor
 from gofar._fit import folds
 from gofar._fit.containment import fit_contained
 from gofar._fit.extraction import Plan
-from gofar._fit.problem import MM_ITERATIONS, NEWTON_ITERATIONS, solve
+from gofar._fit.problem import MM_ITERATIONS, NEWTON_ITERATIONS
 from gofar._fit.procedure import fit_factors
+from gofar._fit.session import solve
 from gofar._fit.tuning import Tuning
 from gofar._input.data import Data
 

@@ -5,7 +5,8 @@ from typing import Any
 from gofar._estimators.base import Regressor
 from gofar._fit import folds, results
 from gofar._fit.effects import direct_effects
-from gofar._fit.problem import Problem, solve
+from gofar._fit.problem import Problem
+from gofar._fit.session import solve
 from gofar._fit.tuning import Tuning
 from gofar._input.data import Data
 
@@ -77,7 +78,7 @@ weight_kind, tol, max_iter, n_threads, random_state, verbose
         tuning = Tuning.from_parameters(vars(self))
 
         def procedure(problem: Problem) -> dict[str, Any]:
-            problem.report("one path an outcome")
+            problem.report("one path an outcome", by_outcome=True)
             fit = problem.ensemble.fit_marginal(tuning.settings(problem))
             return results.attributes(problem, direct_effects(problem, fit)) | {
                 "lambda_": fit.lambdas

@@ -5,8 +5,9 @@ from typing import Any
 from gofar._estimators.base import FactorRegressor
 from gofar._fit import folds, results
 from gofar._fit.choice import Choice, describe_ranks
-from gofar._fit.problem import Problem, solve
+from gofar._fit.problem import Problem
 from gofar._fit.reduced_rank import fit_reduced_rank
+from gofar._fit.session import solve
 from gofar._input.data import Data
 
 

@@ -11,8 +11,9 @@ from gofar._estimators.base import Estimator, FactorMixin
 from gofar._families import means
 from gofar._fit import folds
 from gofar._fit.extraction import Plan
-from gofar._fit.problem import Problem, solve
+from gofar._fit.problem import Problem
 from gofar._fit.procedure import fit_factors
+from gofar._fit.session import solve
 from gofar._fit.tuning import Tuning
 from gofar._input import frames, messages, outcomes, parameters
 from gofar._input.data import Schema, read_unsupervised, without_predictors

@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from gofar._estimators.base import Regressor
 from gofar._fit.folds import seed_from
-from gofar._input import arrays, messages, parameters
+from gofar._input import messages, parameters
 from gofar._input.data import Data
 from gofar._input.encoding import IMPUTE_HINT
 from gofar._machine import jobs
@@ -108,7 +108,7 @@ def stability_selection(
     data = estimator._read(
         X, y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups
     )
-    arrays.require_finite(data.X, "X", data.schema.predictors.labels(), IMPUTE_HINT)
+    data.X.require_finite("X", data.schema.predictors.labels(), IMPUTE_HINT)
     template = clone(estimator)
     template.verbose, template.random_state = 0, seed_from(estimator.random_state)
     job, refits = partial(_refit, template, fraction, seed_from(random_state)), []

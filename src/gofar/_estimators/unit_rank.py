@@ -6,7 +6,8 @@ import numpy as np
 
 from gofar._fit import folds
 from gofar._fit.extraction import Extraction, Plan
-from gofar._fit.problem import MM_ITERATIONS, NEWTON_ITERATIONS, Problem, Setup, solve
+from gofar._fit.problem import MM_ITERATIONS, NEWTON_ITERATIONS, Problem, Setup
+from gofar._fit.session import solve
 from gofar._fit.tuning import Tuning, UnitRankPath, keep_path
 from gofar._input import arrays, parameters
 from gofar._input.data import read_training

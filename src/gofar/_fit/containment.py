@@ -13,11 +13,14 @@ import numpy as np
 from gofar._families import family_named
 from gofar._fit import results, suspects
 from gofar._fit.folds import Folds
-from gofar._fit.problem import Problem, Setup, solve
+from gofar._fit.problem import Problem, Setup
+from gofar._fit.session import Session, run
 from gofar._input import messages, wild
 from gofar._input.data import Data, Rows
+from gofar._input.matrices.base import Matrix
+from gofar._input.matrices.dense import Dense
 from gofar._input.wild import Suspects
-from gofar._types import Array, Matrix
+from gofar._types import Array
 
 # How much lower a row's deviance must be with its wild predictors than without: five standard
 # deviations, which yes/no outcomes cannot give by agreeing with a wild prediction.
@@ -41,23 +44,23 @@ def fit_contained(
     data: Data, folds: Folds, setup: Setup, procedure: Callable[[Problem], Fit]
 ) -> Fit:
     """``solve``, without the wild values, and with warnings that name them."""
+    return run(data, folds, setup, lambda session: _fit(session, data, folds, procedure))
 
+
+def _fit(session: Session, data: Data, folds: Folds, procedure: Callable[[Problem], Fit]) -> Fit:
     def fit_under(verdict: _Verdict) -> Fit:
         rows = ~suspects.lost_rows(data, verdict.predictors)
         X = wild.with_medians(data.X, verdict.predictors) if data.is_small else data.X
         Y = suspects.as_missing(data.Y, verdict.outcomes)
         contained = replace(data, X=X, Y=Y, weights=data.weights * rows)
-        return solve(contained, folds.only(rows), setup, procedure)
+        return session.solve(contained, folds.only(rows), procedure)
 
-    verdict = _Verdict(*suspects.review(data, folds.weights, setup))
-    with messages.deferred() as said:
-        fit = fit_under(verdict)
+    verdict = _Verdict(*suspects.review(session, data, folds.weights))
+    fit = fit_under(verdict)
     revised = _without_the_foreseen(data, verdict, fit)
     if revised.size() < verdict.size():
-        verdict, fit, said = revised, fit_under(revised), []
-    _warn(data, verdict, folds.weights > 0)
-    for message, category in said:
-        messages.warn(message, category)
+        verdict, fit = revised, fit_under(revised)
+    session.warnings[:0] = _warnings(session, data, verdict, folds.weights > 0)
     limits = [(one.column, one.median, one.reach) for one in verdict.predictors]
     return fit | {
         "missing_share_": np.isnan(data.Y).mean(axis=0),
@@ -90,7 +93,8 @@ def _without_the_foreseen(data: Data, verdict: _Verdict, fit: Fit) -> _Verdict:
             return np.asarray(np.nansum(by_outcome, axis=0))
 
     among_rows = wild.among(rows, verdict.predictors)
-    as_given, repaired = means(data.X[rows]), means(wild.with_medians(data.X[rows], among_rows))
+    X = data.X.rows(rows)
+    as_given, repaired = means(X), means(wild.with_medians(X, among_rows))
     with np.errstate(invalid="ignore"):
         support = deviances(repaired) - deviances(as_given)
     cleared = [support[one.rows].sum() > _FORESEEN for one in among_rows]
@@ -109,7 +113,7 @@ def _without_the_foreseen(data: Data, verdict: _Verdict, fit: Fit) -> _Verdict:
     )
 
 
-def _warn(data: Data, verdict: _Verdict, used: Array) -> None:
+def _warnings(session: Session, data: Data, verdict: _Verdict, used: Array) -> messages.Said:
     schema, kept = data.schema, "They are kept, and can decide their columns' effects."
     labels = schema.predictors.labels()
     fate = "Each is read as its column's median." if data.is_small else "Those rows are left out."
@@ -118,7 +122,7 @@ def _warn(data: Data, verdict: _Verdict, used: Array) -> None:
     cases = [
         (
             "y",
-            data.Y,
+            Dense(data.Y),
             schema.outcomes.names,
             verdict.outcomes,
             f"Each is read as missing. {_OPT_OUT}",
@@ -127,8 +131,11 @@ def _warn(data: Data, verdict: _Verdict, used: Array) -> None:
         ("X", data.X, labels, verdict.kept, kept),
     ]
     if schema.controls is not None:
-        found = wild.in_matrix(data.controls, used)
-        cases.append(("controls", data.controls, schema.controls.labels(), found, kept))
-    for argument, matrix, names, found, outcome in cases:
-        if found:
-            messages.warn(f"{wild.described(argument, matrix, names, found)} {outcome}")
+        controls = Dense(data.controls)
+        found = wild.in_matrix(session.runtime, controls, used)
+        cases.append(("controls", controls, schema.controls.labels(), found, kept))
+    return [
+        (f"{wild.described(argument, matrix, names, found)} {outcome}", UserWarning)
+        for argument, matrix, names, found, outcome in cases
+        if found
+    ]

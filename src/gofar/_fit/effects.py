@@ -32,12 +32,12 @@ def direct_effects(problem: Problem, fit: _core.MarginalFit) -> Effects:
 
 
 def fit_direct(problem: Problem) -> Effects:
-    problem.report("direct effects")
+    problem.report("direct effects", by_outcome=True)
     return direct_effects(problem, problem.ensemble.fit_marginal(LASSO.settings(problem)))
 
 
 def _fit_background(problem: Problem) -> Effects:
-    problem.report("background")
+    problem.report("background", by_outcome=True)
     fit = problem.ensemble.fit_background(problem.control)
     problem.record(fit.progress)
     coefficients = fit.coefficients.T

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
+from scipy.special import ndtri
 
 from gofar import _core
 from gofar._fit.problem import Problem
@@ -13,8 +14,8 @@ from gofar._types import Array
 
 # A component must improve the held-out log-likelihood by this much, and by a standard error.
 _LEAST_GAIN = 2.0
-# The sparse start's threshold lets about this many irrelevant predictors through.
-_START_ALLOWANCE = 30
+# The sparse start's threshold lets about this many irrelevant predictors through, and outcomes.
+_START_ALLOWANCE, _START_OUTCOMES = 30, 10
 _START_ITERATIONS = 10
 _START_RIDGE = 0.3
 # The reduced-rank start is dense, so it is the default only up to this many predictors.
@@ -128,7 +129,7 @@ class Extraction:
 
     def _start_by_dimension(self) -> str:
         p, rows = self.problem.shape[0], self.problem.folds.weights.sum()
-        if self.problem.data.X is None:
+        if not self.problem.data.has_predictors:
             return "reduced_rank"
         is_moderate = p <= min(_FEW_PREDICTORS, rows / _ROWS_PER_PREDICTOR)
         if self.plan.fixed_lambdas is not None:
@@ -157,9 +158,14 @@ class Extraction:
         yield
 
     def start_sparse(self, leads: _core.Leads) -> None:
-        threshold = np.sqrt(max(1, 2 * np.log(self.problem.shape[0] / _START_ALLOWANCE)))
-        control = self.problem.search_control(_START_ITERATIONS)
-        self.ensemble.start_from(leads, False, _core.ScoreRule(threshold, 1.0, 0.0), control)
+        self.ensemble.start_from(leads, False, *self.sparse_start())
+
+    def sparse_start(self) -> tuple[_core.ScoreRule, _core.Control]:
+        p, q = self.problem.shape
+        on_predictors = np.sqrt(max(1, 2 * np.log(p / _START_ALLOWANCE)))
+        on_outcomes = max(1, -ndtri(min(0.5, _START_OUTCOMES / (2 * q))))
+        rule = _core.ScoreRule(on_predictors, on_outcomes, 0.0)
+        return rule, self.problem.search_control(_START_ITERATIONS)
 
     def _start_reduced_rank(self, first: int, count: int) -> None:
         control = self.problem.search_control(_START_ITERATIONS)

@@ -136,11 +136,11 @@ def _split_by(splitter: Any, data: Data) -> list[Any]:
     y = data.Y[:, 0] if data.schema.outcomes.one_dimensional else data.Y
     try:
         with np.errstate(invalid="ignore"):
-            return list(splitter.split(data.X, y, data.groups))
+            return list(splitter.split(data.X.values, y, data.groups))
     except ValueError:  # a stratified splitter takes neither gaps nor several outcomes
         if (strata := _strata(data)) is None:
             raise
-    return list(splitter.split(data.X, strata, data.groups))
+    return list(splitter.split(data.X.values, strata, data.groups))
 
 
 def _strata(data: Data) -> Array | None:

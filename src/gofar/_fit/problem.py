@@ -1,28 +1,23 @@
 """Validated data as the core's problem, and the core's estimates in the user's units."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
+from scipy.sparse.linalg import LinearOperator, eigsh
 
-from gofar import _core, _runtime
-from gofar._config import vector_level
-from gofar._fit import design, units
+from gofar import _core
+from gofar._fit import units
 from gofar._fit.folds import Folds
-from gofar._input import arrays, messages
+from gofar._input import messages
 from gofar._input.data import Data
 from gofar._input.encoding import IMPUTE_HINT
-from gofar._machine.cores import thread_count
-from gofar._machine.memory import require_memory
-from gofar._report.progress import progress_bar
+from gofar._report.progress import Status
 from gofar._types import Array
 
-Result = TypeVar("Result")
-
 NEWTON_ITERATIONS, MM_ITERATIONS = 200, 20_000
-_ENTRIES_PER_THREAD = 20_000
+# At the default tol, a rough fit stops at steps of a seventh of each coefficient's standard error.
+_SLACK = 2e4
 
 
 @dataclass(frozen=True)
@@ -49,19 +44,17 @@ class Setup:
 class Problem:
     """One fit in progress: the core's ensemble of fold models, and what it has to report."""
 
-    def __init__(self, data: Data, folds: Folds, setup: Setup, runtime: _core.Runtime) -> None:
-        self.data, self.folds, self.setup, self.runtime = data, folds, setup, runtime
-        self.warnings: list[tuple[str, type[Warning]]] = []
+    def __init__(
+        self, data: Data, folds: Folds, setup: Setup, design: _core.Design, status: Status
+    ) -> None:
+        self.data, self.folds, self.setup, self.design = data, folds, setup, design
+        self.status, self.runtime = status, status.runtime
+        self.warnings: messages.Said = []
         self.converged, self.iterations = True, 1
-        self.bar: Any = None
         self.has_dispersion = np.array(
             list(map(_core.has_dispersion, data.schema.outcomes.families))
         )
 
-        settings = _core.DesignSettings(
-            runtime, vector_level(), folds.weights, setup.fit_intercept, setup.standardize
-        )
-        self.design = design.build(data.X, settings)
         self.centre, self.inverse_scale = self.design.centre, self.design.inverse_scale
         self._require_finite_predictors()
         rule, given = _dispersion_rule(setup.dispersion, data.Y.shape[1])
@@ -104,22 +97,26 @@ class Problem:
     def final_control(self, fit_dispersion: bool = True) -> _core.Control:
         return _core.Control(self._tol, self.setup.max_iter, False, fit_dispersion)
 
-    def search_control(self, iterations: int, fit_dispersion: bool = True) -> _core.Control:
-        return _core.Control(self._tol, min(iterations, self.setup.max_iter), True, fit_dispersion)
+    def search_control(
+        self, iterations: int, fit_dispersion: bool = True, is_rough: bool = False
+    ) -> _core.Control:
+        iterations = min(iterations, self.setup.max_iter)
+        control = _core.Control(self._tol, iterations, True, fit_dispersion)
+        control.slack = is_rough * _SLACK * self._tol**2
+        return control
 
     def squared_norms(self) -> _core.SquaredNorms:
+        """For the paper's step sizes."""
         weights = self.folds.weights
-        return _core.SquaredNorms(design.squared_norm(self.design, weights), weights.sum())
+        return _core.SquaredNorms(_largest_eigenvalue(self.design, weights), weights.sum())
 
     def predictor_scale(self) -> Array:
         return self.design.spread / np.where(self.inverse_scale > 0, self.inverse_scale, 1)
 
-    def report(self, stage: str) -> None:
-        """Count one step of the procedure."""
+    def report(self, stage: str, by_outcome: bool = False) -> None:
+        """Count one step of the procedure. It may go through the outcomes in turn."""
         self.runtime.check()
-        if self.bar is not None:
-            self.bar.set_postfix_str(stage, refresh=False)
-            self.bar.update()
+        self.status.begin(stage, by_outcome * self.shape[1])
 
     def record(self, progress: _core.Progress) -> None:
         """Note how a solve ended, if its result is part of the final fit."""
@@ -139,6 +136,11 @@ class Problem:
             B[:, column] = b * self.units.scale
         return A, B
 
+    def centred_product(self, C: Array) -> Array:
+        """(X - centre) C, in the user's units."""
+        scale = np.divide(1, self.inverse_scale, np.zeros(len(C)), where=self.inverse_scale > 0)
+        return self.design.multiply(np.multiply(C, scale[:, None], order="F"))
+
     def baseline(self, beta: Array, shift: Array) -> tuple[Array, Array]:
         """Intercepts and control coefficients; ``shift`` is ``centre @ C``."""
         intercept, slopes = self.basis.coefficients(beta * self.units.scale)
@@ -150,8 +152,8 @@ class Problem:
     def _require_finite_predictors(self) -> None:
         if len(unreadable := np.flatnonzero(np.isnan(self.centre))):
             names = self.data.schema.predictors.labels()
-            arrays.require_finite(self.data.X, "X", names, self.setup.missing_hint)
-            values = arrays.column_of(self.data.X, unreadable[0])
+            self.data.X.require_finite("X", names, self.setup.missing_hint)
+            values = self.data.X.column(unreadable[0])
             row = np.abs(values).argmax()
             raise ValueError(
                 f"X has values too large to square in {messages.columns(unreadable, names)}, such "
@@ -182,6 +184,22 @@ class Problem:
         self.warnings.append((message, category))
 
 
+def _largest_eigenvalue(design: _core.Design, weights: Array) -> float:
+    """That of X' W X."""
+    p = len(design.centre)
+
+    def times(a: Array) -> Array:
+        return design.cross(weights[:, None] * design.multiply(a.reshape(p, 1))).ravel()
+
+    if p < 3:
+        return float(np.linalg.eigvalsh([times(unit) for unit in np.eye(p)])[-1])
+    start = times(np.random.default_rng(0).standard_normal(p))
+    if not start.any():
+        return 0.0
+    gram = LinearOperator((p, p), times, dtype=np.float64)
+    return float(eigsh(gram, k=1, v0=start, return_eigenvectors=False)[0])
+
+
 def _dispersion_rule(dispersion: Any, outcomes: int) -> tuple[_core.DispersionRule, Array | None]:
     if isinstance(dispersion, str) and dispersion in ("per_outcome", "shared"):
         return getattr(_core.DispersionRule, dispersion), None
@@ -195,34 +213,3 @@ def _dispersion_rule(dispersion: Any, outcomes: int) -> tuple[_core.DispersionRu
             f"the {outcomes} outcomes, but is {dispersion!r}."
         )
     return _core.DispersionRule.fixed, values
-
-
-def solve(data: Data, folds: Folds, setup: Setup, procedure: Callable[[Problem], Result]) -> Result:
-    """Set the problem up, run a procedure on it, and pass on its warnings."""
-    (n, q), p = data.Y.shape, len(setup.penalty_factor)
-    models = 1 + folds.count
-    busy = max(models, n * (p + q) // _ENTRIES_PER_THREAD)
-    threads = min(thread_count(setup.n_threads), busy)
-    rank = min(setup.max_rank, p, q)
-    # A model holds residuals and curvatures, and a few copies of its factors and gradients.
-    per_model = 2 * n * q + (4 * rank + 8) * n + (rank + 8) * p
-    shared = 5 * n * q + setup.background * (4 * p + 10 * n) * q
-    require_memory(8 * (models * per_model + shared) + design.extra_bytes(data.X), threads)
-
-    def work(runtime: _core.Runtime) -> tuple[Result, list[tuple[str, type[Warning]]]]:
-        problem = Problem(data, folds, setup, runtime)
-        problem.bar = bar
-        result = procedure(problem)
-        if not problem.converged:
-            problem.warn(
-                f"The fit did not converge in max_iter={setup.max_iter} iterations. Raise "
-                "max_iter or tol, and check for an outcome that the predictors separate.",
-                ConvergenceWarning,
-            )
-        return result, problem.warnings
-
-    with progress_bar(setup.verbose, desc="gofar", unit=" steps") as bar:
-        result, warnings = _runtime.run(work, threads)
-    for message, category in warnings:
-        messages.warn(message, category)
-    return result

@@ -22,12 +22,16 @@ def fit_factors(
         if refine:
             refinement = Refinement(extraction, choice)
             chosen = refinement.run()
-            found |= {"refinement_": refinement.polish(chosen), "candidates_": choice.table(chosen)}
+            found |= {
+                "refinement_": refinement.moves.polish(chosen),
+                "candidates_": choice.table(chosen),
+            }
+            found["leftover_"] = refinement.leftover(chosen).flags()
         else:
             extraction.run()
             found["candidates_"] = describe_ranks(choice)
-        if problem.data.X is not None:
-            found["leftover_"] = leftover.measure(problem).flags()
+            if problem.data.has_predictors:
+                found["leftover_"] = leftover.measure(problem).flags()
         if background:
             beside = effects.fit_with_background(problem, choice.null.state, direct)
         elif direct:

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
-from gofar._families import family_named, varies
+from gofar import _core
+from gofar._config import vector_level
 from gofar._fit.effects import Effects
 from gofar._fit.problem import Problem
-from gofar._input import arrays
 from gofar._input.data import Rows
+from gofar._input.matrices.base import BLOCK_ENTRIES
 from gofar._types import Array
 
 # What a fit has only if its procedure says so.
@@ -18,10 +20,10 @@ OPTIONAL = dict.fromkeys(("candidates_", "leftover_", "wild_values_", "predictor
 
 def theta(fit: Mapping[str, Any], rows: Rows) -> Array:
     """The linear predictor, from a fit's attributes."""
-    values = arrays.product(rows.X, fit["U_"]) * fit["d_"] @ fit["V_"].T + fit["intercept_"]
+    values = rows.X.product(fit["U_"]) * fit["d_"] @ fit["V_"].T + fit["intercept_"]
     for name in ("direct_coef_", "background_coef_"):
         if fit[name] is not None:
-            values += arrays.product(rows.X, fit[name].T)
+            values += rows.X.product(fit[name].T)
     if rows.controls.size:
         values += rows.controls @ fit["control_coef_"].T
     if rows.offset.size:
@@ -45,7 +47,8 @@ def attributes(problem: Problem, effects: Effects | None = None) -> dict[str, An
     if effects is not None:
         B = (B.T * effects.factor_weights).T
         A, B = A[:, B.any(axis=0)], B[:, B.any(axis=0)]
-    factors = A if data.X is None else arrays.product(data.X, A)
+    centred = problem.centred_product(A)
+    factors = centred + problem.centre @ A
     shares = data.weights / data.weights.sum()
     spread = np.sqrt(shares @ (factors - shares @ factors) ** 2)
     # Without an intercept a factor can be constant; it is then scaled to a mean square of 1.
@@ -58,19 +61,19 @@ def attributes(problem: Problem, effects: Effects | None = None) -> dict[str, An
 
     shift = B @ (problem.centre @ A)
     beta, dispersion = problem.ensemble.beta(), problem.ensemble.dispersion()
-    if data.X is None:  # each row has its own scores, so the training residuals are far too small
+    if not data.has_predictors:  # each row has its own scores, so the residuals are far too small
         dispersion = _held_out_variances(problem, dispersion)
     if effects is not None and effects.background is not None:  # the factors were reweighted
-        beta, dispersion = _controls_beside(problem, factors @ B.T - shift)
+        beta, dispersion = _controls_beside(problem, centred @ B.T)
     intercept, slopes = problem.baseline(beta, shift)
     explained = _explained(problem, factors, B, intercept, slopes, problem.dispersion(dispersion))
     if effects is not None:
-        total = factors @ B.T
+        total = centred @ B.T
         for part in (effects.direct, effects.background):
             if part is not None:
-                total += arrays.product(data.X, part.T)
+                total += _centred_effects(problem, part)
                 shift = shift + part @ problem.centre
-        beta, dispersion = _controls_beside(problem, total - shift)
+        beta, dispersion = _controls_beside(problem, total)
         intercept, slopes = problem.baseline(beta, shift)
     standard = ((factors - shares @ factors) * (sign / spread))[:, order]
     return OPTIONAL | {
@@ -95,6 +98,16 @@ def attributes(problem: Problem, effects: Effects | None = None) -> dict[str, An
     }
 
 
+def _centred_effects(problem: Problem, effects: Any) -> Array:
+    """Of a q × p matrix. A sparse one is made dense a few outcomes at a time."""
+    (p, q), parts = problem.shape, []
+    width = max(1, 4 * BLOCK_ENTRIES // p)
+    for first in range(0, q, width):
+        block = effects[first : first + width]
+        parts.append(problem.centred_product((block.toarray() if issparse(block) else block).T))
+    return np.hstack(parts)
+
+
 def _controls_beside(problem: Problem, centred: Array) -> tuple[Array, Array]:
     """The core's β and Φ, given X C about the predictors' centres, in the user's units."""
     in_core_units = np.asfortranarray(centred / problem.units.scale)
@@ -106,18 +119,22 @@ def _cv_score(problem: Problem, effects: Effects | None, dispersion: Array) -> A
     if problem.null_held_out is None:
         return None
     held_out = problem.ensemble.held_out_theta() if effects is None else effects.held_out
-    scores = np.full(len(dispersion), np.nan)
-    for k, name in enumerate(problem.data.schema.outcomes.families):
-        family, y = family_named(name), problem.units.Y[:, k]
-        rows = ~np.isnan(y + held_out[:, k])
-        means = family.mean(np.array([held_out[rows, k], problem.null_held_out[rows, k]]))
-        with np.errstate(over="ignore"):
-            fitted, null = (
-                family.deviance(y[rows], means, dispersion[k]) @ problem.folds.weights[rows]
-            )
-        if null > 0 and k not in problem.units.constant:
-            scores[k] = 1 - fitted / null
-    return scores
+    outcomes = _outcomes(problem, problem.units.Y, problem.folds.weights, dispersion)
+    fitted, null = outcomes.deviances(held_out), outcomes.deviances(problem.null_held_out)
+    null[problem.units.constant] = 0
+    return 1 - np.divide(fitted, null, np.full(len(null), np.nan), where=null > 0)
+
+
+def _outcomes(problem: Problem, Y: Array, weights: Array, dispersion: Array) -> _core.Outcomes:
+    families = problem.data.schema.outcomes.families
+    return _core.Outcomes(
+        problem.runtime,
+        vector_level(),
+        families,
+        np.asfortranarray(Y),
+        np.ascontiguousarray(weights),
+        dispersion.tolist(),
+    )
 
 
 def _held_out_variances(problem: Problem, dispersion: Array) -> Array:
@@ -131,23 +148,9 @@ def _explained(
     problem: Problem, factors: Array, B: Array, intercept: Array, slopes: Array, dispersion: Array
 ) -> Array:
     """What ``score`` on the training rows loses if each factor is held at its mean."""
-    data, explained = problem.data, np.zeros(B.shape[1])
-    centred = factors - np.average(factors, axis=0, weights=data.weights)
-    varying = 0
-    for k, name in enumerate(data.schema.outcomes.families):
-        rows = ~np.isnan(data.Y[:, k]) & (data.weights > 0)
-        family, y, weights = family_named(name), data.Y[rows, k], data.weights[rows]
-        if not varies(y):
-            continue
-        varying += 1
-        if not B[k].any():
-            continue
-        theta = intercept[k] + data.controls @ slopes[k] + factors @ B[k]
-        if data.offset.size:
-            theta += data.offset[:, k % data.offset.shape[1]]
-        loaded = np.flatnonzero(B[k])
-        thetas = np.vstack([theta, theta - (centred[:, loaded] * B[k, loaded]).T])[:, rows]
-        deviances = family.deviance(y, family.mean(thetas), dispersion[k]) @ weights
-        if (null := family.null_deviance(y, weights, dispersion[k])) > 0:
-            explained[loaded] += (deviances[1:] - deviances[0]) / null
-    return explained / max(1, varying)
+    data = problem.data
+    means = np.average(factors, axis=0, weights=data.weights)
+    terms = np.column_stack([factors - means, np.ones(len(factors)), data.controls])
+    coefficients = np.column_stack([B, intercept + B @ means, slopes]).T
+    outcomes = _outcomes(problem, data.Y, data.weights, dispersion)
+    return outcomes.explained(terms, coefficients, data.offset, B.shape[1])

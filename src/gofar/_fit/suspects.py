@@ -6,9 +6,11 @@ import numpy as np
 
 from gofar._families import BERNOULLI, family_named
 from gofar._fit.folds import no_folds
-from gofar._fit.problem import Problem, Setup, solve
-from gofar._input import arrays, messages, wild
+from gofar._fit.problem import Problem
+from gofar._fit.session import Session
+from gofar._input import wild
 from gofar._input.data import Data
+from gofar._input.matrices.dense import Dense
 from gofar._input.wild import Suspects
 from gofar._types import Array
 
@@ -18,11 +20,11 @@ _CORRUPT = 0.2  # a row that is wild in this share of its predictors is in doubt
 Found = list[Suspects]
 
 
-def review(data: Data, weights: Array, setup: Setup) -> tuple[Found, Found, Found]:
+def review(session: Session, data: Data, weights: Array) -> tuple[Found, Found, Found]:
     """The outcomes' values to leave out, the predictors', and the predictors' to keep."""
-    in_y = _in_outcomes(data, weights > 0)
-    in_x = wild.in_matrix(data.X, weights > 0)
-    in_x = [one for one in in_x if setup.penalty_factor[one.column] < np.inf]
+    in_y = _in_outcomes(session, data, weights > 0)
+    in_x = wild.in_matrix(session.runtime, data.X, weights > 0)
+    in_x = [one for one in in_x if session.setup.penalty_factor[one.column] < np.inf]
     if not in_y and not in_x:
         return [], [], []
 
@@ -30,9 +32,7 @@ def review(data: Data, weights: Array, setup: Setup) -> tuple[Found, Found, Foun
         outcomes = [one for one in in_y if not _is_singled_out(problem, one)]
         return outcomes, *_costly_and_harmless(problem, in_x)
 
-    with messages.deferred():  # the fit itself will give the same warnings
-        without = replace(data, Y=as_missing(data.Y, in_y))
-        return solve(without, no_folds(weights), replace(setup, verbose=0), judge)
+    return session.solve(replace(data, Y=as_missing(data.Y, in_y)), no_folds(weights), judge)
 
 
 def as_missing(Y: Array, found: Found) -> Array:
@@ -49,16 +49,16 @@ def lost_rows(data: Data, found: Found) -> Array:
 
 
 def _corrupt_from(data: Data) -> float:
-    return max(2.0, _CORRUPT * int(data.X.shape[1]))
+    return max(2.0, _CORRUPT * data.X.shape[1])
 
 
-def _in_outcomes(data: Data, used: Array) -> Found:
+def _in_outcomes(session: Session, data: Data, used: Array) -> Found:
     families = [family_named(name) for name in data.schema.outcomes.families]
     graded = [k for k, family in enumerate(families) if family is not BERNOULLI]
     table = np.empty((len(used), len(graded)), order="F")
     for place, k in enumerate(graded):
         table[:, place] = families[k].steadied(data.Y[:, k])
-    found = wild.in_matrix(table, used, tails=True)
+    found = wild.in_matrix(session.runtime, Dense(table), used, tails=True)
     return [replace(one, column=graded[one.column]) for one in found]
 
 
@@ -90,9 +90,8 @@ def _costly_and_harmless(problem: Problem, found: Found) -> tuple[Found, Found]:
     chance = 2 * np.log(max(1, len(found)) * residuals.shape[1]) + 2
     counts = np.bincount(wild.places(found)[:, 0], minlength=len(weights))
     worth = []
-    for one in found:
+    for one, x in zip(found, data.X.each_column([one.column for one in found]), strict=True):
         problem.runtime.check()
-        x = arrays.column_of(data.X, one.column).copy()
         given = chi_square(x)
         x[one.rows] = one.median
         repaired = chi_square(x)

@@ -5,12 +5,13 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from scipy import sparse
 
 from gofar._input import arrays, encoding, frames, messages, offsets, outcomes, weights
 from gofar._input.encoding import Encoding
+from gofar._input.matrices.base import Matrix
+from gofar._input.matrices.identity import Identity
 from gofar._input.outcomes import OutcomeCoding
-from gofar._types import Array, Matrix
+from gofar._types import Array
 
 _LARGEST_COPY = 256 * 2**20
 
@@ -36,7 +37,7 @@ class Schema:
 class Rows:
     """The right-hand side of the model."""
 
-    X: Matrix  # None is the identity
+    X: Matrix
     controls: Array  # n × 0 for none
     offset: Array  # n × 0, n × 1 or n × q
 
@@ -51,24 +52,24 @@ class Data(Rows):
 
     def __sizeof__(self) -> int:
         """Dask plans its transfers by this."""
-        return self.Y.nbytes + self._predictor_bytes()
+        return self.Y.nbytes + self.X.nbytes
 
-    def _predictor_bytes(self) -> int:
-        return int(self.X.data.nbytes if sparse.issparse(self.X) else np.asarray(self.X).nbytes)
+    @property
+    def has_predictors(self) -> bool:
+        return not isinstance(self.X, Identity)
 
     @property
     def is_small(self) -> bool:
         """Whether X may be copied."""
-        return self._predictor_bytes() <= _LARGEST_COPY
+        return self.X.nbytes <= _LARGEST_COPY
 
     def subset(self, rows: Array) -> "Data":
         """A large X is not copied: the other rows get no weight."""
         if not self.is_small:
             return replace(self, weights=self.weights * np.bincount(rows, minlength=len(self.Y)))
-        X = self.X[rows]
         return replace(
             self,
-            X=sparse.csc_array(X).sorted_indices() if sparse.issparse(X) else X,
+            X=self.X.rows(rows),
             controls=self.controls[rows],
             offset=self.offset[rows],
             Y=self.Y[rows],
@@ -107,8 +108,9 @@ def read_training(
         )
     Z, control_encoding = np.empty((len(Y), 0)), None
     if controls is not None:
-        Z, control_encoding = encoding.learn(controls, "controls", impute, row_weights)
-        arrays.require_finite(Z, "controls", control_encoding.labels(), missing_hint)
+        given, control_encoding = encoding.learn(controls, "controls", impute, row_weights)
+        given.require_finite("controls", control_encoding.labels(), missing_hint)
+        Z = given.to_numpy()
     offset_values, offset_outcomes = offsets.learn(offset, Y, row_weights, coding)
     schema = Schema(
         predictors,
@@ -122,7 +124,7 @@ def read_training(
     in_use = row_weights[(row_weights > 0) & ~np.isnan(Y).all(axis=1)]
     return Data(
         matrix,
-        arrays.dense(Z),
+        Z,
         offset_values,
         Y,
         row_weights,
@@ -140,7 +142,7 @@ def read_unsupervised(y: Any, family: Any) -> Data:
 def without_predictors(Y: Array, coding: OutcomeCoding, library: str | None = None) -> Data:
     nothing = np.empty((len(Y), 0))
     schema = Schema(Encoding("rows", len(Y)), None, coding, False, None, library)
-    return Data(None, nothing, nothing, Y, np.ones(len(Y)), None, schema)
+    return Data(Identity.of(len(Y)), nothing, nothing, Y, np.ones(len(Y)), None, schema)
 
 
 def read_predictors(X: Any, schema: Schema, owner: str) -> Matrix:
@@ -182,7 +184,7 @@ def read_new(
         raise ValueError("The model was fitted without controls, so it cannot use any here.")
     Z = np.empty((matrix.shape[0], 0))
     if schema.controls is not None:
-        Z = arrays.dense(encoding.replay(controls, schema.controls, owner))
+        Z = encoding.replay(controls, schema.controls, owner).to_numpy()
         arrays.require_rows(Z, matrix.shape[0], "controls", "X")
     return Rows(
         matrix, Z, offsets.replay(offset, len(Z), schema.outcomes, schema.offset_outcomes, needed)

@@ -4,11 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from gofar._input import arrays, frames, levels, messages, text
+from gofar._input import arrays, frames, levels, matrices, messages, text
 from gofar._input.frames import Column, Labels
-from gofar._types import Array, Matrix
+from gofar._input.matrices.base import Matrix
+from gofar._input.matrices.dense import Dense
+from gofar._types import Array
 
 IMPUTE_HINT = "Pass impute_predictors=True to fill them with training means, or fill them yourself."
 _REFIT_HINT = "Fill them, or fit again with impute_predictors=True to use training means."
@@ -57,23 +58,26 @@ def learn(values: Any, argument: str, impute: bool, weights: Array) -> tuple[Mat
     is_control = argument == "controls"
     frame = frames.as_frame(values, argument)
     if frame is None:
-        matrix = _from_array(values, argument)
+        matrix = matrices.read(values, argument)
         encoding = Encoding(argument, matrix.shape[1], drop_first=is_control)
     else:
         names = frames.names_of(frame)
         encoding = Encoding(argument, len(names), names, drop_first=is_control)
-        matrix = frames.plain_numbers(frame, argument) if names else np.empty((len(frame), 0))
-        if matrix is None:
+        table = frames.plain_numbers(frame, argument) if names else np.empty((len(frame), 0))
+        if table is None:
             arrays.require_rows(frame, len(weights), argument)
             columns = [
                 _learn_column(column, name, encoding, weights)
                 for name, column in zip(names, frames.columns_of(frame, argument), strict=True)
             ]
-            matrix = _encoded(columns, encoding, impute)
+            table = _encoded(columns, encoding, impute)
+        matrix = Dense(table)
     arrays.require_rows(matrix, len(weights), argument)
     if impute:
-        arrays.require_no_infinity(matrix, argument, encoding.labels())
-        encoding.means = _observed_means(matrix, weights).tolist()
+        matrix.require_no_infinity(argument, encoding.labels())
+        # A column with nothing observed gets 0, and is then constant.
+        sums, observed = matrix.observed_sums(weights)
+        encoding.means = (sums / np.where(observed > 0, observed, 1)).tolist()
     return _filled(matrix, encoding), encoding
 
 
@@ -83,7 +87,7 @@ def replay(values: Any, encoding: Encoding, owner: str) -> Matrix:
     if frame is None and encoding.levels:
         raise ValueError(f"{argument} had category columns at fit, so it must be a data frame.")
     if frame is None:
-        matrix = _from_array(values, argument)
+        matrix = matrices.read(values, argument)
         _require_width(matrix.shape[1], encoding, owner)
         if encoding.names is not None and encoding.width > 1:
             messages.warn(
@@ -99,13 +103,13 @@ def replay(values: Any, encoding: Encoding, owner: str) -> Matrix:
                 "columns are read by position."
             )
         _require_width(len(frame.columns), encoding, owner)
-        matrix = None if encoding.levels else frames.plain_numbers(frame, argument)
-        if matrix is None:
-            matrix = _encoded(
-                frames.columns_of(frame, argument), encoding, encoding.means is not None
-            )
+        table = None if encoding.levels else frames.plain_numbers(frame, argument)
+        if table is None:
+            columns = frames.columns_of(frame, argument)
+            table = _encoded(columns, encoding, encoding.means is not None)
+        matrix = Dense(table)
     matrix = _filled(matrix, encoding)
-    arrays.require_finite(matrix, argument, encoding.labels(), _REFIT_HINT)
+    matrix.require_finite(argument, encoding.labels(), _REFIT_HINT)
     return matrix
 
 
@@ -115,20 +119,6 @@ def _require_width(width: int, encoding: Encoding, owner: str) -> None:
             f"{encoding.argument} has {width} features, but {owner} is expecting "
             f"{encoding.width} features as input."
         )
-
-
-def _from_array(values: Any, argument: str) -> Matrix:
-    if sparse.issparse(values):
-        return arrays.compressed_columns(values, argument)
-    array = arrays.numeric(values, argument)
-    if array.ndim == 1 and argument == "controls":
-        return array[:, None]
-    if array.ndim != 2:
-        raise ValueError(
-            f"{argument} must have rows and columns, but has shape {array.shape}. Reshape your "
-            "data: reshape(-1, 1) for one column, or reshape(1, -1) for one row."
-        )
-    return array
 
 
 def _learn_column(column: Column, name: str, encoding: Encoding, weights: Array) -> Column:
@@ -193,28 +183,7 @@ def _indicators(
     ]
 
 
-def _observed_means(matrix: Matrix, weights: Array) -> Array:
-    """A column with nothing observed gets 0, and is then constant."""
-    if sparse.issparse(matrix):
-        missing, values = matrix.copy(), matrix.copy()
-        missing.data, values.data = np.isnan(matrix.data) * 1.0, np.nan_to_num(matrix.data)
-        sums, observed = weights @ values, weights.sum() - weights @ missing
-    else:
-        sums, observed = np.zeros((2, matrix.shape[1]))
-        for rows in arrays.row_blocks(matrix):
-            sums += weights[rows] @ np.nan_to_num(matrix[rows])
-            observed += weights[rows] @ ~np.isnan(matrix[rows])
-    return sums / np.where(observed > 0, observed, 1)
-
-
 def _filled(matrix: Matrix, encoding: Encoding) -> Matrix:
-    if encoding.means is None or not len(arrays.columns_with(matrix, np.isnan)):
+    if encoding.means is None or not len(matrix.columns_with(np.isnan)):
         return matrix
-    means = np.array(encoding.means)
-    if not sparse.issparse(matrix):
-        return np.where(np.isnan(matrix), means, matrix)
-    filled = matrix.copy()
-    filled.data = np.where(
-        np.isnan(matrix.data), np.repeat(means, np.diff(matrix.indptr)), matrix.data
-    )
-    return filled
+    return matrix.filled(np.array(encoding.means))

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import xlogy
 
 from gofar._families import GAUSSIAN, family_named
-from gofar._input import arrays, frames, messages, text
+from gofar._input import frames, messages, text
+from gofar._input.matrices.dense import Dense
 from gofar._input.outcomes import OutcomeCoding
 from gofar._types import Array
 
@@ -116,7 +117,7 @@ def _finite(
             "probably the log of an exposure of 0. Drop those rows"
             + ("." if needed is None else ", or give them a sample_weight of 0.")
         )
-    arrays.require_finite(checked, "offset", names, "Fill them, or drop their rows.")
+    Dense(checked).require_finite("offset", names, "Fill them, or drop their rows.")
     return values
 
 

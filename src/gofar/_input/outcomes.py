@@ -10,6 +10,8 @@ from scipy import sparse
 from gofar._families import BERNOULLI, GAUSSIAN, Family, family_named
 from gofar._input import arrays, frames, levels, lookalikes, messages, text
 from gofar._input.frames import Column, Labels
+from gofar._input.matrices.dense import Dense
+from gofar._input.matrices.sparse import compressed
 from gofar._types import Array
 
 
@@ -92,7 +94,7 @@ def _columns(y: Any, order: list[str] | None) -> tuple[list[Column], list[str] |
         frame = frame if order is None else frames.in_order(frame, order, "y")
         return frames.columns_of(frame, "y"), frames.names_of(frame), frames.is_series(y)
     if sparse.issparse(y):
-        y = y.toarray() if y.ndim == 1 else arrays.compressed_columns(y, "y").toarray()
+        y = y.toarray() if y.ndim == 1 else compressed(y, "y").toarray()
     array = np.asanyarray(y, dtype=object if isinstance(y, list | tuple) else None)
     if array.shape[1:] == (0,):
         raise ValueError(
@@ -165,7 +167,7 @@ def _coded(columns: list[Column], coding: OutcomeCoding) -> Array:
     )
     for k, column in enumerate(columns):
         Y[:, k] = _as_numbers(column, coding.levels[k], coding.where([k]))
-    arrays.require_no_infinity(Y, "y", coding.names)
+    Dense(Y).require_no_infinity("y", coding.names)
     for k, name in enumerate(coding.families):
         _require_valid(Y[:, k], family_named(name), coding.where([k]))
     return Y

@@ -30,7 +30,8 @@ def numbers(column: Column, where: str) -> Array:
 def all_numbers(values: Any, argument: str) -> Array:
     """An array, sparse matrix, frame or series, as float64 of the same shape."""
     if (frame := frames.as_frame(values, argument)) is None:
-        return arrays.dense(values if sparse.issparse(values) else arrays.numeric(values, argument))
+        array = values.toarray() if sparse.issparse(values) else arrays.numeric(values, argument)
+        return np.asarray(array, dtype=np.float64)
     columns = [
         numbers(column, f"{argument} column {name!r}")
         for name, column in zip(

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, TypeVar
 
 import joblib
@@ -49,13 +49,13 @@ class _Parcel:
     is_local: bool  # whether the workers see this machine's files
 
     def __reduce__(self) -> tuple[Any, ...]:
-        pack = mapped.for_pickling if self.is_local else lambda value: value
-        values = [pack(getattr(self.data, field.name)) for field in fields(self.data)]
-        return _unpacked, (type(self.data), values)
+        return _Parcel, (_packed(self.data) if self.is_local else self.data, False)
 
 
-def _unpacked(kind: type, values: list[Any]) -> _Parcel:
-    return _Parcel(kind(*values), False)
+def _packed(value: Any) -> Any:
+    if not is_dataclass(value) or isinstance(value, type):
+        return mapped.for_pickling(value)
+    return replace(value, **{f.name: _packed(getattr(value, f.name)) for f in fields(value)})
 
 
 def _run(

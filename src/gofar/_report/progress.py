@@ -1,7 +1,9 @@
-"""The progress bar."""
+"""The progress bar, and what it shows of a fit."""
 
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
+
+from gofar import _core
 
 
 def progress_bar(verbose: int, **options: Any) -> AbstractContextManager[Any]:
@@ -11,3 +13,24 @@ def progress_bar(verbose: int, **options: Any) -> AbstractContextManager[Any]:
     from tqdm.auto import tqdm  # in a notebook without widgets, importing it warns
 
     return tqdm(**options)
+
+
+class Status:
+    """How far a fit has come. Its own thread writes that, and the waiting one shows it."""
+
+    def __init__(self, runtime: _core.Runtime) -> None:
+        self.runtime = runtime
+        self._now = 0, "reading the data", 0, 0
+
+    def begin(self, stage: str, outcomes: int = 0) -> None:
+        """``outcomes`` is how many the stage will go through, if it goes by outcome."""
+        self._now = self._now[0] + 1, stage, self.runtime.outcomes, outcomes
+
+    def show(self, bar: Any) -> None:
+        if bar is None:
+            return
+        steps, stage, before, outcomes = self._now
+        if outcomes:
+            stage += f", {self.runtime.outcomes - before}/{outcomes} outcomes"
+        bar.n = steps
+        bar.set_postfix_str(f"{stage}, {self.runtime.passes} passes over X")

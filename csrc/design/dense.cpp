@@ -1,0 +1,332 @@
+#include "design/dense.hpp"
+
+#include <cmath>
+#include <stdexcept>
+
+namespace gofar {
+namespace {
+
+template <class Narrow, class T>
+bool narrow(const T* values, Index n, double limit, Aligned<char>& out) {
+  const auto is_exact = [=](T x) { return std::abs(x) <= limit && static_cast<Narrow>(x) == x; };
+  if (sizeof(Narrow) >= sizeof(T) || !std::all_of(values, values + n, is_exact)) return false;
+  Aligned<char> bytes(n * sizeof(Narrow));
+  std::transform(values, values + n, reinterpret_cast<Narrow*>(bytes.data()),
+                 [](T x) { return static_cast<Narrow>(x); });
+  out = std::move(bytes);
+  return true;
+}
+
+DesignSettings without_weights(DesignSettings settings) {
+  settings.row_weights = nullptr;
+  return settings;
+}
+
+float* tile_room(Index size) {
+  static thread_local Aligned<float> room;
+  return at_least(room, size);
+}
+
+}  // namespace
+
+// Columns of one type, for one call of a kernel.
+struct Dense::Group {
+  static constexpr Index capacity = 64;
+
+  void append(const Dense& x, Index j, Index place) {
+    data[count] = x.column(j).data;
+    centre[count] = x.centre_[j];
+    scale[count] = x.inverse_scale_[j];
+    places[count++] = place;
+  }
+  Group() = default;
+  Group(const Dense& x, Chosen block) {
+    for (Index s = 0; s < block.count; ++s) append(x, block[s], s);
+  }
+  Operands operands() const { return {data, centre, count}; }
+
+  const void* data[capacity];
+  double centre[capacity], scale[capacity];
+  Index places[capacity], count = 0;
+};
+
+Dense::Dense(Index rows, Index columns, const DesignSettings& settings)
+    : Design(rows, columns, settings), columns_(columns) {}
+
+Dense::Dense(const Strided& x, bool copy, const DesignSettings& settings)
+    : Dense(x.rows, x.columns, settings) {
+  runtime().count_pass();
+  if (copy) copy_columns(x, count_to(x.columns));
+  const Index pivot = pivot_row();
+  runtime().for_each(x.columns, x.rows, [&](Index j) {
+    Column& column = columns_[j];
+    if (!copy) column = {x.at(0, j), x.storage, {}};
+    const double value = with_type(column.storage, [&](auto type) -> double {
+      return static_cast<const decltype(type)*>(column.data)[pivot];
+    });
+    standardise(j, value,
+                loops(column.storage).moments(column.data, value, settings.row_weights, rows_));
+    set_leftover(j);
+    bits_ |= size_of(column.storage) == 1 ? kernels().bits_used(column.data, rows_) : 0xFF;
+  });
+}
+
+Dense::Dense(Matrix values, const Dense& original)
+    : Dense(values.rows(), values.columns(), without_weights(original.settings_)) {
+  values_ = std::move(values);
+  spread_ = original.spread_;
+  for (Index j = 0; j < columns(); ++j) {
+    columns_[j].data = values_[j];
+    inverse_scale_[j] = spread_[j] > 0;
+  }
+}
+
+void Dense::set_leftover(Index j) {
+  leftover_[j] = size_of(columns_[j].storage) == 1 ? centre_[j] * inverse_scale_[j] : 0;
+}
+
+const Dense::Column& Dense::column(Index j) const {
+  if (!holds(j)) throw std::logic_error("a column of X was read before it was fetched");
+  return columns_[j];
+}
+
+Index Dense::copy_columns(const Strided& x, const Indices& chosen) {
+  constexpr Index height = 256;
+  const Index item = size_of(x.storage);
+  // Each batch is narrowed before the next is read.
+  runtime().for_blocks(length(chosen), 64, 4 * rows_, [&](Range batch) {
+    for (Index s = batch.first; s < batch.last; ++s) columns_[chosen[s]].copy.resize(rows_ * item);
+    with_type(x.storage, [&](auto type) {
+      using T = decltype(type);
+      T* copies[64];
+      Index offsets[64];
+      for (Index c = 0; c < batch.size(); ++c) {
+        copies[c] = reinterpret_cast<T*>(columns_[chosen[batch.first + c]].copy.data());
+        offsets[c] = chosen[batch.first + c] * x.column_stride;
+      }
+      runtime().for_blocks(rows_, height, 8 * batch.size(), [&](Range rows) {
+        const Index count = batch.size();
+        for (Index i = rows.first; i < rows.last; ++i) {
+          const char *row = x.at(i, 0), *later = x.at(std::min(i + 2, rows_ - 1), 0);
+          for (Index c = 0; c < count; ++c) {
+            __builtin_prefetch(later + offsets[c]);
+            copies[c][i] = *reinterpret_cast<const T*>(row + offsets[c]);
+          }
+        }
+      });
+      for (Index c = 0; c < batch.size(); ++c) {
+        Column& column = columns_[chosen[batch.first + c]];
+        column.storage = narrow<std::int8_t>(copies[c], rows_, 127, column.copy) ? Storage::int8
+                         : narrow<float>(copies[c], rows_, 1e38, column.copy)    ? Storage::float32
+                                                                                 : x.storage;
+        column.data = column.copy.data();
+        set_leftover(chosen[batch.first + c]);
+      }
+    });
+  });
+  Index bytes = 0;
+  for (Index j : chosen) bytes += length(columns_[j].copy);
+  return bytes;
+}
+
+Index Dense::unload(Index j) {
+  const Index bytes = length(columns_[j].copy);
+  columns_[j] = {};
+  return bytes;
+}
+
+void Dense::read(Index j, const Index* rows, Index count, double* out) const {
+  with_type(column(j).storage, [&](auto type) {
+    const auto* values = static_cast<const decltype(type)*>(columns_[j].data);
+    for (Index s = 0; s < count; ++s) out[s] = (values[rows[s]] - centre_[j]) * inverse_scale_[j];
+  });
+}
+
+Index Dense::block_size(Chosen chosen) const {
+  Index size = 1;
+  while (size < std::min(block_width, chosen.count) &&
+         columns_[chosen[size]].storage == columns_[chosen[0]].storage)
+    ++size;
+  return size;
+}
+
+void Dense::block_dots(Chosen block, const double* r, double* out) const {
+  const Group group(*this, block);
+  std::fill_n(out, block.count, 0.0);
+  loops(columns_[block[0]].storage).products(group.operands(), &r, 1, 0, rows_, out, 0);
+  for (Index c = 0; c < block.count; ++c) out[c] *= group.scale[c];
+}
+
+void Dense::block_moments(Chosen block, const double* h, BlockMoments& out) const {
+  const Group group(*this, block);
+  loops(columns_[block[0]].storage).block_moments(group.operands(), h, rows_, out);
+  for (Index d = 0; d < block.count; ++d) {
+    out.first[d] *= group.scale[d];
+    for (Index c = 0; c <= d; ++c)
+      out.second[c][d] = out.second[c][d] * group.scale[c] * group.scale[d];
+  }
+}
+
+void Dense::block_add(Chosen block, const double* scale, const double* h, double* out) const {
+  Group moved;
+  for (Index c = 0; c < block.count; ++c) {
+    if (scale[c] == 0) continue;
+    moved.append(*this, block[c], c);
+    moved.scale[moved.count - 1] *= scale[c];
+  }
+  if (moved.count > 0)
+    loops(columns_[block[0]].storage).block_add(moved.operands(), moved.scale, h, out, rows_);
+}
+
+// Calls body(kernels, group) until all the columns are done.
+template <class Body>
+void Dense::for_groups(Chosen chosen, Body body) const {
+  Group groups[4];
+  for (Index s = 0; s < chosen.count; ++s) {
+    const Storage storage = columns_[chosen[s]].storage;
+    Group& group = groups[static_cast<int>(storage)];
+    group.append(*this, chosen[s], s);
+    if (group.count < Group::capacity) continue;
+    runtime().check();
+    body(loops(storage), group);
+    group.count = 0;
+  }
+  for (int storage = 0; storage < 4; ++storage) {
+    if (groups[storage].count > 0) body(kernels().stored[storage], groups[storage]);
+  }
+}
+
+void Dense::add_products(Chosen chosen, const Vectors& r, Matrix& out) const {
+  constexpr Index most_vectors = 48;
+  const Index width = rows_ * length(r) > 200'000 ? 16 : Group::capacity;
+  runtime().for_blocks(chosen.count, width, rows_ * length(r), [&](Range range) {
+    for_groups(chosen.part(range), [&](const StoredKernels& loops, const Group& group) {
+      for (Index first = 0; first < length(r); first += most_vectors) {
+        const Index vectors = std::min(most_vectors, length(r) - first);
+        double sums[most_vectors * Group::capacity];
+        std::fill_n(sums, vectors * group.count, 0.0);
+        loops.products(group.operands(), r.data() + first, vectors, 0, rows_, sums, group.count);
+        for (Index v = 0; v < vectors; ++v) {
+          for (Index c = 0; c < group.count; ++c)
+            out[first + v][range.first + group.places[c]] +=
+                sums[v * group.count + c] * group.scale[c];
+        }
+      }
+    });
+  });
+}
+
+void Dense::add_columns(Chosen chosen, const Vectors& a, const std::vector<double*>& out) const {
+  const Index vectors = length(a);
+  runtime().for_blocks(rows_, vectors > 2 ? 384 : 1536, chosen.count * vectors, [&](Range rows) {
+    static thread_local Vector room;
+    double* scales = at_least(room, vectors * Group::capacity);
+    for_groups(chosen, [&](const StoredKernels& loops, const Group& group) {
+      for (Index v = 0; v < vectors; ++v) {
+        for (Index c = 0; c < group.count; ++c)
+          scales[v * group.count + c] = a[v][group.places[c]] * group.scale[c];
+      }
+      loops.mix(group.operands(), scales, group.count, out.data(), vectors, rows.first, rows.last);
+    });
+  });
+}
+
+Dense::Shape Dense::tile_shape(Index) const { return {512, 64}; }
+
+Index Dense::screen_block_size(Index) const { return rows_ > 2048 ? 64 : 256; }
+
+Tile Dense::tile(Range rows, Range chosen, float* room) const {
+  const Index stride = round_up(rows.size(), 16) + 16;  // no power of two, for the cache's sake
+  for (Index j = chosen.first; j < chosen.last; ++j) {
+    const Column& source = column(j);
+    const char* first =
+        static_cast<const char*>(source.data) + rows.first * size_of(source.storage);
+    loops(source.storage)
+        .column_to_single(first, centre_[j], gain(j), room + (j - chosen.first) * stride,
+                          rows.size());
+  }
+  return {room, rows.size(), chosen.size(), 1, stride};
+}
+
+// In these two, the kernel also multiplies a few stale rows of the tile, into a panel's padding.
+
+void Dense::screen_block(Range range, const Panel<float>& r, Panel<float>& out) const {
+  const Shape shape = tile_shape(r.vectors());
+  float* room = tile_room((shape.rows + padding) * (shape.columns + padding));
+  for (Index i = 0; i < rows_; i += shape.rows) {
+    runtime().check();
+    for (Index j = range.first; j < range.last; j += shape.columns) {
+      const Tile x = tile({i, std::min(rows_, i + shape.rows)},
+                          {j, std::min(range.last, j + shape.columns)}, room);
+      const Tile transposed{x.data, round_up(x.columns, 8), x.rows, x.column_stride, x.row_stride};
+      for (Index strip = 0; strip < r.strips(); ++strip)
+        kernels().tile_product(transposed, r.row(strip, i), r.width(strip),
+                               out.row(strip, j - range.first));
+    }
+  }
+}
+
+ByteTile Dense::byte_tile(Range rows, Range chosen, std::uint8_t* room) const {
+  for (Index j = chosen.first; j < chosen.last; ++j) {
+    const auto* values = static_cast<const std::uint8_t*>(column(j).data);
+    for (Index ahead = byte_tile_rows; ahead < 2 * byte_tile_rows; ahead += 64)
+      __builtin_prefetch(values + std::min(rows.first + ahead, rows_ - 1));
+    std::copy_n(values + rows.first, rows.size(), room + (j - chosen.first) * byte_tile_rows);
+  }
+  return {room, (rows.size() + 3) / 4, round_up(chosen.size(), 8), 4, byte_tile_rows};
+}
+
+// Whatever pads a tile meets only zeros, or lands in a panel's padding.
+void Dense::screen_bytes(Range range, const Digits& r, Panel<float>& by_digit) const {
+  static thread_local Aligned<std::uint8_t> room;
+  at_least(room, byte_tile_rows * (range.size() + padding));
+  const Panel<std::int32_t>& cells = r.cells();
+  for (Index i = 0; i < rows_; i += byte_tile_rows) {
+    runtime().check();
+    const ByteTile x = byte_tile({i, std::min(rows_, i + byte_tile_rows)}, range, room.data());
+    for (Index strip = 0; strip < cells.strips(); ++strip)
+      kernels().byte_product(x, cells.row(strip, i / 4), cells.width(strip),
+                             by_digit.row(strip, 0));
+  }
+}
+
+Design::Screener Dense::screener(const Panel<float>& r) const {
+  if (!is_wide() || bits_ > byte_tile_bits || !kernels().byte_product) return Design::screener(r);
+  return [this, &r, digits = std::make_shared<Digits>(runtime(), r, rows_)](Range range,
+                                                                            Panel<float>& out) {
+    Panel<float> by_digit(range.size(), digits->cells().vectors());
+    screen_bytes(range, *digits, by_digit);
+    out.for_entries(range.size(), [&](Index s, Index v, float& value) {
+      const Index j = range.first + s;
+      value =
+          static_cast<float>((digits->product(by_digit, s, v) - centre_[j] * r.sum(v)) * gain(j));
+    });
+  };
+}
+
+Matrix Dense::rough_multiply(const Panel<float>& a) const {
+  runtime().count_pass();
+  const Shape shape = tile_shape(a.vectors());
+  Matrix out(rows_, a.vectors());
+  runtime().for_blocks(
+      rows_, std::max<Index>(shape.rows, 128), columns() * a.vectors(), [&](Range rows) {
+        float* room = tile_room((shape.rows + padding) * (shape.columns + padding));
+        Panel<float> sums(rows.size(), a.vectors());
+        for (Index j = 0; j < columns(); j += shape.columns) {
+          runtime().check();
+          for (Index i = rows.first; i < rows.last; i += shape.rows) {
+            Tile x = tile({i, std::min(rows.last, i + shape.rows)},
+                          {j, std::min(columns(), j + shape.columns)}, room);
+            x.rows = round_up(x.rows, 8);
+            for (Index strip = 0; strip < a.strips(); ++strip)
+              kernels().tile_product(x, a.row(strip, j), a.width(strip),
+                                     sums.row(strip, i - rows.first));
+          }
+        }
+        sums.for_entries(rows.size(),
+                         [&](Index i, Index v, float sum) { out[v][rows.first + i] = sum; });
+      });
+  return out;
+}
+
+}  // namespace gofar

@@ -1,0 +1,67 @@
+// A screen's vectors as the digits that `byte_product` takes.
+#pragma once
+
+#include <cmath>
+#include <cstring>
+
+#include "design/design.hpp"
+
+namespace gofar {
+
+class Digits {
+ public:
+  // `r` holds whole numbers of up to two digits.
+  Digits(const Runtime& runtime, const Panel<float>& r, Index rows)
+      : highs_(place_highs(runtime, r, rows)),
+        sources_(sources()),
+        cells_(split(runtime, r, rows)) {}
+
+  const Panel<std::int32_t>& cells() const { return cells_; }
+
+  // Row s of the product with vector v, from the products with the digits.
+  double product(const Panel<float>& by_digit, Index s, Index v) const {
+    return by_digit.at(s, v) + (highs_[v] ? double{base} * by_digit.at(s, highs_[v]) : 0);
+  }
+
+ private:
+  static constexpr int base = largest_digit + 1;
+
+  static Indices place_highs(const Runtime& runtime, const Panel<float>& r, Index rows) {
+    Indices highs(r.vectors());
+    runtime.for_each(r.vectors(), 4 * rows, [&](Index v) {
+      for (Index i = 0; i < rows && !highs[v]; ++i) highs[v] = std::abs(r.at(i, v)) > largest_digit;
+    });
+    Index next = r.vectors();
+    for (Index& high : highs) high = high ? next++ : 0;
+    return highs;
+  }
+
+  Indices sources() const {
+    Indices all = count_to(length(highs_));
+    for (Index v = 0; v < length(highs_); ++v) {
+      if (highs_[v]) all.push_back(v);
+    }
+    return all;
+  }
+
+  Panel<std::int32_t> split(const Runtime& runtime, const Panel<float>& r, Index rows) const {
+    // The panel's padding completes the last cell.
+    return {runtime, (rows + 3) / 4, length(sources_), [&](Index s, Index place) {
+              std::int8_t digits[4];
+              for (Index i = 0; i < 4; ++i) {
+                const int value = static_cast<int>(r.at(4 * s + i, sources_[place]));
+                digits[i] =
+                    static_cast<std::int8_t>(place < r.vectors() ? value % base : value / base);
+              }
+              std::int32_t cell;
+              std::memcpy(&cell, digits, sizeof cell);
+              return cell;
+            }};
+  }
+
+  Indices highs_;    // the place of each vector's second digit, or 0 if it has none
+  Indices sources_;  // the vector of each place
+  Panel<std::int32_t> cells_;
+};
+
+}  // namespace gofar

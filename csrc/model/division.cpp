@@ -1,0 +1,69 @@
+#include "model/division.hpp"
+
+namespace gofar {
+
+Division::Division(const Problem& data, const Columns& train, const Columns& test,
+                   const std::uint8_t* entry_folds)
+    : data_(data), parts_(train.count) {
+  const std::vector<Indices> alike =
+      entry_folds ? std::vector<Indices>() : MergedRows::alike(data, train[0]);
+  data.runtime().for_each(size(), Runtime::heavy, [&](Index f) {
+    Part& part = parts_[f];
+    part.fold = {train[f], data.rows(), train[0]};
+    if (f > 0 && entry_folds) {
+      part.rows = count_to(data.rows());
+      part.fold.test = {part.rows, test[f - 1], data.y, data.controls, data.offset};
+      part.fold.entry_fold = entry_folds;
+      part.fold.held_out = static_cast<int>(f - 1);
+    } else if (f > 0) {
+      hold_out(part, test[f - 1]);
+    }
+    if (alike.empty()) return;
+    part.merged = std::make_unique<MergedRows>(data, alike, train[f]);
+    part.fold.train = part.merged->weights.data();
+    const Index p = data.predictors(), tested = length(part.rows);
+    // A copy of the test rows of X may take the room of the residuals that merging saves.
+    if (f > 0 && tested * p <= 2 * data.rows() * data.outcomes()) {
+      const Dense& whole = static_cast<const Dense&>(*data.design);
+      Matrix values = Matrix::unset(tested, p);
+      for (Index j = 0; j < p; ++j) whole.read(j, part.rows.data(), tested, values[j]);
+      part.x = std::make_unique<Dense>(std::move(values), whole);
+    }
+    part.fold.test.design = part.x ? part.x.get() : data.design;
+  });
+}
+
+void Division::hold_out(Part& part, const double* weights) const {
+  for (Index i = 0; i < data_.rows(); ++i) {
+    if (weights[i] > 0) part.rows.push_back(i);
+  }
+  const Index count = length(part.rows);
+  const auto gather = [&](const Columns& all, Matrix& own) -> Columns {
+    if (all.count == 0) return {};
+    own = Matrix::unset(count, all.count);
+    data_.runtime().for_each(all.count, 4 * count, [&](Index k) {
+      for (Index s = 0; s < count; ++s) own[k][s] = all[k][part.rows[s]];
+    });
+    return {own[0], all.count, all.count > 1 ? own.stride() : 0};
+  };
+  part.fold.test = {part.rows, gather({weights, 1, 0}, part.weights).data, gather(data_.y, part.y),
+                    gather(data_.controls, part.controls), gather(data_.offset, part.offset)};
+}
+
+void Division::set_starting_dispersion(Index k, double phi) {
+  data_.dispersion[k] = phi;
+  for (Part& part : parts_) {
+    if (part.merged) part.merged->problem.dispersion[k] = phi;
+  }
+}
+
+Model Division::unmerged(Estimate estimate) const {
+  for (Component& component : estimate.components) {
+    component.z.resize(data_.rows());
+    data_.design->multiply(component.a, component.z.data());
+  }
+  const double* weights = fold(0).data_weights;
+  return {data_, {weights, data_.rows(), weights}, std::move(estimate)};
+}
+
+}  // namespace gofar

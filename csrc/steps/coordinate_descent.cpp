@@ -1,0 +1,68 @@
+#include "steps/coordinate_descent.hpp"
+
+namespace gofar {
+namespace {
+
+// The quadratic model is only a model, so it is solved loosely.
+constexpr int most_sweeps = 25;
+constexpr double sweep_reduction = 0.2;
+
+}  // namespace
+
+void CoordinateDescent::prepare(const Problem& problem, const Indices& predictors,
+                                const Collapsed& sums) {
+  problem_ = &problem, predictors_ = &predictors, sums_ = sums;
+  shift_variance_ = problem.intercept ? 1 / sums.curvature_sum : 0;
+  const Design& x = *problem.design;
+  const Chosen all(predictors);
+  blocks_.clear();
+  for (Index s = 0; s < all.count; s = blocks_.back().places.last)
+    blocks_.push_back({{s, s + x.block_size(all.part({s, all.count}))}, {}});
+  curvatures_.resize(all.count);
+  problem.runtime().for_each(length(blocks_), 4 * x.column_cost(), [&](Index b) {
+    auto& [places, moments] = blocks_[b];
+    x.block_moments(all.part(places), sums.h, moments);
+    for (Index d = 0; d < places.size(); ++d) {
+      const double raw = moments.second[d][d];
+      for (Index c = 0; c <= d; ++c)
+        moments.second[c][d] -= moments.first[c] * moments.first[d] * shift_variance_;
+      const double curvature = moments.second[d][d];
+      curvatures_[places.first + d] =
+          curvature < 1e-12 * raw ? 0 : curvature;  // constant on these rows
+    }
+  });
+}
+
+void CoordinateDescent::run(const std::vector<Shrinkage>& shrinkage, std::vector<double>& values,
+                            double negligible) {
+  const Design& x = *problem_->design;
+  double residual_sum = sums_.residual_sum, enough = negligible;
+  for (int sweep = 0; sweep < most_sweeps; ++sweep) {
+    double moved = 0;
+    for (const auto& [places, moments] : blocks_) {
+      problem_->runtime().check();
+      const Chosen block = Chosen(*predictors_).part(places);
+      double dots[block_width], falls[block_width];
+      x.block_dots(block, sums_.r, dots);
+      const double mean_residual = residual_sum * shift_variance_;
+      bool any = false;
+      for (Index d = 0; d < block.count; ++d) {
+        const Index s = places.first + d;
+        double gradient = dots[d] - moments.first[d] * mean_residual;
+        for (Index c = 0; c < d; ++c) gradient += falls[c] * moments.second[c][d];
+        const double next =
+            shrinkage[s].minimise(gradient + curvatures_[s] * values[s], curvatures_[s]);
+        falls[d] = values[s] - next;
+        values[s] = next;
+        residual_sum += falls[d] * moments.first[d];
+        moved += curvatures_[s] * falls[d] * falls[d];
+        any = any || falls[d] != 0;
+      }
+      if (any) x.block_add(block, falls, sums_.h, sums_.r);
+    }
+    if (sweep == 0) enough = std::max(enough, sweep_reduction * moved);
+    if (moved <= enough) break;
+  }
+}
+
+}  // namespace gofar

@@ -1,0 +1,102 @@
+#include "steps/shortlist.hpp"
+
+#include <cmath>
+
+namespace gofar {
+namespace {
+
+// Linked predictors can fill a shortlist with one signal. So all that stand out from the noise are
+// kept, up to this many times its size.
+constexpr Index most_overflow = 8;
+// Once the residual has turned by this angle, unrelated predictors' scores have moved by about as
+// many standard errors. Below that, a new shortlist would be much the same.
+constexpr double least_turn = 0.25;
+// A factor that has changed by this share can have uncovered predictors that are related to its
+// own.
+constexpr double factor_change = 0.5;
+
+// In standard errors: the largest score of pure noise.
+double noise_level(const Design& x) {
+  return std::sqrt(2 * std::log(static_cast<double>(x.columns())));
+}
+
+double standard_error(const Model& model, const double* r) {
+  return std::sqrt(model.problem().kernels().weighted_dot(r, r, model.inverse_row_weights(),
+                                                          model.problem().rows()));
+}
+
+}  // namespace
+
+Index shortlist_size(const Design& x, Index nonzeros) {
+  // The best 1.6% of noise ends at 2.4 standard errors, well under the usual thresholds.
+  return std::clamp<Index>(x.columns() / 64, 16, 256) + 3 * nonzeros / 2;
+}
+
+Query shortlist_query(const Model& model, const double* r, Index nonzeros, const double* weights,
+                      bool per_spread) {
+  const Design& x = *model.problem().design;
+  const Index count = std::max(nonzeros + shortlist_size(x, nonzeros),
+                               most_overflow * shortlist_size(x, 0) + 2 * nonzeros);
+  return {&x, r, count + 1, weights, per_spread};
+}
+
+std::shared_ptr<const Shortlist> make_shortlist(const Model& model, const Query& query,
+                                                Index nonzeros, Leaders leaders) {
+  const Design& x = *query.design;
+  const double unit = standard_error(model, query.r), noise = noise_level(x) * unit;
+  std::sort(leaders.begin(), leaders.end());
+  // Under the lasso the non-zeros lead too, and then every predictor that has no penalty.
+  const Index most = std::min(length(leaders), query.count - 1);
+  Index size = std::min(most, nonzeros + shortlist_size(x, nonzeros));
+  while (size < most && (std::abs(leaders[size].score) > noise || std::isinf(leaders[size].pull)))
+    ++size;
+  auto made = std::make_shared<Shortlist>();
+  for (Index s = 0; s < size; ++s) made->predictors.push_back(leaders[s].predictor);
+  std::sort(made->predictors.begin(), made->predictors.end());
+  made->nonzeros = nonzeros;
+  if (!(unit > 0)) return made;
+  made->residual.resize(x.rows());
+  for (Index i = 0; i < x.rows(); ++i) made->residual[i] = static_cast<float>(query.r[i] / unit);
+  if (size < length(leaders)) {
+    made->cutoff = leaders[size].pull / unit;
+    made->cutoff_score = std::abs(leaders[size].score) / unit;
+  }
+  return made;
+}
+
+std::shared_ptr<const Shortlist> complete_shortlist(const Design& x) {
+  auto made = std::make_shared<Shortlist>();
+  made->predictors = count_to(x.columns());
+  made->is_complete = true;
+  return made;
+}
+
+bool is_stale(const Model& model, const Component& component, const Collapsed& sums,
+              double threshold) {
+  if (!component.shortlist) return true;
+  const Shortlist& list = *component.shortlist;
+  const Index nonzeros = count_nonzero(component.a.value), n = model.problem().rows();
+  const double unit = standard_error(model, sums.r);
+  if (list.is_complete || !(unit > 0)) return false;
+  if (list.residual.empty()) return nonzeros > 0;  // it came from a screen, to start on
+
+  // r is `along` times the residual at the pass, which had length 1, and a rest of length `turn`.
+  const double* inverse = model.inverse_row_weights();
+  double along = 0, factor = 0;
+  for (Index i = 0; i < n; ++i) {
+    const double part = sums.h[i] * (component.z[i] - sums.factor_mean);
+    along += sums.r[i] * list.residual[i] * inverse[i];
+    factor += part * part * inverse[i];
+  }
+  along = std::abs(along);
+  const double turn = std::sqrt(std::max(0.0, unit * unit - along * along));
+  const double rounding = 1e-3 * unit;  // of the single precision in which it is kept
+  if (nonzeros > 0 && turn > rounding + factor_change * std::sqrt(factor)) return true;
+  if (list.cutoff == 0) return false;
+  if (list.cutoff * (along + 3 * turn / list.cutoff_score) <= threshold) return false;
+  const bool has_left_signal = list.cutoff_score > noise_level(*model.problem().design);
+  const bool is_used_up = 2 * (nonzeros - list.nonzeros) > length(list.predictors) - list.nonzeros;
+  return turn > least_turn * unit || is_used_up || (has_left_signal && turn > rounding);
+}
+
+}  // namespace gofar

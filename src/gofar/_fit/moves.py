@@ -1,0 +1,182 @@
+"""The moves from one candidate to the next: in the level of its penalty, and in its rank."""
+
+from dataclasses import replace
+from typing import Any
+
+from gofar import _core
+from gofar._fit.choice import Candidate, Choice, Scored
+from gofar._fit.extraction import Extraction
+from gofar._fit.rules import CONCAVE, Rule
+
+STEP, CONVEX_STEP = 1.2, 1.3  # between levels; a long walk lengthens its steps
+_MOST_STEPS = 8
+_SWEEPS, _LASSO_SWEEPS = 6, 8  # for each candidate; the next one goes on from there
+HOPELESS = 3.0  # standard errors behind, from which a kind is not tuned
+IMMATERIAL = 1e-3  # share of the gain
+
+
+class Moves:
+    """Each refits the ensemble, and proposes the result to the choice."""
+
+    def __init__(self, extraction: Extraction, choice: Choice) -> None:
+        self.extraction, self.problem, self.choice = extraction, extraction.problem, choice
+        self.ensemble = extraction.ensemble
+        self.caps = extraction.plan.tuning.caps(self.problem)
+        self._held: Candidate | None = None  # the one that the ensemble holds, if any
+
+    def improve(self, best: Candidate) -> Candidate:
+        """Tunes the rank and the level in turn."""
+        for _ in range(2):
+            other = self._tune_rank(best)
+            if other is best:
+                break
+            best = self.tune_level(other)
+            if best is other:
+                break
+        return best
+
+    def tune_level(self, first: Candidate) -> Candidate:
+        best = first
+        steps = (1 / CONVEX_STEP, CONVEX_STEP) if rule_of(first).is_convex else (STEP, 1 / STEP)
+        for step in steps if first.rank else ():
+            for taken in range(_MOST_STEPS):
+                self.go_to(best)
+                other = self.refit(rule_of(best).scaled(step ** (1.5 ** max(0, taken - 1))))
+                is_alike = other.rank and bool(other.dense_rank) == bool(best.dense_rank)
+                if not (is_alike and _improves(other, best)):
+                    if taken > 2:  # the last steps were long, and may have passed the best
+                        return self.tune_level(best)
+                    break
+                best = other
+            if best is not first:
+                break
+        return best
+
+    def _tune_rank(self, first: Candidate) -> Candidate:
+        best = first
+        while best.rank < self.extraction.limit and (larger := self._with_another(best)):
+            best = larger
+        if best is not first and rule_of(best).is_convex:
+            self.go_to(best)
+            best = self.refit(rule_of(best))
+        while 1 < best.rank <= first.rank:
+            smaller = self.without_weakest(best, may_give_up=rule_of(best).is_convex)
+            if smaller.merit < best.merit:
+                break
+            best = smaller
+        return best
+
+    def _with_another(self, base: Candidate) -> Candidate | None:
+        """A better model with one more component, from either lead, if there is one."""
+        rule = rule_of(base)
+        self.go_to(base)
+        leads = self.ensemble.screen()[: 1 if rule.dense_level else 2] if rule.is_convex else ()
+        for attempt in range(len(leads) or 2):
+            self.go_to(base)
+            if rule.is_convex:  # a start is then nearly the joint fit, which can wait
+                self.start(rule, leads[attempt])
+            elif self.ensemble.try_another(
+                attempt > 0,
+                *self.extraction.sparse_start(),
+                rule.for_core(self.problem.shape),
+                self._control(rule),
+            ):
+                self._held = None
+            if len(self.problem.live_components()) > base.rank:
+                larger = self.refit(rule, jointly=False)
+                if larger.rank > base.rank and larger.merit > base.merit:
+                    return larger
+        return None
+
+    def without_weakest(self, base: Candidate, may_give_up: bool = False) -> Candidate:
+        self.go_to(base)
+        self.ensemble.drop_weakest(self._control(rule_of(base)))
+        if may_give_up:  # the others can make up for only so much
+            smaller = self.refit(rule_of(base), jointly=False)
+            if self.choice.is_behind(smaller, base, 2 * HOPELESS):
+                return smaller
+        return self.refit(rule_of(base))
+
+    def lower_ranks(self, top: Candidate) -> None:
+        self.go_to(top)
+        self._held = None
+        self.choice.consider_lower_ranks(top)
+
+    def go_to(self, candidate: Candidate, rescale: bool = False) -> None:
+        """With ``rescale``, the variances become those that the best model leaves in the folds."""
+        if self._held is not candidate:
+            self.ensemble.restore(candidate.state)
+        self._held = None if rescale else candidate
+        if rescale:
+            self.ensemble.set_scales(self.choice.best.scales)
+
+    def _control(self, rule: Rule) -> _core.Control:
+        control = self.problem.search_control(
+            _SWEEPS if rule.kind.concavity else _LASSO_SWEEPS,
+            fit_dispersion=not rule.is_convex,
+            is_rough=rule.is_convex,
+        )
+        if rule.kind.concavity == 0:  # or the folds would score a far sparser model than the rule's
+            control.patience = 2
+        return control
+
+    def start(self, rule: Rule, leads: _core.Leads) -> None:
+        self._held = None
+        core = rule.for_core(self.problem.shape)
+        self.ensemble.start_from(leads, rule.dense_level > 0, core, self._control(rule))
+
+    def _is_over_caps(self) -> bool:
+        return any(u > self.caps[0] or v > self.caps[1] for u, v in self.ensemble.supports())
+
+    def refit(self, rule: Rule, jointly: bool = True) -> Candidate:
+        """Proposes the present components under a rule, raised if need be to meet the caps."""
+        self.problem.report("refining")
+        if jointly and self.extraction.rank:
+            self.ensemble.refit(rule.for_core(self.problem.shape), self._control(rule))
+        while self._is_over_caps():  # in the end, no outcome passes its threshold
+            rule = rule.scaled(STEP)
+            self.ensemble.refit(rule.for_core(self.problem.shape), self._control(rule))
+        while len(self.problem.live_components()) < self.extraction.rank:
+            self.ensemble.drop_weakest(self._control(rule))
+        self._held = self.choice.consider(rule)
+        return self._held
+
+    def polish(self, chosen: Candidate) -> dict[str, Any] | None:
+        """Solves the fit to all the data in full, and describes its rule."""
+        self.problem.converged = True  # the paths' fits have been replaced
+        if chosen.rank == 0:
+            return None
+        rule, shape = rule_of(chosen), self.problem.shape
+        control = self.problem.final_control(fit_dispersion=not rule.is_convex)
+        while True:
+            progress = self.ensemble.polish(rule.for_core(shape), control)
+            if self._is_over_caps():
+                rule = rule.scaled(1.05)
+            elif not progress.converged and rule.kind.concavity > CONCAVE.concavity / 2:
+                # A coefficient at the threshold can jump in and out; a gentler rule lets it settle.
+                rule = replace(rule, kind=replace(rule.kind, concavity=0.7 * rule.kind.concavity))
+            else:
+                break
+        self.problem.record(progress)
+        on_predictors, on_outcomes = rule.thresholds(shape)
+        return {
+            "kind": chosen.kind,
+            "predictor_threshold": on_predictors,
+            "outcome_threshold": on_outcomes,
+            "concavity": rule.kind.concavity,
+            "dense_level": rule.dense_level if chosen.dense_rank else 0.0,
+        }
+
+
+def rule_of(candidate: Scored) -> Rule:
+    assert candidate.rule is not None  # only rank 0 has none, and nothing is refitted from it
+    return candidate.rule
+
+
+def merit(candidate: Scored) -> float:
+    return candidate.merit
+
+
+def _improves(one: Scored, other: Scored) -> bool:
+    """Less than this is the noise of stopping early."""
+    return one.merit > other.merit + 0.05 + IMMATERIAL * abs(other.gain)

@@ -1,0 +1,87 @@
+"""One call's threads, memory check, progress bar and warnings, for the problems that it solves."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from gofar import _core, _runtime
+from gofar._config import vector_level
+from gofar._fit.folds import Folds
+from gofar._fit.problem import Problem, Setup
+from gofar._input import messages
+from gofar._input.data import Data
+from gofar._input.matrices.base import Matrix
+from gofar._machine.cores import thread_count
+from gofar._machine.memory import require_memory
+from gofar._report.progress import Status, progress_bar
+from gofar._types import Array
+
+Result = TypeVar("Result")
+
+_ENTRIES_PER_THREAD = 20_000
+
+
+class Session:
+    def __init__(self, setup: Setup, status: Status) -> None:
+        self.setup, self.status, self.runtime = setup, status, status.runtime
+        self.warnings: messages.Said = []  # of the last problem, for the caller's thread
+        self._held: tuple[Matrix, Array, _core.Design] | None = None
+
+    def solve(self, data: Data, folds: Folds, procedure: Callable[[Problem], Result]) -> Result:
+        problem = Problem(data, folds, self.setup, self._design(data.X, folds.weights), self.status)
+        result = procedure(problem)
+        if not problem.converged:
+            problem.warn(
+                f"The fit did not converge in max_iter={self.setup.max_iter} iterations. Raise "
+                "max_iter or tol, and check for an outcome that the predictors separate.",
+                ConvergenceWarning,
+            )
+        self.warnings = problem.warnings
+        return result
+
+    def _design(self, X: Matrix, weights: Array) -> _core.Design:
+        """It takes a pass, so the last one serves again if it can."""
+        if not (self._held and self._held[0] is X and np.array_equal(self._held[1], weights)):
+            self._held = None
+            settings = _core.DesignSettings(
+                self.runtime,
+                vector_level(),
+                weights,
+                self.setup.fit_intercept,
+                self.setup.standardize,
+                X.is_wide,
+                X.kept_bytes,
+            )
+            self._held = X, weights, X.design(settings)
+        return self._held[2]
+
+
+def run(data: Data, folds: Folds, setup: Setup, work: Callable[[Session], Result]) -> Result:
+    """Call ``work`` in a session that has room for this problem, and pass on its warnings."""
+    (n, q), p = data.Y.shape, len(setup.penalty_factor)
+    models = 1 + folds.count
+    busy = max(models, n * (p + q) // _ENTRIES_PER_THREAD)
+    threads = min(thread_count(setup.n_threads), busy)
+    rank = min(setup.max_rank, p, q)
+    # A model holds residuals and curvatures, and a few copies of its factors and gradients.
+    per_model = 2 * n * q + (4 * rank + 8) * n + (rank + 8) * p
+    shared = 5 * n * q + setup.background * (4 * p + 10 * n) * q
+    require_memory(8 * (models * per_model + shared) + data.X.extra_bytes(), threads)
+    status = Status(_core.Runtime(threads))
+
+    def in_session() -> tuple[Result, messages.Said]:
+        session = Session(setup, status)
+        return work(session), session.warnings
+
+    with progress_bar(setup.verbose, desc="gofar", unit=" steps") as bar:
+        result, warnings = _runtime.run(in_session, status.runtime, lambda: status.show(bar))
+    for message, category in warnings:
+        messages.warn(message, category)
+    return result
+
+
+def solve(data: Data, folds: Folds, setup: Setup, procedure: Callable[[Problem], Result]) -> Result:
+    """Set the problem up, and run a procedure on it."""
+    return run(data, folds, setup, lambda session: session.solve(data, folds, procedure))

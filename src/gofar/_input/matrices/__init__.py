@@ -1,0 +1,25 @@
+"""X behind one interface, with one file for each kind. ``read`` picks the kind."""
+
+from typing import Any
+
+from scipy.sparse import issparse
+
+from gofar._input import arrays
+from gofar._input.matrices.base import Matrix
+from gofar._input.matrices.dense import Dense
+from gofar._input.matrices.sparse import Sparse, compressed
+
+
+def read(values: Any, argument: str) -> Matrix:
+    """Without a copy if possible. A one-dimensional array of controls is one column."""
+    if issparse(values):
+        return Sparse(compressed(values, argument))
+    array = arrays.numeric(values, argument)
+    if array.ndim == 1 and argument == "controls":
+        return Dense(array[:, None])
+    if array.ndim != 2:
+        raise ValueError(
+            f"{argument} must have rows and columns, but has shape {array.shape}. Reshape your "
+            "data: reshape(-1, 1) for one column, or reshape(1, -1) for one row."
+        )
+    return Dense(array)
