@@ -1,6 +1,7 @@
 #include "design/dense.hpp"
 
 #include <cmath>
+#include <optional>
 #include <stdexcept>
 
 namespace gofar {
@@ -91,7 +92,7 @@ const Dense::Column& Dense::column(Index j) const {
 }
 
 Index Dense::copy_columns(const Strided& x, const Indices& chosen) {
-  constexpr Index height = 256;
+  constexpr Index height = 32;
   const Index item = size_of(x.storage);
   // Each batch is narrowed before the next is read.
   runtime().for_blocks(length(chosen), 64, 4 * rows_, [&](Range batch) {
@@ -104,7 +105,7 @@ Index Dense::copy_columns(const Strided& x, const Indices& chosen) {
         copies[c] = reinterpret_cast<T*>(columns_[chosen[batch.first + c]].copy.data());
         offsets[c] = chosen[batch.first + c] * x.column_stride;
       }
-      runtime().for_blocks(rows_, height, 8 * batch.size(), [&](Range rows) {
+      runtime().for_blocks(rows_, height, 50 * batch.size(), [&](Range rows) {
         const Index count = batch.size();
         for (Index i = rows.first; i < rows.last; ++i) {
           const char *row = x.at(i, 0), *later = x.at(std::min(i + 2, rows_ - 1), 0);
@@ -197,21 +198,22 @@ void Dense::for_groups(Chosen chosen, Body body) const {
 }
 
 void Dense::add_products(Chosen chosen, const Vectors& r, Matrix& out) const {
-  constexpr Index most_vectors = 48;
-  const Index width = rows_ * length(r) > 200'000 ? 16 : Group::capacity;
+  constexpr Index most_vectors = 12;
+  const Index each = rows_ * std::min(most_vectors, length(r));
+  const Index width = each > 100'000 ? 8 : each > 10'000 ? 16 : Group::capacity;
   runtime().for_blocks(chosen.count, width, rows_ * length(r), [&](Range range) {
     for_groups(chosen.part(range), [&](const StoredKernels& loops, const Group& group) {
-      for (Index first = 0; first < length(r); first += most_vectors) {
-        const Index vectors = std::min(most_vectors, length(r) - first);
+      runtime().for_blocks(length(r), most_vectors, rows_ * group.count, [&](Range vectors) {
         double sums[most_vectors * Group::capacity];
-        std::fill_n(sums, vectors * group.count, 0.0);
-        loops.products(group.operands(), r.data() + first, vectors, 0, rows_, sums, group.count);
-        for (Index v = 0; v < vectors; ++v) {
+        std::fill_n(sums, vectors.size() * group.count, 0.0);
+        loops.products(group.operands(), r.data() + vectors.first, vectors.size(), 0, rows_, sums,
+                       group.count);
+        for (Index v = 0; v < vectors.size(); ++v) {
           for (Index c = 0; c < group.count; ++c)
-            out[first + v][range.first + group.places[c]] +=
+            out[vectors.first + v][range.first + group.places[c]] +=
                 sums[v * group.count + c] * group.scale[c];
         }
-      }
+      });
     });
   });
 }
@@ -248,22 +250,39 @@ Tile Dense::tile(Range rows, Range chosen, float* room) const {
   return {room, rows.size(), chosen.size(), 1, stride};
 }
 
+// Calls add(rows, sums) for each `height` rows. Where a pass has few blocks of columns, each is
+// shared out by rows too.
+template <class Add>
+void Dense::sum_over_rows(Range range, Index height, Panel<float>& out, Add add) const {
+  constexpr Index tasks = 256, least_rows = 512;
+  const Index wanted = 1 + (tasks - 1) * screen_block_size(out.vectors()) / columns();
+  const Index share = round_up(std::max(least_rows, rows_ / std::min(tasks, wanted)), height);
+  std::vector<std::optional<Panel<float>>> parts((rows_ + share - 1) / share);
+  runtime().for_blocks(rows_, share, range.size() * out.vectors(), [&](Range rows) {
+    Panel<float>& sums =
+        rows.first == 0 ? out : parts[rows.first / share].emplace(range.size(), out.vectors());
+    for (Index i = rows.first; i < rows.last; i += height) {
+      runtime().check();
+      add(Range{i, std::min(rows.last, i + height)}, sums);
+    }
+  });
+  for (Index s = 1; s < length(parts); ++s) out += *parts[s];
+}
+
 // In these two, the kernel also multiplies a few stale rows of the tile, into a panel's padding.
 
 void Dense::screen_block(Range range, const Panel<float>& r, Panel<float>& out) const {
   const Shape shape = tile_shape(r.vectors());
-  float* room = tile_room((shape.rows + padding) * (shape.columns + padding));
-  for (Index i = 0; i < rows_; i += shape.rows) {
-    runtime().check();
+  sum_over_rows(range, shape.rows, out, [&](Range rows, Panel<float>& sums) {
+    float* room = tile_room((shape.rows + padding) * (shape.columns + padding));
     for (Index j = range.first; j < range.last; j += shape.columns) {
-      const Tile x = tile({i, std::min(rows_, i + shape.rows)},
-                          {j, std::min(range.last, j + shape.columns)}, room);
+      const Tile x = tile(rows, {j, std::min(range.last, j + shape.columns)}, room);
       const Tile transposed{x.data, round_up(x.columns, 8), x.rows, x.column_stride, x.row_stride};
       for (Index strip = 0; strip < r.strips(); ++strip)
-        kernels().tile_product(transposed, r.row(strip, i), r.width(strip),
-                               out.row(strip, j - range.first));
+        kernels().tile_product(transposed, r.row(strip, rows.first), r.width(strip),
+                               sums.row(strip, j - range.first));
     }
-  }
+  });
 }
 
 ByteTile Dense::byte_tile(Range rows, Range chosen, std::uint8_t* room) const {
@@ -278,16 +297,15 @@ ByteTile Dense::byte_tile(Range rows, Range chosen, std::uint8_t* room) const {
 
 // Whatever pads a tile meets only zeros, or lands in a panel's padding.
 void Dense::screen_bytes(Range range, const Digits& r, Panel<float>& by_digit) const {
-  static thread_local Aligned<std::uint8_t> room;
-  at_least(room, byte_tile_rows * (range.size() + padding));
   const Panel<std::int32_t>& cells = r.cells();
-  for (Index i = 0; i < rows_; i += byte_tile_rows) {
-    runtime().check();
-    const ByteTile x = byte_tile({i, std::min(rows_, i + byte_tile_rows)}, range, room.data());
+  sum_over_rows(range, byte_tile_rows, by_digit, [&](Range rows, Panel<float>& sums) {
+    static thread_local Aligned<std::uint8_t> room;
+    const ByteTile x =
+        byte_tile(rows, range, at_least(room, byte_tile_rows * (range.size() + padding)));
     for (Index strip = 0; strip < cells.strips(); ++strip)
-      kernels().byte_product(x, cells.row(strip, i / 4), cells.width(strip),
-                             by_digit.row(strip, 0));
-  }
+      kernels().byte_product(x, cells.row(strip, rows.first / 4), cells.width(strip),
+                             sums.row(strip, 0));
+  });
 }
 
 Design::Screener Dense::screener(const Panel<float>& r) const {

@@ -96,6 +96,8 @@ class Dense : public Design {
   void set_leftover(Index j);
   template <class Body>
   void for_groups(Chosen columns, Body body) const;
+  template <class Add>
+  void sum_over_rows(Range range, Index height, Panel<float>& out, Add add) const;
   void add_products(Chosen columns, const Vectors& r, Matrix& out) const final;
   void add_columns(Chosen columns, const Vectors& a, const std::vector<double*>& out) const final;
   void screen_block(Range range, const Panel<float>& r, Panel<float>& out) const final;

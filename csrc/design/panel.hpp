@@ -47,6 +47,10 @@ class Panel {
   }
   Real& at(Index i, Index v) const { return row(v / strip_width, i)[v % strip_width]; }
 
+  void operator+=(const Panel& other) {
+    for (Index s = 0; s < length(data_); ++s) data_[s] += other.data_[s];
+  }
+
   // Calls body(i, v, value) for the entries of rows [0, rows).
   template <class Body>
   void for_entries(Index rows, Body body) const {

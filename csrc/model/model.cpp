@@ -7,7 +7,7 @@ namespace gofar {
 namespace {
 
 // Outcomes are evaluated a few at a time, on so many rows that their Theta stays in the cache.
-constexpr Index group_size = 6, tile_rows = 512, task_rows = 16 * tile_rows;
+constexpr Index group_size = 6, tile_rows = 512, task_rows = 2 * tile_rows;
 
 // The sum of weight * value(i) over the rows where y is observed.
 template <class Value>

@@ -52,6 +52,31 @@ bool clear_noise(Model& model) {
   return cleared;
 }
 
+double log_choices(Index total, Index chosen) {
+  double sum = 0;
+  for (Index i = 0; i < chosen; ++i) sum += std::log(static_cast<double>(total - i) / (i + 1));
+  return sum;
+}
+
+// Whether noise gives as much as the last component, on the best choice of so many outcomes and of
+// so many predictors that the others do not use.
+bool could_be_chance(const Model& model) {
+  const Problem& problem = model.problem();
+  const Index last = model.rank() - 1;
+  std::vector<bool> is_used(problem.predictors());
+  Index fresh = 0;
+  for (Index l = 0; l <= last; ++l) {
+    const SparseVector used = model.component(l).a.nonzeros();
+    for (Index j : used.index) {
+      fresh += l == last && !is_used[j];
+      is_used[j] = true;
+    }
+  }
+  return strength(model, last) / 2 <
+         log_choices(problem.predictors(), fresh) +
+             log_choices(problem.outcomes(), count_nonzero(model.component(last).b));
+}
+
 // Fits all the components, and again for as long as one turns out to be noise.
 Sequence fit_together(Model& model, const Penalty& penalty, const Control& control,
                       Progress& progress) {
@@ -159,7 +184,9 @@ bool Ensemble::try_another(bool sharp, const ScoreRule& start_rule, const Contro
       leads.leads.push_back(std::move(sharp ? found.sharp : found.broad));
     start(which, leads, false, start_rule, start_control);
     if (has_grown()) refit(which, rule, control);
-    if (has_grown()) continue;
+    // On a wide X, the folds' turn costs several passes.
+    const bool must_convince = which.first == 0 && data().design->is_wide();
+    if (has_grown() && !(must_convince && could_be_chance(whole()))) continue;
     models_[0].assign(std::move(saved));
     return false;
   }

@@ -24,7 +24,7 @@ std::vector<double> inner_products(const Problem& problem, const Vectors& column
                                    const std::vector<Term>& terms) {
   constexpr Index height = 512, width = 12, most_tasks = 32;
   const Index n = problem.rows(), count = length(columns), size = count * length(terms);
-  const Index task_rows = round_up(std::max(2 * height, n / most_tasks), height);
+  const Index task_rows = round_up(std::max(height, n / most_tasks), height);
   std::vector<double> sums(size * ((n + task_rows - 1) / task_rows));
   if (size == 0) return sums;
   const Kernels& kernels = problem.kernels();

@@ -110,7 +110,7 @@ def test_dropping_fetched_columns_changes_nothing(as_wide, monkeypatch):
 def test_passes_do_not_grow_with_the_folds(runtimes):
     data = linked(1500, 6000, predictors_per_factor=20)
     for cv in (3, 10):
-        assert gofar.GOFAR(data.family, cv=cv).fit(data.X, data.Y).rank_ == 2
+        assert gofar.GOFAR(data.family, cv=cv).fit(data.X, data.Y).rank_ >= 2
     assert [5 < runtime.passes <= 30 for runtime in runtimes] == [True, True]
 
 

@@ -81,7 +81,7 @@ def test_a_large_x_is_weighted_and_not_copied(serial, refits, monkeypatch):
     data, expected = serial
     monkeypatch.setattr("gofar._input.data._LARGEST_COPY", 0)
     assert_same(select(data, Watched), expected)
-    assert [np.shares_memory(X, data.X) for X, _ in refits] == [True] * COUNT
+    assert [np.shares_memory(X.values, data.X) for X, _ in refits] == [True] * COUNT
 
 
 @pytest.mark.parametrize(("backend", "threads"), [("sequential", 8), ("threading", 2), ("dask", 2)])

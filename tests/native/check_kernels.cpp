@@ -65,7 +65,8 @@ void run_tiles(const Kernels& kernels, Index cells, Index width, Vector& results
   const Aligned<float> tile(x.begin(), x.end());
   Aligned<float> panel(rows * width), product(columns * width), by_bytes(columns * width);
   for (Index i = 0; i < rows; ++i) {
-    for (Index v = 0; v < width; ++v) panel[i * width + v] = digits[4 * (i / 4 * width + v) + i % 4];
+    for (Index v = 0; v < width; ++v)
+      panel[i * width + v] = digits[4 * (i / 4 * width + v) + i % 4];
   }
   kernels.tile_product({tile.data(), columns, rows, rows, 1}, panel.data(), width, product.data());
   if (kernels.byte_product) {
@@ -107,8 +108,8 @@ Vector run_all(const Kernels& kernels) {
     for (Index width : {16, 32, 48}) run_tiles(kernels, std::min<Index>(n, 100), width, results);
     for (Index f = 0; f < kernels.family_count; ++f) {
       for (double reach : {3, 40, 1000}) {
-for (bool unit : {false, true}) run_family(kernels.families[f], n, reach, unit, results);
-}
+        for (bool unit : {false, true}) run_family(kernels.families[f], n, reach, unit, results);
+      }
     }
     const Vector a = drawn(n + 2, -1, 1, 7), b = drawn(n, -1, 1, 8);
     const double* vectors[] = {a.data(), b.data()};

@@ -14,6 +14,9 @@ from gofar._types import Array
 
 # A component must improve the held-out log-likelihood by this much, and by a standard error.
 _LEAST_GAIN = 2.0
+# Before a refinement, extraction ends at an echo: a component with under this share of the gain so
+# far, whose factor the others mostly span. It is what their shrinkage left, and a refit removes it.
+_FAINT, _SPANNED = 0.01, 0.5
 # The sparse start's threshold lets about this many irrelevant predictors through, and outcomes.
 _START_ALLOWANCE, _START_OUTCOMES = 30, 10
 _START_ITERATIONS = 10
@@ -55,6 +58,7 @@ class Extraction:
         self._mm = problem.squared_norms() if plan.mm else None
         # Otherwise the held-out losses cannot judge a component, and its path alone decides.
         self._judged = problem.folds.count > 0 and not problem.setup.shared_starts
+        self._null_rows = self.ensemble.held_out().rows if plan.tuning.rough else None
 
     @property
     def rank(self) -> int:
@@ -79,6 +83,9 @@ class Extraction:
             path = self.ensemble.tune(place, self._settings(place))
             if place in self.problem.live_components():
                 after = self.ensemble.held_out().rows
+                if self._is_echo(before, after):
+                    self.ensemble.restore(saved)
+                    return False
                 found = self._helps(before, after)
                 # A gain that is real but noisy must not hide the clearer components behind it.
                 if not found and look_ahead and place > 0 and self._helps(before, after, errors=0):
@@ -113,6 +120,15 @@ class Extraction:
                 self.ensemble.restore(saved)
                 return
             after = before
+
+    def _is_echo(self, before: Array, after: Array) -> bool:
+        null = self._null_rows
+        if null is None or not 0 < (before - after).sum() < _FAINT * (null - before).sum():
+            return False
+        factors = self.problem.centred_product(self.problem.factors()[0])
+        gram = (factors.T * self.problem.folds.weights) @ factors
+        spanned = gram[-1, :-1] @ np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=None)[0]
+        return bool(spanned > _SPANNED * gram[-1, -1])
 
     def _helps(self, before: Array, after: Array, errors: float = 1.0) -> bool:
         return not self._judged or is_improvement(self.problem, before, after, errors)

@@ -54,7 +54,10 @@ class Refinement:
             is_loose = level**2 < _LOOSE / STEP or concave.merit <= _NEARLY_ALL * sparse.merit
             if is_loose if sparse.rank else self._leaves_diffuse_signal(choice.null):
                 self._dense_alone(sparse, min(_DENSE_START, 2 * multiple))
-            self._dense_beside(concave if rule_of(concave).multiple >= 1 else tight)
+            if rule_of(concave).multiple < 1:
+                concave = tight
+            is_alike = sparse.kind == CONCAVE.name and sparse.nonzeros <= STEP * concave.nonzeros
+            self._dense_beside(sparse if is_alike else concave)
         if choice.best is not sparse:
             self.moves.lower_ranks(choice.best)
         chosen = self._simplify()

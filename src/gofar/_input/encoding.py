@@ -38,8 +38,8 @@ class Encoding:
 
     def sources(self) -> list[tuple[str, str]]:
         """Each encoded column's name, and that of the column that it came from."""
-        pairs, prefix = [], {"controls": "z", "rows": "row"}.get(self.argument, "x")
-        for name in self.names or [f"{prefix}{j}" for j in range(self.width)]:
+        pairs = []
+        for name in self._given_names():
             if name in self.levels:
                 pairs += [(f"{name}={level}", name) for level in self.indicators(name)]
             else:
@@ -47,7 +47,11 @@ class Encoding:
         return pairs
 
     def encoded_names(self) -> list[str]:
-        return [encoded for encoded, _ in self.sources()]
+        return [encoded for encoded, _ in self.sources()] if self.levels else self._given_names()
+
+    def _given_names(self) -> list[str]:
+        prefix = {"controls": "z", "rows": "row"}.get(self.argument, "x")
+        return list(self.names or [f"{prefix}{j}" for j in range(self.width)])
 
     def labels(self) -> list[str] | None:
         """Names for messages; None where positions serve better."""
