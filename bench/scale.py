@@ -7,7 +7,9 @@ import argparse
 import multiprocessing
 import tempfile
 import threading
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +53,22 @@ def resident() -> int:
     return 1024 * int(status.split("RssAnon:")[1].split()[0])
 
 
+@contextmanager
+def peak_memory() -> Iterator[list[int]]:
+    """Samples of the resident bytes, from before the work to its end."""
+    samples, done = [resident()], threading.Event()
+
+    def sample() -> None:
+        while not done.wait(0.01):
+            samples.append(resident())
+
+    threading.Thread(target=sample, daemon=True).start()
+    try:
+        yield samples
+    finally:
+        done.set()
+
+
 def product_seconds(X: Any, Y: np.ndarray, threads: int) -> float:
     """The best of three X'Y: in single precision for genotypes, and then on at most 2 GB."""
     if sparse.issparse(X):
@@ -76,16 +94,9 @@ def measure(kind: str, n: int, p: int, q: int, threads: int, per_factor: int) ->
             predictors_per_factor=per_factor,
         )
         product = product_seconds(X, truth.Y, threads)
-        samples, done = [resident()], threading.Event()
-
-        def sample() -> None:
-            while not done.wait(0.01):
-                samples.append(resident())
-
-        threading.Thread(target=sample, daemon=True).start()
         model, runtime = gofar.GOFAR(truth.family, n_threads=threads), _core.Runtime(threads)
-        seconds = watched_fit(model, truth, runtime)
-        done.set()
+        with peak_memory() as samples:
+            seconds = watched_fit(model, truth, runtime)
         product = min(product, product_seconds(X, truth.Y, threads))
     size = X.data.nbytes + X.indices.nbytes if kind == "sparse" else X.nbytes
     fpr, fnr = gofar.metrics.support_errors(truth.U, truth.V, model.U_, model.V_)

@@ -1,4 +1,5 @@
-#include "bindings/bindings.hpp"
+#include "bindings/design.hpp"
+
 #include "design/identity.hpp"
 #include "design/row_major.hpp"
 #include "design/sparse_rows.hpp"
@@ -7,41 +8,26 @@
 namespace gofar::bindings {
 namespace {
 
-using DesignPointer = std::unique_ptr<Design>;
-
-struct Settings : DesignSettings {
-  Index rows;
-};
-
 Settings settings(const Runtime& runtime, const std::string& level, const Doubles& row_weights,
-                  bool centre, bool scale, bool wide, Index kept_bytes) {
-  return {{&runtime, &kernels_for(level), row_weights.data(), centre, scale, wide, kept_bytes},
-          row_weights.size()};
+                  bool centre, bool scale, bool wide, Index kept_bytes, bool is_block) {
+  return {{&runtime, &kernels_for(level), row_weights.data(), centre, scale, wide, kept_bytes,
+           is_block},
+          row_weights.size(),
+          row_weights};
 }
 
-Storage storage_of_array(const py::array& array) {
-  for (Storage storage : {Storage::float64, Storage::float32, Storage::int8, Storage::uint8}) {
-    const auto matches = [&](auto type) {
-      return py::isinstance<py::array_t<decltype(type), 0>>(array);
-    };
-    if (with_type(storage, matches)) return storage;
-  }
-  throw py::type_error("the core does not read this type of X");
-}
-
-Strided strided(const py::array& array, Index rows) {
-  require(array.ndim() == 2 && array.shape(0) == rows, "X has the wrong shape");
-  return {static_cast<const char*>(array.data()),
-          storage_of_array(array),
-          array.shape(0),
-          array.shape(1),
-          array.strides(0),
-          array.strides(1)};
+Settings described_block(const Runtime& runtime, const std::string& level, Index rows,
+                         const Doubles& description) {
+  require(description.ndim() == 2 && description.shape(1) == 3, "a description has three columns");
+  return {{&runtime, &kernels_for(level), nullptr, false, false, true, 0, true, description.data()},
+          rows,
+          description};
 }
 
 DesignPointer dense(const py::array& array, bool copy, const Settings& settings) {
   const Strided x = strided(array, settings.rows);
   const Index item = array.itemsize();
+  settings.require_columns(x.columns);
   const py::gil_scoped_release released;
   if (!copy && settings.wide && x.row_stride != item && x.column_stride == item)
     return std::make_unique<RowMajor>(x, settings);
@@ -56,6 +42,7 @@ DesignPointer compressed(const py::array& values, const py::array& places, const
       !py::isinstance<Integers>(places) || !py::isinstance<Integers>(starts))
     return nullptr;
   require(starts.size() == 1 + (by_rows ? settings.rows : columns), "X has the wrong shape");
+  require(!settings.description, "a sparse X describes itself");
   require(settings.wide || !by_rows, "only a wide X is read by rows");
   const auto* start = static_cast<const Integer*>(starts.data());
   const Compressed<Value, Integer> x{static_cast<const Value*>(values.data()),
@@ -78,13 +65,6 @@ DesignPointer sparse(const py::array& values, const py::array& places, const py:
   throw py::type_error("the core does not read this type of sparse matrix");
 }
 
-Vectors vectors_of(const Doubles& array, Index rows) {
-  require(array.ndim() == 2 && array.shape(0) == rows, "an argument has the wrong shape");
-  Vectors vectors;
-  for (Index k = 0; k < array.shape(1); ++k) vectors.push_back(array.data() + k * rows);
-  return vectors;
-}
-
 py::array cross(const Design& x, const Doubles& r) {
   const Vectors vectors = vectors_of(r, x.rows());
   return to_array(without_gil([&] { return x.cross(vectors); }));
@@ -96,8 +76,6 @@ py::array multiply(const Design& x, const Doubles& a) {
 }
 
 using Marks = py::array_t<bool, py::array::c_style | py::array::forcecast>;
-using Numbers = py::array_t<Index, py::array::c_style | py::array::forcecast>;
-using AnyDoubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
 template <class Values>
 py::array wild_in(const Runtime& runtime, const Values& x, const Marks& used, bool tails) {
@@ -125,8 +103,13 @@ py::array wild_in_sparse(const Runtime& runtime, const AnyDoubles& values, const
 void bind_design(py::module_& module) {
   py::class_<Settings>(module, "DesignSettings")
       .def(py::init(&settings), "runtime"_a, "level"_a, "row_weights"_a.noconvert(), "centre"_a,
-           "scale"_a, "wide"_a = false, "kept_bytes"_a = 0, py::keep_alive<1, 2>(),
-           py::keep_alive<1, 4>());
+           "scale"_a, "wide"_a = false, "kept_bytes"_a = 0, "is_block"_a = false,
+           py::keep_alive<1, 2>())
+      .def_static("of_block", &described_block, py::keep_alive<0, 1>())
+      .def_readonly("runtime", &Settings::runtime)
+      .def_readonly("row_weights", &Settings::array)
+      .def_readonly("centre", &Settings::centre)
+      .def_readonly("scale", &Settings::scale);
   py::class_<Design>(module, "Design")
       .def_property_readonly("centre", [](const Design& x) { return to_array(x.centre()); })
       .def_property_readonly("inverse_scale",
@@ -139,6 +122,8 @@ void bind_design(py::module_& module) {
   module.def("sparse_design", &sparse, "values"_a.noconvert(), "places"_a.noconvert(),
              "starts"_a.noconvert(), "by_rows"_a, "columns"_a, "settings"_a, py::keep_alive<0, 1>(),
              py::keep_alive<0, 2>(), py::keep_alive<0, 3>(), py::keep_alive<0, 6>());
+  bind_genotypes(module);
+  bind_passes(module);
   module.def("wild_in_dense", &wild_in_dense);
   module.def("wild_in_sparse", &wild_in_sparse);
   module.def(

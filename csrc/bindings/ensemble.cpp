@@ -111,7 +111,8 @@ void bind_ensemble(py::module_& module) {
              const Problem& problem = self.data();
              require(a.size() == problem.predictors() && length(b) == problem.outcomes(),
                      "the start has the wrong shape");
-             self.start_given(to_sparse(a), b);
+             const SparseVector start = to_sparse(a);
+             without_gil([&] { self.start_given(start, b); });
            })
       .def("tune", &Ensemble::tune, NoGil())
       .def("tune_parallel", &Ensemble::tune_parallel, NoGil())

@@ -18,8 +18,15 @@ PYBIND11_MODULE(_core, module) {
       .def(py::init<int, bool>(), "threads"_a, "measure_span"_a = false)
       .def("run", &Runtime::run, "work"_a, "prepare"_a, "openmp"_a, NoGil())
       .def("count_threads", &Runtime::count_threads, NoGil())
+      .def(
+          "for_each",
+          [](const Runtime& self, Index count, const std::function<void(Index)>& body) {
+            self.for_each(count, Runtime::heavy, body);
+          },
+          NoGil())
       .def("cancel", &Runtime::cancel)
       .def("check", &Runtime::check)
+      .def_property_readonly("threads", &Runtime::threads)
       .def_property_readonly("passes", &Runtime::passes)
       .def_property_readonly("outcomes", &Runtime::outcomes)
       .def_property_readonly("hidden_seconds", &Runtime::hidden_seconds);

@@ -25,6 +25,7 @@ class Runtime {
       : threads_(threads), measure_span_(measure_span && threads == 1) {}
 
   static bool has_openmp();
+  int threads() const { return threads_; }
 
   // Calls `work` on this thread, while the others help with its loops; outside it, loops are
   // serial. Each helper first calls `prepare`, if there is one. The threads are OpenMP's if

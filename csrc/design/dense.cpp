@@ -1,7 +1,6 @@
 #include "design/dense.hpp"
 
 #include <cmath>
-#include <optional>
 #include <stdexcept>
 
 namespace gofar {
@@ -56,17 +55,19 @@ Dense::Dense(Index rows, Index columns, const DesignSettings& settings)
 
 Dense::Dense(const Strided& x, bool copy, const DesignSettings& settings)
     : Dense(x.rows, x.columns, settings) {
-  runtime().count_pass();
-  if (copy) copy_columns(x, count_to(x.columns));
+  count_pass();
+  if (copy) copy_columns(x, count_to(x.columns), count_to(x.columns));
   const Index pivot = pivot_row();
   runtime().for_each(x.columns, x.rows, [&](Index j) {
     Column& column = columns_[j];
     if (!copy) column = {x.at(0, j), x.storage, {}};
-    const double value = with_type(column.storage, [&](auto type) -> double {
-      return static_cast<const decltype(type)*>(column.data)[pivot];
-    });
-    standardise(j, value,
-                loops(column.storage).moments(column.data, value, settings.row_weights, rows_));
+    if (!settings.description) {
+      const double value = with_type(column.storage, [&](auto type) -> double {
+        return static_cast<const decltype(type)*>(column.data)[pivot];
+      });
+      standardise(j, value,
+                  loops(column.storage).moments(column.data, value, settings.row_weights, rows_));
+    }
     set_leftover(j);
     bits_ |= size_of(column.storage) == 1 ? kernels().bits_used(column.data, rows_) : 0xFF;
   });
@@ -91,11 +92,11 @@ const Dense::Column& Dense::column(Index j) const {
   return columns_[j];
 }
 
-Index Dense::copy_columns(const Strided& x, const Indices& chosen) {
+Index Dense::copy_columns(const Strided& x, Chosen sources, Chosen chosen) {
   constexpr Index height = 32;
   const Index item = size_of(x.storage);
   // Each batch is narrowed before the next is read.
-  runtime().for_blocks(length(chosen), 64, 4 * rows_, [&](Range batch) {
+  runtime().for_blocks(chosen.count, 64, 4 * rows_, [&](Range batch) {
     for (Index s = batch.first; s < batch.last; ++s) columns_[chosen[s]].copy.resize(rows_ * item);
     with_type(x.storage, [&](auto type) {
       using T = decltype(type);
@@ -103,7 +104,7 @@ Index Dense::copy_columns(const Strided& x, const Indices& chosen) {
       Index offsets[64];
       for (Index c = 0; c < batch.size(); ++c) {
         copies[c] = reinterpret_cast<T*>(columns_[chosen[batch.first + c]].copy.data());
-        offsets[c] = chosen[batch.first + c] * x.column_stride;
+        offsets[c] = sources[batch.first + c] * x.column_stride;
       }
       runtime().for_blocks(rows_, height, 50 * batch.size(), [&](Range rows) {
         const Index count = batch.size();
@@ -126,8 +127,22 @@ Index Dense::copy_columns(const Strided& x, const Indices& chosen) {
     });
   });
   Index bytes = 0;
-  for (Index j : chosen) bytes += length(columns_[j].copy);
+  for (Index s = 0; s < chosen.count; ++s) bytes += length(columns_[chosen[s]].copy);
   return bytes;
+}
+
+Index Dense::hold_calls(Index j, Calls calls, bool copy, const Index* rows) {
+  Column& column = columns_[j];
+  column.copy.assign(sizeof calls + (copy ? (rows_ + 3) / 4 : 0), 0);
+  auto* own = reinterpret_cast<std::uint8_t*>(column.copy.data() + sizeof calls);
+  if (copy && !rows) std::copy_n(calls.bytes, (rows_ + 3) / 4, own);
+  for (Index i = 0; copy && rows && i < rows_; ++i)
+    own[i >> 2] |= (calls.bytes[rows[i] >> 2] >> 2 * (rows[i] & 3) & 3) << 2 * (i & 3);
+  if (copy) calls.bytes = own;
+  for (double& value : calls.values) value -= centre_[j];
+  std::memcpy(column.copy.data(), &calls, sizeof calls);
+  column.data = column.copy.data(), column.storage = Storage::calls;
+  return length(column.copy);
 }
 
 Index Dense::unload(Index j) {
@@ -154,13 +169,13 @@ Index Dense::block_size(Chosen chosen) const {
 void Dense::block_dots(Chosen block, const double* r, double* out) const {
   const Group group(*this, block);
   std::fill_n(out, block.count, 0.0);
-  loops(columns_[block[0]].storage).products(group.operands(), &r, 1, 0, rows_, out, 0);
+  steps(block[0]).products(group.operands(), &r, 1, 0, rows_, out, 0);
   for (Index c = 0; c < block.count; ++c) out[c] *= group.scale[c];
 }
 
 void Dense::block_moments(Chosen block, const double* h, BlockMoments& out) const {
   const Group group(*this, block);
-  loops(columns_[block[0]].storage).block_moments(group.operands(), h, rows_, out);
+  steps(block[0]).block_moments(group.operands(), h, rows_, out);
   for (Index d = 0; d < block.count; ++d) {
     out.first[d] *= group.scale[d];
     for (Index c = 0; c <= d; ++c)
@@ -175,25 +190,24 @@ void Dense::block_add(Chosen block, const double* scale, const double* h, double
     moved.append(*this, block[c], c);
     moved.scale[moved.count - 1] *= scale[c];
   }
-  if (moved.count > 0)
-    loops(columns_[block[0]].storage).block_add(moved.operands(), moved.scale, h, out, rows_);
+  if (moved.count > 0) steps(block[0]).block_add(moved.operands(), moved.scale, h, out, rows_);
 }
 
 // Calls body(kernels, group) until all the columns are done.
 template <class Body>
 void Dense::for_groups(Chosen chosen, Body body) const {
-  Group groups[4];
+  Group groups[number_storages + 1];
   for (Index s = 0; s < chosen.count; ++s) {
     const Storage storage = columns_[chosen[s]].storage;
     Group& group = groups[static_cast<int>(storage)];
     group.append(*this, chosen[s], s);
     if (group.count < Group::capacity) continue;
     runtime().check();
-    body(loops(storage), group);
+    body(steps(chosen[s]), group);
     group.count = 0;
   }
-  for (int storage = 0; storage < 4; ++storage) {
-    if (groups[storage].count > 0) body(kernels().stored[storage], groups[storage]);
+  for (int storage = 0; storage <= number_storages; ++storage) {
+    if (groups[storage].count > 0) body(kernels().columns[storage], groups[storage]);
   }
 }
 
@@ -202,7 +216,7 @@ void Dense::add_products(Chosen chosen, const Vectors& r, Matrix& out) const {
   const Index each = rows_ * std::min(most_vectors, length(r));
   const Index width = each > 100'000 ? 8 : each > 10'000 ? 16 : Group::capacity;
   runtime().for_blocks(chosen.count, width, rows_ * length(r), [&](Range range) {
-    for_groups(chosen.part(range), [&](const StoredKernels& loops, const Group& group) {
+    for_groups(chosen.part(range), [&](const ColumnKernels& loops, const Group& group) {
       runtime().for_blocks(length(r), most_vectors, rows_ * group.count, [&](Range vectors) {
         double sums[most_vectors * Group::capacity];
         std::fill_n(sums, vectors.size() * group.count, 0.0);
@@ -223,7 +237,7 @@ void Dense::add_columns(Chosen chosen, const Vectors& a, const std::vector<doubl
   runtime().for_blocks(rows_, vectors > 2 ? 384 : 1536, chosen.count * vectors, [&](Range rows) {
     static thread_local Vector room;
     double* scales = at_least(room, vectors * Group::capacity);
-    for_groups(chosen, [&](const StoredKernels& loops, const Group& group) {
+    for_groups(chosen, [&](const ColumnKernels& loops, const Group& group) {
       for (Index v = 0; v < vectors; ++v) {
         for (Index c = 0; c < group.count; ++c)
           scales[v * group.count + c] = a[v][group.places[c]] * group.scale[c];
@@ -248,25 +262,6 @@ Tile Dense::tile(Range rows, Range chosen, float* room) const {
                           rows.size());
   }
   return {room, rows.size(), chosen.size(), 1, stride};
-}
-
-// Calls add(rows, sums) for each `height` rows. Where a pass has few blocks of columns, each is
-// shared out by rows too.
-template <class Add>
-void Dense::sum_over_rows(Range range, Index height, Panel<float>& out, Add add) const {
-  constexpr Index tasks = 256, least_rows = 512;
-  const Index wanted = 1 + (tasks - 1) * screen_block_size(out.vectors()) / columns();
-  const Index share = round_up(std::max(least_rows, rows_ / std::min(tasks, wanted)), height);
-  std::vector<std::optional<Panel<float>>> parts((rows_ + share - 1) / share);
-  runtime().for_blocks(rows_, share, range.size() * out.vectors(), [&](Range rows) {
-    Panel<float>& sums =
-        rows.first == 0 ? out : parts[rows.first / share].emplace(range.size(), out.vectors());
-    for (Index i = rows.first; i < rows.last; i += height) {
-      runtime().check();
-      add(Range{i, std::min(rows.last, i + height)}, sums);
-    }
-  });
-  for (Index s = 1; s < length(parts); ++s) out += *parts[s];
 }
 
 // In these two, the kernel also multiplies a few stale rows of the tile, into a panel's padding.
@@ -308,22 +303,21 @@ void Dense::screen_bytes(Range range, const Digits& r, Panel<float>& by_digit) c
   });
 }
 
-Design::Screener Dense::screener(const Panel<float>& r) const {
+Design::Screener Dense::screener(const Rounded& r) const {
   if (!is_wide() || bits_ > byte_tile_bits || !kernels().byte_product) return Design::screener(r);
-  return [this, &r, digits = std::make_shared<Digits>(runtime(), r, rows_)](Range range,
-                                                                            Panel<float>& out) {
-    Panel<float> by_digit(range.size(), digits->cells().vectors());
-    screen_bytes(range, *digits, by_digit);
+  return [this, &r, &digits = r.digits()](Range range, Panel<float>& out) {
+    Panel<float> by_digit(range.size(), digits.cells().vectors());
+    screen_bytes(range, digits, by_digit);
     out.for_entries(range.size(), [&](Index s, Index v, float& value) {
       const Index j = range.first + s;
-      value =
-          static_cast<float>((digits->product(by_digit, s, v) - centre_[j] * r.sum(v)) * gain(j));
+      value = static_cast<float>((digits.product(by_digit, s, v) - centre_[j] * r.panel().sum(v)) *
+                                 gain(j));
     });
   };
 }
 
 Matrix Dense::rough_multiply(const Panel<float>& a) const {
-  runtime().count_pass();
+  count_pass();
   const Shape shape = tile_shape(a.vectors());
   Matrix out(rows_, a.vectors());
   runtime().for_blocks(

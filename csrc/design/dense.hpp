@@ -1,9 +1,10 @@
 // Dense X whose columns are contiguous: in place, or as copies in the narrowest type that is exact.
 #pragma once
 
+#include <optional>
 #include <type_traits>
 
-#include "design/digits.hpp"
+#include "design/rounded.hpp"
 
 namespace gofar {
 
@@ -13,7 +14,7 @@ constexpr Storage storage_of = std::is_same_v<T, double>        ? Storage::float
                                : std::is_same_v<T, std::int8_t> ? Storage::int8
                                                                 : Storage::uint8;
 
-// Calls body(T{}), for the type that is stored.
+// Calls body(T{}), for the type of number that is stored.
 template <class Body>
 auto with_type(Storage storage, Body body) {
   switch (storage) {
@@ -65,8 +66,11 @@ class Dense : public Design {
     return kernels().stored[static_cast<int>(storage)];
   }
   bool holds(Index j) const final { return columns_[j].data != nullptr; }
-  // Holds copies of these columns, and returns their size.
-  Index copy_columns(const Strided& x, const Indices& chosen);
+  // Holds copies of x's columns `sources` as the columns `chosen`, and returns their size.
+  Index copy_columns(const Strided& x, Chosen sources, Chosen chosen);
+  // Holds calls as column j: with `copy`, a copy of those rows, or of all if there are none.
+  Index hold_calls(Index j, Calls calls, bool copy, const Index* rows = nullptr);
+  const Calls& calls(Index j) const { return *static_cast<const Calls*>(column(j).data); }
   Index unload(Index j) final;
 
   // The shape of the parts of X that a screen takes, and one of them at unit spread. `room` has
@@ -82,6 +86,10 @@ class Dense : public Design {
   static constexpr Index byte_tile_rows = 168;
   virtual ByteTile byte_tile(Range rows, Range columns, std::uint8_t* room) const;
 
+  void screen_bytes(Range range, const Digits& r, Panel<float>& by_digit) const;
+  template <class Add>
+  void sum_over_rows(Range range, Index height, Panel<float>& out, Add add) const;
+
   std::atomic<std::uint8_t> bits_{0};  // that any value uses: all of them unless X is bytes
 
  private:
@@ -96,16 +104,35 @@ class Dense : public Design {
   void set_leftover(Index j);
   template <class Body>
   void for_groups(Chosen columns, Body body) const;
-  template <class Add>
-  void sum_over_rows(Range range, Index height, Panel<float>& out, Add add) const;
   void add_products(Chosen columns, const Vectors& r, Matrix& out) const final;
   void add_columns(Chosen columns, const Vectors& a, const std::vector<double*>& out) const final;
   void screen_block(Range range, const Panel<float>& r, Panel<float>& out) const final;
-  Screener screener(const Panel<float>& r) const final;
-  void screen_bytes(Range range, const Digits& r, Panel<float>& by_digit) const;
+  Screener screener(const Rounded& r) const override;
+  const ColumnKernels& steps(Index j) const {
+    return kernels().columns[static_cast<int>(columns_[j].storage)];
+  }
 
   std::vector<Column> columns_;
   Matrix values_;
 };
+
+// Calls add(rows, sums) for each `height` rows. Where a pass has few blocks of columns, each is
+// shared out by rows too.
+template <class Add>
+void Dense::sum_over_rows(Range range, Index height, Panel<float>& out, Add add) const {
+  constexpr Index tasks = 256, least_rows = 512;
+  const Index wanted = 1 + (tasks - 1) * screen_block_size(out.vectors()) / columns();
+  const Index share = round_up(std::max(least_rows, rows_ / std::min(tasks, wanted)), height);
+  std::vector<std::optional<Panel<float>>> parts((rows_ + share - 1) / share);
+  runtime().for_blocks(rows_, share, range.size() * out.vectors(), [&](Range rows) {
+    Panel<float>& sums =
+        rows.first == 0 ? out : parts[rows.first / share].emplace(range.size(), out.vectors());
+    for (Index i = rows.first; i < rows.last; i += height) {
+      runtime().check();
+      add(Range{i, std::min(rows.last, i + height)}, sums);
+    }
+  });
+  for (Index s = 1; s < length(parts); ++s) out += *parts[s];
+}
 
 }  // namespace gofar

@@ -4,6 +4,8 @@
 #include <limits>
 #include <numeric>
 
+#include "design/rounded.hpp"
+
 namespace gofar {
 
 Vectors columns_of(const Matrix& matrix) {
@@ -19,22 +21,32 @@ Design::Design(Index rows, Index columns, const DesignSettings& settings)
       centre_(columns),
       inverse_scale_(columns),
       spread_(columns),
-      leftover_(columns) {}
+      leftover_(columns) {
+  if (const double* given = settings.description) {
+    std::copy_n(given, columns, centre_.begin());
+    std::copy_n(given + columns, columns, inverse_scale_.begin());
+    std::copy_n(given + 2 * columns, columns, spread_.begin());
+  }
+}
 
 Matrix Design::cross(const Vectors& r) const {
-  runtime().count_pass();
+  count_pass();
   return cross_all(r);
 }
 
 Matrix Design::multiply(const Vectors& a) const {
-  runtime().count_pass();
+  count_pass();
   return multiply_all(a);
 }
 
-void Design::screen(const Panel<float>& r,
+Design::Screener Design::screener(const Rounded& r) const {
+  return [this, &r](Range range, Panel<float>& out) { screen_block(range, r.panel(), out); };
+}
+
+void Design::screen(const Rounded& r,
                     const std::function<void(Range, const Panel<float>&)>& body) const {
-  runtime().count_pass();
-  const Index vectors = r.vectors();
+  count_pass();
+  const Index vectors = r.panel().vectors();
   const Screener fill = screener(r);
   runtime().for_blocks(columns(), screen_block_size(vectors), vectors * column_cost(),
                        [&](Range range) {
@@ -150,7 +162,7 @@ void Design::standardise(Index j, double pivot, Moments about_pivot) {
 
 Index Design::pivot_row() const {
   const double* weights = settings_.row_weights;
-  return std::max_element(weights, weights + rows_) - weights;
+  return !weights ? 0 : std::max_element(weights, weights + rows_) - weights;
 }
 
 }  // namespace gofar

@@ -17,6 +17,10 @@ struct DesignSettings {
   bool centre, scale;
   bool wide = false;     // whether a pass costs enough for fits to work on shortlists
   Index kept_bytes = 0;  // of fetched columns, beyond which those not in use are dropped
+  // For a block of a larger X, which counts the passes. Once that has been described, the block is
+  // given its centres, inverse scales and spreads, one after the other.
+  bool is_block = false;
+  const double* description = nullptr;
 };
 
 // Column numbers that someone else owns.
@@ -30,9 +34,6 @@ struct Chosen {
   Index count;
 };
 
-// A digit runs from minus this to this, in base one more.
-constexpr int largest_digit = 127;
-
 using Vectors = std::vector<const double*>;
 Vectors columns_of(const Matrix& matrix);
 
@@ -43,6 +44,11 @@ inline Operands operands(const double* const* vectors, Index count) {
 inline Operands operands(const Vectors& vectors, Index count) {
   return operands(vectors.data(), count);
 }
+
+class Rounded;
+struct Query;
+struct Leader;
+struct Echo;
 
 class Design {
  public:
@@ -69,14 +75,16 @@ class Design {
   Matrix cross(const Vectors& r) const;
   Matrix multiply(const Vectors& a) const;
   // In single precision, for columns of unit spread. Calls body(range, those rows of X' R) for
-  // blocks of predictors, in parallel, so the p x q product is never held whole. On a wide X, R
-  // must be whole numbers of up to two digits.
-  void screen(const Panel<float>& r,
-              const std::function<void(Range, const Panel<float>&)>& body) const;
+  // blocks of predictors, in parallel, so the p x q product is never held whole.
+  void screen(const Rounded& r, const std::function<void(Range, const Panel<float>&)>& body) const;
   // The most vectors to give that at once.
   Index screen_width() const;
   // X A, likewise.
   virtual Matrix rough_multiply(const Panel<float>& a) const;
+
+  // What the fit makes of those two: see leaders.hpp.
+  virtual std::vector<std::vector<Leader>> leaders(const std::vector<Query>& queries) const;
+  virtual Echo echo(const Vectors& r, const double* weights) const;
 
   // Brings columns into memory, where they are not there. No other call may then be running.
   void fetch(const Indices& wanted);
@@ -115,9 +123,7 @@ class Design {
   virtual void screen_block(Range range, const Panel<float>& r, Panel<float>& out) const = 0;
   // What does that for each block of one screen.
   using Screener = std::function<void(Range, Panel<float>&)>;
-  virtual Screener screener(const Panel<float>& r) const {
-    return [this, &r](Range range, Panel<float>& out) { screen_block(range, r, out); };
-  }
+  virtual Screener screener(const Rounded& r) const;
   virtual Index screen_block_size(Index vectors) const = 0;
 
   virtual bool holds(Index) const { return true; }
@@ -130,6 +136,9 @@ class Design {
   void standardise(Index j, double pivot, Moments about_pivot);
   // What brings the centred column j to unit spread.
   double gain(Index j) const { return spread_[j] > 0 ? inverse_scale_[j] / spread_[j] : 0; }
+  void count_pass() const {
+    if (!settings_.is_block) runtime().count_pass();
+  }
   // A row with positive weight.
   Index pivot_row() const;
 

@@ -8,6 +8,9 @@
 
 namespace gofar {
 
+// A digit runs from minus this to this, in base one more.
+constexpr int largest_digit = 127;
+
 class Digits {
  public:
   // `r` holds whole numbers of up to two digits.

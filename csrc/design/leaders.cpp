@@ -1,97 +1,70 @@
 #include "design/leaders.hpp"
 
 #include <cmath>
-#include <mutex>
 
 namespace gofar {
-namespace {
 
-// One digit moves a score by under 0.06 standard errors, if no entry is over so many times the
-// root mean square. With only a few vectors, a second digit costs next to nothing.
-constexpr double most_for_one_digit = 24;
-constexpr Index few = 8;
-
-// The vectors, each scaled into the range of a float. `sizes` are what they were divided by. Every
-// kind of wide X has them rounded, so that the leaders do not depend on how it is stored.
-Panel<float> in_single_precision(const Design& x, const Vectors& r, Vector& sizes) {
-  const Index n = x.rows();
-  sizes.resize(r.size());
-  Vector inverse(r.size());
-  x.runtime().for_each(length(r), 4 * n, [&](Index v) {
-    sizes[v] = std::sqrt(x.kernels().dot(r[v], 0, r[v], n) / static_cast<double>(n));
-    if (x.is_wide()) {
-      double largest = 0;
-      for (Index i = 0; i < n; ++i) largest = std::max(largest, std::abs(r[v][i]));
-      const bool needs_two = length(r) <= few || largest > most_for_one_digit * sizes[v];
-      sizes[v] = largest / (largest_digit * (needs_two ? largest_digit + 1 : 1));
-    }
-    inverse[v] = std::isnormal(sizes[v]) ? 1 / sizes[v] : 0;
-  });
-  const double rounder = x.is_wide() ? 0x1.8p52 : 0;
-  return {x.runtime(), n, length(r), [&](Index i, Index v) {
-            return inverse[v] > 0 ? (r[v][i] * inverse[v] + rounder) - rounder : 0;
-          }};
+void Race::Contest::enter(const Leaders& entrants, Index count) {
+  const std::lock_guard<std::mutex> lock(mutex_);
+  best_.insert(best_.end(), entrants.begin(), entrants.end());
+  if (length(best_) >= 2 * count) cut_to(count);
 }
 
-// The best of what any number of threads offer.
-class Contest {
- public:
-  // No weaker pull can lead.
-  double floor() const { return floor_; }
+Leaders Race::Contest::winners(Index count) {
+  if (length(best_) > count) cut_to(count);
+  return std::move(best_);
+}
 
-  void enter(const Leaders& entrants, Index count) {
-    const std::lock_guard<std::mutex> lock(mutex_);
-    best_.insert(best_.end(), entrants.begin(), entrants.end());
-    if (length(best_) >= 2 * count) cut_to(count);
-  }
+void Race::Contest::cut_to(Index count) {
+  std::nth_element(best_.begin(), best_.begin() + count - 1, best_.end());
+  best_.resize(count);
+  floor_ = best_.back().pull;
+}
 
-  Leaders winners(Index count) {
-    if (length(best_) > count) cut_to(count);
-    return std::move(best_);
-  }
+Race::Race(const Rounded& r, std::vector<Query> queries)
+    : r_(r), queries_(std::move(queries)), contests_(queries_.size()) {}
 
- private:
-  void cut_to(Index count) {
-    std::nth_element(best_.begin(), best_.begin() + count - 1, best_.end());
-    best_.resize(count);
-    floor_ = best_.back().pull;
-  }
-
-  std::mutex mutex_;
-  Leaders best_;
-  std::atomic<double> floor_{0};
-};
-
-void hold_pass(const std::vector<Query>& queries, Chosen places, std::vector<Leaders>& found) {
-  const Design& x = *queries[places[0]].design;
-  Vectors r;
-  for (Index v = 0; v < places.count; ++v) r.push_back(queries[places[v]].r);
-  Vector sizes;
-  std::vector<Contest> contests(places.count);
-  x.screen(in_single_precision(x, r, sizes), [&](Range range, const Panel<float>& product) {
+void Race::enter(const Design& block, const Index* numbers) {
+  block.screen(r_, [&](Range range, const Panel<float>& product) {
     Leaders entrants;
-    for (Index v = 0; v < places.count; ++v) {
-      const Query& query = queries[places[v]];
+    for (Index v = 0; v < length(queries_); ++v) {
+      const Query& query = queries_[v];
       const float* scores = &product.at(0, v);
       const Index stride = product.width(v / product.strip_width);
-      const double floor = contests[v].floor();
+      const double floor = contests_[v].floor(), unit = r_.sizes()[v];
       entrants.clear();
       for (Index j = range.first; j < range.last; ++j) {
-        const double score = scores[(j - range.first) * stride] * sizes[v];
-        const double size = std::abs(score) * (query.per_spread ? 1 : x.spread()[j]);
-        const double weight = query.weights ? query.weights[j] : 1;
+        const Index predictor = numbers ? numbers[j] : j;
+        const double score = scores[(j - range.first) * stride] * unit;
+        const double size = std::abs(score) * (query.per_spread ? 1 : block.spread()[j]);
+        const double weight = query.weights ? query.weights[predictor] : 1;
         const double pull = weight == 1 ? size : size / weight;
-        if (pull >= floor && pull > 0) entrants.push_back({j, pull, score});
+        if (pull >= floor && pull > 0) entrants.push_back({predictor, pull, score});
       }
-      contests[v].enter(entrants, query.count);
+      contests_[v].enter(entrants, query.count);
     }
-  });
-  x.runtime().for_each(places.count, 20 * queries[places[0]].count, [&](Index v) {
-    found[places[v]] = contests[v].winners(queries[places[v]].count);
   });
 }
 
-}  // namespace
+std::vector<Leaders> Race::winners(const Runtime& runtime) {
+  std::vector<Leaders> found(queries_.size());
+  runtime.for_each(length(found), 20 * queries_.at(0).count,
+                   [&](Index v) { found[v] = contests_[v].winners(queries_[v].count); });
+  return found;
+}
+
+std::vector<Leaders> Design::leaders(const std::vector<Query>& queries) const {
+  Vectors r;
+  for (const Query& query : queries) r.push_back(query.r);
+  const Rounded rounded(runtime(), kernels(), rows_, r, is_wide());
+  Race race(rounded, queries);
+  race.enter(*this);
+  return race.winners(runtime());
+}
+
+Echo Design::echo(const Vectors& r, const double* weights) const {
+  return echo_of(*this, Rounded(runtime(), kernels(), rows_, r, is_wide()), weights);
+}
 
 void for_designs(const std::vector<const Design*>& designs,
                  const std::function<void(const Indices&)>& body) {
@@ -111,27 +84,30 @@ std::vector<Leaders> find_leaders(const std::vector<Query>& queries) {
   std::vector<const Design*> designs;
   for (const Query& query : queries) designs.push_back(query.design);
   for_designs(designs, [&](const Indices& places) {
-    const Index width = designs[places[0]]->screen_width();
-    for (Index first = 0; first < length(places); first += width)
-      hold_pass(queries, Chosen(places).part({first, std::min(length(places), first + width)}),
-                found);
+    const Design& x = *designs[places[0]];
+    for (Index first = 0; first < length(places); first += x.screen_width()) {
+      std::vector<Query> together;
+      for (Index s = first; s < std::min(length(places), first + x.screen_width()); ++s)
+        together.push_back(queries[places[s]]);
+      Index s = first;
+      for (Leaders& own : x.leaders(together)) found[places[s++]] = std::move(own);
+    }
   });
   return found;
 }
 
-Echo echo(const Design& x, const Vectors& r, const double* weights) {
-  Vector sizes;
-  Panel<float> scores(x.columns(), length(r));
-  x.screen(in_single_precision(x, r, sizes), [&](Range range, const Panel<float>& product) {
+Echo echo_of(const Design& x, const Rounded& r, const double* weights) {
+  const Index vectors = r.panel().vectors();
+  Panel<float> scores(x.columns(), vectors);
+  x.screen(r, [&](Range range, const Panel<float>& product) {
     product.for_entries(range.size(), [&](Index s, Index v, float score) {
       scores.at(range.first + s, v) = std::isfinite(weights[range.first + s]) ? score : 0;
     });
   });
-  Echo found{Indices(r.size()), Vector(r.size()), x.rough_multiply(scores)};
-  Vector best(r.size());
+  Echo found{Indices(vectors), Vector(vectors), x.rough_multiply(scores)};
   scores.for_entries(x.columns(), [&](Index j, Index v, float score) {
-    if (std::abs(score) <= best[v]) return;
-    best[v] = std::abs(score), found.strongest[v] = j, found.signs[v] = score > 0 ? 1 : -1;
+    if (std::abs(score) > std::abs(found.scores[v]))
+      found.strongest[v] = j, found.scores[v] = score;
   });
   return found;
 }

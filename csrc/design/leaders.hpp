@@ -1,7 +1,7 @@
 // What a pass over X reports: the few predictors that each of some vectors pulls on hardest.
 #pragma once
 
-#include "design/design.hpp"
+#include "design/rounded.hpp"
 
 namespace gofar {
 
@@ -29,14 +29,45 @@ using Leaders = std::vector<Leader>;
 // Each query's leaders, in no order, and only roughly. Queries of one design share a pass.
 std::vector<Leaders> find_leaders(const std::vector<Query>& queries);
 
+// One such pass, which any number of blocks of X can enter. The queries' own vectors are not read.
+class Race {
+ public:
+  Race(const Rounded& r, std::vector<Query> queries);
+
+  // Column j of the block is predictor numbers[j], or else j.
+  void enter(const Design& block, const Index* numbers = nullptr);
+  std::vector<Leaders> winners(const Runtime& runtime);
+
+ private:
+  // The best of what any number of threads offer.
+  class Contest {
+   public:
+    // No weaker pull can lead.
+    double floor() const { return floor_; }
+    void enter(const Leaders& entrants, Index count);
+    Leaders winners(Index count);
+
+   private:
+    void cut_to(Index count);
+
+    std::mutex mutex_;
+    Leaders best_;
+    std::atomic<double> floor_{0};
+  };
+
+  const Rounded& r_;
+  std::vector<Query> queries_;
+  std::vector<Contest> contests_;
+};
+
 // Whether a diffuse signal is left: with S = X' R at unit spread, each column's strongest
-// predictor, the sign of its score, and X S.
+// predictor, its score, and X S. The scores are in any units.
 struct Echo {
   Indices strongest;
-  Vector signs;
+  Vector scores;
   Matrix fitted;
 };
-Echo echo(const Design& x, const Vectors& r, const double* weights);
+Echo echo_of(const Design& x, const Rounded& r, const double* weights);
 
 // Calls body(places) for the items of each design, in parallel.
 void for_designs(const std::vector<const Design*>& designs,

@@ -16,7 +16,7 @@ RowMajor::RowMajor(const Strided& x, const DesignSettings& settings)
       gain_(x.columns),
       single_centre_(x.columns),
       single_gain_(x.columns) {
-  runtime().count_pass();
+  count_pass();
   const Index pivot_at = pivot_row();
   const bool is_bytes = size_of(x.storage) == 1;
   runtime().for_blocks(x.columns, run() / (1 + is_bytes), x.rows, [&](Range range) {
@@ -24,22 +24,24 @@ RowMajor::RowMajor(const Strided& x, const DesignSettings& settings)
     Vector pivot(size), first(size), second(size);
     loops_.centre_row(x.at(pivot_at, range.first), first.data(), pivot.data(), size);
     std::uint8_t bits = is_bytes ? 0 : 0xFF;
-    for (Index i = 0; i < x.rows; i += 8) {
+    const bool is_described = settings.description;
+    for (Index i = 0; i < x.rows && (!is_described || bits <= byte_tile_bits); i += 8) {
       runtime().check();
       const void* rows[8];
       double weights[8];
       for (Index s = 0; s < 8; ++s) {
         prefetch(i + s + 8, range);
         rows[s] = x.at(std::min(i + s, x.rows - 1), range.first);
-        weights[s] = i + s < x.rows ? settings.row_weights[i + s] : 0;
+        weights[s] = i + s < x.rows && !is_described ? settings.row_weights[i + s] : 0;
         if (is_bytes) bits |= kernels().bits_used(rows[s], size);
       }
-      loops_.add_row_moments(rows, pivot.data(), weights, first.data(), second.data(), size);
+      if (!is_described)
+        loops_.add_row_moments(rows, pivot.data(), weights, first.data(), second.data(), size);
     }
     bits_ |= bits;
     for (Index j = range.first; j < range.last; ++j) {
       const Index s = j - range.first;
-      standardise(j, pivot[s], {first[s], second[s]});
+      if (!is_described) standardise(j, pivot[s], {first[s], second[s]});
       gain_[j] = gain(j);
       single_centre_[j] = static_cast<float>(centre_[j]);
       single_gain_[j] = static_cast<float>(gain_[j]);

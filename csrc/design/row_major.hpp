@@ -12,7 +12,7 @@ class RowMajor final : public Dense {
   RowMajor(const Strided& x, const DesignSettings& settings);
 
  private:
-  Index load(const Indices& absent) override { return copy_columns(x_, absent); }
+  Index load(const Indices& absent) override { return copy_columns(x_, absent, absent); }
   Matrix cross_all(const Vectors& r) const override;
   Matrix multiply_all(const Vectors& a) const override;
   Shape tile_shape(Index vectors) const override;

@@ -79,7 +79,7 @@ class Sparse : public Design {
   // Standardises the columns. visit(range, body) calls body(i, j, value) for a range's entries.
   template <class Visit>
   void describe(Index width, Visit visit) {
-    runtime().count_pass();
+    count_pass();
     const double* weights = settings_.row_weights;
     const Index weighted_rows =
         std::count_if(weights, weights + rows_, [](double w) { return w > 0; });

@@ -40,12 +40,12 @@ Leftover measure_leftover(const Model& model, const bool* tested, const Indices&
     problem.runtime().for_each(count, 2 * n, [&](Index c) {
       for (Index i = 0; i < n; ++i) pointing[c][i] = !tested[i] * model.residual()[first + c][i];
     });
-    Echo heard = echo(x, columns_of(pointing), problem.predictor_weights);
+    Echo heard = x.echo(columns_of(pointing), problem.predictor_weights);
     x.fetch(heard.strongest);
     problem.runtime().for_each(count, 10 * n, [&](Index c) {
       const double* residual = model.residual()[first + c];
       double *diffuse = heard.fitted[c], *single = pointing[c];
-      x.multiply({{heard.strongest[c]}, {heard.signs[c]}}, single);
+      x.multiply({{heard.strongest[c]}, {heard.scores[c]}}, single);
       for (Index i = 0; i < n; ++i)
         diffuse[i] *= tested[i] * residual[i], single[i] *= tested[i] * residual[i];
       found.single[first + c] = standardise(model, groups, single);

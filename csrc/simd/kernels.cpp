@@ -3,6 +3,7 @@
 
 #include "family/registry.hpp"
 #include "simd/bytes.hpp"
+#include "simd/calls.hpp"
 #include "simd/panels.hpp"
 #include "simd/products.hpp"
 
@@ -86,11 +87,13 @@ void centre_row(const void* row, const double* centre, double* out, Index n) {
 
 template <class T>
 constexpr StoredKernels stored_kernels() {
-  constexpr bool centred = sizeof(T) > 1;
-  return {products<T, centred>,  mix<T, centred>, block_moments<T, centred>,
-          block_add<T, centred>, moments<T>,      column_to_single<T>,
-          row_to_single<T>,      add_rows<T>,     add_row_moments<T>,
-          centre_row<T>};
+  return {moments<T>,  column_to_single<T>, row_to_single<T>,
+          add_rows<T>, add_row_moments<T>,  centre_row<T>};
+}
+
+template <class T, bool centred>
+constexpr ColumnKernels column_kernels() {
+  return {products<T, centred>, mix<T, centred>, block_moments<T, centred>, block_add<T, centred>};
 }
 
 double weighted_dot(const double* x, const double* y, const double* h, Index n) {
@@ -122,25 +125,30 @@ void combine(const double* const* vectors, const double* scale, Index terms, Ind
 
 // Constant-initialised: no code of this level runs until the level is chosen.
 extern const Kernels GOFAR_TABLE;
-constexpr Kernels GOFAR_TABLE = {GOFAR_LEVEL,
-                                 families,
-                                 sizeof families / sizeof families[0],
-                                 {stored_kernels<double>(), stored_kernels<float>(),
-                                  stored_kernels<std::int8_t>(), stored_kernels<std::uint8_t>()},
-                                 {gather<float>, scatter<float>},
-                                 {gather<double>, scatter<double>},
-                                 tile_product,
-                                 byte_product,
-                                 interleave_rows,
-                                 bits_used,
-                                 dot,
-                                 moments<double>,
-                                 add,
-                                 weighted_dot,
-                                 sum,
-                                 multiply,
-                                 combine,
-                                 products<double, false>,
-                                 mix<double, false>};
+constexpr Kernels GOFAR_TABLE = {
+    GOFAR_LEVEL,
+    families,
+    sizeof families / sizeof families[0],
+    {column_kernels<double, true>(), column_kernels<float, true>(),
+     column_kernels<std::int8_t, false>(), column_kernels<std::uint8_t, false>(),
+     column_kernels<Calls, false>()},
+    {stored_kernels<double>(), stored_kernels<float>(), stored_kernels<std::int8_t>(),
+     stored_kernels<std::uint8_t>()},
+    {calls_to_counts, calls_to_single, find_gaps, count_calls},
+    {gather<float>, scatter<float>},
+    {gather<double>, scatter<double>},
+    tile_product,
+    byte_product,
+    interleave_rows,
+    bits_used,
+    dot,
+    moments<double>,
+    add,
+    weighted_dot,
+    sum,
+    multiply,
+    combine,
+    products<double, false>,
+    mix<double, false>};
 
 }  // namespace gofar

@@ -76,19 +76,30 @@ struct RowUnits {
   const float *single_centre, *single_gain;
 };
 
-// How the values of X are stored.
-enum class Storage : std::uint8_t { float64, float32, int8, uint8 };
+// A column of genotypes as PLINK packs them, four to a byte from the low bits up, and what each
+// code stands for. Codes 3, 2 and 0 are no, one and two copies of an allele, and 1 is a gap.
+struct Calls {
+  const std::uint8_t* bytes;
+  double values[4];
+};
 
-// Loops over stored values, which are widened as they are read.
-struct StoredKernels {
-  // These four do not centre small integers, which cannot cancel much.
+// How the values of X are stored. All but the last are arrays of numbers.
+enum class Storage : std::uint8_t { float64, float32, int8, uint8, calls };
+constexpr int number_storages = 4;
+
+// What the solver's steps do with columns. These centre neither small integers, which cannot cancel
+// much, nor calls, whose values are centred already.
+struct ColumnKernels {
   Products products;
   Mix mix;
   // They read `block_width` columns, whatever the count.
   void (*block_moments)(Operands x, const double* h, Index n, BlockMoments& out);
   // out += h times the sum of scale[c] x_c.
   void (*block_add)(Operands x, const double* scale, const double* h, double* out, Index n);
+};
 
+// Loops over arrays of numbers, which are widened as they are read.
+struct StoredKernels {
   Moments (*moments)(const void* x, double centre, const double* h, Index n);
   // out = (x - centre) * gain.
   void (*column_to_single)(const void* x, double centre, double gain, float* out, Index n);
@@ -129,11 +140,26 @@ constexpr std::uint8_t byte_tile_bits = 3;
 // out += tile' * panel, both of this width. The panel's cells hold four digits from -127 to 127.
 using ByteProduct = void (*)(ByteTile tile, const std::int32_t* panel, Index width, float* out);
 
+// These start at the first call of a byte.
+struct CallKernels {
+  // Copies of the allele, with 0 for a gap. It writes four for each byte.
+  void (*to_counts)(const std::uint8_t* bytes, Index byte_count, std::uint8_t* out);
+  // out = value * gain, for rows [first, last).
+  void (*to_single)(const Calls& calls, double gain, Index first, Index last, float* out);
+  // Lists the gaps among n calls, and returns their number. `rows` has room for n + 4.
+  Index (*find_gaps)(const std::uint8_t* bytes, Index n, std::uint16_t* rows);
+  // How many calls have each code, of those whose low bit is set in `marks`.
+  void (*count)(const std::uint8_t* bytes, const std::uint8_t* marks, Index byte_count,
+                double* counts);
+};
+
 struct Kernels {
   const char* level;
   const Family* families;
   Index family_count;
-  StoredKernels stored[4];  // by Storage
+  ColumnKernels columns[number_storages + 1];  // by Storage
+  StoredKernels stored[number_storages];
+  CallKernels calls;
   PanelKernels<float> single_panel;
   PanelKernels<double> double_panel;
   // out += tile * panel, both of this width.

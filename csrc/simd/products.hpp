@@ -25,6 +25,8 @@ struct ColumnGroup {
     return centred ? load(data[c] + i, width) - centre[c] : load(data[c] + i, width);
   }
 
+  GOFAR_INLINE void move(Index from, Index to) { data[to] = data[from], centre[to] = centre[from]; }
+
   const T* data[N];
   double centre[N];
 };
@@ -128,7 +130,7 @@ void mix_block(Operands x, Index column, const double* given, Index stride, doub
     bool is_wanted = false;
     for (int v = 0; v < B; ++v)
       is_wanted |= (scale[terms][v] = given[v * stride + column + t]) != 0;
-    group.data[terms] = group.data[t], group.centre[terms] = group.centre[t];
+    group.move(t, terms);
     terms += is_wanted;
   }
   if (terms == 0) return;

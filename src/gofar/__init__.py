@@ -9,6 +9,7 @@ from gofar._estimators.pca import CoSparsePCA
 from gofar._estimators.stability import Stability, stability_selection
 from gofar._estimators.unit_rank import unit_rank_path
 from gofar._fit.tuning import UnitRankPath
+from gofar._genotypes.genotypes import Genotypes, read_plink
 from gofar._storage import load
 
 __version__ = "0.1.0"
@@ -16,6 +17,7 @@ __version__ = "0.1.0"
 __all__ = [
     "GOFAR",
     "CoSparsePCA",
+    "Genotypes",
     "MarginalGLM",
     "MixedRRR",
     "Stability",
@@ -24,6 +26,7 @@ __all__ = [
     "load",
     "metrics",
     "plot",
+    "read_plink",
     "show_config",
     "stability_selection",
     "unit_rank_path",

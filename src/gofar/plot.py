@@ -12,10 +12,18 @@ from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
 from gofar._input import frames
-from gofar._report import drawing, tables
+from gofar._report import drawing, genome, tables
 from gofar._types import Array
 
-__all__ = ["coefficients", "component", "cross_validation", "paths", "rank", "stability"]
+__all__ = [
+    "chromosomes",
+    "coefficients",
+    "component",
+    "cross_validation",
+    "paths",
+    "rank",
+    "stability",
+]
 
 
 def cross_validation(model: Any, step: int = 0, *, ax: Any = None) -> Any:
@@ -173,6 +181,32 @@ def stability(
     ax.set(xlim=(0, 1), ylim=(len(shown) - 0.4, -0.6), xlabel="selection frequency")
     ax.set_title(f"{stable} of {len(names)} {what} reach {threshold:g}")
     return ax
+
+
+def chromosomes(source: Any, *, top: int = 5, ax: Any = None) -> Any:
+    """A model of genotypes along the chromosomes, naming the ``top`` highest variants.
+
+    Parameters
+    ----------
+    source : fitted estimator or Stability
+        Each factor has a colour, and a variant's height is the length of its effects through that
+        factor. Direct effects count as one more. For a ``Stability`` it is the selection frequency.
+    """
+    if hasattr(source, "pairs"):
+        variants, names, label = source._variants, source.predictor_names, "selection frequency"
+        heights = {"": source.predictors}
+    else:
+        check_is_fitted(source)
+        variants, names = source._schema.predictors.variants, source.predictor_names_
+        on_predictors, on_outcomes = tables.standardized_factors(source)
+        sizes = np.abs(on_predictors) * np.linalg.norm(on_outcomes, axis=0)
+        heights, label = {f"factor {k}": own for k, own in enumerate(sizes.T)}, "size of effect"
+        if source.direct_coef_ is not None:
+            direct = tables.standardized_coefficients(source, source.direct_coef_)
+            heights["direct"] = np.sqrt(np.bincount(direct.col, direct.data**2, len(names)))
+    if variants is None:
+        raise ValueError("There are no chromosomes: X was not read with read_plink.")
+    return genome.draw(variants, names, heights, label, top, ax)
 
 
 def _path(model: Any, step: int) -> Any:

@@ -24,29 +24,59 @@ Aligned<T> drawn(Index n, double low, double high, unsigned seed) {
   return values;
 }
 
-template <class T>
-void run_stored(const StoredKernels& kernels, Index n, Vector& results) {
-  constexpr Index count = 11, vectors = 5;
-  const Aligned<T> x = drawn<T>(count * n, std::is_signed_v<T> ? -100 : 0, 100, 1);
-  const Vector r = drawn(vectors * (n + count), -1, 1, 2), centre = drawn(n + count, -5, 5, 3);
-  const void* columns[count];
-  for (Index c = 0; c < count; ++c) columns[c] = x.data() + c * n;
+constexpr Index count = 11, vectors = 5;
+
+void run_columns(const ColumnKernels& kernels, const void* const* columns, Index n,
+                 Vector& results) {
+  const Vector r = drawn(vectors * (n + count), -1, 1, 2), centre = drawn(count, -5, 5, 3);
   for (Index used = 1; used <= vectors; ++used) {
     Vector products(used * count), sums(used * n);
     const double* in[vectors];
     double* out[vectors];
     for (Index v = 0; v < used; ++v) in[v] = &r[v * n], out[v] = &sums[v * n];
-    kernels.products({columns, centre.data(), count}, in, used, n / 3, n, products.data(), count);
-    kernels.mix({columns, centre.data(), count}, r.data(), count, out, used, n / 3, n);
+    kernels.products({columns, centre.data(), count}, in, used, n / 24 * 8, n, products.data(),
+                     count);
+    kernels.mix({columns, centre.data(), count}, r.data(), count, out, used, n / 24 * 8, n);
     keep(results, products), keep(results, sums);
   }
-  Vector sum(n), squares(n), row(n);
+  Vector sum(n);
   for (Index width = 1; width <= block_width; ++width) {
     BlockMoments block;
     kernels.block_moments({columns, centre.data(), width}, r.data(), n, block);
     keep(results, {block.first[width - 1], block.second[0][width - 1]});
     kernels.block_add({columns, centre.data(), width}, r.data(), r.data(), sum.data(), n);
   }
+  keep(results, sum);
+}
+
+void run_calls(const Kernels& kernels, Index n, Vector& results) {
+  const Index width = (n + 3) / 4;
+  const Aligned<std::uint8_t> bytes = drawn<std::uint8_t>(count * width, 0, 256, 1);
+  Calls calls[count];
+  const void* columns[count];
+  for (Index c = 0; c < count; ++c)
+    calls[c] = {&bytes[c * width], {2, 0.125 * c, 1, -3}}, columns[c] = calls + c;
+  run_columns(kernels.columns[number_storages], columns, n, results);
+  std::vector<float> singles(n);
+  std::vector<std::uint8_t> counts(4 * width);
+  std::vector<std::uint16_t> gaps(n + 4);
+  kernels.calls.to_single(calls[3], 2, 0, n, singles.data());
+  kernels.calls.to_counts(bytes.data(), width, counts.data());
+  gaps.resize(kernels.calls.find_gaps(bytes.data(), n, gaps.data()));
+  keep(results, {singles.begin(), singles.end()}), keep(results, {counts.begin(), counts.end()});
+  keep(results, {gaps.begin(), gaps.end()});
+}
+
+template <class T>
+void run_stored(const Kernels& all, int storage, Index n, Vector& results) {
+  const ColumnKernels& steps = all.columns[storage];
+  const StoredKernels& kernels = all.stored[storage];
+  const Aligned<T> x = drawn<T>(count * n, std::is_signed_v<T> ? -100 : 0, 100, 1);
+  const Vector r = drawn(vectors * (n + count), -1, 1, 2), centre = drawn(n + count, -5, 5, 3);
+  const void* columns[count];
+  for (Index c = 0; c < count; ++c) columns[c] = x.data() + c * n;
+  run_columns(steps, columns, n, results);
+  Vector sum(n), squares(n), row(n);
   kernels.add_rows(columns, centre.data(), r.data(), sum.data(), n);
   kernels.add_row_moments(columns, centre.data(), r.data(), sum.data(), squares.data(), n);
   kernels.centre_row(x.data(), centre.data(), row.data(), n);
@@ -101,10 +131,11 @@ void run_family(const Family& family, Index n, double reach, bool unit, Vector& 
 Vector run_all(const Kernels& kernels) {
   Vector results;
   for (Index n : {1, 2, 3, 7, 8, 9, 33, 1001}) {
-    run_stored<double>(kernels.stored[0], n, results);
-    run_stored<float>(kernels.stored[1], n, results);
-    run_stored<std::int8_t>(kernels.stored[2], n, results);
-    run_stored<std::uint8_t>(kernels.stored[3], n, results);
+    run_stored<double>(kernels, 0, n, results);
+    run_stored<float>(kernels, 1, n, results);
+    run_stored<std::int8_t>(kernels, 2, n, results);
+    run_stored<std::uint8_t>(kernels, 3, n, results);
+    run_calls(kernels, n, results);
     for (Index width : {16, 32, 48}) run_tiles(kernels, std::min<Index>(n, 100), width, results);
     for (Index f = 0; f < kernels.family_count; ++f) {
       for (double reach : {3, 40, 1000}) {

@@ -23,7 +23,7 @@ from gofar._input.data import (
     read_training,
 )
 from gofar._input.matrices.base import Matrix
-from gofar._report import summary, tables
+from gofar._report import scores, summary, tables
 from gofar._types import Array
 
 Self = TypeVar("Self", bound="Regressor")
@@ -144,7 +144,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
 
         Parameters
         ----------
-        X : array, sparse matrix or data frame of shape (n, p)
+        X : array, sparse matrix, data frame, Genotypes or Dask array of shape (n, p)
             The predictors. Category and text columns are encoded.
         y : array, sparse matrix or data frame of shape (n, q) or (n,)
             The outcomes. NaN is missing.
@@ -175,6 +175,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             self.family,
             impute=self.impute_predictors,
             weight_kind=self.weight_kind,
+            threads=self.n_threads,
             **arguments,
         )
 
@@ -197,9 +198,19 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         check_is_fitted(self)
         return tables.as_table(tables.effects(self), library or self._schema.library)
 
+    def write_scores(self, path: str | PathLike[str]) -> None:
+        """Write the weights of a model of genotypes, for ``plink2 --score FILE 1 2 header-read``.
+
+        The file has a variant's ID, its counted allele and a column for each outcome, for every
+        variant that has an effect. The sums that PLINK makes of them are ``X @ coef_.T``.
+        """
+        check_is_fitted(self)
+        scores.write(self, path)
+
     def _theta(self, X: Any, controls: Any, offset: Any, needed: Array | None = None) -> Array:
         check_is_fitted(self)
-        rows = read_new(X, controls, offset, self._schema, type(self).__name__, needed)
+        used = results.predictors_in_use(vars(self))
+        rows = read_new(X, controls, offset, self._schema, type(self).__name__, used, needed)
         return self._tamed(
             rows.X,
             lambda X, which: results.theta(
@@ -258,5 +269,6 @@ class FactorRegressor(FactorMixin, Regressor):
     def transform(self, X: Any) -> Array:
         """The latent factors ``X @ U_``, of shape (n, rank)."""
         check_is_fitted(self)
-        matrix = read_predictors(X, self._schema, type(self).__name__)
+        used = results.predictors_in_use(vars(self))
+        matrix = read_predictors(X, self._schema, type(self).__name__, used)
         return self._tamed(matrix, lambda part, _: part.product(self.U_))

@@ -43,6 +43,7 @@ class Stability:
     predictor_names: Array
     outcome_names: Array
     _library: str | None = None
+    _variants: dict[str, list[Any]] | None = None
 
     def table(self, threshold: float = 0.0, library: str | None = None) -> Any:
         """The pairs with a frequency of at least ``threshold``, as a tidy table, highest first."""
@@ -88,6 +89,7 @@ def stability_selection(
         The share of rows, or of groups, in a subsample.
     n_jobs : int, optional
         Refits at once, as in joblib. Unless the estimator sets ``n_threads``, they share the cores.
+        On a Dask array or distributed genotypes they run in turn, each on the whole cluster.
     random_state : int, generator or None, default 0
     verbose : int, default 0
         1 shows a progress bar.
@@ -113,7 +115,10 @@ def stability_selection(
     template.verbose, template.random_state = 0, seed_from(estimator.random_state)
     job, refits = partial(_refit, template, fraction, seed_from(random_state)), []
     with progress_bar(verbose, total=n_subsamples, desc="subsamples") as bar:
-        for refit in jobs.completed(job, data, n_subsamples, n_jobs):
+        in_turn = (job(data, number, 1) for number in range(n_subsamples))
+        for refit in (
+            in_turn if data.X.is_distributed else jobs.completed(job, data, n_subsamples, n_jobs)
+        ):
             refits.append(refit)
             if bar is not None:
                 bar.update()
@@ -139,6 +144,7 @@ def stability_selection(
         np.array(data.schema.predictors.encoded_names(), dtype=object),
         np.array(data.schema.outcomes.display_names(), dtype=object),
         data.schema.library,
+        data.schema.predictors.variants,
     )
 
 

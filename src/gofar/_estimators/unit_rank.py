@@ -81,6 +81,7 @@ max_iter, n_threads, random_state
         sample_weight=sample_weight,
         weight_kind="frequency",
         missing_hint=_MISSING_HINT,
+        threads=n_threads,
     )
     p, q = data.X.shape[1], data.Y.shape[1]
     on_predictors = parameters.penalty_weights(predictor_weights, p, "predictor_weights")

@@ -41,6 +41,15 @@ def coefficients_of(fit: Mapping[str, Any], predictors: slice | list[int]) -> Ar
     return values
 
 
+def predictors_in_use(fit: Mapping[str, Any]) -> Array:
+    used = fit["U_"].any(axis=1)
+    if fit["direct_coef_"] is not None:
+        used[fit["direct_coef_"].nonzero()[1]] = True
+    if fit["background_coef_"] is not None:
+        used |= fit["background_coef_"].any(axis=0)
+    return used
+
+
 def attributes(problem: Problem, effects: Effects | None = None) -> dict[str, Any]:
     data = problem.data
     A, B = problem.factors()

@@ -9,6 +9,7 @@ import numpy as np
 from gofar._input import arrays, encoding, frames, messages, offsets, outcomes, weights
 from gofar._input.encoding import Encoding
 from gofar._input.matrices.base import Matrix
+from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.identity import Identity
 from gofar._input.outcomes import OutcomeCoding
 from gofar._types import Array
@@ -90,6 +91,7 @@ def read_training(
     impute: bool = False,
     weight_kind: str = "auto",
     missing_hint: str = encoding.IMPUTE_HINT,
+    threads: int | None = None,
 ) -> Data:
     """X's values are checked later, by the core's first pass over them."""
     frames.require_same_index(
@@ -101,7 +103,7 @@ def read_training(
         frame = _frame_with_controls(X)
         columns = frames.names_of(frame)
         X, controls = _split(frame, names)
-    matrix, predictors = encoding.learn(X, "X", impute, row_weights)
+    matrix, predictors = encoding.learn(X, "X", impute, row_weights, threads)
     if matrix.shape[1] == 0:
         raise ValueError(
             f"X has 0 feature(s) (shape={matrix.shape}) while a minimum of 1 is required."
@@ -109,6 +111,8 @@ def read_training(
     Z, control_encoding = np.empty((len(Y), 0)), None
     if controls is not None:
         given, control_encoding = encoding.learn(controls, "controls", impute, row_weights)
+        if not impute and given.may_have_gaps():
+            given = _without_idle_gaps(given, Y)
         given.require_finite("controls", control_encoding.labels(), missing_hint)
         Z = given.to_numpy()
     offset_values, offset_outcomes = offsets.learn(offset, Y, row_weights, coding)
@@ -134,6 +138,15 @@ def read_training(
     )
 
 
+def _without_idle_gaps(controls: Matrix, Y: Array) -> Matrix:
+    """A row without any outcome, such as that of a person who is in no table, needs no controls."""
+    values = controls.to_numpy()
+    typical = values[(~np.isnan(values)).argmax(axis=0), np.arange(values.shape[1])]
+    return Dense(
+        np.where(np.isnan(values) & np.isnan(Y).all(axis=1, keepdims=True), typical, values)
+    )
+
+
 def read_unsupervised(y: Any, family: Any) -> Data:
     Y, coding, _ = _training_outcomes(y, family, None)
     return without_predictors(Y, coding, frames.library_of(y))
@@ -145,17 +158,23 @@ def without_predictors(Y: Array, coding: OutcomeCoding, library: str | None = No
     return Data(Identity.of(len(Y)), nothing, nothing, Y, np.ones(len(Y)), None, schema)
 
 
-def read_predictors(X: Any, schema: Schema, owner: str) -> Matrix:
+def read_predictors(X: Any, schema: Schema, owner: str, used: Array) -> Matrix:
     X = frames.row_as_frame(X, schema.columns or schema.predictors.names)
     if schema.columns:
         X, _ = _split_as_fitted(X, schema)
-    return encoding.replay(X, schema.predictors, owner)
+    return encoding.replay(X, schema.predictors, owner, used)
 
 
 def read_new(
-    X: Any, controls: Any, offset: Any, schema: Schema, owner: str, needed: Array | None = None
+    X: Any,
+    controls: Any,
+    offset: Any,
+    schema: Schema,
+    owner: str,
+    used: Array,
+    needed: Array | None = None,
 ) -> Rows:
-    """``needed`` marks the entries of Θ that will be used, if not all."""
+    """``used`` marks the predictors that have an effect, and ``needed`` the entries of Θ."""
     X = frames.row_as_frame(X, schema.columns or schema.predictors.names)
     controls = frames.row_as_frame(controls, schema.controls.names if schema.controls else None)
     frames.require_same_index(X=X, controls=controls, offset=offset)
@@ -167,7 +186,7 @@ def read_new(
                 f"The controls are X's columns {schema.controls.names}: leave controls out."
             )
         _, controls = _split_as_fitted(X, schema)
-    matrix = read_predictors(X, schema, owner)
+    matrix = read_predictors(X, schema, owner, used)
     if needed is not None:
         arrays.require_rows(matrix, len(needed), "X")
     if schema.controls is None and np.size(controls) == 0:

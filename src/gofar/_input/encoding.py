@@ -1,14 +1,17 @@
 """Predictors and controls: how their columns become numbers, learned at fit and replayed later."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from gofar._genotypes import matching
+from gofar._genotypes.filesets import repeated
 from gofar._input import arrays, frames, levels, matrices, messages, text
 from gofar._input.frames import Column, Labels
 from gofar._input.matrices.base import Matrix
 from gofar._input.matrices.dense import Dense
+from gofar._input.matrices.genotypes import GenotypeMatrix
 from gofar._types import Array
 
 IMPUTE_HINT = "Pass impute_predictors=True to fill them with training means, or fill them yourself."
@@ -31,6 +34,8 @@ class Encoding:
     # its other levels, whose shares of the training rows are kept for that.
     unused: dict[str, list[str]] | None = None
     shares: dict[str, list[float]] | None = None
+    # For genotypes, whose names are their IDs: each one's chromosome, position, allele and other.
+    variants: dict[str, list[Any]] | None = None
 
     def indicators(self, name: str) -> list[str]:
         known = self.levels[name]
@@ -58,12 +63,17 @@ class Encoding:
         return None if self.names is None else self.encoded_names()
 
 
-def learn(values: Any, argument: str, impute: bool, weights: Array) -> tuple[Matrix, Encoding]:
+def learn(
+    values: Any, argument: str, impute: bool, weights: Array, threads: int | None = None
+) -> tuple[Matrix, Encoding]:
     is_control = argument == "controls"
     frame = frames.as_frame(values, argument)
     if frame is None:
         matrix = matrices.read(values, argument)
         encoding = Encoding(argument, matrix.shape[1], drop_first=is_control)
+        if isinstance(matrix, GenotypeMatrix):
+            _learn_variants(matrix, encoding)
+            impute = True
     else:
         names = frames.names_of(frame)
         encoding = Encoding(argument, len(names), names, drop_first=is_control)
@@ -80,20 +90,46 @@ def learn(values: Any, argument: str, impute: bool, weights: Array) -> tuple[Mat
     if impute:
         matrix.require_no_infinity(argument, encoding.labels())
         # A column with nothing observed gets 0, and is then constant.
-        sums, observed = matrix.observed_sums(weights)
+        sums, observed = matrix.observed_sums(weights, threads)
         encoding.means = (sums / np.where(observed > 0, observed, 1)).tolist()
     return _filled(matrix, encoding), encoding
 
 
-def replay(values: Any, encoding: Encoding, owner: str) -> Matrix:
+def _learn_variants(matrix: GenotypeMatrix, encoding: Encoding) -> None:
+    encoding.variants = {key: values.tolist() for key, values in matrix.values._variants().items()}
+    encoding.names = encoding.variants.pop("id")
+    if twice := repeated(encoding.names):
+        raise ValueError(f"X has the variants {messages.listed(twice)} more than once.")
+
+
+def _replay_variants(matrix: GenotypeMatrix, encoding: Encoding, used: Array | None) -> Matrix:
+    """By ID and alleles, or by ID alone after a fit to a frame."""
+    names, new = encoding.names or [], matrix.values._variants()
+    if encoding.variants is not None:
+        used = np.ones(len(names), bool) if used is None else used
+        match = matching.match(names, encoding.variants, new, used)
+        return matrix.matched(match, np.array(encoding.means))
+    place = {name: j for j, name in enumerate(new["id"])}
+    if lacking := [name for name in names if name not in place]:
+        raise ValueError(
+            f"The columns must be those of the fit: X lacks {messages.listed(lacking)}."
+        )
+    messages.warn("The model was fitted to a data frame, so X's alleles cannot be checked.")
+    return GenotypeMatrix.of(matrix.values[:, [place[name] for name in names]])
+
+
+def replay(values: Any, encoding: Encoding, owner: str, used: Array | None = None) -> Matrix:
+    """``used`` marks the encoded columns that matter, for messages."""
     argument = encoding.argument
     frame = frames.as_frame(values, argument)
     if frame is None and encoding.levels:
         raise ValueError(f"{argument} had category columns at fit, so it must be a data frame.")
     if frame is None:
         matrix = matrices.read(values, argument)
+        if is_named := isinstance(matrix, GenotypeMatrix) and encoding.names is not None:
+            matrix = _replay_variants(cast(GenotypeMatrix, matrix), encoding, used)
         _require_width(matrix.shape[1], encoding, owner)
-        if encoding.names is not None and encoding.width > 1:
+        if encoding.names is not None and encoding.width > 1 and not is_named:
             messages.warn(
                 f"{argument} does not have valid feature names, but {owner} was fitted with "
                 "feature names. Its columns are read by position."
@@ -188,6 +224,6 @@ def _indicators(
 
 
 def _filled(matrix: Matrix, encoding: Encoding) -> Matrix:
-    if encoding.means is None or not len(matrix.columns_with(np.isnan)):
+    if encoding.means is None or not matrix.may_have_gaps():
         return matrix
     return matrix.filled(np.array(encoding.means))

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gofar._families import BERNOULLI, GAUSSIAN, Family, family_named
+from gofar._genotypes.genotypes import Genotypes
 from gofar._input import arrays, frames, levels, lookalikes, messages, text
 from gofar._input.frames import Column, Labels
 from gofar._input.matrices.dense import Dense
@@ -93,6 +94,14 @@ def _columns(y: Any, order: list[str] | None) -> tuple[list[Column], list[str] |
     if frame is not None and frame.columns:
         frame = frame if order is None else frames.in_order(frame, order, "y")
         return frames.columns_of(frame, "y"), frames.names_of(frame), frames.is_series(y)
+    if isinstance(y, Genotypes):
+        variants = y._variants()
+        names = (variants["id"] + "_" + variants["allele"]).tolist()
+        if order is not None and names != order:
+            raise ValueError(
+                "The variants and their alleles must be those of the fit, in its order."
+            )
+        return list(y.to_numpy().T), names, False
     if sparse.issparse(y):
         y = y.toarray() if y.ndim == 1 else compressed(y, "y").toarray()
     array = np.asanyarray(y, dtype=object if isinstance(y, list | tuple) else None)

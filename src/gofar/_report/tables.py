@@ -20,8 +20,15 @@ def as_table(columns: dict[str, Array], library: str | None) -> Any:
             f"library must be 'pandas', 'polars', 'pyarrow' or 'dict', but is {library!r}."
         )
     backend: Any = library
-    typed = {name: x.astype(str) if x.dtype == object else x for name, x in columns.items()}
-    return nw.from_dict(typed, backend=backend).to_native()
+    return nw.from_dict(
+        {name: _typed(x) for name, x in columns.items()}, backend=backend
+    ).to_native()
+
+
+def _typed(column: Array) -> Any:
+    if column.dtype != object:
+        return column
+    return column.tolist() if None in column else column.astype(str)
 
 
 def standardized_factors(model: Any) -> tuple[Array, Array]:

@@ -5,8 +5,10 @@ import math
 import os
 import uuid
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -15,19 +17,16 @@ from gofar._types import Array
 _DOCUMENT = "model.json"
 
 
-def write(path: str | os.PathLike[str], document: Any, arrays: list[Array]) -> None:
-    """A reader finds the old file or the new one, never part of either."""
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """A file to write. A reader finds the old one or the new one, never part of either."""
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save to {str(path)!r}: its folder does not exist.")
     temporary = target.with_name(f".gofar-{uuid.uuid4().hex}.tmp")
     try:
         with open(temporary, "xb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(zipfile.ZipInfo(_DOCUMENT), json.dumps(document, allow_nan=False))
-                for number, array in enumerate(arrays):
-                    with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
-                        np.lib.format.write_array(member, array, (1, 0), allow_pickle=False)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         if target.is_file():
@@ -35,6 +34,14 @@ def write(path: str | os.PathLike[str], document: Any, arrays: list[Array]) -> N
         os.replace(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def write(path: str | os.PathLike[str], document: Any, arrays: list[Array]) -> None:
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_DOCUMENT), json.dumps(document, allow_nan=False))
+        for number, array in enumerate(arrays):
+            with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, (1, 0), allow_pickle=False)
 
 
 class Reader:

@@ -132,6 +132,12 @@ def _check_encoding(encoding: Encoding, encoded: int) -> None:
     _require(count == encoded, f"{what} is encoded as {count} columns, and not {encoded}")
     if encoding.means is not None:
         _numbers(f"the imputation means of {what}", np.array(encoding.means), (encoded,), True)
+    if (variants := encoding.variants) is not None:
+        _require(encoding.names and encoding.means, "the variants lack their IDs or their means")
+        for key in ("chromosome", "position", "allele", "other"):
+            _items(
+                f"the variants' {key}", variants[key], encoded, int if key == "position" else str
+            )
     for name, unused in (encoding.unused or {}).items():
         _items(f"the unused levels of {name!r}", unused, None)
         shares = np.array((encoding.shares or {})[name])

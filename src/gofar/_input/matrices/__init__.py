@@ -4,9 +4,12 @@ from typing import Any
 
 from scipy.sparse import issparse
 
+from gofar._genotypes.genotypes import Genotypes
 from gofar._input import arrays
 from gofar._input.matrices.base import Matrix
+from gofar._input.matrices.dask_array import DaskArray, is_dask_array
 from gofar._input.matrices.dense import Dense
+from gofar._input.matrices.genotypes import GenotypeMatrix
 from gofar._input.matrices.sparse import Sparse, compressed
 
 
@@ -14,6 +17,10 @@ def read(values: Any, argument: str) -> Matrix:
     """Without a copy if possible. A one-dimensional array of controls is one column."""
     if issparse(values):
         return Sparse(compressed(values, argument))
+    if argument == "X" and isinstance(values, Genotypes):
+        return GenotypeMatrix.of(values)
+    if argument == "X" and is_dask_array(values) and values.ndim == 2:
+        return DaskArray.of(values)
     array = arrays.numeric(values, argument)
     if array.ndim == 1 and argument == "controls":
         return Dense(array[:, None])

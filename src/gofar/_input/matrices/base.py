@@ -30,12 +30,22 @@ class Matrix(ABC):
     @abstractmethod
     def nbytes(self) -> int: ...
 
+    @property
+    def size(self) -> int:
+        """How many values are stored."""
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def is_distributed(self) -> bool:
+        """Whether Dask works on it."""
+        return False
+
     # For the core.
 
     @property
     def is_wide(self) -> bool:
         """Whether fits work on shortlists of columns, and check the rest in occasional passes."""
-        return any(self.values.size > size and self.shape[1] > p for size, p in WIDE_FROM)
+        return any(self.size > size and self.shape[1] > p for size, p in WIDE_FROM)
 
     @property
     def kept_bytes(self) -> int:
@@ -91,8 +101,11 @@ class Matrix(ABC):
     def columns_with(self, test: np.ufunc) -> Array:
         """The columns that have a value which is not finite, and for which ``test`` holds."""
 
+    def may_have_gaps(self) -> bool:
+        return len(self.columns_with(np.isnan)) > 0
+
     @abstractmethod
-    def observed_sums(self, weights: Array) -> tuple[Array, Array]:
+    def observed_sums(self, weights: Array, threads: int | None = None) -> tuple[Array, Array]:
         """Each column's weighted sum, and its total weight, without its gaps."""
 
     @abstractmethod

@@ -20,6 +20,10 @@ class Sparse(Matrix):
         return int(self.values.data.nbytes + self.values.indices.nbytes)
 
     @property
+    def size(self) -> int:
+        return int(self.values.size)
+
+    @property
     def _by_rows(self) -> bool:
         return bool(self.values.format == "csr")
 
@@ -68,7 +72,7 @@ class Sparse(Matrix):
     def columns_with(self, test: np.ufunc) -> Array:
         return np.unique(self._places(test)[2])
 
-    def observed_sums(self, weights: Array) -> tuple[Array, Array]:
+    def observed_sums(self, weights: Array, threads: int | None = None) -> tuple[Array, Array]:
         _, rows, columns = self._places(np.isnan)
         observed = weights.sum() - np.bincount(columns, weights[rows], self.shape[1])
         return weights @ self._with_data(np.nan_to_num(self.values.data)), observed

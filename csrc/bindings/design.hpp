@@ -1,0 +1,63 @@
+// What the bindings of the kinds of X share.
+#pragma once
+
+#include "bindings/bindings.hpp"
+#include "design/dense.hpp"
+
+namespace gofar::bindings {
+
+using DesignPointer = std::unique_ptr<Design>;
+using Numbers = py::array_t<Index, py::array::c_style | py::array::forcecast>;
+using AnyDoubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
+using Bytes = py::array_t<std::uint8_t, py::array::c_style>;
+
+struct Settings : DesignSettings {
+  Index rows;
+  Doubles array;  // that they point into: the weights, or else the description
+
+  void require_columns(Index count) const {
+    require(!description || array.shape(0) == count, "the description has the wrong shape");
+  }
+};
+
+inline Storage storage_of_array(const py::array& array) {
+  for (Storage storage : {Storage::float64, Storage::float32, Storage::int8, Storage::uint8}) {
+    const auto matches = [&](auto type) {
+      return py::isinstance<py::array_t<decltype(type), 0>>(array);
+    };
+    if (with_type(storage, matches)) return storage;
+  }
+  throw py::type_error("the core does not read this type of X");
+}
+
+inline Strided strided(const py::array& array, Index rows) {
+  require(array.ndim() == 2 && array.shape(0) == rows, "X has the wrong shape");
+  return {static_cast<const char*>(array.data()),
+          storage_of_array(array),
+          array.shape(0),
+          array.shape(1),
+          array.strides(0),
+          array.strides(1)};
+}
+
+inline Vectors vectors_of(const Doubles& array, Index rows) {
+  require(array.ndim() == 2 && array.shape(0) == rows, "an argument has the wrong shape");
+  Vectors vectors;
+  for (Index k = 0; k < array.shape(1); ++k) vectors.push_back(array.data() + k * rows);
+  return vectors;
+}
+
+inline Chosen numbers_below(const Numbers& numbers, Index limit) {
+  const auto is_within = [=](Index j) { return 0 <= j && j < limit; };
+  require(std::all_of(numbers.data(), numbers.data() + numbers.size(), is_within),
+          "a number is out of range");
+  return {numbers.data(), numbers.size()};
+}
+
+// From a `Packed` of _genotypes/packed.py, which must outlive them.
+std::vector<Calls> calls_of(const py::handle& packed);
+
+void bind_genotypes(py::module_& module);
+void bind_passes(py::module_& module);
+
+}  // namespace gofar::bindings

@@ -1,0 +1,134 @@
+// Genotypes at two bits a call, decoded in registers.
+#pragma once
+
+#include "simd/products.hpp"
+
+namespace gofar {
+namespace {
+
+GOFAR_INLINE int lanes_of(Full) { return lanes; }
+GOFAR_INLINE int lanes_of(int count) { return count; }
+
+#if GOFAR_LANES == 4
+
+// For each byte, where the halves of its four values lie in a table of doubles.
+struct Places {
+  constexpr Places() {
+    for (int byte = 0; byte < 256; ++byte) {
+      for (int half = 0; half < 8; ++half)
+        of[byte][half] = 2 * (byte >> (half / 2 * 2) & 3) + half % 2;
+    }
+  }
+  alignas(32) std::int32_t of[256][8] = {};
+};
+constexpr Places places;
+
+#endif
+
+// The pack from row i, a multiple of its size. Lanes beyond `width` hold any of the values.
+template <class Width>
+GOFAR_INLINE Pack decode(const std::uint8_t* bytes, const double* values, Index i,
+                         [[maybe_unused]] Width width) {
+#if GOFAR_LANES == 8
+  const std::uint8_t* first = bytes + (i >> 2);
+  const std::uint64_t bits = first[0] | (lanes_of(width) > 4 ? first[1] << 8 : 0);
+  const Bits codes = (Bits{} + bits) >> Bits{0, 2, 4, 6, 8, 10, 12, 14} & 3;
+  return _mm512_maskz_permutexvar_pd(0xFF, (__m512i)codes, load(values, 4));
+#elif GOFAR_LANES == 4
+  const auto* halves = reinterpret_cast<const __m256i*>(places.of[bytes[i >> 2]]);
+  return (Pack)_mm256_permutevar8x32_ps((__m256)load(values, Full{}), *halves);
+#else
+  const int bits = bytes[i >> 2] >> 2 * (i & 3);
+  const double decoded[] = {values[bits & 3], values[bits >> 2 & 3]};
+  return load(decoded, Full{});
+#endif
+}
+
+template <int N>
+struct ColumnGroup<Calls, false, N> {
+  GOFAR_INLINE ColumnGroup(Operands x, Index first) {
+    for (int c = 0; c < N; ++c)
+      calls[c] = *static_cast<const Calls*>(x.data[least(first + c, x.count - 1)]);
+  }
+
+  template <class Width>
+  GOFAR_INLINE Pack at(Index c, Index i, Width width) const {
+    return decode(calls[c].bytes, calls[c].values, i, width);
+  }
+
+  GOFAR_INLINE void move(Index from, Index to) { calls[to] = calls[from]; }
+
+  Calls calls[N];
+};
+
+void calls_to_single(const Calls& given, double gain, Index first, Index last, float* out) {
+  const Calls calls = given;
+  for_packs(first, last, [&](Index i, auto width) {
+    double values[lanes];
+    store(values, decode(calls.bytes, calls.values, i, width) * gain, Full{});
+    for (int s = 0; s < lanes_of(width); ++s) out[i - first + s] = static_cast<float>(values[s]);
+  });
+}
+
+// Compilers vectorise this. Each byte's codes are spread over a word, and counted side by side.
+void calls_to_counts(const std::uint8_t* bytes, Index byte_count, std::uint8_t* __restrict out) {
+  for (Index s = 0; s < byte_count; ++s) {
+    const std::uint32_t pairs = bytes[s] | std::uint32_t{bytes[s]} << 12,
+                        codes = pairs | pairs << 6;
+    const std::uint32_t some = ~codes & 0x01010101, counts = some + (some & ~(codes >> 1));
+    __builtin_memcpy(out + 4 * s, &counts, sizeof counts);
+  }
+}
+
+constexpr std::uint64_t low_bits = 0x5555555555555555;
+
+// The word at this byte, with zeros from `end` on.
+GOFAR_INLINE std::uint64_t word_at(const std::uint8_t* bytes, Index first, Index end) {
+  std::uint64_t word = 0;
+  if (first + 8 <= end) {
+    __builtin_memcpy(&word, bytes + first, 8);
+  } else {
+    for (Index s = first; s < end; ++s) word |= std::uint64_t{bytes[s]} << 8 * (s - first);
+  }
+  return word;
+}
+
+Index find_gaps(const std::uint8_t* bytes, Index n, std::uint16_t* rows) {
+  Index count = 0;
+  for (Index i = 0; i < n; i += 64) {
+    const auto gaps_at = [&](Index first) {
+      const std::uint64_t word = word_at(bytes, first / 4, (n + 3) / 4);
+      const std::uint64_t gaps = word & ~(word >> 1) & low_bits;
+      return n - first >= 32 || n <= first ? gaps : gaps & ~(~std::uint64_t{0} << 2 * (n - first));
+    };
+    std::uint64_t gaps = gaps_at(i) | gaps_at(i + 32) << 1;
+    std::uint16_t* out = rows + count;
+    count += __builtin_popcountll(gaps);
+    // Four are written whether they are there or not, so that the branch is seldom mispredicted.
+    do {
+      for (int s = 0; s < 4; ++s, gaps &= gaps - 1) {
+        const int bit = __builtin_ctzll(gaps | std::uint64_t{1} << 63);
+        *out++ = static_cast<std::uint16_t>(i + (bit >> 1) + 32 * (bit & 1));
+      }
+    } while (gaps);
+  }
+  return count;
+}
+
+void count_calls(const std::uint8_t* bytes, const std::uint8_t* marks, Index byte_count,
+                 double* counts) {
+  Index all = 0, low = 0, high = 0, both = 0;
+  for (Index s = 0; s < byte_count; s += 8) {
+    const std::uint64_t word = word_at(bytes, s, byte_count),
+                        marked = word_at(marks, s, byte_count);
+    all += __builtin_popcountll(marked);
+    low += __builtin_popcountll(word & marked);
+    high += __builtin_popcountll(word >> 1 & marked);
+    both += __builtin_popcountll(word & word >> 1 & marked);
+  }
+  const Index by_code[] = {all - low - high + both, low - both, high - both, both};
+  for (int code = 0; code < 4; ++code) counts[code] = static_cast<double>(by_code[code]);
+}
+
+}  // namespace
+}  // namespace gofar

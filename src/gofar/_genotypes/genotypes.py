@@ -1,0 +1,173 @@
+"""Genotypes that stay in their files."""
+
+import os
+from collections.abc import Iterable, Sequence
+from copy import copy
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gofar._genotypes import filesets, phenotypes
+from gofar._genotypes.calls import Share
+from gofar._genotypes.filesets import FileSet, Person, Variants
+from gofar._genotypes.packed import COUNTS
+from gofar._report import tables
+from gofar._types import Array
+
+PathLike = str | os.PathLike[str]
+
+
+def read_plink(paths: PathLike | Iterable[PathLike]) -> "Genotypes":
+    """Open PLINK files, without reading their calls.
+
+    Parameters
+    ----------
+    paths : path or list of paths
+        A file set's prefix, or the name of one of its files: PLINK 1's .bed, .bim and .fam, or
+        PLINK 2's .pgen, .pvar (or .pvar.zst) and .psam. A list, such as one set for each
+        chromosome, must have the same people in the same order. Where a prefix has both kinds, the
+        .bed is taken.
+
+    Returns
+    -------
+    Genotypes
+    """
+    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not given:
+        raise ValueError("paths is empty: it must name at least one PLINK file set.")
+    return Genotypes([filesets.open_set(Path(path).expanduser()) for path in given])
+
+
+class Genotypes:
+    """People × variants, as ``read_plink`` gives them. Every estimator takes one as X.
+
+    A value is the count, or the dosage, of the first allele in a .bim or of ALT in a .pvar. In a
+    model, a missing call is its variant's mean over the training rows.
+
+    ``G[rows]`` and ``G[rows, columns]`` take slices, numbers or masks, and read nothing. Each
+    index selects along its own axis, and the result always has both.
+    """
+
+    ndim = 2
+
+    def __init__(self, sets: Sequence[FileSet]) -> None:
+        filesets.require_same_people(sets)
+        self._files = tuple(one.calls for one in sets)
+        self._all_people, self._all_variants = sets[0].people, filesets.joined_variants(sets)
+        self._rows = np.arange(len(self._all_people))
+        self._columns = np.arange(len(self._all_variants["id"]))
+        self._is_distributed = False
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self._rows), len(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __repr__(self) -> str:
+        where = ", distributed" * self._is_distributed
+        return f"<Genotypes: {self.shape[0]:,} people × {self.shape[1]:,} variants{where}>"
+
+    def __getitem__(self, key: Any) -> "Genotypes":
+        keys = key if isinstance(key, tuple) else (key,)
+        if len(keys) > 2:
+            raise IndexError(f"Genotypes have 2 axes, but {len(keys)} indexes were given.")
+        subset, (rows, columns) = copy(self), (*keys, ..., ...)[:2]
+        subset._rows = _taken(self._rows, rows, "people")
+        subset._columns = _taken(self._columns, columns, "variants")
+        return subset
+
+    def to_numpy(self) -> Array:
+        """All the values, as float64, with NaN for a missing call."""
+        return self._share().to_numpy(self._rows)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("Genotypes cannot become an array without a copy.")
+        return np.asarray(self.to_numpy(), dtype)
+
+    def people(self, library: str | None = None) -> Any:
+        """A table of ``fid`` and ``iid``. ``library`` is "pandas", "polars" or "dict"."""
+        ids = np.array(self._people(), dtype=object).reshape(-1, 2)
+        return tables.as_table({"fid": ids[:, 0], "iid": ids[:, 1]}, library)
+
+    def variants(self, library: str | None = None) -> Any:
+        """A table of ``id``, ``chromosome``, ``position``, the counted ``allele`` and ``other``."""
+        return tables.as_table(self._variants(), library)
+
+    def read_table(
+        self,
+        path: PathLike,
+        *,
+        case_control: Sequence[str] | None = None,
+        missing: Sequence[str] = phenotypes.MISSING,
+        library: str | None = None,
+    ) -> Any:
+        """Read a file of phenotypes or covariates, with a row for each of these people.
+
+        Its IDs are ``FID`` and ``IID``, or ``IID`` alone, with a header or without, and are matched
+        as text. Tabs, spaces, commas or semicolons part its cells.
+
+        Parameters
+        ----------
+        path : path
+        case_control : list of str, optional
+            The columns that are coded as PLINK does: 2 for a case, 1 for a control, and 0 for
+            missing. By default, those that have a 2 and nothing but those codes.
+        missing : list of str
+            The cells that are missing, in any letter case. By default also NA and -9.
+        library : {"pandas", "polars", "dict"}, optional
+            By default, whichever is installed.
+
+        Returns
+        -------
+        data frame
+            Without the IDs. People who are absent have NaN. Cases are 1, and controls 0. Without a
+            header, the columns are ``PHENO1``, ``PHENO2`` and so on.
+        """
+        columns = phenotypes.read(
+            Path(path).expanduser(), self._all_people, self._rows, case_control, missing
+        )
+        return tables.as_table(columns, library)
+
+    def distribute(self) -> "Genotypes":
+        """The same genotypes, for a fit on the current Dask client.
+
+        Each worker opens its own share of the files, and so needs them at the same path.
+        """
+        try:
+            import dask  # noqa: F401
+        except ImportError as error:
+            raise ImportError(
+                "distribute needs Dask: install it, or gofar's dask extra."
+            ) from error
+        distributed = copy(self)
+        distributed._is_distributed = True
+        return distributed
+
+    # For the rest of the package.
+
+    def _people(self) -> list[Person]:
+        return [self._all_people[i] for i in self._rows]
+
+    def _variants(self) -> Variants:
+        return {key: values[self._columns] for key, values in self._all_variants.items()}
+
+    def _share(self, values: Array = COUNTS) -> Share:
+        return Share(self._files, self._columns, np.broadcast_to(values, (self.shape[1], 4)))
+
+
+def _taken(numbers: Array, key: Any, noun: str) -> Array:
+    if key is Ellipsis or isinstance(key, slice):
+        return numbers[key]
+    index = np.asarray(key)
+    if index.ndim == 2 and 1 in index.shape:  # from np.ix_
+        index = index.ravel()
+    if index.ndim > 1 or (index.size and index.dtype.kind not in "biu"):
+        raise IndexError(
+            f"The {noun} must be chosen by a slice, numbers or a mask, and not by {key!r:.60}. To "
+            f"choose by ID, make a mask from the table that {noun}() gives."
+        )
+    return numbers[np.atleast_1d(index)] if index.size else numbers[:0]

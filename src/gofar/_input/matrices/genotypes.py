@@ -1,0 +1,137 @@
+"""PLINK's files as X. Gaps and swapped alleles are a matter of what each code stands for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gofar import _core, _runtime
+from gofar._config import vector_level
+from gofar._genotypes.calls import Bed, Share
+from gofar._genotypes.genotypes import Genotypes
+from gofar._genotypes.matching import Match
+from gofar._genotypes.packed import COUNTS, GAP, Packed
+from gofar._input.matrices import passes
+from gofar._input.matrices.dense import Dense
+from gofar._input.matrices.divided import Divided, spans
+from gofar._machine import places
+from gofar._machine.cores import thread_count
+from gofar._machine.places import Job, Merge
+from gofar._types import Array
+
+# A share is decoded by one thread, and has some costs of its own.
+_SHARE_ENTRIES, _MOST_SHARES = 2**26, 32
+
+
+@dataclass(frozen=True, eq=False)
+class GenotypeMatrix(Divided):
+    values: Genotypes
+    meanings: Array  # for each column, the values of its four codes
+    client: Any = None
+
+    @classmethod
+    def of(cls, genotypes: Genotypes) -> "GenotypeMatrix":
+        client = places.current_client() if genotypes._is_distributed else None
+        return cls(genotypes, np.broadcast_to(COUNTS, (genotypes.shape[1], 4)), client)
+
+    def matched(self, match: Match, means: Array) -> "GenotypeMatrix":
+        """With a model's columns, and its means for whatever is missing."""
+        zero = np.select([match.signs > 0, match.signs < 0], [0.0, 2.0], means)
+        meanings = zero[:, None] + match.signs[:, None] * COUNTS
+        return GenotypeMatrix(self.values[:, match.columns], meanings, self.client).filled(means)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"values": self.values, "meanings": self.meanings, "client": None}
+
+    @property
+    def nbytes(self) -> int:
+        return self.size // 4
+
+    @property
+    def is_distributed(self) -> bool:
+        return self.values._is_distributed
+
+    @cached_property
+    def shares(self) -> passes.Shares:
+        whole, p = self.values._share(self.meanings), self.shape[1]
+        people, rows = whole.files[0].people, self.values._rows
+        count = min(_MOST_SHARES, 1 + people * p // _SHARE_ENTRIES)
+        place: places.Place
+        if self.client is not None:
+            place = places.Cluster(self.client)
+            count = max(1, len(place.threads()))
+        elif self.is_distributed:
+            place = places.LocalScheduler()
+        else:
+            place = places.Here()
+            count = 1 if all(isinstance(file, Bed) for file in whole.files) else count
+        parts = spans([p * number // count for number in range(count + 1)])
+        items = place.hold([whole.part(span) for span in parts])
+        is_all = np.array_equal(rows, np.arange(people))
+        return passes.Shares(place, items, parts, people, None if is_all else rows)
+
+    def _reduce(self, job: Job, merge: Merge, threads: int | None = None) -> Array:
+        runtime, shares = _core.Runtime(thread_count(threads)), self.shares
+        return _runtime.run(lambda: shares.reduce(runtime, job, merge), runtime)
+
+    def wild_limits(self, runtime: _core.Runtime, used: Array, tails: bool) -> Array:
+        return np.empty((0, 3))  # these files cannot hold a typo
+
+    def rows(self, chosen: Array) -> "GenotypeMatrix":
+        return replace(self, values=self.values[chosen])
+
+    def _part(self, chosen: Sequence[int] | Array) -> "GenotypeMatrix":
+        index = np.asarray(chosen, np.intp)
+        return replace(self, values=self.values[:, index], meanings=self.meanings[index])
+
+    def columns(self, chosen: Sequence[int]) -> Array:
+        part = self._part(chosen)
+        return part.values._share(part.meanings).to_numpy(part.values._rows)
+
+    def _product(self, used: Array, coefficients: Any) -> Array:
+        if not len(used) or not self.shape[0]:
+            return np.zeros((self.shape[0], coefficients.shape[1]))
+        part = self._part(used)
+        dense = coefficients.toarray() if sparse.issparse(coefficients) else coefficients
+        job = partial(passes.multiply, part.shares.stored_rows, dense)
+        return part.shares.taken(part._reduce(job, passes.summed))
+
+    def _is_finite(self) -> bool:
+        return not self.may_have_gaps()
+
+    def may_have_gaps(self) -> bool:
+        return bool(np.isnan(self.meanings).any())
+
+    def columns_with(self, test: np.ufunc) -> Array:
+        if not test(self.meanings).any():
+            return np.empty(0, np.intp)
+        return np.flatnonzero(self.observed_sums(np.ones(self.shape[0]))[1] < self.shape[0])
+
+    def observed_sums(self, weights: Array, threads: int | None = None) -> tuple[Array, Array]:
+        job = partial(_observed_sums, self.shares.spread_out(weights))
+        sums, observed = self._reduce(job, passes.stacked, threads).T
+        return sums, observed
+
+    def filled(self, means: Array) -> "GenotypeMatrix":
+        meanings = np.array(self.meanings)
+        meanings[:, GAP] = means
+        return replace(self, meanings=meanings)
+
+    def with_values(self, rows: Array, columns: Array, values: Array) -> Dense:
+        return Dense(self.to_numpy()).with_values(rows, columns, values)
+
+
+def _observed_sums(weights: Array, runtime: _core.Runtime, share: Share, span: slice) -> Array:
+    out = np.empty((len(share.variants), 2))
+    for own, block in share.blocks():
+        runtime.check()
+        if isinstance(block, Packed):
+            by_code = _core.weigh_codes(runtime, vector_level(), block, weights).T
+            parts = np.nan_to_num(block.values) * by_code, ~np.isnan(block.values) * by_code
+            out[own] = np.sum(parts, axis=2).T
+        else:
+            out[own] = np.transpose(Dense(block).observed_sums(weights))
+    return out

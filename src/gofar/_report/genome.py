@@ -1,0 +1,60 @@
+"""Drawing along the chromosomes."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gofar._report import drawing, tables
+from gofar._types import Array
+
+_GAP = 0.01  # between chromosomes, as a share of their total length
+
+
+def lay_out(ax: Any, variants: Mapping[str, Any]) -> Array:
+    """Marks the chromosomes end to end, and returns each variant's place."""
+    homes, positions = np.array(variants["chromosome"]), np.array(variants["position"], float)
+    order = sorted(set(homes.tolist()), key=_rank)
+    members = [np.flatnonzero(homes == name) for name in order]
+    for own in members:  # some files give no positions
+        known = np.ptp(positions[own]) > 0
+        positions[own] = positions[own] - positions[own].min() if known else np.arange(len(own))
+    lengths = np.array([positions[own].max() for own in members])
+    lengths += max(1, _GAP * lengths.sum())
+    starts = np.cumsum(lengths) - lengths
+    for number, own in enumerate(members):
+        positions[own] += starts[number] + (lengths[number] - positions[own].max()) / 2
+        if number % 2:
+            ax.axvspan(starts[number], starts[number] + lengths[number], color="0.94", zorder=0)
+    ax.set_xticks(starts + lengths / 2, map(drawing.shortened, order), fontsize=8)
+    ax.set(xlim=(0, lengths.sum()), xlabel="chromosome")
+    return positions
+
+
+def _rank(chromosome: str) -> tuple[float, bool, str]:
+    plain = re.sub("^chr", "", chromosome, flags=re.IGNORECASE)
+    return (int(plain) if plain.isdecimal() else np.inf), plain in ("M", "MT"), plain
+
+
+def draw(
+    variants: Mapping[str, Any],
+    names: Array,
+    heights: dict[str, Array],
+    label: str,
+    top: int,
+    ax: Any,
+) -> Any:
+    ax = drawing.axes(ax, 9, 3.8)
+    places, highest = lay_out(ax, variants), np.zeros(len(names))
+    for name, own in heights.items():
+        used = np.flatnonzero(own)
+        ax.scatter(places[used], own[used], 14, label=name, rasterized=len(used) > 5000)
+        highest = np.maximum(highest, own)
+    for j in tables.ranked(highest)[:top]:
+        style = {"xytext": (4, 2), "textcoords": "offset points", "fontsize": 7}
+        ax.annotate(drawing.shortened(names[j]), (places[j], highest[j]), **style)
+    ax.set(ylim=(0, 1.1 * highest.max() or 1), ylabel=label)
+    if any(heights):
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax

@@ -1,0 +1,172 @@
+"""One fit across a Dask cluster."""
+
+import _thread
+import os
+import threading
+import time
+
+import dask.array as da
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from plink_files import cohort, mean_filled, write_bed, write_pgen
+from problems import assert_same_fit, quietly
+from scipy import sparse
+
+import gofar
+from gofar._input.matrices import dask_array, passes
+
+
+def started():
+    return LocalCluster(
+        n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0", host="127.0.0.1"
+    )
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with started() as running:
+        yield running
+
+
+@pytest.fixture
+def client(cluster):
+    with Client(cluster) as connected:
+        connected.wait_for_workers(2)
+        yield connected
+
+
+@pytest.fixture(params=["cluster", "no client"])
+def anywhere(request):
+    return request.getfixturevalue("client") if request.param == "cluster" else None
+
+
+@pytest.fixture
+def data(as_wide):
+    as_wide()
+    made = cohort()
+    made.X = mean_filled(made.calls)
+    return made
+
+
+def fit(X, data, **options):
+    return quietly(gofar.GOFAR(data.family, **options).fit, X, data.Y)
+
+
+@pytest.mark.parametrize("chunks", [(-1, 100), (50, -1), (150, 7), -1])
+def test_an_array_in_any_chunks(chunks, data, anywhere, monkeypatch):
+    monkeypatch.setattr(dask_array.DaskArray, "to_numpy", None)  # it is never gathered
+    X = da.from_array(data.X, chunks)
+    ours, expected = fit(X, data), fit(data.X, data)
+    assert_same_fit(ours, expected, 1e-5)
+    np.testing.assert_allclose(ours.predict(X), expected.predict(data.X), 1e-4, 1e-6)
+
+
+def test_zarr_with_effects_beside_the_factors(data, anywhere, tmp_path):
+    counts = np.nan_to_num(data.calls).astype(np.int8)
+    da.from_array(counts, (100, 450)).to_zarr(tmp_path / "X.zarr")
+    X = da.from_zarr(tmp_path / "X.zarr").persist()
+    assert_same_fit(*(fit(own, data, direct_effects=True) for own in (X, counts)), 1e-5)
+    assert X.sum().compute() == counts.sum()  # the user's own futures are left alone
+
+
+@pytest.mark.parametrize("write", [write_bed, write_pgen])
+def test_distributed_genotypes(write, data, anywhere, tmp_path):
+    G = gofar.read_plink(write(tmp_path / "x", data.calls))[::-1]
+    data.Y = data.Y[::-1]
+    ours, expected = fit(G.distribute(), data), fit(G, data)
+    assert_same_fit(ours, expected, 1e-7)
+    np.testing.assert_allclose(ours.predict(G.distribute()), expected.predict(G))
+    assert ours.predictor_names_[3] == "rs3"
+
+
+def test_the_background_and_stability_selection(data, client):
+    X, Y = da.from_array(data.X[:, :150], (-1, 75)), data.Y[:, :2]
+    model = gofar.GOFAR(data.family[:2], background=True, cv=2, tol=0.01)
+    assert_same_fit(
+        *(quietly(gofar.GOFAR(**model.get_params()).fit, x, Y) for x in (X, X.compute())), 1e-5
+    )
+    ours, expected = (
+        gofar.stability_selection(gofar.GOFAR(data.family), x, data.Y, n_subsamples=2, n_jobs=2)
+        for x in (X, X.compute())
+    )
+    np.testing.assert_array_equal(ours.predictors, expected.predictors)
+
+
+def test_gaps_and_wild_values_are_as_in_an_array(data, anywhere):
+    data.calls[7, 0] = 999
+    X = da.from_array(data.calls, (100, 300))
+    with pytest.raises(ValueError, match="missing values"):
+        fit(X, data)
+    ours, expected = (fit(own, data, impute_predictors=True) for own in (X, data.calls))
+    assert ours.wild_values_["X"].tolist() == [[7, 0]]
+    assert_same_fit(ours, expected, 1e-5)
+    np.testing.assert_allclose(*(quietly(ours.predict, own) for own in (X, data.calls)))
+
+
+def test_other_kinds_of_chunk():
+    data = cohort(p=30)
+    X = da.from_array(data.calls, 100)
+    expected = fit(data.calls, data, impute_predictors=True)
+    for own in (da.ma.masked_invalid(X), X[da.ones(403, chunks=100) > 0]):
+        assert_same_fit(fit(own, data, impute_predictors=True), expected)
+    with pytest.raises(ValueError, match="chunks are of type csr_array"):
+        fit(X.map_blocks(sparse.csr_array), data)
+
+
+def on_a_pass(monkeypatch, number, action):
+    leaders, seen = passes.Passes.leaders, []
+
+    def watched(*arguments):
+        seen.append(None)
+        if len(seen) == number:
+            action()
+        return leaders(*arguments)
+
+    monkeypatch.setattr(passes.Passes, "leaders", watched)
+    return seen
+
+
+@pytest.mark.parametrize("kind", ["array", "genotypes"])
+def test_a_worker_may_end_midway(kind, data, client, monkeypatch, tmp_path):
+    G = gofar.read_plink(write_bed(tmp_path / "x", data.calls))
+    X = G.distribute() if kind == "genotypes" else da.from_array(data.X, (100, -1))
+    pids = client.run(os.getpid)
+    busiest = lambda: max(client.has_what().items(), key=lambda pair: len(pair[1]))[0]  # noqa: E731
+    on_a_pass(monkeypatch, 3, lambda: os.kill(pids[busiest()], 9))
+    assert_same_fit(fit(X, data), fit(data.X, data), 1e-5)
+    assert set(client.run(os.getpid).values()) != set(pids.values())
+
+
+def tasks(client):
+    return client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
+
+
+def slowly(chunk):
+    time.sleep(0.3 * (chunk.size > 1))
+    return chunk
+
+
+def test_ctrl_c_cancels_the_clusters_work(data, client):
+    X = da.from_array(np.tile(data.X, 10), (-1, 64)).map_blocks(slowly)  # 20 s of work
+    seen = []
+
+    def interrupt():
+        while not seen or seen[-1] < 100:
+            seen.append(tasks(client))
+        _thread.interrupt_main()
+
+    threading.Thread(target=interrupt, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt) as raised:  # its traceback keeps the futures alive
+        fit(X, data)
+    for _ in range(50):
+        time.sleep(0.1 * bool(tasks(client)))
+    assert tasks(client) == 0
+    assert raised.tb is not None
+
+
+def test_a_worker_that_cannot_see_the_files_says_so(data, client, tmp_path):
+    G = gofar.read_plink(write_bed(tmp_path / "x", data.calls)).distribute()
+    (tmp_path / "x.bed").unlink()
+    with pytest.raises(FileNotFoundError, match="same path"):
+        fit(G, data)

@@ -1,0 +1,195 @@
+"""Opening PLINK's files."""
+
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pgenlib
+import pytest
+from plink_files import cohort, write_bed, write_pgen
+from problems import ROOT
+
+import gofar
+
+WRITERS = {"bed": write_bed, "by sample": partial(write_bed, by_sample=True), "pgen": write_pgen}
+PUBLIC = Path(os.environ.get("GOFAR_PLINK", ROOT.parent / "shared" / "plink"))
+needs_plink = pytest.mark.skipif(not shutil.which("plink2"), reason="needs plink2")
+
+
+@pytest.fixture(scope="module")
+def calls():
+    return cohort(23, 14, missing=0.2).calls
+
+
+def test_the_bytes_of_a_bed_mean_what_plink_says(tmp_path):
+    write_bed(tmp_path / "x", np.zeros((5, 1)))
+    (tmp_path / "x.bed").write_bytes(bytes([0x6C, 0x1B, 1, 0b11_10_01_00, 0b10]))
+    np.testing.assert_array_equal(
+        gofar.read_plink(tmp_path / "x").to_numpy().T, [[2, np.nan, 1, 0, 1]]
+    )
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.parametrize("people", [20, 21, 22, 23])
+def test_counts_come_back(kind, people, calls, tmp_path):
+    G = gofar.read_plink(WRITERS[kind](tmp_path / "chr1.v2", calls[:people]))
+    assert G.shape == (people, 14)
+    np.testing.assert_array_equal(G.to_numpy(), calls[:people])
+    assert G.variants().iloc[2].tolist() == ["rs2", "1", 3000, "A", "G"]
+    assert G.people("dict")["iid"][7] == "p7"
+
+
+@needs_plink
+@pytest.mark.parametrize(
+    "name", ["all", "plink_sim_10s_100v_10pmiss", "sample", "small", "smallmode0", "some_missing"]
+)
+def test_public_files_equal_plinks_export(name, tmp_path):
+    if not (found := sorted(PUBLIC.glob(f"{name}.*"))):
+        pytest.skip(f"needs the files in {PUBLIC}: see docs/data.md")
+    for path in found:  # plink2 rewrites a sample-major file beside itself
+        shutil.copyfile(path, tmp_path / path.name)
+    G = gofar.read_plink(PUBLIC / name)
+    if name != "sample":  # it refuses an IID of 0
+        (tmp_path / f"{name}.fam").write_text("".join(f"f p{i} 0 0 2 -9\n" for i in range(len(G))))
+    source = ["--pfile", name, "vzs"] if name == "sample" else ["--bfile", name]
+    subprocess.run(
+        ["plink2", *source, "--no-psam-pheno", "--export", "A"],
+        cwd=tmp_path,
+        capture_output=True,
+        check=True,
+    )
+    exported = pd.read_csv(tmp_path / "plink2.raw", sep="\t").iloc[:, 6:]
+    variants = G.variants()
+    assert list(exported) == list(variants.id + "_" + variants.other)  # it counts REF
+    np.testing.assert_array_equal(G.to_numpy(), 2 - exported.to_numpy())
+
+
+def test_any_file_names_its_set(calls, tmp_path):
+    write_bed(tmp_path / "x", calls)
+    write_pgen(tmp_path / "x", 2 - calls)
+    for suffix in ("", ".bed", ".bim", ".fam", ".pgen", ".pvar", ".psam"):
+        expected = 2 - calls if suffix.startswith(".p") else calls
+        np.testing.assert_array_equal(gofar.read_plink(f"{tmp_path}/x{suffix}"), expected)
+
+
+def test_chromosomes_join_and_subsets_are_lazy(calls, tmp_path):
+    names = [f"rs{j}" for j in range(14)]
+    G = gofar.read_plink(
+        write(tmp_path / f"chr{k}", calls[:, part], ids=names[part], chromosome=k)
+        for k, (write, part) in enumerate(
+            zip(WRITERS.values(), [slice(5), slice(5, 6), slice(6, 14)], strict=True), 1
+        )
+    )
+    rows, columns = [22, 3, 3, -2], [13, 0, 5, 7]
+    for subset, expected in [
+        (G[rows], calls[rows]),
+        (G[rows, columns], calls[rows][:, columns]),
+        (G[np.ix_(rows, columns)], calls[rows][:, columns]),
+        (G[::-2, 3:][1:, np.arange(11) > 1], calls[::-2, 5:][1:]),
+        (G[4, ...], calls[[4]]),
+        (G[[]], calls[:0]),
+        (pickle.loads(pickle.dumps(G[:, 5])), calls[:, [5]]),
+    ]:
+        assert isinstance(subset, gofar.Genotypes)
+        np.testing.assert_array_equal(subset.to_numpy(), expected)
+    assert G[:, columns].variants().chromosome.tolist() == ["3", "1", "2", "3"]
+    for key in ([23], (0, 14), "rs1", [0.5], (0, 0, 0), np.ones(3, bool)):
+        with pytest.raises(IndexError):
+            G[key]
+
+
+def test_dosages_are_used(calls, tmp_path):
+    dosages = calls * 0.75 + 0.125
+    np.testing.assert_array_equal(gofar.read_plink(write_pgen(tmp_path / "x", dosages)), dosages)
+
+
+def test_a_multi_allelic_variant_counts_its_first_alt_and_is_named(tmp_path):
+    prefix = write_pgen(tmp_path / "x", np.zeros((4, 2)), alleles=[("C,G", "A"), "AG"])
+    with pgenlib.PgenWriter(f"{prefix}.pgen".encode(), 4, 2, allele_ct_limit=3) as writer:
+        writer.append_alleles(np.int32([0, 1, 1, 2, 2, 2, 1, 1]), allele_ct=3)
+        writer.append_biallelic(np.int8([2, 1, 0, -9]))
+    with pytest.warns(UserWarning, match="multi-allelic variants: 'rs0'"):
+        G = gofar.read_plink(prefix)
+    np.testing.assert_array_equal(G.to_numpy().T, [[1, 1, 0, 2], [2, 1, 0, np.nan]])
+
+
+def cut(data):
+    return data[:-4]
+
+
+def without_a_line(data):
+    return b"".join(data.splitlines(keepends=True)[:-4])
+
+
+def with_the_last_line_twice(data):
+    lines = data.splitlines(keepends=True)
+    return b"".join([*lines[:-2], lines[-1], lines[-1]])
+
+
+@pytest.mark.parametrize(
+    ("suffix", "change", "message"),
+    [
+        ("bed", cut, "has 83 bytes, but should have 87: x.fam has 23 people"),
+        ("bed", lambda data: data + b"\0", "has 88 bytes"),
+        ("bed", lambda data: b"chr1" + data[4:], "magic number, 6c 1b, but with 63 68 72"),
+        ("bed", lambda data: data[:2] + b"\x10" + data[3:], "wrong magic number"),
+        ("bed", lambda data: b"", "magic number"),
+        ("bim", without_a_line, "x.bim has 10 variants"),
+        ("bim", cut, "Line 14 of .*x.bim' has 4 fields"),
+        ("bim", lambda data: data.replace(b"3000", b"x", 1), "Line 3 .* 'x' where a position"),
+        ("bim", with_the_last_line_twice, "duplicate variant IDs, 'rs13'"),
+        ("fam", without_a_line, "x.fam has 19 people"),
+        ("fam", lambda data: data[: data.rindex(b"f22")], "x.fam has 22 people"),
+        ("fam", with_the_last_line_twice, "duplicate IDs: 'f22 p22'"),
+        ("fam", lambda data: b"\n", "is empty"),
+        ("pgen", cut, "cut off"),
+        ("pgen", lambda data: data[:8], "cut off"),
+        ("pgen", lambda data: b"no" + data[2:], "magic number"),
+        ("pvar", without_a_line, "14 variants, but .* x.pvar has 10"),
+        ("pvar", cut, "cut off"),
+        ("psam", without_a_line, "has 23 people .* x.psam has 19"),
+        ("psam", with_the_last_line_twice, "duplicate IDs"),
+    ],
+)
+def test_a_faulty_file_is_refused_at_once(suffix, change, message, calls, tmp_path):
+    (write_pgen if suffix[0] == "p" else write_bed)(tmp_path / "x", calls)
+    path = tmp_path / f"x.{suffix}"
+    path.write_bytes(change(path.read_bytes()))
+    with pytest.raises(ValueError, match=message):
+        gofar.read_plink(tmp_path / "x")
+
+
+def test_sets_must_be_whole_and_alike(calls, tmp_path, monkeypatch):
+    one, people = write_bed(tmp_path / "one", calls), [(f"f{i}", f"p{i}") for i in range(23)]
+    others = [f"other{j}" for j in range(14)]
+    for own, message in [
+        ([*people[:-1], ("f", "new")], "different people: only one has 'f new', 'f22 p22'"),
+        (people[::-1], "different orders"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            gofar.read_plink([one, write_bed(tmp_path / "two", calls, own, others)])
+    with pytest.raises(ValueError, match="duplicate variant IDs"):
+        gofar.read_plink([one, one])
+    with pytest.raises(FileNotFoundError, match="no PLINK file set"):
+        gofar.read_plink(tmp_path / "three")
+    (tmp_path / "one.fam").unlink()
+    with pytest.raises(FileNotFoundError, match=r"needs .*one\.fam"):
+        gofar.read_plink(one)
+    write_pgen(tmp_path / "four", calls)
+    monkeypatch.setitem(sys.modules, "pgenlib", None)
+    with pytest.raises(ImportError, match="plink extra"):
+        gofar.read_plink(tmp_path / "four")
+
+
+def test_a_file_that_shrinks_later_is_an_error(calls, tmp_path):
+    G = gofar.read_plink(write_bed(tmp_path / "x", calls))
+    G.to_numpy()
+    os.truncate(tmp_path / "x.bed", 3)
+    with pytest.raises(ValueError, match="has changed since it was opened"):
+        G.to_numpy()
