@@ -31,8 +31,13 @@ def fit(bank: Biobank, X: Any) -> tuple[gofar.GOFAR, float]:
 
 
 def in_place(bank: Biobank) -> dict[str, float]:
-    runtime = _core.Runtime(THREADS)
-    with peak_memory() as memory, mock.patch.object(_core, "Runtime", return_value=runtime):
+    make, runtimes = _core.Runtime, []
+
+    def watched(threads: int) -> _core.Runtime:
+        runtimes.append(make(threads))
+        return runtimes[-1]
+
+    with peak_memory() as memory, mock.patch.object(_core, "Runtime", watched):
         G, opening = timed(lambda: gofar.read_plink(bank.prefix))
         model, seconds = fit(bank, G)
     width = min(G.shape[1], 2**29 // G.shape[0])
@@ -43,7 +48,7 @@ def in_place(bank: Biobank) -> dict[str, float]:
     return {
         "seconds": opening + seconds,
         "over X'Y": (opening + seconds) / product,
-        "passes": runtime.passes + 1,  # the means take one, before the fit
+        "passes": runtimes[-1].passes + 1,  # the means take one before it
         "extra MB": (max(memory) - memory[0]) / MB,
         "rank": model.rank_,
         "error of C": biobank.coef_error(bank, model.coef_),

@@ -183,10 +183,11 @@ bool Ensemble::try_another(bool sharp, const ScoreRule& start_rule, const Contro
     for (Directions& found : Screen::run(screens_, models_, which))
       leads.leads.push_back(std::move(sharp ? found.sharp : found.broad));
     start(which, leads, false, start_rule, start_control);
-    if (has_grown()) refit(which, rule, control);
-    // On a wide X, the folds' turn costs several passes.
-    const bool must_convince = which.first == 0 && data().design->is_wide();
-    if (has_grown() && !(must_convince && could_be_chance(whole()))) continue;
+    // On a wide X, the folds' turn costs several passes, so the first is a cheap and strict test.
+    Control own = control;
+    own.frugal = which.first == 0 && data().design->is_wide();
+    if (has_grown()) refit(which, rule, own);
+    if (has_grown() && !(own.frugal && could_be_chance(whole()))) continue;
     models_[0].assign(std::move(saved));
     return false;
   }

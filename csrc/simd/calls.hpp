@@ -95,23 +95,28 @@ GOFAR_INLINE std::uint64_t word_at(const std::uint8_t* bytes, Index first, Index
 
 Index find_gaps(const std::uint8_t* bytes, Index n, std::uint16_t* rows) {
   Index count = 0;
-  for (Index i = 0; i < n; i += 64) {
-    const auto gaps_at = [&](Index first) {
-      const std::uint64_t word = word_at(bytes, first / 4, (n + 3) / 4);
-      const std::uint64_t gaps = word & ~(word >> 1) & low_bits;
-      return n - first >= 32 || n <= first ? gaps : gaps & ~(~std::uint64_t{0} << 2 * (n - first));
-    };
-    std::uint64_t gaps = gaps_at(i) | gaps_at(i + 32) << 1;
+  // Two words' gaps are interleaved in one. Four places are written whether they are there or not,
+  // so that the branch is seldom mispredicted.
+  const auto note = [&](Index i, std::uint64_t first, std::uint64_t second) {
+    std::uint64_t gaps = (first & ~(first >> 1) & low_bits) | (second << 1 & ~second & ~low_bits);
     std::uint16_t* out = rows + count;
     count += __builtin_popcountll(gaps);
-    // Four are written whether they are there or not, so that the branch is seldom mispredicted.
     do {
-      for (int s = 0; s < 4; ++s, gaps &= gaps - 1) {
-        const int bit = __builtin_ctzll(gaps | std::uint64_t{1} << 63);
-        *out++ = static_cast<std::uint16_t>(i + (bit >> 1) + 32 * (bit & 1));
-      }
+      GOFAR_UNROLL
+      for (int s = 0; s < 4; ++s, gaps &= gaps - 1)
+        *out++ = static_cast<std::uint16_t>(i + __builtin_ctzll(gaps | std::uint64_t{1} << 63));
     } while (gaps);
-  }
+  };
+  const auto part_at = [&](Index i) {
+    const std::uint64_t word = word_at(bytes, i / 4, (n + 3) / 4);
+    return n - i >= 32 || n <= i ? word : word & ~(~std::uint64_t{0} << 2 * (n - i));
+  };
+  Index i = 0;
+  for (; i + 64 <= n; i += 64) note(i, word_at(bytes + i / 4, 0, 8), word_at(bytes + i / 4, 8, 16));
+  if (i < n) note(i, part_at(i), part_at(i + 32));
+  for (Index s = 0; s < count; ++s)
+    rows[s] =
+        static_cast<std::uint16_t>((rows[s] & ~63) | (rows[s] >> 1 & 31) | (rows[s] & 1) << 5);
   return count;
 }
 

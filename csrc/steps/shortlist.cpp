@@ -73,7 +73,6 @@ std::shared_ptr<const Shortlist> complete_shortlist(const Design& x) {
 
 bool is_stale(const Model& model, const Component& component, const Collapsed& sums,
               double threshold) {
-  if (!component.shortlist) return true;
   const Shortlist& list = *component.shortlist;
   const Index nonzeros = count_nonzero(component.a.value), n = model.problem().rows();
   const double unit = standard_error(model, sums.r);

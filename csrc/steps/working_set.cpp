@@ -63,7 +63,7 @@ Index admit_to(SparseVector& a, const Indices* candidates, const double* gradien
 
 }  // namespace
 
-Check::Check(Model& model, Range components, const Penalty& penalty)
+Check::Check(Model& model, Range components, const Penalty& penalty, bool frugal)
     : model_(model),
       penalty_(penalty),
       has_shortlists_(model.problem().design->is_wide() && !penalty.candidates()) {
@@ -79,8 +79,8 @@ Check::Check(Model& model, Range components, const Penalty& penalty)
     if (block.in_standard_errors) tilt_residual(model.problem(), component, component.tilt, sums);
     if (!has_shortlists_ || (component.shortlist && component.shortlist->is_complete)) continue;
     is_partial_ = true;
-    is_due_ = is_due_ || block.level == 0 ||
-              is_stale(model, component, sums, plain_threshold(block, sums));
+    is_due_ = is_due_ || block.level == 0 || !component.shortlist ||
+              (!frugal && is_stale(model, component, sums, plain_threshold(block, sums)));
   }
 }
 

@@ -10,7 +10,7 @@ namespace gofar {
 // shortlists, which one pass renews for any number of checks.
 class Check {
  public:
-  Check(Model& model, Range components, const Penalty& penalty);
+  Check(Model& model, Range components, const Penalty& penalty, bool frugal);
 
   // Whether the shortlists must be renewed before `admit`.
   bool is_due() const { return is_due_; }

@@ -17,6 +17,9 @@ _LEAST_GAIN = 2.0
 # Before a refinement, extraction ends at an echo: a component with under this share of the gain so
 # far, whose factor the others mostly span. It is what their shrinkage left, and a refit removes it.
 _FAINT, _SPANNED = 0.01, 0.5
+# On a wide X, where each component costs passes, it ends at any so faint, and at one that adds no
+# rank: the others' loadings span this much of its own. A refit gives them its predictors.
+_SAME_OUTCOMES = 0.95
 # The sparse start's threshold lets about this many irrelevant predictors through, and outcomes.
 _START_ALLOWANCE, _START_OUTCOMES = 30, 10
 _START_ITERATIONS = 10
@@ -43,6 +46,12 @@ def is_improvement(problem: Problem, before: Array, after: Array, errors: float 
     """Whether the held-out rows' losses justify one more component."""
     gain, error = problem.folds.gain(before, after)
     return gain > max(_LEAST_GAIN, errors * error)
+
+
+def _last_is_spanned(columns: Array, share: float) -> bool:
+    gram = columns.T @ columns
+    spanned = gram[-1, :-1] @ np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=None)[0]
+    return bool(spanned > share * gram[-1, -1])
 
 
 class Extraction:
@@ -122,13 +131,14 @@ class Extraction:
             after = before
 
     def _is_echo(self, before: Array, after: Array) -> bool:
-        null = self._null_rows
-        if null is None or not 0 < (before - after).sum() < _FAINT * (null - before).sum():
+        problem, null, gain = self.problem, self._null_rows, (before - after).sum()
+        if null is None or gain <= 0:
             return False
-        factors = self.problem.centred_product(self.problem.factors()[0])
-        gram = (factors.T * self.problem.folds.weights) @ factors
-        spanned = gram[-1, :-1] @ np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=None)[0]
-        return bool(spanned > _SPANNED * gram[-1, -1])
+        is_faint, (A, B) = bool(gain < _FAINT * (null - before).sum()), problem.factors()
+        if problem.data.X.is_wide:
+            return is_faint or _last_is_spanned(B / problem.units.scale[:, None], _SAME_OUTCOMES)
+        root = np.sqrt(problem.folds.weights)[:, None]
+        return is_faint and _last_is_spanned(root * problem.centred_product(A), _SPANNED)
 
     def _helps(self, before: Array, after: Array, errors: float = 1.0) -> bool:
         return not self._judged or is_improvement(self.problem, before, after, errors)
