@@ -3,9 +3,14 @@
 import inspect
 import re
 import runpy
+import shutil
+import subprocess
 
+import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
+from plink_files import cohort, write_bed
 from problems import ROOT
 
 import gofar
@@ -13,8 +18,33 @@ import gofar
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
+GUIDE = ROOT / "docs" / "genotypes.md"
+
+
+def blocks(page, language="python"):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def write_cohorts():
+    """The files that the guide names."""
+    study = cohort(600, missing=0, n_outcomes=3, rank=1, outcomes_per_factor=3, family="gaussian")
+    for prefix, rows in [("", slice(400)), ("other_", slice(400, None))]:
+        write_bed(f"{prefix}cohort", study.calls[rows])
+        ids = [f"p{i}" for i in range(len(study.calls[rows]))]
+        ages = np.random.default_rng(0).integers(20, 80, len(ids))
+        for name, values in [("traits", study.Y[rows]), ("covariates", ages)]:
+            table = pd.DataFrame(values, pd.Index(ids, name="IID")).add_prefix(name)
+            table.to_csv(f"{prefix}{name}.txt", sep="\t", na_rep="NA")
+
+
+def run(page):
+    names = {}
+    if page == GUIDE:
+        write_cohorts()
+    for block in blocks(page):
+        exec(block, names)
+    pyplot.close("all")
+    return names
 
 
 @pytest.mark.parametrize(
@@ -22,11 +52,16 @@ def blocks(page):
 )
 def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in blocks(page):
-        exec(block, names)
-    pyplot.close("all")
-    assert names["model"].rank_ > 0
+    assert run(page)["model"].rank_ > 0
+
+
+@pytest.mark.skipif(not shutil.which("plink2"), reason="needs plink2")
+def test_the_guide_ends_in_scores(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = run(GUIDE)
+    subprocess.run(blocks(GUIDE, "sh")[0].split(), capture_output=True, check=True)
+    sums = pd.read_csv("plink2.sscore", sep="\t").filter(like="_SUM")
+    np.testing.assert_allclose(sums, names["other"].to_numpy() @ names["model"].coef_.T, atol=1e-4)
 
 
 def test_the_example_finds_its_factors(capsys):

@@ -114,6 +114,13 @@ def test_passes_do_not_grow_with_the_folds(runtimes):
     assert [5 < runtime.passes <= 30 for runtime in runtimes] == [True, True]
 
 
+def test_extraction_ends_at_an_echo_and_a_weak_factor_behind_it_is_found():
+    data = linked(1500, predictors_per_factor=30, strengths=[4, 0.5], n_outcomes=12, seed=2)
+    model = quietly(gofar.GOFAR(data.family).fit, data.X, data.Y)
+    assert (len(model.paths_), model.rank_) == (1, 2)
+    assert np.sum((model.coef_ - data.coef) ** 2) < 0.03 * np.sum(data.coef**2)
+
+
 def test_a_fold_learns_nothing_from_the_rows_that_it_holds_out(as_wide):
     as_wide()
     data = linked(family=["bernoulli", "poisson"])
