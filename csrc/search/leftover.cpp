@@ -7,8 +7,8 @@
 namespace gofar {
 namespace {
 
-// X' R is never held whole, and nor is another copy of Y.
-constexpr Index block_entries = Index{1} << 22;
+// A block of outcomes takes about four copies of its part of Y, and its part of X' R.
+constexpr Index most_residuals = Index{1} << 21, most_scores = Index{1} << 24;
 
 // The sum of the rows' terms over its standard error. The terms are left in those units.
 double standardise(const Model& model, const Indices& groups, double* terms) {
@@ -30,8 +30,8 @@ Leftover measure_leftover(const Model& model, const bool* tested, const Indices&
   const Problem& problem = model.problem();
   Design& x = *problem.design;
   const Index n = problem.rows(), q = problem.outcomes();
-  const Index width =
-      std::clamp<Index>(block_entries / std::max(n, x.columns() / 4), 1, x.screen_width());
+  const Index most = std::min(std::max(most_residuals / n, q / 4), most_scores / x.columns());
+  const Index width = std::clamp<Index>(most, 1, x.screen_width());
   Leftover found{Vector(q), Vector(q), 0};
   Vector pooled(n);
   for (Index first = 0; first < q; first += width) {

@@ -1,18 +1,21 @@
 """Bound threads, BLAS's limits, control groups, and leaving Python."""
 
 import ctypes
+import platform
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import joblib
+import numpy as np
 import pytest
 from problems import on_threads, run_python
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import gofar
 from gofar import _blas, _core
-from gofar._machine import blas, cgroups, cores
+from gofar._machine import blas, cgroups, cores, memory
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's process controls")
 
@@ -203,3 +206,15 @@ def test_the_levels_are_those_that_the_kernel_reports():
     has_avx2 = {"avx2", "fma"} <= flags
     expected = ["avx2"] * has_avx2 + ["avx512"] * (has_avx2 and {"avx512f", "avx512dq"} <= flags)
     assert _core.supported_levels() == ["scalar", "baseline", *expected]
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc keeps freed memory so")
+def test_freed_memory_is_given_back():
+    def resident():
+        return int(Path("/proc/self/status").read_text().split("RssAnon:")[1].split()[0]) / 1024
+
+    blocks = [np.ones(8000) for _ in range(2000)]  # each too small for a mapping of its own
+    del blocks[:-1]
+    before = resident()
+    memory.release_free_memory()
+    assert resident() < before - 60

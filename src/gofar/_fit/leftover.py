@@ -37,4 +37,5 @@ def measure(problem: Problem) -> Leftover:
     if tested[folds.weights > 0].all():  # entries, or repeated folds
         tested = np.arange(len(tested)) % 2 == 0 if folds.entries.size else folds.test[:, 0] > 0
     groups = [] if folds.groups is None else folds.groups.tolist()
+    problem.tidy()
     return Leftover(*problem.ensemble.leftover(tested, groups))

@@ -12,12 +12,15 @@ from gofar._fit.folds import Folds
 from gofar._input import messages
 from gofar._input.data import Data
 from gofar._input.encoding import IMPUTE_HINT
+from gofar._machine.memory import release_free_memory
 from gofar._report.progress import Status
 from gofar._types import Array
 
 NEWTON_ITERATIONS, MM_ITERATIONS = 200, 20_000
 # At the default tol, a rough fit stops at steps of a seventh of each coefficient's standard error.
 _SLACK = 2e4
+# With a smaller Y, to touch the released pages again would be much of the time.
+_TIDY_FROM_BYTES = 2**23
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class Problem:
             list(map(_core.has_dispersion, data.schema.outcomes.families))
         )
 
+        self.tidy()
         self.centre, self.inverse_scale = self.design.centre, self.design.inverse_scale
         self._require_finite_predictors()
         rule, given = _dispersion_rule(setup.dispersion, data.Y.shape[1])
@@ -87,7 +91,7 @@ class Problem:
         self.ensemble = _core.Ensemble(
             core, folds.train, folds.test, folds.entries, setup.shared_starts, self.control
         )
-        self.null_held_out = self.ensemble.held_out_theta() if folds.count else None
+        self._null = self.ensemble.checkpoint()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -116,7 +120,20 @@ class Problem:
     def report(self, stage: str, by_outcome: bool = False) -> None:
         """Count one step of the procedure. It may go through the outcomes in turn."""
         self.runtime.check()
+        self.tidy()
         self.status.begin(stage, by_outcome * self.shape[1])
+
+    def null_held_out(self) -> Array:
+        """The held-out Θ of the controls alone. To keep it would cost a copy of Y."""
+        now = self.ensemble.checkpoint()
+        self.ensemble.restore(self._null)
+        theta = self.ensemble.held_out_theta()
+        self.ensemble.restore(now)
+        return theta
+
+    def tidy(self) -> None:
+        if self.data.Y.nbytes > _TIDY_FROM_BYTES:
+            release_free_memory()
 
     def record(self, progress: _core.Progress) -> None:
         """Note how a solve ended, if its result is part of the final fit."""

@@ -125,11 +125,13 @@ def _controls_beside(problem: Problem, centred: Array) -> tuple[Array, Array]:
 
 def _cv_score(problem: Problem, effects: Effects | None, dispersion: Array) -> Array | None:
     """NaN for an outcome whose held-out entries the controls leave nothing of."""
-    if problem.null_held_out is None:
+    if not problem.folds.count:
         return None
-    held_out = problem.ensemble.held_out_theta() if effects is None else effects.held_out
     outcomes = _outcomes(problem, problem.units.Y, problem.folds.weights, dispersion)
-    fitted, null = outcomes.deviances(held_out), outcomes.deviances(problem.null_held_out)
+    fitted = outcomes.deviances(
+        problem.ensemble.held_out_theta() if effects is None else effects.held_out
+    )
+    null = outcomes.deviances(problem.null_held_out())
     null[problem.units.constant] = 0
     return 1 - np.divide(fitted, null, np.full(len(null), np.nan), where=null > 0)
 

@@ -1,6 +1,8 @@
 """Refuses a fit that cannot fit in memory, before a library or the kernel ends the process."""
 
+import ctypes
 import os
+import sys
 from contextlib import suppress
 
 import numpy as np
@@ -15,6 +17,12 @@ def _installed() -> float:
     with suppress(AttributeError, ValueError, OSError):
         return min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), cgroups.memory_limit())
     return cgroups.memory_limit()
+
+
+def release_free_memory() -> None:
+    """glibc keeps what each thread has freed, which over a long fit adds up to copies of Y."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(ctypes.c_size_t(0))
 
 
 def require_memory(needed: int, threads: int) -> None:
