@@ -48,6 +48,8 @@ FORMS = {
     "spaces": text(delimiter="   "),
     "tabs and spaces": text().replace("\t", " ", 9),
     "commas": text(delimiter=","),
+    "units": text([ROWS[0], ["", "", "cm", "-", "-", ""], *ROWS[1:]], ","),
+    "totals": text([*ROWS, ["Total", "", "0.25", "6", "2", ""]], ","),
     "commas and spaces": text(delimiter=", "),
     "semicolons and decimal commas": text(delimiter=";").replace(".", ","),
     "hash": "#" + text(),
@@ -161,3 +163,11 @@ def test_near_misses_and_code_pages_get_a_warning(read):
 def test_an_ambiguous_file_names_its_fault(content, message, read):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+def test_a_word_among_numbers_is_named(read):
+    content = text().replace("x4\t-9\t2", "x4\t-9\t#DIV/0!")
+    with pytest.warns(UserWarning, match=r"'ill' .* line 2 has '#DIV/0!'.* add it to missing"):
+        read(content)
+    table = read(content, missing=["NA", "-9", "#DIV/0!"])
+    np.testing.assert_array_equal(table["ill"], [np.nan, 0, 1, np.nan, np.nan])

@@ -37,10 +37,14 @@ def read(
             f"{messages.listed(places)}."
         )
     gaps = {"", *(str(one).casefold() for one in ([missing] if np.isscalar(missing) else missing))}
-    columns = {}
+    columns, iids = {}, table.column(ids[-1])
     for name, c in places.items():
         where = f"Column {name!r} of {table.path!r}"
-        values = _values(table.column(c), gaps, where)
+        # A row without an ID, such as one of units or totals, is nobody's.
+        cells = [cell if iid else "" for cell, iid in zip(table.column(c), iids, strict=True)]
+        values = _values(cells, gaps, where)
+        if values.dtype == object:
+            _note_stray_text(values, table.numbers, where)
         if coded is None or name in coded:
             values = _as_cases(values, where, is_declared=coded is not None)
         absent = np.array([None if values.dtype == object else np.nan])
@@ -64,6 +68,16 @@ def _values(cells: list[str], gaps: set[str], where: str) -> Array:
                     "missing. If it is a real value, pass missing=['NA']."
                 )
     return numbers
+
+
+def _note_stray_text(values: Array, lines: list[int], where: str) -> None:
+    seen = [(cell, line) for cell, line in zip(values, lines, strict=True) if cell is not None]
+    words = [one for one in seen if not _DECIMAL_COMMA.fullmatch(one[0].replace(".", ","))]
+    if 0 < len(words) < len(seen) / 2:
+        messages.warn(
+            f"{where} is mostly numbers, but is read as text: line {words[0][1]} has "
+            f"{words[0][0]!r}. Correct that, or add it to missing."
+        )
 
 
 def _numbers(cells: list[str | None], where: str) -> Array | None:
