@@ -26,8 +26,8 @@ from gofar._input.matrices.passes import Passes
 TRAITS, THREADS = 20, 2
 
 
-def fit(bank: Biobank, X: Any) -> tuple[gofar.GOFAR, float]:
-    return timed(lambda: gofar.GOFAR(bank.family, n_threads=THREADS).fit(X, bank.Y))
+def fit(bank: Biobank, X: Any, threads: int = THREADS) -> tuple[gofar.GOFAR, float]:
+    return timed(lambda: gofar.GOFAR(bank.family, n_threads=threads).fit(X, bank.Y))
 
 
 def in_place(bank: Biobank) -> dict[str, float]:
@@ -67,13 +67,14 @@ def report_in_place(bank: Biobank, title: str) -> None:
 
 
 def report_adelie(bank: Biobank, title: str, python: str) -> None:
+    """On one thread: at this size, adelie is slower on two."""
     G, folder = gofar.read_plink(bank.prefix), bank.prefix.parent
     np.save(folder / "calls.npy", np.nan_to_num(G.to_numpy(), False, -9).astype(np.int8, "F"))
     np.save(folder / "Y.npy", bank.Y)
     np.save(folder / "family.npy", bank.family)
     script = Path(__file__).with_name("peers") / "snp_lasso.py"
-    subprocess.run([python, "-I", script, folder, str(THREADS)], check=True)
-    theirs, (model, seconds) = np.load(folder / "result.npz"), fit(bank, G)
+    subprocess.run([python, "-I", script, folder, "1"], check=True)
+    theirs, (model, seconds) = np.load(folder / "result.npz"), fit(bank, G, 1)
     print_header(title, ["method", "seconds", "error of C"])
     print_row("gofar", seconds, biobank.coef_error(bank, model.coef_))
     print_row("adelie", float(theirs["seconds"]), biobank.coef_error(bank, theirs["coef"]))
@@ -124,7 +125,7 @@ def report_cluster(bank: Biobank, title: str) -> None:
 def main() -> None:
     sizes = {
         "in place": (50_000, 200_000),
-        "adelie": (10_000, 10_000),
+        "adelie": (5_000, 5_000),
         "cluster": (20_000, 200_000),
     }
     parser = argparse.ArgumentParser(description=__doc__)
