@@ -70,7 +70,9 @@ def one_split(name: str, index: int, methods: list[str]) -> dict[str, dict[str, 
 def report(name: str, splits: int, methods: list[str]) -> None:
     results = [one_split(name, index, methods) for index in range(splits)]
     means = {
-        m: {c: np.mean([r[m].get(c, np.nan) for r in results]) for c in COLUMNS} for m in results[0]
+        m: {c: np.mean([r[m].get(c, np.nan) for r in results]) for c in COLUMNS}
+        for m in results[0]
+        if all(m in r for r in results)
     }
     null = means["no predictors"]["deviance"]
     gains = {method: null - row["deviance"] for method, row in means.items()}
