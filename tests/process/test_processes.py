@@ -146,13 +146,13 @@ def test_a_failed_allocation_inside_the_threads_is_a_memory_error():
         import resource, numpy as np, gofar, gofar._fit.session
         gofar._fit.session.require_memory = lambda *_: None
         rng = np.random.default_rng(0)
-        X, Y = rng.random((20_000, 10)), rng.random((20_000, 400))
+        X, Y = rng.random((20_000, 10)), rng.random((20_000, 400)).round()
         used = int(open("/proc/self/statm").read().split()[0]) * 4096
         resource.setrlimit(resource.RLIMIT_AS, (used + 600 * 2**20, -1))
         try:
-            gofar.GOFAR("gaussian", n_threads=2).fit(X, Y)
-        except MemoryError:
-            print("refused")
+            gofar.GOFAR("bernoulli", n_threads=2).fit(X, Y)  # the folds alone hold 730 MB
+        except MemoryError as error:
+            print(error)
     """)
-        == "refused"
+        == "std::bad_alloc"
     )
