@@ -8,7 +8,7 @@ namespace {
 
 template <class Narrow, class T>
 bool narrow(const T* values, Index n, double limit, Aligned<char>& out) {
-  const auto is_exact = [=](T x) { return std::abs(x) <= limit && static_cast<Narrow>(x) == x; };
+  const auto is_exact = [=](T x) { return std::abs(+x) <= limit && static_cast<Narrow>(x) == x; };
   if (sizeof(Narrow) >= sizeof(T) || !std::all_of(values, values + n, is_exact)) return false;
   Aligned<char> bytes(n * sizeof(Narrow));
   std::transform(values, values + n, reinterpret_cast<Narrow*>(bytes.data()),

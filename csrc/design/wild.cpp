@@ -42,12 +42,13 @@ double gap_reach(Values& distances, Index rows) {
   std::sort(beyond, distances.end());
   while (place < beyond - distances.begin()) pass();
   // Each that is left is tried as the nearest wild value.
-  for (; place < count; pass()) {
+  while (place < count) {
     const double nearest = distances[place];
     const bool repeats =
         place + code_repeats <= count && distances[place + code_repeats - 1] == nearest;
     const double bound = std::max(least_wild(), (repeats ? code_gap : gap) * edge);
     if (nearest > bound) reach = std::min(reach, bound);
+    pass();
   }
   return reach;
 }
