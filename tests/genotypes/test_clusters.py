@@ -163,6 +163,7 @@ def test_ctrl_c_cancels_the_clusters_work(data, client):
         time.sleep(0.1 * bool(tasks(client)))
     assert tasks(client) == 0
     assert raised.tb is not None
+    assert client.submit(abs, -1).result(10) == 1
 
 
 def test_a_worker_that_cannot_see_the_files_says_so(data, client, tmp_path):

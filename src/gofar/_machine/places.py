@@ -151,7 +151,10 @@ class Cluster(Place):
             ) from error
         finally:
             if not is_done and self._client.status == "running":
-                self._client.cancel(list(self._futures))
+                # Dask stops what nobody wants. Its `cancel` can drop the client's connection, if a
+                # task depends on a cancelled one and no longer has a future of its own.
+                for future in list(self._futures):
+                    future.release()
             pool.shutdown(wait=False)
 
     def _submit(
