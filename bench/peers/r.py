@@ -60,3 +60,11 @@ def glmnet(X: Any, penalty: np.ndarray, data: Any, ratio: float) -> tuple[np.nda
     family = [_FAMILY_CODE[name] for name in data.family]
     inputs = {"X": X, "Y": data.Y, "family": family, "penalty": penalty, "offset": data.offset}
     return _run("glmnet.R", inputs | {"groups": data.groups}, str(ratio))
+
+
+def susie(X: Any, Y: np.ndarray, effects: int) -> tuple[np.ndarray, list[set[int]], float]:
+    """Inclusion probabilities (q × p), the sets of all the outcomes, and seconds."""
+    table, seconds = _run("susie.R", {"X": X, "Y": Y}, str(effects))
+    by_outcome = table.T.reshape(Y.shape[1], 1 + effects, -1)
+    sets = [set(np.flatnonzero(marks).tolist()) for own in by_outcome for marks in own[1:]]
+    return by_outcome[:, 0], list(filter(None, sets)), seconds

@@ -83,5 +83,6 @@ void bind_kernels(py::module_& module);
 void bind_design(py::module_& module);
 void bind_settings(py::module_& module);
 void bind_ensemble(py::module_& module);
+void bind_inference(py::module_& module);
 
 }  // namespace gofar::bindings

@@ -175,6 +175,12 @@ void bind_ensemble(py::module_& module) {
                return self.on_data([](const Model& model) { return model.residual(); });
              }));
            })
+      .def("curvatures",
+           [](const Ensemble& self) {
+             return to_array(without_gil([&] {
+               return self.on_data([](const Model& model) { return model.curvature(); });
+             }));
+           })
       .def("component",
            [](const Ensemble& self, Index l) {
              const Component& component = self.whole().estimate().components.at(l);

@@ -35,4 +35,5 @@ PYBIND11_MODULE(_core, module) {
   bind_design(module);
   bind_settings(module);
   bind_ensemble(module);
+  bind_inference(module);
 }

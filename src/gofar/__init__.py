@@ -10,6 +10,8 @@ from gofar._estimators.stability import Stability, stability_selection
 from gofar._estimators.unit_rank import unit_rank_path
 from gofar._fit.tuning import UnitRankPath
 from gofar._genotypes.genotypes import Genotypes, read_plink
+from gofar._inference.confirmation import Confirmation, confirm
+from gofar._inference.sets import CredibleSet, CredibleSets, credible_sets
 from gofar._storage import load
 
 __version__ = "0.1.0"
@@ -17,11 +19,16 @@ __version__ = "0.1.0"
 __all__ = [
     "GOFAR",
     "CoSparsePCA",
+    "Confirmation",
+    "CredibleSet",
+    "CredibleSets",
     "Genotypes",
     "MarginalGLM",
     "MixedRRR",
     "Stability",
     "UnitRankPath",
+    "confirm",
+    "credible_sets",
     "datasets",
     "load",
     "metrics",

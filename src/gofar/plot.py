@@ -20,6 +20,7 @@ __all__ = [
     "coefficients",
     "component",
     "cross_validation",
+    "inclusion",
     "paths",
     "rank",
     "stability",
@@ -207,6 +208,46 @@ def chromosomes(source: Any, *, top: int = 5, ax: Any = None) -> Any:
     if variants is None:
         raise ValueError("There are no chromosomes: X was not read with read_plink.")
     return genome.draw(variants, names, heights, label, top, ax)
+
+
+def inclusion(result: Any, *, top: int = 10, ax: Any = None) -> Any:
+    """Inclusion probabilities along the predictors, or the chromosomes, with a colour for each set.
+
+    Parameters
+    ----------
+    result : CredibleSets
+    top : int
+        So many sets are named, by their likeliest member.
+    """
+    heights, ax = result.inclusion, drawing.axes(ax, 9, 3.8)
+    if result._variants is not None:
+        places = genome.lay_out(ax, result._variants)
+    else:
+        places = np.arange(len(heights))
+        ax.set_xlabel("predictor")
+        if len(heights) <= 40:
+            names = map(drawing.shortened, result.predictor_names)
+            ax.set_xticks(places, names, rotation=90, fontsize=8)
+    ax.scatter(places, heights, 8, color="0.65", rasterized=len(heights) > 5000)
+    colours, named = [f"C{c}" for c in range(10) if c != 7], {}  # the eighth is grey
+    for number, one in enumerate(result.sets):
+        colour, members = colours[number % len(colours)], one.predictors
+        points = ax.scatter(places[members], heights[members], 26, color=colour)
+        if number < top:
+            named[points] = _set_label(result, one)
+    ax.set(ylim=(-0.03, 1.05), ylabel="inclusion probability")
+    ax.set_title(f"{100 * result.coverage:g}% credible sets: {len(result.sets)}")
+    if named:
+        drawing.legend(
+            ax, named, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False
+        )
+    return ax
+
+
+def _set_label(result: Any, one: Any) -> str:
+    owner = f"factor {one.factor}" if one.outcome is None else result.outcome_names[one.outcome]
+    more = f" +{len(one.predictors) - 1}" * (len(one.predictors) > 1)
+    return f"{owner}: {result.predictor_names[one.predictors[0]]}{more}"
 
 
 def _path(model: Any, step: int) -> Any:

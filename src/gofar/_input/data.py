@@ -6,10 +6,10 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from gofar._input import arrays, encoding, frames, messages, offsets, outcomes, weights
+from gofar._input import arrays, encoding, fingerprint, frames, messages, offsets, outcomes, weights
 from gofar._input.encoding import Encoding
+from gofar._input.fingerprint import Fingerprint
 from gofar._input.matrices.base import Matrix
-from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.identity import Identity
 from gofar._input.outcomes import OutcomeCoding
 from gofar._types import Array
@@ -28,6 +28,7 @@ class Schema:
     columns: list[str] | None  # all of X's, where some of them are the controls
     library: str | None = None  # that of the user's data frames
     offset_outcomes: list[int] | None = None  # those that the offset named, if it went by name
+    fingerprint: Fingerprint | None = None  # of the training rows
 
     @property
     def width(self) -> int:
@@ -111,8 +112,7 @@ def read_training(
     Z, control_encoding = np.empty((len(Y), 0)), None
     if controls is not None:
         given, control_encoding = encoding.learn(controls, "controls", impute, row_weights)
-        if not impute and given.may_have_gaps():
-            given = _without_idle_gaps(given, Y)
+        given = encoding.without_idle_gaps(given, ~np.isnan(Y))
         given.require_finite("controls", control_encoding.labels(), missing_hint)
         Z = given.to_numpy()
     offset_values, offset_outcomes = offsets.learn(offset, Y, row_weights, coding)
@@ -124,26 +124,37 @@ def read_training(
         columns,
         library,
         offset_outcomes,
+        fingerprint.of(Y, row_weights),
     )
+    return _joined(Rows(matrix, Z, offset_values), Y, row_weights, groups, schema, weight_kind)
+
+
+def read_as_fitted(
+    X: Any, y: Any, schema: Schema, owner: str, used: Array, weight_kind: str, **given: Any
+) -> Data:
+    """The arguments of ``fit``, in the encodings that a fit learned."""
+    frames.require_same_index(X=X, y=y, **given)
+    Y = outcomes.replay(y, schema.outcomes)
+    row_weights = weights.read(given["sample_weight"], len(Y))
+    if not (needed := ~np.isnan(Y) & (row_weights > 0)[:, None]).any():
+        raise ValueError("y has no observed value in a row with a positive weight.")
+    rows = read_new(X, given["controls"], given["offset"], schema, owner, used, needed)
+    return _joined(rows, Y, row_weights, given["groups"], schema, weight_kind)
+
+
+def _joined(
+    rows: Rows, Y: Array, row_weights: Array, groups: Any, schema: Schema, weight_kind: str
+) -> Data:
     in_use = row_weights[(row_weights > 0) & ~np.isnan(Y).all(axis=1)]
     return Data(
-        matrix,
-        Z,
-        offset_values,
+        rows.X,
+        rows.controls,
+        rows.offset,
         Y,
         row_weights,
         _groups(groups, len(Y)),
         schema,
         weights.count_rows(in_use, weight_kind),
-    )
-
-
-def _without_idle_gaps(controls: Matrix, Y: Array) -> Matrix:
-    """A row without any outcome, such as that of a person who is in no table, needs no controls."""
-    values = controls.to_numpy()
-    typical = values[(~np.isnan(values)).argmax(axis=0), np.arange(values.shape[1])]
-    return Dense(
-        np.where(np.isnan(values) & np.isnan(Y).all(axis=1, keepdims=True), typical, values)
     )
 
 
@@ -203,7 +214,7 @@ def read_new(
         raise ValueError("The model was fitted without controls, so it cannot use any here.")
     Z = np.empty((matrix.shape[0], 0))
     if schema.controls is not None:
-        Z = encoding.replay(controls, schema.controls, owner).to_numpy()
+        Z = encoding.replay(controls, schema.controls, owner, needed=needed).to_numpy()
         arrays.require_rows(Z, matrix.shape[0], "controls", "X")
     return Rows(
         matrix, Z, offsets.replay(offset, len(Z), schema.outcomes, schema.offset_outcomes, needed)

@@ -118,8 +118,14 @@ def _replay_variants(matrix: GenotypeMatrix, encoding: Encoding, used: Array | N
     return GenotypeMatrix.of(matrix.values[:, [place[name] for name in names]])
 
 
-def replay(values: Any, encoding: Encoding, owner: str, used: Array | None = None) -> Matrix:
-    """``used`` marks the encoded columns that matter, for messages."""
+def replay(
+    values: Any,
+    encoding: Encoding,
+    owner: str,
+    used: Array | None = None,
+    needed: Array | None = None,
+) -> Matrix:
+    """``used`` marks the encoded columns that matter, and ``needed`` the entries of Θ that do."""
     argument = encoding.argument
     frame = frames.as_frame(values, argument)
     if frame is None and encoding.levels:
@@ -149,8 +155,19 @@ def replay(values: Any, encoding: Encoding, owner: str, used: Array | None = Non
             table = _encoded(columns, encoding, encoding.means is not None)
         matrix = Dense(table)
     matrix = _filled(matrix, encoding)
+    if needed is not None and len(needed) == matrix.shape[0]:
+        matrix = without_idle_gaps(matrix, needed)
     matrix.require_finite(argument, encoding.labels(), _REFIT_HINT)
     return matrix
+
+
+def without_idle_gaps(controls: Matrix, needed: Array) -> Matrix:
+    """A row without any outcome, such as that of a person who is in no table, needs no controls."""
+    if not controls.may_have_gaps():
+        return controls
+    values = controls.to_numpy()
+    typical = values[(~np.isnan(values)).argmax(axis=0), np.arange(values.shape[1])]
+    return Dense(np.where(np.isnan(values) & ~needed.any(axis=1, keepdims=True), typical, values))
 
 
 def _require_width(width: int, encoding: Encoding, owner: str) -> None:

@@ -44,6 +44,7 @@ _FLAG: Rule = (lambda value: isinstance(value, bool | np.bool_), "True or False"
 _COUNT: Rule = (lambda value: _is_whole(value, 1), "a whole number of 1 or more")
 _NOT_NEGATIVE: Rule = (lambda value: _is_number(value) and value >= 0, "a number of 0 or more")
 _SHARE: Rule = (lambda value: _is_number(value) and 0 < value <= 1, "above 0 and at most 1")
+_FRACTION: Rule = (lambda value: _is_number(value) and 0 < value < 1, "between 0 and 1")
 _CAP = _optional(
     (lambda value: _COUNT[0](value) or _SHARE[0](value), "a count, or a share between 0 and 1")
 )
@@ -64,7 +65,7 @@ _RULES: dict[str, Rule] = {
         lambda value: _is_whole(value, 2) or _are_lambdas(value),
         "a number of steps (2 or more), or a list of values of 0 or more",
     ),
-    "lambda_min_ratio": (lambda value: _is_number(value) and 0 < value < 1, "between 0 and 1"),
+    "lambda_min_ratio": _FRACTION,
     "fixed_lambda": _optional(
         (
             lambda value: _NOT_NEGATIVE[0](value) or _are_lambdas(value),
@@ -89,7 +90,9 @@ _RULES: dict[str, Rule] = {
     ),
     "verbose": (lambda value: isinstance(value, Integral), "0 or 1"),
     "n_subsamples": _COUNT,
-    "fraction": (lambda value: _is_number(value) and 0 < value < 1, "between 0 and 1"),
+    "fraction": _FRACTION,
+    "coverage": _FRACTION,
+    "level": _FRACTION,
     **dict.fromkeys(
         (
             "refine",

@@ -30,10 +30,10 @@ def in_matrix(
     runtime: _core.Runtime, matrix: Matrix, used: Array, tails: bool = False
 ) -> list[Suspects]:
     """``used`` marks the rows that count. With ``tails``, two heavy tails are wild, gap or not."""
-    return _beyond(matrix, matrix.wild_limits(runtime, used, tails), used)
+    return beyond(matrix, matrix.wild_limits(runtime, used, tails), used)
 
 
-def _beyond(matrix: Matrix, limits: Array, used: Array | bool = True) -> list[Suspects]:
+def beyond(matrix: Matrix, limits: Array, used: Array | bool = True) -> list[Suspects]:
     """A row of ``limits`` is a column's number, median and reach."""
     columns, found = limits[:, 0].astype(np.intp).tolist(), []
     for j, values, (_, median, reach) in zip(
@@ -63,7 +63,7 @@ def described(
 def tamed(X: Matrix, limits: Array, names: Sequence[str] | None) -> tuple[Array, Matrix]:
     """The new rows that have values which the fit would have left out, and a copy of those rows
     with medians in their place."""
-    if found := _beyond(X, limits):
+    if found := beyond(X, limits):
         messages.warn(
             f"{described('X', X, names, found)} The fit left such values out, so each is read as "
             "its column's median."

@@ -97,9 +97,10 @@ def _overview(model: Any) -> _Section:
             f"Cross-validated deviance explained: {np.nanmean(model.cv_score_):.1%} in the mean."
         )
     if model.rank_ or model.direct_coef_ is not None:
-        lines.append(
-            "Weights are per standard deviation. Estimates come after selection: no p-values."
-        )
+        lines.append("Weights are per standard deviation, and were selected on these rows.")
+    if hasattr(model, "predict") and (model.rank_ or model.direct_coef_ is not None):
+        tests = ", and gofar.confirm tests the factors on new rows" * bool(model.rank_)
+        lines.append(f"gofar.credible_sets says which predictors to believe{tests}.")
     return _Section("\n".join(lines))
 
 

@@ -100,6 +100,9 @@ def _check_schema(model: Any, schema: Schema, p: int, q: int, controls: int) -> 
                 _items(f"a pair of levels in {name}", pair, 2)
                 _require(family is BERNOULLI, f"{name} has levels for a {family.name} outcome")
     _require(type(schema.has_offset) is bool, "has_offset is not True or False")
+    if (known := schema.fingerprint) is not None:
+        _items("the fingerprint", [known["digest"], *known["sample"]], None, int)
+        _require(known["chance"] > 0, "the fingerprint's chance is not positive")
     _positions("the offset", schema.offset_outcomes or [], q)
 
     _check_encoding(schema.predictors, p)

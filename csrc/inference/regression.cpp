@@ -1,0 +1,35 @@
+#include "inference/regression.hpp"
+
+namespace gofar {
+
+void Regression::image(const Design& x, const SparseVector& a, double* out) const {
+  const Kernels& kernels = x.kernels();
+  const Index n = x.rows();
+  x.multiply(a, out);
+  Vector along(free.count), by_group(pooling.size());
+  for (Index c = 0; c < free.count; ++c) along[c] = kernels.dot(free[c], 0, out, n);
+  kernels.multiply(out, h, out, n);
+  if (groups) {
+    for (Index i = 0; i < n; ++i) by_group[groups[i]] += out[i];
+    for (Index i = 0; i < n; ++i) out[i] -= h[i] * pooling[groups[i]] * by_group[groups[i]];
+  }
+  for (Index c = 0; c < free.count; ++c) kernels.add(free[c], 0, -along[c], nullptr, out, n);
+}
+
+Matrix Regression::gram(const Design& x, const Indices& columns) const {
+  constexpr Index width = 12;
+  const Index count = length(columns);
+  Matrix sums = Matrix::unset(count, count);
+  x.runtime().for_blocks(count, width, x.rows() + count * x.column_cost(), [&](Range range) {
+    Matrix images = Matrix::unset(x.rows(), range.size());
+    for (Index s = range.first; s < range.last; ++s)
+      image(x, {{columns[s]}, {1.0}}, images[s - range.first]);
+    const Matrix part = x.cross(Chosen(columns).part({0, range.last}), columns_of(images));
+    for (Index s = range.first; s < range.last; ++s) {
+      for (Index t = 0; t <= s; ++t) sums[s][t] = sums[t][s] = part[s - range.first][t];
+    }
+  });
+  return sums;
+}
+
+}  // namespace gofar

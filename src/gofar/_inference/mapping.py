@@ -1,0 +1,119 @@
+"""Takes each factor, and each outcome's direct effects, through the core's fine-mapping."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gofar import _core
+from gofar._fit import folds
+from gofar._fit.problem import Problem, Setup
+from gofar._fit.session import Session, run
+from gofar._inference.regression import Linearised, Regression
+from gofar._input import fingerprint, parameters, wild
+from gofar._input.data import Data
+from gofar._types import Array
+
+_BATCH_ENTRIES = 2**24  # of the regressions that share their passes over X
+_VECTORS = 16  # that a regression needs beside its controls, with a usual number of effects
+
+
+@dataclass
+class Part:
+    """A term ``outer(z, loadings)`` of Θ: a factor, or one outcome's direct effects."""
+
+    factor: int | None
+    loadings: Array
+    coefficients: sparse.csc_array  # p × 1, as fitted
+    z: Array
+    found: _core.FineMap | None = None
+    explained: float = 0.0
+    cost: float = 0.0
+
+
+def fine_map(model: Any, data: Data, coverage: float) -> tuple[list[Part], Array]:
+    """The parts, and marks for the predictors that could be in them."""
+    data = _without_wild_values(model, data)
+    factors = parameters.penalty_factors(vars(model).get("penalty_factor"), data.schema.predictors)
+    setup = Setup(np.where(np.isinf(factors), np.inf, 1), model.fit_intercept)
+    setup = replace(setup, n_threads=model.n_threads)
+    division, parts = folds.no_folds(folds.fitting_weights(data)), _parts(model, data)
+    usable, quiet = np.isfinite(factors), np.ones(data.Y.shape[1], bool)
+    if model.leftover_ is not None:
+        quiet = ~(model.leftover_["single"] | model.leftover_["diffuse"])
+    shared, direct = ([one for one in parts if (one.factor is None) == own] for own in (0, 1))
+
+    def stage(chosen: Sequence[Part], is_draft: bool, problem: Problem) -> None:
+        problem.warnings.clear()  # the fit has given them
+        usable[problem.inverse_scale == 0] = False
+        for batch in _batches(problem, chosen, shared, usable, quiet):
+            regressions = [regression for _, regression in batch]
+            maps = _core.fine_map(
+                problem.design, regressions, setup.penalty_factor, coverage, is_draft
+            )
+            for (part, regression), found in zip(batch, maps, strict=True):
+                part.found, part.explained = found, regression.explained
+                part.cost, part.z = regression.cost, found.fitted
+
+    def work(session: Session) -> None:
+        # A fitted part can stand in for some of another, so the factors are first cleaned up.
+        stages = [(shared * (len(parts) > 1), True), (direct, False), (shared, False)]
+        for chosen, is_draft in (one for one in stages if one[0]):
+            effects = np.transpose([one.z for one in parts]) @ [one.loadings for one in parts]
+            beside = replace(data, offset=effects + (data.offset if data.offset.size else 0))
+            session.solve(beside, division, partial(stage, chosen, is_draft))
+
+    run(data, division, setup, work)
+    return parts, usable
+
+
+def _without_wild_values(model: Any, data: Data) -> Data:
+    """Those that the fit left out. A wild predictor takes its row with it."""
+    Y, weights = data.Y, data.weights
+    if model.wild_values_ and fingerprint.is_same(data.schema.fingerprint, Y, weights):
+        Y[tuple(model.wild_values_["y"].T)] = np.nan
+    if model.predictor_limits_ is not None:
+        weights[wild.places(wild.beyond(data.X, model.predictor_limits_))[:, 0]] = 0
+    return data
+
+
+def _parts(model: Any, data: Data) -> list[Part]:
+    (p, rank), q = model.U_.shape, len(model.V_)
+    columns = sparse.csc_array(model.U_)
+    loadings, numbers = list((model.V_ * model.d_).T), list[int | None](range(rank))
+    direct = sparse.csc_array((p, q) if model.direct_coef_ is None else model.direct_coef_.T)
+    if q == 1:  # there are no loadings to choose, and so there is one part, whatever was found
+        columns = sparse.csc_array(columns @ sparse.csc_array(np.reshape(loadings, (rank, 1))))
+        columns, loadings, numbers = columns + direct, [np.ones(1)], [0 if rank else None]
+    elif len(outcomes := np.flatnonzero(np.diff(direct.indptr))):
+        columns = sparse.csc_array(sparse.hstack([columns, direct[:, outcomes]]))
+        loadings += [1.0 * (np.arange(q) == k) for k in outcomes]
+        numbers += [None] * len(outcomes)
+    scores = data.X.product(columns)
+    return [
+        Part(number, own, columns[:, [c]], scores[:, c])
+        for c, (number, own) in enumerate(zip(numbers, loadings, strict=True))
+    ]
+
+
+def _batches(
+    problem: Problem, parts: Sequence[Part], factors: Sequence[Part], usable: Array, quiet: Array
+) -> Iterator[list[tuple[Part, Regression]]]:
+    linearised, (n, controls) = Linearised(problem), problem.basis.Z.shape
+    scale = np.divide(1, problem.inverse_scale, np.zeros(len(usable)), where=usable)
+    width = max(1, _BATCH_ENTRIES // (n * (controls + _VECTORS)))
+    for first in range(0, len(parts), width):
+        batch = []
+        for part in parts[first : first + width]:
+            problem.runtime.check()
+            start = part.coefficients.toarray().ravel() * scale
+            is_direct = part.factor is None
+            beside = [one.z for one in factors if is_direct and one.loadings @ part.loadings]
+            if regression := linearised.regression(
+                part.z, part.loadings, start, quiet & (not is_direct), beside
+            ):
+                batch.append((part, regression))
+        yield batch

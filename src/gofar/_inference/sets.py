@@ -1,0 +1,181 @@
+"""Credible sets of predictors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gofar._inference import mapping, reading
+from gofar._input import messages, parameters
+from gofar._report import tables
+from gofar._types import Array
+
+_LEAST_SHARE = 0.25  # of a factor's squares that its sets must hold, or it is diffuse
+
+
+@dataclass(frozen=True)
+class CredibleSet:
+    """Correlated predictors, one of which has an effect with at least the stated probability.
+
+    Attributes
+    ----------
+    factor : int or None
+        None for a direct effect.
+    predictors : ndarray of int
+        Column numbers, as in ``predictor_names_``, likeliest first.
+    probabilities : ndarray
+        That each is the one.
+    outcome : int or None
+        That of a direct effect.
+    """
+
+    factor: int | None
+    predictors: Array
+    probabilities: Array
+    outcome: int | None = None
+
+
+@dataclass(frozen=True)
+class CredibleSets:
+    """What ``credible_sets`` found.
+
+    Attributes
+    ----------
+    sets : list of CredibleSet
+        By factor, strongest first, and then those of direct effects.
+    inclusion : ndarray of shape (p,)
+        The probability that each predictor has any effect.
+    diffuse : list of int
+        The factors that are too diffuse, or too weak, to be described by sets.
+    coverage : float
+    predictor_names, outcome_names : ndarray of str
+    """
+
+    sets: list[CredibleSet]
+    inclusion: Array
+    diffuse: list[int]
+    coverage: float
+    predictor_names: Array = field(repr=False)
+    outcome_names: Array = field(repr=False)
+    _library: str | None = field(default=None, repr=False)
+    _variants: dict[str, list[Any]] | None = field(default=None, repr=False)
+
+    def table(self, library: str | None = None) -> Any:
+        """A tidy table, with a row for each member of each set.
+
+        Its columns are ``set``, ``factor`` (-1 for a direct effect), ``outcome`` (of a direct
+        effect, and else empty), ``predictor``, its ``probability`` within the set, its
+        ``inclusion``, and the set's ``size``. ``library`` is "pandas", "polars" or "dict".
+        """
+        sets = self.sets
+        sizes = np.array([len(one.predictors) for one in sets], dtype=int)
+        members = np.array([j for one in sets for j in one.predictors], dtype=int)
+        outcomes = ["" if one.outcome is None else self.outcome_names[one.outcome] for one in sets]
+        factors = [-1 if one.factor is None else one.factor for one in sets]
+        columns = {
+            "set": np.repeat(np.arange(len(sets)), sizes),
+            "factor": np.repeat(np.array(factors, dtype=int), sizes),
+            "outcome": np.repeat(np.array(outcomes, dtype=object), sizes),
+            "predictor": self.predictor_names[members],
+            "probability": np.array([x for one in sets for x in one.probabilities], dtype=float),
+            "inclusion": self.inclusion[members],
+            "size": np.repeat(sizes, sizes),
+        }
+        return tables.as_table(columns, library or self._library)
+
+
+def credible_sets(
+    model: Any,
+    X: Any,
+    y: Any,
+    *,
+    controls: Any = None,
+    offset: Any = None,
+    sample_weight: Any = None,
+    groups: Any = None,
+    coverage: float = 0.95,
+) -> CredibleSets:
+    """Find, for each factor, small sets of predictors that each hold a true one.
+
+    A fit names one of several correlated predictors, and often the wrong one. A set names all that
+    the data cannot tell apart. Every predictor is considered, whether the fit chose it or not.
+    Each outcome that has direct effects gets sets too.
+
+    The probabilities are Bayesian, and assume that a few of X's own columns carry each factor. A
+    warning names any factor that is too diffuse for that.
+
+    Parameters
+    ----------
+    model : fitted GOFAR, MixedRRR or MarginalGLM
+    X, y, controls, offset, sample_weight, groups
+        The training data, as given to ``fit``. Rows of one group may share noise.
+    coverage : float, default 0.95
+        The least probability that a set holds a true predictor.
+
+    Returns
+    -------
+    CredibleSets
+
+    References
+    ----------
+    Wang, Sarkar, Carbonetto and Stephens (2020). A simple new approach to variable selection in
+    regression, with application to genetic fine mapping. JRSS B 82, 1273-1300.
+    """
+    parameters.check({"coverage": coverage})
+    data = reading.read(
+        model, X, y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups
+    )
+    parts, usable = mapping.fine_map(model, data, coverage)
+    excluded, sets, diffuse = np.ones(len(usable)), [], []
+    for part in parts:
+        excluded *= 1 - _inclusion(part, usable)
+        own = list(_sets(part))
+        sets += [one for one, _ in own]
+        is_held = sum(size for _, size in own) > _LEAST_SHARE * part.explained
+        if part.factor is not None and not (is_held and part.found and part.found.is_complete):
+            diffuse.append(part.factor)
+    if diffuse:
+        messages.warn(
+            f"Factor{'s' * (len(diffuse) > 1)} {messages.listed(diffuse)}: too diffuse, or too "
+            "weak, for credible sets. Most of the signal is in no set, so doubt any that there "
+            "are. confirm can still test a whole factor on new rows."
+        )
+    return CredibleSets(
+        sets,
+        1 - excluded,
+        diffuse,
+        float(coverage),
+        model.predictor_names_,
+        model.outcome_names_,
+        data.schema.library,
+        data.schema.predictors.variants,
+    )
+
+
+def _belief(part: mapping.Part) -> float:
+    """1 if the part's evidence pays for the choice of its loadings, and otherwise the share."""
+    return 0.0 if part.found is None else np.exp(min(0.0, max(0.0, part.found.gain) - part.cost))
+
+
+def _inclusion(part: mapping.Part, usable: Array) -> Array:
+    excluded = np.ones(len(usable))
+    if (found := part.found) is not None:
+        for effect in found.effects:
+            own = usable * effect.rest / max(1, found.others)
+            own[found.candidates] = effect.probabilities
+            excluded *= 1 - own
+    return _belief(part) * (1 - excluded)
+
+
+def _sets(part: mapping.Part) -> Iterator[tuple[CredibleSet, float]]:
+    """Each with the squares that it takes. Two effects can have the same set."""
+    if (found := part.found) is None or _belief(part) < 1:
+        return
+    outcome = int(np.flatnonzero(part.loadings)[0]) if part.factor is None else None
+    pairs, seen = zip(found.effects, found.sets, strict=True), []
+    for effect, places in sorted(pairs, key=lambda pair: -pair[0].evidence):
+        if places and set(places) not in seen:
+            seen.append(set(places))
+            members, probabilities = found.candidates[places], effect.probabilities[places]
+            yield CredibleSet(part.factor, members, probabilities, outcome), effect.explained
