@@ -37,7 +37,9 @@ def timed(work: Callable[[], Any], clock: Clock = time.perf_counter) -> tuple[An
 
 
 def timed_fit(model: Any, data: Any, clock: Clock = time.perf_counter) -> float:
-    extras = {name: getattr(data, name, None) for name in ("controls", "offset", "groups")}
+    extras = {
+        name: getattr(data, name, None) for name in ("controls", "offset", "groups", "trials")
+    }
     return timed(lambda: model.fit(data.X, data.Y, **extras), clock)[1]
 
 

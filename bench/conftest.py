@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from study import cells
+
 from gofar import _core
 
 
@@ -10,7 +12,7 @@ def pytest_terminal_summary(terminalreporter: Any, config: Any) -> None:
     best = {name: result.stats.min for name, result in results.items()}
     widest, write = _core.supported_levels()[-1], terminalreporter.write_line
     if {"test_numpy_exp", "test_likelihood[poisson-scalar]"} <= best.keys():
-        for family in ("gaussian", "bernoulli", "poisson", "negative_binomial"):
+        for family in cells.EIGHT:
             wide, scalar = (
                 best[f"test_likelihood[{family}-{level}]"] for level in (widest, "scalar")
             )

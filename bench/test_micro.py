@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from study import cells
 
 import gofar
 from gofar import _core
@@ -36,11 +37,14 @@ def test_numpy_exp(benchmark):
 
 
 @pytest.mark.parametrize("level", LEVELS)
-@pytest.mark.parametrize("family", ["gaussian", "bernoulli", "poisson", "negative_binomial"])
+@pytest.mark.parametrize("family", cells.EIGHT)
 def test_likelihood(benchmark, family, level):
-    y, theta = aligned(rng.integers(2, size=ENTRIES)), aligned(rng.standard_normal(ENTRIES))
-    weight, residual, curvature = (aligned(np.ones(ENTRIES)) for _ in range(3))
-    benchmark(_core.evaluate, level, family, y, theta, weight, 1.0, residual, curvature)
+    drawn = gofar.datasets.make_cosparse(ENTRIES, 8, 1, family=family, strengths=[1] * 3, trials=1)
+    y, theta = aligned(drawn.Y[:, 0]), aligned(rng.standard_normal(ENTRIES))
+    weight, trials, residual, curvature = (aligned(np.ones(ENTRIES)) for _ in range(4))
+    own = drawn.family_parameters[0]
+    kernel = _core.Kernel(level, family, y, weight, 1.0, own, trials[:, None])
+    benchmark(kernel.evaluate, theta, residual, curvature)
 
 
 @pytest.fixture(scope="module")

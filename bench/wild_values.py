@@ -39,8 +39,8 @@ def is_found(case: str, name: str, seed: int) -> bool:
     theta = 0.5 + np.outer(0.6 * (X[:, 0] - X[:, 1]), np.ones(OUTCOMES))
     if case == TAILS:
         theta += (rng.standard_normal if family.counts else rng.standard_cauchy)(theta.shape)
-    mean = family.mean(np.minimum(theta, 20) if family.counts else theta)
-    tables = {"X": X, "Y": family.sample(rng, mean, 0.5).astype(float)}
+    theta = np.minimum(theta, 20) if family.counts else theta
+    tables = {"X": X, "Y": type(family)(0.5).sample(rng, theta, 1).astype(float)}
     if case in ERRORS:
         table, place, value = ERRORS[case]
         tables[table][place] = value

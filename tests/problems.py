@@ -18,6 +18,7 @@ from gofar.datasets import make_cosparse
 
 ROOT = Path(__file__).resolve().parent.parent
 MIXED = ["gaussian", "bernoulli", "poisson"]
+FAMILIES = [*MIXED, "negative_binomial", "ordinal", "binomial", "gamma", "tweedie"]
 
 
 def small(seed=0, **options):
@@ -33,6 +34,14 @@ def small(seed=0, **options):
         "missing": 0.1,
     }
     return make_cosparse(random_state=seed, **(settings | options))
+
+
+def every_family(seed=0, **options):
+    """Two clear factors, which between them reach most of the outcomes."""
+    rows = options.get("n_samples", 300)
+    settings = {"n_samples": rows, "n_outcomes": 10, "outcomes_per_factor": 4, "family": FAMILIES}
+    settings |= {"trials": 3 + np.arange(rows) % 10, "dispersion": 0.5, "strengths": [1.6, 1.3]}
+    return small(seed, **(settings | options))
 
 
 def genotypes(X):

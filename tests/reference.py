@@ -4,9 +4,55 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
-from scipy.special import expit
+from scipy.special import expit, gammaln
 
 CURVATURE_BOUND = {"gaussian": 1.0, "bernoulli": 0.25, "poisson": 10.0}
+PARAMETERS = {"ordinal": [-1.0, 0.2, 2.5], "tweedie": [1.3]}
+
+
+def _edges(y):
+    edges, level = np.array([-np.inf, *PARAMETERS["ordinal"], np.inf]), np.nan_to_num(y).astype(int)
+    return edges[level % 4] + 0 * y, edges[level % 4 + 1] + 0 * y
+
+
+def log_density(family, y, theta, phi, trials):
+    """Less the terms without Θ, except those in the Gaussian's and negative binomial's φ."""
+    mean, [p], (low, high) = np.exp(theta), PARAMETERS["tweedie"], _edges(y)
+    return {
+        "gaussian": lambda: stats.norm.logpdf(y, theta, np.sqrt(phi)) + np.log(2 * np.pi) / 2,
+        "bernoulli": lambda: stats.bernoulli.logpmf(y, expit(theta)),
+        "poisson": lambda: stats.poisson.logpmf(y, mean) + gammaln(y + 1),
+        "negative_binomial": lambda: (
+            stats.nbinom.logpmf(y, 1 / phi, 1 / (1 + phi * mean)) + gammaln(y + 1)
+        ),
+        "binomial": lambda: trials * (y * theta - np.logaddexp(0, theta)),
+        "ordinal": lambda: np.log(expit(high - theta) - expit(low - theta)),
+        "gamma": lambda: -(y / mean + theta) / phi,
+        "tweedie": lambda: (y * mean ** (1 - p) / (1 - p) - mean ** (2 - p) / (2 - p)) / phi,
+    }[family]()
+
+
+def derivatives(family, y, theta, phi, trials):
+    """The score and the curvature in Θ, before any division by φ."""
+    mean, chance, variance = np.exp(theta), expit(theta), expit(theta) * expit(-theta)
+    [p], (low, high) = PARAMETERS["tweedie"], _edges(y)
+    lower, higher = expit(low - theta), expit(theta - high)
+    return {
+        "gaussian": (y - theta, 1),
+        "bernoulli": (y - chance, variance),
+        "poisson": (y - mean, mean),
+        "negative_binomial": (
+            (y - mean) / (1 + phi * mean),
+            mean * (1 + phi * y) / (1 + phi * mean) ** 2,
+        ),
+        "binomial": (trials * (y - chance), trials * variance),
+        "ordinal": (lower - higher, lower * expit(theta - low) + higher * expit(high - theta)),
+        "gamma": (y / mean - 1, y / mean),
+        "tweedie": (
+            (y - mean) * mean ** (1 - p),
+            (p - 1) * y * mean ** (1 - p) + (2 - p) * mean ** (2 - p),
+        ),
+    }[family]
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from scipy.linalg import cholesky, toeplitz
 from scipy.special import expit
 
 from gofar import metrics
+from gofar._families import family_named
 from gofar.datasets import Simulation
 
 ROWS, OUTCOMES, RANK = 200, 30, 3
@@ -22,6 +23,9 @@ _FAMILIES = {"G": "gaussian", "B": "bernoulli", "P": "poisson"}
 _SUPPORTS = (range(8), range(5, 14), range(11, 20))  # each factor's predictors
 _STRENGTHS, _COUNT_SHRINKAGE, _INTERCEPT = (6.0, 5.0, 4.0), 0.4, 0.5
 _SIGNAL_TO_NOISE = 0.5  # of the weakest factor, in the Gaussian outcomes
+EIGHT = [*_FAMILIES.values(), "negative_binomial", "ordinal", "binomial", "gamma", "tweedie"]
+TRIALS, DISPERSION = 10, 0.5  # where all eight families are mixed
+_OWN = {"ordinal": [-1.5, 0.0, 1.0, 2.5], "tweedie": [1.5]}
 
 CELLS = [
     "-".join(parts) for parts in product(_PREDICTORS, ("G", "B", "P", "GB", "GP"), ("0", "20"))
@@ -32,9 +36,7 @@ def problem(cell: str, replicate: int) -> Simulation:
     setup, letters, percent = cell.split("-")
     rng = np.random.default_rng(zlib.crc32(f"{cell}-{replicate}".encode()))
     family = np.repeat([_FAMILIES[letter] for letter in letters], OUTCOMES // len(letters))
-    U = np.zeros((_PREDICTORS[setup], RANK))
-    for u, support in zip(U.T, _SUPPORTS, strict=True):
-        u[support] = _coins(rng, len(support))
+    U = _weights(rng, setup)
     V = _disjoint_loadings(rng) if len(letters) == 1 else np.tile(_chained_loadings(rng), (2, 1))
     U, V = U / np.linalg.norm(U, axis=0), V / np.linalg.norm(V, axis=0)
     d = np.multiply(_STRENGTHS, _COUNT_SHRINKAGE if "P" in letters else 1)
@@ -55,6 +57,33 @@ def problem(cell: str, replicate: int) -> Simulation:
             )
     np.put(Y, rng.choice(Y.size, Y.size * int(percent) // 100, replace=False), np.nan)
     return Simulation(X, Y, family.tolist(), U, d, V, np.full(OUTCOMES, _INTERCEPT))
+
+
+def mixed_problem(setup: str, percent: int, replicate: int, weak: bool = False) -> Simulation:
+    """The design of the mixed cells, with all eight families in any order.
+
+    The paper weakens the effects where there are counts. Here that is done for each outcome with a
+    log link, or with ``weak`` for all the outcomes.
+    """
+    rng = np.random.default_rng(zlib.crc32(f"{setup}-eight-{percent}-{replicate}".encode()))
+    family, U = rng.permutation(np.resize(EIGHT, OUTCOMES)).tolist(), _weights(rng, setup)
+    V, U = np.tile(_chained_loadings(rng), (2, 1)), U / np.linalg.norm(U, axis=0)
+    V *= _STRENGTHS / np.linalg.norm(V, axis=0)
+    V[[weak or family_named(name).has_log_link for name in family]] *= _COUNT_SHRINKAGE
+    d, X = np.linalg.norm(V, axis=0), _predictors(rng, U)
+    V /= d
+    Y, own = _INTERCEPT + X @ U * d @ V.T, [_OWN.get(name, []) for name in family]
+    for k, name in enumerate(family):
+        Y[:, k] = type(family_named(name))(DISPERSION, own[k]).sample(rng, Y[:, k], TRIALS)
+    np.put(Y, rng.choice(Y.size, Y.size * percent // 100, replace=False), np.nan)
+    return Simulation(X, Y, family, U, d, V, np.full(OUTCOMES, _INTERCEPT), TRIALS, own)
+
+
+def _weights(rng: np.random.Generator, setup: str) -> np.ndarray:
+    U = np.zeros((_PREDICTORS[setup], RANK))
+    for u, support in zip(U.T, _SUPPORTS, strict=True):
+        u[support] = _coins(rng, len(support))
+    return U
 
 
 def _coins(rng: np.random.Generator, count: int) -> np.ndarray:

@@ -1,28 +1,56 @@
 """Maximum likelihood on the true supports: the yardstick for a method that must find them."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import expit
 
+from gofar import _core
+from gofar._families import family_named
 from gofar.datasets import Simulation
+from study import cells
 
 _MOST_ITERATIONS, _TOLERANCE = 100, 1e-8
 
 
-def fit(truth: Simulation) -> tuple[np.ndarray, np.ndarray]:
-    """C and the intercepts, by Fisher scoring from the truth. All Gaussians share a variance."""
-    X, seen, family = truth.X, ~np.isnan(truth.Y), np.array(truth.family)
-    A, B, intercept = truth.U * truth.d, truth.V.copy(), truth.intercept.copy()
-    (predictor, of_a), (outcome, of_b), outcomes = A.nonzero(), B.nonzero(), np.eye(len(B))
+Derivatives = tuple[np.ndarray, np.ndarray]  # the log-likelihood's first and minus its second, in Θ
+
+
+def of_the_paper(truth: Simulation, theta: np.ndarray) -> Derivatives:
+    """For its three families. All the Gaussians share a variance."""
+    seen, family = ~np.isnan(truth.Y), np.array(truth.family)
     gaussian, poisson = family == "gaussian", family == "poisson"
+    mean = np.where(gaussian, theta, np.where(poisson, np.exp(theta), expit(theta)))
+    residual = np.where(seen, truth.Y - mean, 0)
+    curvature = seen * np.where(gaussian, 1, np.where(poisson, mean, mean * (1 - mean)))
+    if gaussian.any():
+        variance = (residual[:, gaussian] ** 2).sum() / seen[:, gaussian].sum()
+        residual[:, gaussian] /= variance
+        curvature[:, gaussian] /= variance
+    return residual, curvature
+
+
+def of_any_family(truth: Simulation, theta: np.ndarray) -> Derivatives:
+    """It is also told the true dispersions, cut-points and powers."""
+    residual, curvature = np.empty((2, *theta.T.shape))
+    trials = np.full((len(theta), 1), float(truth.trials))
+    for k, (name, own) in enumerate(zip(truth.family, truth.family_parameters, strict=True)):
+        family = family_named(name)
+        y = truth.Y[:, k] / (truth.trials if family.has_trials else 1)
+        weight = np.full(len(y), 1 / cells.DISPERSION if family.has_scale else 1.0)
+        kernel = _core.Kernel("scalar", name, y, weight, cells.DISPERSION, own, trials)
+        kernel.evaluate(theta[:, k], residual[k], curvature[k])
+    return residual.T, curvature.T
+
+
+def fit(
+    truth: Simulation, derivatives: Callable[[Simulation, np.ndarray], Derivatives] = of_the_paper
+) -> tuple[np.ndarray, np.ndarray]:
+    """C and the intercepts, by Fisher scoring from the truth."""
+    X, A, B, intercept = truth.X, truth.U * truth.d, truth.V.copy(), truth.intercept.copy()
+    (predictor, of_a), (outcome, of_b), outcomes = A.nonzero(), B.nonzero(), np.eye(len(B))
     for _ in range(_MOST_ITERATIONS):
-        mean = intercept + X @ A @ B.T
-        mean[:, ~gaussian] = np.where(poisson, np.exp(mean), expit(mean))[:, ~gaussian]
-        residual = np.where(seen, truth.Y - mean, 0)
-        curvature = seen * np.where(gaussian, 1, np.where(poisson, mean, mean * (1 - mean)))
-        if gaussian.any():
-            variance = (residual[:, gaussian] ** 2).sum() / seen[:, gaussian].sum()
-            residual[:, gaussian] /= variance
-            curvature[:, gaussian] /= variance
+        residual, curvature = derivatives(truth, intercept + X @ A @ B.T)
         # Θ's derivative by each parameter is a column over the rows times one over the outcomes.
         rows = np.column_stack([X[:, predictor], (X @ A)[:, of_b], np.ones((len(X), len(B)))])
         columns = np.column_stack([B[:, of_a], outcomes[:, outcome], outcomes])

@@ -24,6 +24,7 @@ class Sample:
     controls: np.ndarray | None
     offset: np.ndarray | None
     groups: np.ndarray | None
+    trials: int | None = None
 
     def where(self, marks: np.ndarray) -> "Sample":
         given = (name for name in _PER_ROW if getattr(self, name) is not None)
@@ -45,7 +46,11 @@ def load(name: str) -> Sample:
         parts = {key: file.get(key) for key in _PER_ROW}
         if parts["X"] is None:
             parts["X"] = sparse.csr_array((file["X_data"], file["X_indices"], file["X_indptr"]))
-        return Sample(file["family"].tolist(), **parts)
+        return Sample(
+            file["family"].tolist(),
+            **parts,
+            trials=int(file["trials"]) if "trials" in file else None,
+        )
 
 
 def split(name: str, index: int = 0) -> tuple[Sample, Sample]:

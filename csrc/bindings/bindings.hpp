@@ -79,6 +79,23 @@ inline std::vector<const Family*> families_named(const Kernels& kernels,
   return families;
 }
 
+// Those that the families read, with their parameters checked: a kernel trusts both.
+inline Columns trials_for(const std::vector<const Family*>& families, const Parameters& parameters,
+                          const Doubles& given, Index rows) {
+  require(parameters.size() == families.size(), "one list of parameters an outcome is needed");
+  bool has_trials = false;
+  for (Index k = 0; k < length(families); ++k) {
+    const Index count = length(parameters[k]);
+    require(families[k]->least_parameters <= count && count <= families[k]->most_parameters,
+            "a family has the wrong number of parameters");
+    has_trials = has_trials || families[k]->has_trials;
+  }
+  if (!has_trials) return {};
+  const Columns trials = columns(given, rows);
+  require(trials.count == 1 || trials.count == length(families), "the trials have the wrong shape");
+  return trials;
+}
+
 void bind_kernels(py::module_& module);
 void bind_design(py::module_& module);
 void bind_settings(py::module_& module);

@@ -18,17 +18,22 @@ using FoldNumbers = py::array_t<std::uint8_t, py::array::f_style>;
 Problem problem(Design& x, const Doubles& y, const Doubles& controls, const Doubles& offset,
                 const Doubles& predictor_weights, bool intercept,
                 const std::vector<std::string>& families, DispersionRule rule,
-                const Vector& dispersion, bool quasi_likelihood) {
+                const Vector& dispersion, bool quasi_likelihood, const Doubles& trials,
+                const Parameters& parameters, bool holds_parameters) {
+  const std::vector<const Family*> named = families_named(x.kernels(), families);
   Problem made{&x,
                columns(y, x.rows()),
                columns(controls, x.rows()),
                columns(offset, x.rows()),
                intercept,
-               families_named(x.kernels(), families),
+               named,
                rule,
                dispersion,
                predictor_weights.data(),
-               quasi_likelihood};
+               quasi_likelihood,
+               trials_for(named, parameters, trials, x.rows()),
+               parameters,
+               holds_parameters};
   const Index q = made.outcomes();
   require(length(families) == q && length(dispersion) == q, "one value an outcome is needed");
   require(predictor_weights.size() == x.columns(), "one weight a predictor is needed");
@@ -68,9 +73,10 @@ void bind_ensemble(py::module_& module) {
   py::class_<Problem>(module, "Problem")
       .def(py::init(&problem), "design"_a, "y"_a.noconvert(), "controls"_a.noconvert(),
            "offset"_a.noconvert(), "predictor_weights"_a.noconvert(), "intercept"_a, "families"_a,
-           "dispersion_rule"_a, "dispersion"_a, "quasi_likelihood"_a, py::keep_alive<1, 2>(),
-           py::keep_alive<1, 3>(), py::keep_alive<1, 4>(), py::keep_alive<1, 5>(),
-           py::keep_alive<1, 6>());
+           "dispersion_rule"_a, "dispersion"_a, "quasi_likelihood"_a, "trials"_a.noconvert(),
+           "parameters"_a, "holds_parameters"_a, py::keep_alive<1, 2>(), py::keep_alive<1, 3>(),
+           py::keep_alive<1, 4>(), py::keep_alive<1, 5>(), py::keep_alive<1, 6>(),
+           py::keep_alive<1, 12>());
   py::class_<Checkpoint>(module, "Checkpoint");
   py::class_<Leads>(module, "Leads");
   py::class_<Ensemble>(module, "Ensemble")
@@ -145,7 +151,7 @@ void bind_ensemble(py::module_& module) {
                return self.on_data(
                    [&](const Model& model) { return fit_controls_beside(model, given, control); });
              });
-             return py::make_tuple(to_array(fit.beta), to_array(fit.dispersion));
+             return py::make_tuple(to_array(fit.beta), to_array(fit.dispersion), fit.parameters);
            })
       // The rest describe the fit to all the data.
       .def("supports",
@@ -187,6 +193,7 @@ void bind_ensemble(py::module_& module) {
              return py::make_tuple(to_arrays(component.a), to_array(component.b));
            })
       .def("beta", [](const Ensemble& self) { return to_array(self.whole().estimate().beta); })
+      .def("parameters", [](const Ensemble& self) { return self.whole().estimate().parameters; })
       .def("dispersion",
            [](const Ensemble& self) { return to_array(unbounded_dispersion(self.whole())); });
 }

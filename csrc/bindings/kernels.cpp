@@ -5,35 +5,51 @@
 namespace gofar::bindings {
 namespace {
 
-Entries entries(const Doubles& y, const Doubles& theta, const Doubles& weight, double dispersion) {
-  require(theta.size() == y.size() && weight.size() == y.size(), "lengths differ");
-  return {y.data(), theta.data(), weight.data(), y.size(), dispersion};
-}
+// One outcome's entries, for its family's kernels alone.
+struct Kernel {
+  Kernel(const std::string& level, const std::string& name, const Doubles& y, const Doubles& weight,
+         double dispersion, const std::vector<double>& parameters, const Doubles& trials)
+      : family(family_named(kernels_for(level), name)),
+        y(y),
+        weight(weight),
+        trials(trials),
+        dispersion(dispersion),
+        parameters(parameters) {
+    require(weight.size() == y.size(), "lengths differ");
+    trials_for({&family}, {parameters}, trials, y.size());
+  }
 
-py::tuple evaluate(const std::string& level, const std::string& family, const Doubles& y,
-                   const Doubles& theta, const Doubles& weight, double dispersion, Doubles residual,
-                   Doubles curvature) {
-  require(residual.size() == y.size() && curvature.size() == y.size(), "lengths differ");
-  const Totals totals = family_named(kernels_for(level), family)
-                            .evaluate(entries(y, theta, weight, dispersion),
-                                      residual.mutable_data(), curvature.mutable_data());
-  return py::make_tuple(totals.loss, totals.curvature, totals.squared_residual);
-}
+  Entries at(const Doubles& theta) const {
+    require(theta.size() == y.size(), "lengths differ");
+    return {y.data(),   theta.data(),      weight.data(),      y.size(),
+            dispersion, parameters.data(), length(parameters), trials.data()};
+  }
 
-double log_loss(const std::string& level, const std::string& family, const Doubles& y,
-                const Doubles& theta, const Doubles& weight, double dispersion) {
-  return family_named(kernels_for(level), family).log_loss(entries(y, theta, weight, dispersion));
-}
+  py::tuple evaluate(const Doubles& theta, Doubles residual, Doubles curvature) const {
+    require(residual.size() == y.size() && curvature.size() == y.size(), "lengths differ");
+    const Totals totals =
+        family.evaluate(at(theta), residual.mutable_data(), curvature.mutable_data());
+    return py::make_tuple(totals.loss, totals.curvature, totals.squared_residual);
+  }
+
+  const Family& family;
+  Doubles y, weight, trials;
+  double dispersion;
+  std::vector<double> parameters;
+};
 
 Outcomes outcomes(const Runtime& runtime, const std::string& level,
                   const std::vector<std::string>& families, const Doubles& y,
-                  const Doubles& weights, const Vector& dispersion) {
+                  const Doubles& weights, const Vector& dispersion, const Parameters& parameters,
+                  const Doubles& trials) {
   const Kernels& kernels = kernels_for(level);
   const Columns values = columns(y, weights.size());
   require(length(families) == values.count && length(dispersion) == values.count,
           "one value an outcome is needed");
-  return {runtime,        kernels,   families_named(kernels, families), weights.size(), values,
-          weights.data(), dispersion};
+  const std::vector<const Family*> named = families_named(kernels, families);
+  return {runtime,        kernels,    named,
+          weights.size(), values,     weights.data(),
+          dispersion,     parameters, trials_for(named, parameters, trials, weights.size())};
 }
 
 py::array deviances(const Outcomes& self, const py::array_t<double, 0>& theta) {
@@ -64,13 +80,21 @@ void bind_kernels(py::module_& module) {
     const Dispersion kind = family_named(kernels_for("scalar"), family).dispersion;
     return kind == Dispersion::scale || kind == Dispersion::shape;
   });
-  module.def("evaluate", &evaluate, "level"_a, "family"_a, "y"_a, "theta"_a, "weight"_a,
-             "dispersion"_a, "residual"_a.noconvert(), "curvature"_a.noconvert());
-  module.def("log_loss", &log_loss);
+  py::class_<Kernel>(module, "Kernel")
+      .def(py::init<const std::string&, const std::string&, const Doubles&, const Doubles&, double,
+                    const std::vector<double>&, const Doubles&>())
+      .def("evaluate", &Kernel::evaluate, "theta"_a, "residual"_a.noconvert(),
+           "curvature"_a.noconvert())
+      .def("log_loss", [](const Kernel& self,
+                          const Doubles& theta) { return self.family.log_loss(self.at(theta)); })
+      .def("deviance", [](const Kernel& self, const Doubles& theta) {
+        return self.family.deviance(self.at(theta));
+      });
   py::class_<Outcomes>(module, "Outcomes")
       .def(py::init(&outcomes), "runtime"_a, "level"_a, "families"_a, "y"_a.noconvert(),
-           "weights"_a.noconvert(), "dispersion"_a, py::keep_alive<1, 2>(), py::keep_alive<1, 5>(),
-           py::keep_alive<1, 6>())
+           "weights"_a.noconvert(), "dispersion"_a, "parameters"_a, "trials"_a.noconvert(),
+           py::keep_alive<1, 2>(), py::keep_alive<1, 5>(), py::keep_alive<1, 6>(),
+           py::keep_alive<1, 9>())
       .def("deviances", &deviances)
       .def("explained", &explained);
 }

@@ -67,6 +67,7 @@ void bind_results(py::module_& module) {
         Matrix b(q, steps), dispersion(q, steps), beta(controls, q * steps);
         SparseVector a;
         Vector spread;
+        std::vector<Parameters> parameters;
         Indices starts{0}, iterations, converged;
         for (Index t = 0; t < steps; ++t) {
           const PathPoint& point = path.points[t];
@@ -75,6 +76,7 @@ void bind_results(py::module_& module) {
           }
           starts.push_back(a.size());
           spread.push_back(point.factor_spread);
+          parameters.push_back(point.parameters);
           std::copy_n(point.b.data(), q, b[t]);
           std::copy_n(point.dispersion.data(), q, dispersion[t]);
           for (Index k = 0; k < q; ++k) std::copy_n(point.beta[k], controls, beta[t * q + k]);
@@ -84,8 +86,8 @@ void bind_results(py::module_& module) {
         return py::dict(
             "a"_a = py::make_tuple(to_array(a.value), to_array(a.index), to_array(starts)),
             "b"_a = to_array(b), "factor_spread"_a = to_array(spread), "beta"_a = to_array(beta),
-            "dispersion"_a = to_array(dispersion), "iterations"_a = to_array(iterations),
-            "converged"_a = to_array(converged));
+            "dispersion"_a = to_array(dispersion), "parameters"_a = parameters,
+            "iterations"_a = to_array(iterations), "converged"_a = to_array(converged));
       });
   py::class_<BackgroundFit>(module, "BackgroundFit")
       .def_readonly("progress", &BackgroundFit::progress)

@@ -6,23 +6,18 @@
 namespace gofar {
 namespace {
 
-struct Bernoulli {
+struct Bernoulli : Plain {
   static constexpr const char* name = "bernoulli";
-  static constexpr Dispersion dispersion = Dispersion::none;
   static constexpr double curvature_bound = 0.25;
-  static constexpr bool is_sum_of_squares = false;
   static double link(double mean) { return __builtin_log((mean + 1e-9) / (1 - mean + 1e-9)); }
-  static GOFAR_INLINE Pack data_term(Pack) { return Pack{}; }
 
-  explicit Bernoulli(double) {}
+  explicit Bernoulli(const Entries&) {}
 
   GOFAR_INLINE Pack power(Pack theta) const { return logistic_power(theta); }
 
   GOFAR_INLINE Terms terms(Pack y, Pack theta, Pack e) const {
     return logistic_terms(y, splat(1), theta, e);
   }
-
-  GOFAR_INLINE Pack log_loss(Pack, Pack loss) const { return loss; }
 
   GOFAR_INLINE Pack half_deviance(Pack, Pack loss) const { return loss; }
 };
@@ -31,7 +26,7 @@ struct Bernoulli {
 // 1, so that small terms are not lost.
 template <>
 Totals evaluate<Bernoulli>(const Entries& entries, double* residual, double* curvature) {
-  const Bernoulli family(1);
+  const Bernoulli family(entries);
   Evaluation<Bernoulli> sums{residual, curvature};
   if (!entries.has_unit_weights) {
     for_entries(family, entries,

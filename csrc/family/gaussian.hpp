@@ -6,7 +6,7 @@
 namespace gofar {
 namespace {
 
-struct Gaussian {
+struct Gaussian : Plain {
   static constexpr const char* name = "gaussian";
   static constexpr Dispersion dispersion = Dispersion::scale;
   static constexpr double curvature_bound = 1;
@@ -14,7 +14,7 @@ struct Gaussian {
   static double link(double mean) { return mean; }
   static GOFAR_INLINE Pack data_term(Pack) { return splat(half_log_two_pi); }
 
-  explicit Gaussian(double phi) : phi(phi) {}
+  explicit Gaussian(const Entries& entries) : phi(entries.dispersion) {}
 
   GOFAR_INLINE Pack power(Pack) const { return Pack{}; }
 

@@ -6,15 +6,15 @@
 namespace gofar {
 namespace {
 
-struct NegativeBinomial {
+struct NegativeBinomial : Plain {
   static constexpr const char* name = "negative_binomial";
   static constexpr Dispersion dispersion = Dispersion::shape;
   static constexpr double curvature_bound = 10;
-  static constexpr bool is_sum_of_squares = false;
   static double link(double mean) { return __builtin_log(mean + 1e-9); }
   static GOFAR_INLINE Pack data_term(Pack y) { return log_gamma(y + 1.0); }
 
-  explicit NegativeBinomial(double phi) : size(1 / phi), log_phi(__builtin_log(phi)) {}
+  explicit NegativeBinomial(const Entries& entries)
+      : size(1 / entries.dispersion), log_phi(__builtin_log(entries.dispersion)) {}
 
   GOFAR_INLINE Pack power(Pack theta) const { return logistic_power(theta + log_phi); }
 
@@ -28,8 +28,7 @@ struct NegativeBinomial {
   }
 
   GOFAR_INLINE Pack half_deviance(Pack y, Pack loss) const {
-    const Pack share = larger(y / (y + size), splat(1e-300));
-    return loss + y * logarithm(share) + size * logarithm(size / (y + size));
+    return loss + y * logarithm_or_low(y / (y + size)) + size * logarithm(size / (y + size));
   }
 
   double size, log_phi;

@@ -6,15 +6,14 @@
 namespace gofar {
 namespace {
 
-struct Poisson {
+struct Poisson : Plain {
   static constexpr const char* name = "poisson";
   static constexpr Dispersion dispersion = Dispersion::excess;
   static constexpr double curvature_bound = 10;
-  static constexpr bool is_sum_of_squares = false;
   static double link(double mean) { return __builtin_log(mean + 1e-9); }
   static GOFAR_INLINE Pack data_term(Pack y) { return log_gamma(y + 1.0); }
 
-  explicit Poisson(double) {}
+  explicit Poisson(const Entries&) {}
 
   GOFAR_INLINE Pack power(Pack theta) const { return exponential(theta); }
 
@@ -22,10 +21,8 @@ struct Poisson {
     return {mean - y * smaller(theta, splat(exp_limit)), y - mean, mean};
   }
 
-  GOFAR_INLINE Pack log_loss(Pack, Pack loss) const { return loss; }
-
   GOFAR_INLINE Pack half_deviance(Pack y, Pack loss) const {
-    return loss + y * (logarithm(larger(y, splat(1e-300))) - 1.0);
+    return loss + y * (logarithm_or_low(y) - 1.0);
   }
 };
 

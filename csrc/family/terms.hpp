@@ -1,12 +1,12 @@
 // Turns a family's formulas for one entry into its fused, masked vector kernels.
 //
-// A family is a struct, built from its dispersion, with
-//   power(theta)            the one exponential that an entry needs;
+// A family is a struct that derives from `Plain`, and is built from its `Entries`. It has
+//   power(theta)            an exponential that an entry needs;
 //   terms(y, theta, power)  the loss, minus its derivative, and its second derivative;
-//   log_loss(y, loss)       the negative log-likelihood, given that loss, less
-//   data_term(y)            the part of it that depends on y alone;
 //   half_deviance(y, loss)  that loss, less its least value;
-// and the constants of `Family`.
+//   link(mean), or else its own `start`;
+// a `name`, a `curvature_bound`, and whatever else differs from `Plain`. With trials, these are the
+// formulas for one trial.
 #pragma once
 
 #include "simd/kernels.hpp"
@@ -16,7 +16,20 @@ namespace gofar {
 namespace {
 
 struct Terms {
-  Pack loss, residual, curvature;
+  Pack loss, residual, curvature, trials = splat(1);
+};
+
+// `Family` says what the constants mean.
+struct Plain {
+  static constexpr Dispersion dispersion = Dispersion::none;
+  static constexpr bool is_sum_of_squares = false, has_trials = false, has_low_deviance = false;
+  static constexpr Index least_parameters = 0, most_parameters = 0;
+  static constexpr decltype(Family::update) update = nullptr;
+  static constexpr bool has_own_start = false;
+
+  // The negative log-likelihood, given the loss, less the part that depends on y alone.
+  static GOFAR_INLINE Pack log_loss(Pack, Pack loss) { return loss; }
+  static GOFAR_INLINE Pack data_term(Pack) { return Pack{}; }
 };
 
 // Only exp(-|theta|) is formed, so nothing overflows and nothing cancels in the tails.
@@ -69,8 +82,12 @@ template <class Formulas, class Body>
 GOFAR_INLINE void for_entries(const Formulas& family, const Entries entries, Body body) {
   for_powers(
       family, entries,
-      [&](Index i, auto width, Pack y, Pack weight, Pack theta, Pack power) __attribute__((
-          always_inline)) { body(i, width, y, weight, family.terms(y, theta, power)); },
+      [&](Index i, auto width, Pack y, Pack weight, Pack theta, Pack power)
+          __attribute__((always_inline)) {
+            Terms terms = family.terms(y, theta, power);
+            if constexpr (Formulas::has_trials) terms.trials = load(entries.trials + i, width);
+            body(i, width, y, weight, terms);
+          },
       [] {});
 }
 
@@ -81,14 +98,15 @@ struct Evaluation {
   GOFAR_INLINE void include(Index i, Width width, Pack weight, const Terms& terms) {
     Pack h = terms.curvature;
     // Far in a tail the curvature vanishes and the residual does not. Bound the Newton step there.
-    if (Formulas::dispersion != Dispersion::scale) h = larger(h, 1e-8 * magnitude(terms.residual));
+    if (!Formulas::is_sum_of_squares) h = larger(h, 1e-8 * magnitude(terms.residual));
+    weight *= terms.trials;
     const Pack r = weight * terms.residual;
     h *= weight;
     store(residual + i, r, width);
     store(curvature + i, h, width);
     loss += weight * terms.loss;
     information += h;
-    squares += r * terms.residual;
+    squares += r * terms.residual * terms.trials;
   }
 
   GOFAR_INLINE Totals totals() const { return {total(loss), total(information), total(squares)}; }
@@ -100,7 +118,7 @@ struct Evaluation {
 template <class Formulas>
 Totals evaluate(const Entries& entries, double* residual, double* curvature) {
   Evaluation<Formulas> sums{residual, curvature};
-  for_entries(Formulas(entries.dispersion), entries,
+  for_entries(Formulas(entries), entries,
               [&](Index i, auto width, Pack, Pack weight, const Terms& terms)
                   __attribute__((always_inline)) { sums.include(i, width, weight, terms); });
   return sums.totals();
@@ -108,38 +126,39 @@ Totals evaluate(const Entries& entries, double* residual, double* curvature) {
 
 template <class Formulas>
 double log_loss(const Entries& entries) {
-  const Formulas family(entries.dispersion);
+  const Formulas family(entries);
   Pack sum{};
-  for_entries(
-      family, entries,
-      [&](Index, auto, Pack y, Pack weight, const Terms& terms)
-          __attribute__((always_inline)) { sum += weight * family.log_loss(y, terms.loss); });
+  for_entries(family, entries,
+              [&](Index, auto, Pack y, Pack weight, const Terms& terms)
+                  __attribute__((always_inline)) {
+                    sum += weight * terms.trials * family.log_loss(y, terms.loss);
+                  });
   return total(sum);
 }
 
 template <class Formulas>
 void misfit(const Entries& entries, double* out, double* weights) {
-  const Formulas family(entries.dispersion);
+  const Formulas family(entries);
   for_entries(family, entries,
               [&](Index i, auto width, Pack y, Pack weight, const Terms& terms)
                   __attribute__((always_inline)) {
                     const Pack value = Formulas::dispersion == Dispersion::shape
                                            ? family.log_loss(y, terms.loss) + family.data_term(y)
                                            : family.half_deviance(y, terms.loss);
-                    store(out + i, weight > 0.0 ? weight * value : Pack{}, width);
+                    store(out + i, weight > 0.0 ? weight * terms.trials * value : Pack{}, width);
                     store(weights + i, weight, width);
                   });
 }
 
 template <class Formulas>
 double deviance(const Entries& entries) {
-  const Formulas family(entries.dispersion);
+  const Formulas family(entries);
   Pack sum{};
-  for_entries(family, entries,
-              [&](Index, auto, Pack y, Pack weight, const Terms& terms)
-                  __attribute__((always_inline)) {
-                    sum += weight > 0.0 ? weight * family.half_deviance(y, terms.loss) : Pack{};
-                  });
+  for_entries(
+      family, entries,
+      [&](Index, auto, Pack y, Pack weight, const Terms& terms) __attribute__((always_inline)) {
+        sum += weight > 0.0 ? weight * terms.trials * family.half_deviance(y, terms.loss) : Pack{};
+      });
   return 2 * total(sum);
 }
 
@@ -152,12 +171,34 @@ double data_term(const double* y, const double* weight, Index n) {
 }
 
 template <class Formulas>
+double start(const Entries& entries, [[maybe_unused]] double* parameters) {
+  if constexpr (Formulas::has_own_start) {
+    return Formulas::start(entries, parameters);
+  } else {
+    Pack weights{};
+    const double sum = sum_packs(entries.size, [&](Index i, auto width) {
+      const Pack y = load(entries.y + i, width);
+      Pack weight = y == y ? load(entries.weight + i, width) : Pack{};
+      if constexpr (Formulas::has_trials) weight *= load(entries.trials + i, width);
+      weights += weight;
+      return y == y ? weight * y : Pack{};
+    });
+    return total(weights) > 0 ? Formulas::link(sum / total(weights)) : 0;
+  }
+}
+
+template <class Formulas>
 constexpr Family describe() {
   return {Formulas::name,
           Formulas::dispersion,
           Formulas::curvature_bound,
           Formulas::is_sum_of_squares,
-          Formulas::link,
+          Formulas::has_trials,
+          Formulas::has_low_deviance,
+          Formulas::least_parameters,
+          Formulas::most_parameters,
+          start<Formulas>,
+          Formulas::update,
           evaluate<Formulas>,
           log_loss<Formulas>,
           data_term<Formulas>,

@@ -125,7 +125,7 @@ class Mapper {
     for (Index& j : start.index) j = std::lower_bound(first, map.candidates.end(), j) - first;
     if (start.size() > 0) {
       Posterior other = sum_single_effects(x_.runtime(), x_.kernels(), sums, start);
-      if (other.gain > best.gain) best = std::move(other);
+      if (other.gain > best.gain + regression_.handicap) best = std::move(other);
     }
     variance_ = best.variance;
     Vector means(map.candidates.size());

@@ -11,12 +11,13 @@ struct Regression {
   const double* h;
   const Index* groups;  // each row's, or null
   Vector pooling;
-  Columns free;     // F
-  const double* r;  // W y
-  double squares;   // y' W y
-  double count;     // of rows
-  double caution;   // the noise's variance is taken to be so many times its estimate
-  SparseVector start;
+  Columns free;        // F
+  const double* r;     // W y
+  double squares;      // y' W y
+  double count;        // of rows
+  double caution;      // the noise's variance is taken to be so many times its estimate
+  SparseVector start;  // of a second search
+  double handicap;     // in log evidence, by which that search must win
 
   // out = W X a, for fetched columns.
   void image(const Design& x, const SparseVector& a, double* out) const;

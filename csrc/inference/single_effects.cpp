@@ -6,7 +6,7 @@ namespace gofar {
 namespace {
 
 // An effect with next to no evidence is dropped. Beyond the usual number, a new one must be clear.
-constexpr double least_evidence = 0.05, clear_evidence = 2;
+constexpr double least_evidence = 0.01, clear_evidence = 2;
 constexpr Index usual_effects = 10;
 constexpr int most_sweeps = 100, prior_steps = 2, first_prior_steps = 12;
 constexpr double settled_gain = 1e-3;

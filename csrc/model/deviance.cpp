@@ -2,23 +2,18 @@
 
 #include <cmath>
 #include <limits>
-#include <optional>
 
 namespace gofar {
 namespace {
 
-// The weighted mean of the observed values, unless they differ only by rounding.
-std::optional<double> mean_if_varying(const double* y, const double* weights, Index n) {
+// Whether the observed values differ by more than rounding.
+bool varies(const double* y, const double* weights, Index n) {
   constexpr double rounding = 8 * std::numeric_limits<double>::epsilon();
-  double first = 0, low = 0, high = 0, sum = 0, total = 0;
+  double low = std::numeric_limits<double>::max(), high = -low;
   for (Index i = 0; i < n; ++i) {
-    if (std::isnan(y[i]) || !(weights[i] > 0)) continue;
-    if (total == 0) first = low = high = y[i];
-    low = std::min(low, y[i]), high = std::max(high, y[i]);
-    sum += weights[i] * y[i], total += weights[i];
+    if (!std::isnan(y[i]) && weights[i] > 0) low = std::min(low, y[i]), high = std::max(high, y[i]);
   }
-  if (high - low > rounding * std::abs(first)) return sum / total;
-  return {};
+  return high > low && high - low > rounding * std::abs(high);
 }
 
 }  // namespace
@@ -30,23 +25,27 @@ Vector Outcomes::deviances(const Columns& theta) const {
     for (Index i = 0; i < rows; ++i) {
       if (!std::isnan(theta[k][i])) known[i] = theta[k][i], weight[i] = weights[i];
     }
-    sums[k] = families[k]->deviance({y[k], known.data(), weight.data(), rows, dispersion[k]});
+    sums[k] = families[k]->deviance(entries(k, known.data(), weight.data()));
   });
   return sums;
 }
 
 Vector Outcomes::explained(const Columns& terms, const Columns& coefficients, const Columns& offset,
                            Index count) const {
+  constexpr double infinity = std::numeric_limits<double>::infinity();
   Matrix shares(count + 1, y.count);  // the last row marks the outcomes that vary
   runtime.for_each(y.count, 30 * rows * (2 + count), [&](Index k) {
-    const std::optional<double> mean = mean_if_varying(y[k], weights, rows);
-    shares[k][count] = mean.has_value();
+    shares[k][count] = varies(y[k], weights, rows);
     const double* b = coefficients[k];
-    if (!mean || std::all_of(b, b + count, [](double x) { return x == 0; })) return;
+    if (shares[k][count] == 0 || std::all_of(b, b + count, [](double x) { return x == 0; })) return;
     const auto deviance = [&](const Vector& theta) {
-      return families[k]->deviance({y[k], theta.data(), weights, rows, dispersion[k]});
+      return families[k]->deviance(entries(k, theta.data(), weights));
     };
-    const double null = deviance(Vector(rows, families[k]->link(*mean)));
+    std::vector<double> own = parameters[k];
+    Entries alone = entries(k, nullptr, weights);
+    const Vector constant(rows, families[k]->start(alone, own.data()));
+    alone.theta = constant.data(), alone.parameters = own.data();
+    const double null = families[k]->deviance(alone);
     Vector theta(rows);
     for (Index i = 0; i < rows && offset.data; ++i) theta[i] = weights[i] > 0 ? offset[k][i] : 0;
     for (Index t = 0; t < terms.count; ++t)
@@ -56,7 +55,9 @@ Vector Outcomes::explained(const Columns& terms, const Columns& coefficients, co
       if (b[t] == 0) continue;
       Vector without = theta;
       kernels.add(terms[t], 0, -b[t], nullptr, without.data(), rows);
-      shares[k][t] = (deviance(without) - fitted) / null;
+      // Where the link is curved, that also moves the mean, which an intercept could put right.
+      const double worst = families[k]->is_sum_of_squares ? infinity : std::max(null, fitted);
+      shares[k][t] = (std::min(deviance(without), worst) - fitted) / null;
     }
   });
   Vector sums(count + 1);

@@ -13,6 +13,8 @@ struct Outcomes {
   Columns y;
   const double* weights;
   Vector dispersion;
+  Parameters parameters;
+  Columns trials;
 
   // Each outcome's, over the entries whose Theta is not NaN.
   Vector deviances(const Columns& theta) const;
@@ -21,6 +23,17 @@ struct Outcomes {
   // each of the first `count` terms, averaged over the outcomes that vary.
   Vector explained(const Columns& terms, const Columns& coefficients, const Columns& offset,
                    Index count) const;
+
+  Entries entries(Index k, const double* theta, const double* weight) const {
+    return {y[k],
+            theta,
+            weight,
+            rows,
+            dispersion[k],
+            parameters[k].data(),
+            length(parameters[k]),
+            trials.from(k)};
+  }
 };
 
 }  // namespace gofar

@@ -12,7 +12,7 @@ Division::Division(const Problem& data, const Columns& train, const Columns& tes
     part.fold = {train[f], data.rows(), train[0]};
     if (f > 0 && entry_folds) {
       part.rows = count_to(data.rows());
-      part.fold.test = {part.rows, test[f - 1], data.y, data.controls, data.offset};
+      part.fold.test = {part.rows, test[f - 1], data.y, data.trials, data.controls, data.offset};
       part.fold.entry_fold = entry_folds;
       part.fold.held_out = static_cast<int>(f - 1);
     } else if (f > 0) {
@@ -46,8 +46,12 @@ void Division::hold_out(Part& part, const double* weights) const {
     });
     return {own[0], all.count, all.count > 1 ? own.stride() : 0};
   };
-  part.fold.test = {part.rows, gather({weights, 1, 0}, part.weights).data, gather(data_.y, part.y),
-                    gather(data_.controls, part.controls), gather(data_.offset, part.offset)};
+  part.fold.test = {part.rows,
+                    gather({weights, 1, 0}, part.weights).data,
+                    gather(data_.y, part.y),
+                    gather(data_.trials, part.trials),
+                    gather(data_.controls, part.controls),
+                    gather(data_.offset, part.offset)};
 }
 
 void Division::set_starting_dispersion(Index k, double phi) {

@@ -22,6 +22,7 @@ class Division {
   const Fold& fold(Index f) const { return parts_[f].fold; }
   bool is_merged() const { return parts_[0].merged != nullptr; }
   void set_starting_dispersion(Index k, double phi);
+  void set_deviance_ratio(Index k, double ratio) { data_.deviance_ratios[k] = ratio; }
 
   // A fit to all the data, on the data's own rows.
   Model unmerged(Estimate estimate) const;
@@ -30,7 +31,7 @@ class Division {
   struct Part {
     Fold fold;
     Indices rows;
-    Matrix weights, y, controls, offset;
+    Matrix weights, y, trials, controls, offset;
     std::unique_ptr<MergedRows> merged;
     std::unique_ptr<Dense> x;
   };

@@ -26,22 +26,35 @@ double observed_weight_of(const double* y, const double* weight, Index n) {
   return observed_sum(y, weight, n, [](Index) { return 1.0; });
 }
 
-// Intercepts that reproduce each outcome's mean, allowing for the mean of its offset.
+// The intercepts and parameters of each outcome by itself, allowing for the mean of its offset.
 Estimate rough_estimate(const Problem& problem, const Fold& fold) {
   const Index n = problem.rows();
-  Estimate estimate{{}, Matrix(problem.controls.count, problem.outcomes()), problem.dispersion};
-  if (!problem.intercept) return estimate;
+  Estimate estimate{{},
+                    Matrix(problem.controls.count, problem.outcomes()),
+                    problem.dispersion,
+                    problem.parameters};
   problem.runtime().for_each(problem.outcomes(), 8 * n, [&](Index k) {
     Vector room(fold.entry_fold ? n : 0);
     const double *weight = fold.weights(false, k, {0, n}, room.data()), *y = problem.y[k];
-    const double total = observed_weight_of(y, weight, n);
-    if (!(total > 0)) return;
-    const auto mean = [&](const double* values) {
-      return values ? observed_sum(y, weight, n, [=](Index i) { return values[i]; }) / total : 0;
-    };
-    estimate.beta[k][0] = problem.families[k]->link(mean(y)) - mean(problem.offset.only(k).data);
+    std::vector<double> own = problem.parameters[k];
+    const double theta = problem.families[k]->start(
+        {y, nullptr, weight, n, 1, own.data(), length(own), problem.trials.from(k)}, own.data());
+    if (!problem.holds_parameters) estimate.parameters[k] = std::move(own);
+    if (!problem.intercept) return;
+    estimate.intercept(k) = theta;
+    const double* offset = problem.offset.from(k);
+    if (const double total = offset ? observed_weight_of(y, weight, n) : 0; total > 0)
+      estimate.intercept(k) -=
+          observed_sum(y, weight, n, [=](Index i) { return offset[i]; }) / total;
   });
   return estimate;
+}
+
+// Outcome k's entries, under the estimate's dispersion and parameters.
+Entries entries_of(const Estimate& estimate, Index k, const double* y, const double* trials,
+                   const double* theta, const double* weight, Index n) {
+  const std::vector<double>& own = estimate.parameters[k];
+  return {y, theta, weight, n, estimate.dispersion[k], own.data(), length(own), trials};
 }
 
 // Theta for outcome k, given component l's factor on the same rows as factor(l).
@@ -116,9 +129,9 @@ Entries Model::entries(Index k) const {
   const Problem& problem = *problem_;
   const Index n = problem.rows();
   const auto factor = [&](Index l) { return component(l).z.data(); };
-  return {problem.y[k],
-          theta_of(problem, estimate_, k, n, problem.controls, problem.offset, factor),
-          fold_.weights(false, k, {0, n}, at_least(weights, n)), n, estimate_.dispersion[k]};
+  return entries_of(estimate_, k, problem.y[k], problem.trials.from(k),
+                    theta_of(problem, estimate_, k, n, problem.controls, problem.offset, factor),
+                    fold_.weights(false, k, {0, n}, at_least(weights, n)), n);
 }
 
 Model::Test::Test(Model& model) : model_(model) {
@@ -150,10 +163,10 @@ Entries Model::Test::entries(Index k) const {
   const TestRows& test = model_.fold_.test;
   const Index n = test.rows.count;
   const auto factor = [&](Index l) { return model_.test_factors_[l].z.data(); };
-  return {test.y[k],
-          theta_of(model_.problem(), model_.estimate_, k, n, test.controls, test.offset, factor),
-          model_.fold_.weights(true, k, {0, n}, at_least(weights, n)), n,
-          model_.estimate_.dispersion[k]};
+  return entries_of(
+      model_.estimate_, k, test.y[k], test.trials.from(k),
+      theta_of(model_.problem(), model_.estimate_, k, n, test.controls, test.offset, factor),
+      model_.fold_.weights(true, k, {0, n}, at_least(weights, n)), n);
 }
 
 void Model::evaluate_group(const Index* outcomes, Index count) {
@@ -186,12 +199,10 @@ void Model::evaluate_group(const Index* outcomes, Index count) {
                             rows.size());
       for (Index s = 0; s < count; ++s) {
         const Index k = outcomes[s];
-        const Entries entries{problem.y[k] + first,
-                              theta[s],
-                              fold_.weights(false, k, rows, room),
-                              rows.size(),
-                              estimate_.dispersion[k],
-                              has_unit_weights_};
+        Entries entries =
+            entries_of(estimate_, k, problem.y[k] + first, problem.trials.from(k, first), theta[s],
+                       fold_.weights(false, k, rows, room), rows.size());
+        entries.has_unit_weights = has_unit_weights_;
         parts[task.first / task_rows * count + s] +=
             problem.families[k]->evaluate(entries, residual_[k] + first, curvature_[k] + first);
       }
@@ -223,6 +234,7 @@ void Model::assign(Estimate other) {
   Indices changed;
   for (Index k = 0; k < problem_->outcomes(); ++k) {
     if (is_changed[k] || other.dispersion[k] != estimate_.dispersion[k] ||
+        other.parameters[k] != estimate_.parameters[k] ||
         !std::equal(other.beta[k], other.beta[k] + other.beta.rows(), estimate_.beta[k]))
       changed.push_back(k);
   }
@@ -260,7 +272,10 @@ double Model::held_out_loss() {
   const Test test(*this);
   problem_->runtime().for_each(problem_->outcomes(), 20 * fold_.test.rows.count, [&](Index k) {
     if (state_[k].has_held_out) return;
-    state_[k].held_out = problem_->families[k]->log_loss(test.entries(k));
+    Entries entries = test.entries(k);
+    // A dispersion that is not a likelihood's own would not keep estimates comparable.
+    if (problem_->families[k]->has_low_deviance) entries.dispersion = problem_->dispersion[k];
+    state_[k].held_out = problem_->families[k]->log_loss(entries);
     state_[k].has_held_out = true;
   });
   double sum = held_out_data_term_;

@@ -44,11 +44,16 @@ struct Estimate {
   std::vector<Component> components;
   Matrix beta;  // controls x outcomes
   Vector dispersion;
+  Parameters parameters;
+
+  // Only for a problem that has one.
+  double& intercept(Index k) { return beta[k][0]; }
+  double intercept(Index k) const { return beta[k][0]; }
 };
 
 // The sizes of the steps that were last found needless for an outcome. Any edit forgets them.
 struct Settled {
-  double controls = infinity, shape = infinity;
+  double controls = infinity, shape = infinity, parameters = infinity;
 };
 
 // How hard a factor last pulled on the outcomes that do not load on it. See steps/outcome_watch.

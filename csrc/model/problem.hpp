@@ -5,7 +5,7 @@
 
 namespace gofar {
 
-// How Gaussian variances are estimated. Shape parameters are per outcome unless fixed.
+// How dispersions are estimated. Only Gaussian variances are ever shared.
 enum class DispersionRule { fixed, per_outcome, shared };
 
 // A column-major matrix that someone else owns. A stride of 0 repeats one column.
@@ -13,11 +13,16 @@ struct Columns {
   const double* data = nullptr;
   Index count = 0, stride = 0;
   const double* operator[](Index k) const { return data + k * stride; }
+  // Column k from a row on, or null if there are no columns.
+  const double* from(Index k, Index row = 0) const { return data ? (*this)[k] + row : nullptr; }
   // Column k alone, if there are any.
   Columns only(Index k) const { return data ? Columns{(*this)[k], 1, 0} : *this; }
 };
 
 inline Columns view(const Matrix& matrix) { return {matrix[0], matrix.columns(), matrix.stride()}; }
+
+// Each outcome's own, such as its cut-points. Most families have none.
+using Parameters = std::vector<std::vector<double>>;
 
 struct Problem {
   Design* design;
@@ -30,6 +35,11 @@ struct Problem {
   Vector dispersion;                // the fixed or starting values
   const double* predictor_weights;  // penalty factors; infinity excludes a predictor
   bool quasi_likelihood;            // whether over-dispersed outcomes count for less
+  Columns trials;                   // null data if no family has them
+  Parameters parameters;            // those that a family fits need only have their length
+  bool holds_parameters;            // whether none are fitted
+  // Each outcome's dispersion over its mean deviance, where its family's deviance is low.
+  Vector deviance_ratios = Vector(y.count, 1);
 
   Index rows() const { return design->rows(); }
   Index predictors() const { return design->columns(); }
@@ -44,7 +54,7 @@ struct Problem {
 struct TestRows {
   Chosen rows{nullptr, 0};  // among the data's
   const double* weights = nullptr;
-  Columns y, controls, offset;
+  Columns y, trials, controls, offset;
   // If the fold trains on merged rows: X on these rows, or else on all the data's. Otherwise its
   // factors cover these rows too.
   const Design* design = nullptr;

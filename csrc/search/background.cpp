@@ -4,6 +4,7 @@
 
 #include "search/held_out.hpp"
 #include "search/one_outcome.hpp"
+#include "steps/dispersion_step.hpp"
 #include "steps/line_search.hpp"
 #include "steps/ridge_step.hpp"
 
@@ -87,7 +88,9 @@ Progress solve(const Problem& problem, std::vector<Regression*> active, const Co
     problem.runtime().for_each(
         length(active), problem.outcome_cost() + 4 * problem.predictors(), [&](Index s) {
           const auto [size, surprise] = active[s]->advance(systems[s]);
-          if (size <= 10 * systems[s].negligible || (control.searching && surprise <= 0.1 * size))
+          const double own = parameter_step(*active[s]->model, systems[s].negligible);
+          if (size + own <= 10 * systems[s].negligible ||
+              (control.searching && surprise + own <= 0.1 * size))
             active[s] = nullptr;
         });
     active.erase(std::remove(active.begin(), active.end(), nullptr), active.end());

@@ -31,6 +31,15 @@ double total_loss(const Model& model) {
   return sum;
 }
 
+double deviance_ratio(const Model& model, Index k) {
+  const Totals& totals = model.totals(k);
+  const double mean =
+      model.problem().families[k]->deviance(model.entries(k)) / model.observed_weight(k);
+  return mean > 0 && totals.squared_residual > mean * totals.curvature
+             ? totals.squared_residual / (mean * totals.curvature)
+             : 1;
+}
+
 // A component does not survive if it is no stronger than the best of p q entries of pure noise.
 bool clear_noise(Model& model) {
   const Problem& problem = model.problem();
@@ -109,6 +118,10 @@ Ensemble::Ensemble(std::unique_ptr<Division> division, bool shared_starts, const
       division_->set_starting_dispersion(k, unexplained[k]);
   }
   if (floored) for_models(length(models_), [&](Index f) { fit_controls(models_[f], control); });
+  for (Index k = 0; k < problem.outcomes(); ++k) {
+    if (problem.families[k]->has_low_deviance)
+      division_->set_deviance_ratio(k, deviance_ratio(whole(), k));
+  }
   for (Index f = 0; f < learners(); ++f) screens_.emplace_back(models_[f]);
 }
 

@@ -73,11 +73,12 @@ struct Errors {
 };
 
 double scale_of(const Problem& problem, Index k, const Errors& errors) {
+  const double found = problem.deviance_ratios[k] * errors.twice_mean();
   switch (problem.families[k]->dispersion) {
     case Dispersion::scale:
-      return std::max(errors.twice_mean(), variance_floor * problem.dispersion[k]);
+      return std::max(found, variance_floor * problem.dispersion[k]);
     case Dispersion::excess:
-      return std::max(errors.twice_mean(), 1.0);
+      return std::max(found, 1.0);
     default:
       return 1;
   }
@@ -105,7 +106,8 @@ HeldOut held_out(Models& models) {
       errors.level_the_worst(problem.kernels(), rows, models[0].fold().data_weights);
       const double scale = result.scales[k] = scale_of(problem, k, errors);
       add(errors.misfit.data(), 0, 1 / scale, nullptr, losses, size);
-      if (scale != 1) add(errors.weight.data(), 0, 0.5 * std::log(scale), nullptr, losses, size);
+      const double price = 0.5 * std::log(scale) / problem.deviance_ratios[k];
+      if (scale != 1) add(errors.weight.data(), 0, price, nullptr, losses, size);
     }
   });
   for (Index g = 1; g < by_group.columns(); ++g) add(by_group[g], 0, 1, nullptr, by_group[0], size);

@@ -9,7 +9,7 @@ namespace gofar {
 struct HeldOut {
   // Each row's weighted loss, summed over the folds that hold it out. It is a negative
   // log-likelihood, except that
-  //  - a variance, or a Poisson outcome's excess variance, is that of the held-out errors, since a
+  //  - a scale parameter, or an excess variance, is that of the held-out errors, since a
   //    fit with many coefficients underrates its own;
   //  - each outcome's worst row counts as its second worst, so that no single row decides.
   Vector rows;

@@ -5,9 +5,12 @@ namespace {
 
 Problem narrowed(Problem problem, Index k) {
   problem.y = problem.y.only(k);
+  problem.trials = problem.trials.only(k);
   problem.offset = problem.offset.only(k);
   problem.families = {problem.families[k]};
   problem.dispersion = {problem.dispersion[k]};
+  problem.parameters = Parameters(1, problem.parameters[k]);
+  problem.deviance_ratios = {problem.deviance_ratios[k]};
   return problem;
 }
 
@@ -15,6 +18,7 @@ Model narrowed(const Model& whole, const Problem& problem, Index k) {
   const Index n = problem.rows();
   Fold fold = whole.fold();
   fold.test.y = fold.test.y.only(k);
+  fold.test.trials = fold.test.trials.only(k);
   fold.test.offset = fold.test.offset.only(k);
   if (fold.entry_fold) fold.entry_fold += k * n;
   Component factors{{}, {1.0}, Vector(n)};
@@ -27,7 +31,8 @@ Model narrowed(const Model& whole, const Problem& problem, Index k) {
   }
   Estimate start{{std::move(factors), {{}, {0.0}, Vector(n)}},
                  Matrix(problem.controls.count, 1),
-                 {whole.estimate().dispersion[k]}};
+                 {whole.estimate().dispersion[k]},
+                 Parameters(1, whole.estimate().parameters[k])};
   std::copy_n(whole.estimate().beta[k], problem.controls.count, start.beta[0]);
   return {problem, fold, std::move(start)};
 }

@@ -29,6 +29,7 @@ struct PathPoint {
   double factor_spread;  // the root mean square of X a over the training rows
   Matrix beta;
   Vector dispersion;
+  Parameters parameters;
   Progress progress;
 };
 

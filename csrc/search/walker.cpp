@@ -115,6 +115,7 @@ void Walker::go_back(Index step) {
   model_.problem().design->multiply(component.a, component.z.data());
   estimate.beta = target.beta;
   estimate.dispersion = target.dispersion;
+  estimate.parameters = target.parameters;
   model_.assign(std::move(estimate));
 }
 
@@ -157,8 +158,8 @@ Component Walker::allowed_start() const {
 PathPoint Walker::point() const {
   const Component& component = model_.component(l_);
   const double spread = std::sqrt(factor_gram(model_, {l_, l_ + 1})[0][0] / model_.row_weight());
-  return {component.a, component.b, spread, model_.estimate().beta, model_.estimate().dispersion,
-          progress_};
+  const Estimate& now = model_.estimate();
+  return {component.a, component.b, spread, now.beta, now.dispersion, now.parameters, progress_};
 }
 
 }  // namespace gofar

@@ -11,8 +11,13 @@ struct Entries {
   const double *y, *theta, *weight;
   Index size;
   double dispersion;
-  bool has_unit_weights = false;  // whether all are known to be 0 or 1
+  const double* parameters = nullptr;  // the family's own, such as cut-points
+  Index parameter_count = 0;
+  const double* trials = nullptr;  // read only by a family that has them
+  bool has_unit_weights = false;   // whether all are known to be 0 or 1
 };
+
+constexpr Index most_parameters = 255;
 
 // Weighted sums over the observed entries, before any division by a scale parameter.
 struct Totals {
@@ -25,9 +30,18 @@ enum class Dispersion { none, excess, scale, shape };
 struct Family {
   const char* name;
   Dispersion dispersion;
-  double curvature_bound;  // the paper's kappa; only a first guess where b'' is unbounded
+  double curvature_bound;  // the paper's kappa, for one trial; a first guess if b'' is unbounded
   bool is_sum_of_squares;  // whether the loss is the squared residual
-  double (*link)(double mean);
+  bool has_trials;         // whether y is the share of successes in so many trials
+  // Whether its mean deviance can be far below its dispersion, as where most values are 0.
+  bool has_low_deviance;
+  Index least_parameters, most_parameters;
+  // The Theta that fits the entries best by itself; their own Theta is not read. Any parameters
+  // that `update` changes are set to go with it.
+  double (*start)(const Entries&, double* parameters);
+  // One step that lowers the loss, or null if no parameter is fitted. With `has_intercept`, it
+  // leaves to that what a shift of Theta can do. Returns twice the gain that it expects.
+  double (*update)(const Entries&, bool has_intercept, double* parameters);
   // The fused pass: stores each entry's weighted residual and curvature.
   Totals (*evaluate)(const Entries&, double* residual, double* curvature);
   // The negative log-likelihood, up to terms in y alone.

@@ -67,6 +67,9 @@ GOFAR_INLINE Pack exponential(Pack x) {
   return exp_within_limit(larger(smaller(x, splat(exp_limit)), splat(-exp_limit)));
 }
 
+// Finite at 0, so that 0 times it is 0.
+GOFAR_INLINE Pack logarithm_or_low(Pack x) { return logarithm(larger(x, splat(1e-300))); }
+
 // log Gamma(x) for x > 0: Stirling's series at x + 8.
 GOFAR_INLINE Pack log_gamma(Pack x) {
   Pack product = x;

@@ -109,6 +109,20 @@ GOFAR_INLINE double total(Pack x) {
   return values[0];
 }
 
+// Lane s is value(s).
+template <class Value>
+GOFAR_INLINE Pack of_lanes(Value value) {
+#if GOFAR_LANES == 1
+  return value(0);
+#elif GOFAR_LANES == 2
+  return Pack{value(0), value(1)};
+#elif GOFAR_LANES == 4
+  return Pack{value(0), value(1), value(2), value(3)};
+#else
+  return Pack{value(0), value(1), value(2), value(3), value(4), value(5), value(6), value(7)};
+#endif
+}
+
 GOFAR_INLINE Pack larger(Pack x, Pack y) { return x > y ? x : y; }
 GOFAR_INLINE Pack smaller(Pack x, Pack y) { return x < y ? x : y; }
 GOFAR_INLINE Pack magnitude(Pack x) { return larger(x, -x); }

@@ -8,6 +8,11 @@ namespace {
 
 constexpr double least_shape = 1e-6, greatest_shape = 1e4;
 
+// With X = I a component can copy any one column, whose noise would then go to zero.
+bool is_held(const Model& model) {
+  return model.problem().design->is_identity() && model.rank() > 0;
+}
+
 // Newton's method in log phi. Finite differences spare a family from supplying derivatives.
 double shape_step(Model& model, Index k, double negligible) {
   if (model.settled(k).shape <= negligible) return 0;
@@ -37,25 +42,18 @@ Vector variances(const Model& model, double floor) {
   Vector result = model.estimate().dispersion;
   if (problem.dispersion_rule == DispersionRule::fixed) return result;
   const bool shared = problem.dispersion_rule == DispersionRule::shared;
-  const auto is_scale = [&](Index k) {
-    return problem.families[k]->dispersion == Dispersion::scale;
-  };
-  double pooled_loss = 0, pooled_weight = 0;
-  for (Index k = 0; shared && k < problem.outcomes(); ++k) {
-    if (!is_scale(k)) continue;
-    pooled_loss += model.totals(k).loss;
-    pooled_weight += model.observed_weight(k);
+  const auto is_pooled = [&](Index k) { return shared && problem.families[k]->is_sum_of_squares; };
+  Totals pooled;
+  for (Index k = 0; k < problem.outcomes(); ++k) {
+    if (is_pooled(k)) pooled += model.totals(k);
   }
   for (Index k = 0; k < problem.outcomes(); ++k) {
-    const double loss = shared ? pooled_loss : model.totals(k).loss;
-    const double weight = shared ? pooled_weight : model.observed_weight(k);
-    if (is_scale(k) && weight > 0)
-      result[k] = std::max(2 * loss / weight, floor * problem.dispersion[k]);
-    const Totals& totals = model.totals(k);
-    if (problem.quasi_likelihood && problem.families[k]->dispersion == Dispersion::excess)
-      result[k] = totals.squared_residual > totals.curvature
-                      ? totals.squared_residual / totals.curvature
-                      : 1;
+    const Totals& totals = is_pooled(k) ? pooled : model.totals(k);
+    const Dispersion kind = problem.families[k]->dispersion;
+    if (!(totals.curvature > 0)) continue;
+    const double pearson = totals.squared_residual / totals.curvature;
+    if (kind == Dispersion::scale) result[k] = std::max(pearson, floor * problem.dispersion[k]);
+    if (kind == Dispersion::excess && problem.quasi_likelihood) result[k] = std::max(pearson, 1.0);
   }
   return result;
 }
@@ -66,9 +64,8 @@ double dispersion_step(Model& model, double negligible) {
   const Problem& problem = model.problem();
   if (problem.dispersion_rule == DispersionRule::fixed) return 0;
   const Index q = problem.outcomes();
-  // With X = I a component can copy any one column, whose variance would then go to zero.
-  const bool hold = problem.design->is_identity() && model.rank() > 0;
-  const Vector next = hold ? model.estimate().dispersion : variances(model, variance_floor);
+  const Vector next =
+      is_held(model) ? model.estimate().dispersion : variances(model, variance_floor);
   double size = 0;
   Indices shapes;
   for (Index k = 0; k < q; ++k) {
@@ -83,6 +80,31 @@ double dispersion_step(Model& model, double negligible) {
     sizes[s] = shape_step(model, shapes[s], negligible / static_cast<double>(q));
   });
   return std::accumulate(sizes.begin(), sizes.end(), size);
+}
+
+double parameter_step(Model& model, double negligible) {
+  const Problem& problem = model.problem();
+  if (problem.holds_parameters || is_held(model)) return 0;
+  negligible /= static_cast<double>(problem.outcomes());
+  Indices outcomes;
+  for (Index k = 0; k < problem.outcomes(); ++k) {
+    if (problem.families[k]->update && model.settled(k).parameters > negligible)
+      outcomes.push_back(k);
+  }
+  std::vector<double> sizes(outcomes.size());
+  problem.runtime().for_each(length(outcomes), 3 * problem.outcome_cost(), [&](Index s) {
+    const Index k = outcomes[s];
+    std::vector<double> next = model.estimate().parameters[k];
+    const double size =
+        problem.families[k]->update(model.entries(k), problem.intercept, next.data());
+    if (size <= negligible) {
+      model.settled(k).parameters = size;
+      return;
+    }
+    model.edit(k, [&](Estimate& estimate) { estimate.parameters[k] = std::move(next); });
+    sizes[s] = size;
+  });
+  return std::accumulate(sizes.begin(), sizes.end(), 0.0);
 }
 
 Vector unbounded_dispersion(const Model& model) { return variances(model, 1e-30); }

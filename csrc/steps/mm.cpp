@@ -28,9 +28,12 @@ class Majoriser {
   double curvature_bound() const {
     double kappa = 0, precision = 0;
     for (Index k : all_) {
-      kappa = std::max(kappa, problem_.families[k]->curvature_bound);
+      const double* trials = problem_.families[k]->has_trials ? problem_.trials[k] : nullptr;
+      const double most = trials ? *std::max_element(trials, trials + problem_.rows()) : 1;
+      kappa = std::max(kappa, most * problem_.families[k]->curvature_bound);
       // A constant outcome has no residual, and its floored variance would stall the rest.
-      if (model_.totals(k).loss != 0) precision = std::max(precision, model_.precision(k));
+      if (model_.totals(k).squared_residual != 0)
+        precision = std::max(precision, model_.precision(k));
     }
     return kappa * precision;
   }
@@ -150,6 +153,7 @@ Progress solve_mm(Model& model, Index l, const AdaptiveElasticNet& penalty,
       return {progress.iterations, fit_controls(model, control).converged};
     }
     size += steps.beta_step(bound);
+    size += parameter_step(model, enough);
     if (control.fit_dispersion) size += dispersion_step(model, enough);
     progress.converged = size <= enough;
   }

@@ -99,6 +99,7 @@ Newton::Stage Newton::after_predictor_step() {
                         control_.searching);
   if (!any_alive()) return end(fit_controls(model_, control_).converged);
   penalty_.balance(model_, components_);
+  size_ += parameter_step(model_, negligible);
   if (control_.fit_dispersion) size_ += dispersion_step(model_, negligible);
 
   if (control_.searching)
@@ -143,6 +144,7 @@ Progress fit_controls(Model& model, const Control& control) {
   const double enough = control.smallest_step(model), negligible = negligible_share * enough;
   for (Index iteration = 1; iteration <= most_iterations; ++iteration) {
     double size = outcome_step(model, {}, {}, negligible, false);
+    size += parameter_step(model, negligible);
     if (control.fit_dispersion) size += dispersion_step(model, negligible);
     if (size <= enough) return {iteration, true};
   }
@@ -157,9 +159,10 @@ Estimate fit_controls_beside(const Model& model, const Columns& effects, const C
       offset[k][i] = effects[k][i] + (problem.offset.data ? problem.offset[k][i] : 0);
   }
   problem.offset = view(offset);
-  Model copy(problem, model.fold(), {{}, model.estimate().beta, model.estimate().dispersion});
+  const Estimate& now = model.estimate();
+  Model copy(problem, model.fold(), {{}, now.beta, now.dispersion, now.parameters});
   fit_controls(copy, control);
-  return {{}, copy.estimate().beta, unbounded_dispersion(copy)};
+  return {{}, copy.estimate().beta, unbounded_dispersion(copy), copy.estimate().parameters};
 }
 
 }  // namespace gofar

@@ -85,7 +85,7 @@ class Newton {
 // scores.
 Progress fit_scores(Model& model, const Control& control);
 
-// Fits beta and Phi alone.
+// Fits beta, Phi and the families' parameters alone.
 Progress fit_controls(Model& model, const Control& control);
 
 // The same, for a copy of the model that has `effects` (rows x outcomes) in place of its X C.

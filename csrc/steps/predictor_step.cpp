@@ -212,7 +212,7 @@ double PredictorStep::finish() {
     outcomes.push_back(k);
     loss_size += std::abs(model_.loss(k));
     if (!problem_.intercept) continue;
-    intercepts.push_back({model_.estimate().beta[k][0], 0});
+    intercepts.push_back({model_.estimate().intercept(k), 0});
     for (const Move* move : moves) intercepts.back().change += move->shift * move->component->b[k];
   }
   for (Move* move : moves) {
@@ -242,7 +242,7 @@ double PredictorStep::finish() {
                                    component.z.data());
       }
       for (Index t = 0; t < length(intercepts); ++t) {
-        estimate.beta[outcomes[t]][0] =
+        estimate.intercept(outcomes[t]) =
             intercepts[t].start + (step > 0 ? step * intercepts[t].change : 0);
       }
     });

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import logit
 
-from gofar._families import family_named
+from gofar._families import BERNOULLI, family_named
 from gofar._input import matrices
+from gofar._input.by_outcome import by_position
 from gofar._types import Array
 
 __all__ = ["Simulation", "make_cosparse"]
@@ -14,7 +16,10 @@ __all__ = ["Simulation", "make_cosparse"]
 
 @dataclass(frozen=True)
 class Simulation:
-    """Data with ``Θ = intercept + X U diag(d) V'``, scaled as a fitted model's factors are."""
+    """Data with ``Θ = intercept + X U diag(d) V'``, scaled as a fitted model's factors are.
+
+    ``trials`` is for ``fit``, and ``family_parameters`` has each outcome's cut-points or power.
+    """
 
     X: Any
     Y: Array
@@ -23,6 +28,8 @@ class Simulation:
     d: Array
     V: Array
     intercept: Array
+    trials: Any = None
+    family_parameters: list[list[float]] | None = None
 
     @property
     def coef(self) -> Array:
@@ -42,6 +49,9 @@ def make_cosparse(
     outcomes_per_factor: int = 5,
     correlation: float = 0.5,
     dispersion: float = 1.0,
+    trials: Any = None,
+    levels: int = 5,
+    tweedie_power: float = 1.5,
     missing: float = 0.0,
     X: Any = None,
     random_state: Any = 0,
@@ -58,12 +68,17 @@ def make_cosparse(
         A list shorter than ``n_outcomes`` is repeated.
     rank : int, default 3
     strengths : array of shape (rank,), optional
-        The ``d``. By default from 4 down to 2.5, and half that if there are counts.
+        The ``d``. By default from 4 down to 2.5, and half that if any link is a log.
     predictors_per_factor, outcomes_per_factor : int, default 8 and 5
     correlation : float, default 0.5
         Between neighbouring predictors, which are normal and autoregressive.
     dispersion : float, default 1.0
-        The Gaussian variance, and the negative binomial's φ.
+        The φ of the Gaussian, negative binomial, gamma and Tweedie outcomes.
+    trials : int, or array of shape (n,) or (n, q), optional
+        For "binomial" outcomes, which are counts of successes. Without it they are Bernoulli.
+    levels : int, default 5
+        Of the ordinal outcomes, numbered from 0.
+    tweedie_power : float, default 1.5
     missing : float, default 0.0
         The chance that an entry of Y is missing.
     X : array or sparse matrix, optional
@@ -80,11 +95,19 @@ def make_cosparse(
         )
     rng = np.random.default_rng(random_state)
     named = [family_named(name) for name in ([family] if isinstance(family, str) else family)]
+    if not (levels >= 2 and 1 < tweedie_power < 2):
+        raise ValueError("levels must be at least 2, and tweedie_power between 1 and 2.")
+    own = {
+        "ordinal": (0.5 + 1.5 * logit(np.arange(1, levels) / levels)).tolist(),
+        "tweedie": [float(tweedie_power)],
+    }
+    named = [BERNOULLI if one.has_trials and trials is None else one for one in named]
+    named = [type(one)(dispersion, own.get(one.name, [])) for one in named]
     families = [named[k % len(named)] for k in range(n_outcomes)]
     X = _autoregressive(rng, n_samples, n_predictors, correlation) if X is None else X
     n, p = X.shape
     if strengths is None:
-        strengths = np.linspace(4, 2.5, rank) / (2 if any(f.counts for f in families) else 1)
+        strengths = np.linspace(4, 2.5, rank) / (2 if any(f.has_log_link for f in families) else 1)
     d = np.asarray(strengths, dtype=np.float64)
     if d.shape != (rank,):
         raise ValueError(f"strengths has shape {d.shape}, but rank is {rank}.")
@@ -101,11 +124,13 @@ def make_cosparse(
     U, factors, V = U / spread, factors / spread, V / np.linalg.norm(V, axis=0)
     intercept = 0.5 - V * d @ factors.mean(axis=0)
     Y = intercept + factors * d @ V.T
+    tried = by_position(1 if trials is None else trials, "trials", n, n_outcomes).astype(np.int64)
     for k, distribution in enumerate(families):
-        Y[:, k] = distribution.sample(rng, distribution.mean(Y[:, k]), dispersion)
+        Y[:, k] = distribution.sample(rng, Y[:, k], tried[:, k % tried.shape[1]])
     if missing:
         Y[rng.random((n, n_outcomes)) < missing] = np.nan
-    return Simulation(X, Y, [f.name for f in families], U, d, V, intercept)
+    names, parameters = [f.name for f in families], [list(f.parameters) for f in families]
+    return Simulation(X, Y, names, U, d, V, intercept, trials, parameters)
 
 
 def _autoregressive(rng: np.random.Generator, n: int, p: int, correlation: float) -> Array:

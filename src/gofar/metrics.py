@@ -1,5 +1,6 @@
 """The paper's measures of estimation, selection and prediction."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,9 @@ from scipy.optimize import linear_sum_assignment
 from scipy.stats import rankdata
 
 from gofar._families import family_named
-from gofar._input import arrays
+from gofar._input import arrays, powers
+from gofar._input import trials as trials_of
+from gofar._input.coding import OutcomeCoding
 from gofar._types import Array
 
 __all__ = ["auc", "coef_error", "deviance", "excess_signal", "support_errors", "theta_error"]
@@ -54,26 +57,80 @@ def excess_signal(d: Any, true_rank: int) -> float:
     return 100 * float(squares[true_rank:].sum() / squares.sum()) if squares.any() else 0.0
 
 
-def deviance(y: Any, mean: Any, family: Any, dispersion: Any = None) -> float:
-    """The mean deviance of the observed entries of ``y``.
+def deviance(
+    y: Any,
+    mean: Any,
+    family: Any,
+    dispersion: Any = None,
+    *,
+    trials: Any = None,
+    tweedie_power: Any = None,
+    probabilities: Any = None,
+) -> float:
+    """The mean deviance of the observed entries of ``y``. The Gaussian's is the squared error.
 
-    ``family`` is one name or one for each column. The Gaussian deviance is the squared error.
-    Only negative binomial columns use ``dispersion``, and they need it.
+    Parameters
+    ----------
+    y, mean : array of shape (n, q) or (n,)
+        ``mean`` is as ``predict`` gives it.
+    family : str, or one for each column
+    dispersion : float or array of shape (q,), optional
+        Only negative binomial columns use it, and they need it.
+    trials : number, or array of shape (n,) or (n, q), optional
+        For binomial columns, which are counts of successes, or proportions.
+    tweedie_power : float or array of shape (q,), optional
+        Tweedie columns need it.
+    probabilities : dict or list of arrays of shape (n, levels), optional
+        Ordinal columns need it, as ``level_probabilities`` gives it. Their levels in ``y`` are
+        numbered from 0, or else all occur.
     """
     y, mean = _alike(y, mean)
-    names = [family] * y.shape[1] if isinstance(family, str) else list(family)
-    if len(names) != y.shape[1]:
-        raise ValueError(f"family has {len(names)} entries, but y has {y.shape[1]} columns.")
-    families = [family_named(name) for name in names]
-    if dispersion is None and any(f.name == "negative_binomial" for f in families):
-        raise ValueError("The negative binomial deviance needs dispersion, such as dispersion_.")
-    phi = np.broadcast_to(1.0 if dispersion is None else dispersion, len(names))
-    observed = ~np.isnan(y)
-    sums = (
-        f.deviance(y[observed[:, k], k], mean[observed[:, k], k], phi[k]).sum()
-        for k, f in enumerate(families)
+    q = y.shape[1]
+    names = [family] * q if isinstance(family, str) else list(family)
+    if len(names) != q:
+        raise ValueError(f"family has {len(names)} entries, but y has {q} columns.")
+    names = [family_named(name).name for name in names]
+    for name, argument, value in (
+        ("negative_binomial", "dispersion", dispersion),
+        ("tweedie", "tweedie_power", tweedie_power),
+    ):
+        if value is None and name in names:
+            name = name.replace("_", " ")
+            raise ValueError(f"The {name} deviance needs {argument}, such as {argument}_.")
+    coding = OutcomeCoding(None, names, [None] * q, False)
+    given = trials_of.read(1 if trials is None else trials, len(y), coding)
+    tried = trials_of.divide(y, given, coding, learn=False)
+    power = powers.given_powers("auto" if tweedie_power is None else tweedie_power, coding)
+    phi = np.broadcast_to(1.0 if dispersion is None else dispersion, q)
+    tables, total = _by_ordinal_column(probabilities, names), 0.0
+    for k, own in enumerate(coding.bound(phi, [power.get(k, []) for k in range(q)])):
+        rows = ~np.isnan(y[:, k])
+        if k in tables:
+            values = own.deviance(_places(y[rows, k], tables[k].shape[1], k), tables[k][rows])
+        else:
+            values = own.deviance(y[rows, k], mean[rows, k])
+        total += values @ tried[rows, k % tried.shape[1]] if own.has_trials else values.sum()
+    return float(total / np.count_nonzero(~np.isnan(y)))
+
+
+def _by_ordinal_column(probabilities: Any, names: list[str]) -> dict[int, Array]:
+    given = probabilities.values() if isinstance(probabilities, Mapping) else probabilities
+    tables = [np.asarray(table) for table in (() if given is None else given)]
+    for kinds in (("ordinal",), ("ordinal", "bernoulli")):
+        columns = [k for k, name in enumerate(names) if name in kinds]
+        if len(columns) == len(tables):
+            return {k: one for k, one in zip(columns, tables, strict=True) if names[k] == kinds[0]}
+    raise ValueError(
+        "The ordinal deviance needs probabilities=model.level_probabilities(X), with one array for "
+        f"each ordinal column, but there are {len(tables)}."
     )
-    return float(sum(sums) / observed.sum())
+
+
+def _places(y: Array, levels: int, column: int) -> Array:
+    distinct, places = np.unique(y, return_inverse=True)
+    if len(distinct) != levels and not np.isin(distinct, np.arange(levels)).all():
+        raise ValueError(f"y column {column} is ordinal: number its {levels} levels from 0.")
+    return places if len(distinct) == levels else y
 
 
 def auc(y: Any, score: Any) -> float:

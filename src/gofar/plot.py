@@ -210,7 +210,7 @@ def chromosomes(source: Any, *, top: int = 5, ax: Any = None) -> Any:
     return genome.draw(variants, names, heights, label, top, ax)
 
 
-def inclusion(result: Any, *, top: int = 10, ax: Any = None) -> Any:
+def inclusion(result: Any, *, top: int = 9, ax: Any = None) -> Any:
     """Inclusion probabilities along the predictors, or the chromosomes, with a colour for each set.
 
     Parameters

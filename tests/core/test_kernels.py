@@ -1,41 +1,43 @@
 import numpy as np
 import pytest
-from problems import assert_same_fit
-from scipy import special, stats
+import reference
+from problems import FAMILIES, assert_same_fit, every_family
+from scipy import special
 
 import gofar
 from gofar import _core
+from gofar._families import family_named
 
 LEVELS = _core.supported_levels()
-FAMILIES = ["gaussian", "bernoulli", "poisson", "negative_binomial"]
 PHI = 0.7
 
 
 def entries(family, n):
+    """y, Θ and weights. Binomial entries are shares of ``trials_of``."""
     rng = np.random.default_rng(n)
-    y = rng.poisson(3, n) if family in FAMILIES[2:] else rng.integers(2, size=n)
-    y = np.where(rng.random(n) < 0.2, np.nan, y)
-    return y, rng.normal(0, 3, n), rng.uniform(0, 2, n)
+    y = {
+        "bernoulli": rng.integers(2, size=n),
+        "binomial": rng.binomial(trials_of(n), 0.3) / trials_of(n),
+        "ordinal": rng.integers(4, size=n),
+        "gamma": rng.gamma(2, size=n),
+        "tweedie": rng.gamma(rng.poisson(1, n)),
+    }.get(family, rng.poisson(3, n))
+    return np.where(rng.random(n) < 0.2, np.nan, y), rng.normal(0, 3, n), rng.uniform(0, 2, n)
+
+
+def trials_of(n):
+    return 1 + np.arange(n) % 9
+
+
+def kernel(level, family, y, weight):
+    own = reference.PARAMETERS.get(family, [])
+    return _core.Kernel(level, family, y, weight, PHI, own, trials_of(len(y))[:, None])
 
 
 def evaluate(level, family, y, theta, weight):
     residual, curvature = np.empty((2, len(y)))
-    return (
-        _core.evaluate(level, family, y, theta, weight, PHI, residual, curvature),
-        residual,
-        curvature,
-    )
-
-
-def log_density(family, y, theta):
-    """Less the terms in y alone."""
-    if family == "gaussian":
-        return stats.norm.logpdf(y, theta, np.sqrt(PHI)) + np.log(2 * np.pi) / 2
-    if family == "bernoulli":
-        return stats.bernoulli.logpmf(y, special.expit(theta))
-    if family == "poisson":
-        return stats.poisson.logpmf(y, np.exp(theta)) + special.gammaln(y + 1)
-    return stats.nbinom.logpmf(y, 1 / PHI, 1 / (1 + PHI * np.exp(theta))) + special.gammaln(y + 1)
+    totals = kernel(level, family, y, weight).evaluate(theta, residual, curvature)
+    return totals, residual, curvature
 
 
 @pytest.mark.parametrize("level", LEVELS)
@@ -43,26 +45,20 @@ def log_density(family, y, theta):
 @pytest.mark.parametrize("n", [1, 7, 8, 33, 1001])
 def test_kernels_match_the_formulas(level, family, n):
     y, theta, weight = entries(family, n)
-    mean = {"gaussian": theta, "bernoulli": special.expit(theta)}.get(family, np.exp(theta))
-    expected_residual, expected_curvature = {
-        "gaussian": (y - mean, 1),
-        "bernoulli": (y - mean, mean * special.expit(-theta)),
-        "poisson": (y - mean, mean),
-        "negative_binomial": (
-            (y - mean) / (1 + PHI * mean),
-            mean * (1 + PHI * y) / (1 + PHI * mean) ** 2,
-        ),
-    }[family]
-    mask = np.where(np.isnan(y), 0, weight)
-    totals, residual, curvature = evaluate(level, family, y, theta, weight)
-    np.testing.assert_allclose(residual, mask * np.nan_to_num(expected_residual), 1e-13, 1e-14)
-    np.testing.assert_allclose(curvature, mask * np.nan_to_num(expected_curvature), 1e-13)
-    assert totals[1] == pytest.approx(curvature.sum(), rel=1e-13)
+    expected = reference.derivatives(family, y, theta, PHI, trials_of(n))
+    totals, *vectors = evaluate(level, family, y, theta, weight)
+    for found, wanted in zip(vectors, expected, strict=True):
+        np.testing.assert_allclose(found, np.where(np.isnan(y), 0, weight * wanted), 1e-12, 1e-13)
+    assert totals[1] == pytest.approx(vectors[1].sum(), rel=1e-13)
+    assert totals[2] == pytest.approx(np.nansum(weight * expected[0] ** 2), rel=1e-12)
     assert totals[0] == pytest.approx(evaluate("scalar", family, y, theta, weight)[0][0], rel=1e-13)
-    expected_loss = -np.nansum(weight * log_density(family, y, theta))
-    assert _core.log_loss(level, family, y, theta, weight, PHI) == pytest.approx(
-        expected_loss, rel=1e-10
-    )
+    own = kernel(level, family, y, weight)
+    loss = -np.nansum(weight * reference.log_density(family, y, theta, PHI, trials_of(n)))
+    assert own.log_loss(theta) == pytest.approx(loss, rel=1e-10)
+    python = type(family_named(family))(PHI, reference.PARAMETERS.get(family, []))
+    repeats = trials_of(n) if python.has_trials else 1
+    deviance = np.nansum(weight * repeats * python.deviance_at(y, theta))
+    assert own.deviance(theta) == pytest.approx(deviance, rel=1e-9)
 
 
 @pytest.mark.parametrize("level", LEVELS)
@@ -81,16 +77,18 @@ def test_the_tails_keep_their_relative_accuracy(level, theta):
     assert loss == pytest.approx(np.logaddexp(0, -theta), rel=1e-14, abs=1e-125)
     assert residual[0] == pytest.approx(special.expit(-theta), rel=1e-14, abs=1e-125)
     for family in FAMILIES:
-        totals, *vectors = evaluate(
-            level, family, np.array([1, np.nan]), np.full(2, theta), np.ones(2)
-        )
-        assert np.isfinite([*totals, *np.ravel(vectors)]).all()
+        y, thetas = entries(family, 40)[0], np.full(40, theta)
+        totals, *vectors = evaluate(level, family, y, thetas, np.ones(40))
+        own = kernel(level, family, y, np.ones(40))
+        assert np.isfinite([*totals, *np.ravel(vectors), own.deviance(thetas)]).all()
 
 
 @pytest.mark.parametrize("level", LEVELS)
-def test_every_level_gives_the_same_fit(level, data, fitted, monkeypatch, capsys):
+def test_every_level_gives_the_same_fit(level, monkeypatch, capsys):
+    data = every_family()
+    widest = gofar.GOFAR(data.family).fit(data.X, data.Y, trials=data.trials)
     monkeypatch.setenv("GOFAR_VECTOR_LEVEL", level)
-    assert_same_fit(gofar.GOFAR(data.family).fit(data.X, data.Y), fitted)
+    assert_same_fit(gofar.GOFAR(data.family).fit(data.X, data.Y, trials=data.trials), widest)
     gofar.show_config()
     assert f"vector level: {level}\n" in capsys.readouterr().out
 

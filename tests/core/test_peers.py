@@ -5,8 +5,11 @@ import pytest
 import statsmodels.api as sm
 from problems import quietly, small
 from sklearn.linear_model import ElasticNet
+from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import gofar
+
+TRIALS = 1 + np.arange(400) % 12
 
 
 def one_outcome(family):
@@ -19,6 +22,7 @@ def one_outcome(family):
         rank=1,
         strengths=[0.8],
         missing=0,
+        trials=TRIALS,
     )
     return data.X, data.Y[:, 0], rng.normal(3, 2, (400, 2)), 0.3 * rng.standard_normal(400)
 
@@ -34,20 +38,47 @@ def coefficients(model):
         ("gaussian", sm.families.Gaussian),
         ("bernoulli", sm.families.Binomial),
         ("poisson", sm.families.Poisson),
+        ("binomial", sm.families.Binomial),
+        ("gamma", lambda: sm.families.Gamma(sm.families.links.Log())),
+        ("tweedie", lambda: sm.families.Tweedie(var_power=1.4)),
     ],
 )
 def test_one_outcome_without_a_penalty_is_a_glm(family, peer, solver):
     X, y, Z, offset = one_outcome(family)
     weights = np.random.default_rng(1).integers(1, 4, len(y))
-    model = gofar.GOFAR(family, fixed_lambda=1e-10, solver=solver, tol=1e-8)
-    model.fit(X, y, controls=Z, offset=offset, sample_weight=weights)
+    model = gofar.GOFAR(family, fixed_lambda=1e-10, solver=solver, tol=1e-8, tweedie_power=1.4)
+    model.fit(X, y, controls=Z, offset=offset, sample_weight=weights, trials=TRIALS)
+    given = np.c_[y, TRIALS - y] if family == "binomial" else y
     expected = sm.GLM(
-        y, sm.add_constant(np.c_[Z, X]), peer(), offset=offset, freq_weights=weights
-    ).fit(tol=1e-12)
+        given, sm.add_constant(np.c_[Z, X]), peer(), offset=offset, freq_weights=weights
+    ).fit(tol=1e-13, tol_criterion="params")
     np.testing.assert_allclose(coefficients(model), expected.params, atol=1e-6)
     np.testing.assert_allclose(model.predict(X, controls=Z, offset=offset), expected.mu, atol=1e-5)
     if family == "gaussian":
         assert model.dispersion_[0] == pytest.approx(expected.deviance / weights.sum())
+    if family == "gamma":
+        assert model.dispersion_[0] == pytest.approx(expected.pearson_chi2 / weights.sum())
+    if family == "tweedie":
+        assert model.dispersion_[0] == pytest.approx(expected.scale, rel=0.05)
+
+
+@pytest.mark.parametrize("solver", ["newton", "mm"])
+@pytest.mark.parametrize("intercept", [True, False])
+def test_an_ordinal_outcome_without_a_penalty_has_proportional_odds(solver, intercept):
+    X, y, Z, offset = one_outcome("ordinal")
+    weights, Z = np.random.default_rng(1).integers(1, 4, len(y)), Z - 2
+    model = gofar.GOFAR("ordinal", fixed_lambda=1e-10, solver=solver, tol=1e-8)
+    model.set_params(fit_intercept=intercept).fit(
+        X, y, controls=Z, offset=offset, sample_weight=weights
+    )
+    rows = np.repeat(np.arange(len(y)), weights)
+    peer = OrderedModel(y[rows], np.c_[Z, X][rows], offset[rows], distr="logit")
+    expected = peer.fit(method="newton", tol=1e-7, disp=0).params
+    np.testing.assert_allclose(coefficients(model), [0, *expected[:7]], atol=1e-5)
+    cuts = peer.transform_threshold_params(expected)[1:-1]
+    np.testing.assert_allclose(model.cutpoints_[0], cuts, atol=1e-5)
+    found = model.level_probabilities(X, controls=Z, offset=offset)["y0"]
+    np.testing.assert_allclose(found[rows], peer.predict(expected), atol=1e-5)
 
 
 def test_the_negative_binomial_and_its_dispersion():

@@ -9,7 +9,7 @@ from scipy import sparse
 
 import gofar
 from gofar import _core
-from gofar._families import means
+from gofar._families import family_named, means
 from gofar._fit import folds, problem, session
 from gofar._fit.extraction import Extraction, Plan
 from gofar._fit.tuning import Tuning
@@ -52,7 +52,8 @@ def test_a_path_meets_its_conditions_on_all_the_predictors(order, as_wide):
     assert path.U[:, [-1]].nnz > 100  # far more than the first shortlist holds
     for step in range(1, 5):
         v, used = path.V[:, step], path.U[:, [step]].toarray().ravel() != 0
-        residuals = data.Y - means(path.intercept[step] + X @ path.coef(step).T, data.family)
+        theta = path.intercept[step] + X @ path.coef(step).T
+        residuals = data.Y - means(theta, list(map(family_named, data.family)))
         pulls = np.abs(X.T @ (residuals @ v)) / (path.lambdas[step] * np.abs(v).sum())
         np.testing.assert_allclose(pulls[used], 1, atol=1e-3)
         assert pulls[~used].max() < 1 + 1e-3

@@ -1,6 +1,7 @@
 """Dense ridge effects beside the factors."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -21,8 +22,8 @@ def three_parts(family, n=800, p=100, q=12):
     X, coef = rng.standard_normal((n + 3000, p)), rng.normal(0, 0.06, (q, p))
     coef[:6, :2] += [0.5, -0.5]
     coef[8, 50] += 0.9
-    distribution = family_named(family)
-    Y = distribution.sample(rng, distribution.mean(0.5 + X @ coef.T), 0.5).astype(float)
+    distribution = replace(family_named(family), dispersion=0.5)
+    Y = distribution.sample(rng, 0.5 + X @ coef.T, 1).astype(float)
     Y[rng.random(Y.shape) < 0.1] = np.nan
     return (X[:n], Y[:n]), (X[n:], Y[n:])
 

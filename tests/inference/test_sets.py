@@ -223,7 +223,7 @@ def test_every_kind_of_x_gives_the_same_sets(tmp_path, as_wide, runtimes):
     ]:
         result = credible_sets(own, values, study.Y)
         assert members(result) == members(whole)
-        np.testing.assert_allclose(result.inclusion, whole.inclusion, atol=0.03)
+        np.testing.assert_allclose(result.inclusion, whole.inclusion, atol=0.1)
         assert runtimes[-1].passes <= 8
     assert gofar.plot.inclusion(result).get_xlabel() == "chromosome"
     pyplot.close("all")

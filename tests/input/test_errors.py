@@ -138,7 +138,7 @@ def test_the_advice_about_indexes_works(data, fitted):
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        ("family", "gamma"),
+        ("family", "beta"),
         ("family", {"weight": "poisson"}),
         ("max_rank", 0),
         ("max_rank", 2.5),

@@ -1,6 +1,7 @@
 """No single row decides: a wild value costs only its own column, and is named."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,10 +20,10 @@ COEF = np.r_[0.6, -0.6, np.zeros(8)]
 
 def drawn(family, seed=0, shape=lambda X: X, extra=0.0):
     """Six outcomes of x0 - x1. ``extra`` is added to the first one's Θ."""
-    rng, distribution = np.random.default_rng(seed), family_named(family)
+    rng, distribution = np.random.default_rng(seed), replace(family_named(family), dispersion=0.5)
     X = shape(rng.standard_normal((300, 10)))
     theta = 0.5 + (X @ COEF)[:, None] + np.outer(extra, np.arange(6) == 0)
-    return X, distribution.sample(rng, distribution.mean(theta), 0.5).astype(float)
+    return X, distribution.sample(rng, theta, 1).astype(float)
 
 
 def assert_clean(model, outcomes=slice(None)):

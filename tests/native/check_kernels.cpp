@@ -120,12 +120,19 @@ void run_family(const Family& family, Index n, double reach, bool unit, Vector& 
   const Vector theta = drawn(n, -reach, reach, 5);
   Vector weight = drawn(n, 0, 2, 6);
   for (double& value : weight) value = unit ? std::floor(value) : value;
-  const Entries entries{y.data(), theta.data(), weight.data(), n, 0.7, unit};
+  const Vector trials = drawn(n, 1, 9, 7);
+  Vector parameters{1.4, 2, 4};
+  parameters.resize(std::min<Index>(3, family.most_parameters));
+  const Entries entries{y.data(),          theta.data(),       weight.data(), n,   0.7,
+                        parameters.data(), length(parameters), trials.data(), unit};
   const Totals totals = family.evaluate(entries, residual.data(), curvature.data());
   family.misfit(entries, misfit.data(), weights.data());
   for (const Vector& values : {residual, curvature, misfit, weights}) keep(results, values);
   keep(results, {totals.loss, totals.curvature, totals.squared_residual, family.log_loss(entries),
                  family.deviance(entries), family.data_term(y.data(), weight.data(), n)});
+  Vector next = parameters;
+  if (family.update) results.push_back(family.update(entries, unit, next.data()));
+  keep(results, next);
 }
 
 Vector run_all(const Kernels& kernels) {

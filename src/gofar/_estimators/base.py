@@ -10,8 +10,11 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, Transf
 from sklearn.utils.validation import check_is_fitted
 
 from gofar import _storage
-from gofar._families import family_named, means
+from gofar._families import ORDINAL, means
+from gofar._families.base import Family, varies
+from gofar._families.tweedie import Tweedie
 from gofar._fit import results
+from gofar._fit.powers import fit_with_powers
 from gofar._fit.problem import NEWTON_ITERATIONS, Setup
 from gofar._input import frames, outcomes, parameters, weights, wild
 from gofar._input.data import (
@@ -77,6 +80,24 @@ class Estimator(BaseEstimator):
         kept = {name: value for name, value in vars(self).items() if not name.endswith("_")}
         self.__dict__ = kept | attributes
 
+    def _families(self) -> list[Family]:
+        check_is_fitted(self)
+        return self._schema.outcomes.bound(self.dispersion_, self.family_parameters_)
+
+    @property
+    def cutpoints_(self) -> list[Array | None]:
+        """For each ordinal outcome: the levels up to j have the log odds ``cutpoints[j] - Θ``."""
+        return [
+            np.array(f.parameters) if f.name == ORDINAL.name else None for f in self._families()
+        ]
+
+    @property
+    def tweedie_power_(self) -> Array:
+        """Of shape (q,), and NaN for the other families."""
+        return np.array(
+            [f.parameters[0] if f.name == Tweedie.name else np.nan for f in self._families()]
+        )
+
     def _input_columns(self, schema: Schema) -> tuple[int, list[str] | None]:
         return schema.width, schema.columns or schema.predictors.names
 
@@ -139,6 +160,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         offset: Any = None,
         sample_weight: Any = None,
         groups: Any = None,
+        trials: Any = None,
     ) -> Self:
         """Fit the model.
 
@@ -156,15 +178,24 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             Read as ``weight_kind`` says.
         groups : array of shape (n,), optional
             Rows of one group stay together in cross-validation.
+        trials : number, array of shape (n,) or (n, q), or frame or dict by outcome, optional
+            For "binomial" outcomes, which are counts of successes, or proportions. An entry with
+            no trials is missing. The other families ignore it.
 
         Returns
         -------
         self
         """
         data = self._read(
-            X, y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups
+            X,
+            y,
+            controls=controls,
+            offset=offset,
+            sample_weight=sample_weight,
+            groups=groups,
+            trials=trials,
         )
-        self._adopt(self._solve(data), data.schema)
+        self._adopt(fit_with_powers(data, self.tweedie_power, self._solve), data.schema)
         return self
 
     def _read(self, X: Any, y: Any, **arguments: Any) -> Data:
@@ -173,6 +204,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             X,
             y,
             self.family,
+            power=self.tweedie_power,
             impute=self.impute_predictors,
             weight_kind=self.weight_kind,
             threads=self.n_threads,
@@ -234,28 +266,54 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         return self._shaped(self._theta(X, controls, offset))
 
     def predict(self, X: Any, *, controls: Any = None, offset: Any = None) -> Array:
-        """The means, in the order of ``outcome_names_``; probabilities for yes/no ones."""
-        return self._shaped(means(self._theta(X, controls, offset), self.family_))
+        """The means, in the order of ``outcome_names_``.
+
+        A yes/no or binomial outcome gets its probability. An ordinal one gets its expected level:
+        that of the levels' numbers if they are numbers, and else that of their places from 0.
+        """
+        return self._shaped(means(self._theta(X, controls, offset), self._families()))
+
+    def level_probabilities(
+        self, X: Any, *, controls: Any = None, offset: Any = None
+    ) -> dict[str, Array]:
+        """For each ordinal or yes/no outcome, by name, an array of shape (n, levels).
+
+        Its columns are in the order of ``outcome_levels_``, or are 0 and 1.
+        """
+        theta = self._theta(X, controls, offset)
+        each = (
+            f.level_probabilities(own) for f, own in zip(self._families(), theta.T, strict=True)
+        )
+        pairs = zip(self.outcome_names_, each, strict=True)
+        return {name: values for name, values in pairs if values is not None}
 
     def score(
-        self, X: Any, y: Any, sample_weight: Any = None, *, controls: Any = None, offset: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        controls: Any = None,
+        offset: Any = None,
+        trials: Any = None,
     ) -> float:
         """The share of deviance explained, over observed entries, averaged over outcomes.
 
-        The baseline is each outcome's own mean in ``y``. Outcomes that do not vary there are left
-        out. For Gaussian outcomes this is R².
+        The baseline is each outcome's own mean in ``y``, or its levels' shares. Outcomes that do
+        not vary there are left out. For Gaussian outcomes this is R². ``trials`` may be left out
+        if every training row had as many.
         """
         check_is_fitted(self)
-        frames.require_same_index(X=X, y=y, sample_weight=sample_weight)
-        Y = outcomes.replay(y, self._schema.outcomes)
+        frames.require_same_index(X=X, y=y, sample_weight=sample_weight, trials=trials)
+        Y, tried = outcomes.replay(y, self._schema.outcomes, trials)
         row_weights, shares = weights.read(sample_weight, len(Y)), []
         needed = ~np.isnan(Y) & (row_weights > 0)[:, None]
-        predicted = means(self._theta(X, controls, offset, needed), self.family_)
-        for k, family in enumerate(map(family_named, self.family_)):
-            rows, phi = needed[:, k], self.dispersion_[k]
-            if null := family.null_deviance(Y[rows, k], row_weights[rows], phi):
-                deviances = family.deviance(Y[rows, k], predicted[rows, k], phi)
-                shares.append(1 - row_weights[rows] @ deviances / null)
+        theta = self._theta(X, controls, offset, needed)
+        for k, family in enumerate(self._families()):
+            rows = needed[:, k]
+            own = row_weights[rows] * (tried[rows, k % tried.shape[1]] if family.has_trials else 1)
+            if varies(Y[rows, k]) and (null := family.null_deviance(Y[rows, k], own)):
+                shares.append(1 - own @ family.deviance_at(Y[rows, k], theta[rows, k]) / null)
         return float(np.mean(shares)) if shares else float("nan")
 
     def __sklearn_tags__(self) -> Any:

@@ -25,9 +25,10 @@ class GOFAR(FactorRegressor):
     Parameters
     ----------
     family : str, list or dict, default "auto"
-        "gaussian", "bernoulli" (or "binomial"), "poisson" or "negative_binomial": one for all
-        outcomes, a list, or a dict by column. "auto" makes 0/1, boolean and two-level columns
-        Bernoulli and the rest Gaussian; it never guesses counts.
+        "gaussian", "bernoulli", "binomial", "ordinal", "poisson", "negative_binomial", "gamma" or
+        "tweedie": one for all outcomes, a list, or a dict by column. "binomial" without ``trials``
+        is Bernoulli. "auto" makes 0/1, boolean and two-level columns Bernoulli, ordered categories
+        ordinal, and the rest Gaussian, with a warning where they look like another family.
     max_rank : int, default 10
         An upper bound on the rank. Reaching it gives a warning.
     method : {"sequential", "parallel"}, default "sequential"
@@ -71,6 +72,8 @@ class GOFAR(FactorRegressor):
         Estimate a Gaussian variance for each outcome or one for all, or fix the dispersions.
     penalty_factor : array of shape (p,) or dict by name, optional
         Multiplies each predictor's L1 penalty: 0 frees it and infinity excludes it.
+    tweedie_power : "auto", float, list or dict by outcome, default "auto"
+        Between 1 and 2. "auto" chooses one for each outcome, by its likelihood.
     fit_intercept : bool, default True
     standardize : bool, default True
         Scale predictors inside the fit. Results are always in the user's units.
@@ -105,6 +108,9 @@ class GOFAR(FactorRegressor):
         folds chose the model, so it is a little optimistic.
     intercept_, control_coef_, dispersion_ : ndarray of shape (q,), (q, p_z) and (q,)
     family_ : list of str
+    family_parameters_ : list of lists
+        Each outcome's own. ``cutpoints_`` and ``tweedie_power_`` give them by name. An ordinal
+        outcome's intercept is 0, since its cut-points do that work.
     explained_deviance_ : ndarray of shape (r,)
         What the training ``score`` of the factors loses without each one.
     paths_ : list of UnitRankPath
@@ -150,6 +156,7 @@ class GOFAR(FactorRegressor):
         max_outcomes: float | None = None,
         dispersion: Any = "per_outcome",
         penalty_factor: Any = None,
+        tweedie_power: Any = "auto",
         fit_intercept: bool = True,
         standardize: bool = True,
         impute_predictors: bool = False,
@@ -181,6 +188,7 @@ class GOFAR(FactorRegressor):
         self.max_outcomes = max_outcomes
         self.dispersion = dispersion
         self.penalty_factor = penalty_factor
+        self.tweedie_power = tweedie_power
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.impute_predictors = impute_predictors

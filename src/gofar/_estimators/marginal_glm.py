@@ -22,8 +22,8 @@ class MarginalGLM(Regressor):
     lambdas : int or list of float, default 40
     lambda_min_ratio : float, default 1e-3
     selection : {"min", "1se", "paired"}, default "min"
-    cv, max_predictors, penalty_factor, fit_intercept, standardize, impute_predictors, \
-weight_kind, tol, max_iter, n_threads, random_state, verbose
+    cv, max_predictors, penalty_factor, tweedie_power, fit_intercept, standardize, \
+impute_predictors, weight_kind, tol, max_iter, n_threads, random_state, verbose
         As for ``GOFAR``.
 
     Attributes
@@ -46,6 +46,7 @@ weight_kind, tol, max_iter, n_threads, random_state, verbose
         lambda_min_ratio: float = 1e-3,
         max_predictors: float | None = None,
         penalty_factor: Any = None,
+        tweedie_power: Any = "auto",
         fit_intercept: bool = True,
         standardize: bool = True,
         impute_predictors: bool = False,
@@ -64,6 +65,7 @@ weight_kind, tol, max_iter, n_threads, random_state, verbose
         self.lambda_min_ratio = lambda_min_ratio
         self.max_predictors = max_predictors
         self.penalty_factor = penalty_factor
+        self.tweedie_power = tweedie_power
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.impute_predictors = impute_predictors

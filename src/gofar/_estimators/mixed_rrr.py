@@ -24,8 +24,8 @@ class MixedRRR(FactorRegressor):
         The penalty is ``ridge * p * |C|² / 2`` on standardised data; at 1, it is a normal prior
         that gives an entry of X C variance 1. By default it is cross-validated. At 0 the estimate
         does not exist when p ≥ n or an outcome is separable.
-    cv, dispersion, fit_intercept, standardize, impute_predictors, weight_kind, tol, max_iter, \
-n_threads, random_state, verbose
+    cv, dispersion, tweedie_power, fit_intercept, standardize, impute_predictors, weight_kind, \
+tol, max_iter, n_threads, random_state, verbose
         As for ``GOFAR``.
 
     Attributes
@@ -44,6 +44,7 @@ n_threads, random_state, verbose
         ridge: float | None = None,
         cv: Any = 5,
         dispersion: Any = "per_outcome",
+        tweedie_power: Any = "auto",
         fit_intercept: bool = True,
         standardize: bool = True,
         impute_predictors: bool = False,
@@ -60,6 +61,7 @@ n_threads, random_state, verbose
         self.ridge = ridge
         self.cv = cv
         self.dispersion = dispersion
+        self.tweedie_power = tweedie_power
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.impute_predictors = impute_predictors

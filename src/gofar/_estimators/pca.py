@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from gofar._estimators.base import Estimator, FactorMixin
 from gofar._families import means
+from gofar._families.ordinal import Ordinal
 from gofar._fit import folds
 from gofar._fit.extraction import Plan
 from gofar._fit.problem import Problem
@@ -16,6 +17,7 @@ from gofar._fit.procedure import fit_factors
 from gofar._fit.session import solve
 from gofar._fit.tuning import Tuning
 from gofar._input import frames, messages, outcomes, parameters
+from gofar._input import trials as trials_of
 from gofar._input.data import Schema, read_unsupervised, without_predictors
 from gofar._types import Array
 
@@ -32,7 +34,7 @@ class CoSparsePCA(FactorMixin, Estimator):
     max_rank : int, default 10
     cv : int, default 5
     method, l1_ratio, gamma, selection, lambdas, lambda_min_ratio, dispersion, \
-fit_intercept, tol, max_iter, n_threads, random_state, verbose
+tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
         As for ``GOFAR``.
 
     Attributes
@@ -54,6 +56,7 @@ fit_intercept, tol, max_iter, n_threads, random_state, verbose
         lambdas: Any = 20,
         lambda_min_ratio: float = 1e-6,
         dispersion: Any = "per_outcome",
+        tweedie_power: Any = "auto",
         fit_intercept: bool = True,
         tol: float = 1e-3,
         max_iter: int = 1000,
@@ -71,6 +74,7 @@ fit_intercept, tol, max_iter, n_threads, random_state, verbose
         self.lambdas = lambdas
         self.lambda_min_ratio = lambda_min_ratio
         self.dispersion = dispersion
+        self.tweedie_power = tweedie_power
         self.fit_intercept = fit_intercept
         self.tol = tol
         self.max_iter = max_iter
@@ -78,10 +82,13 @@ fit_intercept, tol, max_iter, n_threads, random_state, verbose
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, Y: Any, y: None = None) -> "CoSparsePCA":
-        """Fit to an array or data frame of shape (n, q), with NaN where it is missing."""
+    def fit(self, Y: Any, y: None = None, *, trials: Any = None) -> "CoSparsePCA":
+        """Fit to an array or data frame of shape (n, q), with NaN where it is missing.
+
+        ``trials`` is as for ``GOFAR.fit``, here and in the other methods.
+        """
         parameters.check(vars(self))
-        data = read_unsupervised(Y, self.family)
+        data = read_unsupervised(Y, self.family, trials, self.tweedie_power)
         if data.schema.outcomes.one_dimensional:
             problem = "Y is one-dimensional, so it has no columns that could share a factor."
             if y is not None:
@@ -103,22 +110,43 @@ fit_intercept, tol, max_iter, n_threads, random_state, verbose
     def _input_columns(self, schema: Schema) -> tuple[int, list[str] | None]:
         return len(schema.outcomes.families), schema.outcomes.names
 
-    def transform(self, Y: Any) -> Array:
+    def fit_transform(self, Y: Any, y: None = None, *, trials: Any = None) -> Array:
+        """``fit`` and then ``transform``, both with the trials."""
+        return self.fit(Y, y, trials=trials).transform(Y, trials=trials)
+
+    def transform(self, Y: Any, *, trials: Any = None) -> Array:
         """The scores of any rows, new or not, of shape (n, rank).
 
         They are posterior modes under a normal prior as wide as ``U_``, so they are not sparse.
         """
-        return self._scores(self._read(Y))
+        return self._scores(*self._read(Y, trials))
 
-    def impute(self, Y: Any) -> Any:
+    def impute(self, Y: Any, *, trials: Any = None) -> Any:
         """A copy of ``Y``, new rows or not, with each gap filled by its fitted mean.
 
-        A yes/no column is returned as 0 and 1, with probabilities in its gaps. A data frame comes
-        back as one of the same library, with the same index and order of columns.
+        A yes/no column is returned as 0 and 1, with probabilities in its gaps. An ordinal one is
+        returned as numbers, as ``GOFAR.predict`` gives it. A binomial one stays counts or
+        proportions. A data frame comes back as one of the same library, with the same index and
+        order of columns.
         """
-        values = self._read(Y)
-        fitted = means(self.intercept_ + self._scores(values) * self.d_ @ self.V_.T, self.family_)
+        (values, tried), families, coding = (
+            self._read(Y, trials),
+            self._families(),
+            self._schema.outcomes,
+        )
+        fitted = means(
+            self.intercept_ + self._scores(values, tried) * self.d_ @ self.V_.T, families
+        )
+        for k, family in enumerate(families):
+            if isinstance(family, Ordinal):
+                places = np.arange(len(family.levels))
+                values[:, k] = np.interp(values[:, k], places, family.values()) + 0 * values[:, k]
         filled = np.where(np.isnan(values), fitted, values)
+        given = trials_of.read(trials, len(filled), coding)
+        for k, family in enumerate(families):
+            if family.has_trials and k not in (coding.proportions or ()):
+                counts = filled[:, k] * (given[k] if k in given else tried[:, k % tried.shape[1]])
+                filled[:, k] = np.where(np.isnan(values[:, k]), counts, counts.round(9))
         frame = frames.as_frame(frames.row_as_frame(Y, self._schema.outcomes.names), "Y")
         if frame is None:
             return filled
@@ -129,22 +157,24 @@ fit_intercept, tol, max_iter, n_threads, random_state, verbose
             result.index = index
         return result
 
-    def _read(self, Y: Any) -> Array:
+    def _read(self, Y: Any, trials: Any) -> tuple[Array, Array]:
         check_is_fitted(self)
-        coding = self._schema.outcomes
-        return outcomes.replay(frames.row_as_frame(Y, coding.names), coding, type(self).__name__)
+        coding, owner = self._schema.outcomes, type(self).__name__
+        return outcomes.replay(frames.row_as_frame(Y, coding.names), coding, trials, owner)
 
-    def _scores(self, Y: Array) -> Array:
+    def _scores(self, Y: Array, trials: Array) -> Array:
         if self.rank_ == 0 or len(Y) == 0:
             return np.zeros((len(Y), self.rank_))
         centre, B = self.U_.mean(axis=0), self.V_ * self.d_
         offset = np.broadcast_to(self.intercept_ + B @ centre, Y.shape)
-        data = replace(without_predictors(Y, self._schema.outcomes), offset=offset)
+        own = [list(family.parameters) for family in self._families()]
+        data = replace(without_predictors(Y, trials, own, self._schema.outcomes), offset=offset)
         setup = replace(
             self._setup(data, self.rank_),
             fit_intercept=False,
             dispersion=self.dispersion_,
             scale_outcomes=False,
+            holds_parameters=True,
             verbose=0,
         )
 

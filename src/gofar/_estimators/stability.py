@@ -66,6 +66,7 @@ def stability_selection(
     offset: Any = None,
     sample_weight: Any = None,
     groups: Any = None,
+    trials: Any = None,
     n_subsamples: int = 100,
     fraction: float = 0.5,
     n_jobs: int | None = None,
@@ -82,7 +83,7 @@ def stability_selection(
     ----------
     estimator : GOFAR, MixedRRR or MarginalGLM
         It is cloned, and never changed.
-    X, y, controls, offset, sample_weight, groups
+    X, y, controls, offset, sample_weight, groups, trials
         As for ``fit``. With ``groups``, whole groups are sampled.
     n_subsamples : int, default 100
     fraction : float, default 0.5
@@ -108,7 +109,13 @@ def stability_selection(
             "Subsamples need the estimator's cv to be a number or a splitter, not row numbers."
         )
     data = estimator._read(
-        X, y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups
+        X,
+        y,
+        controls=controls,
+        offset=offset,
+        sample_weight=sample_weight,
+        groups=groups,
+        trials=trials,
     )
     data.X.require_finite("X", data.schema.predictors.labels(), IMPUTE_HINT)
     template = clone(estimator)

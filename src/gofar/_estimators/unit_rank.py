@@ -23,6 +23,7 @@ def unit_rank_path(
     controls: Any = None,
     offset: Any = None,
     sample_weight: Any = None,
+    trials: Any = None,
     lambdas: Any = 40,
     lambda_min_ratio: float = 1e-4,
     predictor_weights: Any = None,
@@ -32,6 +33,7 @@ def unit_rank_path(
     gamma: float = 1.0,
     solver: str = "newton",
     dispersion: Any = "per_outcome",
+    tweedie_power: Any = "auto",
     cv: Any = None,
     selection: str = "min",
     fit_intercept: bool = True,
@@ -50,7 +52,7 @@ def unit_rank_path(
 
     Parameters
     ----------
-    X, y, controls, offset, sample_weight
+    X, y, controls, offset, sample_weight, trials
         As for ``GOFAR.fit``.
     lambdas : int or list of float, default 40
         The number of steps from λ_max down to ``lambda_min_ratio`` times it, or the grid itself.
@@ -62,8 +64,8 @@ def unit_rank_path(
     cv : int, splitter or list of (train, test), optional
         Folds of rows, which give the path its ``cv_loss`` and ``chosen`` step. The path then stops
         once the held-out loss has risen.
-    family, l1_ratio, gamma, solver, dispersion, selection, fit_intercept, standardize, tol, \
-max_iter, n_threads, random_state
+    family, l1_ratio, gamma, solver, dispersion, tweedie_power, selection, fit_intercept, \
+standardize, tol, max_iter, n_threads, random_state
         As for ``GOFAR``.
 
     Returns
@@ -79,6 +81,8 @@ max_iter, n_threads, random_state
         controls=controls,
         offset=offset,
         sample_weight=sample_weight,
+        trials=trials,
+        power=tweedie_power,
         weight_kind="frequency",
         missing_hint=_MISSING_HINT,
         threads=n_threads,

@@ -7,6 +7,7 @@ from scipy.optimize import minimize
 
 from gofar import _core
 from gofar._config import vector_level
+from gofar._families.base import Family
 from gofar._fit.problem import Problem
 from gofar._types import Array
 
@@ -21,9 +22,10 @@ def blend(problem: Problem, baseline: Array, parts: list[Array], guess: Array) -
     """Weights ≥ 0, parts × outcomes. ``baseline`` and ``parts`` are held-out terms of Θ."""
     problem.report("weighing the parts")
     dispersions, scales = problem.ensemble.dispersion(), problem.ensemble.held_out().scales
+    families = problem.data.schema.outcomes.bound(dispersions, problem.ensemble.parameters())
     losses = [
         _outcome_loss(
-            problem, k, baseline[:, k], [part[:, k] for part in parts], dispersions[k], scale
+            problem, k, baseline[:, k], [part[:, k] for part in parts], families[k], scale
         )
         for k, scale in enumerate(scales)
     ]
@@ -32,19 +34,20 @@ def blend(problem: Problem, baseline: Array, parts: list[Array], guess: Array) -
 
 
 def _outcome_loss(
-    problem: Problem, k: int, baseline: Array, parts: list[Array], dispersion: float, scale: float
+    problem: Problem, k: int, baseline: Array, parts: list[Array], family: Family, scale: float
 ) -> Loss:
-    family, level = problem.data.schema.outcomes.families[k], vector_level()
     rows = ~np.isnan(baseline + problem.units.Y[:, k])
     y, weight = problem.units.Y[rows, k], problem.folds.weights[rows] / scale
     start, terms = baseline[rows], np.array([part[rows] for part in parts])
+    trials = problem.trials[rows][:, [k % problem.trials.shape[1]]] if family.has_trials else y[:0]
+    kernel = _core.Kernel(
+        vector_level(), family.name, y, weight, family.dispersion, family.parameters, trials
+    )
 
     def loss(w: Array) -> tuple[float, Array]:
         problem.runtime.check()
         residual, curvature = np.empty((2, len(y)))
-        value, _, _ = _core.evaluate(
-            level, family, y, start + w @ terms, weight, dispersion, residual, curvature
-        )
+        value, _, _ = kernel.evaluate(start + w @ terms, residual, curvature)
         return value, -terms @ residual
 
     return loss

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from gofar._families import family_named
 from gofar._fit import results, suspects
 from gofar._fit.folds import Folds
 from gofar._fit.problem import Problem, Setup
@@ -73,28 +72,23 @@ def _without_the_foreseen(data: Data, verdict: _Verdict, fit: Fit) -> _Verdict:
     """Clears the values that a fit without them predicts, or predicts by."""
     if verdict.size() == 0:
         return verdict
-    families = [family_named(name) for name in data.schema.outcomes.families]
+    families = data.schema.outcomes.bound(fit["dispersion_"], fit["family_parameters_"])
     rows = np.unique(wild.places(verdict.outcomes + verdict.predictors)[:, 0])
 
-    def means(X: Matrix) -> Array:
-        theta = results.theta(fit, Rows(X, data.controls[rows], data.offset[rows]))
-        return np.column_stack(
-            [family.mean(t) for family, t in zip(families, theta.T, strict=True)]
-        )
+    def theta(X: Matrix) -> Array:
+        return results.theta(fit, Rows(X, data.controls[rows], data.offset[rows]))
 
     def deviances(predicted: Array) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
             by_outcome = [
-                family.deviance(y, mean, phi) / (1 if family.counts else phi)
-                for family, y, mean, phi in zip(
-                    families, data.Y[rows].T, predicted.T, fit["dispersion_"], strict=True
-                )
+                family.deviance_at(y, own) / (1 if family.counts else family.dispersion)
+                for family, y, own in zip(families, data.Y[rows].T, predicted.T, strict=True)
             ]
             return np.asarray(np.nansum(by_outcome, axis=0))
 
     among_rows = wild.among(rows, verdict.predictors)
     X = data.X.rows(rows)
-    as_given, repaired = means(X), means(wild.with_medians(X, among_rows))
+    as_given, repaired = theta(X), theta(wild.with_medians(X, among_rows))
     with np.errstate(invalid="ignore"):
         support = deviances(repaired) - deviances(as_given)
     cleared = [support[one.rows].sum() > _FORESEEN for one in among_rows]
@@ -102,7 +96,7 @@ def _without_the_foreseen(data: Data, verdict: _Verdict, fit: Fit) -> _Verdict:
     for one in verdict.outcomes:
         k, place = one.column, np.searchsorted(rows, one.rows)
         given = families[k].steadied(data.Y[one.rows, k])
-        error = np.abs(given - families[k].steadied(as_given[place, k]))
+        error = np.abs(given - families[k].steadied(families[k].mean(as_given[place, k])))
         if (strange := error > np.abs(given - one.median) / 2).any():
             outcomes.append(replace(one, rows=one.rows[strange]))
     judged = list(zip(verdict.predictors, cleared, strict=True))

@@ -46,14 +46,14 @@ def _fit_background(problem: Problem) -> Effects:
     return Effects(fit.held_out, background=coefficients)
 
 
-def fit_with_background(problem: Problem, null: _core.Checkpoint, direct: bool) -> Effects:
+def fit_with_background(problem: Problem, direct: bool) -> Effects:
     """Each kind of effect is fitted on top of the factors, and in their place, since the factors
     have already used up some of the noise. The folds then weigh all of these."""
     ensemble = problem.ensemble
     stages = [_fit_background, *[fit_direct] * direct]
     final, factors = ensemble.checkpoint(), ensemble.held_out_theta()
     on_top = [stage(problem) for stage in stages] if problem.live_components() else []
-    ensemble.restore(null)
+    ensemble.restore(problem.null)
     baseline, alone = ensemble.held_out_theta(), [stage(problem) for stage in stages]
     ensemble.restore(final)
 

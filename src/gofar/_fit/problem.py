@@ -39,7 +39,8 @@ class Setup:
     max_rank: int = 1  # for the estimate of memory
     # Whether starts and offsets come from all the data, as published, and not from each fold.
     shared_starts: bool = False
-    quasi_likelihood: bool = False  # whether over-dispersed Poisson outcomes count for less
+    quasi_likelihood: bool = False  # whether over-dispersed counts and successes count for less
+    holds_parameters: bool = False  # whether the families' own, such as cut-points, stay as given
     background: bool = False  # for the estimate of memory
     missing_hint: str = IMPUTE_HINT  # what to do about gaps in X
 
@@ -68,14 +69,15 @@ class Problem:
             data, folds.weights, setup.fit_intercept, scaling if setup.scale_outcomes else "none"
         )
         self._note_unusable_columns()
-        start = np.where(self.units.gaussian, self.units.spread**2, 1)
+        start = self.units.dispersion
         if given is not None:
-            start = np.where(self.has_dispersion, given / self.units.scale**2, 1)
+            start = np.where(self.has_dispersion, given / self.units.dispersion_scale, 1)
         # A fixed variance far above the outcomes' own would make every step look small.
         self._tol = setup.tol * min(
             1, np.max(np.where(self.units.gaussian, self.units.spread / np.sqrt(start), 1))
         )
         self.control = self.final_control()
+        self.trials = np.asfortranarray(data.trials)
         core = _core.Problem(
             self.design,
             self.units.Y,
@@ -87,11 +89,14 @@ class Problem:
             rule,
             start.tolist(),
             setup.quasi_likelihood,
+            self.trials,
+            data.parameters,
+            setup.holds_parameters,
         )
         self.ensemble = _core.Ensemble(
             core, folds.train, folds.test, folds.entries, setup.shared_starts, self.control
         )
-        self._null = self.ensemble.checkpoint()
+        self.null, self.null_parameters = self.ensemble.checkpoint(), self.ensemble.parameters()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -126,7 +131,7 @@ class Problem:
     def null_held_out(self) -> Array:
         """The held-out Θ of the controls alone. To keep it would cost a copy of Y."""
         now = self.ensemble.checkpoint()
-        self.ensemble.restore(self._null)
+        self.ensemble.restore(self.null)
         theta = self.ensemble.held_out_theta()
         self.ensemble.restore(now)
         return theta
@@ -163,8 +168,18 @@ class Problem:
         intercept, slopes = self.basis.coefficients(beta * self.units.scale)
         return intercept + self.units.centre - shift, slopes
 
+    def absorb_intercepts(
+        self, intercept: Array, parameters: list[list[float]]
+    ) -> list[list[float]]:
+        """The parameters to report. Where they can do an intercept's work, it is set to 0."""
+        families, absorbed = self.data.schema.outcomes.bound(None, parameters), list(parameters)
+        for k, family in enumerate(families):
+            if (own := family.without_intercept(intercept[k])) is not None:
+                absorbed[k], intercept[k] = own, 0
+        return absorbed
+
     def dispersion(self, values: Array) -> Array:
-        return np.where(self.has_dispersion, values * self.units.scale**2, 1.0)
+        return np.where(self.has_dispersion, values * self.units.dispersion_scale, 1.0)
 
     def _require_finite_predictors(self) -> None:
         if len(unreadable := np.flatnonzero(np.isnan(self.centre))):

@@ -33,7 +33,7 @@ def fit_factors(
             if problem.data.has_predictors:
                 found["leftover_"] = leftover.measure(problem).flags()
         if background:
-            beside = effects.fit_with_background(problem, choice.null.state, direct)
+            beside = effects.fit_with_background(problem, direct)
         elif direct:
             beside = effects.fit_direct(problem)
     attributes = results.attributes(problem, beside)

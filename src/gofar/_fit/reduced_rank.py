@@ -13,8 +13,7 @@ def fit_reduced_rank(
     problem: Problem, rank: int | None, max_rank: int, ridge: float | None
 ) -> float:
     """Whichever of ``rank`` and ``ridge`` is None is cross-validated. Returns the ridge."""
-    ensemble = problem.ensemble
-    null = ensemble.checkpoint()
+    ensemble, null = problem.ensemble, problem.null
     best_loss, best, best_ridge = np.inf, null, 0.0
     for candidate in _RIDGES if ridge is None else [ridge]:
         problem.report(f"ridge {candidate:g}")

@@ -1,6 +1,7 @@
 """A finished problem as the attributes of a fitted estimator."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,15 @@ from gofar._types import Array
 
 # What a fit has only if its procedure says so.
 OPTIONAL = dict.fromkeys(("candidates_", "leftover_", "wild_values_", "predictor_limits_"))
+
+
+@dataclass(frozen=True)
+class _Baseline:
+    """All but the effects of X, in the core's units."""
+
+    beta: Array
+    dispersion: Array
+    parameters: list[list[float]]
 
 
 def theta(fit: Mapping[str, Any], rows: Rows) -> Array:
@@ -69,21 +79,22 @@ def attributes(problem: Problem, effects: Effects | None = None) -> dict[str, An
     sign = np.sign(B[largest, np.arange(len(length))])
 
     shift = B @ (problem.centre @ A)
-    beta, dispersion = problem.ensemble.beta(), problem.ensemble.dispersion()
+    ensemble = problem.ensemble
+    rest = _Baseline(ensemble.beta(), ensemble.dispersion(), ensemble.parameters())
     if not data.has_predictors:  # each row has its own scores, so the residuals are far too small
-        dispersion = _held_out_variances(problem, dispersion)
+        rest = replace(rest, dispersion=_held_out_variances(problem, rest.dispersion))
     if effects is not None and effects.background is not None:  # the factors were reweighted
-        beta, dispersion = _controls_beside(problem, centred @ B.T)
-    intercept, slopes = problem.baseline(beta, shift)
-    explained = _explained(problem, factors, B, intercept, slopes, problem.dispersion(dispersion))
+        rest = _controls_beside(problem, centred @ B.T)
+    explained = _explained(problem, factors, B, rest, shift)
     if effects is not None:
         total = centred @ B.T
         for part in (effects.direct, effects.background):
             if part is not None:
                 total += _centred_effects(problem, part)
                 shift = shift + part @ problem.centre
-        beta, dispersion = _controls_beside(problem, total)
-        intercept, slopes = problem.baseline(beta, shift)
+        rest = _controls_beside(problem, total)
+    intercept, slopes = problem.baseline(rest.beta, shift)
+    parameters = problem.absorb_intercepts(intercept, rest.parameters)
     standard = ((factors - shares @ factors) * (sign / spread))[:, order]
     return OPTIONAL | {
         "rank_": len(order),
@@ -93,10 +104,11 @@ def attributes(problem: Problem, effects: Effects | None = None) -> dict[str, An
         "direct_coef_": None if effects is None else effects.direct,
         "background_coef_": None if effects is None else effects.background,
         "factor_correlation_": (standard.T * shares) @ standard,
-        "cv_score_": _cv_score(problem, effects, dispersion),
+        "cv_score_": _cv_score(problem, effects, rest),
         "intercept_": intercept,
         "control_coef_": slopes,
-        "dispersion_": problem.dispersion(dispersion),
+        "dispersion_": problem.dispersion(rest.dispersion),
+        "family_parameters_": parameters,
         "explained_deviance_": explained[order],
         "predictor_scale_": problem.predictor_scale(),
         "outcome_scale_": problem.units.scale * problem.units.spread,
@@ -117,26 +129,28 @@ def _centred_effects(problem: Problem, effects: Any) -> Array:
     return np.hstack(parts)
 
 
-def _controls_beside(problem: Problem, centred: Array) -> tuple[Array, Array]:
-    """The core's β and Φ, given X C about the predictors' centres, in the user's units."""
+def _controls_beside(problem: Problem, centred: Array) -> _Baseline:
+    """Given X C about the predictors' centres, in the user's units."""
     in_core_units = np.asfortranarray(centred / problem.units.scale)
-    return problem.ensemble.fit_controls_beside(in_core_units, problem.control)
+    return _Baseline(*problem.ensemble.fit_controls_beside(in_core_units, problem.control))
 
 
-def _cv_score(problem: Problem, effects: Effects | None, dispersion: Array) -> Array | None:
+def _cv_score(problem: Problem, effects: Effects | None, rest: _Baseline) -> Array | None:
     """NaN for an outcome whose held-out entries the controls leave nothing of."""
     if not problem.folds.count:
         return None
-    outcomes = _outcomes(problem, problem.units.Y, problem.folds.weights, dispersion)
-    fitted = outcomes.deviances(
+    given = problem, problem.units.Y, problem.folds.weights, rest.dispersion
+    fitted = _outcomes(*given, rest.parameters).deviances(
         problem.ensemble.held_out_theta() if effects is None else effects.held_out
     )
-    null = outcomes.deviances(problem.null_held_out())
+    null = _outcomes(*given, problem.null_parameters).deviances(problem.null_held_out())
     null[problem.units.constant] = 0
     return 1 - np.divide(fitted, null, np.full(len(null), np.nan), where=null > 0)
 
 
-def _outcomes(problem: Problem, Y: Array, weights: Array, dispersion: Array) -> _core.Outcomes:
+def _outcomes(
+    problem: Problem, Y: Array, weights: Array, dispersion: Array, parameters: list[list[float]]
+) -> _core.Outcomes:
     families = problem.data.schema.outcomes.families
     return _core.Outcomes(
         problem.runtime,
@@ -145,23 +159,27 @@ def _outcomes(problem: Problem, Y: Array, weights: Array, dispersion: Array) -> 
         np.asfortranarray(Y),
         np.ascontiguousarray(weights),
         dispersion.tolist(),
+        parameters,
+        problem.trials,
     )
 
 
 def _held_out_variances(problem: Problem, dispersion: Array) -> Array:
     if not (isinstance(rule := problem.setup.dispersion, str) and rule == "per_outcome"):
         return dispersion
-    squares = problem.ensemble.held_out().misfits
-    return np.where(problem.units.gaussian & (squares > 0), squares, dispersion)
+    held_out = problem.ensemble.held_out()
+    has_scale = [family.has_scale for family in problem.data.schema.outcomes.bound()]
+    found = np.where(problem.units.gaussian, held_out.misfits, held_out.scales)
+    return np.where(has_scale & (held_out.misfits > 0), found, dispersion)
 
 
-def _explained(
-    problem: Problem, factors: Array, B: Array, intercept: Array, slopes: Array, dispersion: Array
-) -> Array:
+def _explained(problem: Problem, factors: Array, B: Array, rest: _Baseline, shift: Array) -> Array:
     """What ``score`` on the training rows loses if each factor is held at its mean."""
-    data = problem.data
+    data, (intercept, slopes) = problem.data, problem.baseline(rest.beta, shift)
     means = np.average(factors, axis=0, weights=data.weights)
     terms = np.column_stack([factors - means, np.ones(len(factors)), data.controls])
     coefficients = np.column_stack([B, intercept + B @ means, slopes]).T
-    outcomes = _outcomes(problem, data.Y, data.weights, dispersion)
+    outcomes = _outcomes(
+        problem, data.Y, data.weights, problem.dispersion(rest.dispersion), rest.parameters
+    )
     return outcomes.explained(terms, coefficients, data.offset, B.shape[1])

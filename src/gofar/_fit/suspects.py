@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofar._families import BERNOULLI, family_named
+from gofar._families import family_named
 from gofar._fit.folds import no_folds
 from gofar._fit.problem import Problem
 from gofar._fit.session import Session
@@ -54,7 +54,7 @@ def _corrupt_from(data: Data) -> float:
 
 def _in_outcomes(session: Session, data: Data, used: Array) -> Found:
     families = [family_named(name) for name in data.schema.outcomes.families]
-    graded = [k for k, family in enumerate(families) if family is not BERNOULLI]
+    graded = [k for k, family in enumerate(families) if not family.is_bounded]
     table = np.empty((len(used), len(graded)), order="F")
     for place, k in enumerate(graded):
         table[:, place] = families[k].steadied(data.Y[:, k])

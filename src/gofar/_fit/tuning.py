@@ -91,6 +91,8 @@ class UnitRankPath:
     chosen : int
         The selected step. It is the last one without folds, and -1 if there is none.
     n_iter, converged : ndarray of shape (steps,)
+    family_parameters : list, or None if no outcome has any
+        For each step, as in ``GOFAR.family_parameters_``.
     """
 
     lambdas: Array
@@ -105,6 +107,7 @@ class UnitRankPath:
     chosen: int
     n_iter: Array
     converged: Array
+    family_parameters: list[list[list[float]]] | None = None
 
     def coef(self, step: int) -> Array:
         """The q × p coefficients at a step."""
@@ -133,6 +136,9 @@ def keep_path(problem: Problem, path: _core.Path) -> UnitRankPath:
     shift = np.bincount(step, values * problem.centre[index], steps)[:, None] * B.T
     beta = tables["beta"].reshape(problem.basis.Z.shape[1], steps, q)
     intercept, slopes = problem.baseline(beta, shift)
+    parameters = None
+    if any(problem.data.parameters):
+        parameters = list(map(problem.absorb_intercepts, intercept, tables["parameters"]))
 
     spread, length = tables["factor_spread"], np.linalg.norm(B, axis=0)
     d = spread * length
@@ -151,4 +157,5 @@ def keep_path(problem: Problem, path: _core.Path) -> UnitRankPath:
         path.chosen,
         tables["iterations"],
         tables["converged"].astype(bool),
+        parameters,
     )

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gofar._families import GAUSSIAN, ROUNDING
+from gofar._families import GAUSSIAN
+from gofar._families.base import ROUNDING
 from gofar._input.data import Data
 from gofar._types import Array
 
@@ -51,7 +52,8 @@ def control_basis(controls: Array, weights: Array, intercept: bool) -> ControlBa
 
 @dataclass(frozen=True)
 class OutcomeUnits:
-    """A Gaussian column of Y is (y - offset - centre) / scale. The others are as given."""
+    """A Gaussian column of Y is (y - offset - centre) / scale. One whose unit only shifts Θ is
+    y / exp(centre). The others are as given."""
 
     Y: Array
     offset: Array
@@ -60,6 +62,8 @@ class OutcomeUnits:
     scale: Array
     spread: Array  # of each Gaussian column of Y
     constant: list[int]
+    dispersion_scale: Array  # from the core's to the user's
+    dispersion: Array  # to start from, in the core's units
 
 
 def outcome_units(data: Data, weights: Array, intercept: bool, scaling: str) -> OutcomeUnits:
@@ -75,7 +79,7 @@ def outcome_units(data: Data, weights: Array, intercept: bool, scaling: str) -> 
     lowest, highest = np.fmin.reduce(Y, axis=0), np.fmax.reduce(Y, axis=0)
     is_constant = highest - lowest <= ROUNDING * np.abs(highest)
     centre, spread = np.zeros(q), np.ones(q)
-    for k in np.flatnonzero(gaussian & ~np.isnan(highest)):
+    for k in np.flatnonzero(gaussian & ~np.isnan(highest)).tolist():
         y, observed = Y[:, k], ~np.isnan(Y[:, k])
         shares = weights[observed] / weights[observed].sum()
         if intercept:
@@ -85,10 +89,21 @@ def outcome_units(data: Data, weights: Array, intercept: bool, scaling: str) -> 
         largest = np.abs(y[observed]).max()
         if largest > 0:
             spread[k] = largest * np.sqrt(shares @ (y[observed] / largest) ** 2)
-    scale = spread if scaling == "each" else np.ones(q)
+    scale = spread.copy() if scaling == "each" else np.ones(q)
     if scaling == "pooled" and gaussian.any():
         scale[gaussian] = np.sqrt(np.mean(spread[gaussian] ** 2))
     Y /= scale
+    dispersion_scale, dispersion = scale**2, (spread / scale) ** 2
+    for k, family in enumerate(data.schema.outcomes.bound(None, data.parameters)):
+        if family.unit_of_dispersion(1) is None or not highest[k] > 0:
+            continue
+        observed = ~np.isnan(Y[:, k])
+        mean = highest[k] * np.average(Y[observed, k] / highest[k], weights=weights[observed])
+        (dispersion_scale if intercept else dispersion)[k] = family.unit_of_dispersion(mean)
+        if intercept:
+            Y[:, k] /= mean
+            centre[k] = np.log(mean)
+    constant = np.flatnonzero(is_constant).tolist()
     return OutcomeUnits(
-        Y, offset, gaussian, centre, scale, spread / scale, list(np.flatnonzero(is_constant))
+        Y, offset, gaussian, centre, scale, spread / scale, constant, dispersion_scale, dispersion
     )

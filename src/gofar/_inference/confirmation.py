@@ -18,7 +18,7 @@ from gofar._report import tables
 from gofar._types import Array
 
 _TOLERANCE = 1e-7
-_COLLINEAR = 1e-10  # an eigenvalue of the information, over the largest
+_COLLINEAR = 1e-10  # an eigenvalue of the information, over the sum of the curvatures
 # Where a factor separates an outcome, the residuals vanish far faster than the information.
 _SEPARATED = 1e-4
 _FEW_CASES, _FEW_GROUPS = 10, 20  # under which robust errors are known to be too small
@@ -95,6 +95,7 @@ def confirm(
     offset: Any = None,
     sample_weight: Any = None,
     groups: Any = None,
+    trials: Any = None,
 ) -> Confirmation:
     """Test every factor's effect on every outcome, on rows that the fit has not seen.
 
@@ -108,7 +109,7 @@ def confirm(
     Parameters
     ----------
     model : fitted GOFAR or MixedRRR
-    X, y, controls, offset, sample_weight
+    X, y, controls, offset, sample_weight, trials
         New rows, as for ``fit``.
     groups : array of shape (n,), optional
         Rows of one group may be related in any way.
@@ -118,7 +119,14 @@ def confirm(
     Confirmation
     """
     data = reading.read(
-        model, X, y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups
+        model,
+        X,
+        y,
+        controls=controls,
+        offset=offset,
+        sample_weight=sample_weight,
+        groups=groups,
+        trials=trials,
     )
     if fingerprint.overlaps(data.schema.fingerprint, data.Y, data.weights):
         messages.warn(
@@ -194,21 +202,43 @@ def _entangled(columns: Array, basis: Array, weights: Array) -> Array:
     return np.diag(np.linalg.pinv(coordinates, 1e-9) @ coordinates) < 1 - 1e-6
 
 
+def _profiled(
+    problem: Problem, k: int, used: Array, r: Array, h: Array
+) -> tuple[Array, Array, int]:
+    """The rows' scores and the information for β, less what the family's own parameters account
+    for, and the number of those."""
+    Z, offset = problem.basis.Z[used], problem.units.offset[used]
+    scores, information = r[:, None] * Z, (Z.T * h) @ Z
+    if not problem.data.parameters[k]:
+        return scores, information, 0
+    family = problem.data.schema.outcomes.bound(None, problem.ensemble.parameters())[k]
+    theta = Z @ problem.ensemble.beta()[:, k] + (
+        offset[:, k % offset.shape[1]] if offset.size else 0
+    )
+    own = family.nuisance(problem.units.Y[used, k], theta, problem.folds.weights[used])
+    if own is None:
+        return scores, information, 0
+    shared = own[1].T @ Z
+    mixing = np.linalg.lstsq(own[2], shared, rcond=None)[0]
+    return scores - own[0] @ mixing, information - shared.T @ mixing, len(mixing)
+
+
 def _errors(problem: Problem, k: int, recipes: Array, r: Array, h: Array) -> Array:
-    data, Z = problem.data, problem.basis.Z
+    data = problem.data
     used = ~np.isnan(data.Y[:, k]) & (problem.folds.weights > 0)
-    sizes, axes = np.linalg.eigh((Z.T * h) @ Z)
-    kept = sizes > _COLLINEAR * sizes.max(initial=0)
-    along = recipes @ axes
+    scores, information, spent = _profiled(problem, k, used, r[used], h[used])
+    sizes, axes = np.linalg.eigh(information)
+    kept = sizes > _COLLINEAR * h.sum()
+    along, spent = recipes @ axes, spent + kept.sum()
     rows = problem.folds.weights[used].sum() if data.weights_count_rows else used.sum()
-    if rows <= kept.sum():
+    if rows <= spent:
         return np.full(len(recipes), np.nan)
-    influence = r[used, None] * (Z[used] @ (axes[:, kept] @ (along[:, kept] / sizes[kept]).T))
+    influence = scores @ (axes[:, kept] @ (along[:, kept] / sizes[kept]).T)
     if data.groups is not None:
         _, groups = np.unique(data.groups[used], return_inverse=True)
         count = groups.max() + 1
         variance = np.array([np.sum(np.bincount(groups, own) ** 2) for own in influence.T], float)
-        variance *= count / (count - 1) * (rows - 1) / (rows - kept.sum()) if count > 1 else np.nan
+        variance *= count / (count - 1) * (rows - 1) / (rows - spent) if count > 1 else np.nan
     else:
         repeats = problem.folds.weights[used, None] if data.weights_count_rows else 1
         variance = np.sum(influence**2 / repeats, axis=0)

@@ -62,12 +62,20 @@ def fine_map(model: Any, data: Data, coverage: float) -> tuple[list[Part], Array
         # A fitted part can stand in for some of another, so the factors are first cleaned up.
         stages = [(shared * (len(parts) > 1), True), (direct, False), (shared, False)]
         for chosen, is_draft in (one for one in stages if one[0]):
-            effects = np.transpose([one.z for one in parts]) @ [one.loadings for one in parts]
-            beside = replace(data, offset=effects + (data.offset if data.offset.size else 0))
+            beside = replace(data, offset=_offset_with(parts, data))
             session.solve(beside, division, partial(stage, chosen, is_draft))
 
     run(data, division, setup, work)
     return parts, usable
+
+
+def _offset_with(parts: Sequence[Part], data: Data) -> Array:
+    offset = np.zeros(data.Y.shape, order="F")
+    offset += data.offset if data.offset.size else 0
+    for part in parts:
+        outcomes = np.flatnonzero(part.loadings)
+        offset[:, outcomes] += np.outer(part.z, part.loadings[outcomes])
+    return offset
 
 
 def _without_wild_values(model: Any, data: Data) -> Data:

@@ -16,5 +16,4 @@ def read(model: Any, X: Any, y: Any, **arguments: Any) -> Data:
             "pipeline or a search, pass that estimator itself."
         )
     check_is_fitted(model)
-    used, owner = results.predictors_in_use(vars(model)), type(model).__name__
-    return read_as_fitted(X, y, model._schema, owner, used, model.weight_kind, **arguments)
+    return read_as_fitted(X, y, model, results.predictors_in_use(vars(model)), **arguments)

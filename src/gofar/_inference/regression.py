@@ -15,6 +15,8 @@ _LEAST_SHRINKAGE = 0.2  # of the noise's correlations: loadings are too rough fo
 _MOST_WITNESSES, _WITNESS_SCORE = 32, 4.0  # the second in standard errors of a correlation
 _LEAST_OWN_NOISE = 0.02  # the share that a row does not have in common with its group
 _MOST_CAUTION = 4.0
+# One outcome gets the published search, from no effects, unless the other wins by so much.
+_CLEARLY_BETTER = 3.0
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Regression:
     caution: float
     start_columns: Array
     start_values: Array
+    handicap: float
     explained: float  # the squares that the part takes, as it was fitted
     cost: float  # the log of the evidence that its choice of loadings uses up
 
@@ -90,6 +93,7 @@ class Linearised:
             caution,
             columns,
             start[columns],
+            _CLEARLY_BETTER * (len(b) == 1),
             explained,
             cost,
         )

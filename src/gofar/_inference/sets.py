@@ -94,6 +94,7 @@ def credible_sets(
     offset: Any = None,
     sample_weight: Any = None,
     groups: Any = None,
+    trials: Any = None,
     coverage: float = 0.95,
 ) -> CredibleSets:
     """Find, for each factor, small sets of predictors that each hold a true one.
@@ -108,7 +109,7 @@ def credible_sets(
     Parameters
     ----------
     model : fitted GOFAR, MixedRRR or MarginalGLM
-    X, y, controls, offset, sample_weight, groups
+    X, y, controls, offset, sample_weight, groups, trials
         The training data, as given to ``fit``. Rows of one group may share noise.
     coverage : float, default 0.95
         The least probability that a set holds a true predictor.
@@ -124,7 +125,14 @@ def credible_sets(
     """
     parameters.check({"coverage": coverage})
     data = reading.read(
-        model, X, y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups
+        model,
+        X,
+        y,
+        controls=controls,
+        offset=offset,
+        sample_weight=sample_weight,
+        groups=groups,
+        trials=trials,
     )
     parts, usable = mapping.fine_map(model, data, coverage)
     excluded, sets, diffuse = np.ones(len(usable)), [], []

@@ -6,12 +6,22 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from gofar._input import arrays, encoding, fingerprint, frames, messages, offsets, outcomes, weights
+from gofar._input import (
+    arrays,
+    encoding,
+    fingerprint,
+    frames,
+    messages,
+    offsets,
+    outcomes,
+    powers,
+    weights,
+)
+from gofar._input.coding import OutcomeCoding
 from gofar._input.encoding import Encoding
 from gofar._input.fingerprint import Fingerprint
 from gofar._input.matrices.base import Matrix
 from gofar._input.matrices.identity import Identity
-from gofar._input.outcomes import OutcomeCoding
 from gofar._types import Array
 
 _LARGEST_COPY = 256 * 2**20
@@ -47,6 +57,8 @@ class Rows:
 @dataclass(frozen=True)
 class Data(Rows):
     Y: Array
+    trials: Array  # n × 0, n × 1 or n × q
+    parameters: list[list[float]]  # each family's own, to start from
     weights: Array
     groups: Array | None  # numbered from 0
     schema: Schema
@@ -75,6 +87,7 @@ class Data(Rows):
             controls=self.controls[rows],
             offset=self.offset[rows],
             Y=self.Y[rows],
+            trials=self.trials[rows],
             weights=self.weights[rows],
             groups=None if self.groups is None else self.groups[rows],
         )
@@ -89,6 +102,8 @@ def read_training(
     offset: Any = None,
     sample_weight: Any = None,
     groups: Any = None,
+    trials: Any = None,
+    power: Any = "auto",
     impute: bool = False,
     weight_kind: str = "auto",
     missing_hint: str = encoding.IMPUTE_HINT,
@@ -96,9 +111,15 @@ def read_training(
 ) -> Data:
     """X's values are checked later, by the core's first pass over them."""
     frames.require_same_index(
-        X=X, y=y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups
+        X=X,
+        y=y,
+        controls=controls,
+        offset=offset,
+        sample_weight=sample_weight,
+        groups=groups,
+        trials=trials,
     )
-    Y, coding, row_weights = _training_outcomes(y, family, sample_weight)
+    Y, tried, coding, row_weights = _training_outcomes(y, family, sample_weight, trials)
     columns, library = None, frames.library_of(X) or frames.library_of(y)
     if (names := _control_names(controls)) is not None:
         frame = _frame_with_controls(X)
@@ -126,47 +147,54 @@ def read_training(
         offset_outcomes,
         fingerprint.of(Y, row_weights),
     )
-    return _joined(Rows(matrix, Z, offset_values), Y, row_weights, groups, schema, weight_kind)
+    own = powers.first_parameters(
+        Y, offset_values, row_weights, coding, powers.given_powers(power, coding)
+    )
+    data = Data(
+        matrix, Z, offset_values, Y, tried, own, row_weights, _groups(groups, len(Y)), schema
+    )
+    return _with_weight_kind(data, weight_kind)
 
 
-def read_as_fitted(
-    X: Any, y: Any, schema: Schema, owner: str, used: Array, weight_kind: str, **given: Any
-) -> Data:
-    """The arguments of ``fit``, in the encodings that a fit learned."""
+def read_as_fitted(X: Any, y: Any, model: Any, used: Array, **given: Any) -> Data:
+    """The arguments of ``fit``, in the encodings that a model has learned."""
     frames.require_same_index(X=X, y=y, **given)
-    Y = outcomes.replay(y, schema.outcomes)
+    schema, owner = model._schema, type(model).__name__
+    Y, tried = outcomes.replay(y, schema.outcomes, given["trials"])
     row_weights = weights.read(given["sample_weight"], len(Y))
     if not (needed := ~np.isnan(Y) & (row_weights > 0)[:, None]).any():
         raise ValueError("y has no observed value in a row with a positive weight.")
     rows = read_new(X, given["controls"], given["offset"], schema, owner, used, needed)
-    return _joined(rows, Y, row_weights, given["groups"], schema, weight_kind)
-
-
-def _joined(
-    rows: Rows, Y: Array, row_weights: Array, groups: Any, schema: Schema, weight_kind: str
-) -> Data:
-    in_use = row_weights[(row_weights > 0) & ~np.isnan(Y).all(axis=1)]
-    return Data(
-        rows.X,
-        rows.controls,
-        rows.offset,
-        Y,
-        row_weights,
-        _groups(groups, len(Y)),
-        schema,
-        weights.count_rows(in_use, weight_kind),
+    own, groups = (
+        [list(one.parameters) for one in model._families()],
+        _groups(given["groups"], len(Y)),
     )
+    data = Data(rows.X, rows.controls, rows.offset, Y, tried, own, row_weights, groups, schema)
+    return _with_weight_kind(data, model.weight_kind)
 
 
-def read_unsupervised(y: Any, family: Any) -> Data:
-    Y, coding, _ = _training_outcomes(y, family, None)
-    return without_predictors(Y, coding, frames.library_of(y))
+def _with_weight_kind(data: Data, kind: str) -> Data:
+    in_use = data.weights[(data.weights > 0) & ~np.isnan(data.Y).all(axis=1)]
+    return replace(data, weights_count_rows=weights.count_rows(in_use, kind))
 
 
-def without_predictors(Y: Array, coding: OutcomeCoding, library: str | None = None) -> Data:
-    nothing = np.empty((len(Y), 0))
+def read_unsupervised(y: Any, family: Any, trials: Any, power: Any) -> Data:
+    frames.require_same_index(Y=y, trials=trials)
+    Y, tried, coding, ones = _training_outcomes(y, family, None, trials)
+    own = powers.first_parameters(Y, Y[:, :0], ones, coding, powers.given_powers(power, coding))
+    return without_predictors(Y, tried, own, coding, frames.library_of(y))
+
+
+def without_predictors(
+    Y: Array,
+    trials: Array,
+    parameters: list[list[float]],
+    coding: OutcomeCoding,
+    library: str | None = None,
+) -> Data:
+    nothing, ones = np.empty((len(Y), 0)), np.ones(len(Y))
     schema = Schema(Encoding("rows", len(Y)), None, coding, False, None, library)
-    return Data(Identity.of(len(Y)), nothing, nothing, Y, np.ones(len(Y)), None, schema)
+    return Data(Identity.of(len(Y)), nothing, nothing, Y, trials, parameters, ones, None, schema)
 
 
 def read_predictors(X: Any, schema: Schema, owner: str, used: Array) -> Matrix:
@@ -222,16 +250,16 @@ def read_new(
 
 
 def _training_outcomes(
-    y: Any, family: Any, sample_weight: Any
-) -> tuple[Array, OutcomeCoding, Array]:
-    Y, coding = outcomes.learn(y, family)
+    y: Any, family: Any, sample_weight: Any, trials: Any
+) -> tuple[Array, Array, OutcomeCoding, Array]:
+    Y, tried, coding = outcomes.learn(y, family, trials)
     if len(Y) < 2:
         raise ValueError(f"A fit needs at least 2 rows, but there is {len(Y)} sample.")
     row_weights = weights.read(sample_weight, len(Y))
     if len(never := np.flatnonzero(np.isnan(Y)[row_weights > 0].all(axis=0))):
         rows = "every row" if row_weights.all() else "every row with a positive sample_weight"
         raise ValueError(f"{coding.where(never)}: never observed (NaN in {rows}). Drop it.")
-    return Y, coding, row_weights
+    return Y, tried, coding, row_weights
 
 
 def _groups(groups: Any, rows: int) -> Array | None:

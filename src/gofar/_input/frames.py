@@ -116,9 +116,12 @@ def _read(series: Any, where: str) -> Column:
     if kind.is_temporal() or kind.is_nested():
         raise ValueError(f"{where} has type {kind}. Convert it to numbers or categories.")
     if kind in (nw.Categorical, nw.Enum):
-        ordered = nw.maybe_get_index(series) is not None or kind == nw.Enum
-        order = series.cat.get_categories().to_list() if ordered else []
-        return as_labels(series.to_list(), order, is_ordered=kind == nw.Enum)
+        is_ordered = kind == nw.Enum or (
+            series.implementation.is_pyarrow() and nw.is_ordered_categorical(series)
+        )
+        has_order = is_ordered or nw.maybe_get_index(series) is not None
+        order = series.cat.get_categories().to_list() if has_order else []
+        return as_labels(series.to_list(), order, is_ordered)
     return from_objects(series.to_list(), where)
 
 

@@ -1,36 +1,55 @@
 """Warns about numeric outcomes that look like another kind than the one they are fitted as."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
-from gofar._families import GAUSSIAN, Family
+from gofar._families import GAUSSIAN, ORDINAL
+from gofar._families.base import Family
 from gofar._input import messages
+from gofar._input.coding import OutcomeCoding
 from gofar._types import Array
 
 # Such as 9, 98, 777 and -1: the usual codes for refused, don't know and not asked.
 _CODE = re.compile(r"-\d+|9*[789]|7+|8+")
 _MOST_CODES = 4
 _SILENCE = "declare 'gaussian' to silence this warning."
+_LONGEST_SCALE = 10
+_FEWEST_ROWS, _MANY = 50, 0.05  # to judge a shape by, and the share of rows at a bound
+_CURES = {
+    "counts": "Declare counts with family={{{}: 'poisson'}} or 'negative_binomial'",
+    "counts or ratings": (
+        "Declare counts with family={{{}: 'poisson'}} or 'negative_binomial', ratings with "
+        "'ordinal', and successes out of trials with 'binomial'"
+    ),
+    "ratings": "Declare ratings with family={{{}: 'ordinal'}}",
+    "proportions": "Declare proportions with family={{{}: 'binomial'}}, and pass trials=",
+    "amounts with zeros": "Declare those with family={{{}: 'tweedie'}}",
+    "skewed amounts": "Declare those with family={{{}: 'gamma'}}",
+}
 
 
-def warn(
-    Y: Array, names: Sequence[str] | None, fitted: list[str], declared: list[Family | None]
-) -> None:
-    counts, two_valued, coded, fractional = [], {}, {}, []
+def warn(Y: Array, coding: OutcomeCoding, declared: list[Family | None]) -> None:
+    names, two_valued, coded, fractional = coding.names, {}, {}, []
+    alike: dict[str, list[int]] = {kind: [] for kind in _CURES}
     for k, family in enumerate(declared):
         y = Y[:, k]
-        if family is not None:
+        if family is ORDINAL:
+            _warn_of_coded_levels(coding.levels[k] or [], coding.where([k]))
+        elif family is not None:
             fractional += [k] * bool(family.counts and (y > np.floor(y)).any())
-        elif fitted[k] == GAUSSIAN.name and not (y > np.floor(y)).any():
+        elif coding.families[k] != GAUSSIAN.name:
+            continue
+        elif not (y > np.floor(y)).any():
             values = np.unique(y[~np.isnan(y)])
             if len(values) == 2 and 0 not in values:
                 two_valued[k] = values
             elif codes := _codes(values):
                 coded[k] = codes
-            elif values[0] >= 0:
-                counts.append(k)
+            elif kind := _kind_of_whole_numbers(values):
+                alike[kind].append(k)
+        elif not (y < 0).any() and (kind := _kind_of_amounts(y[~np.isnan(y)])):
+            alike[kind].append(k)
     if two_valued:
         low, high = next(iter(two_valued.values()))
         messages.warn(
@@ -45,13 +64,15 @@ def warn(
             f"{np.isin(Y[:, k], codes).argmax()}). Recode those to NaN, and any yes and no to 1 "
             f"and 0; {_SILENCE}"
         )
-    if counts:
-        example = counts[0] if names is None else names[counts[0]]
-        messages.warn(
-            f"The values in y {messages.columns(counts, names)} look like counts, but are fitted "
-            f"as Gaussian. Declare counts with family={{{example!r}: 'poisson'}} or "
-            f"'negative_binomial'; {_SILENCE}"
-        )
+    if alike["counts or ratings"]:  # one warning serves both
+        alike["counts or ratings"] = sorted(alike["counts or ratings"] + alike.pop("counts"))
+    for kind, columns in alike.items():
+        if columns:
+            example = repr(columns[0] if names is None else names[columns[0]])
+            messages.warn(
+                f"The values in y {messages.columns(columns, names)} look like {kind}, but are "
+                f"fitted as Gaussian. {_CURES[kind].format(example)}; {_SILENCE}"
+            )
     if fractional:
         y = Y[:, fractional[0]]
         row = (y > np.floor(y)).argmax()
@@ -59,6 +80,40 @@ def warn(
             f"The counts in y {messages.columns(fractional, names)} are fractional, such as "
             f"{y[row]:g} in row {row}. For rates, pass the counts as y and the log of the exposure "
             "as offset."
+        )
+
+
+def _kind_of_whole_numbers(values: Array) -> str | None:
+    """From the sorted, distinct ones. Ratings and small counts look the same."""
+    is_scale = len(values) > 2 and np.ptp(values) <= _LONGEST_SCALE
+    if values[0] >= 0:
+        return "counts or ratings" if is_scale else "counts"
+    return "ratings" if is_scale and np.ptp(values) == len(values) - 1 > 2 else None
+
+
+def _kind_of_amounts(y: Array) -> str | None:
+    """From observed values of 0 or more, some of them fractional."""
+    if len(y) < _FEWEST_ROWS:
+        return None
+    if y.max() <= 1 and (np.mean((y == 0) | (y == 1)) > _MANY or 4 * len(np.unique(y)) < len(y)):
+        return "proportions"
+    if np.mean(y == 0) > _MANY:
+        return "amounts with zeros"
+    low, median, high = np.quantile(y, [0.05, 0.5, 0.95])
+    return "skewed amounts" if y.min() > 0 and high - median > 2 * (median - low) > 0 else None
+
+
+def _warn_of_coded_levels(known: list[str], where: str) -> None:
+    if not 4 <= len(known) <= 2 * _LONGEST_SCALE or not all(
+        re.fullmatch(r"-?\d+", level) for level in known
+    ):
+        return
+    gaps = np.diff(list(map(int, known)))
+    apart = [known[end] for end in (0, -1) if gaps[end] > 3 * np.median(gaps)]
+    if codes := [level for level in apart if _CODE.fullmatch(level)]:
+        messages.warn(
+            f"{where} is ordinal, with the level {codes[0]} far from the others. If that is a code "
+            "for missing values, recode it to NaN."
         )
 
 

@@ -1,15 +1,15 @@
 """The offset: which outcomes it belongs to, and whether it is plausible."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
 
 from gofar._families import GAUSSIAN, family_named
-from gofar._input import frames, messages, text
+from gofar._input import frames, messages
+from gofar._input.by_outcome import by_name, by_position
+from gofar._input.coding import OutcomeCoding
 from gofar._input.matrices.dense import Dense
-from gofar._input.outcomes import OutcomeCoding
 from gofar._types import Array
 
 _LARGEST_LOG = 50  # no exposure is 5e21
@@ -22,8 +22,8 @@ def learn(
     """The offset, n × 0, 1 or q, and the outcomes that it names, if it goes by name."""
     if offset is None:
         return np.empty((len(Y), 0)), None
-    if (named := _by_name(offset, len(Y), coding)) is None:
-        values, outcomes = _by_position(offset, len(Y), coding), None
+    if (named := by_name(offset, "offset", len(Y), coding)) is None:
+        values, outcomes = by_position(offset, "offset", *Y.shape), None
     else:
         values, outcomes = named
     name = getattr(offset, "name", None) if frames.is_series(offset) else None
@@ -45,9 +45,9 @@ def replay(
     """``outcomes`` is from ``learn``. ``needed`` marks the entries of Θ that will be used."""
     if offset is None:
         return np.empty((rows, 0))
-    q, named = len(coding.families), _by_name(offset, rows, coding)
+    q, named = len(coding.families), by_name(offset, "offset", rows, coding)
     if named is None:
-        values = _by_position(offset, rows, coding)
+        values = by_position(offset, "offset", rows, q)
         if outcomes is not None and values.shape[1] < q:
             values = np.where(np.isin(np.arange(q), outcomes), values, 0.0)
     else:
@@ -64,37 +64,6 @@ def replay(
     values = _finite(values, needed, coding, zero_exposure=True)
     _warn_if_huge(values, coding)
     return values
-
-
-def _by_name(offset: Any, rows: int, coding: OutcomeCoding) -> tuple[Array, list[int]] | None:
-    """For a dict, or a frame whose columns are outcomes. The other outcomes get 0."""
-    if isinstance(offset, Mapping):
-        columns = {coding.position(key, "offset"): value for key, value in offset.items()}
-    else:
-        frame = None if frames.is_series(offset) else frames.as_frame(offset, "offset")
-        if frame is None or coding.names is None:
-            return None
-        names = frames.names_of(frame)
-        if not names or (len(names) == 1 and names[0] not in coding.names):
-            return None
-        columns = {coding.position(name, "offset"): frame[:, j] for j, name in enumerate(names)}
-    values = np.zeros((rows, len(coding.families)), order="F")
-    for k, column in columns.items():
-        values[:, [k]] = _shaped(text.all_numbers(column, "offset"), rows, 1)
-    return values, sorted(columns)
-
-
-def _by_position(offset: Any, rows: int, coding: OutcomeCoding) -> Array:
-    return _shaped(text.all_numbers(offset, "offset"), rows, len(coding.families))
-
-
-def _shaped(values: Array, rows: int, width: int) -> Array:
-    if values.ndim == 0:
-        return np.full((rows, 1), values)
-    if values.shape not in ((rows,), (rows, 1), (rows, width)):
-        shapes = f"({rows},)" + f" or ({rows}, {width})" * (width > 1)
-        raise ValueError(f"offset has shape {values.shape}, but must be a number, or {shapes}.")
-    return values[:, None] if values.ndim == 1 else values
 
 
 def _finite(
@@ -123,7 +92,7 @@ def _finite(
 
 def _advise_log(reason: str) -> None:
     messages.warn(
-        f"{reason} The offset is added to Θ, the log of a count's mean. If it is an exposure, such "
+        f"{reason} The offset is added to Θ, the log of the mean. If it is an exposure, such "
         "as a time or a library size, pass its log."
     )
 
@@ -144,7 +113,7 @@ def _warn_if_log_fits_better(
     deviances, outcomes = np.zeros(4), []
     for k, name in enumerate(coding.families):
         offset = values[:, k % values.shape[1]]
-        if not family_named(name).counts or offset.min() < 0 or offset.min() == offset.max():
+        if not family_named(name).has_log_link or offset.min() < 0 or offset.min() == offset.max():
             continue
         rows = ~np.isnan(Y[:, k]) & (weights > 0) & (offset > 0)
         y, offset, shares = Y[rows, k], offset[rows], weights[rows] / weights.max()
@@ -158,4 +127,4 @@ def _warn_if_log_fits_better(
             deviances += own / own[2] * len(y)
             outcomes.append(k)
     if deviances.argmin() == 2 and deviances[0] - deviances[2] > _CLEARLY_BETTER:
-        _advise_log(f"The counts in {coding.where(outcomes)} grow in proportion to the offset.")
+        _advise_log(f"The values in {coding.where(outcomes)} grow in proportion to the offset.")

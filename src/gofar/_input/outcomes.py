@@ -1,56 +1,39 @@
-"""Outcomes: their families, their two-level labels, and the values that each family allows."""
+"""Outcomes: their families, their labels, and the values that each family allows."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from gofar._families import BERNOULLI, GAUSSIAN, Family, family_named
+from gofar._families import BERNOULLI, GAUSSIAN, ORDINAL, family_named
+from gofar._families.base import Family
 from gofar._genotypes.genotypes import Genotypes
-from gofar._input import arrays, frames, levels, lookalikes, messages, text
+from gofar._input import arrays, frames, levels, lookalikes, messages, ordinals, text, trials
+from gofar._input.coding import OutcomeCoding
 from gofar._input.frames import Column, Labels
 from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.sparse import compressed
 from gofar._types import Array
 
 
-@dataclass
-class OutcomeCoding:
-    """Every field is JSON."""
-
-    names: list[str] | None
-    families: list[str]
-    levels: list[list[str] | None]  # the labels coded 0 and 1, for a text outcome
-    one_dimensional: bool
-
-    def display_names(self) -> list[str]:
-        return self.names or [f"y{k}" for k in range(len(self.families))]
-
-    def where(self, positions: Iterable[int]) -> str:
-        return f"y {messages.columns(positions, self.names)}"
-
-    def position(self, key: Any, argument: str) -> int:
-        """That of the outcome that a key of ``argument`` names or numbers."""
-        if self.names is None and key in range(len(self.families)):
-            return int(key)
-        if str(key) not in (names := self.display_names()):
-            raise ValueError(
-                f"{argument} names {key!r}, but y's columns are {messages.listed(names)}."
-            )
-        return names.index(str(key))
-
-
-def learn(y: Any, family: Any) -> tuple[Array, OutcomeCoding]:
-    """Y as a new column-major float64 array, with NaN where it is missing."""
+def learn(y: Any, family: Any, given_trials: Any = None) -> tuple[Array, Array, OutcomeCoding]:
+    """Y as a new column-major float64 array, with NaN where it is missing, and its trials."""
     columns, names, one_dimensional = _columns(y, None)
     q = len(columns)
     coding = OutcomeCoding(names, [GAUSSIAN.name] * q, [None] * q, one_dimensional)
     declared, guesses = _declared(family, coding), []
+    tried = trials.read(given_trials, _length(columns[0]), coding)
+    if tried and None in declared and not any(one and one.has_trials for one in declared):
+        messages.warn("trials is not used, since no outcome's family is declared 'binomial'.")
     for k, column in enumerate(columns):
-        where = coding.where([k])
-        if declared[k] not in (None, BERNOULLI):
+        where, own = coding.where([k]), declared[k]
+        if own is not None and own.has_trials and k not in tried:
+            own = declared[k] = BERNOULLI
+        if own is ORDINAL or (own is None and ordinals.is_ordinal(column)):
+            coding.families[k], coding.levels[k] = ORDINAL.name, ordinals.learn(column, where)
+            continue
+        if own not in (None, BERNOULLI):
             column = text.numbers(column, where)
         elif isinstance(column, Labels) and not levels.known_pair(column.levels):
             column = text.numbers_or_labels(column, where)
@@ -59,7 +42,7 @@ def learn(y: Any, family: Any) -> tuple[Array, OutcomeCoding]:
             coding.levels[k] = pair
             guesses += [f"{pair[1]!r} in {where}"] * is_guess
         binary = isinstance(column, Labels) or not BERNOULLI.is_invalid(column).any()
-        coding.families[k] = (declared[k] or (BERNOULLI if binary else GAUSSIAN)).name
+        coding.families[k] = (own or (BERNOULLI if binary else GAUSSIAN)).name
         columns[k] = column
     Y = _coded(columns, coding)
     if guesses:
@@ -67,11 +50,13 @@ def learn(y: Any, family: Any) -> tuple[Array, OutcomeCoding]:
             f"The level that is coded 1 was guessed: {'; '.join(guesses)}. To choose it yourself, "
             "map the levels to 0 and 1."
         )
-    lookalikes.warn(Y, names, coding.families, declared)
-    return Y, coding
+    lookalikes.warn(Y, coding, declared)
+    return Y, trials.divide(Y, tried, coding, learn=True), coding
 
 
-def replay(y: Any, coding: OutcomeCoding, transformer: str | None = None) -> Array:
+def replay(
+    y: Any, coding: OutcomeCoding, given_trials: Any = None, transformer: str | None = None
+) -> tuple[Array, Array]:
     """To a ``transformer``, the outcomes are what scikit-learn calls the features of X."""
     columns, _, one_dimensional = _columns(y, None if coding.one_dimensional else coding.names)
     if (found := len(columns)) != (expected := len(coding.families)):
@@ -84,7 +69,8 @@ def replay(y: Any, coding: OutcomeCoding, transformer: str | None = None) -> Arr
         raise ValueError(
             problem + " Reshape your data: reshape(1, -1) for one row." * one_dimensional
         )
-    return _coded(columns, coding)
+    Y = _coded(columns, coding)
+    return Y, trials.divide(Y, trials.read(given_trials, len(Y), coding), coding, learn=False)
 
 
 def _columns(y: Any, order: list[str] | None) -> tuple[list[Column], list[str] | None, bool]:
@@ -158,8 +144,9 @@ def _two_levels(labels: Labels, where: str) -> tuple[list[str], bool]:
         raise ValueError(
             f"{where} has the levels {messages.listed(labels.levels)}, with {odd!r} in row "
             f"{labels.first_row([odd])}. A text or category outcome must have two, with None or "
-            "NaN for missing values. Recode it to two levels or to numbers, or split it into "
-            "yes/no columns."
+            "NaN for missing values. For ratings, give it an ordered category type, which is read "
+            "as 'ordinal'. Or recode it to two levels or to numbers, or split it into yes/no "
+            "columns."
         )
     if len(found) == 1:
         return [found[0], f"not {found[0]}"], False
@@ -169,13 +156,17 @@ def _two_levels(labels: Labels, where: str) -> tuple[list[str], bool]:
     return levels.no_then_yes(found, labels.is_ordered or not is_alphabetical)
 
 
+def _length(column: Column) -> int:
+    return len(column.codes if isinstance(column, Labels) else column)
+
+
 def _coded(columns: list[Column], coding: OutcomeCoding) -> Array:
-    first = columns[0]
-    Y = np.empty(
-        (len(first.codes if isinstance(first, Labels) else first), len(columns)), order="F"
-    )
+    Y = np.empty((_length(columns[0]), len(columns)), order="F")
     for k, column in enumerate(columns):
-        Y[:, k] = _as_numbers(column, coding.levels[k], coding.where([k]))
+        if coding.families[k] == ORDINAL.name:
+            Y[:, k] = ordinals.places(column, coding.levels[k] or [], coding.where([k]))
+        else:
+            Y[:, k] = _as_numbers(column, coding.levels[k], coding.where([k]))
     Dense(Y).require_no_infinity("y", coding.names)
     for k, name in enumerate(coding.families):
         _require_valid(Y[:, k], family_named(name), coding.where([k]))
@@ -202,15 +193,8 @@ def _require_valid(y: Array, family: Family, where: str) -> None:
     if not (invalid := family.is_invalid(y)).any():
         return
     values = np.unique(y[invalid])
-    advice = "Recode it, with NaN for missing values."
-    if family is BERNOULLI and values.min() > 0 and (values.max() < 1 or len(values) > 2):
-        advice = (
-            "For proportions, or successes out of trials, give each row twice: with y = 1 and its "
-            "successes as sample_weight, and with y = 0 and its failures. Pass the original row "
-            "numbers as groups, and set weight_kind='frequency'."
-        )
     raise ValueError(
         f"{where} is {family.name}, which allows only {family.allowed}, but it has "
         f"{', '.join(f'{value:g}' for value in values[:5])}. The first is in row "
-        f"{invalid.argmax()}. {advice}"
+        f"{invalid.argmax()}. {family.advice(values)}"
     )

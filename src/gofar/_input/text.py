@@ -19,7 +19,7 @@ def numbers(column: Column, where: str) -> Array:
     """A column that must hold numbers."""
     if not isinstance(column, Labels):
         return column
-    if words := _words(column.levels):
+    if words := words_in(column.levels):
         raise ValueError(
             f"{_complaint(column, where, words)} Replace such values with numbers, or with NaN if "
             "they are missing, and give the column a numeric type."
@@ -52,7 +52,7 @@ def numbers_or_labels(column: Column, where: str) -> Column:
     missing = np.array([level.lower() in MISSING_WORDS for level in column.levels], dtype=bool)
     if not numeric.any() or counts[numeric].sum() < counts[~numeric & ~missing].sum():
         return column
-    words = _words(column.levels)
+    words = words_in(column.levels)
     if column.has_blanks and not words:
         return numbers(column, where)
     raise ValueError(
@@ -63,7 +63,7 @@ def numbers_or_labels(column: Column, where: str) -> Column:
 
 def warn_if_numbers(labels: Labels, where: str) -> None:
     """For a column that is about to become indicators."""
-    words = _words(list(dict.fromkeys([*labels.levels, *labels.categories])))
+    words = words_in(list(dict.fromkeys([*labels.levels, *labels.categories])))
     values = [float(level) for level in labels.levels if _is_float(level)]
     if len(values) >= max(_FEWEST_NUMBERS, len(words)) and (words or any(x % 1 for x in values)):
         among = f", beside {messages.listed(words)}" if words else ""
@@ -81,7 +81,7 @@ def _complaint(labels: Labels, where: str, culprits: list[str]) -> str:
     )
 
 
-def _words(levels: list[str]) -> list[str]:
+def words_in(levels: list[str]) -> list[str]:
     return [level for level in levels if not _is_float(level)]
 
 

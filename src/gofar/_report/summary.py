@@ -183,6 +183,7 @@ def _direct_effects(model: Any, top: int) -> _Section:
 def _outcomes(model: Any) -> _Section:
     """Past the first rows, only the outcomes whose coding the reader cannot guess."""
     scores = np.full(len(model.family_), np.nan) if model.cv_score_ is None else model.cv_score_
+    codings = [family.described() for family in model._families()]
     rows = tuple(
         (
             name,
@@ -190,17 +191,15 @@ def _outcomes(model: Any) -> _Section:
             f"{model.missing_share_[k]:.0%}",
             "" if np.isnan(scores[k]) else f"{scores[k]:.1%}",
             "" if model.dispersion_[k] == 1 else f"{model.dispersion_[k]:.3g}",
-            f"1 = {levels[1]}" if levels else "",
+            codings[k],
         )
-        for k, (name, levels) in enumerate(
-            zip(model.outcome_names_, model.outcome_levels_, strict=True)
-        )
-        if k < _MOST_OUTCOMES or levels
+        for k, name in enumerate(model.outcome_names_)
+        if k < _MOST_OUTCOMES or codings[k].startswith("1 =")
     )
     if hidden := len(model.family_) - len(rows):
         rows += ((f"({hidden} more)", "", "", "", "", ""),)
     scored = "" if model.cv_score_ is None else "cv score"
-    coding = "coding" if any(model.outcome_levels_) else ""
+    coding = "coding" if any(codings) else ""
     return _Section(
         "Outcomes", ("outcome", "family", "missing", scored, "dispersion", coding), rows
     )

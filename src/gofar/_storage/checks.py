@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gofar._families import BERNOULLI, family_named
+from gofar._families import BERNOULLI, ORDINAL, family_named
 from gofar._fit.tuning import UnitRankPath
+from gofar._input.coding import OutcomeCoding
 from gofar._input.data import Schema
 from gofar._input.encoding import Encoding
 
@@ -93,12 +94,7 @@ def _check_schema(model: Any, schema: Schema, p: int, q: int, controls: int) -> 
     if coding.names is not None:
         _items("the outcomes' names", coding.names, q)
     _require(coding.one_dimensional in (False, q == 1), f"{q} outcomes are said to be one")
-    for name, pairs in (("outcome_levels_", model.outcome_levels_), ("the coding", coding.levels)):
-        _items(name, pairs, q, list | None)
-        for pair, family in zip(pairs, families, strict=True):
-            if pair is not None:
-                _items(f"a pair of levels in {name}", pair, 2)
-                _require(family is BERNOULLI, f"{name} has levels for a {family.name} outcome")
+    _check_families(model, coding, q)
     _require(type(schema.has_offset) is bool, "has_offset is not True or False")
     if (known := schema.fingerprint) is not None:
         _items("the fingerprint", [known["digest"], *known["sample"]], None, int)
@@ -119,6 +115,25 @@ def _check_schema(model: Any, schema: Schema, p: int, q: int, controls: int) -> 
         list(getattr(model, "feature_names_in_", [])) == (names or []),
         "feature_names_in_ is not that of the fit",
     )
+
+
+def _check_families(model: Any, coding: OutcomeCoding, q: int) -> None:
+    _items("the coding", coding.levels, q, list | None)
+    _require(model.outcome_levels_ == coding.levels, "outcome_levels_ is not that of the fit")
+    if model.family_parameters_ is not None:
+        _items("family_parameters_", model.family_parameters_, q, list)
+    for family in model._families():
+        if family.levels:
+            _items(
+                "an outcome's levels", family.levels, 2 if family.name == BERNOULLI.name else None
+            )
+            has_levels = family.name in (BERNOULLI.name, ORDINAL.name)
+            _require(has_levels, f"outcome_levels_ has levels for a {family.name} outcome")
+        _numbers("family_parameters_", np.array(family.parameters, float), (None,), True)
+        _require(family.accepts(family.parameters), f"a {family.name} outcome has wrong parameters")
+    _positions("the proportions", coding.proportions or [], q)
+    if coding.trials is not None:
+        _items("the trials", coding.trials, q, float | None)
 
 
 def _check_encoding(encoding: Encoding, encoded: int) -> None:
@@ -184,4 +199,6 @@ def _check_path(path: UnitRankPath, p: int, q: int, controls: int) -> None:
     }
     for name, shape in shapes.items():
         _numbers(f"a path's {name}", getattr(path, name), shape, is_sparse=name == "U")
+    if path.family_parameters is not None:
+        _items("a path's family_parameters", path.family_parameters, steps, list)
     _require(path.chosen in range(-1, steps), "a path's chosen step is not on it")

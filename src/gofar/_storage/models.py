@@ -17,6 +17,7 @@ ADDED_IN_VERSION_2 = (
     "candidates_",
     "cv_score_",
     "factor_correlation_",
+    "family_parameters_",
     "leftover_",
     "predictor_limits_",
     "wild_values_",
@@ -120,3 +121,4 @@ def _rebuild(document: dict[str, Any], reader: archive.Reader) -> Any:
 def _upgrade(version: int, fitted: dict[str, Any]) -> None:
     if version < 2:  # these were not measured, and cannot be without the training rows
         fitted |= dict.fromkeys(ADDED_IN_VERSION_2)
+    fitted.setdefault("family_parameters_", None)  # the checks refuse that if a family needs some

@@ -11,9 +11,9 @@ from sklearn import model_selection
 
 from gofar._fit.tuning import UnitRankPath
 from gofar._input import frames, messages
+from gofar._input.coding import OutcomeCoding
 from gofar._input.data import Schema
 from gofar._input.encoding import Encoding
-from gofar._input.outcomes import OutcomeCoding
 from gofar._types import Array
 
 # These names, and the records' fields, are part of the file format.

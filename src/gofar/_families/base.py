@@ -1,0 +1,103 @@
+"""A distribution, with one outcome's dispersion and parameters."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from gofar._types import Array
+
+ROUNDING = 8 * np.finfo(np.float64).eps
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    dispersion: float = 1.0
+    parameters: Sequence[float] = ()  # its own, as the core has them
+    levels: Sequence[str] = ()  # the labels of the values 0, 1, ..., if there are any
+
+    name: ClassVar[str]
+    allowed: ClassVar[str] = "finite numbers"
+    counts: ClassVar[bool] = False
+    has_log_link: ClassVar[bool] = False
+    has_scale: ClassVar[bool] = False  # whether the dispersion divides the deviance
+    has_trials: ClassVar[bool] = False  # y is then the share of successes, and the rest is for one
+    is_bounded: ClassVar[bool] = False  # whether no value can be wild
+
+    @abstractmethod
+    def mean(self, theta: Array) -> Array: ...
+
+    @abstractmethod
+    def deviance(self, y: Array, mean: Array) -> Array: ...
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, theta: Array, trials: Array) -> Array:
+        """As a user would give it."""
+
+    def deviance_at(self, y: Array, theta: Array) -> Array:
+        return self.deviance(y, self.mean(theta))
+
+    def null_deviance(self, y: Array, weights: Array) -> float:
+        """That of the best constant."""
+        return float(weights @ self.deviance(y, weights @ y / weights.sum()))
+
+    def is_invalid(self, y: Array) -> Array:
+        return np.isinf(y)
+
+    def advice(self, invalid: Array) -> str:
+        """What would serve for an outcome that has these sorted, distinct values."""
+        return "Recode it, with NaN for missing values."
+
+    def steadied(self, y: Array) -> Array:
+        """On a scale where the noise does not grow with the mean."""
+        return y
+
+    def level_probabilities(self, theta: Array) -> Array | None:
+        return None
+
+    def described(self) -> str:
+        """Its levels or parameters, for a summary."""
+        return ""
+
+    # For a family that has parameters.
+
+    def first_parameters(self, y: Array, theta: Array, weights: Array) -> list[float]:
+        """From observed entries, whose Θ may lack an intercept. The core needs only as many values
+        as there are of those that it fits."""
+        return []
+
+    def accepts(self, parameters: Sequence[float]) -> bool:
+        return len(parameters) == 0
+
+    def without_intercept(self, intercept: float) -> list[float] | None:
+        """The parameters that do its work, if there are such."""
+        return None
+
+    def nuisance(self, y: Array, theta: Array, weights: Array) -> tuple[Array, Array, Array] | None:
+        """For the parameters that are fitted with Θ: each entry's weighted scores, its second
+        derivatives of the loss in them and Θ, and the sum of those in them alone."""
+        return None
+
+    def unit_of_dispersion(self, unit: float) -> float | None:
+        """What a change of y's unit multiplies the dispersion by, if it only shifts Θ."""
+        return None
+
+
+def varies(y: Array) -> bool:
+    """Whether observed values differ by more than rounding."""
+    return bool(len(y) and np.ptp(y) > ROUNDING * np.abs(y[0]))
+
+
+class LogLinked(Family):
+    has_log_link = True
+
+    def mean(self, theta: Array) -> Array:
+        return np.exp(np.clip(theta, -700, 700))
+
+    def is_invalid(self, y: Array) -> Array:
+        return y < 0
+
+    def advice(self, invalid: Array) -> str:
+        return "Recode it, with NaN for missing values. Real negative values need 'gaussian'."

@@ -1,0 +1,83 @@
+"""Ordered levels, numbered from 0, with proportional odds. The parameters are the cut-points."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+from scipy.special import expit, xlogy
+
+from gofar._families.base import Family
+from gofar._types import Array
+
+MOST_LEVELS = 256
+
+
+class Ordinal(Family):
+    name, is_bounded = "ordinal", True
+
+    def values(self) -> Array:
+        """The levels themselves if they are rising numbers, and otherwise their places."""
+        with suppress(ValueError):
+            numbers = np.array(list(map(float, self.levels)))
+            if len(numbers) and np.isfinite(numbers).all() and (np.diff(numbers) > 0).all():
+                return numbers
+        return np.arange(len(self.parameters) + 1.0)
+
+    def _edges(self) -> tuple[Array, Array]:
+        edges = np.array([-np.inf, *self.parameters, np.inf])
+        return edges[:-1], edges[1:]
+
+    def level_probabilities(self, theta: Array) -> Array:
+        (low, high), theta = self._edges(), np.clip(theta, -1e300, 1e300)[:, None]
+        return expit(high - theta) * expit(theta - low) * -np.expm1(low - high)
+
+    def mean(self, theta: Array) -> Array:
+        values = self.values()
+        return values[0] + expit(theta[:, None] - np.array(self.parameters)) @ np.diff(values)
+
+    def deviance(self, y: Array, mean: Array) -> Array:
+        """``mean`` has the probability of each level."""
+        own = np.take_along_axis(mean, np.nan_to_num(y).astype(np.intp)[:, None], axis=1)[:, 0]
+        return np.where(np.isnan(y), np.nan, -2 * np.log(np.maximum(own, 1e-15)))
+
+    def deviance_at(self, y: Array, theta: Array) -> Array:
+        return self.deviance(y, self.level_probabilities(theta))
+
+    def null_deviance(self, y: Array, weights: Array) -> float:
+        totals = np.bincount(y.astype(np.intp), weights)
+        return float(-2 * xlogy(totals, totals / totals.sum()).sum())
+
+    def sample(self, rng: np.random.Generator, theta: Array, trials: Array) -> Array:
+        return np.searchsorted(self.parameters, rng.logistic(theta))
+
+    def described(self) -> str:
+        levels = list(self.levels)
+        return " < ".join(levels if len(levels) < 8 else [*levels[:2], "…", levels[-1]])
+
+    def first_parameters(self, y: Array, theta: Array, weights: Array) -> list[float]:
+        return np.arange(len(self.levels) - 1.0).tolist()
+
+    def accepts(self, parameters: Sequence[float]) -> bool:
+        return len(parameters) == len(self.levels) - 1 and bool((np.diff(parameters) > 0).all())
+
+    def without_intercept(self, intercept: float) -> list[float]:
+        return [cut - float(intercept) for cut in self.parameters]
+
+    def nuisance(self, y: Array, theta: Array, weights: Array) -> tuple[Array, Array, Array]:
+        (lows, highs), level = self._edges(), y.astype(np.intp)
+        lower, higher = expit(lows[level] - theta), expit(theta - highs[level])
+        push = 1 / np.expm1(highs - lows)
+        below, above = (np.eye(len(lows), len(lows) - 1, shift) for shift in (-1, 0))
+
+        def by_cut(at_low: Array, at_high: Array) -> Array:
+            return weights[:, None] * (
+                at_low[:, None] * below[level] + at_high[:, None] * above[level]
+            )
+
+        variances = by_cut(lower * (1 - lower), higher * (1 - higher))
+        widths, stiffness = (
+            above - below,
+            np.bincount(level, weights, len(lows)) * push * (1 + push),
+        )
+        hessian = np.diag(variances.sum(axis=0)) + (widths.T * stiffness) @ widths
+        return by_cut(-lower - push[level], higher + push[level]), -variances, hessian

@@ -1,0 +1,42 @@
+"""Arguments that have a value for each row, for all the outcomes or for each."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gofar._input import frames, text
+from gofar._input.coding import OutcomeCoding
+from gofar._types import Array
+
+
+def by_name(
+    given: Any, argument: str, rows: int, coding: OutcomeCoding
+) -> tuple[Array, list[int]] | None:
+    """For a dict, or a frame whose columns are outcomes: n × q values, and the outcomes that are
+    named. The others get 0."""
+    if isinstance(given, Mapping):
+        columns = {coding.position(key, argument): value for key, value in given.items()}
+    else:
+        frame = None if frames.is_series(given) else frames.as_frame(given, argument)
+        if frame is None or coding.names is None:
+            return None
+        names = frames.names_of(frame)
+        if not names or (len(names) == 1 and names[0] not in coding.names):
+            return None
+        columns = {coding.position(name, argument): frame[:, j] for j, name in enumerate(names)}
+    values = np.zeros((rows, len(coding.families)), order="F")
+    for k, column in columns.items():
+        values[:, [k]] = by_position(column, argument, rows, 1)
+    return values, sorted(columns)
+
+
+def by_position(given: Any, argument: str, rows: int, width: int) -> Array:
+    """n × 1, or n × width."""
+    values = text.all_numbers(given, argument)
+    if values.ndim == 0:
+        return np.full((rows, 1), values)
+    if values.shape not in ((rows,), (rows, 1), (rows, width)):
+        shapes = f"({rows},)" + f" or ({rows}, {width})" * (width > 1)
+        raise ValueError(f"{argument} has shape {values.shape}, but must be a number, or {shapes}.")
+    return values[:, None] if values.ndim == 1 else values

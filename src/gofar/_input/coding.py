@@ -1,0 +1,48 @@
+"""What a fit learned about its outcomes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from gofar._families import family_named
+from gofar._families.base import Family
+from gofar._input import messages
+
+
+@dataclass
+class OutcomeCoding:
+    """Every field is JSON."""
+
+    names: list[str] | None
+    families: list[str]
+    levels: list[list[str] | None]  # the labels of 0, 1, ..., for a text or ordinal outcome
+    one_dimensional: bool
+    proportions: list[int] | None = None  # the outcomes with trials that were not given as counts
+    trials: list[float | None] | None = None  # each outcome's, if every row had as many
+
+    def bound(self, dispersions: Any = None, parameters: Any = None) -> list[Family]:
+        """Each outcome's family, with its levels and with these."""
+        return [
+            type(family_named(name))(
+                1.0 if dispersions is None else dispersions[k],
+                parameters[k] if parameters else (),
+                self.levels[k] or (),
+            )
+            for k, name in enumerate(self.families)
+        ]
+
+    def display_names(self) -> list[str]:
+        return self.names or [f"y{k}" for k in range(len(self.families))]
+
+    def where(self, positions: Iterable[int]) -> str:
+        return f"y {messages.columns(positions, self.names)}"
+
+    def position(self, key: Any, argument: str) -> int:
+        """That of the outcome that a key of ``argument`` names or numbers."""
+        if self.names is None and key in range(len(self.families)):
+            return int(key)
+        if str(key) not in (names := self.display_names()):
+            raise ValueError(
+                f"{argument} names {key!r}, but y's columns are {messages.listed(names)}."
+            )
+        return names.index(str(key))
