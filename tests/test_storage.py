@@ -103,6 +103,24 @@ def test_the_committed_version_2_file_predicts_the_same():
     assert model.background_coef_.any()
 
 
+def test_the_committed_file_of_every_family_predicts_and_scores_the_same():
+    expected = json.loads((DATA / "version2-families.json").read_text())
+    model = gofar.load(DATA / "version2-families.gofar")
+    np.testing.assert_allclose(model.predict(expected["X"]), expected["predicted"], rtol=1e-12)
+    assert model.score(expected["X"], expected["Y"]) == pytest.approx(expected["score"], rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "parameters"), [(4, [0, 1]), (4, [3, 2, 1, 0]), (7, [2.5]), (0, [1])]
+)
+def test_parameters_that_do_not_suit_their_family_are_refused(outcome, parameters, tmp_path):
+    model = gofar.load(DATA / "version2-families.gofar")
+    model.family_parameters_[outcome] = parameters
+    model.save(tmp_path / "model")
+    with pytest.raises(ValueError, match="wrong parameters"):
+        gofar.load(tmp_path / "model")
+
+
 def test_a_failed_save_keeps_the_old_file(fitted, tmp_path, monkeypatch):
     def full_disk(_):
         raise OSError("No space left on device")

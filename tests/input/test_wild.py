@@ -159,7 +159,7 @@ def test_ordinary_columns_raise_no_alarm():
     filled = np.where(rng.random(300) < 0.2, rare.mean(), rare)
     others = rare, filled, rng.binomial(2, 0.04, 300), rng.exponential(size=300)
     Y[:, 0] = np.exp(Y[:, 0] / 2)
-    assert silently(GOFAR(), np.column_stack([X, *others]), Y).rank_ >= 1
+    assert silently(GOFAR("gaussian"), np.column_stack([X, *others]), Y).rank_ >= 1
 
 
 def test_the_published_procedure_takes_the_data_as_given():

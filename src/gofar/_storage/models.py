@@ -121,4 +121,3 @@ def _rebuild(document: dict[str, Any], reader: archive.Reader) -> Any:
 def _upgrade(version: int, fitted: dict[str, Any]) -> None:
     if version < 2:  # these were not measured, and cannot be without the training rows
         fitted |= dict.fromkeys(ADDED_IN_VERSION_2)
-    fitted.setdefault("family_parameters_", None)  # the checks refuse that if a family needs some
