@@ -163,7 +163,7 @@ def test_the_score_and_the_metrics_agree(family):
     score = models[0].score(data.X, data.Y, trials=data.trials)
     assert score == pytest.approx(1 - fitted / null, rel=1e-5)
     assert models[0].explained_deviance_[0] == pytest.approx(score, abs=0.1)
-    assert models[0].cv_score_[0] == pytest.approx(score, abs=0.07)
+    assert score - 0.07 < models[0].cv_score_[0] < score + 0.01
 
 
 def test_the_metrics_say_what_they_need():

@@ -140,7 +140,7 @@ def credible_sets(
         excluded *= 1 - _inclusion(part, usable)
         own = list(_sets(part))
         sets += [one for one, _ in own]
-        is_held = sum(size for _, size in own) > _LEAST_SHARE * part.explained
+        is_held = sum(size for _, size in own) > _LEAST_SHARE * max(0, part.explained)
         if part.factor is not None and not (is_held and part.found and part.found.is_complete):
             diffuse.append(part.factor)
     if diffuse:
