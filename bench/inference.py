@@ -3,6 +3,7 @@
 import argparse
 import time
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -10,7 +11,7 @@ import joblib
 import numpy as np
 from common import print_header, print_row, timed, timed_fit, verdict
 from peers import r
-from study import linked
+from study import cells, linked
 
 import gofar
 from gofar.datasets import make_cosparse
@@ -18,7 +19,6 @@ from gofar.datasets import make_cosparse
 REPLICATES = range(1, 31)
 BINS = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.01)
 SUSIE_EFFECTS = 5  # for each outcome, which has up to eight
-FAMILIES = ["gaussian", "bernoulli", "poisson", "negative_binomial"]
 
 
 def mapped(truth: Any) -> tuple[gofar.CredibleSets, float, float]:
@@ -70,7 +70,9 @@ def probabilities(design: str, replicate: int) -> np.ndarray:
     truth: Any = (
         linked.problem(replicate)
         if design == "genotypes"
-        else make_cosparse(family=FAMILIES[:2], correlation=0.9, random_state=replicate)
+        else make_cosparse(
+            family=["gaussian", "bernoulli"], correlation=0.9, random_state=replicate
+        )
     )
     return np.array([mapped(truth)[0].inclusion, truth.coef.any(axis=0)])
 
@@ -111,22 +113,21 @@ def report_agreement(parallel: joblib.Parallel) -> None:
 def null_p_values(family: str, grouped: bool, replicate: int) -> np.ndarray:
     """The new rows' outcomes belong to other people. Θ has noise that no family allows for."""
     rng, rows, size = np.random.default_rng(replicate), 1000, 10 if grouped else 1
-    seen = make_cosparse(300, 20, 10, family=family, rank=2, random_state=replicate)
+    simulate = partial(make_cosparse, n_outcomes=10, family=family, trials=cells.TRIALS)
+    seen = simulate(300, 20, rank=2, random_state=replicate)
     model = gofar.GOFAR(family, n_threads=1)
     timed_fit(model, seen)
     groups = np.arange(rows) // size
     X, unseen = (rng.standard_normal((rows, width)) for width in (20, 10))
     X, unseen = X + X[groups * size], unseen + unseen[groups * size]
-    Y = make_cosparse(
-        X=unseen, n_outcomes=10, family=family, strengths=[1, 1, 1], random_state=rng
-    ).Y
+    Y = simulate(X=unseen, strengths=[1, 1, 1], random_state=rng).Y
     return timed(lambda: gofar.confirm(model, X, Y, groups=groups if grouped else None))[0].p_value
 
 
 def report_tests(problems: int, parallel: joblib.Parallel) -> None:
     print_header("confirm under the null: % below 0.05", ["family", "rows", "groups of ten"])
     shares = []
-    for family in FAMILIES:
+    for family in cells.EIGHT:
         for grouped in (False, True):
             runs = parallel(
                 joblib.delayed(null_p_values)(family, grouped, i) for i in range(problems)
