@@ -28,7 +28,8 @@ Regression regression_of(const py::handle& given, const Design& x, py::list& kep
       given.attr("count").cast<double>(),
       given.attr("caution").cast<double>(),
       {{places.index, places.index + places.count}, {start.data(), start.data() + start.size()}},
-      given.attr("handicap").cast<double>()};
+      given.attr("handicap").cast<double>(),
+      given.attr("sharpness").cast<double>()};
 }
 
 std::vector<FineMap> map_all(Design& x, const py::list& given, const AnyDoubles& weights,

@@ -130,7 +130,8 @@ class Mapper {
     variance_ = best.variance;
     Vector means(map.candidates.size());
     map.sets.clear();
-    for (const Effect& effect : map.effects) {
+    for (Effect& effect : map.effects) {
+      flatten(effect, regression_.sharpness, map.others);
       map.sets.push_back(credible_set(effect.probabilities, sums.gram, coverage));
       x_.kernels().add(effect.means.data(), 0, 1, nullptr, means.data(), length(means));
     }

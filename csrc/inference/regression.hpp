@@ -18,6 +18,7 @@ struct Regression {
   double caution;      // the noise's variance is taken to be so many times its estimate
   SparseVector start;  // of a second search
   double handicap;     // in log evidence, by which that search must win
+  double sharpness;    // the power to which each effect's probabilities are raised, at the end
 
   // out = W X a, for fetched columns.
   void image(const Design& x, const SparseVector& a, double* out) const;

@@ -5,8 +5,9 @@
 namespace gofar {
 namespace {
 
-// An effect with next to no evidence is dropped. Beyond the usual number, a new one must be clear.
-constexpr double least_evidence = 0.01, clear_evidence = 2;
+// An effect with next to no evidence adds 1 / p to every probability. So it is dropped unless it has
+// that much, and the least. Beyond the usual number, a new one must be clear.
+constexpr double least_evidence = 1e-3, clear_evidence = 2;
 constexpr Index usual_effects = 10;
 constexpr int most_sweeps = 100, prior_steps = 2, first_prior_steps = 12;
 constexpr double settled_gain = 1e-3;
@@ -54,13 +55,14 @@ class Selection {
   Effect blank() const { return {Vector(size_), 0, Vector(size_), Vector(size_)}; }
 
   void update_all() {
+    const double needed = std::max(least_evidence, 1 / predictors_);
     std::vector<Effect> kept;
     for (Effect& effect : fit_.effects) {
-      if (update(effect, least_evidence)) kept.push_back(std::move(effect));
+      if (update(effect, needed)) kept.push_back(std::move(effect));
     }
     while (length(kept) < most_effects) {
       Effect effect = blank();
-      if (!update(effect, length(kept) < usual_effects ? least_evidence : clear_evidence)) break;
+      if (!update(effect, length(kept) < usual_effects ? needed : clear_evidence)) break;
       kept.push_back(std::move(effect));
     }
     fit_.effects = std::move(kept);
@@ -190,6 +192,14 @@ class Selection {
 Posterior sum_single_effects(const Runtime& runtime, const Kernels& kernels, const Sums& sums,
                              const SparseVector& start) {
   return Selection(runtime, kernels, sums).run(start);
+}
+
+void flatten(Effect& effect, double power, Index others) {
+  const double count = static_cast<double>(others);
+  double total = effect.rest = others ? count * std::pow(effect.rest / count, power) : 0;
+  for (double& value : effect.probabilities) total += value = std::pow(value, power);
+  for (double& value : effect.probabilities) value /= total;
+  effect.rest /= total;
 }
 
 }  // namespace gofar

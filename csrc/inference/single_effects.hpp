@@ -38,4 +38,7 @@ constexpr Index most_effects = 100;
 Posterior sum_single_effects(const Runtime& runtime, const Kernels& kernels, const Sums& sums,
                              const SparseVector& start);
 
+// Raises the effect's probabilities to a power, and scales them to a sum of 1. The means stay.
+void flatten(Effect& effect, double power, Index others);
+
 }  // namespace gofar

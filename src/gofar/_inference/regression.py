@@ -17,6 +17,9 @@ _LEAST_OWN_NOISE = 0.02  # the share that a row does not have in common with its
 _MOST_CAUTION = 4.0
 # One outcome gets the published search, from no effects, unless the other wins by so much.
 _CLEARLY_BETTER = 3.0
+# That search takes the effects for independent, and so is too sure of linked ones. With several
+# outcomes they are flattened by this power, which calibrated them on two panels of genotypes.
+_SHARPNESS = 0.8
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Regression:
     start_columns: Array
     start_values: Array
     handicap: float
+    sharpness: float
     explained: float  # the squares that the part takes, as it was fitted
     cost: float  # the log of the evidence that its choice of loadings uses up
 
@@ -94,6 +98,7 @@ class Linearised:
             columns,
             start[columns],
             _CLEARLY_BETTER * (len(b) == 1),
+            1.0 if len(b) == 1 else _SHARPNESS,
             explained,
             cost,
         )
