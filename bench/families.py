@@ -46,11 +46,12 @@ def report_simulation(replicates: range, weak: bool, parallel: joblib.Parallel) 
     verdict("rank 0 with shuffled X, %", none.mean(), at_least=97)
 
 
-def one_split(name: str, index: int) -> list[float]:
-    """Held-out deviances and CPU seconds: the default's, with direct effects, and statsmodels'."""
+def one_split(name: str, index: int, all_cores: bool) -> list[float]:
+    """Held-out deviances and seconds: the default's, with direct effects, and statsmodels'."""
     train, test = real.split(name, index)
-    models = [GOFAR(train.family, direct_effects=direct, n_threads=1) for direct in (False, True)]
-    seconds = [timed_fit(model, train, time.process_time) for model in models]
+    threads, clock = (None, time.perf_counter) if all_cores else (1, time.process_time)
+    models = [GOFAR(train.family, direct_effects=own, n_threads=threads) for own in (False, True)]
+    seconds = [timed_fit(model, train, clock) for model in models]
     last = models[-1]
 
     def deviance(mean: np.ndarray, probabilities: Any) -> float:
@@ -62,19 +63,18 @@ def one_split(name: str, index: int) -> list[float]:
 
     given = {"X": test.X, "controls": test.controls}
     ours = [deviance(one.predict(**given), one.level_probabilities(**given)) for one in models]
-    with threadpool_limits(1):
-        theirs, spent = timed(
-            lambda: glm.predict(train, test, last.tweedie_power_), time.process_time
-        )
+    with threadpool_limits(threads):
+        theirs, spent = timed(lambda: glm.predict(train, test, last.tweedie_power_), clock)
     return [*ours, deviance(*theirs), *seconds, spent, last.rank_]
 
 
-def report_real(names: list[str], splits: int, parallel: joblib.Parallel) -> None:
+def report_real(names: list[str], splits: int, all_cores: bool, parallel: joblib.Parallel) -> None:
     methods = ["default", "direct effects", "statsmodels"]
     print_header("Held-out deviance", ["data", *methods, *(f"{m}, s" for m in methods), "rank"])
     rows = {}
     for name in names:
-        rows[name] = np.mean(parallel(joblib.delayed(one_split)(name, i) for i in range(splits)), 0)
+        jobs = (joblib.delayed(one_split)(name, i, all_cores) for i in range(splits))
+        rows[name] = np.mean(parallel(jobs), 0)
         print_row(name, *(f"{value:.5g}" for value in rows[name][:3]), *rows[name][3:])
     print()
     for name, row in rows.items():
@@ -89,13 +89,16 @@ def main() -> None:
     parser.add_argument("--data", nargs="*", choices=DATA, default=DATA)
     parser.add_argument("--splits", type=int, choices=range(1, 6), default=2)
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument(
+        "--all-cores", action="store_true", help="one real fit at a time, by the wall clock"
+    )
     options = parser.parse_args()
-    with joblib.Parallel(options.jobs) as parallel:
+    with joblib.Parallel(1 if options.all_cores else options.jobs) as parallel:
         for weak in (False, True) if options.replicates else ():
             replicates = range(options.first, options.first + options.replicates)
             report_simulation(replicates, weak, parallel)
         if options.data:
-            report_real(options.data, options.splits, parallel)
+            report_real(options.data, options.splits, options.all_cores, parallel)
 
 
 if __name__ == "__main__":

@@ -65,20 +65,29 @@ def report_sets(parallel: joblib.Parallel) -> None:
     verdict("null problems with a set", np.mean([bool(x[0].sets) for x in nulls]), at_most=0.05)
 
 
+def correlated(replicate: int, scattered: bool = False) -> Any:
+    """A factor's predictors are all neighbours, unless they are scattered."""
+    simulate = partial(make_cosparse, family=["gaussian", "bernoulli"], random_state=replicate)
+    truth = simulate(correlation=0.9)
+    rng = np.random.default_rng([replicate, 1])
+    return simulate(X=rng.permutation(truth.X, axis=1)) if scattered else truth
+
+
+DESIGNS: dict[str, Any] = {
+    "genotypes": linked.problem,
+    "correlation 0.9": correlated,
+    "correlation 0.9, scattered": partial(correlated, scattered=True),
+}
+
+
 def probabilities(design: str, replicate: int) -> np.ndarray:
     """Two rows: each predictor's probability, and whether it is true."""
-    truth: Any = (
-        linked.problem(replicate)
-        if design == "genotypes"
-        else make_cosparse(
-            family=["gaussian", "bernoulli"], correlation=0.9, random_state=replicate
-        )
-    )
+    truth = DESIGNS[design](replicate)
     return np.array([mapped(truth)[0].inclusion, truth.coef.any(axis=0)])
 
 
 def report_calibration(problems: int, parallel: joblib.Parallel) -> None:
-    for design in ("genotypes", "correlation 0.9"):
+    for design in DESIGNS:
         jobs = (joblib.delayed(probabilities)(design, 1 + i) for i in range(problems))
         inclusion, is_true = np.hstack(parallel(jobs))
         print_header(f"Calibration, {design}", ["bin", "predictors", "mean", "share true"])

@@ -5,8 +5,8 @@
 namespace gofar {
 namespace {
 
-// An effect with next to no evidence adds 1 / p to every probability. So it is dropped unless it has
-// that much, and the least. Beyond the usual number, a new one must be clear.
+// An effect with next to no evidence adds 1 / p to every probability. So it is dropped unless it
+// has that much, and the least. Beyond the usual number, a new one must be clear.
 constexpr double least_evidence = 1e-3, clear_evidence = 2;
 constexpr Index usual_effects = 10;
 constexpr int most_sweeps = 100, prior_steps = 2, first_prior_steps = 12;

@@ -88,7 +88,8 @@ Model::Model(const Problem& problem, const Fold& fold, Estimate start)
       estimate_(std::move(start)),
       residual_(Matrix::unset(problem.rows(), problem.outcomes())),
       curvature_(Matrix::unset(problem.rows(), problem.outcomes())),
-      state_(problem.outcomes()) {
+      state_(problem.outcomes()),
+      fitted_shapes_(problem.outcomes()) {
   weigh();
   evaluate_all();
 }

@@ -56,6 +56,11 @@ struct Settled {
   double controls = infinity, shape = infinity, parameters = infinity;
 };
 
+// An outcome's loss when its shape was last at its best, and the curvature in log phi there.
+struct FittedShape {
+  double loss = 0, curvature = 0;
+};
+
 // How hard a factor last pulled on the outcomes that do not load on it. See steps/outcome_watch.
 struct OutcomePulls {
   struct Seen {
@@ -93,6 +98,7 @@ class Model {
   const Matrix& curvature() const { return curvature_; }
   const Totals& totals(Index k) const { return state_[k].totals; }
   Settled& settled(Index k) { return state_[k].settled; }
+  FittedShape& fitted_shape(Index k) { return fitted_shapes_[k]; }
   OutcomePulls& pulls(Index l) { return at_least(pulls_, rank())[l]; }
   // 1 / phi where the dispersion divides the loss, and otherwise 1.
   double precision(Index k) const {
@@ -171,6 +177,7 @@ class Model {
   Estimate estimate_;
   Matrix residual_, curvature_;
   std::vector<OutcomeState> state_;
+  std::vector<FittedShape> fitted_shapes_;
   double row_weight_ = 0, held_out_weight_ = 0, held_out_data_term_ = 0;
   bool has_unit_weights_ = true;
   Vector observed_weight_, inverse_row_weights_;

@@ -14,8 +14,12 @@ bool is_held(const Model& model) {
 }
 
 // Newton's method in log phi. Finite differences spare a family from supplying derivatives.
-double shape_step(Model& model, Index k, double negligible) {
+double shape_step(Model& model, Index k, double negligible, bool searching) {
   if (model.settled(k).shape <= negligible) return 0;
+  // The slope moves by about as much as the loss has, and to find it takes three passes.
+  FittedShape& last = model.fitted_shape(k);
+  if (searching && std::pow(model.loss(k) - last.loss, 2) < negligible * last.curvature) return 0;
+  last = {};
   Entries entries = model.entries(k);
   const double phi = entries.dispersion, delta = 2e-3;
   const auto loss = [&](double change) {
@@ -31,9 +35,11 @@ double shape_step(Model& model, Index k, double negligible) {
   for (int halving = 0; halving < 8 && -slope * change > negligible; ++halving, change /= 2) {
     if (loss(change) >= here) continue;
     model.set_dispersion(k, entries.dispersion);
+    if (curvature * std::pow(change, 4) <= negligible) last = {model.loss(k), curvature};
     return -slope * change;
   }
   model.settled(k).shape = std::min(negligible, std::abs(slope * change));
+  last = {model.loss(k), curvature};
   return 0;
 }
 
@@ -60,7 +66,7 @@ Vector variances(const Model& model, double floor) {
 
 }  // namespace
 
-double dispersion_step(Model& model, double negligible) {
+double dispersion_step(Model& model, double negligible, bool searching) {
   const Problem& problem = model.problem();
   if (problem.dispersion_rule == DispersionRule::fixed) return 0;
   const Index q = problem.outcomes();
@@ -77,7 +83,7 @@ double dispersion_step(Model& model, double negligible) {
   }
   std::vector<double> sizes(shapes.size());
   problem.runtime().for_each(length(shapes), 8 * problem.outcome_cost(), [&](Index s) {
-    sizes[s] = shape_step(model, shapes[s], negligible / static_cast<double>(q));
+    sizes[s] = shape_step(model, shapes[s], negligible / static_cast<double>(q), searching);
   });
   return std::accumulate(sizes.begin(), sizes.end(), size);
 }

@@ -100,7 +100,7 @@ Newton::Stage Newton::after_predictor_step() {
   if (!any_alive()) return end(fit_controls(model_, control_).converged);
   penalty_.balance(model_, components_);
   size_ += parameter_step(model_, negligible);
-  if (control_.fit_dispersion) size_ += dispersion_step(model_, negligible);
+  if (control_.fit_dispersion) size_ += dispersion_step(model_, negligible, control_.searching);
 
   if (control_.searching)
     enough_ = std::max(enough_, control_.slack * coefficients(model_, components_, false));
@@ -145,7 +145,7 @@ Progress fit_controls(Model& model, const Control& control) {
   for (Index iteration = 1; iteration <= most_iterations; ++iteration) {
     double size = outcome_step(model, {}, {}, negligible, false);
     size += parameter_step(model, negligible);
-    if (control.fit_dispersion) size += dispersion_step(model, negligible);
+    if (control.fit_dispersion) size += dispersion_step(model, negligible, control.searching);
     if (size <= enough) return {iteration, true};
   }
   return {most_iterations, false};

@@ -65,6 +65,24 @@ def test_one_effect_has_the_posterior_of_bayes_rule():
     )
 
 
+def test_several_outcomes_flatten_the_odds():
+    rng, X, Y = one_effect(q=1)
+    X[:, 4:7] = X[:, [3]] + 0.15 * rng.standard_normal((400, 3))
+    beside = np.column_stack([Y, rng.standard_normal(400)])  # which does not load
+    [plain], [flat] = (
+        credible_sets(GOFAR().fit(X, y), X, y, coverage=0.999).sets for y in (Y, beside)
+    )
+    odds = plain.probabilities**0.8
+    np.testing.assert_allclose(flat.probabilities, odds / odds.sum(), atol=0.005)
+
+
+def test_faint_effects_do_not_add_up_among_few_predictors():
+    """Every score is 1.25 standard errors, which noise often gives."""
+    basis = np.linalg.qr(stats.zscore(np.random.default_rng(0).standard_normal((400, 9))))[0]
+    X, Y = basis[:, :8], (1.25 * basis[:, :8].sum(axis=1) + 20 * basis[:, 8])[:, None]
+    assert credible_sets(quietly(GOFAR().fit, X, Y), X, Y).inclusion.max() < 0.2
+
+
 def test_one_gaussian_outcome_agrees_with_susie():
     if not r.has("susieR"):
         pytest.skip("needs susieR")
