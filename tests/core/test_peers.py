@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from problems import quietly, small
+from scipy import stats
 from sklearn.linear_model import ElasticNet
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
@@ -91,6 +92,18 @@ def test_the_negative_binomial_and_its_dispersion():
         method="bfgs", gtol=1e-9, maxiter=1000, disp=0, warn_convergence=False
     ).params
     np.testing.assert_allclose([*coefficients(model), model.dispersion_[0]], expected, atol=2e-5)
+
+
+def test_the_shape_keeps_up_with_a_path():
+    X, y, _, _ = one_outcome("negative_binomial")
+    path = gofar.unit_rank_path(X, y, family="negative_binomial", lambdas=10, cv=3)
+    X, y = X[~np.isnan(y)], y[~np.isnan(y)]
+    for step, u in enumerate(path.U.toarray().T):
+        mean = np.exp(path.intercept[step] + X @ u * path.d[step] * path.V[0, step])
+        sizes = np.exp(np.linspace(-1, 1, 201))[:, None] / path.dispersion[step, 0]
+        fits = stats.nbinom.logpmf(y, sizes, sizes / (sizes + mean)).sum(axis=1)
+        assert fits.max() - fits[100] < 0.125  # half a standard error
+    assert path.dispersion[-1, 0] < 0.8 * path.dispersion[0, 0]
 
 
 @pytest.mark.parametrize("l1_ratio", [1.0, 0.6])
