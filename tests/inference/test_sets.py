@@ -72,7 +72,7 @@ def test_several_outcomes_flatten_the_odds():
     [plain], [flat] = (
         credible_sets(GOFAR().fit(X, y), X, y, coverage=0.999).sets for y in (Y, beside)
     )
-    odds = plain.probabilities**0.8
+    odds = plain.probabilities**0.85
     np.testing.assert_allclose(flat.probabilities, odds / odds.sum(), atol=0.005)
 
 

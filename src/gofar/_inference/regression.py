@@ -19,7 +19,7 @@ _MOST_CAUTION = 4.0
 _CLEARLY_BETTER = 3.0
 # That search takes the effects for independent, and so is too sure of linked ones. With several
 # outcomes they are flattened by this power, which calibrated them on two panels of genotypes.
-_SHARPNESS = 0.8
+_SHARPNESS = 0.85
 
 
 @dataclass(frozen=True)
