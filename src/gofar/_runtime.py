@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 from gofar import _core
 from gofar._machine import cores
@@ -58,6 +59,14 @@ atexit.register(_running.stop_all)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_running.forget)
 
+_releases: WeakKeyDictionary[_core.Runtime, set[Callable[[], None]]] = WeakKeyDictionary()
+
+
+def if_abandoned(runtime: _core.Runtime, release: Callable[[], None]) -> None:
+    """Have ``run`` call ``release`` if it is interrupted. A notebook keeps the last traceback, and
+    with it whatever the work held."""
+    _releases.setdefault(runtime, set()).add(release)
+
 
 def run(
     work: Callable[[], Result], runtime: _core.Runtime, watch: Callable[[], None] = lambda: None
@@ -86,6 +95,11 @@ def run(
         while not finished.wait(0.1):
             watch()
         watch()
+    except BaseException:
+        _running.stop(worker)
+        for release in _releases.pop(runtime, ()):
+            release()
+        raise
     finally:
         _running.stop(worker)
     _running.leave_if_exiting()

@@ -2,6 +2,7 @@
 
 import _thread
 import os
+import signal
 import threading
 import time
 
@@ -138,8 +139,41 @@ def test_a_worker_may_end_midway(kind, data, client, monkeypatch, tmp_path):
     assert set(client.run(os.getpid).values()) != set(pids.values())
 
 
+@pytest.fixture
+def own_client():
+    """On a scheduler that holds no other test's tasks."""
+    with started() as running, Client(running) as connected:
+        connected.wait_for_workers(2)
+        yield connected
+
+
+@pytest.fixture
+def ctrl_c():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
+    yield _thread.interrupt_main
+    signal.signal(signal.SIGINT, before)
+
+
 def tasks(client):
-    return client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
+    """The state of each task that is wanted, or that takes a worker's time or memory."""
+    return client.run_on_scheduler(
+        lambda dask_scheduler: {
+            str(key): task.state
+            for key, task in dask_scheduler.tasks.items()
+            if task.who_wants or task.state != "released"
+        }
+    )
+
+
+def assert_ctrl_c_frees(client, X, data):
+    with pytest.raises(KeyboardInterrupt) as raised:  # its traceback keeps the futures alive
+        fit(X, data)
+    deadline = time.monotonic() + 60  # a task that was not released stays for ever
+    while tasks(client) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert tasks(client) == {}
+    assert raised.tb is not None
+    assert client.submit(abs, -1).result(60) == 1
 
 
 def slowly(chunk):
@@ -147,23 +181,33 @@ def slowly(chunk):
     return chunk
 
 
-def test_ctrl_c_cancels_the_clusters_work(data, client):
+def test_ctrl_c_cancels_the_clusters_work(data, own_client, ctrl_c):
     X = da.from_array(np.tile(data.X, 10), (-1, 64)).map_blocks(slowly)  # 20 s of work
-    seen = []
 
     def interrupt():
-        while not seen or seen[-1] < 100:
-            seen.append(tasks(client))
-        _thread.interrupt_main()
+        while len(tasks(own_client)) < 100:
+            time.sleep(0.01)
+        ctrl_c()
 
     threading.Thread(target=interrupt, daemon=True).start()
-    with pytest.raises(KeyboardInterrupt) as raised:  # its traceback keeps the futures alive
-        fit(X, data)
-    for _ in range(50):
-        time.sleep(0.1 * bool(tasks(client)))
-    assert tasks(client) == 0
-    assert raised.tb is not None
-    assert client.submit(abs, -1).result(10) == 1
+    assert_ctrl_c_frees(own_client, X, data)
+
+
+@pytest.mark.parametrize("kind", ["array", "genotypes"])
+def test_ctrl_c_between_passes_frees_the_workers(
+    kind, data, own_client, ctrl_c, monkeypatch, tmp_path
+):
+    def solve_until_stopped(own, *_):
+        assert "memory" in tasks(own_client).values()
+        ctrl_c()
+        while True:
+            own.runtime.check()
+            time.sleep(0.01)
+
+    monkeypatch.setattr(passes.Passes, "leaders", solve_until_stopped)
+    G = gofar.read_plink(write_bed(tmp_path / "x", data.calls))
+    X = G.distribute() if kind == "genotypes" else da.from_array(data.X, (100, -1))
+    assert_ctrl_c_frees(own_client, X, data)
 
 
 def test_a_worker_that_cannot_see_the_files_says_so(data, client, tmp_path):

@@ -12,7 +12,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any
 
-from gofar import _core
+from gofar import _core, _runtime
 
 Job = Callable[..., Any]
 Merge = Callable[..., Any]  # of any number of results, in order
@@ -121,6 +121,7 @@ class Cluster(Place):
         return futures
 
     def keep(self, runtime: _core.Runtime, job: Job, *items: Sequence[Any]) -> list[Any]:
+        _runtime.if_abandoned(runtime, self._release)  # Ctrl-C may come between two passes
         sent = self._submit(partial(_itself, job))  # once, however many shares there are
         return [
             self._submit(_on_one_thread, sent, *own, home=self._homes.get(own[0].key))
@@ -150,12 +151,16 @@ class Cluster(Place):
                 "ended with scattered data, which cannot be made again."
             ) from error
         finally:
-            if not is_done and self._client.status == "running":
-                # Dask stops what nobody wants. Its `cancel` can drop the client's connection, if a
-                # task depends on a cancelled one and no longer has a future of its own.
-                for future in list(self._futures):
-                    future.release()
+            if not is_done:
+                self._release()
             pool.shutdown(wait=False)
+
+    def _release(self) -> None:
+        # Dask stops what nobody wants. Its `cancel` can drop the client's connection, if a task
+        # depends on a cancelled one and no longer has a future of its own.
+        if self._client.status == "running":
+            for future in list(self._futures):
+                future.release()
 
     def _submit(
         self, function: Callable[..., Any], *arguments: Any, home: str | None = None
