@@ -176,12 +176,11 @@ def assert_ctrl_c_frees(client, X, data):
     assert client.submit(abs, -1).result(60) == 1
 
 
-def slowly(chunk):
-    time.sleep(0.3 * (chunk.size > 1))
-    return chunk
-
-
 def test_ctrl_c_cancels_the_clusters_work(data, own_client, ctrl_c):
+    def slowly(chunk):  # local, so it is sent whole: a worker may not be able to import this file
+        time.sleep(0.3 * (chunk.size > 1))
+        return chunk
+
     X = da.from_array(np.tile(data.X, 10), (-1, 64)).map_blocks(slowly)  # 20 s of work
 
     def interrupt():
