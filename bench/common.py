@@ -15,6 +15,7 @@ from study import real
 
 import gofar
 from gofar import _core
+from gofar._estimators.base import Regressor
 
 ROOT = Path(__file__).resolve().parent.parent
 Clock = Callable[[], float]
@@ -36,14 +37,14 @@ def timed(work: Callable[[], Any], clock: Clock = time.perf_counter) -> tuple[An
         return result, clock() - begin
 
 
-def timed_fit(model: Any, data: Any, clock: Clock = time.perf_counter) -> float:
+def timed_fit(model: Regressor, data: Any, clock: Clock = time.perf_counter) -> float:
     extras = {
         name: getattr(data, name, None) for name in ("controls", "offset", "groups", "trials")
     }
     return timed(lambda: model.fit(data.X, data.Y, **extras), clock)[1]
 
 
-def watched_fit(model: Any, data: Any, runtime: _core.Runtime) -> float:
+def watched_fit(model: Regressor, data: Any, runtime: _core.Runtime) -> float:
     """A timed fit on this runtime, which counts its passes over X."""
     with mock.patch.object(_core, "Runtime", return_value=runtime):
         return timed_fit(model, data)
@@ -56,7 +57,7 @@ def held_out_scores(test: Any, theta: np.ndarray) -> dict[str, float]:
     return real.scores(test, mean)
 
 
-def model_scores(model: Any, test: Any) -> dict[str, float]:
+def model_scores(model: Regressor, test: Any) -> dict[str, float]:
     extras = {"controls": test.controls, "offset": test.offset}
     return held_out_scores(test, timed(lambda: model.linear_predictor(test.X, **extras))[0])
 

@@ -19,6 +19,7 @@ from study import real
 
 import gofar
 from gofar import GOFAR
+from gofar._estimators.base import Regressor
 
 DATA = ["lsoa", "cal500", "yeast", "gut", "bibtex"]
 METHODS: dict[str, Any] = {
@@ -34,7 +35,7 @@ METHODS: dict[str, Any] = {
 COLUMNS = ["deviance", "auc", "rank", "U non-zero", "seconds"]
 
 
-def fitted_scores(model: Any, train: Any, test: Any) -> dict[str, float]:
+def fitted_scores(model: Regressor, train: Any, test: Any) -> dict[str, float]:
     seconds = timed_fit(model, train)
     share = float(np.mean(model.U_ != 0)) if model.rank_ else 0.0
     return model_scores(model, test) | {

@@ -11,6 +11,7 @@ from study import cells, oracle
 
 import gofar
 from gofar import GOFAR
+from gofar._estimators.base import Regressor
 
 # Each method, and its name in the paper's tables.
 METHODS: dict[str, tuple[Any, str | None]] = {
@@ -26,7 +27,7 @@ METHODS: dict[str, tuple[Any, str | None]] = {
 MEASURES = ["er_c", "er_theta", "fpr", "fnr", "excess", "rank", "rank_3", "seconds"]
 
 
-def factors(model: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def factors(model: Regressor) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if not isinstance(model, gofar.MarginalGLM):
         return model.U_, model.d_, model.V_
     U, d, Vt = np.linalg.svd(model.coef_.T, full_matrices=False)

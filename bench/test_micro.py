@@ -7,11 +7,11 @@ from study import cells
 
 import gofar
 from gofar import _core
+from gofar._common.progress import Status
 from gofar._fit import folds, problem
 from gofar._fit.tuning import Tuning
 from gofar._input import matrices
-from gofar._input.data import read_training
-from gofar._report.progress import Status
+from gofar._input.reading import read_training
 
 LEVELS = _core.supported_levels()
 ENTRIES = 4096

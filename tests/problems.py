@@ -13,7 +13,8 @@ import pandas as pd
 import pytest
 from study import real
 
-from gofar import _core, _runtime
+from gofar import _core
+from gofar._machine import running
 from gofar.datasets import make_cosparse
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -124,7 +125,7 @@ def run_python(code, timeout=120, **environment):
 def on_threads(work, threads):
     """Call ``work`` with a runtime that has so many."""
     runtime = _core.Runtime(threads)
-    return _runtime.run(lambda: work(runtime), runtime)
+    return running.run(lambda: work(runtime), runtime)
 
 
 def require_data(name):

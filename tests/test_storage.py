@@ -3,9 +3,12 @@ import json
 import os
 import pickle
 import zipfile
+from copy import copy
+from dataclasses import dataclass
 from functools import reduce
 from operator import getitem
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -15,6 +18,9 @@ from sklearn.base import clone
 from sklearn.model_selection import KFold, RepeatedKFold
 
 import gofar
+from gofar._common.marks import Numbers, Since
+from gofar._fit.record import CoSparseFit
+from gofar._storage import models
 
 DATA = Path(__file__).parent / "data"
 
@@ -84,12 +90,76 @@ def test_a_version_1_file_is_upgraded_whole(data, tmp_path):
     np.testing.assert_array_equal(gofar.load(tmp_path / "again").coef_, model.coef_)
 
 
-def test_a_pickle_from_before_version_2_still_works(data, fitted):
-    newer = {*gofar._storage.ADDED_IN_VERSION_2, "background", "robust", "weight_kind"}
-    model = gofar.GOFAR.__new__(gofar.GOFAR)
-    model.__setstate__({name: value for name, value in vars(fitted).items() if name not in newer})
-    np.testing.assert_array_equal(model.predict(data.X), fitted.predict(data.X))
-    assert model.get_params() == fitted.get_params()
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_pickles_of_each_release_still_work(version, tmp_path):
+    """They were made with the oldest libraries declared, so that any later ones can read them."""
+    kept = pickle.loads((DATA / f"version{version}.pickle").read_bytes())
+    X = pd.DataFrame(kept["X"])
+    for model, predicted in zip(kept["models"], kept["predicted"], strict=True):
+        model.save(tmp_path / "model")
+        again = gofar.load(tmp_path / "model")
+        assert vars(again).keys() == vars(model).keys()
+        assert again.summary() == model.summary()
+        for one in (model, again):
+            np.testing.assert_allclose(one.predict(X), predicted, rtol=1e-12)
+    np.testing.assert_allclose(kept["pca"].transform(kept["Y"]), kept["scores"], atol=1e-3)
+    assert kept["unfitted"].get_params() == gofar.GOFAR(max_rank=2).get_params()
+    simulation, summary, stability, path, *inferred = kept["results"]
+    assert simulation.coef.shape == path.coef(-1).shape == (4, 6)
+    assert "<table>" in summary._repr_html_()
+    assert all(len(result.table()) for result in (stability, *inferred))
+
+
+def test_a_change_to_an_attribute_takes_effect_and_is_saved(data, fitted, tmp_path):
+    model = copy(fitted)
+    model.intercept_, model.outcome_names_ = fitted.intercept_ + 1, fitted.outcome_names_ + "!"
+    del model.paths_
+    model.save(tmp_path / "model")
+    for one in (model, gofar.load(tmp_path / "model")):
+        np.testing.assert_allclose(
+            one.linear_predictor(data.X), fitted.linear_predictor(data.X) + 1
+        )
+        assert "y0!" in one.summary()
+
+
+def test_a_new_field_is_saved_checked_and_upgraded_by_its_annotation_alone(fitted, tmp_path):
+    @dataclass(frozen=True, kw_only=True, eq=False)
+    class Longer(CoSparseFit):
+        extra: Annotated[np.ndarray | None, Numbers("q", "rank"), Since(2)] = None
+
+    def sent(extra):
+        fit = Longer(**vars(fitted._fitted()), extra=extra)
+        models.write(tmp_path / "model", models.Saved("GOFAR", {}, fit, {}))
+        return models.read(tmp_path / "model", {"GOFAR": Longer}).fit.attributes()["extra_"]
+
+    np.testing.assert_array_equal(sent(fitted.V_), fitted.V_)
+    with pytest.raises(ValueError, match=r"extra_ has shape \(2, 9\), and not \(9, 2\)"):
+        sent(fitted.V_.T)
+    assert models.read(DATA / "version1.gofar", {"GOFAR": Longer}).fit.extra is None
+    with pytest.raises(ValueError, match="lacks extra_"):
+        models.read(DATA / "version2.gofar", {"GOFAR": Longer})
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("n_iter_", 1.5),
+        ("converged_", 1),
+        ("family_", [1] * 9),
+        ("intercept_", [0.0] * 9),
+        ("d_", np.array([np.nan, 1])),
+        ("dispersion_", np.zeros(9)),
+        ("refinement_", {"concavity": "much"}),
+        ("wild_values_", {"X": np.array([[0, 20]]), "y": np.empty((0, 2))}),
+        ("paths_", [None]),
+    ],
+)
+def test_a_field_of_the_wrong_kind_is_named(name, value, fitted, tmp_path):
+    model = copy(fitted)
+    setattr(model, name, value)
+    model.save(tmp_path / "model")
+    with pytest.raises(ValueError, match=f"damaged: .*{name}"):
+        gofar.load(tmp_path / "model")
 
 
 def test_the_committed_version_2_file_predicts_the_same():

@@ -1,8 +1,8 @@
 """Generalized co-sparse factor regression."""
 
 from gofar import datasets, metrics, plot
-from gofar._config import show_config
 from gofar._estimators.gofar import GOFAR
+from gofar._estimators.loading import load
 from gofar._estimators.marginal_glm import MarginalGLM
 from gofar._estimators.mixed_rrr import MixedRRR
 from gofar._estimators.pca import CoSparsePCA
@@ -12,9 +12,12 @@ from gofar._fit.tuning import UnitRankPath
 from gofar._genotypes.genotypes import Genotypes, read_plink
 from gofar._inference.confirmation import Confirmation, confirm
 from gofar._inference.sets import CredibleSet, CredibleSets, credible_sets
-from gofar._storage import load
+from gofar._machine.config import show_config
+from gofar._storage.pickles import keep_old_names as _keep_old_names
 
-__version__ = "0.1.0"
+_keep_old_names()
+
+__version__ = "0.3.0"
 
 __all__ = [
     "GOFAR",

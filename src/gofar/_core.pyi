@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, TypeAlias
 
-from gofar._types import Array
+from gofar._common.types import Array
 
 _NonZeros: TypeAlias = tuple[Array, Array]  # indices and values
 _Parameters: TypeAlias = list[list[float]]

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
+from gofar._common.types import Array
 from gofar._families import BERNOULLI, family_named
 from gofar._input import matrices
-from gofar._input.by_outcome import by_position
-from gofar._types import Array
+from gofar._input.outcomes.by_outcome import by_position
 
 __all__ = ["Simulation", "make_cosparse"]
 

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.stats import rankdata
 
+from gofar._common.types import Array
 from gofar._families import family_named
-from gofar._input import arrays, powers
-from gofar._input import trials as trials_of
-from gofar._input.coding import OutcomeCoding
-from gofar._types import Array
+from gofar._input.outcomes import powers
+from gofar._input.outcomes import trials as trials_of
+from gofar._input.outcomes.coding import OutcomeCoding
+from gofar._input.tables import arrays
 
 __all__ = ["auc", "coef_error", "deviance", "excess_signal", "support_errors", "theta_error"]
 

@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils.validation import check_is_fitted
 
-from gofar._input import frames
+from gofar._common.types import Array
+from gofar._estimators.stability import Stability
+from gofar._fit.record import CoSparseFit, Fit, Model, fit_of
+from gofar._fit.tuning import UnitRankPath
+from gofar._inference.sets import CredibleSet, CredibleSets
+from gofar._input.tables import frames
 from gofar._report import drawing, genome, tables
-from gofar._types import Array
 
 __all__ = [
     "chromosomes",
@@ -27,7 +30,7 @@ __all__ = [
 ]
 
 
-def cross_validation(model: Any, step: int = 0, *, ax: Any = None) -> Any:
+def cross_validation(model: Model | UnitRankPath, step: int = 0, *, ax: Any = None) -> Any:
     """The held-out loss along one component's path, with the chosen λ.
 
     Bars are one standard error of the difference from the chosen λ.
@@ -52,14 +55,13 @@ def cross_validation(model: Any, step: int = 0, *, ax: Any = None) -> Any:
     return ax
 
 
-def rank(model: Any, *, ax: Any = None) -> Any:
+def rank(model: Model, *, ax: Any = None) -> Any:
     """The held-out gain of whole models against their rank, with the chosen one marked.
 
     Each kind of shrinkage has a line, through the best model that it proposed at each rank. Bars
     are one standard error of the difference from the chosen model.
     """
-    check_is_fitted(model)
-    seen = model.candidates_
+    seen = fit_of(model).candidates
     if seen is None:
         raise ValueError(
             "There is no held-out gain by rank: the model has no factors, had no folds, or was "
@@ -73,7 +75,7 @@ def rank(model: Any, *, ax: Any = None) -> Any:
             own = np.append(own, 0)  # the model of rank 0
         own = own[np.lexsort((-seen["gain"][own], ~seen["chosen"][own], seen["rank"][own]))]
         best = own[np.unique(seen["rank"][own], return_index=True)[1]]
-        points = (seen[column][best] for column in ("rank", "gain", "error"))
+        points = seen["rank"][best], seen["gain"][best], seen["error"][best]
         ax.errorbar(*points, fmt="o-", markersize=4, capsize=2, label=kind)
     style = {"markersize": 13, "markerfacecolor": "none", "color": "black", "label": "chosen"}
     ax.plot(seen["rank"][chosen], seen["gain"][chosen], "o", **style)
@@ -83,7 +85,9 @@ def rank(model: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def paths(model: Any, step: int = 0, *, side: str = "u", top: int = 8, ax: Any = None) -> Any:
+def paths(
+    model: Model | UnitRankPath, step: int = 0, *, side: str = "u", top: int = 8, ax: Any = None
+) -> Any:
     """The paths of ``d u`` (side "u") or ``d v`` (side "v"), naming the ``top`` largest.
 
     ``model`` and ``step`` are as for ``cross_validation``.
@@ -95,9 +99,10 @@ def paths(model: Any, step: int = 0, *, side: str = "u", top: int = 8, ax: Any =
     used = np.flatnonzero(np.diff(values.indptr))
     lines = values[used].toarray() * path.d
     names = np.array([f"{'x' if side == 'u' else 'y'}{i}" for i in used])
-    if model is not path:
-        names = (model.predictor_names_ if side == "u" else model.outcome_names_)[used]
-        lines *= (model.predictor_scale_ if side == "u" else 1 / model.outcome_scale_)[used, None]
+    if not isinstance(model, UnitRankPath):
+        fit = fit_of(model)
+        names = (fit.predictor_names if side == "u" else fit.outcome_names)[used]
+        lines *= (fit.predictor_scale if side == "u" else 1 / fit.outcome_scale)[used, None]
     ax = drawing.axes(ax, 8.5, 4.5)
     leading = tables.ranked(lines[:, path.chosen])[:top]
     ax.plot(path.lambdas, np.delete(lines, leading, axis=0).T, color="0.75", linewidth=0.6)
@@ -109,7 +114,7 @@ def paths(model: Any, step: int = 0, *, side: str = "u", top: int = 8, ax: Any =
 
 
 def coefficients(
-    model: Any,
+    model: Model,
     *,
     predictor_groups: Any = None,
     outcome_groups: Any = None,
@@ -128,16 +133,16 @@ def coefficients(
         Only so many of the strongest are drawn, so that their names stay readable. None draws all
         that are in the model, with as many names as fit.
     """
-    check_is_fitted(model)
-    values = tables.sparse_coefficients(model.U_, model.d_, model.V_, model.direct_coef_)
-    sides = _sides(model, predictor_groups, outcome_groups, max_predictors, max_outcomes)
+    fit = fit_of(model)
+    values = tables.sparse_coefficients(fit)
+    sides = _sides(fit, predictor_groups, outcome_groups, max_predictors, max_outcomes)
     return drawing.heat_map(
-        tables.standardized_coefficients(model, values), *sides, "Coefficients", ax
+        tables.standardized_coefficients(fit, values), *sides, "Coefficients", ax
     )
 
 
 def component(
-    model: Any,
+    model: Model,
     k: int = 0,
     *,
     predictor_groups: Any = None,
@@ -147,18 +152,23 @@ def component(
     ax: Any = None,
 ) -> Any:
     """A heat map of factor ``k``'s part of C. The options are those of ``coefficients``."""
-    check_is_fitted(model)
-    if not 0 <= k < model.rank_:
-        raise ValueError(f"There is no factor {k}: the model has rank {model.rank_}.")
-    values = tables.sparse_coefficients(model.U_[:, [k]], model.d_[[k]], model.V_[:, [k]], None)
-    sides = _sides(model, predictor_groups, outcome_groups, max_predictors, max_outcomes)
+    fit = fit_of(model)
+    if not 0 <= k < fit.rank:
+        raise ValueError(f"There is no factor {k}: the model has rank {fit.rank}.")
+    values = tables.sparse_coefficients(fit, k)
+    sides = _sides(fit, predictor_groups, outcome_groups, max_predictors, max_outcomes)
     return drawing.heat_map(
-        tables.standardized_coefficients(model, values), *sides, f"Factor {k}", ax
+        tables.standardized_coefficients(fit, values), *sides, f"Factor {k}", ax
     )
 
 
 def stability(
-    result: Any, *, what: str = "predictors", top: int = 30, threshold: float = 0.8, ax: Any = None
+    result: Stability,
+    *,
+    what: str = "predictors",
+    top: int = 30,
+    threshold: float = 0.8,
+    ax: Any = None,
 ) -> Any:
     """The ``top`` selection frequencies of "predictors" or "outcomes", or a map of "pairs"."""
     if what == "pairs":
@@ -184,7 +194,7 @@ def stability(
     return ax
 
 
-def chromosomes(source: Any, *, top: int = 5, ax: Any = None) -> Any:
+def chromosomes(source: Model | Stability, *, top: int = 5, ax: Any = None) -> Any:
     """A model of genotypes along the chromosomes, naming the ``top`` highest variants.
 
     Parameters
@@ -193,24 +203,24 @@ def chromosomes(source: Any, *, top: int = 5, ax: Any = None) -> Any:
         Each factor has a colour, and a variant's height is the length of its effects through that
         factor. Direct effects count as one more. For a ``Stability`` it is the selection frequency.
     """
-    if hasattr(source, "pairs"):
+    if isinstance(source, Stability):
         variants, names, label = source._variants, source.predictor_names, "selection frequency"
         heights = {"": source.predictors}
     else:
-        check_is_fitted(source)
-        variants, names = source._schema.predictors.variants, source.predictor_names_
-        on_predictors, on_outcomes = tables.standardized_factors(source)
+        fit = fit_of(source)
+        variants, names = fit.schema.predictors.variants, fit.predictor_names
+        on_predictors, on_outcomes = tables.standardized_factors(fit)
         sizes = np.abs(on_predictors) * np.linalg.norm(on_outcomes, axis=0)
         heights, label = {f"factor {k}": own for k, own in enumerate(sizes.T)}, "size of effect"
-        if source.direct_coef_ is not None:
-            direct = tables.standardized_coefficients(source, source.direct_coef_)
+        if fit.direct_coef is not None:
+            direct = tables.standardized_coefficients(fit, fit.direct_coef)
             heights["direct"] = np.sqrt(np.bincount(direct.col, direct.data**2, len(names)))
     if variants is None:
         raise ValueError("There are no chromosomes: X was not read with read_plink.")
     return genome.draw(variants, names, heights, label, top, ax)
 
 
-def inclusion(result: Any, *, top: int = 9, ax: Any = None) -> Any:
+def inclusion(result: CredibleSets, *, top: int = 9, ax: Any = None) -> Any:
     """Inclusion probabilities along the predictors, or the chromosomes, with a colour for each set.
 
     Parameters
@@ -244,24 +254,24 @@ def inclusion(result: Any, *, top: int = 9, ax: Any = None) -> Any:
     return ax
 
 
-def _set_label(result: Any, one: Any) -> str:
+def _set_label(result: CredibleSets, one: CredibleSet) -> str:
     owner = f"factor {one.factor}" if one.outcome is None else result.outcome_names[one.outcome]
     more = f" +{len(one.predictors) - 1}" * (len(one.predictors) > 1)
     return f"{owner}: {result.predictor_names[one.predictors[0]]}{more}"
 
 
-def _path(model: Any, step: int) -> Any:
-    if hasattr(model, "cv_loss"):
+def _path(model: Model | UnitRankPath, step: int) -> UnitRankPath:
+    if isinstance(model, UnitRankPath):
         return model
-    check_is_fitted(model)
-    kept = getattr(model, "paths_", [])
+    fit = fit_of(model)
+    kept = fit.paths if isinstance(fit, CoSparseFit) else []
     if not 0 <= step < len(kept):
         raise ValueError(f"There is no extraction step {step}: the model has {len(kept)} paths.")
     return kept[step]
 
 
 def _sides(
-    model: Any,
+    fit: Fit,
     predictor_groups: Any,
     outcome_groups: Any,
     predictors: int | None,
@@ -269,9 +279,9 @@ def _sides(
 ) -> tuple[drawing.Side, drawing.Side]:
     return (
         drawing.Side(
-            model.predictor_names_, _groups(predictor_groups, model.predictor_names_), predictors
+            fit.predictor_names, _groups(predictor_groups, fit.predictor_names), predictors
         ),
-        drawing.Side(model.outcome_names_, _groups(outcome_groups, model.outcome_names_), outcomes),
+        drawing.Side(fit.outcome_names, _groups(outcome_groups, fit.outcome_names), outcomes),
     )
 
 

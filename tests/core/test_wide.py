@@ -13,8 +13,8 @@ from gofar._families import family_named, means
 from gofar._fit import folds, problem, session
 from gofar._fit.extraction import Extraction, Plan
 from gofar._fit.tuning import Tuning
-from gofar._input.data import read_training
 from gofar._input.matrices.base import Matrix
+from gofar._input.reading import read_training
 
 
 def linked(n=400, p=3000, **options):

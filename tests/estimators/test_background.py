@@ -1,17 +1,17 @@
 """Dense ridge effects beside the factors."""
 
-import tracemalloc
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from problems import MIXED, polygenic, quietly, ridge_score, small
+from problems import MIXED, polygenic, quietly, ridge_score, run_python, small
 from scipy import sparse
 
 from gofar import GOFAR
 from gofar._families import family_named
 from gofar._fit import folds, problem, session
-from gofar._input.data import read_training
+from gofar._input.reading import read_training
 
 FAMILIES = [*MIXED, "negative_binomial"]
 
@@ -109,16 +109,19 @@ def test_it_works_at_rank_0_and_keeps_the_means():
     np.testing.assert_allclose(model.predict(train.X).mean(axis=0), train.Y.mean(axis=0), atol=1e-6)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's count of peak memory")
 def test_no_square_matrix_is_formed():
-    """One of 20,000 × 20,000 would take gigabytes."""
-    X = sparse.random_array((20_000, 20_000), density=2e-4, format="csc", rng=0)
-    y = X @ np.random.default_rng(0).standard_normal(20_000)
-    tracemalloc.start()
-    model = quietly(GOFAR(background=True, cv=2, max_predictors=1).fit, X, y)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert model.cv_score_[0] > 0.1
-    assert peak < 400e6
+    """One of 20,000 × 20,000 would take gigabytes, in Python or in the core."""
+    printed = run_python("""
+        import numpy as np, scipy.sparse, gofar
+        rng, n = np.random.default_rng(0), 20_000
+        X = scipy.sparse.csc_array((rng.random(4 * n), rng.integers(n, size=(2, 4 * n))), (n, n))
+        model = gofar.GOFAR(background=True, cv=2, max_predictors=1).fit(X, X @ rng.normal(size=n))
+        print(model.cv_score_[0], open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+    """)
+    score, kilobytes = map(float, printed.split())
+    assert score > 0.1
+    assert kilobytes < 600e3
 
 
 def test_it_needs_folds(data):

@@ -9,7 +9,7 @@ from gofar import GOFAR
 from gofar._fit import folds, problem, session
 from gofar._fit.extraction import Extraction, Plan
 from gofar._fit.tuning import Tuning
-from gofar._input.data import read_training
+from gofar._input.reading import read_training
 
 
 @pytest.mark.parametrize("seed", range(3))

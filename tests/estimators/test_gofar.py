@@ -8,7 +8,7 @@ from sklearn.model_selection import GroupKFold, KFold, RepeatedKFold
 import gofar
 from gofar import GOFAR, metrics
 from gofar._fit import folds
-from gofar._input.data import read_training
+from gofar._input.reading import read_training
 
 
 def relative_error(model, data):

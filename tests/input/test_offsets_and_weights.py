@@ -8,7 +8,7 @@ from sklearn.model_selection import RepeatedStratifiedKFold, StratifiedKFold, St
 import gofar
 from gofar import GOFAR
 from gofar._fit import folds
-from gofar._input.data import read_training
+from gofar._input.reading import read_training
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -42,7 +42,8 @@ def test_a_fit_has_all_the_cores_where_openmp_binds_threads(first, setting):
         os.environ.pop("OMP_NUM_THREADS", None)
         allowed = os.sched_getaffinity(0)
         import {first}
-        from gofar import _core, _runtime
+        from gofar import _core
+        from gofar._machine import running
         from gofar._machine.cores import thread_count
         pinned, before = os.sched_getaffinity(0), set(os.listdir("/proc/self/task"))
         runtime = _core.Runtime(2)
@@ -50,7 +51,7 @@ def test_a_fit_has_all_the_cores_where_openmp_binds_threads(first, setting):
             runtime.count_threads(30)
             new = set(os.listdir("/proc/self/task")) - before
             return [os.sched_getaffinity(int(thread)) == allowed for thread in new]
-        print(len(pinned), thread_count(None) > 1, *_runtime.run(masks, runtime), end=" ")
+        print(len(pinned), thread_count(None) > 1, *running.run(masks, runtime), end=" ")
         print(os.sched_getaffinity(0) == pinned)
         """,
         **setting,
@@ -174,12 +175,13 @@ def test_a_limit_on_any_enclosing_control_group_counts(
         gofar.GOFAR(data.family, cv=50).fit(data.X, data.Y)
 
 
+@pytest.mark.skipif((3, 12) < sys.version_info < (3, 12, 3), reason="starts no thread at exit")
 @pytest.mark.parametrize("threads", [1, 2])
 def test_python_may_exit_during_fits_on_daemon_threads(threads):
     printed = run_python(f"""
         import atexit, sys, threading, time
         # This runs after gofar's own handler, and still may fit.
-        atexit.register(lambda: print(fit().rank_ if sys.version_info < (3, 12) else 3))
+        atexit.register(lambda: print(fit().rank_))
         import gofar
         class Slow:
             def __del__(self, sleep=time.sleep):
@@ -204,7 +206,8 @@ def test_the_levels_are_those_that_the_kernel_reports():
     with open("/proc/cpuinfo") as file:
         flags = set(file.read().split())
     has_avx2 = {"avx2", "fma"} <= flags
-    expected = ["avx2"] * has_avx2 + ["avx512"] * (has_avx2 and {"avx512f", "avx512dq"} <= flags)
+    has_avx512 = has_avx2 and {"avx512f", "avx512dq", "avx512bw"} <= flags
+    expected = ["avx2"] * has_avx2 + ["avx512"] * has_avx512
     assert _core.supported_levels() == ["scalar", "baseline", *expected]
 
 

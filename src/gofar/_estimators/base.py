@@ -3,55 +3,49 @@
 import inspect
 from collections.abc import Callable
 from os import PathLike
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from gofar import _storage
+from gofar._common.tidy import as_table
+from gofar._common.types import Array
 from gofar._families import ORDINAL, means
-from gofar._families.base import Family, varies
+from gofar._families.base import varies
 from gofar._families.tweedie import Tweedie
-from gofar._fit import results
 from gofar._fit.powers import fit_with_powers
 from gofar._fit.problem import NEWTON_ITERATIONS, Setup
-from gofar._input import frames, outcomes, parameters, weights, wild
-from gofar._input.data import (
-    Data,
-    Rows,
-    Schema,
-    read_new,
-    read_predictors,
-    read_training,
-)
-from gofar._input.matrices.base import Matrix
+from gofar._fit.record import Fit
+from gofar._input import parameters
+from gofar._input.data import Data, Rows
+from gofar._input.outcomes import reading as outcomes
+from gofar._input.predictors.penalties import penalty_factors
+from gofar._input.reading import read_new, read_predictors, read_training
+from gofar._input.rows import weights
+from gofar._input.tables import frames
 from gofar._report import scores, summary, tables
-from gofar._types import Array
+from gofar._storage import models
 
 Self = TypeVar("Self", bound="Regressor")
 
 
 class Estimator(BaseEstimator):
-    """Holds a fit's attributes. They are set all at once, so a failed fit changes nothing."""
+    """Has a fit's fields as its attributes. They are set all at once, so a failed fit changes
+    nothing, and are read at each use, so a user's change to one takes effect."""
 
-    rank_: int
-    U_: Array
-    d_: Array
-    V_: Array
-    family_: list[str]
-    _schema: Schema
+    _record: ClassVar[type[Fit]]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle from an earlier release lacks the parameters and attributes added since."""
-        added = dict.fromkeys(_storage.ADDED_IN_VERSION_2 if "rank_" in state else ())
+        added = self._record.from_attributes(state).attributes() if "rank_" in state else {}
         defaults = {name: p.default for name, p in inspect.signature(type(self)).parameters.items()}
         super().__setstate__(defaults | added | state)
 
     def _setup(self, data: Data, max_rank: int, max_iter: int = NEWTON_ITERATIONS) -> Setup:
         given = vars(self)
         return Setup(
-            parameters.penalty_factors(given.get("penalty_factor"), data.schema.predictors),
+            penalty_factors(given.get("penalty_factor"), data.schema.predictors),
             given["fit_intercept"],
             given.get("standardize", False),
             given.get("dispersion", "per_outcome"),
@@ -63,43 +57,31 @@ class Estimator(BaseEstimator):
             background=given.get("background", False),
         )
 
-    def _adopt(self, attributes: dict[str, Any], schema: Schema) -> None:
-        controls = schema.controls.encoded_names() if schema.controls else []
-        attributes |= {
-            "_schema": schema,
-            "family_": list(schema.outcomes.families),
-            "outcome_names_": np.array(schema.outcomes.display_names(), dtype=object),
-            "outcome_levels_": list(schema.outcomes.levels),
-            "predictor_names_": np.array(schema.predictors.encoded_names(), dtype=object),
-            "control_names_": np.array(controls, dtype=object),
-        }
-        width, names = self._input_columns(schema)
-        attributes["n_features_in_"] = width
-        if names is not None:
-            attributes["feature_names_in_"] = np.array(names, dtype=object)
+    def _adopt(self, fit: Fit) -> None:
         kept = {name: value for name, value in vars(self).items() if not name.endswith("_")}
-        self.__dict__ = kept | attributes
+        self.__dict__ = kept | fit.attributes()
 
-    def _families(self) -> list[Family]:
+    def _fitted(self) -> Fit:
         check_is_fitted(self)
-        return self._schema.outcomes.bound(self.dispersion_, self.family_parameters_)
+        return self._record.from_attributes(vars(self))
 
     @property
     def cutpoints_(self) -> list[Array | None]:
         """For each ordinal outcome: the levels up to j have the log odds ``cutpoints[j] - Θ``."""
         return [
-            np.array(f.parameters) if f.name == ORDINAL.name else None for f in self._families()
+            np.array(f.parameters) if f.name == ORDINAL.name else None
+            for f in self._fitted().families()
         ]
 
     @property
     def tweedie_power_(self) -> Array:
         """Of shape (q,), and NaN for the other families."""
         return np.array(
-            [f.parameters[0] if f.name == Tweedie.name else np.nan for f in self._families()]
+            [
+                f.parameters[0] if f.name == Tweedie.name else np.nan
+                for f in self._fitted().families()
+            ]
         )
-
-    def _input_columns(self, schema: Schema) -> tuple[int, list[str] | None]:
-        return schema.width, schema.columns or schema.predictors.names
 
     def summary(self, top: int = 5) -> summary.Summary:
         """Describe the fit, readably in a terminal and in a notebook.
@@ -109,17 +91,28 @@ class Estimator(BaseEstimator):
         top : int
             How many of each factor's leading predictors and outcomes to name.
         """
-        check_is_fitted(self)
-        return summary.summarise(self, top)
+        return summary.summarise(self._fitted(), type(self).__name__, vars(self), top)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fitted model to exactly this path, atomically. ``gofar.load`` reads it."""
-        check_is_fitted(self)
-        _storage.save(self, path)
+        fit = self._fitted()
+        kind = next(base for base in type(self).__mro__ if base.__module__.startswith("gofar."))
+        # A subclass may fix some of its parent's parameters, and add others.
+        names = {*inspect.signature(kind).parameters, *self.get_params(deep=False)}
+        given = {name: value for name, value in vars(self).items() if name in names}
+        taken = names | fit.attributes().keys()
+        extras = {
+            name: value
+            for name, value in vars(self).items()
+            if name.endswith("_") and not name.startswith("_") and name not in taken
+        }
+        models.write(path, models.Saved(kind.__name__, given, fit, extras))
 
 
 class FactorMixin(TransformerMixin):
     """For the estimators that have factors."""
+
+    _fitted: Callable[[], Fit]
 
     def loadings(self, library: str | None = None) -> Any:
         """The non-zero entries of ``U_`` and ``V_``, as a tidy table.
@@ -134,8 +127,8 @@ class FactorMixin(TransformerMixin):
         data frame
             With columns ``factor``, ``role``, ``name``, ``loading`` and ``standardized``.
         """
-        check_is_fitted(self)
-        return tables.as_table(tables.loadings(self), library or self._schema.library)
+        fit = self._fitted()
+        return as_table(tables.loadings(fit), library or fit.schema.library)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """The names of the factors: ``factor0``, ``factor1``, and so on."""
@@ -195,7 +188,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             groups=groups,
             trials=trials,
         )
-        self._adopt(fit_with_powers(data, self.tweedie_power, self._solve), data.schema)
+        self._adopt(fit_with_powers(data, self.tweedie_power, self._solve))
         return self
 
     def _read(self, X: Any, y: Any, **arguments: Any) -> Data:
@@ -211,14 +204,13 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             **arguments,
         )
 
-    def _solve(self, data: Data) -> dict[str, Any]:
+    def _solve(self, data: Data) -> Fit:
         raise NotImplementedError
 
     @property
     def coef_(self) -> Array:
         """The q × p coefficients, of all the parts together. Computed on access."""
-        check_is_fitted(self)
-        return results.coefficients_of(vars(self), slice(None))
+        return self._fitted().coefficients()
 
     def effects(self, library: str | None = None) -> Any:
         """The non-zero entries of ``coef_`` without the background, as a tidy table, largest first.
@@ -227,8 +219,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         ``direct``, the part of the coefficient that no factor carries. ``library`` is "pandas",
         "polars" or "dict".
         """
-        check_is_fitted(self)
-        return tables.as_table(tables.effects(self), library or self._schema.library)
+        fit = self._fitted()
+        return as_table(tables.effects(fit), library or fit.schema.library)
 
     def write_scores(self, path: str | PathLike[str]) -> None:
         """Write the weights of a model of genotypes, for ``plink2 --score FILE 1 2 header-read``.
@@ -236,30 +228,17 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         The file has a variant's ID, its counted allele and a column for each outcome, for every
         variant that has an effect. The sums that PLINK makes of them are ``X @ coef_.T``.
         """
-        check_is_fitted(self)
-        scores.write(self, path)
+        scores.write(self._fitted(), path)
 
     def _theta(self, X: Any, controls: Any, offset: Any, needed: Array | None = None) -> Array:
-        check_is_fitted(self)
-        used = results.predictors_in_use(vars(self))
-        rows = read_new(X, controls, offset, self._schema, type(self).__name__, used, needed)
-        return self._tamed(
-            rows.X,
-            lambda X, which: results.theta(
-                vars(self), Rows(X, rows.controls[which], rows.offset[which])
-            ),
+        fit, owner = self._fitted(), type(self).__name__
+        rows = read_new(X, controls, offset, fit.schema, owner, fit.predictors_in_use(), needed)
+        return fit.tamed(
+            rows.X, lambda X, which: fit.theta(Rows(X, rows.controls[which], rows.offset[which]))
         )
 
-    def _tamed(self, X: Matrix, compute: Callable[[Matrix, Array | slice], Array]) -> Array:
-        """``compute`` of X and its row numbers, done again for any rows with wild values."""
-        values = compute(X, slice(None))
-        if self.predictor_limits_ is not None:
-            rows, repaired = wild.tamed(X, self.predictor_limits_, self._schema.predictors.labels())
-            values[rows] = compute(repaired, rows)
-        return values
-
     def _shaped(self, values: Array) -> Array:
-        return values[:, 0] if self._schema.outcomes.one_dimensional else values
+        return values[:, 0] if self._fitted().schema.outcomes.one_dimensional else values
 
     def linear_predictor(self, X: Any, *, controls: Any = None, offset: Any = None) -> Array:
         """Θ, of shape (n, q), or (n,) after a one-dimensional ``y``."""
@@ -271,7 +250,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         A yes/no or binomial outcome gets its probability. An ordinal one gets its expected level:
         that of the levels' numbers if they are numbers, and else that of their places from 0.
         """
-        return self._shaped(means(self._theta(X, controls, offset), self._families()))
+        return self._shaped(means(self._theta(X, controls, offset), self._fitted().families()))
 
     def level_probabilities(
         self, X: Any, *, controls: Any = None, offset: Any = None
@@ -280,11 +259,9 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
 
         Its columns are in the order of ``outcome_levels_``, or are 0 and 1.
         """
-        theta = self._theta(X, controls, offset)
-        each = (
-            f.level_probabilities(own) for f, own in zip(self._families(), theta.T, strict=True)
-        )
-        pairs = zip(self.outcome_names_, each, strict=True)
+        fit, theta = self._fitted(), self._theta(X, controls, offset)
+        each = (f.level_probabilities(own) for f, own in zip(fit.families(), theta.T, strict=True))
+        pairs = zip(fit.outcome_names, each, strict=True)
         return {name: values for name, values in pairs if values is not None}
 
     def score(
@@ -303,13 +280,13 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         not vary there are left out. For Gaussian outcomes this is R². ``trials`` may be left out
         if every training row had as many.
         """
-        check_is_fitted(self)
+        fit = self._fitted()
         frames.require_same_index(X=X, y=y, sample_weight=sample_weight, trials=trials)
-        Y, tried = outcomes.replay(y, self._schema.outcomes, trials)
+        Y, tried = outcomes.replay(y, fit.schema.outcomes, trials)
         row_weights, shares = weights.read(sample_weight, len(Y)), []
         needed = ~np.isnan(Y) & (row_weights > 0)[:, None]
         theta = self._theta(X, controls, offset, needed)
-        for k, family in enumerate(self._families()):
+        for k, family in enumerate(fit.families()):
             rows = needed[:, k]
             own = row_weights[rows] * (tried[rows, k % tried.shape[1]] if family.has_trials else 1)
             if varies(Y[rows, k]) and (null := family.null_deviance(Y[rows, k], own)):
@@ -326,7 +303,5 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
 class FactorRegressor(FactorMixin, Regressor):
     def transform(self, X: Any) -> Array:
         """The latent factors ``X @ U_``, of shape (n, rank)."""
-        check_is_fitted(self)
-        used = results.predictors_in_use(vars(self))
-        matrix = read_predictors(X, self._schema, type(self).__name__, used)
-        return self._tamed(matrix, lambda part, _: part.product(self.U_))
+        fit, owner = self._fitted(), type(self).__name__
+        return fit.factors(read_predictors(X, fit.schema, owner, fit.predictors_in_use()))

@@ -11,6 +11,7 @@ from gofar._fit.containment import fit_contained
 from gofar._fit.extraction import Plan
 from gofar._fit.problem import MM_ITERATIONS, NEWTON_ITERATIONS
 from gofar._fit.procedure import fit_factors
+from gofar._fit.record import CoSparseFit, Fit
 from gofar._fit.session import solve
 from gofar._fit.tuning import Tuning
 from gofar._input.data import Data
@@ -132,6 +133,8 @@ class GOFAR(FactorRegressor):
     Statistics & Data Analysis 157, 107127.
     """
 
+    _record = CoSparseFit
+
     def __init__(
         self,
         family: Any = "auto",
@@ -220,7 +223,7 @@ class GOFAR(FactorRegressor):
         }
         return cls(family, **(published | parameters))
 
-    def _solve(self, data: Data) -> dict[str, Any]:
+    def _solve(self, data: Data) -> Fit:
         weights, fixed = folds.fitting_weights(data), None
         if self.fixed_lambda is None:
             divide = folds.row_folds if self.holdout == "rows" else folds.entry_folds

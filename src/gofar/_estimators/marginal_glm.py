@@ -6,6 +6,7 @@ from gofar._estimators.base import Regressor
 from gofar._fit import folds, results
 from gofar._fit.effects import direct_effects
 from gofar._fit.problem import Problem
+from gofar._fit.record import Fit, MarginalFit
 from gofar._fit.session import solve
 from gofar._fit.tuning import Tuning
 from gofar._input.data import Data
@@ -34,6 +35,8 @@ impute_predictors, weight_kind, tol, max_iter, n_threads, random_state, verbose
     intercept_, control_coef_, dispersion_, family_, cv_score_
         As for ``GOFAR``.
     """
+
+    _record = MarginalFit
 
     def __init__(
         self,
@@ -76,15 +79,14 @@ impute_predictors, weight_kind, tol, max_iter, n_threads, random_state, verbose
         self.random_state = random_state
         self.verbose = verbose
 
-    def _solve(self, data: Data) -> dict[str, Any]:
+    def _solve(self, data: Data) -> Fit:
         tuning = Tuning.from_parameters(vars(self))
 
-        def procedure(problem: Problem) -> dict[str, Any]:
+        def procedure(problem: Problem) -> Fit:
             problem.report("one path an outcome", by_outcome=True)
-            fit = problem.ensemble.fit_marginal(tuning.settings(problem))
-            return results.attributes(problem, direct_effects(problem, fit)) | {
-                "lambda_": fit.lambdas
-            }
+            found = problem.ensemble.fit_marginal(tuning.settings(problem))
+            fit = results.collect(problem, direct_effects(problem, found))
+            return MarginalFit(**vars(fit), lambda_=found.lambdas)
 
         division = folds.row_folds(data, folds.fitting_weights(data), self.cv, self.random_state)
         return solve(data, division, self._setup(data, 1), procedure)

@@ -1,11 +1,13 @@
 """Mixed-outcome reduced-rank regression."""
 
+from dataclasses import replace
 from typing import Any
 
 from gofar._estimators.base import FactorRegressor
 from gofar._fit import folds, results
 from gofar._fit.choice import Choice, describe_ranks
 from gofar._fit.problem import Problem
+from gofar._fit.record import Fit, ReducedRankFit
 from gofar._fit.reduced_rank import fit_reduced_rank
 from gofar._fit.session import solve
 from gofar._input.data import Data
@@ -34,6 +36,8 @@ tol, max_iter, n_threads, random_state, verbose
     rank_, U_, d_, V_, coef_, intercept_, control_coef_, dispersion_, family_, cv_score_
         As for ``GOFAR``.
     """
+
+    _record = ReducedRankFit
 
     def __init__(
         self,
@@ -72,16 +76,16 @@ tol, max_iter, n_threads, random_state, verbose
         self.random_state = random_state
         self.verbose = verbose
 
-    def _solve(self, data: Data) -> dict[str, Any]:
-        def procedure(problem: Problem) -> dict[str, Any]:
+    def _solve(self, data: Data) -> Fit:
+        def procedure(problem: Problem) -> Fit:
             choice = Choice(problem) if problem.folds.count else None
             ridge = fit_reduced_rank(problem, self.rank, self.max_rank, self.ridge)
-            attributes = results.attributes(problem)
+            fit = results.collect(problem)
             if choice is not None:
-                attributes["candidates_"] = describe_ranks(choice)
+                fit = replace(fit, candidates=describe_ranks(choice))
             if self.rank is None:
-                problem.warn_if_rank_is_capped(attributes["rank_"], self.max_rank)
-            return attributes | {"ridge_": ridge}
+                problem.warn_if_rank_is_capped(fit.rank, self.max_rank)
+            return ReducedRankFit(**vars(fit), ridge=ridge)
 
         weights = folds.fitting_weights(data)
         if self.rank is None or self.ridge is None:

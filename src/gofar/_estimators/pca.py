@@ -1,12 +1,14 @@
 """The unsupervised case, X = I."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
+from gofar._common import messages
+from gofar._common.types import Array
 from gofar._estimators.base import Estimator, FactorMixin
 from gofar._families import means
 from gofar._families.ordinal import Ordinal
@@ -14,12 +16,14 @@ from gofar._fit import folds
 from gofar._fit.extraction import Plan
 from gofar._fit.problem import Problem
 from gofar._fit.procedure import fit_factors
+from gofar._fit.record import CoSparseFit
 from gofar._fit.session import solve
 from gofar._fit.tuning import Tuning
-from gofar._input import frames, messages, outcomes, parameters
-from gofar._input import trials as trials_of
-from gofar._input.data import Schema, read_unsupervised, without_predictors
-from gofar._types import Array
+from gofar._input import parameters
+from gofar._input.outcomes import reading as outcomes
+from gofar._input.outcomes import trials as trials_of
+from gofar._input.reading import read_unsupervised, without_predictors
+from gofar._input.tables import frames
 
 
 class CoSparsePCA(FactorMixin, Estimator):
@@ -42,6 +46,8 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
     rank_, U_, d_, V_, intercept_, dispersion_, family_, explained_deviance_, paths_
         As for ``GOFAR``, with the training rows in place of the predictors.
     """
+
+    _record = CoSparseFit
 
     def __init__(
         self,
@@ -98,17 +104,8 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
         tuning = Tuning.from_parameters(vars(self))
         plan = Plan(tuning, self.max_rank, parallel=self.method == "parallel")
         setup = self._setup(data, self.max_rank)
-        attributes = solve(
-            data,
-            division,
-            setup,
-            lambda problem: fit_factors(problem, plan, refine=False),
-        )
-        self._adopt(attributes, data.schema)
+        self._adopt(solve(data, division, setup, partial(fit_factors, plan=plan, refine=False)))
         return self
-
-    def _input_columns(self, schema: Schema) -> tuple[int, list[str] | None]:
-        return len(schema.outcomes.families), schema.outcomes.names
 
     def fit_transform(self, Y: Any, y: None = None, *, trials: Any = None) -> Array:
         """``fit`` and then ``transform``, both with the trials."""
@@ -129,14 +126,9 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
         proportions. A data frame comes back as one of the same library, with the same index and
         order of columns.
         """
-        (values, tried), families, coding = (
-            self._read(Y, trials),
-            self._families(),
-            self._schema.outcomes,
-        )
-        fitted = means(
-            self.intercept_ + self._scores(values, tried) * self.d_ @ self.V_.T, families
-        )
+        (values, tried), fit = self._read(Y, trials), self._fitted()
+        families, coding = fit.families(), fit.schema.outcomes
+        fitted = means(fit.intercept + self._scores(values, tried) * fit.d @ fit.V.T, families)
         for k, family in enumerate(families):
             if isinstance(family, Ordinal):
                 places = np.arange(len(family.levels))
@@ -147,10 +139,10 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
             if family.has_trials and k not in (coding.proportions or ()):
                 counts = filled[:, k] * (given[k] if k in given else tried[:, k % tried.shape[1]])
                 filled[:, k] = np.where(np.isnan(values[:, k]), counts, counts.round(9))
-        frame = frames.as_frame(frames.row_as_frame(Y, self._schema.outcomes.names), "Y")
+        frame = frames.as_frame(frames.row_as_frame(Y, coding.names), "Y")
         if frame is None:
             return filled
-        names = self._schema.outcomes.names or frames.names_of(frame)
+        names = coding.names or frames.names_of(frame)
         columns = {name: filled[:, names.index(str(name))] for name in frame.columns}
         result = nw.from_dict(columns, backend=frame.implementation).to_native()
         if (index := nw.maybe_get_index(frame)) is not None:
@@ -158,21 +150,21 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
         return result
 
     def _read(self, Y: Any, trials: Any) -> tuple[Array, Array]:
-        check_is_fitted(self)
-        coding, owner = self._schema.outcomes, type(self).__name__
+        coding, owner = self._fitted().schema.outcomes, type(self).__name__
         return outcomes.replay(frames.row_as_frame(Y, coding.names), coding, trials, owner)
 
     def _scores(self, Y: Array, trials: Array) -> Array:
-        if self.rank_ == 0 or len(Y) == 0:
-            return np.zeros((len(Y), self.rank_))
-        centre, B = self.U_.mean(axis=0), self.V_ * self.d_
-        offset = np.broadcast_to(self.intercept_ + B @ centre, Y.shape)
-        own = [list(family.parameters) for family in self._families()]
-        data = replace(without_predictors(Y, trials, own, self._schema.outcomes), offset=offset)
+        fit = self._fitted()
+        if fit.rank == 0 or len(Y) == 0:
+            return np.zeros((len(Y), fit.rank))
+        centre, B = fit.U.mean(axis=0), fit.V * fit.d
+        offset = np.broadcast_to(fit.intercept + B @ centre, Y.shape)
+        own = [list(family.parameters) for family in fit.families()]
+        data = replace(without_predictors(Y, trials, own, fit.schema.outcomes), offset=offset)
         setup = replace(
-            self._setup(data, self.rank_),
+            self._setup(data, fit.rank),
             fit_intercept=False,
-            dispersion=self.dispersion_,
+            dispersion=fit.dispersion,
             scale_outcomes=False,
             holds_parameters=True,
             verbose=0,
@@ -183,8 +175,8 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
             for b in B.T:
                 problem.ensemble.start_given(np.zeros(len(Y)), b.tolist())
             problem.record(problem.ensemble.fit_scores(problem.control))
-            scores = np.zeros((len(Y), self.rank_))
-            for k in range(self.rank_):
+            scores = np.zeros((len(Y), fit.rank))
+            for k in range(fit.rank):
                 (rows, values), _ = problem.ensemble.component(k)
                 scores[rows, k] = values
             return scores + centre

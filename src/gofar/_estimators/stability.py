@@ -11,16 +11,18 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
+from gofar._common import messages
+from gofar._common.progress import progress_bar
+from gofar._common.tidy import as_table
+from gofar._common.types import Array
 from gofar._estimators.base import Regressor
 from gofar._fit.folds import seed_from
-from gofar._input import messages, parameters
+from gofar._input import parameters
 from gofar._input.data import Data
-from gofar._input.encoding import IMPUTE_HINT
+from gofar._input.predictors.encoding import IMPUTE_HINT, VariantColumns
 from gofar._machine import jobs
 from gofar._machine.cores import thread_count
 from gofar._report import tables
-from gofar._report.progress import progress_bar
-from gofar._types import Array
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Stability:
     predictor_names: Array
     outcome_names: Array
     _library: str | None = None
-    _variants: dict[str, list[Any]] | None = None
+    _variants: VariantColumns | None = None
 
     def table(self, threshold: float = 0.0, library: str | None = None) -> Any:
         """The pairs with a frequency of at least ``threshold``, as a tidy table, highest first."""
@@ -54,7 +56,7 @@ class Stability:
             "outcome": self.outcome_names[pairs.row[order]],
             "frequency": pairs.data[order],
         }
-        return tables.as_table(columns, library or self._library)
+        return as_table(columns, library or self._library)
 
 
 def stability_selection(
@@ -174,6 +176,6 @@ def _refit(
     chosen = np.random.default_rng([seed, number]).choice(available, size, replace=False)
     with messages.deferred():  # a column that is constant in one subsample is no news
         fit = estimator._solve(data.subset(np.flatnonzero(np.isin(units, chosen))))
-    pairs = tables.sparse_coefficients(fit["U_"], fit["d_"], fit["V_"], fit["direct_coef_"])
+    pairs = tables.sparse_coefficients(fit)
     pairs.data[:] = 1
-    return _Refit(number, pairs, fit["rank_"], fit["converged_"])
+    return _Refit(number, pairs, fit.rank, fit.converged)

@@ -9,8 +9,10 @@ from gofar._fit.extraction import Extraction, Plan
 from gofar._fit.problem import MM_ITERATIONS, NEWTON_ITERATIONS, Problem, Setup
 from gofar._fit.session import solve
 from gofar._fit.tuning import Tuning, UnitRankPath, keep_path
-from gofar._input import arrays, parameters
-from gofar._input.data import read_training
+from gofar._input import parameters
+from gofar._input.predictors.penalties import penalty_weights
+from gofar._input.reading import read_training
+from gofar._input.tables import arrays
 
 _MISSING_HINT = "Fill them, or drop their rows."
 
@@ -88,8 +90,8 @@ standardize, tol, max_iter, n_threads, random_state
         threads=n_threads,
     )
     p, q = data.X.shape[1], data.Y.shape[1]
-    on_predictors = parameters.penalty_weights(predictor_weights, p, "predictor_weights")
-    on_outcomes = parameters.penalty_weights(outcome_weights, q, "outcome_weights")
+    on_predictors = penalty_weights(predictor_weights, p, "predictor_weights")
+    on_outcomes = penalty_weights(outcome_weights, q, "outcome_weights")
     vectors = [arrays.numeric(vector, "initial") for vector in initial or ()]
     if vectors and (
         [v.shape for v in vectors] != [(p,), (q,)] or not np.isfinite(np.concatenate(vectors)).all()

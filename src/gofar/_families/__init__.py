@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from gofar._common.types import Array
 from gofar._families.base import Family
 from gofar._families.binomial import Bernoulli, Binomial
 from gofar._families.counts import NegativeBinomial, Poisson
@@ -9,7 +10,6 @@ from gofar._families.gamma import Gamma
 from gofar._families.gaussian import Gaussian
 from gofar._families.ordinal import Ordinal
 from gofar._families.tweedie import Tweedie
-from gofar._types import Array
 
 _KINDS = (Gaussian, Bernoulli, Binomial, Poisson, NegativeBinomial, Ordinal, Gamma, Tweedie)
 _BY_NAME: dict[str, Family] = {kind.name: kind() for kind in _KINDS}

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from gofar._types import Array
+from gofar._common.types import Array
 
 ROUNDING = 8 * np.finfo(np.float64).eps
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import expit, xlogy
 
+from gofar._common.types import Array
 from gofar._families.base import Family
-from gofar._types import Array
 
 
 class Binomial(Family):

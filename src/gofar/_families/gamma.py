@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from gofar._common.types import Array
 from gofar._families.base import LogLinked
-from gofar._types import Array
 
 
 class Gamma(LogLinked):

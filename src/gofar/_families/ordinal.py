@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 from scipy.special import expit, xlogy
 
+from gofar._common.types import Array
 from gofar._families.base import Family
-from gofar._types import Array
 
 MOST_LEVELS = 256
 

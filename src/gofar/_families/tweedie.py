@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import gammaln
 
+from gofar._common.types import Array
 from gofar._families.base import LogLinked
-from gofar._types import Array
 
 USUAL_POWER, _LEAST_POWER, _MOST_POWER = 1.5, 1.1, 1.9
 _SAMPLED = 400  # of the zeros, and of the other values, from which a power is chosen

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from gofar import _core
-from gofar._config import vector_level
+from gofar._common.types import Array
 from gofar._families.base import Family
 from gofar._fit.problem import Problem
-from gofar._types import Array
+from gofar._machine.config import vector_level
 
 # Normal priors, since the parts predict much the same and the folds can barely part them: the
 # common weights lie within about 0.3 of the guess, and each outcome's within 0.15 of those.

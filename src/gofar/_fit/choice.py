@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gofar import _core
+from gofar._common.types import Array
 from gofar._fit.problem import Problem
+from gofar._fit.record import Candidates
 from gofar._fit.rules import Rule
-from gofar._types import Array
 
 # Differences in log-likelihood below this are no evidence, however steady.
 _TRIVIAL = 2.0
@@ -119,7 +120,7 @@ class Choice:
 
         return min(filter(is_adequate, self._contenders), key=lambda one: (one.nonzeros, -one.gain))
 
-    def table(self, chosen: Scored) -> dict[str, Array]:
+    def table(self, chosen: Scored) -> Candidates:
         seen = self.seen
         return {
             "kind": np.array([one.kind for one in seen], dtype=object),
@@ -143,7 +144,7 @@ class Choice:
         )
 
 
-def describe_ranks(choice: Choice) -> dict[str, Array]:
+def describe_ranks(choice: Choice) -> Candidates:
     """The table of a model that was not refined, and of its lower ranks."""
     final = choice.consider(None)
     choice.consider_lower_ranks(final)

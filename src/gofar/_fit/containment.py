@@ -6,27 +6,26 @@ fit, by an association with the other table, and afterwards, by the fit to the o
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from gofar._fit import results, suspects
+from gofar._common import messages
+from gofar._common.types import Array
+from gofar._fit import suspects
 from gofar._fit.folds import Folds
 from gofar._fit.problem import Problem, Setup
+from gofar._fit.record import Fit
 from gofar._fit.session import Session, run
-from gofar._input import messages, wild
 from gofar._input.data import Data, Rows
+from gofar._input.matrices import wild
 from gofar._input.matrices.base import Matrix
 from gofar._input.matrices.dense import Dense
-from gofar._input.wild import Suspects
-from gofar._types import Array
+from gofar._input.matrices.wild import Suspects
 
 # How much lower a row's deviance must be with its wild predictors than without: five standard
 # deviations, which yes/no outcomes cannot give by agreeing with a wild prediction.
 _FORESEEN = 25.0
 _OPT_OUT = "Correct any that is an error, or pass robust=False to fit the data as given."
-
-Fit = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -61,22 +60,23 @@ def _fit(session: Session, data: Data, folds: Folds, procedure: Callable[[Proble
         verdict, fit = revised, fit_under(revised)
     session.warnings[:0] = _warnings(session, data, verdict, folds.weights > 0)
     limits = [(one.column, one.median, one.reach) for one in verdict.predictors]
-    return fit | {
-        "missing_share_": np.isnan(data.Y).mean(axis=0),
-        "wild_values_": {"X": wild.places(verdict.predictors), "y": wild.places(verdict.outcomes)},
-        "predictor_limits_": np.array(limits) if limits else None,
-    }
+    return replace(
+        fit,
+        missing_share=np.isnan(data.Y).mean(axis=0),
+        wild_values={"X": wild.places(verdict.predictors), "y": wild.places(verdict.outcomes)},
+        predictor_limits=np.array(limits) if limits else None,
+    )
 
 
 def _without_the_foreseen(data: Data, verdict: _Verdict, fit: Fit) -> _Verdict:
     """Clears the values that a fit without them predicts, or predicts by."""
     if verdict.size() == 0:
         return verdict
-    families = data.schema.outcomes.bound(fit["dispersion_"], fit["family_parameters_"])
+    families = fit.families()
     rows = np.unique(wild.places(verdict.outcomes + verdict.predictors)[:, 0])
 
     def theta(X: Matrix) -> Array:
-        return results.theta(fit, Rows(X, data.controls[rows], data.offset[rows]))
+        return fit.theta(Rows(X, data.controls[rows], data.offset[rows]))
 
     def deviances(predicted: Array) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from gofar import _core
+from gofar._common.types import Array
 from gofar._fit.blend import blend
 from gofar._fit.problem import Problem
 from gofar._fit.tuning import LASSO
-from gofar._types import Array
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from gofar import _core
+from gofar._common.types import Array
 from gofar._fit.problem import Problem
 from gofar._fit.tuning import LASSO, Tuning, UnitRankPath, keep_path
-from gofar._types import Array
 
 # A component must improve the held-out log-likelihood by this much, and by a standard error.
 _LEAST_GAIN = 2.0
@@ -155,7 +155,7 @@ class Extraction:
 
     def _start_by_dimension(self) -> str:
         p, rows = self.problem.shape[0], self.problem.folds.weights.sum()
-        if not self.problem.data.has_predictors:
+        if not self.problem.data.schema.has_predictors:
             return "reduced_rank"
         is_moderate = p <= min(_FEW_PREDICTORS, rows / _ROWS_PER_PREDICTOR)
         if self.plan.fixed_lambdas is not None:

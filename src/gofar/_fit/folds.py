@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import GroupKFold, KFold
 
+from gofar._common import messages
+from gofar._common.types import Array
 from gofar._families import BERNOULLI
-from gofar._input import messages
 from gofar._input.data import Data
-from gofar._types import Array
 
 
 @dataclass(frozen=True)

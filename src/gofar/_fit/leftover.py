@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from gofar._common.types import Array
 from gofar._fit.problem import Problem
-from gofar._types import Array
+from gofar._fit.record import LeftoverFlags
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Leftover:
         strongest = self.diffuse.max()
         return bool(self.pooled > -ndtri(chance) or strongest > -ndtri(chance / len(self.diffuse)))
 
-    def flags(self) -> dict[str, Array]:
+    def flags(self) -> LeftoverFlags:
         """The outcomes with a score of each kind that chance gives in one fit of a thousand."""
         bound = -ndtri(1e-3 / len(self.single))
         return {"single": self.single > bound, "diffuse": self.diffuse > bound}

@@ -1,11 +1,11 @@
 """The moves from one candidate to the next: in the level of its penalty, and in its rank."""
 
 from dataclasses import replace
-from typing import Any
 
 from gofar import _core
 from gofar._fit.choice import Candidate, Choice, Scored
 from gofar._fit.extraction import Extraction
+from gofar._fit.record import ChosenRule
 from gofar._fit.rules import CONCAVE, Rule
 
 STEP, CONVEX_STEP = 1.2, 1.3  # between levels; a long walk lengthens its steps
@@ -141,7 +141,7 @@ class Moves:
         self._held = self.choice.consider(rule)
         return self._held
 
-    def polish(self, chosen: Candidate) -> dict[str, Any] | None:
+    def polish(self, chosen: Candidate) -> ChosenRule | None:
         """Solves the fit to all the data in full, and describes its rule."""
         self.problem.converged = True  # the paths' fits have been replaced
         if chosen.rank == 0:

@@ -4,14 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from gofar._common import messages
 from gofar._families.tweedie import Tweedie
-from gofar._fit import results
-from gofar._input import messages, powers
+from gofar._fit.record import Fit
 from gofar._input.data import Data
+from gofar._input.outcomes import powers
 
 _CLOSE_ENOUGH = 0.15  # a power that is off by less costs next to no efficiency
-
-Fit = dict[str, Any]
 
 
 def fit_with_powers(data: Data, power: Any, solve: Callable[[Data], Fit]) -> Fit:
@@ -25,7 +24,7 @@ def fit_with_powers(data: Data, power: Any, solve: Callable[[Data], Fit]) -> Fit
         return solve(data)
     with messages.deferred() as said:
         fit = solve(data)
-    revised = powers.first_parameters(data.Y, results.theta(fit, data), data.weights, coding, given)
+    revised = powers.first_parameters(data.Y, fit.theta(data), data.weights, coding, given)
     if any(abs(revised[k][0] - data.parameters[k][0]) > _CLOSE_ENOUGH for k in chosen):
         return solve(replace(data, parameters=revised))
     for message, category in said:

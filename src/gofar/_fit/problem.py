@@ -7,14 +7,14 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from gofar import _core
+from gofar._common import messages
+from gofar._common.progress import Status
+from gofar._common.types import Array
 from gofar._fit import units
 from gofar._fit.folds import Folds
-from gofar._input import messages
 from gofar._input.data import Data
-from gofar._input.encoding import IMPUTE_HINT
+from gofar._input.predictors.encoding import IMPUTE_HINT
 from gofar._machine.memory import release_free_memory
-from gofar._report.progress import Status
-from gofar._types import Array
 
 NEWTON_ITERATIONS, MM_ITERATIONS = 200, 20_000
 # At the default tol, a rough fit stops at steps of a seventh of each coefficient's standard error.

@@ -1,6 +1,5 @@
-"""A finished problem as the attributes of a fitted estimator."""
+"""A finished problem as a Fit, in the user's units."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,15 +7,12 @@ import numpy as np
 from scipy.sparse import issparse
 
 from gofar import _core
-from gofar._config import vector_level
+from gofar._common.types import Array
 from gofar._fit.effects import Effects
 from gofar._fit.problem import Problem
-from gofar._input.data import Rows
+from gofar._fit.record import Fit
 from gofar._input.matrices.base import BLOCK_ENTRIES
-from gofar._types import Array
-
-# What a fit has only if its procedure says so.
-OPTIONAL = dict.fromkeys(("candidates_", "leftover_", "wild_values_", "predictor_limits_"))
+from gofar._machine.config import vector_level
 
 
 @dataclass(frozen=True)
@@ -28,40 +24,8 @@ class _Baseline:
     parameters: list[list[float]]
 
 
-def theta(fit: Mapping[str, Any], rows: Rows) -> Array:
-    """The linear predictor, from a fit's attributes."""
-    values = rows.X.product(fit["U_"]) * fit["d_"] @ fit["V_"].T + fit["intercept_"]
-    for name in ("direct_coef_", "background_coef_"):
-        if fit[name] is not None:
-            values += rows.X.product(fit[name].T)
-    if rows.controls.size:
-        values += rows.controls @ fit["control_coef_"].T
-    if rows.offset.size:
-        values += rows.offset
-    return values
-
-
-def coefficients_of(fit: Mapping[str, Any], predictors: slice | list[int]) -> Array:
-    """Some columns of ``coef_``."""
-    values = (fit["U_"][predictors] * fit["d_"] @ fit["V_"].T).T
-    if fit["direct_coef_"] is not None:
-        values += fit["direct_coef_"][:, predictors].toarray()
-    if fit["background_coef_"] is not None:
-        values += fit["background_coef_"][:, predictors]
-    return values
-
-
-def predictors_in_use(fit: Mapping[str, Any]) -> Array:
-    used = fit["U_"].any(axis=1)
-    if fit["direct_coef_"] is not None:
-        used[fit["direct_coef_"].nonzero()[1]] = True
-    if fit["background_coef_"] is not None:
-        used |= fit["background_coef_"].any(axis=0)
-    return used
-
-
-def attributes(problem: Problem, effects: Effects | None = None) -> dict[str, Any]:
-    data = problem.data
+def collect(problem: Problem, effects: Effects | None = None) -> Fit:
+    data, schema = problem.data, problem.data.schema
     A, B = problem.factors()
     if effects is not None:
         B = (B.T * effects.factor_weights).T
@@ -81,7 +45,7 @@ def attributes(problem: Problem, effects: Effects | None = None) -> dict[str, An
     shift = B @ (problem.centre @ A)
     ensemble = problem.ensemble
     rest = _Baseline(ensemble.beta(), ensemble.dispersion(), ensemble.parameters())
-    if not data.has_predictors:  # each row has its own scores, so the residuals are far too small
+    if not schema.has_predictors:  # each row has its own scores, so the residuals are far too small
         rest = replace(rest, dispersion=_held_out_variances(problem, rest.dispersion))
     if effects is not None and effects.background is not None:  # the factors were reweighted
         rest = _controls_beside(problem, centred @ B.T)
@@ -96,27 +60,34 @@ def attributes(problem: Problem, effects: Effects | None = None) -> dict[str, An
     intercept, slopes = problem.baseline(rest.beta, shift)
     parameters = problem.absorb_intercepts(intercept, rest.parameters)
     standard = ((factors - shares @ factors) * (sign / spread))[:, order]
-    return OPTIONAL | {
-        "rank_": len(order),
-        "U_": (A * (sign / spread))[:, order] + 0.0,  # adding zero turns -0.0 into 0.0
-        "d_": (spread * length)[order],
-        "V_": (B * (sign / length))[:, order] + 0.0,
-        "direct_coef_": None if effects is None else effects.direct,
-        "background_coef_": None if effects is None else effects.background,
-        "factor_correlation_": (standard.T * shares) @ standard,
-        "cv_score_": _cv_score(problem, effects, rest),
-        "intercept_": intercept,
-        "control_coef_": slopes,
-        "dispersion_": problem.dispersion(rest.dispersion),
-        "family_parameters_": parameters,
-        "explained_deviance_": explained[order],
-        "predictor_scale_": problem.predictor_scale(),
-        "outcome_scale_": problem.units.scale * problem.units.spread,
-        "missing_share_": np.isnan(data.Y).mean(axis=0),
-        "n_samples_": len(data.Y),
-        "n_iter_": problem.iterations,
-        "converged_": problem.converged,
-    }
+    controls = schema.controls.encoded_names() if schema.controls else []
+    return Fit(
+        schema=schema,
+        predictor_names=np.array(schema.predictors.encoded_names(), dtype=object),
+        outcome_names=np.array(schema.outcomes.display_names(), dtype=object),
+        control_names=np.array(controls, dtype=object),
+        family=list(schema.outcomes.families),
+        outcome_levels=list(schema.outcomes.levels),
+        rank=len(order),
+        U=(A * (sign / spread))[:, order] + 0.0,  # adding zero turns -0.0 into 0.0
+        d=(spread * length)[order],
+        V=(B * (sign / length))[:, order] + 0.0,
+        direct_coef=None if effects is None else effects.direct,
+        background_coef=None if effects is None else effects.background,
+        factor_correlation=(standard.T * shares) @ standard,
+        cv_score=_cv_score(problem, effects, rest),
+        intercept=intercept,
+        control_coef=slopes,
+        dispersion=problem.dispersion(rest.dispersion),
+        family_parameters=parameters,
+        explained_deviance=explained[order],
+        predictor_scale=problem.predictor_scale(),
+        outcome_scale=problem.units.scale * problem.units.spread,
+        missing_share=np.isnan(data.Y).mean(axis=0),
+        n_samples=len(data.Y),
+        n_iter=problem.iterations,
+        converged=problem.converged,
+    )
 
 
 def _centred_effects(problem: Problem, effects: Any) -> Array:

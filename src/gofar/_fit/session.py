@@ -6,17 +6,18 @@ from typing import TypeVar
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from gofar import _core, _runtime
-from gofar._config import vector_level
+from gofar import _core
+from gofar._common import messages
+from gofar._common.progress import Status, progress_bar
+from gofar._common.types import Array
 from gofar._fit.folds import Folds
 from gofar._fit.problem import Problem, Setup
-from gofar._input import messages
 from gofar._input.data import Data
 from gofar._input.matrices.base import Matrix
+from gofar._machine import running
+from gofar._machine.config import vector_level
 from gofar._machine.cores import thread_count
 from gofar._machine.memory import require_memory
-from gofar._report.progress import Status, progress_bar
-from gofar._types import Array
 
 Result = TypeVar("Result")
 
@@ -76,7 +77,7 @@ def run(data: Data, folds: Folds, setup: Setup, work: Callable[[Session], Result
         return work(session), session.warnings
 
     with progress_bar(setup.verbose, desc="gofar", unit=" steps") as bar:
-        result, warnings = _runtime.run(in_session, status.runtime, lambda: status.show(bar))
+        result, warnings = running.run(in_session, status.runtime, lambda: status.show(bar))
     for message, category in warnings:
         messages.warn(message, category)
     return result

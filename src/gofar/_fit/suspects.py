@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofar._common.types import Array
 from gofar._families import family_named
 from gofar._fit.folds import no_folds
 from gofar._fit.problem import Problem
 from gofar._fit.session import Session
-from gofar._input import wild
 from gofar._input.data import Data
+from gofar._input.matrices import wild
 from gofar._input.matrices.dense import Dense
-from gofar._input.wild import Suspects
-from gofar._types import Array
+from gofar._input.matrices.wild import Suspects
 
 _MOST_LOST_ROWS = 0.25  # share; wild predictors that would cost more are kept
 _CORRUPT = 0.2  # a row that is wild in this share of its predictors is in doubt throughout

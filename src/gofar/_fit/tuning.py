@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from scipy import sparse
 
 from gofar import _core
+from gofar._common.marks import Length, Numbers
+from gofar._common.types import Array
 from gofar._fit.problem import Problem
-from gofar._types import Array
 
 _RULES = {
     "auto": _core.Selection.minimum,
@@ -95,19 +96,19 @@ class UnitRankPath:
         For each step, as in ``GOFAR.family_parameters_``.
     """
 
-    lambdas: Array
+    lambdas: Annotated[Array, Numbers("steps")]
     lambda_max: float
-    U: sparse.csc_array
-    d: Array
-    V: Array
-    intercept: Array
-    control_coef: Array
-    dispersion: Array
-    cv_loss: Array
+    U: Annotated[sparse.csc_array, Numbers("p", "steps", sparse=True)]
+    d: Annotated[Array, Numbers("steps")]
+    V: Annotated[Array, Numbers("q", "steps")]
+    intercept: Annotated[Array, Numbers("steps", "q")]
+    control_coef: Annotated[Array, Numbers("steps", "q", "controls")]
+    dispersion: Annotated[Array, Numbers("steps", "q")]
+    cv_loss: Annotated[Array, Numbers("steps", None)]
     chosen: int
-    n_iter: Array
-    converged: Array
-    family_parameters: list[list[list[float]]] | None = None
+    n_iter: Annotated[Array, Numbers("steps")]
+    converged: Annotated[Array, Numbers("steps")]
+    family_parameters: Annotated[list[list[list[float]]] | None, Length("steps")] = None
 
     def coef(self, step: int) -> Array:
         """The q × p coefficients at a step."""

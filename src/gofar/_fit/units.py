@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gofar._common.types import Array
 from gofar._families import GAUSSIAN
 from gofar._families.base import ROUNDING
 from gofar._input.data import Data
-from gofar._types import Array
 
 _COLLINEAR = 1e-7  # the share of a control's spread that must be its own
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from gofar import _core
+from gofar._common.types import Array
 from gofar._genotypes.packed import COUNTS, GAP, NONE, ONE, Block, Packed, pack, unpack
-from gofar._types import Array
 
 MAGIC = b"\x6c\x1b"
 SAMPLE_MAJOR, VARIANT_MAJOR = 0, 1  # the byte after that; a .pgen has others

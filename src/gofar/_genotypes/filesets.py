@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from gofar._common import messages
+from gofar._common.types import Array
 from gofar._genotypes import calls, lines
 from gofar._genotypes.calls import Bed, CallFile, Pgen
 from gofar._genotypes.packed import COUNTS
-from gofar._input import messages
-from gofar._types import Array
 
 Person = tuple[str, str]  # FID and IID
 Variants = dict[str, Array]  # id, chromosome, position, allele (the counted one) and other

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from gofar._common.tidy import as_table
+from gofar._common.types import Array
 from gofar._genotypes import filesets, phenotypes
 from gofar._genotypes.calls import Share
 from gofar._genotypes.filesets import FileSet, Person, Variants
 from gofar._genotypes.packed import COUNTS
-from gofar._report import tables
-from gofar._types import Array
 
 PathLike = str | os.PathLike[str]
 
@@ -91,11 +91,11 @@ class Genotypes:
     def people(self, library: str | None = None) -> Any:
         """A table of ``fid`` and ``iid``. ``library`` is "pandas", "polars" or "dict"."""
         ids = np.array(self._people(), dtype=object).reshape(-1, 2)
-        return tables.as_table({"fid": ids[:, 0], "iid": ids[:, 1]}, library)
+        return as_table({"fid": ids[:, 0], "iid": ids[:, 1]}, library)
 
     def variants(self, library: str | None = None) -> Any:
         """A table of ``id``, ``chromosome``, ``position``, the counted ``allele`` and ``other``."""
-        return tables.as_table(self._variants(), library)
+        return as_table(self._variants(), library)
 
     def read_table(
         self,
@@ -130,7 +130,7 @@ class Genotypes:
         columns = phenotypes.read(
             Path(path).expanduser(), self._all_people, self._rows, case_control, missing
         )
-        return tables.as_table(columns, library)
+        return as_table(columns, library)
 
     def distribute(self) -> "Genotypes":
         """The same genotypes, for a fit on the current Dask client.

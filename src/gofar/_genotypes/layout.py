@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
+from gofar._common import messages
 from gofar._genotypes import lines
 from gofar._genotypes.filesets import repeated
-from gofar._input import messages
 
 _FIRST_LINES = 100  # that show the layout
 _OTHER_IDS = ("FID", "IID", "SID", "PAT", "MAT")

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from gofar._input import messages
+from gofar._common import messages
 
 Line = tuple[int, str]  # with its number
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from gofar._common import messages
+from gofar._common.types import Array
 from gofar._genotypes.filesets import Variants
-from gofar._input import messages
-from gofar._types import Array
 
 _UNSEEN = ("0", ".")  # PLINK's codes for an allele that nobody in the files has
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gofar._types import Array
+from gofar._common.types import Array
 
 TWO, GAP, ONE, NONE = range(4)  # the codes, by their copies of the counted allele
 COUNTS = np.array([2.0, np.nan, 1.0, 0.0])

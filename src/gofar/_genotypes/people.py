@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from gofar._common import messages
+from gofar._common.types import Array
 from gofar._genotypes.filesets import NO_FAMILY, Person, repeated
 from gofar._genotypes.layout import Table
-from gofar._input import messages
-from gofar._types import Array
 
 
 def id_columns(table: Table, people: Sequence[Person]) -> list[int]:

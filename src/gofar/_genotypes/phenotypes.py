@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from gofar._common import messages
+from gofar._common.types import Array
 from gofar._genotypes import layout, people
 from gofar._genotypes.filesets import Person
-from gofar._input import messages
-from gofar._types import Array
 
 MISSING = ("NA", "-9", "NaN", "N/A", "#N/A", "NULL", ".")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,?\d+(e[-+]?\d+)?", re.IGNORECASE)

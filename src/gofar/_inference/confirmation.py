@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from gofar._common import messages
+from gofar._common.tidy import as_table
+from gofar._common.types import Array
 from gofar._fit import folds
 from gofar._fit.problem import Problem, Setup
 from gofar._fit.session import solve
 from gofar._inference import reading
-from gofar._input import fingerprint, messages, parameters
+from gofar._input import parameters
 from gofar._input.data import Data
-from gofar._input.encoding import Encoding
 from gofar._input.matrices.dense import Dense
-from gofar._report import tables
-from gofar._types import Array
+from gofar._input.outcomes import fingerprint
+from gofar._input.predictors.encoding import Encoding
 
 _TOLERANCE = 1e-7
 _COLLINEAR = 1e-10  # an eigenvalue of the information, over the sum of the curvatures
@@ -83,11 +85,11 @@ class Confirmation:
             "outcome": np.tile(self.outcome_names, rank),
         }
         columns = names | {name: own.ravel("F") for name, own in values.items()}
-        return tables.as_table(columns, library or self._library)
+        return as_table(columns, library or self._library)
 
 
 def confirm(
-    model: Any,
+    model: reading.Regressor,
     X: Any,
     y: Any,
     *,
@@ -118,7 +120,7 @@ def confirm(
     -------
     Confirmation
     """
-    data = reading.read(
+    fit, data = reading.read(
         model,
         X,
         y,
@@ -133,21 +135,21 @@ def confirm(
             "These rows seem to include training rows. The factors were chosen to fit those, so "
             "the p-values and intervals are not valid. Pass only rows that the fit has not seen."
         )
-    estimate, error = np.full((2, *model.V_.shape), np.nan)
+    estimate, error = np.full((2, *fit.V.shape), np.nan)
     freedom = _degrees_of_freedom(data)
-    if model.rank_:
-        scores = model._tamed(data.X, lambda part, _: part.product(model.U_))
+    if fit.rank:
+        scores = fit.factors(data.X)
         beside = replace(
             data,
             X=Dense(scores),
             controls=np.column_stack([data.controls, scores]),
-            schema=replace(data.schema, predictors=Encoding("X", model.rank_), controls=None),
+            schema=replace(data.schema, predictors=Encoding("X", fit.rank), controls=None),
         )
-        setup = Setup(np.ones(model.rank_), model.fit_intercept, tol=_TOLERANCE)
+        setup = Setup(np.ones(fit.rank), model.fit_intercept, tol=_TOLERANCE)
         division = folds.no_folds(folds.fitting_weights(data))
         estimate, error = solve(beside, division, replace(setup, n_threads=model.n_threads), _test)
     p_value = 2 * stats.t.sf(np.abs(estimate / error), freedom[:, None])
-    claimed, names = model.V_ * model.d_, model.outcome_names_
+    claimed, names = fit.V * fit.d, fit.outcome_names
     return Confirmation(estimate, error, p_value, freedom, names, claimed, data.schema.library)
 
 

@@ -3,19 +3,20 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from gofar import _core
+from gofar._common.types import Array
 from gofar._fit import folds
 from gofar._fit.problem import Problem, Setup
+from gofar._fit.record import Fit
 from gofar._fit.session import Session, run
 from gofar._inference.regression import Linearised, Regression
-from gofar._input import fingerprint, parameters, wild
 from gofar._input.data import Data
-from gofar._types import Array
+from gofar._input.matrices import wild
+from gofar._input.outcomes import fingerprint
 
 _BATCH_ENTRIES = 2**24  # of the regressions that share their passes over X
 _VECTORS = 16  # that a regression needs beside its controls, with a usual number of effects
@@ -34,16 +35,13 @@ class Part:
     cost: float = 0.0
 
 
-def fine_map(model: Any, data: Data, coverage: float) -> tuple[list[Part], Array]:
+def fine_map(fit: Fit, data: Data, setup: Setup, coverage: float) -> tuple[list[Part], Array]:
     """The parts, and marks for the predictors that could be in them."""
-    data = _without_wild_values(model, data)
-    factors = parameters.penalty_factors(vars(model).get("penalty_factor"), data.schema.predictors)
-    setup = Setup(np.where(np.isinf(factors), np.inf, 1), model.fit_intercept)
-    setup = replace(setup, n_threads=model.n_threads)
-    division, parts = folds.no_folds(folds.fitting_weights(data)), _parts(model, data)
-    usable, quiet = np.isfinite(factors), np.ones(data.Y.shape[1], bool)
-    if model.leftover_ is not None:
-        quiet = ~(model.leftover_["single"] | model.leftover_["diffuse"])
+    data = _without_wild_values(fit, data)
+    division, parts = folds.no_folds(folds.fitting_weights(data)), _parts(fit, data)
+    usable, quiet = np.isfinite(setup.penalty_factor), np.ones(data.Y.shape[1], bool)
+    if fit.leftover is not None:
+        quiet = ~(fit.leftover["single"] | fit.leftover["diffuse"])
     shared, direct = ([one for one in parts if (one.factor is None) == own] for own in (0, 1))
 
     def stage(chosen: Sequence[Part], is_draft: bool, problem: Problem) -> None:
@@ -78,21 +76,21 @@ def _offset_with(parts: Sequence[Part], data: Data) -> Array:
     return offset
 
 
-def _without_wild_values(model: Any, data: Data) -> Data:
+def _without_wild_values(fit: Fit, data: Data) -> Data:
     """Those that the fit left out. A wild predictor takes its row with it."""
     Y, weights = data.Y, data.weights
-    if model.wild_values_ and fingerprint.is_same(data.schema.fingerprint, Y, weights):
-        Y[tuple(model.wild_values_["y"].T)] = np.nan
-    if model.predictor_limits_ is not None:
-        weights[wild.places(wild.beyond(data.X, model.predictor_limits_))[:, 0]] = 0
+    if fit.wild_values and fingerprint.is_same(data.schema.fingerprint, Y, weights):
+        Y[tuple(fit.wild_values["y"].T)] = np.nan
+    if fit.predictor_limits is not None:
+        weights[wild.places(wild.beyond(data.X, fit.predictor_limits))[:, 0]] = 0
     return data
 
 
-def _parts(model: Any, data: Data) -> list[Part]:
-    (p, rank), q = model.U_.shape, len(model.V_)
-    columns = sparse.csc_array(model.U_)
-    loadings, numbers = list((model.V_ * model.d_).T), list[int | None](range(rank))
-    direct = sparse.csc_array((p, q) if model.direct_coef_ is None else model.direct_coef_.T)
+def _parts(fit: Fit, data: Data) -> list[Part]:
+    (p, rank), q = fit.U.shape, len(fit.V)
+    columns = sparse.csc_array(fit.U)
+    loadings, numbers = list((fit.V * fit.d).T), list[int | None](range(rank))
+    direct = sparse.csc_array((p, q) if fit.direct_coef is None else fit.direct_coef.T)
     if q == 1:  # there are no loadings to choose, and so there is one part, whatever was found
         columns = sparse.csc_array(columns @ sparse.csc_array(np.reshape(loadings, (rank, 1))))
         columns, loadings, numbers = columns + direct, [np.ones(1)], [0 if rank else None]

@@ -1,19 +1,26 @@
-"""A fitted model's arguments, read again."""
+"""A fitted model and its arguments, read again."""
 
-from typing import Any
+from typing import Any, Protocol
 
-from sklearn.utils.validation import check_is_fitted
-
-from gofar._estimators.base import Regressor
-from gofar._fit import results
-from gofar._input.data import Data, read_as_fitted
+from gofar._fit.record import Fit, Model
+from gofar._input.data import Data
+from gofar._input.reading import read_as_fitted
 
 
-def read(model: Any, X: Any, y: Any, **arguments: Any) -> Data:
-    if not isinstance(model, Regressor):
+class Regressor(Model, Protocol):
+    """The parameters that inference shares with the fit."""
+
+    fit_intercept: bool
+    weight_kind: str
+    n_threads: int | None
+
+
+def read(model: Regressor, X: Any, y: Any, **arguments: Any) -> tuple[Fit, Data]:
+    if not (hasattr(model, "_fitted") and hasattr(model, "predict")):
         raise TypeError(
             f"model must be a fitted GOFAR, MixedRRR or MarginalGLM, but is {model!r}. Of a "
             "pipeline or a search, pass that estimator itself."
         )
-    check_is_fitted(model)
-    return read_as_fitted(X, y, model, results.predictors_in_use(vars(model)), **arguments)
+    fit, owner = model._fitted(), type(model).__name__
+    used, own = fit.predictors_in_use(), [list(one.parameters) for one in fit.families()]
+    return fit, read_as_fitted(X, y, fit.schema, owner, used, own, model.weight_kind, **arguments)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln
 
+from gofar._common.types import Array
 from gofar._fit.problem import Problem
-from gofar._types import Array
 
 _LEAST_SHRINKAGE = 0.2  # of the noise's correlations: loadings are too rough for sharp contrasts
 _MOST_WITNESSES, _WITNESS_SCORE = 32, 4.0  # the second in standard errors of a correlation

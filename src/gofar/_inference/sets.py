@@ -1,15 +1,19 @@
 """Credible sets of predictors."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from gofar._common import messages
+from gofar._common.tidy import as_table
+from gofar._common.types import Array
+from gofar._fit.problem import Setup
 from gofar._inference import mapping, reading
-from gofar._input import messages, parameters
-from gofar._report import tables
-from gofar._types import Array
+from gofar._input import parameters
+from gofar._input.predictors.encoding import VariantColumns
+from gofar._input.predictors.penalties import penalty_factors
 
 _LEAST_SHARE = 0.25  # of a factor's squares that its sets must hold, or it is diffuse
 
@@ -59,7 +63,7 @@ class CredibleSets:
     predictor_names: Array = field(repr=False)
     outcome_names: Array = field(repr=False)
     _library: str | None = field(default=None, repr=False)
-    _variants: dict[str, list[Any]] | None = field(default=None, repr=False)
+    _variants: VariantColumns | None = field(default=None, repr=False)
 
     def table(self, library: str | None = None) -> Any:
         """A tidy table, with a row for each member of each set.
@@ -82,11 +86,11 @@ class CredibleSets:
             "inclusion": self.inclusion[members],
             "size": np.repeat(sizes, sizes),
         }
-        return tables.as_table(columns, library or self._library)
+        return as_table(columns, library or self._library)
 
 
 def credible_sets(
-    model: Any,
+    model: reading.Regressor,
     X: Any,
     y: Any,
     *,
@@ -124,7 +128,7 @@ def credible_sets(
     regression, with application to genetic fine mapping. JRSS B 82, 1273-1300.
     """
     parameters.check({"coverage": coverage})
-    data = reading.read(
+    fit, data = reading.read(
         model,
         X,
         y,
@@ -134,7 +138,9 @@ def credible_sets(
         groups=groups,
         trials=trials,
     )
-    parts, usable = mapping.fine_map(model, data, coverage)
+    factors = penalty_factors(getattr(model, "penalty_factor", None), fit.schema.predictors)
+    setup = Setup(np.where(np.isinf(factors), np.inf, 1), model.fit_intercept)
+    parts, usable = mapping.fine_map(fit, data, replace(setup, n_threads=model.n_threads), coverage)
     excluded, sets, diffuse = np.ones(len(usable)), [], []
     for part in parts:
         excluded *= 1 - _inclusion(part, usable)
@@ -154,8 +160,8 @@ def credible_sets(
         1 - excluded,
         diffuse,
         float(coverage),
-        model.predictor_names_,
-        model.outcome_names_,
+        fit.predictor_names,
+        fit.outcome_names,
         data.schema.library,
         data.schema.predictors.variants,
     )

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gofar._types import Array
+from gofar._common.types import Array
 
 
 def for_pickling(value: Any) -> Any:

@@ -12,7 +12,8 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any
 
-from gofar import _core, _runtime
+from gofar import _core
+from gofar._machine import running
 
 Job = Callable[..., Any]
 Merge = Callable[..., Any]  # of any number of results, in order
@@ -121,7 +122,7 @@ class Cluster(Place):
         return futures
 
     def keep(self, runtime: _core.Runtime, job: Job, *items: Sequence[Any]) -> list[Any]:
-        _runtime.if_abandoned(runtime, self._release)  # Ctrl-C may come between two passes
+        running.if_abandoned(runtime, self._release)  # Ctrl-C may come between two passes
         sent = self._submit(partial(_itself, job))  # once, however many shares there are
         return [
             self._submit(_on_one_thread, sent, *own, home=self._homes.get(own[0].key))

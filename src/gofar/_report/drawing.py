@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gofar._types import Array
+from gofar._common.types import Array
+from gofar._fit.tuning import UnitRankPath
 
 _LONGEST_NAME = 34
 _MOST_LABELS = 70
@@ -45,7 +46,7 @@ def legend(ax: Any, names: dict[Any, str], **options: Any) -> None:
         text.set_text(shortened(name))
 
 
-def lambda_axis(ax: Any, path: Any) -> None:
+def lambda_axis(ax: Any, path: UnitRankPath) -> None:
     ax.set(xscale="log", xlabel="λ")
     if path.cv_loss.size:
         chosen = path.lambdas[path.chosen]

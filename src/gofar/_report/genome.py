@@ -1,18 +1,18 @@
 """Drawing along the chromosomes."""
 
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from gofar._common.types import Array
+from gofar._input.predictors.encoding import VariantColumns
 from gofar._report import drawing, tables
-from gofar._types import Array
 
 _GAP = 0.01  # between chromosomes, as a share of their total length
 
 
-def lay_out(ax: Any, variants: Mapping[str, Any]) -> Array:
+def lay_out(ax: Any, variants: VariantColumns) -> Array:
     """Marks the chromosomes end to end, and returns each variant's place."""
     homes, positions = np.array(variants["chromosome"]), np.array(variants["position"], float)
     order = sorted(set(homes.tolist()), key=_rank)
@@ -38,7 +38,7 @@ def _rank(chromosome: str) -> tuple[float, bool, str]:
 
 
 def draw(
-    variants: Mapping[str, Any],
+    variants: VariantColumns,
     names: Array,
     heights: dict[str, Array],
     label: str,

@@ -2,30 +2,29 @@
 
 import os
 import re
-from typing import Any
 
 import numpy as np
 
-from gofar._fit import results
+from gofar._common import messages
+from gofar._common.files import replacing
+from gofar._fit.record import Fit
 from gofar._genotypes.filesets import repeated
-from gofar._input import messages
-from gofar._storage.archive import replacing
 
 _VARIANTS_AT_ONCE = 10_000
 
 
-def write(model: Any, path: str | os.PathLike[str]) -> None:
-    if (variants := model._schema.predictors.variants) is None:
+def write(fit: Fit, path: str | os.PathLike[str]) -> None:
+    if (variants := fit.schema.predictors.variants) is None:
         raise ValueError(
             "Scores need variant IDs and alleles: fit the model to read_plink's result."
         )
-    names = [re.sub(r"\s", "_", name) or "_" for name in model.outcome_names_]
+    names = [re.sub(r"\s", "_", name) or "_" for name in fit.outcome_names]
     if twice := repeated(names):
         raise ValueError(
             f"PLINK allows no spaces in names, and without them two outcomes are both "
             f"{messages.listed(twice)}. Rename one."
         )
-    used = np.flatnonzero(results.predictors_in_use(vars(model)))
+    used = np.flatnonzero(fit.predictors_in_use())
     if not len(used):
         messages.warn("No variant has an effect in this model, so every score is 0.")
         used = np.arange(1)  # PLINK refuses a file without variants
@@ -33,7 +32,7 @@ def write(model: Any, path: str | os.PathLike[str]) -> None:
         file.write(("\t".join(["ID", "ALLELE", *names]) + "\n").encode())
         for first in range(0, len(used), _VARIANTS_AT_ONCE):
             part = used[first : first + _VARIANTS_AT_ONCE].tolist()
-            weights = results.coefficients_of(vars(model), part).T + 0.0
+            weights = fit.coefficients(part).T + 0.0
             for j, own in zip(part, weights.tolist(), strict=True):
-                cells = [model.predictor_names_[j], variants["allele"][j], *map(repr, own)]
+                cells = [fit.predictor_names[j], variants["allele"][j], *map(repr, own)]
                 file.write(("\t".join(cells) + "\n").encode())

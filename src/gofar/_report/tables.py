@@ -1,41 +1,15 @@
-"""Tidy tables of a fit, in the user's data frame library."""
+"""A fit's coefficients as the columns of tidy tables."""
 
-from importlib.util import find_spec
-from typing import Any
-
-import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
-from gofar._types import Array
+from gofar._common.types import Array
+from gofar._fit.record import Fit
 
 
-def as_table(columns: dict[str, Array], library: str | None) -> Any:
-    if library is None:
-        library = next((name for name in ("pandas", "polars") if find_spec(name)), "dict")
-    if library == "dict":
-        return columns
-    if library not in ("pandas", "polars", "pyarrow"):
-        raise ValueError(
-            f"library must be 'pandas', 'polars', 'pyarrow' or 'dict', but is {library!r}."
-        )
-    backend: Any = library
-    return nw.from_dict(
-        {name: _typed(x) for name, x in columns.items()}, backend=backend
-    ).to_native()
-
-
-def _typed(column: Array) -> Any:
-    if column.dtype != object:
-        return column
-    return column.tolist() if None in column else column.astype(str)
-
-
-def standardized_factors(model: Any) -> tuple[Array, Array]:
+def standardized_factors(fit: Fit) -> tuple[Array, Array]:
     """U per standard deviation of each predictor, and V d per that of each Gaussian outcome."""
-    return model.U_ * model.predictor_scale_[:, None], model.V_ * model.d_ / model.outcome_scale_[
-        :, None
-    ]
+    return fit.U * fit.predictor_scale[:, None], fit.V * fit.d / fit.outcome_scale[:, None]
 
 
 def ranked(values: Array) -> Array:
@@ -43,15 +17,15 @@ def ranked(values: Array) -> Array:
     return np.argsort(-np.abs(values), kind="stable")[: np.count_nonzero(values)]
 
 
-def loadings(model: Any) -> dict[str, Array]:
-    on_predictors, on_outcomes = standardized_factors(model)
+def loadings(fit: Fit) -> dict[str, Array]:
+    on_predictors, on_outcomes = standardized_factors(fit)
     sides = (
-        ("predictor", model.predictor_names_, model.U_, on_predictors),
-        ("outcome", model.outcome_names_, model.V_, on_outcomes),
+        ("predictor", fit.predictor_names, fit.U, on_predictors),
+        ("outcome", fit.outcome_names, fit.V, on_outcomes),
     )
     rows = [
         (k, role, names[i], raw[i, k], standardized[i, k])
-        for k in range(model.rank_)
+        for k in range(fit.rank)
         for role, names, raw, standardized in sides
         for i in ranked(standardized[:, k])
     ]
@@ -62,31 +36,32 @@ def loadings(model: Any) -> dict[str, Array]:
     }
 
 
-def sparse_coefficients(U: Array, d: Array, V: Array, direct: Any) -> sparse.csr_array:
-    """``coef_``, without forming a dense q × p matrix."""
-    product = sparse.csr_array(V * d) @ sparse.csr_array(U.T)
+def sparse_coefficients(fit: Fit, factor: int | None = None) -> sparse.csr_array:
+    """``coef_`` without the background, or one factor's part. No dense q × p matrix is formed."""
+    chosen, direct = (slice(None), fit.direct_coef) if factor is None else ([factor], None)
+    product = sparse.csr_array((fit.V * fit.d)[:, chosen]) @ sparse.csr_array(fit.U[:, chosen].T)
     coefficients = sparse.csr_array(product if direct is None else product + direct)
     coefficients.eliminate_zeros()
     return coefficients.sorted_indices()
 
 
-def standardized_coefficients(model: Any, coefficients: Any) -> sparse.coo_array:
+def standardized_coefficients(fit: Fit, coefficients: sparse.csr_array) -> sparse.coo_array:
     scaled = sparse.coo_array(coefficients, copy=True)
-    scaled.data *= model.predictor_scale_[scaled.col] / model.outcome_scale_[scaled.row]
+    scaled.data *= fit.predictor_scale[scaled.col] / fit.outcome_scale[scaled.row]
     return scaled
 
 
-def effects(model: Any) -> dict[str, Array]:
-    total = sparse_coefficients(model.U_, model.d_, model.V_, model.direct_coef_).tocoo()
-    standardized = standardized_coefficients(model, total).data
+def effects(fit: Fit) -> dict[str, Array]:
+    total = sparse_coefficients(fit)
+    standardized, total = standardized_coefficients(fit, total).data, total.tocoo()
     order = ranked(standardized)
     row, column = total.row[order], total.col[order]
     direct = np.zeros(len(order))
-    if model.direct_coef_ is not None and len(order):
-        direct = np.asarray(model.direct_coef_[row, column]).ravel()
+    if fit.direct_coef is not None and len(order):
+        direct = np.asarray(fit.direct_coef[row, column]).ravel()
     return {
-        "predictor": model.predictor_names_[column],
-        "outcome": model.outcome_names_[row],
+        "predictor": fit.predictor_names[column],
+        "outcome": fit.outcome_names[row],
         "coefficient": total.data[order],
         "standardized": standardized[order],
         "direct": direct,

@@ -1,28 +1,23 @@
-"""A fitted estimator as a document, and back."""
+"""An estimator's parameters and its fit as a document, and back."""
 
-import inspect
 import os
 import tokenize
 import zipfile
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, get_type_hints
 
-from gofar._input import messages
+import numpy as np
+
+from gofar._common import messages
+from gofar._common.marks import Since
+from gofar._common.types import Array
+from gofar._fit.record import Fit, attribute_of
 from gofar._storage import archive, checks, values
-from gofar._types import Array
+from gofar._storage.agreement import require_agreement
 
-# A change to what is stored needs a new version, and a step in `_upgrade`.
+# A change to what is stored needs a new version. docs/files.md has the steps.
 FORMAT_VERSION = 2
-ADDED_IN_VERSION_2 = (
-    "background_coef_",
-    "candidates_",
-    "cv_score_",
-    "factor_correlation_",
-    "family_parameters_",
-    "leftover_",
-    "predictor_limits_",
-    "wild_values_",
-)
-_ESTIMATORS = ("GOFAR", "MixedRRR", "MarginalGLM", "CoSparsePCA")
 _DAMAGE = (
     zipfile.BadZipFile,
     tokenize.TokenError,
@@ -38,86 +33,87 @@ _DAMAGE = (
 )
 
 
-def save(model: Any, path: str | os.PathLike[str]) -> None:
-    kind = next(base for base in type(model).__mro__ if base.__module__.startswith("gofar."))
-    # A subclass may fix some of its parent's parameters, and add others.
-    names = [*inspect.signature(kind).parameters, *model.get_params(deep=False)]
+@dataclass(frozen=True)
+class Saved:
+    estimator: str  # the name of its class
+    parameters: dict[str, Any]
+    fit: Fit
+    extras: dict[str, Any]  # the fitted attributes of a subclass
+
+
+def write(path: str | os.PathLike[str], saved: Saved) -> None:
     arrays: list[Array] = []
     parameters, fitted = {}, {}
-    for name, value in vars(model).items():
+    for name, value in saved.parameters.items():
         try:
-            if name in names:
-                parameters[name] = values.encode(value, arrays)
-            elif _is_fitted_attribute(name):
-                fitted[name] = values.encode(value, arrays)
+            parameters[name] = values.encode(value, arrays)
         except TypeError as error:
             messages.warn(
                 f"The parameter {name} is not saved: {error}. The loaded model predicts the same, "
                 f"but has the default {name} if it is fitted again."
-                if name in names
-                else f"The attribute {name} is not saved: {error}."
             )
-    document = {"format": "gofar", "version": FORMAT_VERSION, "estimator": kind.__name__}
+    for name, value in (saved.fit.attributes() | saved.extras).items():
+        try:
+            fitted[name] = values.encode(value, arrays)
+        except TypeError as error:
+            messages.warn(f"The attribute {name} is not saved: {error}.")
+    document = {"format": "gofar", "version": FORMAT_VERSION, "estimator": saved.estimator}
     archive.write(path, document | {"parameters": parameters, "fitted": fitted}, arrays)
 
 
-def _is_fitted_attribute(name: str) -> bool:
-    return name == "_schema" or (name.endswith("_") and not name.startswith("_"))
-
-
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read a model that ``save`` wrote, in this release or any earlier one.
-
-    No code in the file is run. A cut-off, foreign or newer file raises ValueError.
-    """
+def read(path: str | os.PathLike[str], records: Mapping[str, type[Fit]]) -> Saved:
+    """``records`` has the kind of fit of each estimator that a file may hold."""
     with open(path, "rb") as file, messages.deferred() as said:
         try:
             reader = archive.Reader(zipfile.ZipFile(file), os.fstat(file.fileno()).st_size)
             document = reader.document()
             if document["format"] != "gofar" or document["version"] < 1:
                 raise ValueError("its format is another")
-            model = _rebuild(document, reader) if document["version"] <= FORMAT_VERSION else None
+            is_known = document["version"] <= FORMAT_VERSION
+            saved = _rebuild(document, reader, records) if is_known else None
         except _DAMAGE as error:
             raise ValueError(
                 f"{str(path)!r} is not a gofar model file, or is cut off or damaged: {error}."
             ) from error
-    if model is None:
+    if saved is None:
         raise ValueError(
             f"{str(path)!r} has format version {document['version']}, newer than the version "
             f"{FORMAT_VERSION} that this gofar reads. Upgrade gofar."
         )
     for message, category in said:  # as errors, warnings would have been taken for damage
         messages.warn(message, category)
-    return model
+    return saved
 
 
-def _rebuild(document: dict[str, Any], reader: archive.Reader) -> Any:
-    import gofar  # the estimators import this module
-
-    if document["estimator"] not in _ESTIMATORS:
+def _rebuild(
+    document: dict[str, Any], reader: archive.Reader, records: Mapping[str, type[Fit]]
+) -> Saved:
+    if (record := records.get(document["estimator"])) is None:
         raise ValueError(f"it holds a {document['estimator']!r}")
     parameters, fitted = (
         {name: values.decode(value, reader.array) for name, value in document[part].items()}
         for part in ("parameters", "fitted")
     )
-    kind = getattr(gofar, document["estimator"])
-    known = inspect.signature(kind).parameters
     if stray := [name for name in fitted if not name.endswith("_") and name != "_schema"]:
         raise ValueError(f"it sets {messages.listed(stray)}")
-    foreign = [name for name in parameters if name not in known]
-    foreign += [name for name in fitted if not _is_fitted_attribute(name)]
-    if foreign:
-        messages.warn(
-            f"The model was saved by a subclass, and is opened as a {kind.__name__}, without "
-            f"{messages.listed(foreign)}."
-        )
-    _upgrade(document["version"], fitted)
-    model = kind(**{name: value for name, value in parameters.items() if name in known})
-    vars(model).update({name: value for name, value in fitted.items() if name not in foreign})
-    checks.require_consistent(model)
-    return model
+    fit = _checked(record, fitted, document["version"])
+    own = fit.attributes()
+    for name in ("n_features_in_", "feature_names_in_"):
+        is_same = np.array_equal(fitted.pop(name, []), own.get(name, []))
+        checks.require(is_same, f"{name} is not that of the fit")
+    extras = {name: value for name, value in fitted.items() if name not in own}
+    return Saved(document["estimator"], parameters, fit, extras)
 
 
-def _upgrade(version: int, fitted: dict[str, Any]) -> None:
-    if version < 2:  # these were not measured, and cannot be without the training rows
-        fitted |= dict.fromkeys(ADDED_IN_VERSION_2)
+def _checked(record: type[Fit], fitted: dict[str, Any], version: int) -> Fit:
+    sizes: checks.Sizes = {}
+    for field, annotation in get_type_hints(record, include_extras=True).items():
+        name, marks = attribute_of(field), checks.marks_of(annotation)
+        if name in fitted:
+            checks.conform(name, fitted[name], annotation, sizes)
+        else:  # it was not measured, and cannot be without the training rows
+            is_newer = any(isinstance(mark, Since) and mark.version > version for mark in marks)
+            checks.require(is_newer, f"it lacks {name}")
+    fit = record.from_attributes(fitted)
+    require_agreement(fit)
+    return fit

@@ -9,12 +9,13 @@ import numpy as np
 from scipy import sparse
 from sklearn import model_selection
 
+from gofar._common import messages
+from gofar._common.types import Array
 from gofar._fit.tuning import UnitRankPath
-from gofar._input import frames, messages
-from gofar._input.coding import OutcomeCoding
 from gofar._input.data import Schema
-from gofar._input.encoding import Encoding
-from gofar._types import Array
+from gofar._input.outcomes.coding import OutcomeCoding
+from gofar._input.predictors.encoding import Encoding
+from gofar._input.tables import frames
 
 # These names, and the records' fields, are part of the file format.
 _RECORDS: dict[str, Any] = {

@@ -5,12 +5,12 @@ from typing import Any
 from scipy.sparse import issparse
 
 from gofar._genotypes.genotypes import Genotypes
-from gofar._input import arrays
 from gofar._input.matrices.base import Matrix
 from gofar._input.matrices.dask_array import DaskArray, is_dask_array
 from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.genotypes import GenotypeMatrix
 from gofar._input.matrices.sparse import Sparse, compressed
+from gofar._input.tables import arrays
 
 
 def read(values: Any, argument: str) -> Matrix:

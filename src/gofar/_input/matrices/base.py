@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from gofar import _core
-from gofar._input import messages
-from gofar._types import Array
+from gofar._common import messages
+from gofar._common.types import Array
 
 BLOCK_ENTRIES = 2**21  # of a temporary array, so that nothing the size of X is ever formed
 # X is wide if it has over so many values and columns, by either pair. A shortlist is then a small

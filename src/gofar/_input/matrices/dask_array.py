@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from gofar import _core
-from gofar._input import arrays
+from gofar._common.types import Array
 from gofar._input.matrices import passes
 from gofar._input.matrices.divided import Divided, spans
+from gofar._input.tables import arrays
 from gofar._machine import places
-from gofar._types import Array
 
 _CHUNK_BYTES = 2**27
 _FEWEST_COLUMNS = 64  # each chunk prepares a pass's vectors for itself

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gofar import _core
+from gofar._common.types import Array
 from gofar._input.matrices.base import BLOCK_ENTRIES, Matrix
-from gofar._types import Array
 
 # Below this, a packed copy of X is cheap and makes every layout equally fast.
 PACKED_BYTES = 64 * 2**20

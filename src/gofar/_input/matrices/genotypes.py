@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gofar import _core, _runtime
-from gofar._config import vector_level
+from gofar import _core
+from gofar._common.types import Array
 from gofar._genotypes.calls import Bed, Share
 from gofar._genotypes.genotypes import Genotypes
 from gofar._genotypes.matching import Match
@@ -17,10 +17,10 @@ from gofar._genotypes.packed import COUNTS, GAP, Packed
 from gofar._input.matrices import passes
 from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.divided import Divided, spans
-from gofar._machine import places
+from gofar._machine import places, running
+from gofar._machine.config import vector_level
 from gofar._machine.cores import thread_count
 from gofar._machine.places import Job, Merge
-from gofar._types import Array
 
 # A share is decoded by one thread, and has some costs of its own.
 _SHARE_ENTRIES, _MOST_SHARES = 2**26, 32
@@ -75,7 +75,7 @@ class GenotypeMatrix(Divided):
 
     def _reduce(self, job: Job, merge: Merge, threads: int | None = None) -> Array:
         runtime, shares = _core.Runtime(thread_count(threads)), self.shares
-        return _runtime.run(lambda: shares.reduce(runtime, job, merge), runtime)
+        return running.run(lambda: shares.reduce(runtime, job, merge), runtime)
 
     def wild_limits(self, runtime: _core.Runtime, used: Array, tails: bool) -> Array:
         return np.empty((0, 3))  # these files cannot hold a typo

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from gofar import _core
-from gofar._config import vector_level
+from gofar._common.types import Array
 from gofar._genotypes.packed import Block, Packed
+from gofar._machine.config import vector_level
 from gofar._machine.places import Job, Merge, Place
-from gofar._types import Array
 
 _FETCHED_ENTRIES = 2**26  # at once
 Query = tuple[int, int, bool]  # how many leaders, by which weights, and whether per spread

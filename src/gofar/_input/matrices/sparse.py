@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from gofar import _core
-from gofar._input.arrays import require_real
+from gofar._common.types import Array
 from gofar._input.matrices.base import BLOCK_ENTRIES, Matrix
-from gofar._types import Array
+from gofar._input.tables.arrays import require_real
 
 _MOST_BLOCKS = 32  # of columns: each takes a pass over compressed rows
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gofar import _core
-from gofar._input import messages
+from gofar._common import messages
+from gofar._common.types import Array
 from gofar._input.matrices.base import Matrix
-from gofar._types import Array
 
 _MOST_NAMED = 8
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gofar._input import frames, text
-from gofar._input.coding import OutcomeCoding
-from gofar._types import Array
+from gofar._common.types import Array
+from gofar._input.outcomes.coding import OutcomeCoding
+from gofar._input.tables import frames, text
 
 
 def by_name(

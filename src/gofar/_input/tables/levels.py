@@ -1,4 +1,4 @@
-"""The levels of a text or category column: which are the same, and which of two means yes."""
+"""The levels of a text or category column: which of them are the same."""
 
 import re
 from collections.abc import Callable, Hashable
@@ -6,33 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofar._input.frames import Labels
+from gofar._input.tables.columns import Labels
 
 # Predictors that are spelled so have lower-case names.
-_PLAIN_YES_NO = (
+PLAIN_YES_NO = (
     ("no", "yes"),
     ("false", "true"),
     ("absent", "present"),
     ("negative", "positive"),
     ("control", "case"),
 )
-# Pairs of levels whose meaning settles which is 1.
-_YES_NO = (
-    *_PLAIN_YES_NO,
-    ("n", "y"),
-    ("0", "1"),
-    ("0.0", "1.0"),
-    ("f", "t"),
-    ("neg", "pos"),
-    ("controls", "cases"),
-    ("unchecked", "checked"),
-    ("not detected", "detected"),
-    ("not selected", "selected"),
-    ("unaffected", "affected"),
-)
-_NUMBERING = re.compile(r"^[(\[]?[-+]?\d+[)\]]?\s*[.:=_–-]?\s*(?=[^\W\d_])")  # of "1. Yes"
-_DENIALS = frozenset({"no", "not", "non", "none", "never", "without", "negative", "absent"})
-_DENYING_PREFIXES = ("un", "non", "in", "dis")
 _ALLELE_PAIRS = re.compile(r"(?:([a-z])[/|]?\1)+")
 
 
@@ -77,7 +60,7 @@ def merged(labels: Labels) -> Labels:
     for level in counts:
         groups.setdefault(loosely(level), []).append(level)
     present = set(map(loosely, labels.levels))
-    is_yes_no = any(present <= set(pair) for pair in _PLAIN_YES_NO)
+    is_yes_no = any(present <= set(pair) for pair in PLAIN_YES_NO)
     spelling: dict[str, str] = {}
     for key, group in groups.items():
         commonest = key if is_yes_no and key in present else max(group, key=counts.__getitem__)
@@ -98,31 +81,3 @@ def _case_matters(key: str, spellings: list[str], alone: bool) -> bool:
     """It does in genotypes such as AA, Aa and aa, and where it is all that varies in a symbol."""
     has_mixed_case = any(not level.islower() and not level.isupper() for level in spellings)
     return bool(has_mixed_case and _ALLELE_PAIRS.fullmatch(key)) or (alone and len(key) <= 2)
-
-
-def known_pair(levels: list[str]) -> list[str] | None:
-    """The usual spellings of no and yes, if these lower-case levels are among them."""
-    found = set(map(loosely, levels))
-    return next((list(pair) for pair in _YES_NO if found <= set(map(loosely, pair))), None)
-
-
-def no_then_yes(pair: list[str], chosen_order: bool) -> tuple[list[str], bool]:
-    """Two lower-case levels in the order 0, 1, and whether that order is a guess.
-
-    ``chosen_order`` says that somebody put them in the order in which they come.
-    """
-    meanings = [_NUMBERING.sub("", level) for level in pair]
-    words = [re.findall(r"[^\W_]+", meaning) or [meaning] for meaning in meanings]
-    for readings in ([" ".join(x) for x in words], [x[0] for x in words]):  # "Yes, daily" is yes
-        if len(set(readings)) == 2 and (usual := known_pair(readings)):
-            return (pair if loosely(readings[0]) == loosely(usual[0]) else pair[::-1]), False
-    denies = [
-        bool(_DENIALS.intersection(own))
-        or "".join(own) in [prefix + "".join(other) for prefix in _DENYING_PREFIXES]
-        for own, other in (words, words[::-1])
-    ]
-    is_reversed = denies == [False, True]
-    # Numbers in the labels are a questionnaire's order, which as often starts with yes.
-    if chosen_order and not any(level.lstrip("([")[:1].isdigit() for level in pair):
-        return pair, is_reversed
-    return (pair[::-1] if is_reversed else pair), True

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from gofar._common.types import Array
 from gofar._families.tweedie import Tweedie
-from gofar._input import frames
-from gofar._input.coding import OutcomeCoding
-from gofar._types import Array
+from gofar._input.outcomes.coding import OutcomeCoding
+from gofar._input.tables import frames
 
 
 def given_powers(power: Any, coding: OutcomeCoding) -> dict[int, list[float]]:

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
+from gofar._common import messages
+from gofar._common.types import Array
 from gofar._families import GAUSSIAN, ORDINAL
 from gofar._families.base import Family
-from gofar._input import messages
-from gofar._input.coding import OutcomeCoding
-from gofar._types import Array
+from gofar._input.outcomes.coding import OutcomeCoding
 
 # Such as 9, 98, 777 and -1: the usual codes for refused, don't know and not asked.
 _CODE = re.compile(r"-\d+|9*[789]|7+|8+")

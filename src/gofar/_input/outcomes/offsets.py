@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
+from gofar._common import messages
+from gofar._common.types import Array
 from gofar._families import GAUSSIAN, family_named
-from gofar._input import frames, messages
-from gofar._input.by_outcome import by_name, by_position
-from gofar._input.coding import OutcomeCoding
 from gofar._input.matrices.dense import Dense
-from gofar._types import Array
+from gofar._input.outcomes.by_outcome import by_name, by_position
+from gofar._input.outcomes.coding import OutcomeCoding
+from gofar._input.tables import frames
 
 _LARGEST_LOG = 50  # no exposure is 5e21
 _CLEARLY_BETTER = 20  # in deviance over dispersion: four and a half standard deviations

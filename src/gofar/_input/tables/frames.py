@@ -1,40 +1,13 @@
-"""Data frames of any library, through narwhals, as named columns of numbers or of labels."""
+"""Data frames of any library, through narwhals: their names, order and index."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from gofar._input import arrays, messages
-from gofar._types import Array
-
-
-@dataclass(frozen=True)
-class Labels:
-    """A text or category column."""
-
-    codes: Array  # into levels; -1 where missing
-    levels: list[str]  # those that occur, stripped; in a category's own order, or else sorted
-    is_category: bool
-    categories: list[str]  # all that the type declares, in its order
-    is_ordered: bool
-    has_blanks: bool
-
-    def recoded(self, values: list[Any], missing: Any) -> Array:
-        """The column, with ``values`` in place of ``levels``."""
-        return np.array([*values, missing])[self.codes]
-
-    def counts(self) -> Array:
-        return np.bincount(self.codes[self.codes >= 0], minlength=len(self.levels))
-
-    def first_row(self, levels: list[str]) -> int:
-        """The first that has one of these levels."""
-        wanted = set(levels)
-        return int(self.recoded([level in wanted for level in self.levels], False).argmax())
-
-
-Column = Array | Labels
+from gofar._common import messages
+from gofar._common.types import Array
+from gofar._input.tables import arrays
 
 
 def as_frame(values: Any, argument: str) -> nw.DataFrame[Any] | None:
@@ -100,58 +73,6 @@ def plain_numbers(frame: nw.DataFrame[Any], argument: str) -> Array | None:
         return None
     values = np.asarray(frame.to_native())
     return arrays.numeric(values, argument) if values.dtype.kind in "iuf" else None
-
-
-def columns_of(frame: nw.DataFrame[Any], argument: str) -> list[Column]:
-    return [
-        _read(series, f"{argument} column {str(series.name)!r}") for series in frame.iter_columns()
-    ]
-
-
-def _read(series: Any, where: str) -> Column:
-    kind = series.dtype
-    if kind.is_numeric() or kind == nw.Boolean:
-        # Some libraries hand back objects where there are gaps.
-        return arrays.numeric(series.cast(nw.Float64).to_numpy(), where)
-    if kind.is_temporal() or kind.is_nested():
-        raise ValueError(f"{where} has type {kind}. Convert it to numbers or categories.")
-    if kind in (nw.Categorical, nw.Enum):
-        is_ordered = kind == nw.Enum or (
-            series.implementation.is_pyarrow() and nw.is_ordered_categorical(series)
-        )
-        has_order = is_ordered or nw.maybe_get_index(series) is not None
-        order = series.cat.get_categories().to_list() if has_order else []
-        return as_labels(series.to_list(), order, is_ordered)
-    return from_objects(series.to_list(), where)
-
-
-def from_objects(values: list[Any], where: str) -> Column:
-    if any(isinstance(value, str) and value.strip() for value in values):
-        return as_labels(values, None)
-    try:
-        return arrays.numeric(np.fromiter(values, object, len(values)), where)
-    except TypeError as error:
-        raise TypeError(f"{where}: {error}") from None
-
-
-def as_labels(values: list[Any], categories: list[Any] | None, is_ordered: bool = False) -> Labels:
-    """``categories`` is None for text, and empty for a category type that declares none."""
-    spellings: dict[Any, str] = {}  # numbers that are equal, such as 1 and 1.0, are one level
-
-    def spelled(value: Any) -> str | None:
-        if arrays.is_missing(value):
-            return None
-        if isinstance(value, int | float | np.number):
-            return spellings.setdefault(value, str(value))
-        return str(value).strip()
-
-    text = list(map(spelled, values))
-    declared = [level for level in dict.fromkeys(map(spelled, categories or [])) if level]
-    present = {level for level in set(text) if level}
-    levels = [level for level in dict.fromkeys([*declared, *sorted(present)]) if level in present]
-    code: dict[str | None, int] = {level: i for i, level in enumerate(levels)}
-    codes = np.array([code.get(value, -1) for value in text], dtype=np.intp)
-    return Labels(codes, levels, categories is not None, declared, is_ordered, "" in text)
 
 
 def require_same_index(**arguments: Any) -> None:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from gofar._input import messages
-from gofar._types import Array
+from gofar._common import messages
+from gofar._common.types import Array
 
 _READ_IN_PLACE = tuple(map(np.dtype, (np.float64, np.float32, np.int8, np.uint8)))
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from gofar._common.types import Array
 from gofar._families import family_named
-from gofar._input.by_outcome import by_name, by_position
-from gofar._input.coding import OutcomeCoding
-from gofar._types import Array
+from gofar._input.outcomes.by_outcome import by_name, by_position
+from gofar._input.outcomes.coding import OutcomeCoding
 
 
 def read(trials: Any, rows: int, coding: OutcomeCoding) -> dict[int, Array]:

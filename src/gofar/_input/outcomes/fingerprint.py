@@ -1,14 +1,19 @@
 """Enough of a fit's outcomes to recognise its rows later, and too little to give them back."""
 
-from typing import Any
+from typing import Annotated, TypedDict
 
 import numpy as np
 
-from gofar._types import Array
+from gofar._common.marks import Rule
+from gofar._common.types import Array
 
 _SAMPLED_ROWS = 256
 
-Fingerprint = dict[str, Any]
+
+class Fingerprint(TypedDict):
+    digest: int
+    sample: list[int]
+    chance: Annotated[float, Rule(lambda x: x > 0, "is not positive")]
 
 
 def of(Y: Array, weights: Array) -> Fingerprint:

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gofar._input import messages, text
-from gofar._types import Array
+from gofar._common import messages
+from gofar._common.types import Array
+from gofar._input.tables import text
 
 # Read as repeats, such weights would halve every standard error.
 _SUSPECT_MEAN = 4

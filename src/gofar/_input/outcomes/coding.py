@@ -2,23 +2,26 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
+from gofar._common import messages
+from gofar._common.marks import Length
 from gofar._families import family_named
 from gofar._families.base import Family
-from gofar._input import messages
 
 
 @dataclass
 class OutcomeCoding:
     """Every field is JSON."""
 
-    names: list[str] | None
-    families: list[str]
-    levels: list[list[str] | None]  # the labels of 0, 1, ..., for a text or ordinal outcome
+    names: Annotated[list[str] | None, Length("q")]
+    families: Annotated[list[str], Length("q")]
+    # The labels of 0, 1, ..., for a text or ordinal outcome.
+    levels: Annotated[list[list[str] | None], Length("q")]
     one_dimensional: bool
     proportions: list[int] | None = None  # the outcomes with trials that were not given as counts
-    trials: list[float | None] | None = None  # each outcome's, if every row had as many
+    # Each outcome's, if every row had as many.
+    trials: Annotated[list[float | None] | None, Length("q")] = None
 
     def bound(self, dispersions: Any = None, parameters: Any = None) -> list[Family]:
         """Each outcome's family, with its levels and with these."""

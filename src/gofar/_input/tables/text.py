@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gofar._input import arrays, frames, messages
-from gofar._input.frames import Column, Labels
-from gofar._types import Array
+from gofar._common import messages
+from gofar._common.types import Array
+from gofar._input.tables import arrays, frames
+from gofar._input.tables.columns import Column, Labels, columns_of
 
 _NUMBER = re.compile(r"[<>≤≥$€£]?\s*[-+−]?[\d.,'\s]*\d[.,]?([eE][-+]?\d+)?\s*%?")
 MISSING_WORDS = frozenset({"n/a", "na", "nan", "null", "#n/a", "?", ".", "-", "missing"})
@@ -34,9 +35,7 @@ def all_numbers(values: Any, argument: str) -> Array:
         return np.asarray(array, dtype=np.float64)
     columns = [
         numbers(column, f"{argument} column {name!r}")
-        for name, column in zip(
-            frames.names_of(frame), frames.columns_of(frame, argument), strict=True
-        )
+        for name, column in zip(frames.names_of(frame), columns_of(frame, argument), strict=True)
     ]
     table = np.array(columns, dtype=np.float64).reshape(len(columns), len(frame)).T
     return table[:, 0] if frames.is_series(values) else table
@@ -91,3 +90,7 @@ def _is_float(text: str) -> bool:
     except ValueError:
         return False
     return "_" not in text  # Python reads the code 1_2 as 12
+
+
+def spelled(number: float) -> str:
+    return str(number + 0).removesuffix(".0")

@@ -1,0 +1,1 @@
+"""What every layer uses: types, messages, progress, tables for users, and atomic files."""

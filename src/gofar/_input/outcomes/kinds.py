@@ -1,0 +1,82 @@
+"""What each column of y is: its family, and the labels of its values."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gofar._common import messages
+from gofar._families import BERNOULLI, GAUSSIAN, ORDINAL
+from gofar._families.base import Family
+from gofar._families.ordinal import MOST_LEVELS
+from gofar._input.outcomes import yes_no
+from gofar._input.outcomes.coding import OutcomeCoding
+from gofar._input.tables import levels, text
+from gofar._input.tables.columns import Column, Labels
+
+
+def recognised(
+    columns: list[Column], declared: list[Family | None], named: OutcomeCoding
+) -> OutcomeCoding:
+    """``named``, with each outcome's family and levels."""
+    families, labels, guesses = [], [], []
+    for k, (column, family) in enumerate(zip(columns, declared, strict=True)):
+        family, own, is_guess = _kind(column, family, named.where([k]))
+        families.append(family.name)
+        labels.append(own)
+        if own and is_guess:
+            guesses.append(f"{own[1]!r} in {named.where([k])}")
+    if guesses:
+        messages.warn(
+            f"The level that is coded 1 was guessed: {'; '.join(guesses)}. To choose it yourself, "
+            "map the levels to 0 and 1."
+        )
+    return replace(named, families=families, levels=labels)
+
+
+def _kind(
+    column: Column, declared: Family | None, where: str
+) -> tuple[Family, list[str] | None, bool]:
+    """The family, any levels, and whether their order is a guess."""
+    if declared is ORDINAL or (declared is None and _is_ordinal(column)):
+        return ORDINAL, _ordered_levels(column, where), False
+    if declared is not None and declared is not BERNOULLI:
+        return declared, None, False
+    if isinstance(column, Labels) and not yes_no.known_pair(column.levels):
+        column = text.numbers_or_labels(column, where)
+    if isinstance(column, Labels):
+        return BERNOULLI, *yes_no.two_levels(column, where)
+    return declared or (GAUSSIAN if BERNOULLI.is_invalid(column).any() else BERNOULLI), None, False
+
+
+def _is_ordinal(column: Column) -> bool:
+    """Whether "auto" reads it so."""
+    return (
+        isinstance(column, Labels)
+        and column.is_ordered
+        and len(set(map(levels.loosely, column.levels))) > 2
+    )
+
+
+def _ordered_levels(column: Column, where: str) -> list[str]:
+    if isinstance(column, Labels) and column.is_ordered:
+        if odd := [level for level in column.levels if level.lower() in text.MISSING_WORDS]:
+            raise ValueError(
+                f"{where} has the level {odd[0]!r} in row {column.first_row(odd[:1])}, which has "
+                "no place in an order. Use None or NaN for missing values."
+            )
+        known = [level for level in column.categories if level.lower() not in text.MISSING_WORDS]
+    elif isinstance(column, Labels) and text.words_in(column.levels):
+        raise ValueError(
+            f"{where} is ordinal, but its levels {messages.listed(column.levels)} have no order. "
+            "Give it an ordered category type, such as pandas.Categorical(values, levels, "
+            "ordered=True) or polars.Enum(levels), or recode it to numbers."
+        )
+    else:
+        values = text.numbers(column, where)
+        known = list(map(text.spelled, np.unique(values[np.isfinite(values)])))
+    if len(known) > MOST_LEVELS:
+        raise ValueError(
+            f"{where} is ordinal, but has {len(known):,} levels, and the most is {MOST_LEVELS}. "
+            "Merge some, or use 'gaussian'."
+        )
+    return known

@@ -1,0 +1,207 @@
+"""All the arguments of one call, validated together."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gofar._common.types import Array
+from gofar._input.data import Data, Rows, Schema
+from gofar._input.matrices.base import Matrix
+from gofar._input.matrices.identity import Identity
+from gofar._input.outcomes import fingerprint, offsets, powers
+from gofar._input.outcomes import reading as outcomes
+from gofar._input.outcomes.coding import OutcomeCoding
+from gofar._input.predictors import named_controls
+from gofar._input.predictors import reading as predictors
+from gofar._input.predictors.encoding import IMPUTE_HINT, Encoding
+from gofar._input.rows import groups as row_groups
+from gofar._input.rows import weights
+from gofar._input.tables import arrays, frames
+
+
+def read_training(
+    X: Any,
+    y: Any,
+    family: Any,
+    *,
+    controls: Any = None,
+    offset: Any = None,
+    sample_weight: Any = None,
+    groups: Any = None,
+    trials: Any = None,
+    power: Any = "auto",
+    impute: bool = False,
+    weight_kind: str = "auto",
+    missing_hint: str = IMPUTE_HINT,
+    threads: int | None = None,
+) -> Data:
+    """X's values are checked later, by the core's first pass over them."""
+    frames.require_same_index(
+        X=X,
+        y=y,
+        controls=controls,
+        offset=offset,
+        sample_weight=sample_weight,
+        groups=groups,
+        trials=trials,
+    )
+    Y, tried, coding, row_weights = _training_outcomes(y, family, sample_weight, trials)
+    columns, library = None, frames.library_of(X) or frames.library_of(y)
+    if (names := named_controls.names_in(controls)) is not None:
+        X, controls, columns = named_controls.split(X, names)
+    matrix, encoding = predictors.learn(X, "X", impute, row_weights, threads)
+    if matrix.shape[1] == 0:
+        raise ValueError(
+            f"X has 0 feature(s) (shape={matrix.shape}) while a minimum of 1 is required."
+        )
+    Z, control_encoding = np.empty((len(Y), 0)), None
+    if controls is not None:
+        given, control_encoding = predictors.learn(controls, "controls", impute, row_weights)
+        given = predictors.without_idle_gaps(given, ~np.isnan(Y))
+        given.require_finite("controls", control_encoding.labels(), missing_hint)
+        Z = given.to_numpy()
+    offset_values, offset_outcomes = offsets.learn(offset, Y, row_weights, coding)
+    schema = Schema(
+        encoding,
+        control_encoding if Z.shape[1] else None,
+        coding,
+        offset is not None,
+        columns,
+        library,
+        offset_outcomes,
+        fingerprint.of(Y, row_weights),
+    )
+    own = powers.first_parameters(
+        Y, offset_values, row_weights, coding, powers.given_powers(power, coding)
+    )
+    data = Data(
+        matrix,
+        Z,
+        offset_values,
+        Y,
+        tried,
+        own,
+        row_weights,
+        row_groups.read(groups, len(Y)),
+        schema,
+    )
+    return _with_weight_kind(data, weight_kind)
+
+
+def read_as_fitted(
+    X: Any,
+    y: Any,
+    schema: Schema,
+    owner: str,
+    used: Array,
+    parameters: list[list[float]],
+    weight_kind: str,
+    **given: Any,
+) -> Data:
+    """The arguments of ``fit``, in the encodings and with the parameters that a model learned."""
+    frames.require_same_index(X=X, y=y, **given)
+    Y, tried = outcomes.replay(y, schema.outcomes, given["trials"])
+    row_weights = weights.read(given["sample_weight"], len(Y))
+    if not (needed := ~np.isnan(Y) & (row_weights > 0)[:, None]).any():
+        raise ValueError("y has no observed value in a row with a positive weight.")
+    rows = read_new(X, given["controls"], given["offset"], schema, owner, used, needed)
+    groups = row_groups.read(given["groups"], len(Y))
+    data = Data(
+        rows.X, rows.controls, rows.offset, Y, tried, parameters, row_weights, groups, schema
+    )
+    return _with_weight_kind(data, weight_kind)
+
+
+def _with_weight_kind(data: Data, kind: str) -> Data:
+    in_use = data.weights[(data.weights > 0) & ~np.isnan(data.Y).all(axis=1)]
+    return replace(data, weights_count_rows=weights.count_rows(in_use, kind))
+
+
+def read_unsupervised(y: Any, family: Any, trials: Any, power: Any) -> Data:
+    frames.require_same_index(Y=y, trials=trials)
+    Y, tried, coding, ones = _training_outcomes(y, family, None, trials)
+    own = powers.first_parameters(Y, Y[:, :0], ones, coding, powers.given_powers(power, coding))
+    return without_predictors(Y, tried, own, coding, frames.library_of(y))
+
+
+def without_predictors(
+    Y: Array,
+    trials: Array,
+    parameters: list[list[float]],
+    coding: OutcomeCoding,
+    library: str | None = None,
+) -> Data:
+    nothing, ones = np.empty((len(Y), 0)), np.ones(len(Y))
+    schema = Schema(Encoding("rows", len(Y)), None, coding, False, None, library)
+    return Data(Identity.of(len(Y)), nothing, nothing, Y, trials, parameters, ones, None, schema)
+
+
+def read_predictors(X: Any, schema: Schema, owner: str, used: Array) -> Matrix:
+    X = frames.row_as_frame(X, schema.columns or schema.predictors.names)
+    if schema.columns:
+        X, _ = _split_as_fitted(X, schema)
+    return predictors.replay(X, schema.predictors, owner, used)
+
+
+def read_new(
+    X: Any,
+    controls: Any,
+    offset: Any,
+    schema: Schema,
+    owner: str,
+    used: Array,
+    needed: Array | None = None,
+) -> Rows:
+    """``used`` marks the predictors that have an effect, and ``needed`` the entries of Θ."""
+    X = frames.row_as_frame(X, schema.columns or schema.predictors.names)
+    controls = frames.row_as_frame(controls, schema.controls.names if schema.controls else None)
+    frames.require_same_index(X=X, controls=controls, offset=offset)
+    if schema.columns and schema.controls:
+        if controls is not None and set(named_controls.names_in(controls) or ()) != set(
+            schema.controls.names or ()
+        ):
+            raise ValueError(
+                f"The controls are X's columns {schema.controls.names}: leave controls out."
+            )
+        _, controls = _split_as_fitted(X, schema)
+    matrix = read_predictors(X, schema, owner, used)
+    if needed is not None:
+        arrays.require_rows(matrix, len(needed), "X")
+    if schema.controls is None and np.size(controls) == 0:
+        controls = None
+    for argument, value, fitted in (
+        ("controls", controls, schema.controls is not None),
+        ("offset", offset, schema.has_offset),
+    ):
+        if fitted and value is None:
+            raise ValueError(
+                f"The model was fitted with {argument}, so {argument}= is needed here too."
+            )
+    if controls is not None and schema.controls is None:
+        raise ValueError("The model was fitted without controls, so it cannot use any here.")
+    Z = np.empty((matrix.shape[0], 0))
+    if schema.controls is not None:
+        Z = predictors.replay(controls, schema.controls, owner, needed=needed).to_numpy()
+        arrays.require_rows(Z, matrix.shape[0], "controls", "X")
+    return Rows(
+        matrix, Z, offsets.replay(offset, len(Z), schema.outcomes, schema.offset_outcomes, needed)
+    )
+
+
+def _training_outcomes(
+    y: Any, family: Any, sample_weight: Any, trials: Any
+) -> tuple[Array, Array, OutcomeCoding, Array]:
+    Y, tried, coding = outcomes.learn(y, family, trials)
+    if len(Y) < 2:
+        raise ValueError(f"A fit needs at least 2 rows, but there is {len(Y)} sample.")
+    row_weights = weights.read(sample_weight, len(Y))
+    if len(never := np.flatnonzero(np.isnan(Y)[row_weights > 0].all(axis=0))):
+        rows = "every row" if row_weights.all() else "every row with a positive sample_weight"
+        raise ValueError(f"{coding.where(never)}: never observed (NaN in {rows}). Drop it.")
+    return Y, tried, coding, row_weights
+
+
+def _split_as_fitted(X: Any, schema: Schema) -> tuple[Any, Any]:
+    names = (schema.controls and schema.controls.names) or []
+    return named_controls.split(X, names, schema.columns)[:2]

@@ -1,0 +1,1 @@
+"""The arguments that have one value a row."""

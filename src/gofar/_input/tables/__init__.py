@@ -1,0 +1,1 @@
+"""Users' arrays and data frames, as columns of numbers or of labels."""
