@@ -18,6 +18,15 @@ def bits(model):
     return [getattr(model, name).tobytes() for name in ("coef_", "intercept_", "dispersion_")]
 
 
+@pytest.fixture(autouse=True)
+def _the_threads_really_differ(runtimes):
+    """A fit takes fewer than it is given where there is too little work for them."""
+    yield
+    one, two, more = (runtime.threads for runtime in runtimes)
+    assert (one, two) == (1, 2)
+    assert more > 2
+
+
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_the_same_bits_on_any_number_of_threads(name):
     data = small(

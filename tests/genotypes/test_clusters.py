@@ -1,6 +1,7 @@
 """One fit across a Dask cluster."""
 
 import _thread
+import gc
 import os
 import signal
 import threading
@@ -9,7 +10,7 @@ import time
 import dask.array as da
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, Future, LocalCluster
 from plink_files import cohort, mean_filled, write_bed, write_pgen
 from problems import assert_same_fit, quietly
 from scipy import sparse
@@ -166,13 +167,16 @@ def tasks(client):
 
 
 def assert_ctrl_c_frees(client, X, data):
-    with pytest.raises(KeyboardInterrupt) as raised:  # its traceback keeps the futures alive
+    with pytest.raises(KeyboardInterrupt) as raised:
         fit(X, data)
     deadline = time.monotonic() + 60  # a task that was not released stays for ever
     while tasks(client) and time.monotonic() < deadline:
         time.sleep(0.1)
     assert tasks(client) == {}
-    assert raised.tb is not None
+    # The futures were released, and not just forgotten: the traceback still holds them.
+    gc.collect()
+    assert [one for one in gc.get_objects() if type(one) is Future and one.client is client]
+    del raised
     assert client.submit(abs, -1).result(60) == 1
 
 

@@ -1,5 +1,4 @@
 import warnings
-from copy import copy
 
 import dask.array
 import numpy as np
@@ -260,12 +259,15 @@ def test_passes_find_what_the_fit_and_its_first_leaders_miss(as_wide):
     assert result.inclusion[2000:2400].min() > 1e-3
 
 
-def test_threads_do_not_change_the_bits(data, fitted):
-    one, two = (
-        credible_sets(copy(fitted).set_params(n_threads=count), data.X, data.Y).inclusion
+def test_threads_do_not_change_the_bits(runtimes):
+    data = small(n_samples=1000, n_predictors=300, correlation=0.9)  # enough work for three
+    model = GOFAR(data.family).fit(data.X, data.Y)
+    one, three = (
+        credible_sets(model.set_params(n_threads=count), data.X, data.Y).inclusion
         for count in (1, 3)
     )
-    np.testing.assert_array_equal(one, two)
+    assert [runtime.threads for runtime in runtimes[-2:]] == [1, 3]
+    np.testing.assert_array_equal(one, three)
 
 
 def test_frames_keep_their_names_and_people_without_outcomes_need_no_controls():

@@ -1,5 +1,5 @@
-// Checks each vector level against the scalar one, and the threads, without Python: this is what
-// scripts/test-arm runs under an emulator.
+// Checks each vector level against the scalar one, and the threads, without Python. It is built
+// beside the core under GOFAR_CHECKS, and tests/process/test_platforms.py runs it.
 #include <cmath>
 #include <cstdio>
 #include <random>
@@ -65,6 +65,15 @@ void run_calls(const Kernels& kernels, Index n, Vector& results) {
   gaps.resize(kernels.calls.find_gaps(bytes.data(), n, gaps.data()));
   keep(results, {singles.begin(), singles.end()}), keep(results, {counts.begin(), counts.end()});
   keep(results, {gaps.begin(), gaps.end()});
+  Aligned<std::uint8_t> marks = drawn<std::uint8_t>(width, 0, 256, 2);
+  for (std::uint8_t& mark : marks) mark &= 0x55;
+  Vector by_code(4);
+  kernels.calls.count(bytes.data(), marks.data(), width, by_code.data());
+  keep(results, by_code);
+  const std::uint8_t* rows[] = {&bytes[0], &bytes[width], &bytes[2 * width], &bytes[3 * width]};
+  kernels.interleave_rows(rows, counts.data(), width);
+  keep(results, {counts.begin(), counts.end()});
+  results.push_back(kernels.bits_used(marks.data(), width));
 }
 
 template <class T>
@@ -83,6 +92,34 @@ void run_stored(const Kernels& all, int storage, Index n, Vector& results) {
   const Moments moments = kernels.moments(x.data(), 2, r.data(), n);
   for (const Vector& values : {sum, squares, row}) keep(results, values);
   keep(results, {moments.first, moments.second});
+  // With these units, rounding to single precision is the same in any order.
+  const Vector zeros(n), twos(n, 2);
+  const Aligned<float> single_zeros(n), single_twos(n, 2);
+  Aligned<float> singles(2 * n);
+  kernels.column_to_single(x.data(), 0, 2, singles.data(), n);
+  kernels.row_to_single(x.data(),
+                        {zeros.data(), twos.data(), single_zeros.data(), single_twos.data()},
+                        &singles[n], n);
+  keep(results, {singles.begin(), singles.end()});
+}
+
+void run_vectors(const Kernels& kernels, Index n, Vector& results) {
+  const Vector a = drawn(n + 2, -1, 1, 7), b = drawn(n, -1, 1, 8);
+  const double* both[] = {a.data(), b.data()};
+  Vector combined(n), product(n);
+  kernels.combine(both, a.data(), 2, 0, n, combined.data());
+  kernels.add(a.data(), 0.5, 2, b.data(), combined.data(), n);
+  kernels.add(b.data(), 0.5, 2, nullptr, combined.data(), n);
+  kernels.multiply(a.data(), b.data(), product.data(), n);
+  const Moments moments = kernels.moments(a.data(), 0.5, b.data(), n);
+  keep(results, combined), keep(results, product);
+  keep(results, {kernels.weighted_dot(a.data(), b.data(), b.data(), n), kernels.sum(a.data(), n),
+                 kernels.dot(a.data(), 0.5, b.data(), n), moments.first, moments.second});
+  Vector panel = drawn(4 * 24, -1, 1, 9);
+  double* three[] = {&panel[0], &panel[24], &panel[48]};
+  kernels.double_panel.gather(three, a.data(), 3, 24, &panel[72]);
+  kernels.double_panel.scatter(three, a.data(), 3, 24, &panel[72]);
+  keep(results, panel);
 }
 
 // With small whole numbers, single precision is exact. A level that cannot multiply bytes gives
@@ -149,12 +186,7 @@ Vector run_all(const Kernels& kernels) {
         for (bool unit : {false, true}) run_family(kernels.families[f], n, reach, unit, results);
       }
     }
-    const Vector a = drawn(n + 2, -1, 1, 7), b = drawn(n, -1, 1, 8);
-    const double* vectors[] = {a.data(), b.data()};
-    Vector combined(n);
-    kernels.combine(vectors, a.data(), 2, 0, n, combined.data());
-    keep(results, combined);
-    results.push_back(kernels.weighted_dot(a.data(), b.data(), b.data(), n));
+    run_vectors(kernels, n, results);
   }
   return results;
 }
@@ -166,6 +198,8 @@ int main() {
   for (const std::string& level : supported_levels()) {
     if (level == "scalar") continue;
     const Vector found = run_all(kernels_for(level));
+    if (found.size() != expected.size())
+      return std::printf("%s: a count differs\n", level.c_str()), 1;
     for (Index i = 0; i < length(expected); ++i) {
       if (!(std::abs(found[i] - expected[i]) <= 1e-9 * (1 + std::abs(expected[i])))) {
         std::printf("%s: result %td is %.17g, not %.17g\n", level.c_str(), i, found[i],
@@ -173,7 +207,8 @@ int main() {
         return 1;
       }
     }
-    std::printf("%s agrees with scalar in %td results\n", level.c_str(), length(expected));
+    std::printf("%s agrees with scalar in %td results%s\n", level.c_str(), length(expected),
+                kernels_for(level).byte_product ? ", with byte products" : "");
   }
   Runtime runtime(3);
   int threads = 0;

@@ -4,9 +4,12 @@ import runpy
 import shutil
 import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from problems import ROOT
+
+from gofar import _core
 
 
 @pytest.mark.parametrize(
@@ -46,13 +49,14 @@ def test_the_choice_of_a_level_links_for_windows_without_a_runtime_library(tmp_p
     assert (tmp_path / "processor.dll").exists()
 
 
-@needs("aarch64-linux-gnu-g++", "qemu-aarch64")
-def test_the_kernels_agree_on_arm():
-    done = subprocess.run(
-        [ROOT / "scripts" / "test-arm", "--kernels"], capture_output=True, text=True
-    )
+def test_every_kernel_of_every_level_agrees_with_the_scalar_one():
+    if not (program := shutil.which("check_kernels", path=Path(_core.__file__).parent)):
+        pytest.skip("needs a build with GOFAR_CHECKS, as scripts/setup makes")
+    done = subprocess.run([program], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "baseline agrees with scalar" in done.stdout
+    lines = dict(line.split(maxsplit=1) for line in done.stdout.splitlines())
+    for level in _core.supported_levels()[1:]:
+        assert lines[level].endswith("with byte products") == level.startswith("avx")
 
 
 @needs("bash")
@@ -74,4 +78,5 @@ def test_setup_keeps_its_build_and_shows_its_progress(status, tmp_path):
     assert ("the compiler spoke" in done.stderr) == bool(status)
     log = (tmp_path / "build" / "setup.log").read_text()
     assert "--no-build-isolation --config-settings build-dir=build/" in log
+    assert "GOFAR_CHECKS=ON" in log
     assert "pybind11" in (tmp_path / "build" / "requirements.txt").read_text()
