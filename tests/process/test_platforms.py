@@ -61,8 +61,9 @@ def test_every_kernel_of_every_level_agrees_with_the_scalar_one():
 
 @needs("bash")
 @pytest.mark.parametrize("status", [0, 1])
-def test_setup_keeps_its_build_and_shows_its_progress(status, tmp_path):
+def test_setup_keeps_its_build_and_shows_its_progress(status, tmp_path, monkeypatch):
     """With a stand-in for pip, which prints its arguments and two lines of a build."""
+    monkeypatch.delenv("VENV", raising=False)
     shutil.copytree(ROOT / "scripts", tmp_path / "scripts")
     shutil.copy(ROOT / "pyproject.toml", tmp_path)
     python = tmp_path / ".venv" / "bin" / "python"
