@@ -8,7 +8,7 @@ namespace {
 
 // Arrays over memory that the core owns, for the length of one call.
 py::array borrowed(const double* values, Index size) {
-  return py::array_t<double>(size, values, py::none());
+  return py::array_t<double>(size, values, py::tuple());  // with no owner, it would be copied
 }
 
 py::list borrowed(const Vectors& vectors, Index size) {
