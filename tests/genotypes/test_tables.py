@@ -69,7 +69,7 @@ FORMS = {
     "old Mac": text(end="\r"),
     "UTF-16": text().encode("utf-16"),
     "UTF-16 unmarked": text().encode("utf-16-le"),
-    "gzip": gzip.compress(text().encode()),
+    "gzip": gzip.compress(text().encode(), mtime=0),
 }
 
 
