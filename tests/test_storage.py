@@ -162,6 +162,14 @@ def test_a_field_of_the_wrong_kind_is_named(name, value, fitted, tmp_path):
         gofar.load(tmp_path / "model")
 
 
+def test_the_committed_version_3_file_predicts_the_same():
+    expected = json.loads((DATA / "version3.json").read_text())
+    model = gofar.load(DATA / "version3.gofar")
+    np.testing.assert_allclose(model.predict(expected["X"]), expected["predicted"], rtol=1e-12)
+    assert (model.selection, model.hidden_rank_) == (0.9, 1)
+    assert gofar.load(DATA / "version2.gofar").hidden_rank_ is None
+
+
 def test_the_committed_version_2_file_predicts_the_same():
     expected = json.loads((DATA / "version2.json").read_text())
     model = gofar.load(DATA / "version2.gofar")
@@ -234,8 +242,8 @@ def header(shape, kind):
             "not a gofar model",
         ),
         (
-            lambda: rewritten(lambda document, _: document.update(version=3)),
-            "version 3, newer.*Upgrade",
+            lambda: rewritten(lambda document, _: document.update(version=4)),
+            "version 4, newer.*Upgrade",
         ),
         (
             lambda: rewritten(lambda document, _: document.update(estimator="load")),

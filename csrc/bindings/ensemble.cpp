@@ -3,6 +3,7 @@
 #include "bindings/bindings.hpp"
 #include "search/background.hpp"
 #include "search/held_out.hpp"
+#include "search/hidden.hpp"
 #include "search/leftover.hpp"
 #include "search/marginal.hpp"
 #include "simd/dispatch.hpp"
@@ -77,6 +78,8 @@ void bind_ensemble(py::module_& module) {
            "parameters"_a, "holds_parameters"_a, py::keep_alive<1, 2>(), py::keep_alive<1, 3>(),
            py::keep_alive<1, 4>(), py::keep_alive<1, 5>(), py::keep_alive<1, 6>(),
            py::keep_alive<1, 12>());
+  module.attr("most_hidden_factors") = most_hidden_factors;
+  module.attr("many_outcomes") = many_outcomes;
   py::class_<Checkpoint>(module, "Checkpoint");
   py::class_<Leads>(module, "Leads");
   py::class_<Ensemble>(module, "Ensemble")
@@ -85,6 +88,8 @@ void bind_ensemble(py::module_& module) {
            py::keep_alive<1, 3>(), py::keep_alive<1, 4>(), py::keep_alive<1, 5>())
       .def("checkpoint", &Ensemble::checkpoint, NoGil())
       .def("restore", &Ensemble::restore, NoGil())
+      .def("narrow", &Ensemble::narrow, NoGil())
+      .def("widen", &Ensemble::widen, NoGil())
       .def("set_scales",
            [](Ensemble& self, const Vector& scales) {
              require(length(scales) == self.data().outcomes(), "one scale an outcome is needed");
@@ -162,13 +167,24 @@ void bind_ensemble(py::module_& module) {
              }
              return sizes;
            })
-      .def("excess_variances",
+      .def("shared_noise",
+           [](Ensemble& self, const Vector& scales) {
+             require(length(scales) == self.data().outcomes(), "one scale an outcome is needed");
+             return to_array(without_gil([&] { return shared_noise(self.as_they_are(), scales); }));
+           })
+      .def("loading_thresholds",
            [](const Ensemble& self) {
              std::vector<double> values;
              for (const Component& component : self.whole().estimate().components)
-               values.push_back(component.excess_variance);
+               values.push_back(component.loading_threshold);
              return values;
            })
+      .def(
+          "hidden_rank",
+          [](const Ensemble& self) {
+            return self.on_data([](const Model& model) { return hidden_factors(model).columns(); });
+          },
+          NoGil())
       .def("dense_rank",
            [](const Ensemble& self) {
              const auto& all = self.whole().estimate().components;

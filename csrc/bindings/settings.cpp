@@ -27,7 +27,11 @@ void bind_inputs(py::module_& module) {
       .def_readwrite("patience", &Control::patience);
   py::class_<ScoreRule>(module, "ScoreRule")
       .def(py::init<double, double, double, bool, double>(), "predictor_threshold"_a,
-           "outcome_threshold"_a, "concavity"_a, "shrinks"_a = false, "dense_level"_a = 0.0);
+           "outcome_threshold"_a, "concavity"_a, "shrinks"_a = false, "dense_level"_a = 0.0)
+      .def_readwrite("prior_multiple", &ScoreRule::prior_multiple)
+      .def_readwrite("soft_below", &ScoreRule::soft_below)
+      .def_readwrite("max_predictors", &ScoreRule::max_predictors)
+      .def_readwrite("max_outcomes", &ScoreRule::max_outcomes);
   py::class_<SquaredNorms>(module, "SquaredNorms").def(py::init<double, double>());
   py::class_<PathSettings>(module, "PathSettings")
       .def(py::init<>())
@@ -37,6 +41,7 @@ void bind_inputs(py::module_& module) {
       .def_readwrite("grid_size", &PathSettings::grid_size)
       .def_readwrite("grid_ratio", &PathSettings::grid_ratio)
       .def_readwrite("selection", &PathSettings::selection)
+      .def_readwrite("kept_share", &PathSettings::kept_share)
       .def_readwrite("max_predictors", &PathSettings::max_predictors)
       .def_readwrite("max_outcomes", &PathSettings::max_outcomes)
       .def_readwrite("predictor_weights", &PathSettings::predictor_weights)

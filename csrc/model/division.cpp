@@ -61,11 +61,15 @@ void Division::set_starting_dispersion(Index k, double phi) {
   }
 }
 
-Model Division::unmerged(Estimate estimate) const {
+void form_factors(const Problem& problem, Estimate& estimate) {
   for (Component& component : estimate.components) {
-    component.z.resize(data_.rows());
-    data_.design->multiply(component.a, component.z.data());
+    component.z.resize(problem.rows());
+    problem.design->multiply(component.a, component.z.data());
   }
+}
+
+Model Division::unmerged(Estimate estimate) const {
+  form_factors(data_, estimate);
   const double* weights = fold(0).data_weights;
   return {data_, {weights, data_.rows(), weights}, std::move(estimate)};
 }

@@ -6,6 +6,9 @@
 
 namespace gofar {
 
+// Gives an estimate from other rows its factors on this problem's.
+void form_factors(const Problem& problem, Estimate& estimate);
+
 class Division {
  public:
   // Column 0 of `train` is the fit to all the data; column f + 1 goes with column f of `test`.

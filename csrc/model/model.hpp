@@ -36,6 +36,9 @@ struct Component {
   // Of the last u-step: see collapse.hpp.
   double tilt = 0, damping = 0, excess_variance = 1;
   std::shared_ptr<const Shortlist> shortlist{};
+  // In standard errors: the threshold of the prior that was learned for b, and the least ones that
+  // keep a and b within their caps.
+  double loading_threshold = -1, predictor_floor = 0, outcome_floor = 0;
 
   bool is_zero() const { return !any_nonzero(a.value) || !any_nonzero(b); }
 };
@@ -145,6 +148,8 @@ class Model {
     explicit Test(Model& model);
     // Valid until this thread's next call.
     Entries entries(Index k) const;
+    const Chosen& rows() const { return model_.fold_.test.rows; }
+    const double* weights() const { return model_.fold_.test.weights; }
 
    private:
     const Model& model_;

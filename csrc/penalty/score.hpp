@@ -14,6 +14,14 @@ struct ScoreRule {
   // A dense one is shrunk until the root mean square of its predictors' scores is this, which is
   // also its outcomes' threshold. Over several, that penalises the nuclear norm of their part of C.
   double dense_level = 0;
+  // If above 0, each refit learns a sparse component's prior on its loadings, and this multiple of
+  // that prior's threshold replaces `outcome_threshold`.
+  double prior_multiple = 0;
+  // Under a threshold below this, the loadings' concavity fades, and so they are shrunk.
+  double soft_below = 0;
+  // A component that has more non-zeros gets higher thresholds of its own.
+  Index max_predictors = std::numeric_limits<Index>::max();
+  Index max_outcomes = std::numeric_limits<Index>::max();
 };
 
 class ScorePenalty final : public Penalty {
@@ -22,7 +30,15 @@ class ScorePenalty final : public Penalty {
   BlockPenalty on_predictors(const Component& component) const override;
   BlockPenalty on_outcomes(const Component& component) const override;
 
+  // Raises the floors of those components that are over a cap. Returns whether any was.
+  bool tighten(Model& model, Range components) const;
+  // Lowers them all a little, since they may no longer be needed.
+  static void loosen(Model& model);
+
  private:
+  double predictor_level(const Component& component) const;
+  double outcome_level(const Component& component) const;
+
   ScoreRule rule_;
   const Problem& problem_;
 };

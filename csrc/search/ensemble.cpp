@@ -1,7 +1,9 @@
 #include "search/ensemble.hpp"
 
 #include <stdexcept>
+#include <utility>
 
+#include "penalty/loading_prior.hpp"
 #include "search/marginal.hpp"
 #include "search/start.hpp"
 #include "search/unmix.hpp"
@@ -86,14 +88,31 @@ bool could_be_chance(const Model& model) {
              log_choices(problem.outcomes(), count_nonzero(model.component(last).b));
 }
 
-// Fits all the components, and again for as long as one turns out to be noise.
-Sequence fit_together(Model& model, const Penalty& penalty, const Control& control,
+// Fits all the components, and again for as long as one is over a cap or turns out to be noise.
+Sequence fit_together(Model& model, const ScorePenalty& penalty, const Control& control,
                       Progress& progress) {
   return Sequence([&](const Progress* before) -> std::unique_ptr<Newton> {
+    const Range all{0, model.rank()};
     if (before) progress = *before;
-    if (before && !clear_noise(model)) return nullptr;
-    return std::make_unique<Newton>(model, Range{0, model.rank()}, penalty, control);
+    if (before && !penalty.tighten(model, all) && !clear_noise(model)) return nullptr;
+    return std::make_unique<Newton>(model, all, penalty, control);
   });
+}
+
+// Moves the first item, and those after the next `count`, to `resting`.
+template <class Item>
+void put_to_rest(std::vector<Item>& items, Index count, std::vector<Item>& resting) {
+  std::vector<Item> kept;
+  for (Index f = 0; f < length(items); ++f)
+    (0 < f && f <= count ? kept : resting).push_back(std::move(items[f]));
+  items = std::move(kept);
+}
+
+template <class Item>
+void wake(std::vector<Item>& items, std::vector<Item>& resting) {
+  resting.insert(resting.begin() + 1, std::make_move_iterator(items.begin()),
+                 std::make_move_iterator(items.end()));
+  items = std::exchange(resting, {});
 }
 
 }  // namespace
@@ -154,7 +173,28 @@ Checkpoint Ensemble::checkpoint() const {
 }
 
 void Ensemble::restore(const Checkpoint& saved) {
-  for_models(length(models_), [&](Index f) { models_[f].assign(saved.estimates[f]); });
+  const Index first = !resting_.empty() && length(saved.estimates) == division_->size();
+  if (!first && saved.estimates.size() != models_.size())
+    throw std::logic_error("the checkpoint is of other folds");
+  for_models(length(models_), [&](Index f) { models_[f].assign(saved.estimates[first + f]); });
+}
+
+void Ensemble::narrow(Index count) {
+  if (shared_starts_ || !resting_.empty() || count < 1 || count >= length(models_))
+    throw std::logic_error("the ensemble cannot be narrowed to these folds");
+  put_to_rest(models_, count, resting_);
+  put_to_rest(screens_, count, resting_screens_);
+}
+
+void Ensemble::widen() {
+  if (resting_.empty()) return;
+  for_models(length(resting_), [&](Index f) {
+    Estimate estimate = whole().estimate();
+    if (division_->is_merged()) form_factors(resting_[f].problem(), estimate);
+    resting_[f].assign(std::move(estimate));
+  });
+  wake(models_, resting_);
+  wake(screens_, resting_screens_);
 }
 
 void Ensemble::set_scales(const Vector& scales) {
@@ -192,6 +232,7 @@ bool Ensemble::try_another(bool sharp, const ScoreRule& start_rule, const Contro
   Estimate saved = whole().estimate();
   const auto has_grown = [&] { return live_count(whole().estimate()) > live_count(saved); };
   for (const Range which : {Range{0, 1}, Range{1, learners()}}) {
+    if (which.size() == 0) break;
     Leads leads;
     for (Directions& found : Screen::run(screens_, models_, which))
       leads.leads.push_back(std::move(sharp ? found.sharp : found.broad));
@@ -224,8 +265,10 @@ void Ensemble::start(Range which, const Leads& leads, bool dense, const ScoreRul
   std::vector<Sequence> solves;
   for (Index f = which.first; f < which.last; ++f) {
     const Range added = append_seed(models_[f], leads.leads.at(f), dense);
-    solves.push_back(once(
-        [&, f, added] { return std::make_unique<Newton>(models_[f], added, penalty, control); }));
+    solves.emplace_back([&, f, added](const Progress* before) -> std::unique_ptr<Newton> {
+      if (before && !penalty.tighten(models_[f], added)) return nullptr;
+      return std::make_unique<Newton>(models_[f], added, penalty, control);
+    });
   }
   fetch();
   run_together(data().runtime(), std::move(solves));
@@ -299,7 +342,12 @@ std::vector<Path> Ensemble::tune_parallel(const std::vector<PathSettings>& setti
 void Ensemble::refit(Range which, const ScoreRule& rule, const Control& control) {
   const ScorePenalty penalty(rule, data());
   fetch();
-  for_models(which.size(), [&](Index s) { unmix(models_[which.first + s]); });
+  for_models(which.size(), [&](Index s) {
+    Model& model = models_[which.first + s];
+    unmix(model);
+    if (rule.prior_multiple > 0) learn_loading_priors(model);
+    ScorePenalty::loosen(model);
+  });
   std::vector<Progress> progress(models_.size());
   std::vector<Sequence> solves;
   for (Index f = which.first; f < which.last; ++f)

@@ -41,6 +41,13 @@ class Ensemble {
   // Gives every model these variances, unless the problem fixes them.
   void set_scales(const Vector& scales);
 
+  // Goes on with the first `count` folds alone. The first of them stands in for the fit to all the
+  // data. Earlier checkpoints still serve, but paths and the outcomes' own effects need every
+  // model.
+  void narrow(Index count);
+  // Brings the other models back, each with that first fold's estimate to start from.
+  void widen();
+
   // The broad leads and the sharp ones, from the present residuals.
   std::pair<Leads, Leads> screen();
 
@@ -82,12 +89,15 @@ class Ensemble {
   void fetch(Indices wanted = {});
   // Gives the models that learn no starts the estimate of the fit to all the data.
   void copy_starts();
-  Index learners() const { return shared_starts_ ? 1 : division_->size(); }
+  Index learners() const { return shared_starts_ ? 1 : length(models_); }
 
   std::unique_ptr<Division> division_;
   const bool shared_starts_;
   Models models_;
   std::vector<Screen> screens_;  // caches, which hold for any state
+  // While the ensemble is narrow: the fit to all the data, and then the later folds.
+  Models resting_;
+  std::vector<Screen> resting_screens_;
 };
 
 }  // namespace gofar

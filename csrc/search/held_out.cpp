@@ -3,6 +3,7 @@
 #include <cmath>
 #include <optional>
 
+#include "design/products.hpp"
 #include "steps/dispersion_step.hpp"
 
 namespace gofar {
@@ -10,14 +11,20 @@ namespace {
 
 // Outcomes are summed in groups of a fixed size, so the sums are the same on any number of threads.
 constexpr Index group_size = 4;
+// A factor with fewer rows for each of its predictors imitates much of the noise on those rows, so
+// only held-out rows show it.
+constexpr double rows_per_predictor = 10;
 
 std::vector<Model::Test> tests_of(Models& models) {
-  std::vector<std::optional<Model::Test>> made(models.size() - 1);
-  models[0].problem().runtime().for_each(length(made),
-                                         models[0].rank() * models[0].fold().data_rows,
-                                         [&](Index f) { made[f].emplace(models[f + 1]); });
+  std::vector<std::optional<Model::Test>> made(models.size());
+  models[0].problem().runtime().for_each(
+      length(made), models[0].rank() * models[0].fold().data_rows, [&](Index f) {
+        if (models[f].fold().test.rows.count > 0) made[f].emplace(models[f]);
+      });
   std::vector<Model::Test> tests;
-  for (const auto& test : made) tests.push_back(*test);
+  for (const auto& test : made) {
+    if (test) tests.push_back(*test);
+  }
   return tests;
 }
 
@@ -115,15 +122,53 @@ HeldOut held_out(Models& models) {
   return result;
 }
 
+Vector shared_noise(Models& models, const Vector& scales) {
+  const Model& whole = models[0];
+  const Problem& problem = whole.problem();
+  const Index q = problem.outcomes(), rank = whole.rank();
+  Vector noise(rank);
+  Matrix loadings(q, rank);
+  bool is_underrated = false;
+  for (Index l = 0; l < rank; ++l) {
+    const Component& component = whole.component(l);
+    noise[l] = component.excess_variance;
+    is_underrated |= rows_per_predictor * count_nonzero(component.a.value) > whole.row_weight();
+    for (Index k = 0; k < q; ++k) loadings[l][k] = component.b[k] / scales[k];
+  }
+  if (!is_underrated) return noise;
+
+  Vector together(rank), apart(rank);
+  for (const Model::Test& test : tests_of(models)) {
+    const Index n = test.rows().count;
+    Matrix residuals = Matrix::unset(n, q), sums(n, rank);
+    Vector inverse(n), squares(q);
+    for (Index i = 0; i < n; ++i) inverse[i] = 1 / test.weights()[i];
+    problem.runtime().for_each(q, 20 * n, [&](Index k) {
+      static thread_local Vector curvature;
+      problem.families[k]->evaluate(test.entries(k), residuals[k], at_least(curvature, n));
+      squares[k] = problem.kernels().weighted_dot(residuals[k], residuals[k], inverse.data(), n);
+    });
+    add_product(*problem.design, columns_of(residuals), loadings, sums);
+    for (Index l = 0; l < rank; ++l) {
+      together[l] += problem.kernels().weighted_dot(sums[l], sums[l], inverse.data(), n);
+      apart[l] += problem.kernels().weighted_dot(loadings[l], loadings[l], squares.data(), q);
+    }
+  }
+  for (Index l = 0; l < rank; ++l) {
+    if (together[l] > noise[l] * apart[l]) noise[l] = together[l] / apart[l];
+  }
+  return noise;
+}
+
 Matrix held_out_theta(Models& models) {
   const Problem& problem = models[0].problem();
   const std::vector<Model::Test> tests = tests_of(models);
   Matrix theta = Matrix::unset(models[0].fold().data_rows, problem.outcomes());
   problem.runtime().for_each(theta.columns(), 8 * theta.rows(), [&](Index k) {
     std::fill_n(theta[k], theta.rows(), std::numeric_limits<double>::quiet_NaN());
-    for (Index f = 0; f < length(tests); ++f) {
-      const Entries entries = tests[f].entries(k);
-      const Index* rows = models[f + 1].fold().test.rows.index;
+    for (const Model::Test& test : tests) {
+      const Entries entries = test.entries(k);
+      const Chosen& rows = test.rows();
       for (Index s = 0; s < entries.size; ++s) {
         if (entries.weight[s] > 0) theta[k][rows[s]] = entries.theta[s];
       }

@@ -20,6 +20,10 @@ struct HeldOut {
 
 HeldOut held_out(Models& models);
 
+// For each component of the first model: the variance of its outcomes' noise along its loadings,
+// over what independent outcomes would give. At least 1. `scales` are those of `held_out`.
+Vector shared_noise(Models& models, const Vector& scales);
+
 // Each entry's Theta in the last fold that holds it out, or NaN if none does.
 Matrix held_out_theta(Models& models);
 

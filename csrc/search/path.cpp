@@ -116,9 +116,9 @@ class Search {
 
   void choose() {
     const Index steps = length(path_.lambdas);
-    path_.chosen = folds() > 0 && steps > 0
-                       ? select_step(path_.losses, shares_, settings_.selection)
-                       : steps - 1;
+    path_.chosen = folds() > 0 && steps > 0 ? select_step(path_.losses, shares_,
+                                                          settings_.selection, settings_.kept_share)
+                                            : steps - 1;
     runtime_.for_each(length(models_), Runtime::heavy,
                       [&](Index f) { walkers_[f]->go_back(path_.chosen); });
     is_polishing_ = control_.searching && !settings_.rough && steps > 0;

@@ -14,6 +14,7 @@ struct PathSettings {
   Index grid_size = 40;
   double grid_ratio = 1e-6;
   Selection selection = Selection::minimum;
+  double kept_share = 1;
   Index max_predictors = std::numeric_limits<Index>::max();
   Index max_outcomes = std::numeric_limits<Index>::max();
   // Given weights replace the adaptive ones.

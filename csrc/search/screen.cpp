@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "penalty/loading_prior.hpp"
+#include "search/hidden.hpp"
 #include "steps/shortlist.hpp"
 
 namespace gofar {
@@ -11,37 +13,11 @@ namespace {
 constexpr Index best_count = 64;
 // The scores that are kept of an outcome. Past these, a predictor adds only noise to a sum.
 constexpr Index leader_count = 1024, wide_leader_count = 512;
-constexpr int power_iterations = 30;
-constexpr double settled = 0.9999;  // the cosine between one iteration and the next
+// The most for all the outcomes together. With thousands, only the large scores tell.
+constexpr Index all_leaders = Index{1} << 19, least_leader_count = 64;
+constexpr Index hidden_leader_count = 16;
 // On a wide X, an outcome's scores serve until its gain in log-likelihood has changed by so much.
 constexpr double stale_share = 0.25, stale_gain = 10;
-
-// The leading right singular vector of the matrix whose rows are the columns of `scores`.
-Vector leading_direction(const Matrix& scores, const Kernels& loops) {
-  const Index q = scores.rows();
-  const Vectors columns = columns_of(scores);
-  const Operands all = operands(columns, scores.columns());
-  Vector v(scores[0], scores[0] + q), next(q), along(all.count);
-  const double* vector = v.data();
-  double* out = next.data();
-  for (int iteration = 0; iteration < power_iterations; ++iteration) {
-    std::fill(next.begin(), next.end(), 0.0), std::fill(along.begin(), along.end(), 0.0);
-    loops.products(all, &vector, 1, 0, q, along.data(), 0);
-    loops.mix(all, along.data(), 0, &out, 1, 0, q);
-    const double norm = std::sqrt(squared_norm(next));
-    if (norm == 0) return next;
-    const double agreement = loops.dot(vector, 0, out, q) / norm;
-    for (Index k = 0; k < q; ++k) v[k] = next[k] / norm;
-    if (iteration > 0 && agreement > settled) break;
-  }
-  return v;
-}
-
-// Turns x_j' r_k, at unit spread, into a score in standard errors.
-double score_unit(const Model& model, Index k) {
-  const double variance = model.totals(k).curvature * model.excess_variance(k) / model.precision(k);
-  return variance > 0 ? 1 / std::sqrt(variance) : 0;
-}
 
 bool is_null(const Model& model, Index k) {
   const auto& components = model.estimate().components;
@@ -58,6 +34,15 @@ Vector exclusions(const Problem& problem) {
 }
 
 }  // namespace
+
+// What one screen of one model holds between its steps.
+struct Screen::Pass {
+  std::optional<Known> known;
+  Indices stale;
+  Matrix own_residuals;  // of those outcomes, where there are hidden factors
+  Index first_query = 0;
+  Indices broad, sharp;  // the predictors to look at exactly
+};
 
 Screen::Screen(const Model& model) {
   for (Index k = 0; k < model.problem().outcomes(); ++k)
@@ -111,45 +96,83 @@ Indices Screen::best_by(const Model& model, Index count, Weight weight) const {
   return best;
 }
 
-Directions Screen::directions(const Model& model, const Indices& best) const {
-  const Problem& problem = model.problem();
-  const Design& x = *problem.design;
-  const Index q = problem.outcomes();
-  Directions found{{Vector(q)}, {Vector(q)}};
-  if (best.empty()) return found;
-  const Matrix products = x.cross(best, columns_of(model.residual()));
-  Matrix scores(q, length(best));
-  Vector units(q);
-  Leader sharpest{0, 0, 0};
-  Index sharp = 0;
-  for (Index k = 0; k < q; ++k) {
-    units[k] = score_unit(model, k);
-    for (Index s = 0; s < length(best); ++s)
-      scores[s][k] = products[k][s] * units[k] / x.spread()[best[s]];
-    for (const Leader& leader : outcomes_[k].current->leaders) {
-      if (leader < sharpest) sharpest = leader, sharp = k;
+void Screen::ask(const Model& model, const double* weights, Pass& pass,
+                 std::vector<Query>& queries) {
+  const Design* x = model.problem().design;
+  const Index kept = std::clamp(all_leaders / length(outcomes_), least_leader_count,
+                                x->is_wide() ? wide_leader_count : leader_count);
+  pass.first_query = length(queries);
+  for (Index s = 0; s < length(pass.stale); ++s) {
+    const double* r = hidden_->columns() ? pass.own_residuals[s] : model.residual()[pass.stale[s]];
+    queries.push_back({x, r, kept, weights});
+  }
+  for (Index c = pass.known->factors(); c < pass.known->size(); ++c)
+    queries.push_back({x, pass.known->weighted()[c], hidden_leader_count, weights});
+}
+
+void Screen::hear(const Model& model, Leaders* answers, Pass& pass) {
+  const auto squares = [&](const double* r) {
+    return model.problem().kernels().weighted_dot(r, r, model.inverse_row_weights(),
+                                                  model.problem().rows());
+  };
+  for (Index s = 0; s < length(pass.stale); ++s) {
+    const Index k = pass.stale[s];
+    Scores& scores = slot(model, k) = {std::move(*answers++), gain(model, k)};
+    double unit = score_unit(model, k);
+    if (const double all = hidden_->columns() ? squares(model.residual()[k]) : 0; all > 0)
+      unit /= std::sqrt(std::max(least_own_share, squares(pass.own_residuals[s]) / all));
+    for (Leader& leader : scores.leaders) leader.pull *= unit, leader.score *= unit;
+    outcomes_[k].current = &scores;
+  }
+  pass.broad = best_by(model, best_count, [](Index, double score) { return score * score; });
+  // Evidence, roughly: no outcome counts until it stands out, or for more than a few others.
+  const auto rough = [](Index, double score) {
+    const double own = std::max(0.0, log_bayes_factor(score));
+    return own / (1 + own / 25);
+  };
+  pass.sharp = best_by(model, hidden_->columns() ? best_count : best_count / 4, rough);
+  Leaders like_hidden;
+  for (Index c = 0; c < hidden_->columns(); ++c)
+    like_hidden.insert(like_hidden.end(), answers[c].begin(), answers[c].end());
+  std::sort(like_hidden.begin(), like_hidden.end());
+  for (Index s = 0; s < std::min(best_count / 2, length(like_hidden)); ++s) {
+    for (Indices* list : {&pass.broad, &pass.sharp}) {
+      if (std::find(list->begin(), list->end(), like_hidden[s].predictor) == list->end())
+        list->push_back(like_hidden[s].predictor);
     }
   }
-  found.sharp.b[sharp] = sharpest.pull > 0;
+}
 
-  Vector& broad = found.broad.b = leading_direction(scores, problem.kernels());
-  for (Index k = 0; k < q; ++k) {
-    // From scores to coefficients. An outcome with next to no curvature, such as one that never
-    // occurs, has a score made of rounding error.
-    const double curvature = model.totals(k).curvature, least = 1e-6 * model.observed_weight(k);
-    broad[k] = curvature > least && units[k] > 0 ? broad[k] / (units[k] * curvature) : 0;
+Directions Screen::directions(const Model& model, const Pass& pass) const {
+  const Design& x = *model.problem().design;
+  Directions found{broad_lead(model, pass.broad), sharp_lead(model, pass.sharp, *pass.known)};
+  if (!any_nonzero(found.sharp.b)) {
+    Leader sharpest{0, 0, 0};
+    Index sharp = 0;
+    for (Index k = 0; k < length(outcomes_); ++k) {
+      for (const Leader& leader : outcomes_[k].current->leaders) {
+        if (leader < sharpest) sharpest = leader, sharp = k;
+      }
+    }
+    found.sharp.b[sharp] = sharpest.pull > 0;
   }
-  const double norm = std::sqrt(squared_norm(broad));
-  for (double& b : broad) b = norm > 0 ? b / norm : 0;
-
   if (!x.is_wide()) return found;
   for (Lead* lead : {&found.broad, &found.sharp}) {
+    Vector weights = lead->b;
+    for (Index k = 0; k < length(weights); ++k) {
+      const double unit = score_unit(model, k);
+      weights[k] = unit > 0 ? weights[k] * model.precision(k) / unit : 0;
+    }
     auto seeds = std::make_shared<Shortlist>();
-    seeds->predictors =
-        best_by(model, shortlist_size(x, best_count / 2), [&](Index k, double score) {
-          return units[k] > 0 ? score * lead->b[k] * model.precision(k) / units[k] : 0;
-        });
-    std::sort(seeds->predictors.begin(), seeds->predictors.end());
+    seeds->predictors = best_by(model, shortlist_size(x, best_count / 2),
+                                [&](Index k, double score) { return score * weights[k]; });
+    if (hidden_->columns()) {  // the leaders then lack what looks like a hidden factor
+      const Indices& exact = lead == &found.broad ? pass.broad : pass.sharp;
+      seeds->predictors.insert(seeds->predictors.end(), exact.begin(), exact.end());
+    }
+    Indices& all = seeds->predictors;
+    std::sort(all.begin(), all.end());
+    all.erase(std::unique(all.begin(), all.end()), all.end());
     lead->shortlist = std::move(seeds);
   }
   return found;
@@ -158,41 +181,39 @@ Directions Screen::directions(const Model& model, const Indices& best) const {
 std::vector<Directions> Screen::run(std::vector<Screen>& screens, const Models& models,
                                     Range which) {
   const Problem& problem = models[0].problem();
-  const Runtime& runtime = problem.runtime();
-  const Index count = which.last,
-              kept = problem.design->is_wide() ? wide_leader_count : leader_count;
+  const auto for_each_model = [&](const std::function<void(Index)>& body) {
+    problem.runtime().for_each(which.size(), Runtime::heavy,
+                               [&](Index place) { body(which.first + place); });
+  };
+  std::vector<Pass> passes(which.last);
+  for_each_model([&](Index f) {
+    std::optional<Matrix>& hidden = screens[f].hidden_;
+    const bool has_many = problem.outcomes() >= many_outcomes && !problem.design->is_identity();
+    if (!hidden) hidden = has_many ? hidden_factors(models[f]) : Matrix();
+    Pass& pass = passes[f];
+    pass.known.emplace(models[f], *hidden);
+    pass.stale = screens[f].recall(models[f]);
+    if (hidden->columns() == 0) return;
+    Vectors residuals;
+    for (Index k : pass.stale) residuals.push_back(models[f].residual()[k]);
+    pass.own_residuals = pass.known->removed_from(residuals);
+  });
   const Vector weights = exclusions(problem);
   std::vector<Query> queries;
-  std::vector<Indices> stale(count), best(count);
-  Indices firsts(count);
-  for (Index f = which.first; f < count; ++f) {
-    firsts[f] = length(queries);
-    for (Index k : stale[f] = screens[f].recall(models[f]))
-      queries.push_back(
-          {models[f].problem().design, models[f].residual()[k], kept, weights.data()});
-  }
+  for (Index f = which.first; f < which.last; ++f)
+    screens[f].ask(models[f], weights.data(), passes[f], queries);
   std::vector<Leaders> leaders = find_leaders(queries);
-  runtime.for_each(which.size(), Runtime::heavy, [&](Index place) {
-    const Index f = which.first + place;
-    for (Index s = 0; s < length(stale[f]); ++s) {
-      const Index k = stale[f][s];
-      Scores& scores = screens[f].slot(models[f], k) = {std::move(leaders[firsts[f] + s]),
-                                                        screens[f].gain(models[f], k)};
-      const double unit = score_unit(models[f], k);
-      for (Leader& leader : scores.leaders) leader.pull *= unit, leader.score *= unit;
-      screens[f].outcomes_[k].current = &scores;
-    }
-    best[f] = screens[f].best_by(models[f], best_count,
-                                 [](Index, double score) { return score * score; });
+  for_each_model([&](Index f) {
+    screens[f].hear(models[f], leaders.data() + passes[f].first_query, passes[f]);
   });
   Indices wanted;
-  for (const Indices& own : best) wanted.insert(wanted.end(), own.begin(), own.end());
+  for (const Pass& pass : passes) {
+    wanted.insert(wanted.end(), pass.broad.begin(), pass.broad.end());
+    wanted.insert(wanted.end(), pass.sharp.begin(), pass.sharp.end());
+  }
   problem.design->fetch(wanted);
-  std::vector<Directions> found(count);
-  runtime.for_each(which.size(), Runtime::heavy, [&](Index place) {
-    const Index f = which.first + place;
-    found[f] = screens[f].directions(models[f], best[f]);
-  });
+  std::vector<Directions> found(which.last);
+  for_each_model([&](Index f) { found[f] = screens[f].directions(models[f], passes[f]); });
   return found;
 }
 

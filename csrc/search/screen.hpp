@@ -1,21 +1,17 @@
 // Where to look for the next component, from the leaders of X' R.
 #pragma once
 
+#include <optional>
+
 #include "design/leaders.hpp"
-#include "model/model.hpp"
+#include "search/leads.hpp"
 
 namespace gofar {
 
-// A guess at b. On a wide X it comes with predictors to start on.
-struct Lead {
-  Vector b;
-  std::shared_ptr<const Shortlist> shortlist{};
-};
-
 // Two guesses. A component that one misses, the other tends to find.
 struct Directions {
-  Lead broad;  // the leading singular vector of the best predictors' scores
-  Lead sharp;  // the outcome of the single largest score
+  Lead broad;
+  Lead sharp;  // where no predictor has evidence enough, the outcome of the single largest score
 };
 
 // Screens one model, again and again as it grows. It keeps each outcome's leading predictors for as
@@ -39,6 +35,7 @@ class Screen {
     Scores null{}, latest{};
     const Scores* current = nullptr;
   };
+  struct Pass;
 
   // Points each outcome at scores that still hold. Returns those for which new ones are needed.
   Indices recall(const Model& model);
@@ -47,9 +44,13 @@ class Screen {
   // The predictors whose sums of weight(k, score) over the outcomes are largest in size.
   template <class Weight>
   Indices best_by(const Model& model, Index count, Weight weight) const;
-  Directions directions(const Model& model, const Indices& best) const;
+  // Asks for the leaders of the stale outcomes, and of any hidden factors.
+  void ask(const Model& model, const double* weights, Pass& pass, std::vector<Query>& queries);
+  void hear(const Model& model, Leaders* answers, Pass& pass);
+  Directions directions(const Model& model, const Pass& pass) const;
 
   std::vector<Outcome> outcomes_;
+  std::optional<Matrix> hidden_;  // from the first screen on
 };
 
 }  // namespace gofar

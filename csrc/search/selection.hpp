@@ -12,8 +12,10 @@ enum class Selection {
 };
 
 // losses[t][f] is fold f's mean held-out loss at step t; earlier steps are sparser. Each fold
-// counts by its share of the held-out weight.
-Index select_step(const std::vector<Vector>& losses, const Vector& shares, Selection rule);
+// counts by its share of the held-out weight. Under `minimum`, the first step that has `kept_share`
+// of the best one's gain is taken.
+Index select_step(const std::vector<Vector>& losses, const Vector& shares, Selection rule,
+                  double kept_share);
 
 double pooled_loss(const Vector& losses, const Vector& shares);
 

@@ -17,6 +17,7 @@ Range append_seed(Model& model, const Lead& lead, bool dense) {
   Component seed = model.zero_component();
   seed.b = lead.b;
   seed.dense = dense;
+  seed.loading_threshold = lead.threshold;
   if (dense) {
     seed.a = seed.a.dense(model.problem().predictors());
   } else {

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from problems import MIXED, assert_same_fit, genotypes, quietly, small
 from scipy import sparse
+from sklearn.model_selection import KFold
 
 import gofar
 from gofar import _core
@@ -78,11 +79,15 @@ def test_a_predictor_that_shows_only_beside_another_is_found(as_wide):
 
 @pytest.mark.parametrize("options", [{}, {"method": "parallel"}, {"refine": False}])
 def test_shortlists_cost_no_accuracy(options, as_wide):
-    data, errors = linked(predictors_per_factor=10), []
+    def error(seed):
+        data = linked(predictors_per_factor=10, seed=seed)
+        model = quietly(gofar.GOFAR(data.family, **options).fit, data.X, data.Y)
+        return np.sum((model.coef_ - data.coef) ** 2) / np.sum(data.coef**2)
+
+    errors = []
     for switch in (lambda: None, as_wide):
         switch()
-        model = quietly(gofar.GOFAR(data.family, **options).fit, data.X, data.Y)
-        errors.append(np.sum((model.coef_ - data.coef) ** 2) / np.sum(data.coef**2))
+        errors.append(np.mean([error(seed) for seed in range(3)]))
     assert errors[1] < 1.2 * errors[0] < 0.6
 
 
@@ -117,7 +122,8 @@ def test_passes_do_not_grow_with_the_folds(runtimes):
 
 def test_extraction_ends_at_an_echo_and_a_weak_factor_behind_it_is_found():
     data = linked(1500, predictors_per_factor=30, strengths=[4, 0.5], n_outcomes=12, seed=2)
-    model = quietly(gofar.GOFAR(data.family).fit, data.X, data.Y)
+    every_fold = KFold(5, shuffle=True, random_state=0)  # a race would end the paths sooner
+    model = quietly(gofar.GOFAR(data.family, cv=every_fold).fit, data.X, data.Y)
     assert (len(model.paths_), model.rank_) == (1, 2)
     assert np.sum((model.coef_ - data.coef) ** 2) < 0.03 * np.sum(data.coef**2)
 

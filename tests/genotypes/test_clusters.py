@@ -89,8 +89,8 @@ def test_the_background_and_stability_selection(data, client):
         *(quietly(gofar.GOFAR(**model.get_params()).fit, x, Y) for x in (X, X.compute())), 1e-5
     )
     ours, expected = (
-        gofar.stability_selection(gofar.GOFAR(data.family), x, data.Y, n_subsamples=2, n_jobs=2)
-        for x in (X, X.compute())
+        gofar.stability_selection(gofar.GOFAR(data.family), x, data.Y, n_subsamples=2, n_jobs=jobs)
+        for x, jobs in ((X, 2), (X.compute(), 1))  # other processes would not take it as wide
     )
     np.testing.assert_array_equal(ours.predictors, expected.predictors)
 

@@ -1,5 +1,7 @@
 """The progress bar, and what it shows of a fit."""
 
+import sys
+from collections import deque
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -18,9 +20,16 @@ def progress_bar(verbose: int, **options: Any) -> AbstractContextManager[Any]:
 class Status:
     """How far a fit has come. Its own thread writes that, and the waiting one shows it."""
 
-    def __init__(self, runtime: _core.Runtime) -> None:
+    def __init__(self, runtime: _core.Runtime, verbose: int = 0) -> None:
         self.runtime = runtime
         self._now = 0, "reading the data", 0, 0
+        self._lines: deque[str] = deque()
+        self._traces = verbose >= 2
+
+    def trace(self, line: str) -> None:
+        """A line for ``verbose=2``."""
+        if self._traces:
+            self._lines.append(line)
 
     def begin(self, stage: str, outcomes: int = 0) -> None:
         """``outcomes`` is how many the stage will go through, if it goes by outcome."""
@@ -29,6 +38,8 @@ class Status:
     def show(self, bar: Any) -> None:
         if bar is None:
             return
+        while self._lines:
+            bar.write(self._lines.popleft(), file=sys.stderr)
         steps, stage, before, outcomes = self._now
         if outcomes:
             stage += f", {self.runtime.outcomes - before}/{outcomes} outcomes"

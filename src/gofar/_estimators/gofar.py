@@ -50,13 +50,16 @@ class GOFAR(FactorRegressor):
     l1_ratio, gamma : float, default 0.95 and 1.0
         The paper's α and γ: the elastic net's mix, and the power of the adaptive weights.
     cv : int, splitter or list of (train, test), default 5
+        With a number, on large data with a clear signal, only the first folds search, and all of
+        them then score the winner. A splitter's folds all take part throughout.
     holdout : {"rows", "entries"}, default "rows"
         What a fold holds out. Entries can report structure that is not there.
-    selection : {"auto", "min", "1se", "paired"}, default "auto"
+    selection : {"auto", "min", "1se", "paired"} or float, default "auto"
         The λ with the least held-out loss, or the largest within one standard error of that loss
         ("1se") or of the difference from it ("paired"). "auto" is "min" when refining, and
         otherwise "paired". It also governs the choice of the whole model, where "1se" gives the
-        one with the fewest coefficients whose gain is within a standard error of the best.
+        one with the fewest coefficients whose gain is within a standard error of the best. A number
+        in (0, 1], such as 0.9, gives the smallest that keeps this share of the best held-out gain.
     start : {"auto", "sparse", "reduced_rank", "marginal"}, default "auto"
         The estimate that seeds a path and sets its weights: a unit-rank lasso, ``MixedRRR`` or
         ``MarginalGLM``. "auto" takes the reduced-rank one for few predictors, and else the lasso.
@@ -92,7 +95,7 @@ class GOFAR(FactorRegressor):
     random_state : int, generator or None, default 0
         Seeds the folds. The same seed and machine give the same bits, whatever ``n_threads``.
     verbose : int, default 0
-        1 shows a progress bar.
+        1 shows a progress bar. 2 also prints each stage of the search, and each model proposed.
 
     Attributes
     ----------
@@ -115,12 +118,15 @@ class GOFAR(FactorRegressor):
     explained_deviance_ : ndarray of shape (r,)
         What the training ``score`` of the factors loses without each one.
     paths_ : list of UnitRankPath
-        The paths and cross-validation curves of extraction, in the order of extraction.
+        The paths and cross-validation curves of extraction, in the order of extraction. Factors
+        that were added later have none.
     refinement_ : dict or None
         The kind of shrinkage that was chosen, and its levels.
     candidates_ : dict of arrays, or None without folds
         Every whole model that the folds scored. ``gofar.plot.rank`` draws them.
     factor_correlation_ : ndarray of shape (r, r)
+    hidden_rank_ : int
+        How many hidden factors, such as batches, the factors' residuals seem to share; up to 30.
     leftover_, wild_values_, predictor_limits_
         The outcomes with signal that the factors leave; the rows and columns of the values that
         were left out; and the columns in which ``predict`` reads such a value as the median.
@@ -150,7 +156,7 @@ class GOFAR(FactorRegressor):
         gamma: float = 1.0,
         cv: Any = 5,
         holdout: str = "rows",
-        selection: str = "auto",
+        selection: str | float = "auto",
         start: str = "auto",
         lambdas: Any = 20,
         lambda_min_ratio: float = 1e-6,

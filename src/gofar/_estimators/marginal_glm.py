@@ -22,7 +22,7 @@ class MarginalGLM(Regressor):
         The penalty is ``λ (l1_ratio |c|₁ + (1 - l1_ratio) |c|²)``, so 1 is the lasso.
     lambdas : int or list of float, default 40
     lambda_min_ratio : float, default 1e-3
-    selection : {"min", "1se", "paired"}, default "min"
+    selection : {"min", "1se", "paired"} or float, default "min"
     cv, max_predictors, penalty_factor, tweedie_power, fit_intercept, standardize, \
 impute_predictors, weight_kind, tol, max_iter, n_threads, random_state, verbose
         As for ``GOFAR``.
@@ -44,7 +44,7 @@ impute_predictors, weight_kind, tol, max_iter, n_threads, random_state, verbose
         *,
         l1_ratio: float = 1.0,
         cv: Any = 5,
-        selection: str = "min",
+        selection: str | float = "min",
         lambdas: Any = 40,
         lambda_min_ratio: float = 1e-3,
         max_predictors: float | None = None,

@@ -58,7 +58,7 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
         l1_ratio: float = 0.95,
         gamma: float = 1.0,
         cv: int = 5,
-        selection: str = "min",
+        selection: str | float = "min",
         lambdas: Any = 20,
         lambda_min_ratio: float = 1e-6,
         dispersion: Any = "per_outcome",

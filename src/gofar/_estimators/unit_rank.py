@@ -37,7 +37,7 @@ def unit_rank_path(
     dispersion: Any = "per_outcome",
     tweedie_power: Any = "auto",
     cv: Any = None,
-    selection: str = "min",
+    selection: str | float = "min",
     fit_intercept: bool = True,
     standardize: bool = True,
     tol: float = 1e-3,

@@ -54,7 +54,7 @@ class Candidate(Scored):
 class Choice:
     """Scores the ensemble whenever it is asked to, starting with rank 0, and picks one state."""
 
-    def __init__(self, problem: Problem, selection: str = "min") -> None:
+    def __init__(self, problem: Problem, selection: str | float = "min") -> None:
         self.problem, self.selection = problem, selection
         self.seen: list[Scored] = []
         self._contenders: list[Candidate] = []  # states are large, so only these keep theirs
@@ -65,8 +65,8 @@ class Choice:
         held_out = ensemble.held_out()
         sizes = [predictors + outcomes for predictors, outcomes in ensemble.supports()]
         rows = held_out.rows
-        gain, error = self.problem.folds.gain(self.seen[0].rows if self.seen else rows, rows)
-        charges = np.log1p(sizes) * ensemble.excess_variances()
+        gain, error = self.problem.judges.gain(self.seen[0].rows if self.seen else rows, rows)
+        charges = np.log1p(sizes) * ensemble.shared_noise(held_out.scales)
         # Dense factors select nothing, and so must earn twice as much. They come last.
         charge = float(charges.sum() + charges[len(sizes) - ensemble.dense_rank() :].sum())
         scored = Scored(
@@ -82,6 +82,10 @@ class Choice:
         )
         candidate = Candidate(**vars(scored), state=ensemble.checkpoint())
         if candidate.rank or not self.seen:  # there is only one model of rank 0
+            self.problem.status.trace(
+                f"  {scored.kind}: rank {scored.rank}, {scored.nonzeros} non-zeros, "
+                f"gain {gain:.1f}, merit {scored.merit:.1f}"
+            )
             self.seen.append(scored)
             self._contenders.append(candidate)
             self._contenders = [one for one in self._contenders if self._could_win(one)]
@@ -97,7 +101,7 @@ class Choice:
 
     def is_behind(self, one: Scored, other: Scored, errors: float) -> bool:
         """Whether ``other`` predicts better by so many standard errors of their difference."""
-        gain, error = self.problem.folds.gain(one.rows, other.rows)
+        gain, error = self.problem.judges.gain(one.rows, other.rows)
         return gain > errors * error + _TRIVIAL
 
     @property
@@ -113,12 +117,20 @@ class Choice:
         if self.selection == "min":
             return best
 
-        def is_adequate(one: Candidate) -> bool:
-            _, error = self.problem.folds.gain(one.rows, best.rows)
-            allowed = max(error, best.error) if self.selection == "1se" else error
-            return one.is_within(best) and best.gain - one.gain <= allowed
+        adequate = [
+            one for one in self._contenders if one.is_within(best) and self.is_adequate(one)
+        ]
+        return min([best, *adequate], key=lambda one: (one.nonzeros, -one.gain))
 
-        return min(filter(is_adequate, self._contenders), key=lambda one: (one.nonzeros, -one.gain))
+    def is_adequate(self, one: Scored) -> bool:
+        """Whether it loses no more of the best's gain than ``selection`` allows."""
+        best = self.best
+        if not isinstance(self.selection, str):
+            return one.gain >= self.selection * best.gain
+        _, error = self.problem.judges.gain(one.rows, best.rows)
+        return best.gain - one.gain <= (
+            max(error, best.error) if self.selection == "1se" else error
+        )
 
     def table(self, chosen: Scored) -> Candidates:
         seen = self.seen
@@ -127,7 +139,7 @@ class Choice:
             "rank": np.array([one.rank for one in seen]),
             "nonzeros": np.array([one.nonzeros for one in seen]),
             "gain": np.array([one.gain for one in seen]),
-            "error": np.array([self.problem.folds.gain(one.rows, chosen.rows)[1] for one in seen]),
+            "error": np.array([self.problem.judges.gain(one.rows, chosen.rows)[1] for one in seen]),
             "merit": np.array([one.merit for one in seen]),
             "chosen": np.array([one.rows is chosen.rows for one in seen]),
         }

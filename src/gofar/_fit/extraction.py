@@ -1,6 +1,6 @@
 """The paper's Algorithms 1 and 2: the order in which components are started and tuned."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -9,7 +9,9 @@ from scipy.special import ndtri
 
 from gofar import _core
 from gofar._common.types import Array
+from gofar._fit.constants import SWEEPS, TIGHT
 from gofar._fit.problem import Problem
+from gofar._fit.rules import CONCAVE, Rule
 from gofar._fit.tuning import LASSO, Tuning, UnitRankPath, keep_path
 
 # A component must improve the held-out log-likelihood by this much, and by a standard error.
@@ -44,7 +46,7 @@ class Plan:
 
 def is_improvement(problem: Problem, before: Array, after: Array, errors: float = 1.0) -> bool:
     """Whether the held-out rows' losses justify one more component."""
-    gain, error = problem.folds.gain(before, after)
+    gain, error = problem.judges.gain(before, after)
     return gain > max(_LEAST_GAIN, errors * error)
 
 
@@ -74,12 +76,50 @@ class Extraction:
         """Components in the ensemble, including any that are zero in the fit to all the data."""
         return len(self.ensemble.supports())
 
-    def run(self, attempts: int = 2) -> None:
+    def run(self, attempts: int = 2, goes_on: Callable[[], bool] = lambda: True) -> bool:
+        """Returns whether ``goes_on`` stopped it, with components yet to look for."""
         if self.plan.parallel:
             self._in_parallel()
-        else:
-            while self.add_one(attempts):
-                pass
+            return False
+        while self.add_one(attempts):
+            if not goes_on():
+                return True
+        return False
+
+    def add_starts(self) -> None:
+        """Components with no paths, for as long as they help. The ensemble may be narrow."""
+        with self.problem.at_rank_0():
+            self._null_rows = self.ensemble.held_out().rows
+        before = self.ensemble.held_out().rows
+        while self.rank < self.limit:
+            saved = self.ensemble.checkpoint()
+            self.problem.report(f"component {self.rank + 1}")
+            # With no path to follow, a sharp lead's few outcomes can be all that a start finds.
+            self.start_sparse(self.ensemble.screen()[0])
+            after = self.ensemble.held_out().rows
+            if (
+                len(self.problem.live_components()) < self.rank
+                or not self._helps(before, after, errors=0)
+                or self._is_echo(before, after)
+            ):
+                self.ensemble.restore(saved)
+                return
+            before = after
+
+    def add_by_evidence(self) -> None:
+        """Components with no paths, for as long as the concave rule keeps them.
+
+        Among many outcomes, one component's held-out gain is too noisy to say when to stop, and a
+        loose start would tie together predictors that happen to follow the same shared noise.
+        """
+        problem = self.problem
+        rule = Rule(CONCAVE, TIGHT).for_core(problem.shape, self.plan.tuning.caps(problem))
+        control = problem.search_control(SWEEPS)
+        self.ensemble.refit(rule, control)
+        while self.rank < self.limit:
+            problem.report(f"component {self.rank + 1}")
+            if not self.ensemble.try_another(True, rule, control, rule, control):
+                return
 
     def add_one(self, attempts: int = 2, look_ahead: bool = True) -> bool:
         """One step of GOFAR(S), from up to two starts. Returns whether it found a component."""
@@ -169,12 +209,13 @@ class Extraction:
     def starts(self) -> Iterator[None]:
         """Appends one start after another; the caller takes each back before asking for the next.
 
-        The second is sparse, and grows from the single strongest association.
+        The second is sparse, and grows from the predictor with the most evidence. So does a sparse
+        first one before a refinement, which makes no other.
         """
         sharp = None
         if self.start == "sparse":
             broad, sharp = self.ensemble.screen()
-            self.start_sparse(broad)
+            self.start_sparse(sharp if self.plan.tuning.rough else broad)
         elif self.start == "marginal":
             self.ensemble.start_marginal(1, LASSO.settings(self.problem))
         else:

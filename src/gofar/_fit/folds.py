@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -22,6 +23,8 @@ class Folds:
     test: Array  # n × folds
     groups: Array | None = None
     entries: Array = field(default_factory=lambda: np.empty((0, 0), np.uint8))  # fold numbers
+    is_shuffled: bool = False  # whether the rows or groups were dealt out at random
+    stands_for: float = 1.0  # how many times as many rows as these folds hold out
 
     @property
     def count(self) -> int:
@@ -38,14 +41,26 @@ class Folds:
         train, test = (np.asfortranarray(part * rows[:, None]) for part in (self.train, self.test))
         return replace(self, train=train, test=test)
 
+    def first(self, count: int) -> "Folds":
+        """These folds alone, with gains as large as all the folds would give."""
+        test = self.test[:, :count]
+        tested, of_all = (self.weights[one.any(axis=1)].sum() for one in (test, self.test))
+        return replace(
+            self, train=self.train[:, : count + 1], test=test, stands_for=of_all / tested
+        )
+
+    @cached_property
+    def _tested(self) -> tuple[Array, float]:
+        """Each row's share of the held-out weight, and how often a row is held out."""
+        weights = self.weights if self.entries.size else self.test.sum(axis=1)
+        return weights / weights.sum(), weights.sum() / self.weights[weights > 0].sum()
+
     def gain(self, before: Array, after: Array) -> tuple[float, float]:
         """The fall in held-out loss, as if each row were held out once, and its standard error."""
-        weights = self.weights if self.entries.size else self.test.sum(axis=1)
-        tested = weights > 0
-        repeats = weights.sum() / self.weights[tested].sum()
-        difference = (before - after) / repeats
+        shares, repeats = self._tested
+        difference = (before - after) * (self.stands_for / repeats)
         total = difference.sum()
-        spread = difference - total * weights / weights.sum()
+        spread = difference - total * shares
         return float(total), float(np.sqrt(self.variance(spread[:, None])[0]))
 
     def variance(self, terms: Array) -> Array:
@@ -70,7 +85,7 @@ def no_folds(weights: Array) -> Folds:
 
 
 def row_folds(data: Data, weights: Array, cv: Any, random_state: Any) -> Folds:
-    if isinstance(cv, Integral) or cv is None:
+    if is_shuffled := isinstance(cv, Integral) or cv is None:
         splits = _shuffled(_fold_count(cv), np.flatnonzero(weights), data.groups, random_state)
     elif hasattr(cv, "split") and not isinstance(cv, str):
         splits = _split_by(cv, data)
@@ -89,7 +104,7 @@ def row_folds(data: Data, weights: Array, cv: Any, random_state: Any) -> Folds:
             _require_whole_groups(data.groups, train[:, fold + 1], test[:, fold], fold)
     if not test.any():
         raise ValueError("cv holds out no row that has an observed outcome and a positive weight.")
-    return Folds(train, test, data.groups)
+    return Folds(train, test, data.groups, is_shuffled=is_shuffled)
 
 
 def entry_folds(data: Data, weights: Array, cv: Any, random_state: Any) -> Folds:

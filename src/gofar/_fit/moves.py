@@ -1,18 +1,16 @@
 """The moves from one candidate to the next: in the level of its penalty, and in its rank."""
 
 from dataclasses import replace
+from statistics import fmean
 
 from gofar import _core
 from gofar._fit.choice import Candidate, Choice, Scored
+from gofar._fit.constants import CONVEX_STEP, HOPELESS, IMMATERIAL, LASSO_SWEEPS, STEP, SWEEPS
 from gofar._fit.extraction import Extraction
 from gofar._fit.record import ChosenRule
 from gofar._fit.rules import CONCAVE, Rule
 
-STEP, CONVEX_STEP = 1.2, 1.3  # between levels; a long walk lengthens its steps
 _MOST_STEPS = 8
-_SWEEPS, _LASSO_SWEEPS = 6, 8  # for each candidate; the next one goes on from there
-HOPELESS = 3.0  # standard errors behind, from which a kind is not tuned
-IMMATERIAL = 1e-3  # share of the gain
 
 
 class Moves:
@@ -22,7 +20,9 @@ class Moves:
         self.extraction, self.problem, self.choice = extraction, extraction.problem, choice
         self.ensemble = extraction.ensemble
         self.caps = extraction.plan.tuning.caps(self.problem)
-        self._held: Candidate | None = None  # the one that the ensemble holds, if any
+
+    def core(self, rule: Rule) -> _core.ScoreRule:
+        return rule.for_core(self.problem.shape, self.caps)
 
     def improve(self, best: Candidate) -> Candidate:
         """Tunes the rank and the level in turn."""
@@ -52,13 +52,18 @@ class Moves:
                 break
         return best
 
-    def _tune_rank(self, first: Candidate) -> Candidate:
+    def grow(self, first: Candidate) -> Candidate:
+        """Adds components for as long as each makes a better model."""
         best = first
         while best.rank < self.extraction.limit and (larger := self._with_another(best)):
             best = larger
         if best is not first and rule_of(best).is_convex:
             self.go_to(best)
             best = self.refit(rule_of(best))
+        return best
+
+    def _tune_rank(self, first: Candidate) -> Candidate:
+        best = self.grow(first)
         while 1 < best.rank <= first.rank:
             smaller = self.without_weakest(best, may_give_up=rule_of(best).is_convex)
             if smaller.merit < best.merit:
@@ -75,13 +80,13 @@ class Moves:
             self.go_to(base)
             if rule.is_convex:  # a start is then nearly the joint fit, which can wait
                 self.start(rule, leads[attempt])
-            elif self.ensemble.try_another(
-                attempt > 0,
+            elif not self.ensemble.try_another(
+                attempt == 0,
                 *self.extraction.sparse_start(),
-                rule.for_core(self.problem.shape),
-                self._control(rule),
+                self.core(rule),
+                self.control(rule),
             ):
-                self._held = None
+                continue
             if len(self.problem.live_components()) > base.rank:
                 larger = self.refit(rule, jointly=False)
                 if larger.rank > base.rank and larger.merit > base.merit:
@@ -90,7 +95,7 @@ class Moves:
 
     def without_weakest(self, base: Candidate, may_give_up: bool = False) -> Candidate:
         self.go_to(base)
-        self.ensemble.drop_weakest(self._control(rule_of(base)))
+        self.ensemble.drop_weakest(self.control(rule_of(base)))
         if may_give_up:  # the others can make up for only so much
             smaller = self.refit(rule_of(base), jointly=False)
             if self.choice.is_behind(smaller, base, 2 * HOPELESS):
@@ -99,20 +104,17 @@ class Moves:
 
     def lower_ranks(self, top: Candidate) -> None:
         self.go_to(top)
-        self._held = None
         self.choice.consider_lower_ranks(top)
 
     def go_to(self, candidate: Candidate, rescale: bool = False) -> None:
         """With ``rescale``, the variances become those that the best model leaves in the folds."""
-        if self._held is not candidate:
-            self.ensemble.restore(candidate.state)
-        self._held = None if rescale else candidate
+        self.ensemble.restore(candidate.state)
         if rescale:
             self.ensemble.set_scales(self.choice.best.scales)
 
-    def _control(self, rule: Rule) -> _core.Control:
+    def control(self, rule: Rule) -> _core.Control:
         control = self.problem.search_control(
-            _SWEEPS if rule.kind.concavity else _LASSO_SWEEPS,
+            SWEEPS if rule.kind.concavity else LASSO_SWEEPS,
             fit_dispersion=not rule.is_convex,
             is_rough=rule.is_convex,
         )
@@ -121,44 +123,34 @@ class Moves:
         return control
 
     def start(self, rule: Rule, leads: _core.Leads) -> None:
-        self._held = None
-        core = rule.for_core(self.problem.shape)
-        self.ensemble.start_from(leads, rule.dense_level > 0, core, self._control(rule))
-
-    def _is_over_caps(self) -> bool:
-        return any(u > self.caps[0] or v > self.caps[1] for u, v in self.ensemble.supports())
+        core = self.core(rule)
+        self.ensemble.start_from(leads, rule.dense_level > 0, core, self.control(rule))
 
     def refit(self, rule: Rule, jointly: bool = True) -> Candidate:
-        """Proposes the present components under a rule, raised if need be to meet the caps."""
+        """Proposes the present components under a rule."""
         self.problem.report("refining")
         if jointly and self.extraction.rank:
-            self.ensemble.refit(rule.for_core(self.problem.shape), self._control(rule))
-        while self._is_over_caps():  # in the end, no outcome passes its threshold
-            rule = rule.scaled(STEP)
-            self.ensemble.refit(rule.for_core(self.problem.shape), self._control(rule))
+            self.ensemble.refit(self.core(rule), self.control(rule))
         while len(self.problem.live_components()) < self.extraction.rank:
-            self.ensemble.drop_weakest(self._control(rule))
-        self._held = self.choice.consider(rule)
-        return self._held
+            self.ensemble.drop_weakest(self.control(rule))
+        return self.choice.consider(rule)
 
     def polish(self, chosen: Candidate) -> ChosenRule | None:
         """Solves the fit to all the data in full, and describes its rule."""
         self.problem.converged = True  # the paths' fits have been replaced
         if chosen.rank == 0:
             return None
-        rule, shape = rule_of(chosen), self.problem.shape
+        rule = rule_of(chosen)
         control = self.problem.final_control(fit_dispersion=not rule.is_convex)
-        while True:
-            progress = self.ensemble.polish(rule.for_core(shape), control)
-            if self._is_over_caps():
-                rule = rule.scaled(1.05)
-            elif not progress.converged and rule.kind.concavity > CONCAVE.concavity / 2:
-                # A coefficient at the threshold can jump in and out; a gentler rule lets it settle.
-                rule = replace(rule, kind=replace(rule.kind, concavity=0.7 * rule.kind.concavity))
-            else:
-                break
+        progress = self.ensemble.polish(self.core(rule), control)
+        while not progress.converged and rule.kind.concavity > CONCAVE.concavity / 2:
+            # A coefficient at the threshold can jump in and out; a gentler rule lets it settle.
+            rule = replace(rule, kind=replace(rule.kind, concavity=0.7 * rule.kind.concavity))
+            progress = self.ensemble.polish(self.core(rule), control)
         self.problem.record(progress)
-        on_predictors, on_outcomes = rule.thresholds(shape)
+        on_predictors, on_outcomes = rule.thresholds(self.problem.shape)
+        if learned := [one for one in self.ensemble.loading_thresholds() if one >= 0]:
+            on_outcomes = rule.prior_multiple * fmean(learned) or on_outcomes
         return {
             "kind": chosen.kind,
             "predictor_threshold": on_predictors,

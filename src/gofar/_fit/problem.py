@@ -1,5 +1,7 @@
 """Validated data as the core's problem, and the core's estimates in the user's units."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,6 +55,7 @@ class Problem:
     ) -> None:
         self.data, self.folds, self.setup, self.design = data, folds, setup, design
         self.status, self.runtime = status, status.runtime
+        self.judges = folds  # those that the ensemble is working on
         self.warnings: messages.Said = []
         self.converged, self.iterations = True, 1
         self.has_dispersion = np.array(
@@ -103,6 +106,24 @@ class Problem:
         """That of C."""
         return len(self.centre), self.data.Y.shape[1]
 
+    @property
+    def has_many_outcomes(self) -> bool:
+        """Whether the noise that they share can outweigh a factor."""
+        return self.shape[1] >= _core.many_outcomes
+
+    @property
+    def is_narrow(self) -> bool:
+        return self.judges is not self.folds
+
+    def narrow(self, count: int) -> None:
+        """Go on with the first folds alone. The first stands in for the fit to all the data."""
+        self.ensemble.narrow(count)
+        self.judges = self.folds.first(count)
+
+    def widen(self) -> None:
+        self.ensemble.widen()
+        self.judges = self.folds
+
     def final_control(self, fit_dispersion: bool = True) -> _core.Control:
         return _core.Control(self._tol, self.setup.max_iter, False, fit_dispersion)
 
@@ -128,13 +149,13 @@ class Problem:
         self.tidy()
         self.status.begin(stage, by_outcome * self.shape[1])
 
-    def null_held_out(self) -> Array:
-        """The held-out Θ of the controls alone. To keep it would cost a copy of Y."""
+    @contextmanager
+    def at_rank_0(self) -> Iterator[None]:
+        """The ensemble has only its controls for a while."""
         now = self.ensemble.checkpoint()
         self.ensemble.restore(self.null)
-        theta = self.ensemble.held_out_theta()
+        yield
         self.ensemble.restore(now)
-        return theta
 
     def tidy(self) -> None:
         if self.data.Y.nbytes > _TIDY_FROM_BYTES:

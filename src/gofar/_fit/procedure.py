@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from gofar._fit import effects, leftover, results
+from gofar._fit import effects, leftover, racing, results
 from gofar._fit.choice import Choice, describe_ranks
 from gofar._fit.extraction import Extraction, Plan
 from gofar._fit.problem import Problem
@@ -18,13 +18,15 @@ def fit_factors(
     if problem.folds.count == 0:
         extraction.run()
     else:
-        choice = Choice(problem, plan.tuning.selection if refine else "min")
         if refine:
-            refinement = Refinement(extraction, choice)
+            problem.status.trace("extract")
+            racing.extract(extraction)
+            refinement = Refinement(extraction)
             chosen = refinement.run()
-            rule, candidates = refinement.moves.polish(chosen), choice.table(chosen)
+            rule, candidates = refinement.moves.polish(chosen), refinement.choice.table(chosen)
             flags = refinement.leftover(chosen).flags()
         else:
+            choice = Choice(problem)
             extraction.run()
             candidates = describe_ranks(choice)
             if problem.data.schema.has_predictors:
@@ -34,5 +36,7 @@ def fit_factors(
         elif direct:
             beside = effects.fit_direct(problem)
     fit = replace(results.collect(problem, beside), candidates=candidates, leftover=flags)
+    if problem.data.schema.has_predictors:
+        fit = replace(fit, hidden_rank=problem.ensemble.hidden_rank())
     problem.warn_if_rank_is_capped(fit.rank, plan.max_rank)
     return CoSparseFit(**vars(fit), paths=extraction.paths, refinement=rule)

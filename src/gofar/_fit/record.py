@@ -83,6 +83,7 @@ class Fit:
     cv_score: Annotated[Array | None, Numbers("q"), Since(2)] = None
     candidates: Annotated[Candidates | None, Since(2)] = None
     leftover: Annotated[LeftoverFlags | None, Since(2)] = None
+    hidden_rank: Annotated[int | None, Rule(lambda x: x >= 0, "is negative"), Since(3)] = None
     wild_values: Annotated[WildValues | None, Since(2)] = None
     n_iter: int
     converged: bool

@@ -1,6 +1,6 @@
 """Proposes whole models, over rank and kind of shrinkage. docs/model.md gives the reasons.
 
-Nothing here picks the result: `Choice` does. The constants say only where to look, and when looking
+Nothing here picks the result: `Choice` does. The stages say only where to look, and when looking
 further is not worth its time.
 """
 
@@ -8,69 +8,182 @@ from dataclasses import replace
 
 from gofar._fit import leftover
 from gofar._fit.choice import Candidate, Choice
+from gofar._fit.constants import (
+    CONVEX_STEP,
+    DENSE_START,
+    HOPELESS,
+    IMMATERIAL,
+    LASSO_START,
+    LOOSE,
+    NEARLY_ALL,
+    STEP,
+    TIGHT,
+)
 from gofar._fit.extraction import Extraction
-from gofar._fit.moves import CONVEX_STEP, HOPELESS, IMMATERIAL, STEP, Moves, merit, rule_of
-from gofar._fit.rules import CONCAVE, LASSO, RELAXED, Rule
-
-# Where each search starts: about the middle of what the folds choose on real and simulated data.
-_TIGHT, _LOOSE, _LASSO_START, _DENSE_START = 1.2, 0.3, 0.45, 0.7
-# Where a few strong effects give this share of the merit, the relaxed kind is worth trying.
-# Elsewhere the dense one is.
-_NEARLY_ALL = 0.85
+from gofar._fit.moves import Moves, merit, rule_of
+from gofar._fit.rules import CONCAVE, LASSO, PRUNED, RELAXED, Rule
 
 
 class Refinement:
     """Goes from sparse kinds of factor to dense ones, for as long as the folds lead that way."""
 
-    def __init__(self, extraction: Extraction, choice: Choice) -> None:
-        self.extraction, self.problem, self.choice = extraction, extraction.problem, choice
-        self.ensemble, self.moves = extraction.ensemble, Moves(extraction, choice)
+    # What the stages hand on: the concave fits under a high and a low threshold, the best concave
+    # one, the lasso's if that has a chance, and the best of all without a dense factor.
+    tight: Candidate
+    loose: Candidate
+    concave: Candidate
+    lasso: Candidate | None
+    sparse: Candidate
+
+    def __init__(self, extraction: Extraction) -> None:
+        self.extraction, self.problem = extraction, extraction.problem
+        self.ensemble = extraction.ensemble
         self._leftover: tuple[Candidate, leftover.Leftover] | None = None
+        self._begin_choice()
+
+    def _begin_choice(self) -> None:
+        """Among the models that the folds now at work will score."""
+        with self.problem.at_rank_0():
+            self.choice = Choice(self.problem, self.extraction.plan.tuning.selection)
+        self.moves = Moves(self.extraction, self.choice)
 
     def run(self) -> Candidate:
-        """Leaves the ensemble at the chosen model."""
-        choice = self.choice
-        self.extraction.run(attempts=1)
-        # A predictor that its neighbours hide enters under a low threshold, and then holds its own.
-        loose = self.moves.refit(Rule(CONCAVE, _LOOSE))
-        tight = self.moves.refit(Rule(CONCAVE, _TIGHT))
-        concave = max(tight, loose, key=merit)
-        lasso = self._first_lasso(tight, concave)
-        if lasso is None or self._has_a_chance(concave, lasso):
-            earlier, concave = (
-                concave,
-                self.moves.improve(self.moves.tune_level(self._loosest(loose, concave))),
-            )
-            is_looser = rule_of(concave).multiple < _LOOSE / STEP
-            if lasso is not None and (concave.rank > earlier.rank or is_looser):
-                lasso = self._first_lasso(tight, concave)
-        level = self._lasso_level(tight, concave)
-        multiple = (
-            _LASSO_START * level if lasso is None else self._tune_lasso(lasso, concave, level)
-        )
-        sparse = choice.best
-        self.moves.lower_ranks(sparse)
-        if all(cap >= size for cap, size in zip(self.moves.caps, self.problem.shape, strict=True)):
-            is_loose = level**2 < _LOOSE / STEP or concave.merit <= _NEARLY_ALL * sparse.merit
-            if is_loose if sparse.rank else self._leaves_diffuse_signal(choice.null):
-                self._dense_alone(sparse, min(_DENSE_START, 2 * multiple))
-            if rule_of(concave).multiple < 1:
-                concave = tight
-            is_alike = sparse.kind == CONCAVE.name and sparse.nonzeros <= STEP * concave.nonzeros
-            self._dense_beside(sparse if is_alike else concave)
-        if choice.best is not sparse:
-            self.moves.lower_ranks(choice.best)
-        chosen = self._simplify()
+        """Takes the ensemble from the extracted components to the chosen model."""
+        for stage in (
+            self.open_concave,
+            self.open_lasso,
+            self.tune_concave,
+            self.tune_lasso,
+            self.try_dense,
+            self.finish_race,
+            self.simplify,
+        ):
+            self.problem.status.trace(stage.__name__.replace("_", " "))
+            stage()
+        chosen = self.choice.chosen()
         self.moves.go_to(chosen)
         return chosen
 
-    def _loosest(self, loose: Candidate, best: Candidate) -> Candidate:
+    def open_concave(self) -> None:
+        """A predictor that its neighbours hide enters under a low threshold, and then stays."""
+        if self.problem.has_many_outcomes:  # there, it would let in the shared noise
+            self.loose = self.tight = self.concave = self.moves.refit(Rule(CONCAVE, TIGHT))
+            return
+        extracted, rows = self.ensemble.checkpoint(), self.ensemble.held_out().rows
+        self.loose = self.moves.refit(Rule(CONCAVE, LOOSE))
+        self.tight = self.moves.refit(Rule(CONCAVE, TIGHT))
+        lost, error = self.problem.judges.gain(self.tight.rows, rows)
+        if lost > error:  # the low threshold let the factors drift off into shared noise
+            self.ensemble.restore(extracted)
+            self.tight = max(self.tight, self.moves.refit(Rule(CONCAVE, TIGHT)), key=merit)
+        self.concave = max(self.tight, self.loose, key=merit)
+
+    def open_lasso(self) -> None:
+        """There is none if a glance shows that a few strong effects are plainly all."""
+        level = self._lasso_level()
+        rule, self.lasso = Rule(LASSO, LASSO_START * level), None
+        self.moves.go_to(self.concave, rescale=True)
+        if level**2 > LOOSE and self.concave.rank:
+            control = self.problem.search_control(2, fit_dispersion=False)
+            self.ensemble.refit(self.moves.core(rule), control)
+            rows = self.ensemble.held_out().rows
+            gain, error = self.problem.judges.gain(rows, self.choice.best.rows)
+            if gain > 2 * HOPELESS * error:
+                return
+        self.lasso = self.moves.refit(rule)
+
+    def tune_concave(self) -> None:
+        if self.lasso is not None and not self._has_a_chance(self.concave, self.lasso):
+            return
+        rank = self.concave.rank
+        self.concave = self.moves.improve(self.moves.tune_level(self._loosest()))
+        is_looser = rule_of(self.concave).multiple < LOOSE / STEP
+        if self.lasso is not None and (self.concave.rank > rank or is_looser):
+            self.open_lasso()
+
+    def tune_lasso(self) -> None:
+        """And the relaxed kind, where the lasso is only a little ahead of the concave one."""
+        lasso = self.lasso
+        if lasso is not None and (
+            self._lasso_level() ** 2 <= LOOSE
+            or not self.choice.is_behind(lasso, self.choice.best, HOPELESS)
+        ):
+            relaxed = self._first_relaxed(lasso)
+            if relaxed is None or self._has_a_chance(lasso, relaxed):
+                rank = lasso.rank
+                lasso = self.lasso = self.moves.improve(self.moves.tune_level(lasso))
+                if relaxed is None or lasso.rank != rank:
+                    relaxed = self._first_relaxed(lasso)
+            if relaxed is not None and not self.choice.is_behind(relaxed, lasso, 1):
+                relaxed = self.moves.tune_level(relaxed)
+                if self.choice.is_behind(lasso, relaxed, HOPELESS):
+                    self.moves.improve(relaxed)
+        self.sparse = self.choice.best
+        self.moves.lower_ranks(self.sparse)
+
+    def try_dense(self) -> None:
+        """Alone, where many effects plainly beat a few; and beside the concave factors."""
+        sparse, concave, level = self.sparse, self.concave, self._lasso_level()
+        if all(cap >= size for cap, size in zip(self.moves.caps, self.problem.shape, strict=True)):
+            is_loose = level**2 < LOOSE / STEP or concave.merit <= NEARLY_ALL * sparse.merit
+            if is_loose if sparse.rank else self._leaves_diffuse_signal(self.choice.null):
+                multiple = rule_of(self.lasso).multiple if self.lasso else LASSO_START * level
+                self._dense_alone(sparse, min(DENSE_START, 2 * multiple))
+            strong = self.tight if rule_of(concave).multiple < 1 else concave
+            is_alike = sparse.kind == CONCAVE.name and sparse.nonzeros <= STEP * strong.nonzeros
+            self._dense_beside(sparse if is_alike else strong)
+        if self.choice.best is not sparse:
+            self.moves.lower_ranks(self.choice.best)
+
+    def finish_race(self) -> None:
+        """If a few folds searched alone, all take up their winner, and decide its last factors."""
+        if not self.problem.is_narrow:
+            return
+        winner = self.choice.best
+        rule = winner.rule or Rule(CONCAVE, TIGHT)
+        self.moves.go_to(winner)
+        if 1 < winner.rank < self.extraction.limit and not winner.dense_rank:
+            # The other folds' rows helped to find a doubtful factor, so each must find it anew.
+            self.ensemble.drop_weakest(self.moves.control(rule))
+            gain, error = self.problem.judges.gain(self.ensemble.held_out().rows, winner.rows)
+            if gain > HOPELESS * error:
+                self.moves.go_to(winner)
+        self.problem.widen()
+        self._begin_choice()
+        self.moves.lower_ranks(self.moves.grow(self.moves.refit(rule)))
+
+    def simplify(self) -> None:
+        """Raises each kind's thresholds, for as long as ``selection`` takes what is left."""
+        if self.choice.selection == "min" or self.sparse.rank == 0:
+            return
+        first = rule_of(self.sparse)
+        for kind in (PRUNED, RELAXED, *[LASSO] * (first.kind == LASSO)):
+            self._climb(self.sparse, replace(first, kind=kind))
+        chosen, earlier = self.choice.chosen(), None
+        while chosen.rank > 1 and chosen is not earlier:  # the others can take a factor's place
+            self.moves.without_weakest(chosen)
+            chosen, earlier = self.choice.chosen(), chosen
+
+    def _climb(self, base: Candidate, rule: Rule) -> None:
+        step = CONVEX_STEP
+        while step > CONVEX_STEP**0.4:
+            self.moves.go_to(base)
+            smaller = self.moves.refit(rule.scaled(step))
+            if smaller.rank and self.choice.is_adequate(smaller):
+                self.moves.lower_ranks(smaller)
+            elif (base is not self.sparse and not smaller.gain > base.gain) or not smaller.rank:
+                step **= 0.5
+                continue
+            base, rule = smaller, rule.scaled(step)
+
+    def _loosest(self) -> Candidate:
         """The best concave fit, once the threshold has fallen for as long as that keeps up."""
+        loose, best = self.loose, self.concave
         for _ in range(3):  # to a threshold that is as good as none
-            if loose.rank == 0 or self.choice.is_behind(loose, best, 1):
+            if loose is self.tight or loose.rank == 0 or self.choice.is_behind(loose, best, 1):
                 break
             self.moves.go_to(loose)
-            earlier, loose = loose, self.moves.refit(rule_of(loose).scaled(_LOOSE))
+            earlier, loose = loose, self.moves.refit(rule_of(loose).scaled(LOOSE))
             best = max(best, loose, key=merit)
             if loose.nonzeros <= STEP * earlier.nonzeros:
                 break
@@ -78,46 +191,18 @@ class Refinement:
 
     def _has_a_chance(self, one: Candidate, rival: Candidate) -> bool:
         """Whether to tune one kind's first fit: if that could take it ahead by enough to matter."""
-        _, error = self.problem.folds.gain(one.rows, rival.rows)
+        _, error = self.problem.judges.gain(one.rows, rival.rows)
         is_close = not self.choice.is_behind(one, rival, HOPELESS)
         return one.merit >= rival.merit or (is_close and error >= IMMATERIAL * rival.gain)
 
-    def _lasso_level(self, tight: Candidate, concave: Candidate) -> float:
+    def _lasso_level(self) -> float:
         """How much lower than usual the convex kinds should start."""
+        tight, concave = self.tight, self.concave
         is_lower = concave.merit > 0 and self.choice.is_behind(tight, concave, 1)
         return min(1.0, rule_of(concave).multiple) ** 0.5 if is_lower else 1.0
 
-    def _first_lasso(self, tight: Candidate, concave: Candidate) -> Candidate | None:
-        """None if a glance shows that a few strong effects are plainly all."""
-        level = self._lasso_level(tight, concave)
-        rule = Rule(LASSO, _LASSO_START * level)
-        self.moves.go_to(concave, rescale=True)
-        if level**2 > _LOOSE and concave.rank:
-            control = self.problem.search_control(2, fit_dispersion=False)
-            self.ensemble.refit(rule.for_core(self.problem.shape), control)
-            rows = self.ensemble.held_out().rows
-            gain, error = self.problem.folds.gain(rows, self.choice.best.rows)
-            if gain > 2 * HOPELESS * error:
-                return None
-        return self.moves.refit(rule)
-
-    def _tune_lasso(self, lasso: Candidate, concave: Candidate, level: float) -> float:
-        """Returns the best multiple of its thresholds."""
-        if level**2 > _LOOSE and self.choice.is_behind(lasso, self.choice.best, HOPELESS):
-            return rule_of(lasso).multiple
-        relaxed = self._first_relaxed(lasso, concave)
-        if relaxed is None or self._has_a_chance(lasso, relaxed):
-            earlier, lasso = lasso, self.moves.improve(self.moves.tune_level(lasso))
-            if relaxed is None or lasso.rank != earlier.rank:
-                relaxed = self._first_relaxed(lasso, concave)
-        if relaxed is not None and not self.choice.is_behind(relaxed, lasso, 1):
-            relaxed = self.moves.tune_level(relaxed)
-            if self.choice.is_behind(lasso, relaxed, HOPELESS):
-                self.moves.improve(relaxed)
-        return rule_of(lasso).multiple
-
-    def _first_relaxed(self, lasso: Candidate, concave: Candidate) -> Candidate | None:
-        if not (lasso.rank and lasso.merit > concave.merit > _NEARLY_ALL * lasso.merit):
+    def _first_relaxed(self, lasso: Candidate) -> Candidate | None:
+        if not (lasso.rank and lasso.merit > self.concave.merit > NEARLY_ALL * lasso.merit):
             return None
         self.moves.go_to(lasso)
         return self.moves.refit(Rule(RELAXED, rule_of(lasso).multiple * CONVEX_STEP))
@@ -129,7 +214,7 @@ class Refinement:
         if strong.rank > 1 and self.choice.is_behind(strong, self.choice.best, HOPELESS):
             strong = self.moves.without_weakest(strong)
         if self._leaves_diffuse_signal(strong) and (
-            first := self._first_dense(strong, _DENSE_START)
+            first := self._first_dense(strong, DENSE_START)
         ):
             self.moves.improve(first)
 
@@ -170,15 +255,3 @@ class Refinement:
         first = self.moves.tune_level(first)
         keeps_up = first.gain > base.gain and not self.choice.is_behind(first, rival, 1)
         return first if keeps_up else None
-
-    def _simplify(self) -> Candidate:
-        """Proposes smaller models, for as long as ``selection`` takes them."""
-        chosen, earlier = self.choice.chosen(), None
-        while self.choice.selection != "min" and chosen.rank and chosen is not earlier:
-            self.moves.go_to(chosen)
-            self.moves.refit(rule_of(chosen).scaled(CONVEX_STEP))
-            self.moves.without_weakest(chosen)
-            chosen, earlier = self.choice.chosen(), chosen
-            if chosen.nonzeros >= earlier.nonzeros:
-                break
-        return chosen

@@ -114,7 +114,9 @@ def _cv_score(problem: Problem, effects: Effects | None, rest: _Baseline) -> Arr
     fitted = _outcomes(*given, rest.parameters).deviances(
         problem.ensemble.held_out_theta() if effects is None else effects.held_out
     )
-    null = _outcomes(*given, problem.null_parameters).deviances(problem.null_held_out())
+    with problem.at_rank_0():  # to have kept this Θ would have cost a copy of Y
+        theta = problem.ensemble.held_out_theta()
+    null = _outcomes(*given, problem.null_parameters).deviances(theta)
     null[problem.units.constant] = 0
     return 1 - np.divide(fitted, null, np.full(len(null), np.nan), where=null > 0)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gofar import _core
+from gofar._fit.constants import PRIOR_SHARE, SOFT_BELOW, TIGHT
 
 
 @dataclass(frozen=True)
@@ -14,11 +15,13 @@ class Kind:
     name: str
     concavity: float  # at 0.8, a score 1.25 times the threshold is not shrunk at all
     shrinks: bool  # whether a factor's predictors are paid for by a smaller factor
+    learns: bool = False  # whether the outcomes' threshold comes from each factor's learned prior
 
 
-CONCAVE = Kind("concave", 0.8, False)  # for a few strong effects
+CONCAVE = Kind("concave", 0.8, False, True)  # for a few strong effects
 RELAXED = Kind("relaxed", 0.0, False)  # the lasso's direction, at its full size
 LASSO = Kind("lasso", 0.0, True)  # for many weak effects
+PRUNED = Kind("concave", 0.8, False)  # for a smaller model than the evidence asks for
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,11 @@ class Rule:
         """
         return self.dense_level > 0 or self.kind.concavity == 0
 
+    @property
+    def prior_multiple(self) -> float:
+        """Of the learned thresholds; 0 where they are not used."""
+        return self.kind.learns * PRIOR_SHARE * max(1.0, self.multiple / TIGHT)
+
     def scaled(self, factor: float) -> "Rule":
         """With more or less penalty: on the dense components if there are any."""
         if self.dense_level:
@@ -47,13 +55,19 @@ class Rule:
         # is not shrunk must still be convincing.
         least = (2.5 if self.kind.concavity else 1.5, 1.5)
         on_predictors, on_outcomes = np.maximum(least, np.sqrt(2 * np.log(shape)) - 0.5)
+        if self.kind == PRUNED:  # a non-zero costs the reader the same on either side
+            return float(self.multiple * on_predictors), float(self.multiple * on_predictors)
         # Correlated predictors hide each other, and so need low thresholds. Outcomes do not.
         share = max(1.0, self.multiple) if self.kind.concavity else self.multiple
         if self.kind.shrinks:  # the loadings are then shrunk twice, so this is done by about half
             share *= 0.6
         return float(self.multiple * on_predictors), float(share * on_outcomes)
 
-    def for_core(self, shape: tuple[int, int]) -> _core.ScoreRule:
-        return _core.ScoreRule(
+    def for_core(self, shape: tuple[int, int], caps: tuple[int, int]) -> _core.ScoreRule:
+        rule = _core.ScoreRule(
             *self.thresholds(shape), self.kind.concavity, self.kind.shrinks, self.dense_level
         )
+        rule.max_predictors, rule.max_outcomes = caps
+        if self.kind.learns:
+            rule.prior_multiple, rule.soft_below = self.prior_multiple, SOFT_BELOW
+        return rule

@@ -70,7 +70,7 @@ def run(data: Data, folds: Folds, setup: Setup, work: Callable[[Session], Result
     per_model = 2 * n * q + (4 * rank + 8) * n + (rank + 8) * p
     shared = 5 * n * q + setup.background * (4 * p + 10 * n) * q
     require_memory(8 * (models * per_model + shared) + data.X.extra_bytes(), threads)
-    status = Status(_core.Runtime(threads))
+    status = Status(_core.Runtime(threads), setup.verbose)
 
     def in_session() -> tuple[Result, messages.Said]:
         session = Session(setup, status)
@@ -78,6 +78,7 @@ def run(data: Data, folds: Folds, setup: Setup, work: Callable[[Session], Result
 
     with progress_bar(setup.verbose, desc="gofar", unit=" steps") as bar:
         result, warnings = running.run(in_session, status.runtime, lambda: status.show(bar))
+        status.show(bar)
     for message, category in warnings:
         messages.warn(message, category)
     return result

@@ -27,7 +27,7 @@ class Tuning:
     gamma: float = 1.0
     lambdas: Any = 40
     lambda_min_ratio: float = 1e-6
-    selection: str = "min"
+    selection: str | float = "min"
     max_predictors: float | None = None
     max_outcomes: float | None = None
     rough: bool = False  # whether the fit only seeds a refinement
@@ -52,7 +52,10 @@ class Tuning:
             settings.grid_size, settings.grid_ratio = int(self.lambdas), self.lambda_min_ratio
         else:
             settings.lambdas = sorted(map(float, self.lambdas), reverse=True)
-        settings.selection = _RULES[self.selection]
+        if isinstance(self.selection, str):
+            settings.selection = _RULES[self.selection]
+        elif not self.rough:  # or the refinement would give up its share of what is left
+            settings.kept_share = self.selection
         settings.max_predictors, settings.max_outcomes = self.caps(problem)
         settings.control, settings.mm, settings.rough = problem.control, mm, self.rough
         return settings

@@ -32,6 +32,10 @@ def _one_of(*options: str) -> Rule:
     return lambda value: isinstance(value, str) and value in options, f"one of {list(options)}"
 
 
+def _either(one: Rule, other: Rule) -> Rule:
+    return lambda value: one[0](value) or other[0](value), f"{one[1]}, or {other[1]}"
+
+
 def _optional(rule: Rule) -> Rule:
     return lambda value: value is None or rule[0](value), f"None or {rule[1]}"
 
@@ -51,7 +55,7 @@ _RULES: dict[str, Rule] = {
     "method": _one_of("sequential", "parallel"),
     "solver": _one_of("newton", "mm"),
     "start": _one_of("auto", "sparse", "reduced_rank", "marginal"),
-    "selection": _one_of("auto", "min", "1se", "paired"),
+    "selection": _either(_one_of("auto", "min", "1se", "paired"), _SHARE),
     "weight_kind": _one_of("auto", "frequency", "relative"),
     "holdout": _one_of("rows", "entries"),
     "l1_ratio": _SHARE,
@@ -84,7 +88,7 @@ _RULES: dict[str, Rule] = {
             "a whole number of 0 or more, or a NumPy generator",
         )
     ),
-    "verbose": (lambda value: isinstance(value, Integral), "0 or 1"),
+    "verbose": (lambda value: isinstance(value, Integral), "0, 1 or 2"),
     "n_subsamples": _COUNT,
     "fraction": _FRACTION,
     "coverage": _FRACTION,

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from gofar import _core
 from gofar._common import messages
 from gofar._common.types import Array
 from gofar._fit.record import CoSparseFit, Fit
 from gofar._report import tables
 
 _MOST_OUTCOMES = 50
+_READABLE = 20  # predictors in one factor
 _HIGH_CORRELATION = 0.7  # two factors then share half of their variance
 
 
@@ -57,7 +59,7 @@ def summarise(fit: Fit, estimator: str, parameters: Mapping[str, Any], top: int)
     if fit.direct_coef is not None:
         sections.append(_direct_effects(fit, 2 * top))
     sections.append(_outcomes(fit))
-    notes = [*_missed_signal(fit, parameters), *_dense_factors(fit)]
+    notes = [*_missed_signal(fit, parameters), *_dense_factors(fit, parameters)]
     if notes := [*notes, *_correlated_factors(fit), *_left_out(fit)]:
         sections.insert(1, _Section("\n".join(notes)))
     summary = Summary("\n\n".join(section.text() for section in sections))
@@ -97,6 +99,12 @@ def _overview(fit: Fit, estimator: str) -> _Section:
         lines.append(
             f"Cross-validated deviance explained: {np.nanmean(fit.cv_score):.1%} in the mean."
         )
+    if fit.hidden_rank:
+        least = "at least " * (fit.hidden_rank == _core.most_hidden_factors)
+        lines.append(
+            f"The outcomes seem to share {least}{_counted(fit.hidden_rank, 'hidden factor')} "
+            "that the model does not explain."
+        )
     if fit.rank or fit.direct_coef is not None:
         lines.append("Weights are per standard deviation, and were selected on these rows.")
     if fit.schema.has_predictors and (fit.rank or fit.direct_coef is not None):
@@ -105,12 +113,21 @@ def _overview(fit: Fit, estimator: str) -> _Section:
     return _Section("\n".join(lines))
 
 
-def _dense_factors(fit: Fit) -> Iterator[str]:
-    if isinstance(fit, CoSparseFit) and (fit.refinement or {}).get("dense_level"):
-        yield (
-            "Small effects of all the predictors predict best, so some factors are dense. For "
-            "fewer predictors, try selection='1se' or max_predictors."
-        )
+def _dense_factors(fit: Fit, parameters: Mapping[str, Any]) -> Iterator[str]:
+    if not (isinstance(fit, CoSparseFit) and fit.refinement):
+        return
+    largest = int(np.count_nonzero(fit.U, axis=0).max(initial=0))
+    selection = parameters.get("selection")
+    smaller = (
+        "selection=0.9 gives the smallest model that keeps 90% of the held-out gain."
+        if isinstance(selection, str)
+        else "A lower selection, or max_predictors, gives a smaller model."
+    )
+    if fit.refinement.get("dense_level"):
+        reason = "Small effects of all the predictors predict best"
+        yield f"{reason}, so some factors are dense. {smaller}"
+    elif largest > _READABLE and selection in ("auto", "min"):
+        yield f"The factors are dense, with up to {_counted(largest, 'predictor')}. {smaller}"
 
 
 def _missed_signal(fit: Fit, parameters: Mapping[str, Any]) -> Iterator[str]:

@@ -1,0 +1,175 @@
+#include "search/leads.hpp"
+
+#include <cmath>
+
+#include "design/products.hpp"
+#include "penalty/loading_prior.hpp"
+
+namespace gofar {
+namespace {
+
+constexpr int power_iterations = 30;
+constexpr double settled = 0.9999;  // the cosine between one iteration and the next
+// A predictor leads at odds of about 20 to 1, once its choice is paid for.
+constexpr double least_log_odds = 3;
+
+// The leading right singular vector of the matrix whose rows are the columns of `scores`.
+Vector leading_direction(const Matrix& scores, const Kernels& loops) {
+  const Index q = scores.rows();
+  const Vectors columns = columns_of(scores);
+  const Operands all = operands(columns, scores.columns());
+  Vector v(scores[0], scores[0] + q), next(q), along(all.count);
+  const double* vector = v.data();
+  double* out = next.data();
+  for (int iteration = 0; iteration < power_iterations; ++iteration) {
+    std::fill(next.begin(), next.end(), 0.0), std::fill(along.begin(), along.end(), 0.0);
+    loops.products(all, &vector, 1, 0, q, along.data(), 0);
+    loops.mix(all, along.data(), 0, &out, 1, 0, q);
+    const double norm = std::sqrt(squared_norm(next));
+    if (norm == 0) return next;
+    const double agreement = loops.dot(vector, 0, out, q) / norm;
+    for (Index k = 0; k < q; ++k) v[k] = next[k] / norm;
+    if (iteration > 0 && agreement > settled) break;
+  }
+  return v;
+}
+
+// X' R for some predictors at unit spread, as outcomes x predictors.
+Matrix pulls_of(const Design& x, const Indices& predictors, const Matrix& r) {
+  const Matrix products = x.cross(predictors, columns_of(r));
+  Matrix pulls(r.columns(), length(predictors));
+  for (Index s = 0; s < length(predictors); ++s) {
+    for (Index k = 0; k < r.columns(); ++k)
+      pulls[s][k] = products[k][s] / x.spread()[predictors[s]];
+  }
+  return pulls;
+}
+
+// From scores to coefficients of length 1.
+Vector as_loadings(const Model& model, Vector scores) {
+  for (Index k = 0; k < length(scores); ++k) {
+    // An outcome with next to no curvature, such as one that never occurs, has a score made of
+    // rounding error.
+    const double curvature = model.totals(k).curvature, least = 1e-6 * model.observed_weight(k);
+    const double unit = score_unit(model, k);
+    scores[k] = curvature > least && unit > 0 ? scores[k] / (unit * curvature) : 0;
+  }
+  const double norm = std::sqrt(squared_norm(scores));
+  for (double& b : scores) b = norm > 0 ? b / norm : 0;
+  return scores;
+}
+
+}  // namespace
+
+Known::Known(const Model& model, const Matrix& hidden)
+    : x_(*model.problem().design), factors_(model.rank()) {
+  const Index n = x_.rows();
+  const Kernels& kernels = x_.kernels();
+  Vector roots(n), inverse_roots(n);
+  for (Index i = 0; i < n; ++i) {
+    roots[i] = std::sqrt(model.fold().train[i]);
+    inverse_roots[i] = roots[i] * model.inverse_row_weights()[i];
+  }
+  Matrix basis(n, factors_ + hidden.columns());
+  for (Index c = 0; c < basis.columns(); ++c) {
+    double* own = basis[c];
+    if (c < factors_) {
+      kernels.multiply(model.component(c).z.data(), roots.data(), own, n);
+    } else {
+      std::copy_n(hidden[c - factors_], n, own);
+    }
+    const double before = kernels.dot(own, 0, own, n);
+    for (Index d = 0; d < c; ++d)
+      kernels.add(basis[d], 0, -kernels.dot(own, 0, basis[d], n), nullptr, own, n);
+    const double after = kernels.dot(own, 0, own, n);
+    const double scale = after > 1e-8 * before ? 1 / std::sqrt(after) : 0;
+    for (Index i = 0; i < n; ++i) own[i] *= scale;
+  }
+  plain_ = basis, weighted_ = std::move(basis);
+  for (Index c = 0; c < size(); ++c) {
+    kernels.multiply(plain_[c], inverse_roots.data(), plain_[c], n);
+    kernels.multiply(weighted_[c], roots.data(), weighted_[c], n);
+  }
+}
+
+Matrix Known::parts_of(const Vectors& residuals) const {
+  return cross(x_, x_.rows(), residuals, columns_of(plain_));
+}
+
+Matrix Known::removed_from(const Vectors& residuals) const {
+  const Matrix parts = parts_of(residuals);
+  Matrix rest = Matrix::unset(x_.rows(), length(residuals));
+  const Vectors directions = columns_of(weighted_);
+  x_.runtime().for_each(rest.columns(), x_.rows() * size(), [&](Index k) {
+    Vector scales(size());
+    for (Index c = 0; c < size(); ++c) scales[c] = -parts[c][k];
+    double* own = rest[k];
+    std::copy_n(residuals[k], x_.rows(), own);
+    x_.kernels().mix(operands(directions, size()), scales.data(), 0, &own, 1, 0, x_.rows());
+  });
+  return rest;
+}
+
+Lead broad_lead(const Model& model, const Indices& predictors) {
+  const Problem& problem = model.problem();
+  if (predictors.empty()) return {Vector(problem.outcomes())};
+  Matrix scores = pulls_of(*problem.design, predictors, model.residual());
+  for (Index k = 0; k < scores.rows(); ++k) {
+    const double unit = score_unit(model, k);
+    for (Index s = 0; s < scores.columns(); ++s) scores[s][k] *= unit;
+  }
+  return {as_loadings(model, leading_direction(scores, problem.kernels()))};
+}
+
+Lead sharp_lead(const Model& model, const Indices& predictors, const Known& known) {
+  const Problem& problem = model.problem();
+  const Design& x = *problem.design;
+  const Index q = problem.outcomes(), hidden = known.size() - known.factors();
+  Lead lead{Vector(q)};
+  if (predictors.empty()) return lead;
+  const Matrix pulls = pulls_of(x, predictors, model.residual());
+  const Matrix along = known.size() ? pulls_of(x, predictors, known.weighted()) : Matrix();
+  const Matrix parts = known.parts_of(columns_of(model.residual()));
+  // An outcome's standard error is smaller without its part in the hidden factors.
+  Vector units(q), own_units(q);
+  for (Index k = 0; k < q; ++k) {
+    double shared = 0;
+    for (Index c = known.factors(); c < known.size(); ++c) shared += parts[c][k] * parts[c][k];
+    units[k] = score_unit(model, k);
+    own_units[k] =
+        units[k] / std::sqrt(std::max(least_own_share, 1 - shared * units[k] * units[k]));
+  }
+  const double log_choices = std::log(static_cast<double>(problem.predictors()));
+  std::vector<Vector> scores(predictors.size());
+  Vector worth(predictors.size());
+  x.runtime().for_each(length(predictors), 200 * q, [&](Index s) {
+    Vector plain(pulls[s], pulls[s] + q);
+    const auto remove = [&](Range directions, Vector& from) {
+      for (Index c = directions.first; c < directions.last; ++c)
+        x.kernels().add(parts[c], 0, -along[s][c], nullptr, from.data(), q);
+    };
+    remove({0, known.factors()}, plain);
+    Vector own = plain;
+    remove({known.factors(), known.size()}, own);
+    x.kernels().multiply(plain.data(), units.data(), plain.data(), q);
+    x.kernels().multiply(own.data(), own_units.data(), own.data(), q);
+    double spanned = 0;
+    for (Index c = 0; c < known.size() && hidden; ++c) spanned += along[s][c] * along[s][c];
+    const double spread = std::sqrt(std::max(0.25, 1 - spanned / model.row_weight()));
+    for (double& score : own) score /= spread;
+    // A predictor that moves very many outcomes looks like a hidden factor itself.
+    bool is_hidden = false;
+    for (Index c = known.factors(); c < known.size(); ++c)
+      is_hidden = is_hidden || along[s][c] * along[s][c] / 2 > log_choices + std::log(hidden) + 1;
+    worth[s] = hidden && !is_hidden ? std::min(evidence(plain), evidence(own)) : evidence(plain);
+    scores[s] = std::move(is_hidden ? plain : own);
+  });
+  const Index best = std::max_element(worth.begin(), worth.end()) - worth.begin();
+  if (!(worth[best] > log_choices + least_log_odds)) return lead;
+  lead.threshold = LoadingPrior(scores[best]).threshold();
+  for (double& score : scores[best]) score *= std::abs(score) > lead.threshold;
+  lead.b = as_loadings(model, std::move(scores[best]));
+  return lead;
+}
+
+}  // namespace gofar

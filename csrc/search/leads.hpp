@@ -1,0 +1,46 @@
+// From a few promising predictors' exact scores to guesses at the next component's loadings.
+#pragma once
+
+#include "model/model.hpp"
+
+namespace gofar {
+
+// Of an outcome's variance, at least this much is taken to be its own, whatever the hidden factors.
+constexpr double least_own_share = 0.05;
+
+// A guess at b. On a wide X it comes with predictors to start on.
+struct Lead {
+  Vector b;
+  double threshold = -1;  // of its prior, in standard errors
+  std::shared_ptr<const Shortlist> shortlist{};
+};
+
+// The directions over the rows that a new factor should add to: the model's own factors, and then
+// the hidden ones. They are orthonormal, and are held times the roots of the rows' weights.
+class Known {
+ public:
+  Known(const Model& model, const Matrix& hidden);
+
+  Index factors() const { return factors_; }
+  Index size() const { return weighted_.columns(); }
+  // As residuals are held, and so as X is multiplied by them.
+  const Matrix& weighted() const { return weighted_; }
+  // The parts of some residuals along each: outcomes x size.
+  Matrix parts_of(const Vectors& residuals) const;
+  // Those residuals without them.
+  Matrix removed_from(const Vectors& residuals) const;
+
+ private:
+  const Design& x_;
+  Index factors_;
+  Matrix plain_, weighted_;
+};
+
+// The leading singular vector of these predictors' scores.
+Lead broad_lead(const Model& model, const Indices& predictors);
+
+// The scores of the one predictor that has the most evidence over all the outcomes. If none has
+// more than chance and the hidden factors give, b is all zeros.
+Lead sharp_lead(const Model& model, const Indices& predictors, const Known& known);
+
+}  // namespace gofar
