@@ -23,6 +23,13 @@ def test_hotspots_are_found_behind_hidden_factors(seed):
     assert "seem to share 10 hidden factors" in model.summary()
 
 
+def test_they_are_found_through_the_shortlists_of_a_wide_x(as_wide):
+    as_wide()
+    X, Y, hot = hotspots.simulated(1, rows=450, markers=300, genes=2500)
+    model = quietly(GOFAR(max_rank=5, cv=3).fit, X, Y)
+    assert hotspots.count_found(X @ model.U_, X[:, hot]) >= 4
+
+
 def test_they_are_found_in_counts_and_yes_no_outcomes_with_gaps():
     X, Y, hot = problem(2)
     rng = np.random.default_rng(0)
