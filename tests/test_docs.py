@@ -5,6 +5,7 @@ import re
 import runpy
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pytest
 from matplotlib import pyplot
 from plink_files import cohort, write_bed
 from problems import ROOT
+from study import hotspots
 
 import gofar
 
@@ -37,10 +39,20 @@ def write_cohorts():
             table.to_csv(f"{prefix}{name}.txt", sep="\t", na_rep="NA")
 
 
+def write_cross():
+    """A small stand-in for the yeast cross."""
+    X, Y, _ = hotspots.simulated(0, rows=200, markers=160, genes=300)
+    chromosome, position = np.divmod(np.arange(160), 10)
+    Path("data").mkdir()
+    np.savez("data/yeast_cross.npz", X=X, Y=Y, chromosome=chromosome + 1, position=position)
+
+
 def run(page):
     names = {}
     if page == GUIDE:
         write_cohorts()
+    if page.name == "many-outcomes.md":
+        write_cross()
     for block in blocks(page):
         exec(block, names)
     pyplot.close("all")
