@@ -1,9 +1,9 @@
 #include "search/ensemble.hpp"
 
 #include "bindings/bindings.hpp"
+#include "model/hidden.hpp"
 #include "search/background.hpp"
 #include "search/held_out.hpp"
-#include "search/hidden.hpp"
 #include "search/leftover.hpp"
 #include "search/marginal.hpp"
 #include "simd/dispatch.hpp"

@@ -39,6 +39,7 @@ struct Component {
   // In standard errors: the threshold of the prior that was learned for b, and the least ones that
   // keep a and b within their caps.
   double loading_threshold = -1, predictor_floor = 0, outcome_floor = 0;
+  bool allows_for_hidden = false;  // whether that prior's scores do
 
   bool is_zero() const { return !any_nonzero(a.value) || !any_nonzero(b); }
 };
@@ -73,6 +74,8 @@ struct OutcomePulls {
   Vector z;
   std::vector<Seen> outcomes;
 };
+
+class Hidden;
 
 // Theta is never stored: a column is rebuilt from the few vectors that make it up. The estimate can
 // be changed only through the model, so its residuals are never out of date.
@@ -141,6 +144,9 @@ class Model {
   Entries entries(Index k) const;
   // The negative log-likelihood of the held-out entries.
   double held_out_loss();
+
+  // See Hidden::of.
+  std::shared_ptr<const Hidden> hidden;
 
   // The held-out rows under the estimate as it was when this was made.
   class Test {

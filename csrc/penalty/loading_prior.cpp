@@ -2,8 +2,10 @@
 
 #include <cmath>
 #include <functional>
+#include <optional>
 
 #include "design/products.hpp"
+#include "model/hidden.hpp"
 
 namespace gofar {
 namespace {
@@ -86,14 +88,21 @@ double evidence(Vector scores) {
 void learn_loading_priors(Model& model) {
   const Problem& problem = model.problem();
   const Index n = problem.rows(), q = problem.outcomes();
+  std::vector<std::optional<Hidden::Instrument>> instruments(model.rank());
   Vectors factors;
-  for (Index l = 0; l < model.rank(); ++l) factors.push_back(model.component(l).z.data());
+  for (Index l = 0; l < model.rank(); ++l) {
+    const Vector& z = model.component(l).z;
+    auto& instrument = instruments[l];
+    if (Hidden::of(model).size()) instrument = model.hidden->instrument(model, z);
+    if (instrument && instrument->is_hidden) instrument.reset();
+    factors.push_back(instrument ? instrument->z.data() : z.data());
+  }
   const Matrix pulls = cross(*problem.design, n, columns_of(model.residual()), factors);
   Vector units(q);
   for (Index k = 0; k < q; ++k) units[k] = score_unit(model, k);
   problem.runtime().for_each(model.rank(), 100 * q, [&](Index l) {
     const Component& component = model.component(l);
-    const Moments z = problem.kernels().moments(factors[l], 0, model.fold().train, n);
+    const Moments z = problem.kernels().moments(component.z.data(), 0, model.fold().train, n);
     const double mean = problem.intercept ? z.first / model.row_weight() : 0;
     const double variance = z.second / model.row_weight() - mean * mean;
     if (component.dense || !(variance > 0)) return;
@@ -101,9 +110,14 @@ void learn_loading_priors(Model& model) {
     for (Index k = 0; k < q; ++k) {
       const double taken = component.b[k] * model.totals(k).curvature * variance;
       scores[k] = (pulls[l][k] + taken) * units[k] / std::sqrt(variance);
+      if (instruments[l])
+        scores[k] /= std::sqrt(instruments[l]->inflation * model.hidden->own_share(model, k));
     }
     const double threshold = LoadingPrior(scores).entry_threshold();
-    model.rewrite([&](std::vector<Component>& all) { all[l].loading_threshold = threshold; });
+    model.rewrite([&](std::vector<Component>& all) {
+      all[l].loading_threshold = threshold;
+      all[l].allows_for_hidden = instruments[l].has_value();
+    });
   });
 }
 

@@ -32,6 +32,7 @@ class LoadingPrior {
 double evidence(Vector scores);
 
 // Sets each sparse component's `loading_threshold`, from its factor's scores on all the outcomes.
+// They allow for hidden factors, unless the component looks like one itself.
 void learn_loading_priors(Model& model);
 
 }  // namespace gofar

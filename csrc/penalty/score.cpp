@@ -52,7 +52,8 @@ bool ScorePenalty::tighten(Model& model, Range components) const {
       fit_in(count_nonzero(one.a.value), rule_.max_predictors, predictor_level(one),
              one.predictor_floor);
       // No threshold removes a predictor that has no penalty, so then the outcomes must go.
-      if (free_predictors(one, problem_) > rule_.max_predictors)
+      if (one.a.size() > rule_.max_predictors &&
+          free_predictors(one, problem_) > rule_.max_predictors)
         one.outcome_floor = 2 * std::max(1.0, outcome_level(one));
       fit_in(count_nonzero(one.b), rule_.max_outcomes, outcome_level(one), one.outcome_floor);
     }
@@ -91,7 +92,8 @@ BlockPenalty ScorePenalty::on_outcomes(const Component& component) const {
           component.dense ? 0 : rule_.concavity * firmness,
           true,
           weak_prior * squares,
-          component.dense || rule_.shrinks ? component.damping : 0};
+          component.dense || rule_.shrinks ? component.damping : 0,
+          rule_.prior_multiple > 0 && component.allows_for_hidden && !component.dense};
 }
 
 }  // namespace gofar

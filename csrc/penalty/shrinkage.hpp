@@ -38,8 +38,9 @@ struct BlockPenalty {
   double concavity = 0;  // bend, as a share of the coefficient's curvature; below 1
   // Whether `level` counts standard errors of the score, and `ridge` grows with excess variance.
   bool in_standard_errors = false;
-  double least_ridge = 0;  // with that, added for a column of unit spread
-  double damping = 0;      // with that, added as a share of the curvature
+  double least_ridge = 0;          // with that, added for a column of unit spread
+  double damping = 0;              // with that, added as a share of the curvature
+  bool allows_for_hidden = false;  // on b: whether its scores do
 
   double threshold(Index j, double score_variance) const {
     const double weight = weights ? weights[j] : 1;

@@ -1,10 +1,11 @@
 #include "search/ensemble.hpp"
 
+#include <optional>
 #include <stdexcept>
 #include <utility>
 
+#include "model/hidden.hpp"
 #include "penalty/loading_prior.hpp"
-#include "search/hidden.hpp"
 #include "search/marginal.hpp"
 #include "search/start.hpp"
 #include "search/unmix.hpp"
@@ -371,8 +372,10 @@ Progress Ensemble::polish(const ScoreRule& rule, Control control) {
 void Ensemble::drop_weakest(const Control& control) {
   for_models(length(models_), [&](Index f) {
     Model& model = models_[f];
+    // Noise that a factor's outcomes share adds to its strength, and is no evidence.
     std::vector<double> strengths;
-    for (Index l = 0; l < model.rank(); ++l) strengths.push_back(strength(model, l));
+    for (Index l = 0; l < model.rank(); ++l)
+      strengths.push_back(strength(model, l) / model.component(l).excess_variance);
     const Index weakest = std::min_element(strengths.begin(), strengths.end()) - strengths.begin();
     model.remove(weakest);
     fit_controls(model, control);

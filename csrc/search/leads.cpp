@@ -61,8 +61,8 @@ Vector as_loadings(const Model& model, Vector scores) {
 
 }  // namespace
 
-Known::Known(const Model& model, const Matrix& hidden)
-    : x_(*model.problem().design), factors_(model.rank()) {
+Known::Known(const Model& model) : x_(*model.problem().design), factors_(model.rank()) {
+  const Matrix& hidden = model.hidden->scores();
   const Index n = x_.rows();
   const Kernels& kernels = x_.kernels();
   Vector roots(n), inverse_roots(n);
@@ -136,12 +136,13 @@ Lead sharp_lead(const Model& model, const Indices& predictors, const Known& know
     double shared = 0;
     for (Index c = known.factors(); c < known.size(); ++c) shared += parts[c][k] * parts[c][k];
     units[k] = score_unit(model, k);
-    own_units[k] =
-        units[k] / std::sqrt(std::max(least_own_share, 1 - shared * units[k] * units[k]));
+    const double share = (1 - shared * units[k] * units[k]) / model.hidden->freedom();
+    own_units[k] = units[k] / std::sqrt(std::max(least_own_share, share));
   }
   const double log_choices = std::log(static_cast<double>(problem.predictors()));
   std::vector<Vector> scores(predictors.size());
   Vector worth(predictors.size());
+  std::vector<char> is_cleaned(predictors.size());
   x.runtime().for_each(length(predictors), 200 * q, [&](Index s) {
     Vector plain(pulls[s], pulls[s] + q);
     const auto remove = [&](Range directions, Vector& from) {
@@ -153,19 +154,19 @@ Lead sharp_lead(const Model& model, const Indices& predictors, const Known& know
     remove({known.factors(), known.size()}, own);
     x.kernels().multiply(plain.data(), units.data(), plain.data(), q);
     x.kernels().multiply(own.data(), own_units.data(), own.data(), q);
-    double spanned = 0;
-    for (Index c = 0; c < known.size() && hidden; ++c) spanned += along[s][c] * along[s][c];
-    const double spread = std::sqrt(std::max(0.25, 1 - spanned / model.row_weight()));
+    double taken = 0, spanned = 0;
+    for (Index c = 0; c < known.size() && hidden; ++c)
+      (c < known.factors() ? taken : spanned) += along[s][c] * along[s][c] / model.row_weight();
+    const double spread = std::sqrt(std::max(0.25, 1 - taken - spanned));
     for (double& score : own) score /= spread;
-    // A predictor that moves very many outcomes looks like a hidden factor itself.
-    bool is_hidden = false;
-    for (Index c = known.factors(); c < known.size(); ++c)
-      is_hidden = is_hidden || along[s][c] * along[s][c] / 2 > log_choices + std::log(hidden) + 1;
-    worth[s] = hidden && !is_hidden ? std::min(evidence(plain), evidence(own)) : evidence(plain);
+    const bool is_hidden = hidden && model.hidden->follow(spanned);
+    is_cleaned[s] = hidden && !is_hidden;
+    worth[s] = is_cleaned[s] ? std::min(evidence(plain), evidence(own)) : evidence(plain);
     scores[s] = std::move(is_hidden ? plain : own);
   });
   const Index best = std::max_element(worth.begin(), worth.end()) - worth.begin();
   if (!(worth[best] > log_choices + least_log_odds)) return lead;
+  lead.allows_for_hidden = is_cleaned[best];
   lead.threshold = LoadingPrior(scores[best]).threshold();
   for (double& score : scores[best]) score *= std::abs(score) > lead.threshold;
   lead.b = as_loadings(model, std::move(scores[best]));

@@ -1,17 +1,15 @@
 // From a few promising predictors' exact scores to guesses at the next component's loadings.
 #pragma once
 
-#include "model/model.hpp"
+#include "model/hidden.hpp"
 
 namespace gofar {
-
-// Of an outcome's variance, at least this much is taken to be its own, whatever the hidden factors.
-constexpr double least_own_share = 0.05;
 
 // A guess at b. On a wide X it comes with predictors to start on.
 struct Lead {
   Vector b;
   double threshold = -1;  // of its prior, in standard errors
+  bool allows_for_hidden = false;
   std::shared_ptr<const Shortlist> shortlist{};
 };
 
@@ -19,7 +17,8 @@ struct Lead {
 // the hidden ones. They are orthonormal, and are held times the roots of the rows' weights.
 class Known {
  public:
-  Known(const Model& model, const Matrix& hidden);
+  // The model must have its hidden factors.
+  explicit Known(const Model& model);
 
   Index factors() const { return factors_; }
   Index size() const { return weighted_.columns(); }

@@ -1,9 +1,10 @@
 #include "search/screen.hpp"
 
 #include <cmath>
+#include <optional>
 
+#include "model/hidden.hpp"
 #include "penalty/loading_prior.hpp"
-#include "search/hidden.hpp"
 #include "steps/shortlist.hpp"
 
 namespace gofar {
@@ -103,7 +104,8 @@ void Screen::ask(const Model& model, const double* weights, Pass& pass,
                                 x->is_wide() ? wide_leader_count : leader_count);
   pass.first_query = length(queries);
   for (Index s = 0; s < length(pass.stale); ++s) {
-    const double* r = hidden_->columns() ? pass.own_residuals[s] : model.residual()[pass.stale[s]];
+    const double* r =
+        model.hidden->size() ? pass.own_residuals[s] : model.residual()[pass.stale[s]];
     queries.push_back({x, r, kept, weights});
   }
   for (Index c = pass.known->factors(); c < pass.known->size(); ++c)
@@ -119,7 +121,7 @@ void Screen::hear(const Model& model, Leaders* answers, Pass& pass) {
     const Index k = pass.stale[s];
     Scores& scores = slot(model, k) = {std::move(*answers++), gain(model, k)};
     double unit = score_unit(model, k);
-    if (const double all = hidden_->columns() ? squares(model.residual()[k]) : 0; all > 0)
+    if (const double all = model.hidden->size() ? squares(model.residual()[k]) : 0; all > 0)
       unit /= std::sqrt(std::max(least_own_share, squares(pass.own_residuals[s]) / all));
     for (Leader& leader : scores.leaders) leader.pull *= unit, leader.score *= unit;
     outcomes_[k].current = &scores;
@@ -130,9 +132,9 @@ void Screen::hear(const Model& model, Leaders* answers, Pass& pass) {
     const double own = std::max(0.0, log_bayes_factor(score));
     return own / (1 + own / 25);
   };
-  pass.sharp = best_by(model, hidden_->columns() ? best_count : best_count / 4, rough);
+  pass.sharp = best_by(model, model.hidden->size() ? best_count : best_count / 4, rough);
   Leaders like_hidden;
-  for (Index c = 0; c < hidden_->columns(); ++c)
+  for (Index c = 0; c < model.hidden->size(); ++c)
     like_hidden.insert(like_hidden.end(), answers[c].begin(), answers[c].end());
   std::sort(like_hidden.begin(), like_hidden.end());
   for (Index s = 0; s < std::min(best_count / 2, length(like_hidden)); ++s) {
@@ -166,7 +168,7 @@ Directions Screen::directions(const Model& model, const Pass& pass) const {
     auto seeds = std::make_shared<Shortlist>();
     seeds->predictors = best_by(model, shortlist_size(x, best_count / 2),
                                 [&](Index k, double score) { return score * weights[k]; });
-    if (hidden_->columns()) {  // the leaders then lack what looks like a hidden factor
+    if (model.hidden->size()) {  // the leaders then lack what looks like a hidden factor
       const Indices& exact = lead == &found.broad ? pass.broad : pass.sharp;
       seeds->predictors.insert(seeds->predictors.end(), exact.begin(), exact.end());
     }
@@ -178,8 +180,7 @@ Directions Screen::directions(const Model& model, const Pass& pass) const {
   return found;
 }
 
-std::vector<Directions> Screen::run(std::vector<Screen>& screens, const Models& models,
-                                    Range which) {
+std::vector<Directions> Screen::run(std::vector<Screen>& screens, Models& models, Range which) {
   const Problem& problem = models[0].problem();
   const auto for_each_model = [&](const std::function<void(Index)>& body) {
     problem.runtime().for_each(which.size(), Runtime::heavy,
@@ -187,13 +188,11 @@ std::vector<Directions> Screen::run(std::vector<Screen>& screens, const Models& 
   };
   std::vector<Pass> passes(which.last);
   for_each_model([&](Index f) {
-    std::optional<Matrix>& hidden = screens[f].hidden_;
-    const bool has_many = problem.outcomes() >= many_outcomes && !problem.design->is_identity();
-    if (!hidden) hidden = has_many ? hidden_factors(models[f]) : Matrix();
+    const Hidden& hidden = Hidden::of(models[f]);
     Pass& pass = passes[f];
-    pass.known.emplace(models[f], *hidden);
+    pass.known.emplace(models[f]);
     pass.stale = screens[f].recall(models[f]);
-    if (hidden->columns() == 0) return;
+    if (hidden.size() == 0) return;
     Vectors residuals;
     for (Index k : pass.stale) residuals.push_back(models[f].residual()[k]);
     pass.own_residuals = pass.known->removed_from(residuals);

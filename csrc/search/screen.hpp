@@ -1,8 +1,6 @@
 // Where to look for the next component, from the leaders of X' R.
 #pragma once
 
-#include <optional>
-
 #include "design/leaders.hpp"
 #include "search/leads.hpp"
 
@@ -22,8 +20,7 @@ class Screen {
   explicit Screen(const Model& model);
 
   // Screens models[f] with screens[f], for each f of `which`, in one pass. The others get no leads.
-  static std::vector<Directions> run(std::vector<Screen>& screens, const Models& models,
-                                     Range which);
+  static std::vector<Directions> run(std::vector<Screen>& screens, Models& models, Range which);
 
  private:
   struct Scores {
@@ -50,7 +47,6 @@ class Screen {
   Directions directions(const Model& model, const Pass& pass) const;
 
   std::vector<Outcome> outcomes_;
-  std::optional<Matrix> hidden_;  // from the first screen on
 };
 
 }  // namespace gofar

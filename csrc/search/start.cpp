@@ -18,6 +18,7 @@ Range append_seed(Model& model, const Lead& lead, bool dense) {
   seed.b = lead.b;
   seed.dense = dense;
   seed.loading_threshold = lead.threshold;
+  seed.allows_for_hidden = lead.allows_for_hidden;
   if (dense) {
     seed.a = seed.a.dense(model.problem().predictors());
   } else {

@@ -15,7 +15,10 @@ bool OutcomeProblem::solve(double excess_variance, double negligible) {
 
 double OutcomeProblem::penalty(double step) const {
   double sum = 0;
-  for (const Unknown& unknown : unknowns) sum += unknown.shrinkage.value(unknown.at(step));
+  for (const Unknown& unknown : unknowns) {
+    sum += unknown.shrinkage.value(unknown.at(step)) +
+           unknown.chance * (unknown.at(step) - unknown.start);
+  }
   return sum;
 }
 

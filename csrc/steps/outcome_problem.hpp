@@ -11,6 +11,8 @@ struct OutcomeProblem {
     const BlockPenalty* penalty;  // null for a control
     Shrinkage shrinkage;
     double start, gradient, change = 0;
+    // The part of the likelihood's gradient that hidden factors give, and that `gradient` lacks.
+    double chance = 0;
 
     double at(double step) const { return start + (step > 0 ? step * change : 0); }
   };

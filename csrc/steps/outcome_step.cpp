@@ -1,7 +1,9 @@
 #include "steps/outcome_step.hpp"
 
 #include <numeric>
+#include <optional>
 
+#include "model/hidden.hpp"
 #include "steps/line_search.hpp"
 #include "steps/outcome_problem.hpp"
 #include "steps/outcome_watch.hpp"
@@ -56,8 +58,9 @@ struct Step {
   Model& model;
   Range components;
   const std::vector<BlockPenalty>& penalties;
-  double negligible;                  // for each outcome
-  std::vector<OutcomeWatch> watches;  // one a component, or none
+  double negligible;                                             // for each outcome
+  std::vector<OutcomeWatch> watches;                             // one a component, or none
+  std::vector<std::optional<Hidden::Instrument>> instruments{};  // one a component
 
   const Problem& problem() const { return model.problem(); }
   Index controls() const { return problem().controls.count; }
@@ -147,6 +150,12 @@ class Group {
       want(t, t, pairs);
       if (intercept) want(0, t, pairs);
     }
+    Indices scoring = count_to(step.terms());  // the column that gives each term's score
+    for (Index m = 0; m < step.components.size(); ++m) {
+      if (!step.instruments[m]) continue;
+      scoring[controls + m] = length(columns);
+      columns.push_back({step.instruments[m]->z.data()});
+    }
     const std::vector<double> gradients = inner_products(step.problem(), residuals, columns);
     form_pairs(count_to(count), pairs);
 
@@ -169,11 +178,15 @@ class Group {
               intercept ? second(0, t, c) * second(0, t, c) / second(0, 0, c) : 0;
           information = precision * std::max(0.0, second(t, t, c) - explained);
         }
+        if (const auto& instrument = step.instruments[m])
+          information *= instrument->inflation * model.hidden->own_share(model, k);
         const double threshold = penalty.threshold(k, information * excess_variance);
-        const double b = step.component(m).b[k], gradient = precision * gradients[t * count + c];
+        const double b = step.component(m).b[k];
+        const double gradient = precision * gradients[scoring[t] * count + c];
+        const double chance = precision * gradients[t * count + c] - gradient;
         if (!step.watches.empty()) step.watches[m].note(k, std::abs(gradient), information);
         if (!std::isinf(threshold) && (b != 0 || std::abs(gradient) > threshold))
-          own.unknowns.push_back({t, &penalty, {threshold}, b, gradient});
+          own.unknowns.push_back({t, &penalty, {threshold}, b, gradient, 0, chance});
       }
       if (own.loadings() > 0 || model.settled(k).controls > step.negligible) active_.push_back(c);
     }
@@ -247,6 +260,11 @@ double outcome_step(Model& model, Range components, const std::vector<BlockPenal
   Step step{model, components, penalties, negligible / static_cast<double>(q), {}};
   if (searching && q > 1 && problem.rows() * q >= watched_entries) {
     for (Index l = components.first; l < components.last; ++l) step.watches.emplace_back(model, l);
+  }
+  step.instruments.resize(components.size());
+  for (Index m = 0; m < components.size(); ++m) {
+    if (penalties[m].allows_for_hidden && Hidden::of(model).size())
+      step.instruments[m] = model.hidden->instrument(model, step.component(m).z);
   }
   // Those that load come first, since they need the same sums.
   Indices outcomes, others;

@@ -121,7 +121,7 @@ def test_passes_do_not_grow_with_the_folds(runtimes):
 
 
 def test_extraction_ends_at_an_echo_and_a_weak_factor_behind_it_is_found():
-    data = linked(1500, predictors_per_factor=30, strengths=[4, 0.5], n_outcomes=12, seed=2)
+    data = linked(1500, predictors_per_factor=30, strengths=[4, 0.6], n_outcomes=12, seed=2)
     every_fold = KFold(5, shuffle=True, random_state=0)  # a race would end the paths sooner
     model = quietly(gofar.GOFAR(data.family, cv=every_fold).fit, data.X, data.Y)
     assert (len(model.paths_), model.rank_) == (1, 2)

@@ -49,7 +49,9 @@ def test_the_other_effects_follow_a_race():
 def test_the_trace_names_each_stage_and_model(data, capsys):
     model = GOFAR(data.family)
     lines = traced(model, data, capsys)
-    places = [lines.index(stage) for stage in ("extract", "open concave", "tune lasso", "simplify")]
+    places = [
+        lines.index(stage) for stage in ("extract", "open concave", "tune sparse", "simplify")
+    ]
     assert places == sorted(places)
     assert lines.count("non-zeros") == len(model.candidates_["rank"])
     model.set_params(verbose=1).fit(data.X, data.Y)

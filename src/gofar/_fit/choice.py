@@ -6,13 +6,10 @@ import numpy as np
 
 from gofar import _core
 from gofar._common.types import Array
+from gofar._fit.constants import CLEARLY, TRIVIAL
 from gofar._fit.problem import Problem
 from gofar._fit.record import Candidates
 from gofar._fit.rules import Rule
-
-# Differences in log-likelihood below this are no evidence, however steady.
-_TRIVIAL = 2.0
-_CLEARLY = 3.0  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,13 +99,18 @@ class Choice:
     def is_behind(self, one: Scored, other: Scored, errors: float) -> bool:
         """Whether ``other`` predicts better by so many standard errors of their difference."""
         gain, error = self.problem.judges.gain(one.rows, other.rows)
-        return gain > errors * error + _TRIVIAL
+        return gain > errors * error + TRIVIAL
+
+    def trails(self, one: Scored, other: Scored, errors: float) -> bool:
+        """The same, of their merits."""
+        _, error = self.problem.judges.gain(one.rows, other.rows)
+        return other.merit - one.merit > errors * error + TRIVIAL
 
     @property
     def best(self) -> Candidate:
         """The most merit, unless that is clearly worse than the most gain."""
         worthiest, leader = self._leaders()
-        is_beaten = worthiest is not leader and self.is_behind(worthiest, leader, _CLEARLY)
+        is_beaten = worthiest is not leader and self.is_behind(worthiest, leader, CLEARLY)
         return leader if is_beaten else worthiest
 
     def chosen(self) -> Candidate:

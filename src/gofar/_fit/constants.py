@@ -1,29 +1,49 @@
-"""The tuned constants of the search. They say where to look, and `choice` alone picks the result.
+"""The tuned constants of the search.
 
-The measurements are those of docs/accuracy.md and performance.md.
+Each has what another value did to the figures of docs/accuracy.md: the error on the paper's cells
+and on weak loadings in eight families (replicates 101 and up), and the league's mean share and
+time, without mice_hs. Times that are within a tenth count as equal.
 """
 
-# Racing. Fewer folds serve if they see the gain by this many standard errors, and if there are this
-# many rows. To race on the paper's 200 rows raised the error over the oracle's from 1.21 to 1.42,
-# and on the 1,400 of mice_hs it lost 2% of the R².
+# Fewer folds serve if they see the gain by this many standard errors, and if there are this many
+# rows. To race on the paper's 200 rows raised the error by 17%, and on the 1,400 of mice_hs it lost
+# 2% of the R².
 RACING_ERRORS, RACING_ROWS = 10.0, 2000
 
-# Where each kind's level starts, as a multiple of the default thresholds: about the middle of what
-# the folds choose on real and simulated data.
+# The sparse start's thresholds let about this many irrelevant predictors through, and outcomes.
+# With 10 predictors, the share falls by 0.017.
+START_PREDICTORS, START_OUTCOMES = 30, 10
+# Of a start, and of each candidate, from which the next goes on. With 6, the error on the cells
+# rises by 17% and by 2%. With 12 of both it falls by 2%, and the league takes an eighth longer.
+START_SWEEPS, SWEEPS = 10, 8
+# Before a refinement, extraction ends at a component with under this share of the gain so far: it
+# is mostly what the others' shrinkage left. To go on changes no error, and takes a fifth longer.
+FAINT = 0.01
+# On a wide X, where each component costs passes, it also ends at one that adds no rank: the others'
+# loadings span this much of its own. A refit gives them its predictors.
+SAME_OUTCOMES = 0.95
+
+# Where each kind's level starts, as a multiple of the default thresholds. A tight one of 1 adds
+# 11% to the error on weak loadings, and one of 1.3 adds 7% on the cells. The others hardly matter:
+# either convex kind, started at the other's level, takes up to a fifth longer.
 TIGHT, LOOSE, LASSO_START, DENSE_START = 1.2, 0.3, 0.45, 0.7
-# Of a learned prior's threshold. On the paper's cells, and on weak loadings in eight families, the
-# error over the oracle's is 1.10 and 1.99 at 1, and 1.14 and 1.84 here.
+# From one level to the next. A concave step of 1.3 adds 3% on the cells, and a convex one of 1.2
+# loses 0.004 of the share.
+STEP, CONVEX_STEP = 1.2, 1.3
+# Of a learned prior's threshold. At 1, the error is 4% less on the cells, and 8% more on weak
+# loadings.
 PRIOR_SHARE = 0.9
 # Under a lower threshold, in standard errors, loadings are shrunk ever more as the lasso's are. In
 # a prototype, unshrunk ones kept under half of the yeast cross's held-out R².
 SOFT_BELOW = 2.0
-# From one level to the next. A long walk lengthens its steps.
-STEP, CONVEX_STEP = 1.2, 1.3
-# The iterations of each candidate. The next one goes on from there.
-SWEEPS, LASSO_SWEEPS = 6, 8
 
-HOPELESS = 3.0  # standard errors behind, from which a kind is not tuned
-IMMATERIAL = 1e-3  # share of the gain
-# Where a few strong effects give this share of the merit, the relaxed kind is worth trying.
-# Elsewhere the dense one is.
+# No evidence: a difference in log-likelihood below this, however steady. It is Akaike's price for
+# one predictor and one outcome.
+TRIVIAL = 2.0
+# Standard errors. With 2, no error changes.
+CLEARLY = 3.0
+# Not worth a further candidate: this share of the gain. At 0, the error on the cells is 1.5% less.
+IMMATERIAL = 1e-3
+# Where a few strong effects give this share of the merit, the relaxed kind is worth trying, and
+# elsewhere the dense one is. At 0.7, no figure changes.
 NEARLY_ALL = 0.85

@@ -9,22 +9,20 @@ from scipy.special import ndtri
 
 from gofar import _core
 from gofar._common.types import Array
-from gofar._fit.constants import SWEEPS, TIGHT
+from gofar._fit.constants import (
+    FAINT,
+    SAME_OUTCOMES,
+    START_OUTCOMES,
+    START_PREDICTORS,
+    START_SWEEPS,
+    SWEEPS,
+    TIGHT,
+    TRIVIAL,
+)
 from gofar._fit.problem import Problem
 from gofar._fit.rules import CONCAVE, Rule
 from gofar._fit.tuning import LASSO, Tuning, UnitRankPath, keep_path
 
-# A component must improve the held-out log-likelihood by this much, and by a standard error.
-_LEAST_GAIN = 2.0
-# Before a refinement, extraction ends at an echo: a component with under this share of the gain so
-# far, whose factor the others mostly span. It is what their shrinkage left, and a refit removes it.
-_FAINT, _SPANNED = 0.01, 0.5
-# On a wide X, where each component costs passes, it ends at any so faint, and at one that adds no
-# rank: the others' loadings span this much of its own. A refit gives them its predictors.
-_SAME_OUTCOMES = 0.95
-# The sparse start's threshold lets about this many irrelevant predictors through, and outcomes.
-_START_ALLOWANCE, _START_OUTCOMES = 30, 10
-_START_ITERATIONS = 10
 _START_RIDGE = 0.3
 # The reduced-rank start is dense, so it is the default only up to this many predictors.
 _FEW_PREDICTORS = 50
@@ -47,13 +45,13 @@ class Plan:
 def is_improvement(problem: Problem, before: Array, after: Array, errors: float = 1.0) -> bool:
     """Whether the held-out rows' losses justify one more component."""
     gain, error = problem.judges.gain(before, after)
-    return gain > max(_LEAST_GAIN, errors * error)
+    return gain > max(TRIVIAL, errors * error)
 
 
-def _last_is_spanned(columns: Array, share: float) -> bool:
+def _last_is_spanned(columns: Array) -> bool:
     gram = columns.T @ columns
     spanned = gram[-1, :-1] @ np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=None)[0]
-    return bool(spanned > share * gram[-1, -1])
+    return bool(spanned > SAME_OUTCOMES * gram[-1, -1])
 
 
 class Extraction:
@@ -69,7 +67,6 @@ class Extraction:
         self._mm = problem.squared_norms() if plan.mm else None
         # Otherwise the held-out losses cannot judge a component, and its path alone decides.
         self._judged = problem.folds.count > 0 and not problem.setup.shared_starts
-        self._null_rows = self.ensemble.held_out().rows if plan.tuning.rough else None
 
     @property
     def rank(self) -> int:
@@ -86,12 +83,10 @@ class Extraction:
                 return True
         return False
 
-    def add_starts(self) -> None:
+    def add_starts(self, limit: int) -> None:
         """Components with no paths, for as long as they help. The ensemble may be narrow."""
-        with self.problem.at_rank_0():
-            self._null_rows = self.ensemble.held_out().rows
         before = self.ensemble.held_out().rows
-        while self.rank < self.limit:
+        while self.rank < limit:
             saved = self.ensemble.checkpoint()
             self.problem.report(f"component {self.rank + 1}")
             # With no path to follow, a sharp lead's few outcomes can be all that a start finds.
@@ -105,6 +100,11 @@ class Extraction:
                 self.ensemble.restore(saved)
                 return
             before = after
+
+    def trace_path(self) -> None:
+        """That of the last component, which has had only its start."""
+        place = self.rank - 1
+        self._keep(self.ensemble.tune(place, self._settings(place)), place)
 
     def add_by_evidence(self) -> None:
         """Components with no paths, for as long as the concave rule keeps them.
@@ -171,14 +171,14 @@ class Extraction:
             after = before
 
     def _is_echo(self, before: Array, after: Array) -> bool:
-        problem, null, gain = self.problem, self._null_rows, (before - after).sum()
-        if null is None or gain <= 0:
+        problem, gain = self.problem, (before - after).sum()
+        if not self.plan.tuning.rough or self.rank == 1 or gain <= 0:
             return False
-        is_faint, (A, B) = bool(gain < _FAINT * (null - before).sum()), problem.factors()
-        if problem.data.X.is_wide:
-            return is_faint or _last_is_spanned(B / problem.units.scale[:, None], _SAME_OUTCOMES)
-        root = np.sqrt(problem.folds.weights)[:, None]
-        return is_faint and _last_is_spanned(root * problem.centred_product(A), _SPANNED)
+        if gain < FAINT * (problem.null_rows() - before).sum():
+            return True
+        return problem.data.X.is_wide and _last_is_spanned(
+            problem.factors()[1] / problem.units.scale[:, None]
+        )
 
     def _helps(self, before: Array, after: Array, errors: float = 1.0) -> bool:
         return not self._judged or is_improvement(self.problem, before, after, errors)
@@ -229,13 +229,13 @@ class Extraction:
 
     def sparse_start(self) -> tuple[_core.ScoreRule, _core.Control]:
         p, q = self.problem.shape
-        on_predictors = np.sqrt(max(1, 2 * np.log(p / _START_ALLOWANCE)))
-        on_outcomes = max(1, -ndtri(min(0.5, _START_OUTCOMES / (2 * q))))
+        on_predictors = np.sqrt(max(1, 2 * np.log(p / START_PREDICTORS)))
+        on_outcomes = max(1, -ndtri(min(0.5, START_OUTCOMES / (2 * q))))
         rule = _core.ScoreRule(on_predictors, on_outcomes, 0.0)
-        return rule, self.problem.search_control(_START_ITERATIONS)
+        return rule, self.problem.search_control(START_SWEEPS)
 
     def _start_reduced_rank(self, first: int, count: int) -> None:
-        control = self.problem.search_control(_START_ITERATIONS)
+        control = self.problem.search_control(START_SWEEPS)
         self.ensemble.start_reduced_rank(first, count, _START_RIDGE, control)
 
     def _start_all(self) -> None:

@@ -5,7 +5,7 @@ from statistics import fmean
 
 from gofar import _core
 from gofar._fit.choice import Candidate, Choice, Scored
-from gofar._fit.constants import CONVEX_STEP, HOPELESS, IMMATERIAL, LASSO_SWEEPS, STEP, SWEEPS
+from gofar._fit.constants import CLEARLY, CONVEX_STEP, IMMATERIAL, STEP, SWEEPS
 from gofar._fit.extraction import Extraction
 from gofar._fit.record import ChosenRule
 from gofar._fit.rules import CONCAVE, Rule
@@ -38,7 +38,8 @@ class Moves:
     def tune_level(self, first: Candidate) -> Candidate:
         best = first
         steps = (1 / CONVEX_STEP, CONVEX_STEP) if rule_of(first).is_convex else (STEP, 1 / STEP)
-        for step in steps if first.rank else ():
+        is_penalised = first.dense_rank if rule_of(first).dense_level else first.rank
+        for step in steps if is_penalised else ():
             for taken in range(_MOST_STEPS):
                 self.go_to(best)
                 other = self.refit(rule_of(best).scaled(step ** (1.5 ** max(0, taken - 1))))
@@ -53,13 +54,18 @@ class Moves:
         return best
 
     def grow(self, first: Candidate) -> Candidate:
-        """Adds components for as long as each makes a better model."""
-        best = first
-        while best.rank < self.extraction.limit and (larger := self._with_another(best)):
-            best = larger
-        if best is not first and rule_of(best).is_convex:
+        """Adds components. A convex one's start underrates it, so one that only gains may pass."""
+        rule = rule_of(first)
+        if self.problem.is_narrow and not rule.is_convex:
+            return first
+        best = top = first
+        while top.rank < min(self.extraction.limit, best.rank + 2):
+            if (larger := self._with_another(top)) is None:
+                break
+            top, best = larger, max(best, larger, key=merit)
+        if best is not first and rule.is_convex:
             self.go_to(best)
-            best = self.refit(rule_of(best))
+            best = self.refit(rule)
         return best
 
     def _tune_rank(self, first: Candidate) -> Candidate:
@@ -89,7 +95,8 @@ class Moves:
                 continue
             if len(self.problem.live_components()) > base.rank:
                 larger = self.refit(rule, jointly=False)
-                if larger.rank > base.rank and larger.merit > base.merit:
+                gains = larger.gain > base.gain and rule.is_convex and not rule.dense_level
+                if larger.rank > base.rank and (gains or larger.merit > base.merit):
                     return larger
         return None
 
@@ -98,7 +105,7 @@ class Moves:
         self.ensemble.drop_weakest(self.control(rule_of(base)))
         if may_give_up:  # the others can make up for only so much
             smaller = self.refit(rule_of(base), jointly=False)
-            if self.choice.is_behind(smaller, base, 2 * HOPELESS):
+            if self.choice.is_behind(smaller, base, 2 * CLEARLY):
                 return smaller
         return self.refit(rule_of(base))
 
@@ -114,7 +121,7 @@ class Moves:
 
     def control(self, rule: Rule) -> _core.Control:
         control = self.problem.search_control(
-            SWEEPS if rule.kind.concavity else LASSO_SWEEPS,
+            SWEEPS,
             fit_dispersion=not rule.is_convex,
             is_rough=rule.is_convex,
         )

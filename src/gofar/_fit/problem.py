@@ -58,6 +58,7 @@ class Problem:
         self.judges = folds  # those that the ensemble is working on
         self.warnings: messages.Said = []
         self.converged, self.iterations = True, 1
+        self._null_rows: dict[int, Array] = {}  # by the number of folds at work
         self.has_dispersion = np.array(
             list(map(_core.has_dispersion, data.schema.outcomes.families))
         )
@@ -156,6 +157,13 @@ class Problem:
         self.ensemble.restore(self.null)
         yield
         self.ensemble.restore(now)
+
+    def null_rows(self) -> Array:
+        """The held-out losses at rank 0, in the folds now at work."""
+        if (count := self.judges.count) not in self._null_rows:
+            with self.at_rank_0():
+                self._null_rows[count] = self.ensemble.held_out().rows
+        return self._null_rows[count]
 
     def tidy(self) -> None:
         if self.data.Y.nbytes > _TIDY_FROM_BYTES:

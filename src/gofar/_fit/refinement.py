@@ -9,9 +9,9 @@ from dataclasses import replace
 from gofar._fit import leftover
 from gofar._fit.choice import Candidate, Choice
 from gofar._fit.constants import (
+    CLEARLY,
     CONVEX_STEP,
     DENSE_START,
-    HOPELESS,
     IMMATERIAL,
     LASSO_START,
     LOOSE,
@@ -21,18 +21,17 @@ from gofar._fit.constants import (
 )
 from gofar._fit.extraction import Extraction
 from gofar._fit.moves import Moves, merit, rule_of
-from gofar._fit.rules import CONCAVE, LASSO, PRUNED, RELAXED, Rule
+from gofar._fit.rules import CONCAVE, LASSO, PRUNED, RELAXED, Kind, Rule
 
 
 class Refinement:
     """Goes from sparse kinds of factor to dense ones, for as long as the folds lead that way."""
 
-    # What the stages hand on: the concave fits under a high and a low threshold, the best concave
-    # one, the lasso's if that has a chance, and the best of all without a dense factor.
+    # What the stages hand on: the concave fits under a high and a low threshold, the best fit of
+    # each sparse kind that has a chance, and the best of all without a dense factor.
     tight: Candidate
     loose: Candidate
-    concave: Candidate
-    lasso: Candidate | None
+    best_of: dict[Kind, Candidate]
     sparse: Candidate
 
     def __init__(self, extraction: Extraction) -> None:
@@ -52,10 +51,10 @@ class Refinement:
         for stage in (
             self.open_concave,
             self.open_lasso,
-            self.tune_concave,
-            self.tune_lasso,
+            self.tune_sparse,
             self.try_dense,
             self.finish_race,
+            self.lower_ranks,
             self.simplify,
         ):
             self.problem.status.trace(stage.__name__.replace("_", " "))
@@ -67,73 +66,61 @@ class Refinement:
     def open_concave(self) -> None:
         """A predictor that its neighbours hide enters under a low threshold, and then stays."""
         if self.problem.has_many_outcomes:  # there, it would let in the shared noise
-            self.loose = self.tight = self.concave = self.moves.refit(Rule(CONCAVE, TIGHT))
-            return
-        extracted, rows = self.ensemble.checkpoint(), self.ensemble.held_out().rows
-        self.loose = self.moves.refit(Rule(CONCAVE, LOOSE))
-        self.tight = self.moves.refit(Rule(CONCAVE, TIGHT))
-        lost, error = self.problem.judges.gain(self.tight.rows, rows)
-        if lost > error:  # the low threshold let the factors drift off into shared noise
-            self.ensemble.restore(extracted)
-            self.tight = max(self.tight, self.moves.refit(Rule(CONCAVE, TIGHT)), key=merit)
-        self.concave = max(self.tight, self.loose, key=merit)
+            self.loose = self.tight = self.moves.refit(Rule(CONCAVE, TIGHT))
+        else:
+            extracted, rows = self.ensemble.checkpoint(), self.ensemble.held_out().rows
+            self.loose = self.moves.refit(Rule(CONCAVE, LOOSE))
+            self.tight = self.moves.refit(Rule(CONCAVE, TIGHT))
+            lost, error = self.problem.judges.gain(self.tight.rows, rows)
+            if lost > error:  # the low threshold let the factors drift off into shared noise
+                self.ensemble.restore(extracted)
+                self.tight = max(self.tight, self.moves.refit(Rule(CONCAVE, TIGHT)), key=merit)
+        self.best_of = {CONCAVE: self._loosest()}
 
     def open_lasso(self) -> None:
         """There is none if a glance shows that a few strong effects are plainly all."""
-        level = self._lasso_level()
-        rule, self.lasso = Rule(LASSO, LASSO_START * level), None
-        self.moves.go_to(self.concave, rescale=True)
-        if level**2 > LOOSE and self.concave.rank:
+        level, concave = self._lasso_level(), self.best_of[CONCAVE]
+        rule = Rule(LASSO, LASSO_START * level)
+        self.moves.go_to(concave, rescale=True)
+        if level**2 > LOOSE and concave.rank:
             control = self.problem.search_control(2, fit_dispersion=False)
             self.ensemble.refit(self.moves.core(rule), control)
             rows = self.ensemble.held_out().rows
             gain, error = self.problem.judges.gain(rows, self.choice.best.rows)
-            if gain > 2 * HOPELESS * error:
+            if gain > 2 * CLEARLY * error:
                 return
-        self.lasso = self.moves.refit(rule)
+        self.best_of[LASSO] = self.moves.refit(rule)
 
-    def tune_concave(self) -> None:
-        if self.lasso is not None and not self._has_a_chance(self.concave, self.lasso):
-            return
-        rank = self.concave.rank
-        self.concave = self.moves.improve(self.moves.tune_level(self._loosest()))
-        is_looser = rule_of(self.concave).multiple < LOOSE / STEP
-        if self.lasso is not None and (self.concave.rank > rank or is_looser):
-            self.open_lasso()
-
-    def tune_lasso(self) -> None:
-        """And the relaxed kind, where the lasso is only a little ahead of the concave one."""
-        lasso = self.lasso
-        if lasso is not None and (
-            self._lasso_level() ** 2 <= LOOSE
-            or not self.choice.is_behind(lasso, self.choice.best, HOPELESS)
-        ):
-            relaxed = self._first_relaxed(lasso)
-            if relaxed is None or self._has_a_chance(lasso, relaxed):
-                rank = lasso.rank
-                lasso = self.lasso = self.moves.improve(self.moves.tune_level(lasso))
-                if relaxed is None or lasso.rank != rank:
-                    relaxed = self._first_relaxed(lasso)
-            if relaxed is not None and not self.choice.is_behind(relaxed, lasso, 1):
-                relaxed = self.moves.tune_level(relaxed)
-                if self.choice.is_behind(lasso, relaxed, HOPELESS):
-                    self.moves.improve(relaxed)
+    def tune_sparse(self) -> None:
+        """The kind that leads goes first. The others take up its factors, and follow if close."""
+        best_of, moves = self.best_of, self.moves
+        for place, kind in enumerate(sorted(best_of, key=lambda kind: -best_of[kind].merit)):
+            leader = self.choice.best
+            if place and leader.rank > best_of[kind].rank:
+                moves.go_to(leader, rescale=kind is LASSO)
+                best_of[kind] = max(best_of[kind], moves.refit(rule_of(best_of[kind])), key=merit)
+            if not place or self._has_a_chance(best_of[kind]):
+                best_of[kind] = moves.improve(moves.tune_level(best_of[kind]))
+        concave, lasso = best_of[CONCAVE], best_of.get(LASSO)
+        if lasso and lasso.rank and lasso.merit > concave.merit > NEARLY_ALL * lasso.merit:
+            moves.go_to(lasso)
+            relaxed = moves.refit(Rule(RELAXED, rule_of(lasso).multiple * CONVEX_STEP))
+            if not self.choice.is_behind(relaxed, lasso, 1):
+                moves.tune_level(relaxed)
         self.sparse = self.choice.best
-        self.moves.lower_ranks(self.sparse)
 
     def try_dense(self) -> None:
         """Alone, where many effects plainly beat a few; and beside the concave factors."""
-        sparse, concave, level = self.sparse, self.concave, self._lasso_level()
+        sparse, concave, level = self.sparse, self.best_of[CONCAVE], self._lasso_level()
         if all(cap >= size for cap, size in zip(self.moves.caps, self.problem.shape, strict=True)):
             is_loose = level**2 < LOOSE / STEP or concave.merit <= NEARLY_ALL * sparse.merit
             if is_loose if sparse.rank else self._leaves_diffuse_signal(self.choice.null):
-                multiple = rule_of(self.lasso).multiple if self.lasso else LASSO_START * level
+                lasso = self.best_of.get(LASSO)
+                multiple = rule_of(lasso).multiple if lasso else LASSO_START * level
                 self._dense_alone(sparse, min(DENSE_START, 2 * multiple))
             strong = self.tight if rule_of(concave).multiple < 1 else concave
             is_alike = sparse.kind == CONCAVE.name and sparse.nonzeros <= STEP * strong.nonzeros
             self._dense_beside(sparse if is_alike else strong)
-        if self.choice.best is not sparse:
-            self.moves.lower_ranks(self.choice.best)
 
     def finish_race(self) -> None:
         """If a few folds searched alone, all take up their winner, and decide its last factors."""
@@ -146,17 +133,24 @@ class Refinement:
             # The other folds' rows helped to find a doubtful factor, so each must find it anew.
             self.ensemble.drop_weakest(self.moves.control(rule))
             gain, error = self.problem.judges.gain(self.ensemble.held_out().rows, winner.rows)
-            if gain > HOPELESS * error:
+            if gain > CLEARLY * error:
                 self.moves.go_to(winner)
         self.problem.widen()
         self._begin_choice()
-        self.moves.lower_ranks(self.moves.grow(self.moves.refit(rule)))
+        self.moves.grow(self.moves.refit(rule))
+        if self._leftover and self._leftover[0] is winner and self.choice.best.rank == winner.rank:
+            self._leftover = self.choice.best, self._leftover[1]
+
+    def lower_ranks(self) -> None:
+        self.moves.lower_ranks(self.choice.best)
 
     def simplify(self) -> None:
         """Raises each kind's thresholds, for as long as ``selection`` takes what is left."""
         if self.choice.selection == "min" or self.sparse.rank == 0:
             return
         first = rule_of(self.sparse)
+        if self.choice.best.dense_rank:
+            self.moves.lower_ranks(self.sparse)
         for kind in (PRUNED, RELAXED, *[LASSO] * (first.kind == LASSO)):
             self._climb(self.sparse, replace(first, kind=kind))
         chosen, earlier = self.choice.chosen(), None
@@ -177,41 +171,34 @@ class Refinement:
             base, rule = smaller, rule.scaled(step)
 
     def _loosest(self) -> Candidate:
-        """The best concave fit, once the threshold has fallen for as long as that keeps up."""
-        loose, best = self.loose, self.concave
-        for _ in range(3):  # to a threshold that is as good as none
-            if loose is self.tight or loose.rank == 0 or self.choice.is_behind(loose, best, 1):
+        """The best concave fit, once the threshold has fallen for as long as that helps."""
+        best, loose = self.tight, self.loose
+        while loose.merit > best.merit:
+            earlier, best = best, loose
+            if best.nonzeros <= STEP * earlier.nonzeros:
                 break
-            self.moves.go_to(loose)
-            earlier, loose = loose, self.moves.refit(rule_of(loose).scaled(LOOSE))
-            best = max(best, loose, key=merit)
-            if loose.nonzeros <= STEP * earlier.nonzeros:
-                break
+            self.moves.go_to(best)
+            loose = self.moves.refit(rule_of(best).scaled(LOOSE))
         return best
 
-    def _has_a_chance(self, one: Candidate, rival: Candidate) -> bool:
+    def _has_a_chance(self, one: Candidate) -> bool:
         """Whether to tune one kind's first fit: if that could take it ahead by enough to matter."""
+        rival = self.choice.best
         _, error = self.problem.judges.gain(one.rows, rival.rows)
-        is_close = not self.choice.is_behind(one, rival, HOPELESS)
+        is_close = not self.choice.trails(one, rival, 1)
         return one.merit >= rival.merit or (is_close and error >= IMMATERIAL * rival.gain)
 
     def _lasso_level(self) -> float:
         """How much lower than usual the convex kinds should start."""
-        tight, concave = self.tight, self.concave
+        tight, concave = self.tight, self.best_of[CONCAVE]
         is_lower = concave.merit > 0 and self.choice.is_behind(tight, concave, 1)
         return min(1.0, rule_of(concave).multiple) ** 0.5 if is_lower else 1.0
-
-    def _first_relaxed(self, lasso: Candidate) -> Candidate | None:
-        if not (lasso.rank and lasso.merit > self.concave.merit > NEARLY_ALL * lasso.merit):
-            return None
-        self.moves.go_to(lasso)
-        return self.moves.refit(Rule(RELAXED, rule_of(lasso).multiple * CONVEX_STEP))
 
     def _dense_beside(self, strong: Candidate) -> None:
         """Adds dense components to sparse ones that leave a diffuse signal, or that imitate it."""
         if not 0 < strong.rank < self.extraction.limit:
             return
-        if strong.rank > 1 and self.choice.is_behind(strong, self.choice.best, HOPELESS):
+        if strong.rank > 1 and self.choice.is_behind(strong, self.choice.best, CLEARLY):
             strong = self.moves.without_weakest(strong)
         if self._leaves_diffuse_signal(strong) and (
             first := self._first_dense(strong, DENSE_START)
@@ -236,7 +223,7 @@ class Refinement:
             self.ensemble.make_dense()
             first = max(first, self.moves.refit(rule_of(first)), key=merit)
             if first.rank > 1:
-                if self.choice.is_behind(first, sparse, HOPELESS):
+                if self.choice.is_behind(first, sparse, CLEARLY):
                     return
                 first = self.moves.tune_level(first)
         self.moves.improve(first)
@@ -250,7 +237,7 @@ class Refinement:
         if first.dense_rank == 0:
             return None
         rival = max((one for one in self.choice.seen if base.rank or one.rank <= 1), key=merit)
-        if base.rank and self.choice.is_behind(first, rival, HOPELESS):
+        if base.rank and self.choice.trails(first, rival, CLEARLY):
             return None
         first = self.moves.tune_level(first)
         keeps_up = first.gain > base.gain and not self.choice.is_behind(first, rival, 1)

@@ -1,4 +1,4 @@
-#include "search/hidden.hpp"
+#include "model/hidden.hpp"
 
 #include <cmath>
 #include <random>
@@ -107,6 +107,67 @@ Matrix hidden_factors(const Model& model) {
   Vector roots(x.rows());
   for (Index i = 0; i < x.rows(); ++i) roots[i] = std::sqrt(model.inverse_row_weights()[i]);
   return errors.times(kept, roots);
+}
+
+const Hidden& Hidden::of(Model& model) {
+  if (!model.hidden) model.hidden = std::make_shared<const Hidden>(model);
+  return *model.hidden;
+}
+
+Hidden::Hidden(const Model& model) {
+  const Problem& problem = model.problem();
+  const Design& x = *problem.design;
+  if (problem.outcomes() < many_outcomes || x.is_identity()) return;
+  scores_ = hidden_factors(model);
+  if (size() == 0) return;
+  orthonormalise(x, scores_);
+  rows_ = model.row_weight(), log_choices_ = std::log(static_cast<double>(problem.predictors()));
+  roots_.resize(x.rows()), inverse_roots_.resize(x.rows());
+  for (Index i = 0; i < x.rows(); ++i) {
+    roots_[i] = std::sqrt(model.fold().train[i]);
+    inverse_roots_[i] = std::sqrt(model.inverse_row_weights()[i]);
+  }
+  const Matrix plain = scaled_rows(scores_, inverse_roots_, x.kernels());
+  const Matrix parts = cross(x, x.rows(), columns_of(plain), columns_of(model.residual()));
+  freedom_ = std::max(0.5, 1 - static_cast<double>(size()) / model.row_weight());
+  own_squares_.resize(problem.outcomes());
+  for (Index k = 0; k < problem.outcomes(); ++k) {
+    const double shared = x.kernels().dot(parts[k], 0, parts[k], size());
+    own_squares_[k] = (model.totals(k).squared_residual - shared) / freedom_;
+  }
+}
+
+// By Chernoff's bound on the likelihood ratio's chi-square, which overstates the tail about twenty
+// times: so one data set in twenty has a predictor that passes by chance.
+bool Hidden::follow(double spanned) const {
+  const double count = static_cast<double>(size());
+  const double ratio = -(rows_ - count / 2 - 1) * std::log(std::max(1e-12, 1 - spanned)) / count;
+  return ratio > 1 && count / 2 * (ratio - 1 - std::log(ratio)) > std::max(3.0, log_choices_);
+}
+
+double Hidden::own_share(const Model& model, Index k) const {
+  const double all = model.totals(k).squared_residual;
+  return all > 0 ? std::clamp(own_squares_[k] / all, least_own_share, 1.0) : 1;
+}
+
+Hidden::Instrument Hidden::instrument(const Model& model, const Vector& z) const {
+  const Kernels& kernels = model.problem().kernels();
+  const Index n = length(z);
+  const Moments moments = kernels.moments(z.data(), 0, model.fold().train, n);
+  const double mean = model.problem().intercept ? moments.first / model.row_weight() : 0;
+  const double squares = moments.second - mean * moments.first;
+  Instrument made{z, 1, false};
+  if (!(squares > 0)) return made;
+  double spanned = 0;
+  for (Index c = 0; c < size(); ++c) {
+    const double along = kernels.weighted_dot(scores_[c], z.data(), roots_.data(), n);
+    spanned += along * along / squares;
+    kernels.add(scores_[c], 0, -along, inverse_roots_.data(), made.z.data(), n);
+  }
+  made.is_hidden = follow(spanned);
+  made.inflation = 1 / std::max(0.25, 1 - spanned);
+  for (double& value : made.z) value = mean + (value - mean) * made.inflation;
+  return made;
 }
 
 }  // namespace gofar
