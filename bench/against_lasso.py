@@ -67,8 +67,8 @@ def league(splits: int) -> None:
         ratios.append(fmean(theirs) / fmean(ours))
         print_row(name, fmean(ours), fmean(theirs), ratios[-1])
     print()
-    verdict("times faster, geometric mean", geometric_mean(ratios), at_least=8)
-    verdict("times faster, least", min(ratios), at_least=2)
+    verdict("times faster, geometric mean", geometric_mean(ratios), at_least=15)
+    verdict("times faster, least", min(ratios), at_least=5)
 
 
 def main() -> None:

@@ -79,7 +79,6 @@ void bind_ensemble(py::module_& module) {
            py::keep_alive<1, 4>(), py::keep_alive<1, 5>(), py::keep_alive<1, 6>(),
            py::keep_alive<1, 12>());
   module.attr("most_hidden_factors") = most_hidden_factors;
-  module.attr("many_outcomes") = many_outcomes;
   py::class_<Checkpoint>(module, "Checkpoint");
   py::class_<Leads>(module, "Leads");
   py::class_<Ensemble>(module, "Ensemble")
@@ -184,6 +183,9 @@ void bind_ensemble(py::module_& module) {
           [](const Ensemble& self) {
             return self.on_data([](const Model& model) { return hidden_factors(model).columns(); });
           },
+          NoGil())
+      .def(
+          "shares_noise", [](Ensemble& self) { return shares_noise(self.as_they_are()[0]); },
           NoGil())
       .def("dense_rank",
            [](const Ensemble& self) {

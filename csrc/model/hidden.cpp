@@ -85,7 +85,7 @@ struct Standardised {
 
 }  // namespace
 
-Matrix hidden_factors(const Model& model) {
+Matrix hidden_factors(const Model& model, double least) {
   const Standardised errors(model);
   const Design& x = errors.x;
   const Index q = length(errors.residuals), width = std::min(q, most_hidden_factors);
@@ -101,6 +101,7 @@ Matrix hidden_factors(const Model& model) {
   }
   const double varying = std::max<double>(1, count_nonzero(errors.column_scales));
   const double edge = noise_edge(std::max(1.0, model.row_weight() - 1), varying);
+  if (!(*std::max_element(squares.begin(), squares.end()) >= least * least)) squares.clear();
   Matrix kept(q, std::count_if(squares.begin(), squares.end(),
                                [=](double square) { return square > edge * edge; }));
   for (Index c = 0; c < kept.columns(); ++c) std::copy_n(loadings[c], q, kept[c]);
@@ -117,8 +118,8 @@ const Hidden& Hidden::of(Model& model) {
 Hidden::Hidden(const Model& model) {
   const Problem& problem = model.problem();
   const Design& x = *problem.design;
-  if (problem.outcomes() < many_outcomes || x.is_identity()) return;
-  scores_ = hidden_factors(model);
+  if (problem.outcomes() < 3 * strong_hidden_factor || x.is_identity()) return;
+  scores_ = hidden_factors(model, problem.outcomes() < many_outcomes ? strong_hidden_factor : 0);
   if (size() == 0) return;
   orthonormalise(x, scores_);
   rows_ = model.row_weight(), log_choices_ = std::log(static_cast<double>(problem.predictors()));
@@ -135,6 +136,10 @@ Hidden::Hidden(const Model& model) {
     const double shared = x.kernels().dot(parts[k], 0, parts[k], size());
     own_squares_[k] = (model.totals(k).squared_residual - shared) / freedom_;
   }
+}
+
+bool shares_noise(Model& model) {
+  return model.problem().outcomes() >= many_outcomes || Hidden::of(model).size() > 0;
 }
 
 // By Chernoff's bound on the likelihood ratio's chi-square, which overstates the tail about twenty

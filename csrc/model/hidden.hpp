@@ -5,9 +5,12 @@
 
 namespace gofar {
 
-// From so many outcomes on, the search allows for hidden factors. With fewer, shared noise adds up
-// to less than a factor's evidence, and to remove it would remove much of the factor too.
+// From so many outcomes on, the search allows for any hidden factors.
 constexpr Index many_outcomes = 256;
+// With fewer, it does if one has the variance of so many, and there are three times that. Weaker
+// ones add up to less than a factor's evidence, and to remove them would remove much of the factor
+// too: at 6, cal500 loses 8% of its gain.
+constexpr double strong_hidden_factor = 12;
 // No more are looked for.
 constexpr Index most_hidden_factors = 30;
 // Of an outcome's variance, at least this much is taken to be its own, whatever the hidden factors.
@@ -15,9 +18,10 @@ constexpr double least_own_share = 0.05;
 
 // The principal components of the model's standardised residuals that are larger than independent
 // noise gives, as the rows' scores times the roots of their weights. A gap has a residual of zero.
-Matrix hidden_factors(const Model& model);
+// There are none unless the largest has as much variance as `least` outcomes.
+Matrix hidden_factors(const Model& model, double least = 0);
 
-// Those that a search allows for: none where there are few outcomes.
+// Those that a search allows for.
 class Hidden {
  public:
   // They are found when first asked for, and then kept.
@@ -49,5 +53,8 @@ class Hidden {
   Vector roots_, inverse_roots_, own_squares_;
   double rows_ = 0, log_choices_ = 0, freedom_ = 1;
 };
+
+// Whether a chance likeness to what the outcomes share could outweigh a factor.
+bool shares_noise(Model& model);
 
 }  // namespace gofar

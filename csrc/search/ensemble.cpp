@@ -243,8 +243,8 @@ bool Ensemble::try_another(bool sharp, const ScoreRule& start_rule, const Contro
     Control own = control;
     own.frugal = which.first == 0 && data().design->is_wide();
     if (has_grown()) refit(which, rule, own);
-    // Among many outcomes the lead's evidence is the better test: it allows for their shared noise.
-    const bool is_proven = data().outcomes() >= many_outcomes && leads.leads[0].threshold >= 0;
+    // Beside shared noise the lead's evidence is the better test, since it allows for that.
+    const bool is_proven = shares_noise(models_[0]) && leads.leads[0].threshold >= 0;
     if (has_grown() && (is_proven || !own.frugal || !could_be_chance(whole()))) continue;
     models_[0].assign(std::move(saved));
     return false;

@@ -40,11 +40,12 @@ def test_they_are_found_in_counts_and_yes_no_outcomes_with_gaps():
     assert hotspots.count_found(X @ model.U_, X[:, hot]) >= 4
 
 
-def test_loadings_are_scored_without_the_noise_that_hidden_factors_give():
+@pytest.mark.parametrize("outcomes", [200, 400])
+def test_loadings_are_scored_without_the_noise_that_hidden_factors_give(outcomes):
     """Beside all the noise, these loadings are three standard errors, and most would be lost."""
     rng = np.random.default_rng(0)
-    X, Y = rng.standard_normal((300, 30)), rng.standard_normal((300, 400))
-    Y += rng.standard_normal((300, 4)) @ rng.choice([-1, 1], (4, 400))
+    X, Y = rng.standard_normal((300, 30)), rng.standard_normal((300, outcomes))
+    Y += rng.standard_normal((300, 4)) @ rng.choice([-1, 1], (4, outcomes))
     Y[:, :60] += 0.39 * np.outer(X[:, 0], rng.choice([-1, 1], 60))
     is_moved = GOFAR().fit(X, Y).coef_[:, 0] != 0
     assert is_moved[:60].sum() >= 57

@@ -86,6 +86,11 @@ def predictors_that_hide_each_other(_):
     return Problem(GOFAR(data.family), data.X, data.Y)
 
 
+def twenty_modest_effects(_):
+    data = drawn(400, 5, n_predictors=100, predictors_per_factor=20, rank=1, strengths=[1.2])
+    return Problem(GOFAR(data.family), data.X, data.Y)
+
+
 def dozens_of_weak_effects(_):
     return Problem(GOFAR(), *weak_effects(400, 400, 60, 7))
 
@@ -152,6 +157,7 @@ PROBLEMS = {
         rare_tags_on_sparse_words,
         faint_effects_on_over_dispersed_counts,
         predictors_that_hide_each_other,
+        twenty_modest_effects,
         dozens_of_weak_effects,
         every_predictor_a_little,
         a_sparse_factor_beside_a_dense_one,

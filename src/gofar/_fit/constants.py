@@ -40,8 +40,9 @@ SOFT_BELOW = 2.0
 # No evidence: a difference in log-likelihood below this, however steady. It is Akaike's price for
 # one predictor and one outcome.
 TRIVIAL = 2.0
-# Standard errors. With 2, no error changes.
-CLEARLY = 3.0
+# Standard errors. At 3 no error changes, the share is 0.01 less, and broad factors of the yeast
+# cross are dropped that predict well.
+CLEARLY = 2.0
 # Not worth a further candidate: this share of the gain. At 0, the error on the cells is 1.5% less.
 IMMATERIAL = 1e-3
 # Where a few strong effects give this share of the merit, the relaxed kind is worth trying, and

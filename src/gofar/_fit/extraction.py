@@ -1,6 +1,6 @@
 """The paper's Algorithms 1 and 2: the order in which components are started and tuned."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -73,15 +73,12 @@ class Extraction:
         """Components in the ensemble, including any that are zero in the fit to all the data."""
         return len(self.ensemble.supports())
 
-    def run(self, attempts: int = 2, goes_on: Callable[[], bool] = lambda: True) -> bool:
-        """Returns whether ``goes_on`` stopped it, with components yet to look for."""
+    def run(self, attempts: int = 2) -> None:
         if self.plan.parallel:
             self._in_parallel()
-            return False
-        while self.add_one(attempts):
-            if not goes_on():
-                return True
-        return False
+        else:
+            while self.add_one(attempts):
+                pass
 
     def add_starts(self, limit: int) -> None:
         """Components with no paths, for as long as they help. The ensemble may be narrow."""
@@ -109,8 +106,8 @@ class Extraction:
     def add_by_evidence(self) -> None:
         """Components with no paths, for as long as the concave rule keeps them.
 
-        Among many outcomes, one component's held-out gain is too noisy to say when to stop, and a
-        loose start would tie together predictors that happen to follow the same shared noise.
+        Beside shared noise, one component's held-out gain is too noisy to say when to stop, and a
+        loose start would tie together predictors that happen to follow the same part of it.
         """
         problem = self.problem
         rule = Rule(CONCAVE, TIGHT).for_core(problem.shape, self.plan.tuning.caps(problem))

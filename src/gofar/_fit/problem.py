@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -107,10 +108,10 @@ class Problem:
         """That of C."""
         return len(self.centre), self.data.Y.shape[1]
 
-    @property
-    def has_many_outcomes(self) -> bool:
-        """Whether the noise that they share can outweigh a factor."""
-        return self.shape[1] >= _core.many_outcomes
+    @cached_property
+    def shares_noise(self) -> bool:
+        """Whether the noise that the outcomes share can outweigh a factor."""
+        return self.ensemble.shares_noise()
 
     @property
     def is_narrow(self) -> bool:

@@ -16,8 +16,11 @@ def extract(extraction: Extraction) -> None:
     problem = extraction.problem
     may_race = _may_race(extraction)
     if not (may_race and _one_fold_suffices(extraction)):
-        if extraction.run(attempts=1, goes_on=lambda: not problem.has_many_outcomes):
+        if problem.shares_noise and not extraction.plan.parallel:
+            extraction.add_one(attempts=1, look_ahead=False)
             extraction.add_by_evidence()
+        else:
+            extraction.run(attempts=1)
         if may_race and (count := _folds_needed(problem)) < problem.folds.count:
             problem.narrow(count)
     if problem.is_narrow:
@@ -45,7 +48,7 @@ def _one_fold_suffices(extraction: Extraction) -> bool:
     problem.narrow(1)
     extraction.add_starts(1)
     first = ensemble.checkpoint()
-    if extraction.rank and problem.has_many_outcomes:
+    if extraction.rank and problem.shares_noise:
         extraction.add_by_evidence()
     elif extraction.rank:
         extraction.add_starts(extraction.limit)

@@ -65,7 +65,9 @@ class Refinement:
 
     def open_concave(self) -> None:
         """A predictor that its neighbours hide enters under a low threshold, and then stays."""
-        if self.problem.has_many_outcomes:  # there, it would let in the shared noise
+        predictors = [count for count, _ in self.ensemble.supports()]
+        if self.problem.shares_noise and sum(predictors) < 2 * len(predictors):
+            # Lone predictors hide no others, and it would let in only the noise.
             self.loose = self.tight = self.moves.refit(Rule(CONCAVE, TIGHT))
         else:
             extracted, rows = self.ensemble.checkpoint(), self.ensemble.held_out().rows
