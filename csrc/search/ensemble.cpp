@@ -245,9 +245,14 @@ bool Ensemble::try_another(bool sharp, const ScoreRule& start_rule, const Contro
     if (has_grown()) refit(which, rule, own);
     // Beside shared noise the lead's evidence is the better test, since it allows for that.
     const bool is_proven = shares_noise(models_[0]) && leads.leads[0].threshold >= 0;
+    for (Index f = std::max<Index>(1, which.first); f < which.last; ++f) {
+      if (live_count(models_[f].estimate()) < models_[f].rank())
+        screens_[f].learn_from_failed(models_[f], leads.leads[f]);
+    }
     if (has_grown() && (is_proven || !own.frugal || !could_be_chance(whole()))) continue;
     models_[0].assign(std::move(saved));
-    return false;
+    return screens_[0].learn_from_failed(whole(), leads.leads[0]) &&
+           try_another(sharp, start_rule, start_control, rule, control);
   }
   return true;
 }

@@ -121,7 +121,8 @@ Lead broad_lead(const Model& model, const Indices& predictors) {
   return {as_loadings(model, leading_direction(scores, problem.kernels()))};
 }
 
-Lead sharp_lead(const Model& model, const Indices& predictors, const Known& known) {
+Lead sharp_lead(const Model& model, const Indices& predictors, const Known& known,
+                bool trusts_likeness) {
   const Problem& problem = model.problem();
   const Design& x = *problem.design;
   const Index q = problem.outcomes(), hidden = known.size() - known.factors();
@@ -159,7 +160,7 @@ Lead sharp_lead(const Model& model, const Indices& predictors, const Known& know
       (c < known.factors() ? taken : spanned) += along[s][c] * along[s][c] / model.row_weight();
     const double spread = std::sqrt(std::max(0.25, 1 - taken - spanned));
     for (double& score : own) score /= spread;
-    const bool is_hidden = hidden && model.hidden->follow(spanned);
+    const bool is_hidden = hidden && trusts_likeness && model.hidden->follow(spanned);
     is_cleaned[s] = hidden && !is_hidden;
     worth[s] = is_cleaned[s] ? std::min(evidence(plain), evidence(own)) : evidence(plain);
     scores[s] = std::move(is_hidden ? plain : own);

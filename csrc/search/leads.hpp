@@ -39,7 +39,9 @@ class Known {
 Lead broad_lead(const Model& model, const Indices& predictors);
 
 // The scores of the one predictor that has the most evidence over all the outcomes. If none has
-// more than chance and the hidden factors give, b is all zeros.
-Lead sharp_lead(const Model& model, const Indices& predictors, const Known& known);
+// more than chance and the hidden factors give, b is all zeros. With `trusts_likeness`, one that
+// follows the hidden factors is taken to be one of them.
+Lead sharp_lead(const Model& model, const Indices& predictors, const Known& known,
+                bool trusts_likeness);
 
 }  // namespace gofar

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <optional>
+#include <utility>
 
 #include "model/hidden.hpp"
 #include "penalty/loading_prior.hpp"
@@ -147,7 +148,8 @@ void Screen::hear(const Model& model, Leaders* answers, Pass& pass) {
 
 Directions Screen::directions(const Model& model, const Pass& pass) const {
   const Design& x = *model.problem().design;
-  Directions found{broad_lead(model, pass.broad), sharp_lead(model, pass.sharp, *pass.known)};
+  Directions found{broad_lead(model, pass.broad),
+                   sharp_lead(model, pass.sharp, *pass.known, trusts_likeness_)};
   if (!any_nonzero(found.sharp.b)) {
     Leader sharpest{0, 0, 0};
     Index sharp = 0;
@@ -178,6 +180,11 @@ Directions Screen::directions(const Model& model, const Pass& pass) const {
     lead->shortlist = std::move(seeds);
   }
   return found;
+}
+
+bool Screen::learn_from_failed(const Model& model, const Lead& lead) {
+  const bool is_likeness = lead.threshold >= 0 && !lead.allows_for_hidden && model.hidden->size();
+  return is_likeness && std::exchange(trusts_likeness_, false);
 }
 
 std::vector<Directions> Screen::run(std::vector<Screen>& screens, Models& models, Range which) {

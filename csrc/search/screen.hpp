@@ -22,7 +22,13 @@ class Screen {
   // Screens models[f] with screens[f], for each f of `which`, in one pass. The others get no leads.
   static std::vector<Directions> run(std::vector<Screen>& screens, Models& models, Range which);
 
+  // A predictor that is like a hidden factor by chance would lead for ever, and give nothing. Once
+  // one has, no likeness is trusted. Returns whether the next lead can therefore differ.
+  bool learn_from_failed(const Model& model, const Lead& lead);
+
  private:
+  bool trusts_likeness_ = true;
+
   struct Scores {
     Leaders leaders;         // with their scores in standard errors
     double gain = infinity;  // of the outcome's fit over its null one, when they were formed

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from statistics import fmean
+from weakref import WeakSet
 
 from gofar import _core
 from gofar._fit.choice import Candidate, Choice, Scored
@@ -20,6 +21,7 @@ class Moves:
         self.extraction, self.problem, self.choice = extraction, extraction.problem, choice
         self.ensemble = extraction.ensemble
         self.caps = extraction.plan.tuning.caps(self.problem)
+        self._lowered: WeakSet[Candidate] = WeakSet()
 
     def core(self, rule: Rule) -> _core.ScoreRule:
         return rule.for_core(self.problem.shape, self.caps)
@@ -110,8 +112,10 @@ class Moves:
         return self.refit(rule_of(base))
 
     def lower_ranks(self, top: Candidate) -> None:
-        self.go_to(top)
-        self.choice.consider_lower_ranks(top)
+        if top not in self._lowered:
+            self._lowered.add(top)
+            self.go_to(top)
+            self.choice.consider_lower_ranks(top)
 
     def go_to(self, candidate: Candidate, rescale: bool = False) -> None:
         """With ``rescale``, the variances become those that the best model leaves in the folds."""

@@ -151,8 +151,7 @@ class Refinement:
         if self.choice.selection == "min" or self.sparse.rank == 0:
             return
         first = rule_of(self.sparse)
-        if self.choice.best.dense_rank:
-            self.moves.lower_ranks(self.sparse)
+        self.moves.lower_ranks(self.sparse)
         for kind in (PRUNED, RELAXED, *[LASSO] * (first.kind == LASSO)):
             self._climb(self.sparse, replace(first, kind=kind))
         chosen, earlier = self.choice.chosen(), None
@@ -162,7 +161,7 @@ class Refinement:
 
     def _climb(self, base: Candidate, rule: Rule) -> None:
         step = CONVEX_STEP
-        while step > CONVEX_STEP**0.4:
+        while step > CONVEX_STEP**0.2:
             self.moves.go_to(base)
             smaller = self.moves.refit(rule.scaled(step))
             if smaller.rank and self.choice.is_adequate(smaller):
@@ -218,6 +217,7 @@ class Refinement:
         return self._leftover[1]
 
     def _dense_alone(self, sparse: Candidate, level: float) -> None:
+        self.moves.lower_ranks(sparse)  # which gives one dense factor a rival
         if (first := self._first_dense(self.choice.null, level)) is None:
             return
         if sparse.rank > 2:  # quicker than to add one component at a time
