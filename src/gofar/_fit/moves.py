@@ -181,5 +181,5 @@ def merit(candidate: Scored) -> float:
 
 
 def _improves(one: Scored, other: Scored) -> bool:
-    """Less than this is the noise of stopping early."""
-    return one.merit > other.merit + 0.05 + IMMATERIAL * abs(other.gain)
+    """Less than this is the noise of stopping early. What no fold has found cannot improve."""
+    return abs(one.gain) > 0.05 and one.merit > other.merit + 0.05 + IMMATERIAL * abs(other.gain)
