@@ -101,5 +101,6 @@ void bind_design(py::module_& module);
 void bind_settings(py::module_& module);
 void bind_ensemble(py::module_& module);
 void bind_inference(py::module_& module);
+void bind_sampler(py::module_& module);
 
 }  // namespace gofar::bindings

@@ -25,6 +25,7 @@ PYBIND11_MODULE(_core, module) {
           },
           NoGil())
       .def("cancel", &Runtime::cancel)
+      .def("count_pass", &Runtime::count_pass)
       .def("check", &Runtime::check)
       .def_property_readonly("threads", &Runtime::threads)
       .def_property_readonly("passes", &Runtime::passes)
@@ -36,4 +37,5 @@ PYBIND11_MODULE(_core, module) {
   bind_settings(module);
   bind_ensemble(module);
   bind_inference(module);
+  bind_sampler(module);
 }

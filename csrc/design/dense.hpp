@@ -93,6 +93,8 @@ class Dense : public Design {
   std::atomic<std::uint8_t> bits_{0};  // that any value uses: all of them unless X is bytes
 
  private:
+  friend class Blocks;
+
   struct Column {
     const void* data = nullptr;
     Storage storage = Storage::float64;

@@ -149,6 +149,8 @@ class Design {
   Vector leftover_;  // the constant that is left in each column
 
  private:
+  friend class Blocks;
+
   Matrix multiply_held(Chosen columns, const Vectors& a) const;
   void multiply_held(Chosen columns, const Vectors& a, const std::vector<double*>& out) const;
 

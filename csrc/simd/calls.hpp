@@ -63,7 +63,19 @@ struct ColumnGroup<Calls, false, N> {
 
 void calls_to_single(const Calls& given, double gain, Index first, Index last, float* out) {
   const Calls calls = given;
-  for_packs(first, last, [&](Index i, auto width) {
+  Index rest = first;
+#if GOFAR_LANES >= 4
+  const __m128 four = _mm256_cvtpd_ps(_mm256_loadu_pd(calls.values) * gain);
+  const __m256 table = _mm256_set_m128(four, four);
+  for (; rest + 8 <= last; rest += 8) {
+    std::uint16_t bits;
+    __builtin_memcpy(&bits, calls.bytes + (rest >> 2), sizeof bits);
+    const __m256i codes =
+        _mm256_srlv_epi32(_mm256_set1_epi16(bits), _mm256_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14));
+    _mm256_storeu_ps(out + (rest - first), _mm256_permutevar_ps(table, codes));
+  }
+#endif
+  for_packs(rest, last, [&](Index i, auto width) {
     double values[lanes];
     store(values, decode(calls.bytes, calls.values, i, width) * gain, Full{});
     for (int s = 0; s < lanes_of(width); ++s) out[i - first + s] = static_cast<float>(values[s]);

@@ -6,6 +6,7 @@
 #include "simd/calls.hpp"
 #include "simd/panels.hpp"
 #include "simd/products.hpp"
+#include "simd/sweep.hpp"
 
 namespace gofar {
 namespace {
@@ -139,6 +140,7 @@ constexpr Kernels GOFAR_TABLE = {
     {gather<double>, scatter<double>},
     tile_product,
     byte_product,
+    sweep_block,
     interleave_rows,
     bits_used,
     dot,

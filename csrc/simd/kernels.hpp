@@ -2,7 +2,7 @@
 // one table is chosen at run time.
 #pragma once
 
-#include "common/index.hpp"
+#include "simd/sampled.hpp"
 
 namespace gofar {
 
@@ -179,6 +179,8 @@ struct Kernels {
   // out += tile * panel, both of this width.
   void (*tile_product)(Tile tile, const float* panel, Index width, float* out);
   ByteProduct byte_product;  // null at a level that has no such instruction
+  // `room` has 4 * sweep_step + 1 rows of the sample's width.
+  void (*sweep_block)(const Conditional& given, const SampledBlock& block, float* room);
   // Makes cells of four rows.
   void (*interleave_rows)(const std::uint8_t* const* rows, std::uint8_t* out, Index n);
   // Those that are set in any of these bytes.

@@ -20,8 +20,11 @@ struct Register {
 template <class Real, class Body>
 GOFAR_INLINE void for_registers(Index width, Body body) {
   constexpr Index size = Register<Real>::size;
-  for (Index v = 0; v < width; v += 3 * size)
-    with_count<3>((width - v) / size, [&](auto count) { body(v, count); });
+  for (Index v = 0, taken; v < width; v += taken * size) {
+    const Index left = (width - v) / size;
+    taken = left == 4 ? 2 : least(left, 3);  // one alone would wait for its loads
+    with_count<3>(taken, [&](auto count) { body(v, count); });
+  }
 }
 
 template <class Real>

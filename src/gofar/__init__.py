@@ -1,6 +1,7 @@
 """Generalized co-sparse factor regression."""
 
 from gofar import datasets, metrics, plot
+from gofar._estimators.bayesian import BayesianGOFAR
 from gofar._estimators.gofar import GOFAR
 from gofar._estimators.loading import load
 from gofar._estimators.marginal_glm import MarginalGLM
@@ -21,6 +22,7 @@ __version__ = "0.3.0"
 
 __all__ = [
     "GOFAR",
+    "BayesianGOFAR",
     "CoSparsePCA",
     "Confirmation",
     "CredibleSet",

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from gofar._common.types import Array
 from gofar._estimators.stability import Stability
-from gofar._fit.record import CoSparseFit, Fit, Model, fit_of
+from gofar._fit.record import BayesianFit, CoSparseFit, Fit, Model, fit_of
 from gofar._fit.tuning import UnitRankPath
 from gofar._inference.sets import CredibleSet, CredibleSets
 from gofar._input.tables import frames
@@ -23,6 +23,8 @@ __all__ = [
     "coefficients",
     "component",
     "cross_validation",
+    "genetic_correlation",
+    "heritability",
     "inclusion",
     "paths",
     "rank",
@@ -83,6 +85,37 @@ def rank(model: Model, *, ax: Any = None) -> Any:
     ax.set(xlabel="rank", ylabel="held-out gain in log-likelihood", title="Choice of the model")
     ax.legend()
     return ax
+
+
+def heritability(model: Model, *, ax: Any = None) -> Any:
+    """A ``BayesianGOFAR``'s heritabilities, with bars of two posterior standard deviations."""
+    fit = _bayesian(model)
+    ax = drawing.axes(ax, 6.5, 1.5 + 0.25 * min(len(fit.family), 50))
+    value, error = fit.heritability, 2 * fit.heritability_error
+    bars = np.minimum(error, [value, 1 - value])
+    ax.errorbar(value, np.arange(len(value)), xerr=bars, fmt="o", markersize=4, capsize=2)
+    ax.set_yticks(*drawing.some_names(fit.outcome_names))
+    ax.set(xlim=(0, 1), ylim=(len(value) - 0.5, -0.5), xlabel="heritability")
+    ax.grid(axis="x", color="0.9")
+    return ax
+
+
+def genetic_correlation(model: Model, *, ax: Any = None) -> Any:
+    """A heat map of a ``BayesianGOFAR``'s genetic correlations."""
+    fit = _bayesian(model)
+    side = 3.5 + 0.16 * min(len(fit.family), 50)
+    ax = drawing.axes(ax, side + 1, side)
+    image = ax.imshow(fit.genetic_correlation, cmap="RdBu_r", vmin=-1, vmax=1)
+    ax.set_xticks(*drawing.some_names(fit.outcome_names), rotation=90)
+    ax.set_yticks(*drawing.some_names(fit.outcome_names))
+    ax.figure.colorbar(image, ax=ax, label="genetic correlation", shrink=0.8)
+    return ax
+
+
+def _bayesian(model: Model) -> BayesianFit:
+    if not isinstance(fit := fit_of(model), BayesianFit):
+        raise ValueError("Only a BayesianGOFAR has heritabilities and genetic correlations.")
+    return fit
 
 
 def paths(

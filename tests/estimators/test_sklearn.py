@@ -16,7 +16,13 @@ import gofar
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks(
-    [gofar.GOFAR(), gofar.MixedRRR(), gofar.MarginalGLM(), gofar.CoSparsePCA()]
+    [
+        gofar.GOFAR(),
+        gofar.BayesianGOFAR(n_sweeps=16),
+        gofar.MixedRRR(),
+        gofar.MarginalGLM(),
+        gofar.CoSparsePCA(),
+    ]
 )
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from gofar import _core
+from gofar._common import messages
 
 
 def progress_bar(verbose: int, **options: Any) -> AbstractContextManager[Any]:
@@ -24,6 +25,7 @@ class Status:
         self.runtime = runtime
         self._now = 0, "reading the data", 0, 0
         self._lines: deque[str] = deque()
+        self._warnings: deque[str] = deque()
         self._traces = verbose >= 2
 
     def trace(self, line: str) -> None:
@@ -31,11 +33,17 @@ class Status:
         if self._traces:
             self._lines.append(line)
 
+    def warn(self, message: str) -> None:
+        """Of long work ahead, so it does not wait for the fit's end."""
+        self._warnings.append(message)
+
     def begin(self, stage: str, outcomes: int = 0) -> None:
         """``outcomes`` is how many the stage will go through, if it goes by outcome."""
         self._now = self._now[0] + 1, stage, self.runtime.outcomes, outcomes
 
     def show(self, bar: Any) -> None:
+        while self._warnings:
+            messages.warn(self._warnings.popleft())
         if bar is None:
             return
         while self._lines:

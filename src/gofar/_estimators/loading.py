@@ -6,6 +6,7 @@ from typing import Any
 
 from gofar._common import messages
 from gofar._estimators.base import Estimator
+from gofar._estimators.bayesian import BayesianGOFAR
 from gofar._estimators.gofar import GOFAR
 from gofar._estimators.marginal_glm import MarginalGLM
 from gofar._estimators.mixed_rrr import MixedRRR
@@ -13,7 +14,7 @@ from gofar._estimators.pca import CoSparsePCA
 from gofar._storage import models
 
 _KINDS: dict[str, type[Estimator]] = {
-    kind.__name__: kind for kind in (GOFAR, MixedRRR, MarginalGLM, CoSparsePCA)
+    kind.__name__: kind for kind in (GOFAR, BayesianGOFAR, MixedRRR, MarginalGLM, CoSparsePCA)
 }
 
 

@@ -45,6 +45,7 @@ class Setup:
     quasi_likelihood: bool = False  # whether over-dispersed counts and successes count for less
     holds_parameters: bool = False  # whether the families' own, such as cut-points, stay as given
     background: bool = False  # for the estimate of memory
+    extra_bytes: int = 0  # likewise
     missing_hint: str = IMPUTE_HINT  # what to do about gaps in X
 
 

@@ -170,6 +170,13 @@ class MarginalFit(Fit):
         return False
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BayesianFit(Fit):
+    heritability: Annotated[Array, Numbers("q", finite=True)]
+    heritability_error: Annotated[Array, Numbers("q", finite=True)]
+    genetic_correlation: Annotated[Array, Numbers("q", "q", finite=True)]
+
+
 def attribute_of(name: str) -> str:
     """The name of a field on an estimator, and in a file."""
     return "_schema" if name == "schema" else name.removesuffix("_") + "_"

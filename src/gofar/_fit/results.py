@@ -16,7 +16,7 @@ from gofar._machine.config import vector_level
 
 
 @dataclass(frozen=True)
-class _Baseline:
+class Baseline:
     """All but the effects of X, in the core's units."""
 
     beta: Array
@@ -25,12 +25,49 @@ class _Baseline:
 
 
 def collect(problem: Problem, effects: Effects | None = None) -> Fit:
-    data, schema = problem.data, problem.data.schema
     A, B = problem.factors()
     if effects is not None:
         B = (B.T * effects.factor_weights).T
         A, B = A[:, B.any(axis=0)], B[:, B.any(axis=0)]
-    centred = problem.centred_product(A)
+    centred, shift, ensemble = (
+        problem.centred_product(A),
+        B @ (problem.centre @ A),
+        problem.ensemble,
+    )
+    rest = Baseline(ensemble.beta(), ensemble.dispersion(), ensemble.parameters())
+    if not problem.data.schema.has_predictors:
+        # Each row has its own scores, so the residuals are far too small.
+        rest = replace(rest, dispersion=_held_out_variances(problem, rest.dispersion))
+    if effects is not None and effects.background is not None:  # the factors were reweighted
+        rest = _controls_beside(problem, centred @ B.T)
+    beside_factors = rest
+    if effects is not None:
+        total = centred @ B.T
+        for part in (effects.direct, effects.background):
+            if part is not None:
+                total += _centred_effects(problem, part)
+                shift = shift + part @ problem.centre
+        rest = _controls_beside(problem, total)
+    return replace(
+        of_factors(problem, A, B, centred, beside_factors, rest, shift),
+        direct_coef=None if effects is None else effects.direct,
+        background_coef=None if effects is None else effects.background,
+        cv_score=_cv_score(problem, effects, rest),
+    )
+
+
+def of_factors(
+    problem: Problem,
+    A: Array,
+    B: Array,
+    centred: Array,
+    beside_factors: Baseline,
+    rest: Baseline,
+    shift: Array,
+) -> Fit:
+    """The factors are A B', and ``centred`` is (X - centre) A. ``rest`` goes with all the effects
+    C, and ``shift`` is ``centre @ C``."""
+    data, schema = problem.data, problem.data.schema
     factors = centred + problem.centre @ A
     shares = data.weights / data.weights.sum()
     spread = np.sqrt(shares @ (factors - shares @ factors) ** 2)
@@ -42,21 +79,7 @@ def collect(problem: Problem, effects: Effects | None = None) -> Fit:
     largest = np.abs(B / problem.units.scale[:, None]).argmax(axis=0)
     sign = np.sign(B[largest, np.arange(len(length))])
 
-    shift = B @ (problem.centre @ A)
-    ensemble = problem.ensemble
-    rest = _Baseline(ensemble.beta(), ensemble.dispersion(), ensemble.parameters())
-    if not schema.has_predictors:  # each row has its own scores, so the residuals are far too small
-        rest = replace(rest, dispersion=_held_out_variances(problem, rest.dispersion))
-    if effects is not None and effects.background is not None:  # the factors were reweighted
-        rest = _controls_beside(problem, centred @ B.T)
-    explained = _explained(problem, factors, B, rest, shift)
-    if effects is not None:
-        total = centred @ B.T
-        for part in (effects.direct, effects.background):
-            if part is not None:
-                total += _centred_effects(problem, part)
-                shift = shift + part @ problem.centre
-        rest = _controls_beside(problem, total)
+    explained = _explained(problem, factors, B, beside_factors, B @ (problem.centre @ A))
     intercept, slopes = problem.baseline(rest.beta, shift)
     parameters = problem.absorb_intercepts(intercept, rest.parameters)
     standard = ((factors - shares @ factors) * (sign / spread))[:, order]
@@ -72,10 +95,7 @@ def collect(problem: Problem, effects: Effects | None = None) -> Fit:
         U=(A * (sign / spread))[:, order] + 0.0,  # adding zero turns -0.0 into 0.0
         d=(spread * length)[order],
         V=(B * (sign / length))[:, order] + 0.0,
-        direct_coef=None if effects is None else effects.direct,
-        background_coef=None if effects is None else effects.background,
         factor_correlation=(standard.T * shares) @ standard,
-        cv_score=_cv_score(problem, effects, rest),
         intercept=intercept,
         control_coef=slopes,
         dispersion=problem.dispersion(rest.dispersion),
@@ -100,13 +120,13 @@ def _centred_effects(problem: Problem, effects: Any) -> Array:
     return np.hstack(parts)
 
 
-def _controls_beside(problem: Problem, centred: Array) -> _Baseline:
+def _controls_beside(problem: Problem, centred: Array) -> Baseline:
     """Given X C about the predictors' centres, in the user's units."""
     in_core_units = np.asfortranarray(centred / problem.units.scale)
-    return _Baseline(*problem.ensemble.fit_controls_beside(in_core_units, problem.control))
+    return Baseline(*problem.ensemble.fit_controls_beside(in_core_units, problem.control))
 
 
-def _cv_score(problem: Problem, effects: Effects | None, rest: _Baseline) -> Array | None:
+def _cv_score(problem: Problem, effects: Effects | None, rest: Baseline) -> Array | None:
     """NaN for an outcome whose held-out entries the controls leave nothing of."""
     if not problem.folds.count:
         return None
@@ -146,7 +166,7 @@ def _held_out_variances(problem: Problem, dispersion: Array) -> Array:
     return np.where(has_scale & (held_out.misfits > 0), found, dispersion)
 
 
-def _explained(problem: Problem, factors: Array, B: Array, rest: _Baseline, shift: Array) -> Array:
+def _explained(problem: Problem, factors: Array, B: Array, rest: Baseline, shift: Array) -> Array:
     """What ``score`` on the training rows loses if each factor is held at its mean."""
     data, (intercept, slopes) = problem.data, problem.baseline(rest.beta, shift)
     means = np.average(factors, axis=0, weights=data.weights)

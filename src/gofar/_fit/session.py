@@ -46,17 +46,15 @@ class Session:
         """It takes a pass, so the last one serves again if it can."""
         if not (self._held and self._held[0] is X and np.array_equal(self._held[1], weights)):
             self._held = None
-            settings = _core.DesignSettings(
-                self.runtime,
-                vector_level(),
-                weights,
-                self.setup.fit_intercept,
-                self.setup.standardize,
-                X.is_wide,
-                X.kept_bytes,
-            )
-            self._held = X, weights, X.design(settings)
+            self._held = X, weights, design_of(X, weights, self.setup, self.runtime)
         return self._held[2]
+
+
+def design_of(X: Matrix, weights: Array, setup: Setup, runtime: _core.Runtime) -> _core.Design:
+    units = setup.fit_intercept, setup.standardize
+    return X.design(
+        _core.DesignSettings(runtime, vector_level(), weights, *units, X.is_wide, X.kept_bytes)
+    )
 
 
 def run(data: Data, folds: Folds, setup: Setup, work: Callable[[Session], Result]) -> Result:
@@ -69,7 +67,8 @@ def run(data: Data, folds: Folds, setup: Setup, work: Callable[[Session], Result
     # A model holds residuals and curvatures, and a few copies of its factors and gradients.
     per_model = 2 * n * q + (4 * rank + 8) * n + (rank + 8) * p
     shared = 5 * n * q + setup.background * (4 * p + 10 * n) * q
-    require_memory(8 * (models * per_model + shared) + data.X.extra_bytes(), threads)
+    others = data.X.extra_bytes() + setup.extra_bytes
+    require_memory(8 * (models * per_model + shared) + others, threads)
     status = Status(_core.Runtime(threads), setup.verbose)
 
     def in_session() -> tuple[Result, messages.Said]:

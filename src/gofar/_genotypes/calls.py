@@ -142,6 +142,11 @@ class Share:
     variants: Array
     values: Array
 
+    @property
+    def is_in_place(self) -> bool:
+        """Whether any part of it is one block, and no copy."""
+        return len(self.files) == 1 and isinstance(self.files[0], Bed)
+
     def part(self, chosen: Array | slice) -> "Share":
         return Share(self.files, self.variants[chosen], self.values[chosen])
 

@@ -54,6 +54,8 @@ _RULES: dict[str, Rule] = {
     "rank": _optional((lambda value: _is_whole(value, 0), "a whole number of 0 or more")),
     "method": _one_of("sequential", "parallel"),
     "solver": _one_of("newton", "mm"),
+    "sampler": _one_of("auto", "blocks", "exact"),
+    "n_sweeps": _optional((lambda value: _is_whole(value, 8), "a whole number of 8 or more")),
     "start": _one_of("auto", "sparse", "reduced_rank", "marginal"),
     "selection": _either(_one_of("auto", "min", "1se", "paired"), _SHARE),
     "weight_kind": _one_of("auto", "frequency", "relative"),

@@ -35,6 +35,6 @@ def require_memory(needed: int, threads: int) -> None:
             return
     raise MemoryError(
         f"This fit needs about {needed / 2**20:,.0f} MB beyond its inputs, and room for "
-        f"{threads} thread(s), which is more than this process may have. Use fewer folds (cv), "
-        "rows, outcomes or threads."
+        f"{threads} thread(s), which is more than this process may have. Use fewer rows, "
+        "predictors, outcomes, threads or folds (cv)."
     )

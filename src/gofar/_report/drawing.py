@@ -33,6 +33,12 @@ def shortened(name: str) -> str:
     return literal(name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}")
 
 
+def some_names(names: Array) -> tuple[Array, list[str]]:
+    """The places and labels of as many as an axis can show."""
+    places = np.arange(0, len(names), -(-len(names) // _MOST_LABELS))
+    return places, [shortened(str(name)) for name in names[places]]
+
+
 def literal(text: str) -> str:
     """matplotlib reads what lies between dollar signs as mathematics."""
     return text.replace("$", r"\$")

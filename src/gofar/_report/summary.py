@@ -12,7 +12,7 @@ import numpy as np
 from gofar import _core
 from gofar._common import messages
 from gofar._common.types import Array
-from gofar._fit.record import CoSparseFit, Fit
+from gofar._fit.record import BayesianFit, CoSparseFit, Fit
 from gofar._report import tables
 
 _MOST_OUTCOMES = 50
@@ -59,6 +59,8 @@ def summarise(fit: Fit, estimator: str, parameters: Mapping[str, Any], top: int)
     if fit.direct_coef is not None:
         sections.append(_direct_effects(fit, 2 * top))
     sections.append(_outcomes(fit))
+    if isinstance(fit, BayesianFit) and len(fit.family) > 1:
+        sections.append(_genetic_correlations(fit, 2 * top))
     notes = [*_missed_signal(fit, parameters), *_dense_factors(fit, parameters)]
     if notes := [*notes, *_correlated_factors(fit), *_left_out(fit)]:
         sections.insert(1, _Section("\n".join(notes)))
@@ -90,6 +92,10 @@ def _overview(fit: Fit, estimator: str) -> _Section:
     if fit.has_factors:
         state = f"Rank {fit.rank}{': no factor was found' * (fit.rank == 0)}. {state}"
     lines.append(state)
+    if isinstance(fit, BayesianFit):
+        lines.append(f"Heritability: {fit.heritability.mean():.2f} in the mean.")
+        lines.append("Weights are posterior means, per standard deviation.")
+        return _Section("\n".join(lines))
     if fit.background_coef is not None:
         count = int(fit.background_coef.any(axis=1).sum())
         lines.append(
@@ -201,16 +207,36 @@ def _direct_effects(fit: Fit, top: int) -> _Section:
     return _Section(f"Direct effects: {effects.nnz:,}", ("predictor", "outcome", "effect"), rows)
 
 
+def _genetic_correlations(fit: BayesianFit, top: int) -> _Section:
+    pairs = np.triu_indices(len(fit.family), 1)
+    values = fit.genetic_correlation[pairs]
+    rows = tuple(
+        (*(fit.outcome_names[side[i]] for side in pairs), f"{values[i]:+.2f}")
+        for i in tables.ranked(values)[:top]
+    )
+    return _Section("The largest genetic correlations", ("outcome", "with", "correlation"), rows)
+
+
+def _scores(fit: Fit) -> tuple[str, list[str]]:
+    """How well each outcome is explained, under a heading."""
+    if isinstance(fit, BayesianFit):
+        pairs = zip(fit.heritability, fit.heritability_error, strict=True)
+        return "heritability", [f"{value:.3f} ± {error:.3f}" for value, error in pairs]
+    if fit.cv_score is None:
+        return "", [""] * len(fit.family)
+    return "cv score", ["" if np.isnan(score) else f"{score:.1%}" for score in fit.cv_score]
+
+
 def _outcomes(fit: Fit) -> _Section:
     """Past the first rows, only the outcomes whose coding the reader cannot guess."""
-    scores = np.full(len(fit.family), np.nan) if fit.cv_score is None else fit.cv_score
+    scored, scores = _scores(fit)
     codings = [family.described() for family in fit.families()]
     rows = tuple(
         (
             name,
             fit.family[k],
             f"{fit.missing_share[k]:.0%}",
-            "" if np.isnan(scores[k]) else f"{scores[k]:.1%}",
+            scores[k],
             "" if fit.dispersion[k] == 1 else f"{fit.dispersion[k]:.3g}",
             codings[k],
         )
@@ -219,7 +245,6 @@ def _outcomes(fit: Fit) -> _Section:
     )
     if hidden := len(fit.family) - len(rows):
         rows += ((f"({hidden} more)", "", "", "", "", ""),)
-    scored = "" if fit.cv_score is None else "cv score"
     coding = "coding" if any(codings) else ""
     return _Section(
         "Outcomes", ("outcome", "family", "missing", scored, "dispersion", coding), rows

@@ -28,6 +28,7 @@ def is_dask_array(values: Any) -> bool:
 @dataclass(frozen=True)
 class _Chunk:
     values: Array
+    is_in_place = False  # a part is a copy
 
     def __sizeof__(self) -> int:
         """Dask plans by this."""

@@ -68,7 +68,9 @@ class GenotypeMatrix(Divided):
         else:
             place = places.Here()
             count = 1 if all(isinstance(file, Bed) for file in whole.files) else count
-        parts = spans([p * number // count for number in range(count + 1)])
+        # The sampler's blocks are then the same, however many shares there are.
+        step = passes.BLOCK_WIDTH if p >= count * passes.BLOCK_WIDTH else 1
+        parts = spans([*(p // step * number // count * step for number in range(count)), p])
         items = place.hold([whole.part(span) for span in parts])
         is_all = np.array_equal(rows, np.arange(people))
         return passes.Shares(place, items, parts, people, None if is_all else rows)

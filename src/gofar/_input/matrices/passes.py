@@ -18,6 +18,7 @@ from gofar._machine.config import vector_level
 from gofar._machine.places import Job, Merge, Place
 
 _FETCHED_ENTRIES = 2**26  # at once
+BLOCK_WIDTH = 256  # the columns that the sampler takes together
 Query = tuple[int, int, bool]  # how many leaders, by which weights, and whether per spread
 
 
@@ -31,6 +32,11 @@ class Shares:
 
     def reduce(self, runtime: _core.Runtime, job: Job, merge: Merge, *more: Sequence[Any]) -> Any:
         return self.place.reduce(runtime, job, merge, self.items, self.spans, *more)
+
+    def pieces(self, runtime: _core.Runtime) -> list[tuple[Array, Block]]:
+        """All of X, on this machine, each block after the numbers of its columns."""
+        columns = [np.arange(span.start, span.stop) for span in self.spans]
+        return list(self.reduce(runtime, _fetch, _chained, columns))
 
     def spread_out(self, values: Array) -> Array:
         """One for each stored row, from one for each of X's."""
@@ -108,16 +114,19 @@ def _design(block: Block, settings: _core.DesignSettings) -> _core.Design:
     return _core.dense_design(block, False, settings)
 
 
+def described_design(
+    runtime: _core.Runtime, block: Block, rows: int, description: Array
+) -> _core.Design:
+    own = np.asfortranarray(description)
+    return _design(block, _core.DesignSettings.of_block(runtime, vector_level(), rows, own))
+
+
 def _designs(
     runtime: _core.Runtime, share: Any, rows: int, description: Array
 ) -> Iterator[tuple[Array, _core.Design]]:
     for places, block in share.blocks():
         runtime.check()
-        own = np.asfortranarray(description[places])
-        yield (
-            places,
-            _design(block, _core.DesignSettings.of_block(runtime, vector_level(), rows, own)),
-        )
+        yield places, described_design(runtime, block, rows, description[places])
 
 
 def _describe(

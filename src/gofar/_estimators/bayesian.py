@@ -1,0 +1,110 @@
+"""Factors and each outcome's own effects, under learned priors."""
+
+from typing import Any
+
+import numpy as np
+
+from gofar._estimators.base import FactorRegressor
+from gofar._fit import folds
+from gofar._fit.containment import fit_contained
+from gofar._fit.problem import Setup
+from gofar._fit.record import BayesianFit, Fit
+from gofar._fit.session import solve
+from gofar._input.data import Data
+from gofar._sampler.procedure import Plan, fit_posterior, needed_bytes
+
+_MOST_RUNS = 5
+
+
+class BayesianGOFAR(FactorRegressor):
+    """Posterior means of shared factors and of each outcome's own effects, by Gibbs sampling.
+
+    It suits many small effects, as of genotypes on polygenic traits. Each factor, and each
+    outcome's own effects, learns a prior of its own. There are no folds, and nothing to tune.
+
+    Parameters
+    ----------
+    family : str, list or dict, default "auto"
+        As for ``GOFAR``.
+    max_rank : int, default 10
+        The most factors. What they cannot carry goes to the outcomes' own effects.
+    sampler : {"auto", "blocks", "exact"}, default "auto"
+        "blocks" samples blocks of neighbouring predictors side by side, in under 20 passes over X.
+        "exact" reads X in each sweep, and assumes nothing of it. "auto" takes that where X is
+        small, or where distant predictors prove to be correlated.
+    n_sweeps : int, optional
+        In each run. As many come first, and are not used. By default 128, or up to 512 if they are
+        cheap.
+    max_iter : int, optional
+        The most runs, by default 5. The first one that has settled gives the result.
+    robust, tweedie_power, fit_intercept, impute_predictors, weight_kind, n_threads, random_state, \
+verbose
+        As for ``GOFAR``.
+
+    Attributes
+    ----------
+    rank_ : int
+        The factors that clearly move at least two outcomes.
+    U_, d_, V_ : ndarray
+        As for ``GOFAR``. ``V_`` has only the clear loadings, and ``U_`` has no exact zeros.
+    background_coef_ : ndarray of shape (q, p)
+        Each outcome's own effects: all of ``coef_`` that those factors do not carry.
+    heritability_, heritability_error_ : ndarray of shape (q,)
+        The share of the variance beyond the controls that X accounts for, and its posterior
+        standard deviation. It is on the liability scale for yes/no and ordinal outcomes.
+    genetic_correlation_ : ndarray of shape (q, q)
+        Of the parts that X accounts for.
+    intercept_, control_coef_, dispersion_, family_
+        As for ``GOFAR``.
+    n_iter_ : int
+        The runs that were made.
+    converged_ : bool
+    """
+
+    _record = BayesianFit
+
+    def __init__(
+        self,
+        family: Any = "auto",
+        *,
+        max_rank: int = 10,
+        sampler: str = "auto",
+        n_sweeps: int | None = None,
+        max_iter: int | None = None,
+        robust: bool = True,
+        tweedie_power: Any = "auto",
+        fit_intercept: bool = True,
+        impute_predictors: bool = False,
+        weight_kind: str = "auto",
+        n_threads: int | None = None,
+        random_state: Any = 0,
+        verbose: int = 0,
+    ) -> None:
+        self.family = family
+        self.max_rank = max_rank
+        self.sampler = sampler
+        self.n_sweeps = n_sweeps
+        self.max_iter = max_iter
+        self.robust = robust
+        self.tweedie_power = tweedie_power
+        self.fit_intercept = fit_intercept
+        self.impute_predictors = impute_predictors
+        self.weight_kind = weight_kind
+        self.n_threads = n_threads
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _solve(self, data: Data) -> Fit:
+        setup = Setup(
+            np.ones(data.X.shape[1]),
+            self.fit_intercept,
+            n_threads=self.n_threads,
+            verbose=self.verbose,
+            extra_bytes=needed_bytes(data, self.max_rank),
+        )
+        seed = folds.seed_from(self.random_state)
+        plan = Plan(self.max_rank, self.sampler, self.n_sweeps, self.max_iter or _MOST_RUNS, seed)
+        division = folds.no_folds(folds.fitting_weights(data))
+        return (fit_contained if self.robust else solve)(
+            data, division, setup, lambda problem: fit_posterior(problem, plan)
+        )

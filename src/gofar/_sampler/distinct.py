@@ -1,0 +1,31 @@
+"""A chain follows every rounding error. So a small problem is first put in one form, in which
+neither the order of its rows matters, nor whether a row is repeated or has a weight."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gofar._fit.folds import no_folds
+from gofar._fit.problem import Problem
+from gofar._fit.session import design_of
+from gofar._input.matrices.dense import Dense
+
+_MOST_VALUES = 2**16  # of X and y
+
+
+def rows_of(problem: Problem) -> Problem:
+    """With each distinct row once, in order. It shares the problem's warnings."""
+    data, weights = problem.data, problem.folds.weights
+    if len(weights) * sum(problem.shape) > _MOST_VALUES or data.groups is not None:
+        return problem
+    used, X = np.flatnonzero(weights), data.X.to_numpy()
+    whole = np.hstack([X, data.Y, data.controls, data.offset, data.trials])[used]
+    _, firsts, places = np.unique(
+        np.nan_to_num(whole, nan=np.inf), return_index=True, return_inverse=True, axis=0
+    )
+    weights = np.bincount(places.ravel(), weights[used])
+    data = replace(replace(data, X=Dense(X)).subset(used[firsts]), weights=weights)
+    design = design_of(data.X, weights, problem.setup, problem.runtime)
+    made = Problem(data, no_folds(weights), problem.setup, design, problem.status)
+    made.warnings = problem.warnings
+    return made

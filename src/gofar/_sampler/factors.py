@@ -1,0 +1,55 @@
+"""Which of a run's factors to go on with, and which to report."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gofar._common.types import Array
+from gofar._sampler.chain import Chain
+
+_CLEAR = 3.0  # standard errors of a loading
+# Of a factor's squared loadings. With less beyond its first outcome, own effects can do its work.
+# To drop all that are not clear would cost spi 3% of its R².
+_LEAST_SHARED = 0.05
+
+
+def _unlike_the_larger(V: Array, variances: Array, counts: Callable[[Array, int], bool]) -> Array:
+    """The factors whose loadings count, both as they are and beyond those of the larger ones."""
+    kept: list[int] = []
+    for place in np.argsort(-variances, kind="stable").tolist():
+        own, larger = V[:, place], V[:, kept]
+        new = own - larger @ np.linalg.lstsq(larger, own, rcond=None)[0]
+        if counts(own, place) and counts(new, place):
+            kept.append(place)
+    return np.array(kept, int)
+
+
+def _information(chain: Chain, variances: Array) -> Array:
+    """On each loading, given the variances of the factors' means."""
+    return np.asarray(chain.working.rows * variances / chain.noise.diagonal()[:, None])
+
+
+def useful(chain: Chain) -> Array:
+    """Those of which the data show anything, and which are no outcome's own effects."""
+    if chain.prior.rank == 0:
+        return np.arange(0)
+    V, variances = np.mean(chain.trace.loadings, axis=0), chain.factor_variances()
+    is_seen = _information(chain, variances).mean(axis=0) > 1
+
+    def counts(v: Array, place: int) -> bool:
+        shared = v @ v - np.max(v**2)
+        return bool(is_seen[place] and shared > _LEAST_SHARED * V[:, place] @ V[:, place])
+
+    return _unlike_the_larger(V, variances, counts)
+
+
+def reported(chain: Chain, variances: Array) -> tuple[Array, Array]:
+    """The clear loadings of the factors that have two, and the mixing that gives those factors from
+    the chain's: each takes over what the rest have of it."""
+    drawn = np.array(chain.trace.loadings)
+    V, information = drawn.mean(axis=0), np.maximum(_information(chain, variances), 1e-300)
+    least = _CLEAR * np.sqrt(drawn.var(axis=0) + 1 / information)
+    kept = _unlike_the_larger(V, variances, lambda v, at: np.sum(np.abs(v) > least[:, at]) >= 2)
+    is_shared = np.sum(np.abs(V) > least, axis=0) >= 2
+    mixing = np.linalg.lstsq(V[:, kept], V, rcond=None)[0].T * is_shared[:, None]
+    return (V * (np.abs(V) > least))[:, kept], mixing

@@ -1,0 +1,110 @@
+"""Each family's likelihood, as residuals of about unit variance that share one X'X.
+
+A residual is an entry's score over its outcome's mean curvature, and is 0 in a gap. The effects
+that leave X no pull on these solve the likelihood's own equations.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from gofar import _core
+from gofar._common.types import Array
+from gofar._fit.problem import Problem
+
+# The residuals' variance has a prior of so many rows at half of an outcome's own.
+_PRIOR_ROWS = 2.0
+# Their correlations have a prior of so many rows at zero, for each outcome.
+_ROWS_AN_OUTCOME = 4.0
+ROWS_PER_PREDICTOR = 10  # from which the predictors are few
+_PROBES = 8
+
+
+class Working:
+    """Effects and residuals are in units in which the latter have variance 1 at the start."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self._problem = problem
+        self.baseline = self.null()
+        self.families = problem.data.schema.outcomes.bound()
+        self.rows = float(problem.folds.weights.sum())
+        self.shares = problem.folds.weights / self.rows
+        self.basis = problem.basis.Z  # of the controls, and orthonormal under the shares
+        self.observed = self.shares @ ~np.isnan(problem.units.Y)
+        self._freedom = max(1.0, self.rows - self.basis.shape[1])
+        self._per_weight = np.divide(
+            1, problem.folds.weights, np.zeros(len(self.shares)), where=self.shares > 0
+        )[:, None]
+        self._has_scale = np.array([family.has_scale for family in self.families])
+        self.is_used = np.ones(len(self.families), bool)
+        self.is_used[problem.units.constant] = False
+        self.unit = np.ones(len(self.families))  # on the scale of Θ
+        self._read()
+        variances = np.maximum(self.shares @ self.residuals**2, self._least_variances())
+        self.is_used &= variances > 1e-20
+        self.unit = np.where(self.is_used, np.sqrt(variances), 1)
+        self._read()
+        self._probes = self._probes_of(problem, rng)
+
+    def _probes_of(
+        self, problem: Problem, rng: np.random.Generator
+    ) -> tuple[sparse.csr_array, Array] | None:
+        """The groups' rows, and random sums of the predictors. Many predictors would fit what a
+        group shares, and leave residuals that cannot show it."""
+        groups, p = problem.data.groups, problem.shape[0]
+        if groups is None or p * ROWS_PER_PREDICTOR > self.rows:
+            return None
+        members = sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
+        probes = problem.design.multiply(rng.standard_normal((_PROBES, p)).T)
+        return members, self.beyond_controls(probes)
+
+    def null(self) -> _core.Baseline:
+        """The controls alone."""
+        return _core.Baseline(self._problem.ensemble, self._problem.control)
+
+    def follow(self, effects: Array) -> None:
+        self.baseline.follow(np.multiply(effects, self.unit, order="F"))
+        self._read()
+
+    def _read(self) -> None:
+        self.curvature = np.maximum(self.baseline.curvatures().sum(axis=0) / self.rows, 1e-12)
+        self.residuals = self.baseline.residuals() * (self.is_used / (self.curvature * self.unit))
+        self.residuals *= self._per_weight
+
+    def _least_variances(self) -> Array:
+        """A family without a scale says how noisy it is at least."""
+        return np.where(self._has_scale, 0, 1 / (self.curvature * self.unit**2))
+
+    def weighted(self, values: Array) -> Array:
+        return np.multiply(values, self.shares[:, None], order="F")
+
+    def beyond_controls(self, values: Array) -> Array:
+        return np.asarray(values - self.basis @ (self.basis.T @ self.weighted(values)))
+
+    def noise(self, residuals: Array, extra: Array | float = 0.0) -> Array:
+        """Their covariance, with what the mean of several draws leaves out of it."""
+        squares = (self.weighted(residuals).T @ residuals + extra) * self.rows
+        variances = (squares.diagonal() + _PRIOR_ROWS / 2) / (self._freedom + _PRIOR_ROWS)
+        variances = np.maximum(variances, self._least_variances())
+        gains = np.sqrt(variances / np.maximum(squares.diagonal(), 1e-30))
+        trust = self._freedom / (self._freedom + _ROWS_AN_OUTCOME * len(variances))
+        noise = trust * squares * np.outer(gains, gains)
+        np.fill_diagonal(noise, variances)
+        return np.asarray(noise)
+
+    def worth(self) -> float:
+        """What a row counts for, beside an independent one: Kish's design effect, inverted."""
+        if self._probes is None:
+            return 1.0
+        groups, probes = self._probes
+        weighted, together, apart = self.weighted(self.residuals), 0.0, 0.0
+        for probe in probes.T:
+            scores = weighted * probe[:, None]
+            together += np.sum((groups @ scores) ** 2)
+            apart += np.sum(scores**2)
+        return min(1.0, apart / together) if together > 0 else 1.0
+
+    def stiffness(self, change: Array) -> Array:
+        """Each outcome's curvature along a change of the effects, over its mean curvature."""
+        squares = change**2
+        along = np.einsum("ik,ik->k", self.baseline.curvatures(), squares) / self.rows
+        return np.asarray((along + 1e-300) / (self.curvature * (self.shares @ squares) + 1e-300))
