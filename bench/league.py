@@ -10,18 +10,19 @@ from common import print_header, print_row, timed, verdict
 from peers import lasso, ridge
 from study import real
 
-from gofar import GOFAR
+from gofar import GOFAR, BayesianGOFAR
 
 # Each method's parameters, and its targets for the mean share and the least.
-METHODS: dict[str, tuple[dict[str, bool], float, float]] = {
+METHODS: dict[str, tuple[dict[str, Any], float, float]] = {
     "default": ({}, 0.90, 0.75),
     "all three": ({"direct_effects": True, "background": True}, 1.02, 0.97),
+    "Bayesian": ({"kind": BayesianGOFAR}, 1.05, 0.97),
 }
 SPLITS, SEEDS = range(3), range(6)
 
 
-def fit(train: Any, X: Any, **parameters: Any) -> tuple[GOFAR, float]:
-    model = GOFAR("gaussian", n_threads=1, **parameters)
+def fit(train: Any, X: Any, kind: Any = GOFAR, **parameters: Any) -> tuple[Any, float]:
+    model = kind("gaussian", n_threads=1, **parameters)
     extras = {"controls": train.controls, "groups": train.groups}
     return timed(lambda: model.fit(X, train.Y, **extras), time.process_time)
 
@@ -32,7 +33,8 @@ def scores(name: str, split: int, **parameters: Any) -> tuple[float, float, int,
     model, seconds = fit(train, train.X, **parameters)
     predicted, _ = timed(lambda: model.predict(test.X, controls=test.controls))
     r_squared = real.r_squared(train, test, predicted)
-    return r_squared, float(np.nanmean(model.cv_score_)), model.rank_, seconds
+    own = np.nan if model.cv_score_ is None else float(np.nanmean(model.cv_score_))
+    return r_squared, own, model.rank_, seconds
 
 
 def shuffled_rank(name: str, seed: int) -> int:

@@ -12,6 +12,7 @@ from gofar._fit import folds, problem
 from gofar._fit.tuning import Tuning
 from gofar._input import matrices
 from gofar._input.reading import read_training
+from gofar._sampler.prior import Prior
 
 LEVELS = _core.supported_levels()
 ENTRIES = 4096
@@ -110,3 +111,30 @@ def test_path(benchmark, started):
     from_the_start(
         benchmark, started, _core.Ensemble.tune, 0, Tuning(lambdas=20).settings(started[0])
     )
+
+
+@pytest.mark.parametrize("kind", [np.int8, np.float32])
+@pytest.mark.parametrize("product", ["gram", "cross", "multiply"])
+def test_the_samplers_blocks(benchmark, product, kind):
+    """Four blocks of 256 genotypes in 8,000 rows, and 16 outcomes."""
+    counts = np.asfortranarray(
+        rng.integers(3, size=(8000, 1024)) + 0.1 * (kind is np.float32), kind
+    )
+    blocks = _core.Blocks(design_of(matrices.read(counts, "X"), _core.Runtime(1)), 256, range(4))
+    arguments = {
+        "gram": [np.ones(8000)],
+        "cross": [rng.standard_normal((16, 8000)).T, False],
+        "multiply": [rng.standard_normal((4, 256, 16))],
+    }
+    benchmark(getattr(blocks, product), *arguments[product])
+
+
+@pytest.mark.parametrize("level", LEVELS)
+def test_a_sweep(benchmark, level, monkeypatch):
+    """Four blocks of 256 predictors, with 4 factors and 12 outcomes: 16,384 draws."""
+    monkeypatch.setenv("GOFAR_VECTOR_LEVEL", level)
+    prior = Prior(np.eye(12, 4), np.full(16, 0.2), 20_000, 10_000, rng)
+    sweep = prior.conditional(np.eye(12)).for_core(_core.Runtime(1))
+    gram, totals, *rest = (_core.singles((4, 256, width)) for width in (256, 16, 16, 16, 4))
+    gram[:], totals[..., :12] = np.eye(256), rng.normal(0, 0.01, (4, 256, 12))
+    benchmark(sweep.run, gram, totals, *rest, 0, 0, 1)

@@ -94,6 +94,12 @@ def test_the_reference_names_everything_public():
         for module in (gofar, gofar.metrics, gofar.plot, gofar.datasets)
         for name in module.__all__
     }
-    for kind in (gofar.GOFAR, gofar.MixedRRR, gofar.MarginalGLM, gofar.CoSparsePCA):
+    for kind in (
+        gofar.GOFAR,
+        gofar.BayesianGOFAR,
+        gofar.MixedRRR,
+        gofar.MarginalGLM,
+        gofar.CoSparsePCA,
+    ):
         names |= set(inspect.signature(kind).parameters)
     assert not [name for name in names if not re.search(rf"\b{name}\b", text)]

@@ -34,6 +34,7 @@ DATA = Path(__file__).parent / "data"
         gofar.GOFAR(cv=[(np.arange(100), np.arange(100, 150))]),
         gofar.MixedRRR(),
         gofar.MarginalGLM(),
+        gofar.BayesianGOFAR(n_sweeps=16),
     ],
 )
 def test_a_model_comes_back_whole(estimator, data, tmp_path):
@@ -279,7 +280,12 @@ def fields(value, path=()):
 
 
 @pytest.mark.parametrize(
-    "estimator", [gofar.GOFAR(direct_effects=True, background=True), gofar.MarginalGLM()]
+    "estimator",
+    [
+        gofar.GOFAR(direct_effects=True, background=True),
+        gofar.MarginalGLM(),
+        gofar.BayesianGOFAR(n_sweeps=16),
+    ],
 )
 def test_every_field_that_is_cut_short_or_absent_is_refused(estimator, data, tmp_path):
     X = pd.DataFrame(data.X).add_prefix("x")

@@ -10,7 +10,7 @@ from gofar.datasets import make_cosparse
 FAMILIES = ["gaussian", "bernoulli", "poisson"]
 MISSING, PER_FACTOR, STRENGTHS = 0.02, 60, [2, 1.6, 1.2]
 # Variants come in blocks. In each, a haplotype follows one of a few founders, or strays from it.
-_BLOCK, _FOUNDERS, _STRAYING = 50, 16, 0.05
+BLOCK, _FOUNDERS, _STRAYING = 50, 16, 0.05
 
 
 @dataclass(frozen=True)
@@ -22,14 +22,29 @@ class Biobank:
     coef: np.ndarray  # on those
 
 
-def _block(rng: np.random.Generator, people: int) -> np.ndarray:
+def block(rng: np.random.Generator, people: int) -> np.ndarray:
     """Counts, a row for each variant."""
-    frequencies = rng.uniform(0.05, 0.5, (_BLOCK, 1))
-    founders = (rng.random((_BLOCK, _FOUNDERS)) < frequencies).astype(np.uint8)
+    frequencies = rng.uniform(0.05, 0.5, (BLOCK, 1))
+    founders = (rng.random((BLOCK, _FOUNDERS)) < frequencies).astype(np.uint8)
     copies = founders[:, rng.integers(_FOUNDERS, size=2 * people)]
     strays = rng.integers(copies.size, size=int(_STRAYING * copies.size))
     copies.flat[strays] = rng.random(len(strays)) < frequencies[strays // (2 * people), 0]
     return copies[:, :people] + copies[:, people:]
+
+
+def packed(counts: np.ndarray, rng: np.random.Generator) -> bytes:
+    """As in a .bed, with some gaps."""
+    codes = np.ascontiguousarray(3 - counts - (counts == 2))
+    codes.flat[rng.integers(codes.size, size=int(MISSING * codes.size))] = 1
+    four = codes.view("<u4")
+    return (four | four >> 6 | four >> 12 | four >> 18).astype(np.uint8).tobytes()
+
+
+def write_tables(prefix: Path, people: int, variants: int) -> None:
+    Path(f"{prefix}.fam").write_text("".join(f"0 p{i} 0 0 2 -9\n" for i in range(people)))
+    Path(f"{prefix}.bim").write_text(
+        "".join(f"{1 + 22 * j // variants} rs{j} 0 {3000 * j + 1} A G\n" for j in range(variants))
+    )
 
 
 def write(prefix: Path, people: int, variants: int, traits: int, seed: int = 0) -> Biobank:
@@ -39,17 +54,11 @@ def write(prefix: Path, people: int, variants: int, traits: int, seed: int = 0) 
     kept = []
     with open(f"{prefix}.bed", "wb") as file:
         file.write(b"\x6c\x1b\x01")
-        for first in range(0, variants, _BLOCK):
-            counts = _block(rng, people)
-            kept.append(counts[causal[(first <= causal) & (causal < first + _BLOCK)] - first])
-            codes = np.ascontiguousarray(3 - counts - (counts == 2))
-            codes.flat[rng.integers(codes.size, size=int(MISSING * codes.size))] = 1
-            four = codes.view("<u4")
-            file.write((four | four >> 6 | four >> 12 | four >> 18).astype(np.uint8).tobytes())
-    Path(f"{prefix}.fam").write_text("".join(f"0 p{i} 0 0 2 -9\n" for i in range(people)))
-    Path(f"{prefix}.bim").write_text(
-        "".join(f"{1 + 22 * j // variants} rs{j} 0 {3000 * j} A G\n" for j in range(variants))
-    )
+        for first in range(0, variants, BLOCK):
+            counts = block(rng, people)
+            kept.append(counts[causal[(first <= causal) & (causal < first + BLOCK)] - first])
+            file.write(packed(counts, rng))
+    write_tables(prefix, people, variants)
     order = rng.permutation(len(causal))
     X = np.concatenate(kept)[order].T
     truth = make_cosparse(

@@ -26,7 +26,7 @@ void Blocks::cross(const Vectors& r, bool is_exact, Index stride, float* out) co
 // however the blocks are shared among machines.
 Matrix Blocks::multiply(const float* a, Index stride, Index vectors) const {
   constexpr Index tile_width = 64;
-  const Index height = rows() > 16384 ? 512 : 256;
+  const Index height = rows() > 32768 ? 512 : 256;
   Matrix out = Matrix::unset(rows(), vectors);
   x_.runtime().for_blocks(rows(), height, count() * width_ * vectors, [&](Range rows) {
     static thread_local Aligned<float> room, sums;

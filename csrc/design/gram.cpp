@@ -7,7 +7,7 @@ namespace {
 constexpr Index strip = 32;  // of a panel's columns; each meets only the columns up to its own
 constexpr Index number_rows = 128;
 constexpr Index rows_in_single = 4096;  // between additions to the sums in double precision
-constexpr Index tasks = 64;
+constexpr Index most_sums = 1 << 22;    // of all the tasks, where few blocks are shared out by rows
 
 }  // namespace
 
@@ -146,7 +146,8 @@ void Blocks::gram(const double* weights, float* out) const {
       std::all_of(weights, weights + rows(), [=](double w) { return w == 0 || w == largest; });
   const Index height = is_counted ? Dense::byte_tile_rows : number_rows;
   const Index run = round_up(rows_in_single, height);
-  const Index share = round_up(1 + rows() / (1 + tasks / count()), run);
+  const Index tasks = std::min<Index>(64, most_sums / (width_ * width_)) / count();
+  const Index share = round_up(1 + rows() / (1 + tasks), run);
   x_.runtime().for_each(count(), Runtime::heavy, [&](Index b) {
     const Range columns = ranges_[b];
     std::vector<std::optional<Products>> parts((rows() + share - 1) / share);

@@ -218,3 +218,15 @@ def test_a_worker_that_cannot_see_the_files_says_so(data, client, tmp_path):
     (tmp_path / "x.bed").unlink()
     with pytest.raises(FileNotFoundError, match="same path"):
         fit(G, data)
+
+
+@pytest.mark.parametrize("sampler", ["blocks", "exact"])
+def test_workers_run_their_own_sweeps_and_match_one_machine(sampler, anywhere, as_wide, tmp_path):
+    as_wide()
+    data = cohort(p=1300)
+    G = gofar.read_plink(write_bed(tmp_path / "x", data.calls))
+    alone, spread = (
+        quietly(gofar.BayesianGOFAR(data.family, n_sweeps=16, sampler=sampler).fit, X, data.Y)
+        for X in (G, G.distribute())
+    )
+    assert_same_fit(alone, spread, 1e-5)

@@ -15,6 +15,8 @@ KINDS = {
     "published": GOFAR.as_published,
     "reduced rank": gofar.MixedRRR,
     "marginal": gofar.MarginalGLM,
+    "sampled": lambda family: gofar.BayesianGOFAR(family, n_sweeps=16, max_iter=1),
+    "in blocks": lambda family: gofar.BayesianGOFAR(family, n_sweeps=16, sampler="blocks"),
 }
 every_estimator = pytest.mark.parametrize("kind", KINDS.values(), ids=list(KINDS))
 FIRST = np.arange(150) == 0

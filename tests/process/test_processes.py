@@ -26,6 +26,7 @@ def coefficients(data):
         "GOFAR(solver='mm', tol=1e-12, max_iter=10**9",
         "GOFAR(method='parallel', tol=1e-9, cv=40",
         "MarginalGLM(tol=1e-9, cv=40",
+        "BayesianGOFAR(n_sweeps=10**6",
     ],
 )
 def test_ctrl_c_stops_a_fit_and_the_estimator_fits_again(estimator):
@@ -42,7 +43,8 @@ def test_ctrl_c_stops_a_fit_and_the_estimator_fits_again(estimator):
             model.fit(data.X, data.Y)
         except KeyboardInterrupt:
             print(time.monotonic() - sent[0] < 1, hasattr(model, "rank_"))
-        print(model.set_params(tol=1e-2, cv=3).fit(data.X[:200, :20], data.Y[:200]).coef_.any())
+        quick = dict(tol=1e-2, cv=3) if hasattr(model, "cv") else dict(n_sweeps=8)
+        print(model.set_params(**quick).fit(data.X[:200, :20], data.Y[:200]).coef_.any())
     """)
     assert printed.split() == ["True", "False", "True"]
 

@@ -26,6 +26,7 @@ class Status:
         self._now = 0, "reading the data", 0, 0
         self._lines: deque[str] = deque()
         self._warnings: deque[str] = deque()
+        self._said: set[str] = set()
         self._traces = verbose >= 2
 
     def trace(self, line: str) -> None:
@@ -34,8 +35,10 @@ class Status:
             self._lines.append(line)
 
     def warn(self, message: str) -> None:
-        """Of long work ahead, so it does not wait for the fit's end."""
-        self._warnings.append(message)
+        """Of long work ahead, so it does not wait for the fit's end. Each is given once."""
+        if message not in self._said:
+            self._said.add(message)
+            self._warnings.append(message)
 
     def begin(self, stage: str, outcomes: int = 0) -> None:
         """``outcomes`` is how many the stage will go through, if it goes by outcome."""

@@ -91,7 +91,9 @@ class Refinement:
             gain, error = self.problem.judges.gain(rows, self.choice.best.rows)
             if gain > 2 * CLEARLY * error:
                 return
-        self.best_of[LASSO] = self.moves.refit(rule)
+        self.best_of[LASSO] = lasso = self.moves.refit(rule)
+        if max(0, concave.merit) < NEARLY_ALL * lasso.merit:
+            self._name_the_sampler()
 
     def tune_sparse(self) -> None:
         """The kind that leads goes first. The others take up its factors, and follow if close."""
@@ -158,6 +160,13 @@ class Refinement:
         while chosen.rank > 1 and chosen is not earlier:  # the others can take a factor's place
             self.moves.without_weakest(chosen)
             chosen, earlier = self.choice.chosen(), chosen
+
+    def _name_the_sampler(self) -> None:
+        if self.problem.data.X.is_large and self.problem.data.schema.has_predictors:
+            self.problem.status.warn(
+                "The signal is spread over many predictors, which takes GOFAR long in so large an "
+                "X. gofar.BayesianGOFAR is made for that: it is faster, and predicts better."
+            )
 
     def _climb(self, base: Candidate, rule: Rule) -> None:
         step = CONVEX_STEP
@@ -232,6 +241,7 @@ class Refinement:
 
     def _first_dense(self, base: Candidate, level: float) -> Candidate | None:
         """One dense component more, if that keeps up with the best model: alone, of its rank."""
+        self._name_the_sampler()
         self.moves.go_to(base, rescale=True)
         rule = replace(base.rule or Rule(LASSO, 1.0), dense_level=level)
         self.moves.start(rule, self.ensemble.screen()[0])

@@ -11,6 +11,7 @@ from gofar import _core
 from gofar._common.types import Array
 from gofar._fit.problem import Problem
 from gofar._input.matrices import passes
+from gofar._input.matrices.base import Matrix
 from gofar._input.matrices.divided import Divided
 from gofar._input.matrices.sparse import Sparse
 from gofar._machine.places import Cluster, Here, Merge
@@ -21,15 +22,20 @@ from gofar._sampler.working import Working
 Change = Callable[..., Any]  # of a part, a runtime and perhaps the share; returns a report
 
 
-def block_width(predictors: int) -> int:
-    return min(passes.BLOCK_WIDTH, -(-predictors // 16) * 16)
+# So many predictors are one block for the rounds, however they are correlated.
+MOST_IN_ONE_BLOCK = 1024
+_MOST_GATHERED = 2**31  # bytes of a distributed X
+
+
+def may_gather(X: Matrix) -> bool:
+    return not X.is_distributed or X.nbytes <= _MOST_GATHERED
 
 
 def _description(problem: Problem) -> Array:
     return np.column_stack([problem.centre, problem.inverse_scale, problem.design.spread])
 
 
-def shares_of(problem: Problem, gathered: bool = False) -> passes.Shares:
+def _shares(problem: Problem, gathered: bool) -> passes.Shares:
     """Their items are the sources of `readers`. With ``gathered`` there is one, on this machine."""
     X, rows = problem.data.X, None
     n, p = X.shape
@@ -44,9 +50,12 @@ def shares_of(problem: Problem, gathered: bool = False) -> passes.Shares:
 
 
 class Division:
-    def __init__(self, problem: Problem, working: Working, shares: passes.Shares) -> None:
-        self.shares, self.runtime, self._working = shares, problem.runtime, working
-        description, width = _description(problem), block_width(problem.shape[0])
+    def __init__(self, problem: Problem, working: Working, is_exact: bool) -> None:
+        p, self.runtime, self._working = problem.shape[0], problem.runtime, working
+        is_one = p <= MOST_IN_ONE_BLOCK and not is_exact and may_gather(problem.data.X)
+        width = min(MOST_IN_ONE_BLOCK if is_one else passes.BLOCK_WIDTH, -(-p // 16) * 16)
+        self.shares = shares = _shares(problem, is_exact or is_one)
+        description = _description(problem)
         layouts = [Layout(shares.stored_rows, width, description[span]) for span in shares.spans]
         *firsts, self.blocks = accumulate((layout.count for layout in layouts), initial=0)
         controls = working.basis[:, int(problem.basis.intercept) :]

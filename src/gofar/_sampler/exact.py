@@ -8,7 +8,7 @@ import numpy as np
 from gofar._common.types import Array
 from gofar._fit.problem import Problem
 from gofar._sampler.chain import Chain, Means
-from gofar._sampler.division import Division, shares_of
+from gofar._sampler.division import Division
 from gofar._sampler.part import Part
 from gofar._sampler.prior import Conditional, Tally
 from gofar._sampler.readers import readers
@@ -21,8 +21,9 @@ _MOST_LEVERAGE = 0.8
 class Exact(Chain):
     def __init__(self, problem: Problem, max_rank: int, rng: np.random.Generator) -> None:
         super().__init__(problem, rng)
-        working, shares = self.working, shares_of(problem, gathered=True)
-        self._division, [self._source] = Division(problem, working, shares), shares.items
+        working = self.working
+        self._division = Division(problem, working, is_exact=True)
+        [self._source] = self._division.shares.items
         self._part: Part = self._division.parts[0]
         self._blocks = np.arange(self._division.blocks)
         self._readers = [

@@ -12,15 +12,12 @@ from gofar._input.data import Data
 from gofar._input.matrices.passes import BLOCK_WIDTH
 from gofar._sampler import distinct, factors, heritability, posterior
 from gofar._sampler.chain import Chain
-from gofar._sampler.division import block_width
+from gofar._sampler.division import MOST_IN_ONE_BLOCK, may_gather
 from gofar._sampler.exact import Exact
 from gofar._sampler.rounds import MOST_OVERLAP, Entangled, Rounds
 from gofar._sampler.working import ROWS_PER_PREDICTOR
 
-# Values of X. Up to the first, a pass costs little more than a sweep. From the second, hundreds of
-# passes take minutes.
-_SMALL, _LARGE = 2**22, 2**27
-_MOST_GATHERED = 2**31  # bytes of a distributed X
+_SMALL = 2**22  # values of X, up to which a pass costs little more than a sweep
 _MANY_OUTCOMES = 500
 # A run has as many sweeps as make about so many multiplications, within these bounds.
 _WORK, _FEWEST_SWEEPS, _MOST_SWEEPS = 2**35, 128, 512
@@ -28,7 +25,7 @@ _DRAW = 500  # multiplications that take as long as one
 # A run has settled if no heritability drifts by this plus three standard deviations, and the mean's
 # last steps are within so many times the posterior's variance.
 _DRIFT, _UNREST = 0.02, 3.0
-_CORRELATED = "Distant predictors are correlated, as among relatives or mixed ancestries"
+_CORRELATED = "Distant predictors are correlated, as among relatives, mixed ancestries or few rows"
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,7 @@ def needed_bytes(data: Data, max_rank: int) -> int:
     """Beyond what any fit takes."""
     (n, p), q = data.X.shape, data.Y.shape[1]
     columns = q + min(max_rank, q) + 16
-    in_blocks = 4 * p * (block_width(p) + 8 * columns + data.controls.shape[1])
+    in_blocks = 4 * p * (BLOCK_WIDTH + 8 * columns + data.controls.shape[1])
     return in_blocks * (not data.X.is_distributed) + 8 * columns * (4 * p + 14 * n + 40 * columns)
 
 
@@ -62,15 +59,14 @@ def fit_posterior(problem: Problem, plan: Plan) -> BayesianFit:
 def _fit(problem: Problem, plan: Plan) -> BayesianFit:
     X, rng = problem.data.X, np.random.default_rng(plan.seed)
     p, rows = problem.shape[0], problem.folds.weights.sum()
-    is_one_block = p <= min(BLOCK_WIDTH, rows / ROWS_PER_PREDICTOR)
+    is_tall = p <= min(MOST_IN_ONE_BLOCK, rows / ROWS_PER_PREDICTOR)
     is_free = plan.sampler == "auto"
-    if plan.sampler == "blocks" or (is_free and (is_one_block or X.size > _SMALL)):
-        may_give_up = is_free and not (X.is_distributed and X.nbytes > _MOST_GATHERED)
+    if plan.sampler == "blocks" or (is_free and (is_tall or X.size > _SMALL)):
         try:
-            return _sampled(Rounds(problem, plan.max_rank, rng, may_give_up), plan)
+            return _sampled(Rounds(problem, plan.max_rank, rng, is_free and may_gather(X)), plan)
         except Entangled:
             problem.status.trace("the blocks are correlated, so they go one after another")
-            if X.size > _LARGE:
+            if X.is_large:
                 problem.status.warn(
                     f"{_CORRELATED}, so each sweep must read X, which takes ten times as long. "
                     "Principal components as controls can spare that; so does sampler='blocks', "

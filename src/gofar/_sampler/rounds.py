@@ -15,7 +15,7 @@ from gofar._common.types import Array
 from gofar._fit.problem import Problem
 from gofar._input.matrices import passes
 from gofar._sampler.chain import Chain, Means
-from gofar._sampler.division import Division, each_summed, shares_of
+from gofar._sampler.division import Division, each_summed
 from gofar._sampler.part import Moments, Part
 from gofar._sampler.prior import Tally
 from gofar._sampler.readers import readers
@@ -23,8 +23,8 @@ from gofar._sampler.start import first_prior
 
 TURNS = 8  # in a run. Each reads half of X twice.
 # If a wave's blocks together move the fit so many times as far as they would apart, in squares,
-# they are not independent enough. In families that gave 2.4, a heritability of 0.5 came out as 0.47,
-# and in those that gave 5.5, as 0.42.
+# they are not independent enough. In families that gave 2.4, a heritability of 0.5 came out as
+# 0.47, and in those that gave 5.5, as 0.42.
 MOST_OVERLAP = 2.5
 
 
@@ -38,7 +38,7 @@ class Rounds(Chain):
     ) -> None:
         super().__init__(problem, rng)
         working, self._may_give_up = self.working, may_give_up
-        self._division = division = Division(problem, working, shares_of(problem))
+        self._division = division = Division(problem, working, is_exact=False)
         moments = division.ask(partial(_moments, working.rows), Moments.of)
         self.prior = first_prior(moments, self.noise, working.rows, max_rank, rng)
         self._waves, self._turn = min(2, division.blocks), 0

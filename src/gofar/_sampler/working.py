@@ -62,11 +62,12 @@ class Working:
         return _core.Baseline(self._problem.ensemble, self._problem.control)
 
     def follow(self, effects: Array) -> None:
-        self.baseline.follow(np.multiply(effects, self.unit, order="F"))
+        self.baseline.follow(np.multiply(effects, self.unit * self.is_used, order="F"))
         self._read()
 
     def _read(self) -> None:
-        self.curvature = np.maximum(self.baseline.curvatures().sum(axis=0) / self.rows, 1e-12)
+        curvature = self.baseline.curvatures().sum(axis=0) / self.rows
+        self.curvature = np.where(self.is_used, np.maximum(curvature, 1e-12), 1)
         self.residuals = self.baseline.residuals() * (self.is_used / (self.curvature * self.unit))
         self.residuals *= self._per_weight
 

@@ -16,6 +16,7 @@ BLOCK_ENTRIES = 2**21  # of a temporary array, so that nothing the size of X is 
 # X is wide if it has over so many values and columns, by either pair. A shortlist is then a small
 # share of the columns, or a copy of them all would be too large.
 WIDE_FROM = ((2**22, 1023), (2**25, 128))
+LARGE_FROM = 2**27  # values; hundreds of passes then take minutes
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,10 @@ class Matrix(ABC):
     def is_wide(self) -> bool:
         """Whether fits work on shortlists of columns, and check the rest in occasional passes."""
         return any(self.size > size and self.shape[1] > p for size, p in WIDE_FROM)
+
+    @property
+    def is_large(self) -> bool:
+        return self.size > LARGE_FROM
 
     @property
     def kept_bytes(self) -> int:
