@@ -18,7 +18,7 @@ import gofar
 from gofar import GOFAR, BayesianGOFAR
 from gofar._input.matrices import base
 from gofar._machine import memory
-from gofar._sampler import procedure
+from gofar._sampler import chain, procedure
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 both_samplers = pytest.mark.parametrize("sampler", ["blocks", "exact"])
@@ -132,6 +132,13 @@ def test_far_more_predictors_than_rows(sampler):
     assert errors.max() < 1.35
 
 
+def test_unrelated_people_stay_in_blocks_with_sixty_variants_each(tmp_path, runtimes):
+    """All the blocks then fit the same noise, which must not be taken for kinship."""
+    cohort = cohorts.write(tmp_path, 400, 24_000, 3)
+    BayesianGOFAR(cohort.family, n_sweeps=32).fit(gofar.read_plink(cohort.prefix), cohort.Y)
+    assert runtimes[-1].passes <= 35
+
+
 def test_no_signal_gives_rank_0_and_no_heritability(cohort):
     fitted = BayesianGOFAR(cohort.family, n_sweeps=96)
     fitted.fit(gofar.read_plink(cohort.prefix), cohort.Y[::-1])
@@ -198,6 +205,17 @@ def test_a_chain_that_has_not_settled_says_what_to_raise(monkeypatch):
         fitted = BayesianGOFAR(data.family, n_sweeps=8, max_iter=2).fit(data.X, data.Y)
     assert (fitted.converged_, fitted.n_iter_) == (False, 2)
     assert "did NOT converge" in fitted.summary()
+
+
+def test_a_chain_that_runs_away_stops_with_an_error(monkeypatch, data):
+    monkeypatch.setattr(chain, "_RUNAWAY", 1e-3)
+    with pytest.raises(FloatingPointError, match="The sampler diverged"):
+        BayesianGOFAR(data.family).fit(data.X, data.Y)
+
+
+def test_stability_selection_refuses_it(data):
+    with pytest.raises(TypeError, match="must be a GOFAR, MixedRRR or MarginalGLM"):
+        gofar.stability_selection(BayesianGOFAR(), data.X, data.Y)
 
 
 def test_memory_is_checked_first(cohort, monkeypatch):

@@ -102,7 +102,7 @@ def stability_selection(
     Stability
     """
     parameters.check(locals())
-    if not isinstance(estimator, Regressor):
+    if not (isinstance(estimator, Regressor) and hasattr(estimator, "cv")):
         raise TypeError(
             f"estimator must be a GOFAR, MixedRRR or MarginalGLM, but is {estimator!r}."
         )

@@ -10,6 +10,8 @@ from gofar._fit.problem import Problem
 from gofar._sampler.prior import Prior
 from gofar._sampler.working import Working
 
+_RUNAWAY = 1e12  # times an outcome's variance, and still far from overflow
+
 
 @dataclass
 class Trace:
@@ -60,6 +62,11 @@ class Chain(ABC):
         return np.linalg.inv(noise), np.linalg.cholesky(noise)
 
     def note(self, covariance: Array, noise: Array) -> None:
+        if not covariance.trace() < _RUNAWAY:
+            raise FloatingPointError(
+                "The sampler diverged. Look for wild values in X or y, and try sampler='exact' or "
+                "GOFAR."
+            )
         trace = self.trace
         trace.explained.append(covariance.diagonal().copy())
         trace.noise.append(noise)

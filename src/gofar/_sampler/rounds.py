@@ -23,8 +23,8 @@ from gofar._sampler.start import first_prior
 
 TURNS = 8  # in a run. Each reads half of X twice.
 # If a wave's blocks together move the fit so many times as far as they would apart, in squares,
-# they are not independent enough. In families that gave 2.4, a heritability of 0.5 came out as
-# 0.47, and in those that gave 5.5, as 0.42.
+# they are not independent enough. In families that gave 2, a heritability of 0.5 came out as 0.47,
+# and in those that gave 5, as 0.41.
 MOST_OVERLAP = 2.5
 
 
@@ -99,22 +99,23 @@ class Rounds(Chain):
             partial(_propose, wave, self._waves, count), each_summed, reads=True
         )
         change = division.shares.taken(change)
-        own, apart = working.beyond_controls(change), apart.diagonal() + 1e-30
-        overlap = working.shares @ own**2 / apart
+        values, vectors = np.linalg.eigh(squares - of_mean)
+        doubt = self._doubts[wave] = vectors * np.maximum(values, 0) @ vectors.T
+        echo = self._heard[wave] @ (self._others * np.linalg.solve(self.noise, doubt))
+        echo -= self._echoes[wave]
+        # All the blocks fit the same noise, which is no overlap: the echo takes that back.
+        own, floor = working.beyond_controls(change - echo), self.noise.diagonal() / working.rows
+        overlap = working.shares @ own**2 / (apart.diagonal() + floor) * working.is_used
         self.overlap = max(self.overlap, overlap.max())
         if self._may_give_up and overlap.max() > MOST_OVERLAP:
             raise Entangled
         rates = 1 / np.maximum(1, overlap * working.stiffness(own))
         division.change(partial(_accept, wave, self._waves, rates))
         self._fitted += change * rates
-
-        values, vectors = np.linalg.eigh(squares - of_mean)
-        doubt = self._doubts[wave] = vectors * np.maximum(values, 0) @ vectors.T
-        echo = self._heard[wave] @ (self._others * np.linalg.solve(self.noise, doubt))
-        self._echoes[wave] = self._echoes[wave] + (echo - self._echoes[wave]) * rates
+        self._echoes[wave] = self._echoes[wave] + echo * rates
         working.follow(self._fitted - sum(self._echoes))
         self.noise = working.noise(working.residuals, (1 - self._others) * self._doubts.sum(axis=0))
-        unrest = apart / (doubt.diagonal() + self.noise.diagonal() / working.rows)
+        unrest = apart.diagonal() / (doubt.diagonal() + floor)
         self.problem.status.trace(
             f"  turn {self._turn}: step {unrest.max():.2f}, overlap {overlap.max():.2f}, "
             f"noise {self.noise.diagonal().mean():.4f}, rate {rates.min():.2f}"
