@@ -171,6 +171,13 @@ def test_the_committed_version_3_file_predicts_the_same():
     assert gofar.load(DATA / "version2.gofar").hidden_rank_ is None
 
 
+def test_the_committed_version_3_file_of_a_sampled_model():
+    expected = json.loads((DATA / "version3-bayesian.json").read_text())
+    model = gofar.load(DATA / "version3-bayesian.gofar")
+    np.testing.assert_allclose(model.predict(expected["X"]), expected["predicted"], rtol=1e-12)
+    assert model.heritability_.tolist() == expected["heritability"]
+
+
 def test_the_committed_version_2_file_predicts_the_same():
     expected = json.loads((DATA / "version2.json").read_text())
     model = gofar.load(DATA / "version2.gofar")

@@ -7,9 +7,7 @@ from pathlib import Path
 import numpy as np
 
 # Its log times each stage. These are the ones that the weights need.
-_STAGES = (
-    "setting up dataset|fitting variance components|estimating mixture parameters|predBetas|betas"
-)
+_STAGES = "fitting variance components|estimating mixture parameters|computing and writing betas"
 
 
 def weights(prefix: Path, y: np.ndarray) -> tuple[np.ndarray, float]:
@@ -29,6 +27,5 @@ def weights(prefix: Path, y: np.ndarray) -> tuple[np.ndarray, float]:
     flags = ["--lmmForceNonInf", "--LDscoresUseChip"]
     command = ["bolt", *flags, *(f"--{name}={value}" for name, value in options.items())]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    Path(f"{prefix}.log").write_text(log)
-    times = re.findall(rf"Time for [^=]*(?:{_STAGES})[^=]*= ([\d.]+) sec", log)
+    times = re.findall(rf"Time for (?:{_STAGES}) = ([\d.]+) sec", log)
     return np.loadtxt(out, skiprows=1, usecols=-1), sum(map(float, times))

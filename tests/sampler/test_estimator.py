@@ -135,7 +135,9 @@ def test_far_more_predictors_than_rows(sampler):
 def test_unrelated_people_stay_in_blocks_with_sixty_variants_each(tmp_path, runtimes):
     """All the blocks then fit the same noise, which must not be taken for kinship."""
     cohort = cohorts.write(tmp_path, 400, 24_000, 3)
-    BayesianGOFAR(cohort.family, n_sweeps=32).fit(gofar.read_plink(cohort.prefix), cohort.Y)
+    quietly(
+        BayesianGOFAR(cohort.family, n_sweeps=32).fit, gofar.read_plink(cohort.prefix), cohort.Y
+    )
     assert runtimes[-1].passes <= 35
 
 

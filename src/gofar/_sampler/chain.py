@@ -58,7 +58,7 @@ class Chain(ABC):
 
     def precision_and_root(self) -> tuple[Array, Array]:
         """The inverse and the Cholesky factor of the noise, as large as rows in groups make it."""
-        noise = self.noise / self.working.worth()
+        noise = self.noise / self.working.worth
         return np.linalg.inv(noise), np.linalg.cholesky(noise)
 
     def note(self, covariance: Array, noise: Array) -> None:

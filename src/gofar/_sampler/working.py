@@ -43,19 +43,22 @@ class Working:
         self.is_used &= variances > 1e-20
         self.unit = np.where(self.is_used, np.sqrt(variances), 1)
         self._read()
-        self._probes = self._probes_of(problem, rng)
+        self.worth = self._worth(rng)  # of a row, beside an independent one
 
-    def _probes_of(
-        self, problem: Problem, rng: np.random.Generator
-    ) -> tuple[sparse.csr_array, Array] | None:
-        """The groups' rows, and random sums of the predictors. Many predictors would fit what a
-        group shares, and leave residuals that cannot show it."""
-        groups, p = problem.data.groups, problem.shape[0]
+    def _worth(self, rng: np.random.Generator) -> float:
+        """Kish's design effect, inverted, on random sums of the predictors. It is measured now,
+        since a fit would take up what the groups share, and so hide it."""
+        groups, p = self._problem.data.groups, self._problem.shape[0]
         if groups is None or p * ROWS_PER_PREDICTOR > self.rows:
-            return None
+            return 1.0
         members = sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
-        probes = problem.design.multiply(rng.standard_normal((_PROBES, p)).T)
-        return members, self.beyond_controls(probes)
+        probes = self._problem.design.multiply(rng.standard_normal((_PROBES, p)).T)
+        weighted, together, apart = self.weighted(self.residuals), 0.0, 0.0
+        for probe in self.beyond_controls(probes).T:
+            scores = weighted * probe[:, None]
+            together += np.sum((members @ scores) ** 2)
+            apart += np.sum(scores**2)
+        return min(1.0, apart / together) if together > 0 else 1.0
 
     def null(self) -> _core.Baseline:
         """The controls alone."""
@@ -91,18 +94,6 @@ class Working:
         noise = trust * squares * np.outer(gains, gains)
         np.fill_diagonal(noise, variances)
         return np.asarray(noise)
-
-    def worth(self) -> float:
-        """What a row counts for, beside an independent one: Kish's design effect, inverted."""
-        if self._probes is None:
-            return 1.0
-        groups, probes = self._probes
-        weighted, together, apart = self.weighted(self.residuals), 0.0, 0.0
-        for probe in probes.T:
-            scores = weighted * probe[:, None]
-            together += np.sum((groups @ scores) ** 2)
-            apart += np.sum(scores**2)
-        return min(1.0, apart / together) if together > 0 else 1.0
 
     def stiffness(self, change: Array) -> Array:
         """Each outcome's curvature along a change of the effects, over its mean curvature."""
