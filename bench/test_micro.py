@@ -133,7 +133,7 @@ def test_the_samplers_blocks(benchmark, product, kind):
 def test_a_sweep(benchmark, level, monkeypatch):
     """Four blocks of 256 predictors, with 4 factors and 12 outcomes: 16,384 draws."""
     monkeypatch.setenv("GOFAR_VECTOR_LEVEL", level)
-    prior = Prior(np.eye(12, 4), np.full(16, 0.2), 20_000, 10_000, rng)
+    prior = Prior(np.eye(12, 4), np.full(16, 0.2), np.ones(12), 20_000, 10_000, rng)
     sweep = prior.conditional(np.eye(12)).for_core(_core.Runtime(1))
     gram, totals, *rest = (_core.singles((4, 256, width)) for width in (256, 16, 16, 16, 4))
     gram[:], totals[..., :12] = np.eye(256), rng.normal(0, 0.01, (4, 256, 12))

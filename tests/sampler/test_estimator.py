@@ -192,6 +192,28 @@ def test_controls_offsets_and_weights(sampler):
     np.testing.assert_allclose(fitted.intercept_, 0, atol=0.06)
 
 
+@pytest.mark.parametrize(("family", "intercept"), [("poisson", 0), ("bernoulli", -4)])
+@pytest.mark.parametrize("effect", [2, 4.5])
+def test_a_rare_predictor_with_a_large_effect(family, intercept, effect):
+    rng = np.random.default_rng(0)
+    X = 1.0 * (rng.random((20_000, 30)) < 0.02)
+    theta = intercept + effect * X[:, 0] + 0.7 * X[:, 1]
+    y = rng.poisson(np.exp(theta)) if family == "poisson" else rng.random(20_000) < expit(theta)
+    fitted = BayesianGOFAR(family, n_sweeps=128, robust=False).fit(X, y)
+    error = 0.08 if family == "poisson" else 0.35
+    assert fitted.coef_[0, 0] == pytest.approx(effect, abs=error)
+    assert fitted.intercept_[0] == pytest.approx(intercept, abs=error)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_cases_that_predictors_separate_keep_finite_effects(seed):
+    rng = np.random.default_rng(seed)
+    X = 1.0 * (rng.random((150, 20)) < 0.02)
+    y = rng.random(150) < expit(-4 + 4.5 * X[:, 0] + 0.7 * X[:, 1])
+    fitted = quietly(BayesianGOFAR("bernoulli", n_sweeps=128, robust=False).fit, X, y)
+    assert np.abs(fitted.coef_ * fitted.predictor_scale_).max() < 5
+
+
 def test_rows_of_a_group_count_for_less():
     rng = np.random.default_rng(0)
     groups = np.arange(1200) // 20

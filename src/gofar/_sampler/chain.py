@@ -64,8 +64,7 @@ class Chain(ABC):
     def note(self, covariance: Array, noise: Array) -> None:
         if not covariance.trace() < _RUNAWAY:
             raise FloatingPointError(
-                "The sampler diverged. Look for wild values in X or y, and try sampler='exact' or "
-                "GOFAR."
+                "The sampler diverged. Look for wild values in X or y, or use GOFAR."
             )
         trace = self.trace
         trace.explained.append(covariance.diagonal().copy())

@@ -32,7 +32,7 @@ class Exact(Chain):
             for _, reader in readers(self.runtime, self._source, self._part.layout, block)
         ]
         self.prior = first_prior(
-            self._part.moments(working.rows), self.noise, working.rows, max_rank, rng
+            self._part.moments(working.rows), self.noise, working, max_rank, rng
         )
         self._controls = working.basis[:, int(problem.basis.intercept) :]
         self._residuals, self._effects = working.residuals, np.zeros_like(working.residuals)
@@ -59,7 +59,8 @@ class Exact(Chain):
         working, own = self.working, self.working.beyond_controls(change)
         self._effects += change
         working.follow(self._effects)
-        self._stiffness = np.maximum(working.stiffness(own), 1 + _MEMORY * (self._stiffness - 1))
+        earlier = 1 + _MEMORY * (self._stiffness - 1)
+        self._stiffness = np.max([earlier, working.stiffness(own), working.reach(own)], axis=0)
         carried = self._residuals - own
         self._residuals = carried + (working.residuals - carried) / self._stiffness
         scales = np.sqrt(working.rows / self.prior.rng.chisquare(working.rows + 2, len(self.noise)))

@@ -61,11 +61,18 @@ class Prior:
     """Its columns are the factors', and then each outcome's own."""
 
     def __init__(
-        self, V: Array, sizes: Array, predictors: int, rows: float, rng: np.random.Generator
+        self,
+        V: Array,
+        sizes: Array,
+        limits: Array,
+        predictors: int,
+        rows: float,
+        rng: np.random.Generator,
     ) -> None:
-        """``sizes`` is a guess at the variance that each column explains."""
+        """``sizes`` is a guess at the variance that each column explains. No normal may give an
+        outcome more than its ``limits``."""
         self.V, self.rows, self.rng = V, rows, rng
-        self._sizes = sizes
+        self._sizes, self._limits = sizes, limits
         variances = self._variances(np.full(len(sizes), rows))[:, 1:]
         shares = sizes[:, None] / (max(1, predictors) * variances * variances.shape[1])
         shares /= np.maximum(1, 1.5 * shares.sum(axis=1, keepdims=True))
@@ -81,8 +88,11 @@ class Prior:
         return np.hstack([self.V, np.eye(len(self.V))])
 
     def _variances(self, precisions: Array) -> Array:
-        least = _NARROWEST / precisions
+        # Wide draws can pass for noise, which must not widen them further.
+        least = _NARROWEST / np.maximum(precisions, self.rows / 4)
         most = np.maximum(np.maximum(_WIDEST, self._sizes), 16 * least)
+        most = np.minimum(most, 1 / np.max(self.loadings**2 / self._limits[:, None], axis=0))
+        least = np.minimum(least, most / 16)
         steps = np.linspace(0, 1, _core.mixture_size - 1)
         return np.column_stack([0 * least, least[:, None] * (most / least)[:, None] ** steps])
 

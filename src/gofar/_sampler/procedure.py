@@ -112,4 +112,4 @@ def _sweeps(chain: Chain) -> int:
 def _restless(chain: Chain, heritabilities: Array) -> Array:
     drift, spread = heritability.drift(heritabilities)
     is_settled = (np.abs(drift) <= _DRIFT + 3 * spread) & (chain.trace.unrest < _UNREST)
-    return np.flatnonzero(~is_settled)
+    return np.flatnonzero(~is_settled | chain.working.is_overshot())

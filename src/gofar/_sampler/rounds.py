@@ -40,7 +40,7 @@ class Rounds(Chain):
         working, self._may_give_up = self.working, may_give_up
         self._division = division = Division(problem, working, is_exact=False)
         moments = division.ask(partial(_moments, working.rows), Moments.of)
-        self.prior = first_prior(moments, self.noise, working.rows, max_rank, rng)
+        self.prior = first_prior(moments, self.noise, working, max_rank, rng)
         self._waves, self._turn = min(2, division.blocks), 0
         self._others = 1 - 1 / division.blocks  # their share, as one block sees it
         self._fitted = np.zeros_like(working.residuals)
@@ -109,13 +109,13 @@ class Rounds(Chain):
         self.overlap = max(self.overlap, overlap.max())
         if self._may_give_up and overlap.max() > MOST_OVERLAP:
             raise Entangled
-        rates = 1 / np.maximum(1, overlap * working.stiffness(own))
-        division.change(partial(_accept, wave, self._waves, rates))
+        rates = 1 / np.maximum(np.maximum(1, overlap * working.stiffness(own)), working.reach(own))
+        division.change(partial(_accept, wave, self._waves, count, rates))
         self._fitted += change * rates
         self._echoes[wave] = self._echoes[wave] + echo * rates
         working.follow(self._fitted - sum(self._echoes))
         self.noise = working.noise(working.residuals, (1 - self._others) * self._doubts.sum(axis=0))
-        unrest = apart.diagonal() / (doubt.diagonal() + floor)
+        unrest = rates * apart.diagonal() / (doubt.diagonal() + floor)
         self.problem.status.trace(
             f"  turn {self._turn}: step {unrest.max():.2f}, overlap {overlap.max():.2f}, "
             f"noise {self.noise.diagonal().mean():.4f}, rate {rates.min():.2f}"
@@ -171,9 +171,13 @@ def _propose(
     )
 
 
-def _accept(wave: int, waves: int, rates: Array, part: Part, runtime: _core.Runtime) -> None:
-    blocks = part.in_wave(wave, waves)
-    part.mean[blocks] += part.step[blocks] * rates.astype(np.float32)
+def _accept(
+    wave: int, waves: int, count: int, rates: Array, part: Part, runtime: _core.Runtime
+) -> None:
+    blocks, taken = part.in_wave(wave, waves), rates.astype(np.float32)
+    part.mean[blocks] += part.step[blocks] * taken
+    if waves == 1:  # no other sweeps share these totals, so the result can lose the overshoot too
+        part.sums[blocks, :, : part.outcomes] -= part.step[blocks] * (count * (1 - taken))
 
 
 def _factor_squares(part: Part, runtime: _core.Runtime) -> Array:

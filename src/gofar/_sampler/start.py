@@ -5,14 +5,16 @@ import numpy as np
 from gofar._common.types import Array
 from gofar._sampler.part import Moments
 from gofar._sampler.prior import Prior
+from gofar._sampler.working import Working
 
 _ROTATIONS = 50
 
 
 def first_prior(
-    moments: Moments, noise: Array, rows: float, max_rank: int, rng: np.random.Generator
+    moments: Moments, noise: Array, working: Working, max_rank: int, rng: np.random.Generator
 ) -> Prior:
     """A score's variance is the noise's, plus what its predictor's neighbours explain."""
+    rows = working.rows
     explained = (moments.squares - moments.count * noise / rows) / max(1, moments.linkage)
     explained *= moments.count
     least = 1 / rows
@@ -20,7 +22,7 @@ def first_prior(
     rank = min(max_rank, moments.count, len(noise) - 1)
     V = _varimax(np.linalg.svd(moments.strongest.astype(float), False)[2][:rank].T)
     shared = np.clip(np.sum(V * (explained @ V), axis=0), least, own @ np.abs(V))
-    return Prior(V, np.r_[shared, own] / 2, moments.count, rows, rng)
+    return Prior(V, np.r_[shared, own] / 2, working.limits(), moments.count, rows, rng)
 
 
 def _varimax(V: Array) -> Array:

@@ -17,6 +17,11 @@ _PRIOR_ROWS = 2.0
 _ROWS_AN_OUTCOME = 4.0
 ROWS_PER_PREDICTOR = 10  # from which the predictors are few
 _PROBES = 8
+_LEAST_CURVATURE = 0.1  # of that at the start; a draw that separates an outcome has none
+# The widest standard deviation of an effect on Θ, or on a standardised Gaussian outcome, for one of
+# its predictor (Gelman, Jakulin, Pittau and Su, 2008).
+_WIDEST = 2.5
+_TRUSTED = 4.0  # a change of Θ, beyond which a curvature says nothing of the likelihood
 
 
 class Working:
@@ -38,7 +43,9 @@ class Working:
         self.is_used = np.ones(len(self.families), bool)
         self.is_used[problem.units.constant] = False
         self.unit = np.ones(len(self.families))  # on the scale of Θ
+        self._least_curvature: Array | float = 1e-12
         self._read()
+        self._least_curvature = _LEAST_CURVATURE * self.curvature
         variances = np.maximum(self.shares @ self.residuals**2, self._least_variances())
         self.is_used &= variances > 1e-20
         self.unit = np.where(self.is_used, np.sqrt(variances), 1)
@@ -65,12 +72,13 @@ class Working:
         return _core.Baseline(self._problem.ensemble, self._problem.control)
 
     def follow(self, effects: Array) -> None:
+        self._effects = effects
         self.baseline.follow(np.multiply(effects, self.unit * self.is_used, order="F"))
         self._read()
 
     def _read(self) -> None:
         curvature = self.baseline.curvatures().sum(axis=0) / self.rows
-        self.curvature = np.where(self.is_used, np.maximum(curvature, 1e-12), 1)
+        self.curvature = np.where(self.is_used, np.maximum(curvature, self._least_curvature), 1)
         self.residuals = self.baseline.residuals() * (self.is_used / (self.curvature * self.unit))
         self.residuals *= self._per_weight
 
@@ -94,6 +102,22 @@ class Working:
         noise = trust * squares * np.outer(gains, gains)
         np.fill_diagonal(noise, variances)
         return np.asarray(noise)
+
+    def limits(self) -> Array:
+        """On the prior variance of an effect. Without them a separable outcome's would run away."""
+        return np.asarray(np.where(self._problem.units.gaussian, 1, self.unit**-2.0) * _WIDEST**2)
+
+    def is_overshot(self) -> Array:
+        """The outcomes whose scores plainly ask for smaller effects, by a tenth or more."""
+        own = self.beyond_controls(self._effects)
+        along, squares = self.shares @ (own * self.residuals), self.shares @ own**2
+        error = np.sqrt(self.shares @ self.residuals**2 * squares / self.rows)
+        return np.asarray(along < -np.maximum(8 * error, 0.1 * squares))
+
+    def reach(self, change: Array) -> Array:
+        """How many times as far a change of the effects takes some row as its curvature holds."""
+        largest = np.abs(change[self.shares > 0]).max(axis=0)
+        return np.asarray(largest * self.unit / _TRUSTED * ~self._problem.units.gaussian)
 
     def stiffness(self, change: Array) -> Array:
         """Each outcome's curvature along a change of the effects, over its mean curvature."""
