@@ -121,7 +121,7 @@ class Refinement:
             if is_loose if sparse.rank else self._leaves_diffuse_signal(self.choice.null):
                 lasso = self.best_of.get(LASSO)
                 multiple = rule_of(lasso).multiple if lasso else LASSO_START * level
-                self._dense_alone(sparse, min(DENSE_START, 2 * multiple))
+                self._dense_alone(sparse, min(DENSE_START, max(LOOSE, 2 * multiple)))
             strong = self.tight if rule_of(concave).multiple < 1 else concave
             is_alike = sparse.kind == CONCAVE.name and sparse.nonzeros <= STEP * strong.nonzeros
             self._dense_beside(sparse if is_alike else strong)
