@@ -62,14 +62,23 @@ py::array deviances(const Outcomes& self, const py::array_t<double, 0>& theta) {
   return to_array(without_gil([&] { return self.deviances(values); }));
 }
 
+Columns offset_for(const Outcomes& self, const Doubles& offset) {
+  const Columns given = columns(offset, self.rows);
+  require(given.count <= 1 || given.count == self.y.count, "the offset does not match");
+  return given.count ? given : Columns{};
+}
+
+py::array null_deviances(const Outcomes& self, const Doubles& offset) {
+  const Columns given = offset_for(self, offset);
+  return to_array(without_gil([&] { return self.null_deviances(given); }));
+}
+
 py::array explained(const Outcomes& self, const Doubles& terms, const Doubles& coefficients,
                     const Doubles& offset, Index count) {
   const Columns t = columns(terms, self.rows), b = columns(coefficients, t.count),
-                o = columns(offset, self.rows);
-  require(b.count == self.y.count && count <= t.count && (o.count <= 1 || o.count == b.count),
-          "the terms do not match");
-  return to_array(
-      without_gil([&] { return self.explained(t, b, o.count ? o : Columns{}, count); }));
+                o = offset_for(self, offset);
+  require(b.count == self.y.count && count <= t.count, "the terms do not match");
+  return to_array(without_gil([&] { return self.explained(t, b, o, count); }));
 }
 
 }  // namespace
@@ -96,6 +105,7 @@ void bind_kernels(py::module_& module) {
            py::keep_alive<1, 2>(), py::keep_alive<1, 5>(), py::keep_alive<1, 6>(),
            py::keep_alive<1, 9>())
       .def("deviances", &deviances)
+      .def("null_deviances", &null_deviances)
       .def("explained", &explained);
 }
 

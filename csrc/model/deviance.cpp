@@ -2,6 +2,9 @@
 
 #include <cmath>
 #include <limits>
+#include <numeric>
+
+#include "steps/line_search.hpp"
 
 namespace gofar {
 namespace {
@@ -16,7 +19,58 @@ bool varies(const double* y, const double* weights, Index n) {
   return high > low && high - low > rounding * std::abs(high);
 }
 
+// Newton's steps on a shift of Theta, in turn with those on the family's parameters.
+void fit_intercept(const Family& family, const Entries& entries, Vector& theta, double* own) {
+  constexpr int most_steps = 200;
+  Vector residual(entries.size), curvature(entries.size);
+  const auto evaluate = [&] { return family.evaluate(entries, residual.data(), curvature.data()); };
+  for (int step = 0; step < most_steps; ++step) {
+    double gain = family.update ? family.update(entries, true, own) : 0;
+    const Totals before = evaluate();
+    const double pull = std::reduce(residual.begin(), residual.end());
+    const double shift = before.curvature > 0 ? pull / before.curvature : 0;
+    const double size = std::abs(before.loss);
+    const Vector from = theta;
+    gain += backtrack(
+        pull * shift, 0,
+        [&](double share) {
+          for (Index i = 0; i < entries.size; ++i) theta[i] = from[i] + share * shift;
+        },
+        [&](double) { return descends(evaluate().loss, before.loss, size); });
+    if (!(gain > 1e-14 * size)) return;
+  }
+}
+
 }  // namespace
+
+double Outcomes::null_deviance(Index k, const Columns& offset) const {
+  // Beside weights that add up to this, what a family imagines of an unseen level is nothing.
+  constexpr double total_weight = 1e10;
+  if (!varies(y[k], weights, rows)) return 0;
+  Vector theta(rows), weight(rows);
+  double total = 0, typical = 0;
+  for (Index i = 0; i < rows; ++i) {
+    const double given = offset.data ? offset[k][i] : 0;
+    if (std::isnan(y[k][i]) || !std::isfinite(given)) continue;  // as with no exposure
+    theta[i] = given, weight[i] = weights[i];
+    total += weight[i], typical += weight[i] * given;
+  }
+  if (!(total > 0)) return 0;
+  for (double& w : weight) w *= total_weight / total;
+  std::vector<double> own = parameters[k];
+  Entries alone = entries(k, theta.data(), weight.data());
+  alone.parameters = own.data();
+  const double start = families[k]->start(alone, own.data()) - typical / total;
+  for (Index i = 0; i < rows; ++i) theta[i] = weight[i] > 0 ? theta[i] + start : 0;
+  if (offset.data) fit_intercept(*families[k], alone, theta, own.data());
+  return families[k]->deviance(alone) * total / total_weight;
+}
+
+Vector Outcomes::null_deviances(const Columns& offset) const {
+  Vector sums(y.count);
+  runtime.for_each(y.count, 300 * rows, [&](Index k) { sums[k] = null_deviance(k, offset); });
+  return sums;
+}
 
 Vector Outcomes::deviances(const Columns& theta) const {
   Vector sums(y.count);
@@ -41,11 +95,7 @@ Vector Outcomes::explained(const Columns& terms, const Columns& coefficients, co
     const auto deviance = [&](const Vector& theta) {
       return families[k]->deviance(entries(k, theta.data(), weights));
     };
-    std::vector<double> own = parameters[k];
-    Entries alone = entries(k, nullptr, weights);
-    const Vector constant(rows, families[k]->start(alone, own.data()));
-    alone.theta = constant.data(), alone.parameters = own.data();
-    const double null = families[k]->deviance(alone);
+    const double null = null_deviance(k, offset);
     Vector theta(rows);
     for (Index i = 0; i < rows && offset.data; ++i) theta[i] = weights[i] > 0 ? offset[k][i] : 0;
     for (Index t = 0; t < terms.count; ++t)

@@ -19,6 +19,9 @@ struct Outcomes {
   // Each outcome's, over the entries whose Theta is not NaN.
   Vector deviances(const Columns& theta) const;
 
+  // Each outcome's under the offset and the best intercept, or 0 if its values do not vary.
+  Vector null_deviances(const Columns& offset) const;
+
   // For Theta = offset + terms * coefficients: the share of the null deviance that is lost without
   // each of the first `count` terms, averaged over the outcomes that vary.
   Vector explained(const Columns& terms, const Columns& coefficients, const Columns& offset,
@@ -34,6 +37,8 @@ struct Outcomes {
             length(parameters[k]),
             trials.from(k)};
   }
+
+  double null_deviance(Index k, const Columns& offset) const;
 };
 
 }  // namespace gofar

@@ -111,10 +111,18 @@ class Model {
     return problem_->families[k]->divides_loss() ? 1 / estimate_.dispersion[k] : 1;
   }
   double loss(Index k) const { return precision(k) * totals(k).loss; }
-  // The variance of an outcome's score over the one that the model assumes; at least 1.
-  double excess_variance(Index k) const {
-    const double observed = precision(k) * totals(k).squared_residual;
-    return observed > totals(k).curvature ? observed / totals(k).curvature : 1;
+  // The variance of an outcome's score over the one that the model assumes: as seen, and as
+  // believed.
+  double score_ratio(Index k) const {
+    const Totals& own = totals(k);
+    return own.curvature > 0 ? precision(k) * own.squared_residual / own.curvature : 1;
+  }
+  double excess_variance(Index k) const { return std::max(least_variance(k), score_ratio(k)); }
+  // The least that is believed of that: 1, unless a shape parameter is far too wide. Its likelihood
+  // makes it so for counts in two groups, such as 0 and 13,000, and it would then hide their cause.
+  double least_variance(Index k) const {
+    if (problem_->families[k]->dispersion != Dispersion::shape) return 1;
+    return std::clamp(2 * score_ratio(k), 1e-3, 1.0);
   }
 
   // Calls change(estimate), which may alter Theta for the given outcome or outcomes, or for all.

@@ -131,7 +131,7 @@ Vector shared_noise(Models& models, const Vector& scales) {
   bool is_underrated = false;
   for (Index l = 0; l < rank; ++l) {
     const Component& component = whole.component(l);
-    noise[l] = component.excess_variance;
+    noise[l] = std::max(1.0, component.excess_variance);
     is_underrated |= rows_per_predictor * count_nonzero(component.a.value) > whole.row_weight();
     for (Index k = 0; k < q; ++k) loadings[l][k] = component.b[k] / scales[k];
   }

@@ -23,12 +23,14 @@ void Collapse::form(const Model& model, const Indices& components, bool coupled)
   }
   Index width = count;
   pair_column_.assign(count * count, -1);
-  curvature_sums_.assign(count, 0);
+  curvature_sums_.assign(count, 0), least_variances_.assign(count, 0);
   std::vector<double> pair(terms);
   for (Index c = 0; c < count; ++c) {
-    for (Index t = 0; t < terms; ++t)
-      curvature_sums_[c] +=
-          scales[c * terms + t] * b(c, outcomes[t]) * model.totals(outcomes[t]).curvature;
+    for (Index t = 0; t < terms; ++t) {
+      const Index k = outcomes[t];
+      const double own = scales[c * terms + t] * b(c, k) * model.totals(k).curvature;
+      curvature_sums_[c] += own, least_variances_[c] += own * model.least_variance(k);
+    }
     for (Index d = c; d < (coupled ? count : c + 1); ++d) {
       for (Index t = 0; t < terms; ++t) pair[t] = scales[c * terms + t] * b(d, outcomes[t]);
       if (d > c && !any_nonzero(pair)) continue;
@@ -58,7 +60,7 @@ Collapsed Collapse::operator[](Index c) {
   sums.curvature_sum = curvature_sums_[c];
   sums.residual_sum = kernels.sum(sums.r, n);
   sums.score_variance = std::max(
-      sums.curvature_sum, kernels.weighted_dot(sums.r, sums.r, model_->inverse_row_weights(), n));
+      least_variances_[c], kernels.weighted_dot(sums.r, sums.r, model_->inverse_row_weights(), n));
   if (problem.intercept && sums.curvature_sum > 0) {
     const double* z = model_->component(components_[c]).z.data();
     sums.factor_mean = kernels.dot(z, 0, sums.h, n) / sums.curvature_sum;

@@ -34,7 +34,7 @@ class Collapse {
   const Model* model_ = nullptr;
   Indices components_;
   Indices pair_column_;  // [c * count + d] for c <= d, or -1
-  Vector curvature_sums_;
+  Vector curvature_sums_, least_variances_;
   Matrix columns_;  // each r, then the pairs
 };
 

@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -18,6 +19,13 @@ def listed(items: Iterable[object]) -> str:
     shown = [repr(item.item() if isinstance(item, np.generic) else item) for item in items]
     more = f" and {len(shown) - _MOST_NAMES} more" if len(shown) > _MOST_NAMES else ""
     return ", ".join(shown[:_MOST_NAMES]) + more
+
+
+def repeated(items: Sequence) -> list:
+    """Those that come more than once."""
+    if len(set(items)) == len(items):
+        return []
+    return [item for item, count in Counter(items).items() if count > 1]
 
 
 def columns(positions: Iterable[int], names: Sequence[str] | None) -> str:

@@ -1,5 +1,6 @@
 """Columns as a table in the user's data frame library."""
 
+from collections.abc import Iterable
 from importlib.util import find_spec
 from typing import Any
 
@@ -8,7 +9,7 @@ import narwhals.stable.v2 as nw
 from gofar._common.types import Array
 
 
-def as_table(columns: dict[str, Array], library: str | None) -> Any:
+def as_table(columns: dict[str, Array], library: str | None, categories: Iterable[str] = ()) -> Any:
     if library is None:
         library = next((name for name in ("pandas", "polars") if find_spec(name)), "dict")
     if library == "dict":
@@ -18,12 +19,14 @@ def as_table(columns: dict[str, Array], library: str | None) -> Any:
             f"library must be 'pandas', 'polars', 'pyarrow' or 'dict', but is {library!r}."
         )
     backend: Any = library
-    return nw.from_dict(
-        {name: _typed(x) for name, x in columns.items()}, backend=backend
-    ).to_native()
+    frame = nw.from_dict({name: _typed(x) for name, x in columns.items()}, backend=backend)
+    for name in categories:
+        frame = frame.with_columns(frame[name].cast(nw.String).cast(nw.Categorical))
+    return frame.to_native()
 
 
 def _typed(column: Array) -> Any:
     if column.dtype != object:
         return column
-    return column.tolist() if None in column else column.astype(str)
+    # An array of text would be as wide as its longest entry. An empty list would have no type.
+    return column.tolist() if len(column) else column.astype(str)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from numbers import Integral
 from os import PathLike
 from typing import Any, ClassVar, TypeVar
 
@@ -12,18 +13,22 @@ from sklearn.utils.validation import check_is_fitted
 from gofar._common.tidy import as_table
 from gofar._common.types import Array
 from gofar._families import ORDINAL, means
-from gofar._families.base import varies
 from gofar._families.tweedie import Tweedie
+from gofar._fit import repeats, scoring
 from gofar._fit.powers import fit_with_powers
 from gofar._fit.problem import NEWTON_ITERATIONS, Setup
 from gofar._fit.record import Fit
+from gofar._genotypes.genotypes import Genotypes
 from gofar._input import parameters
-from gofar._input.data import Data, Rows
+from gofar._input.data import Data
+from gofar._input.matrices.genotypes import GenotypeMatrix
 from gofar._input.outcomes import reading as outcomes
+from gofar._input.predictors.fates import Fates
 from gofar._input.predictors.penalties import penalty_factors
 from gofar._input.reading import read_new, read_predictors, read_training
 from gofar._input.rows import weights
-from gofar._input.tables import frames
+from gofar._input.rows.groups import of_equal_ids
+from gofar._input.rows.pairing import paired
 from gofar._report import scores, summary, tables
 from gofar._storage import models
 
@@ -188,7 +193,10 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             groups=groups,
             trials=trials,
         )
-        self._adopt(fit_with_powers(data, self.tweedie_power, self._solve))
+        fit = fit_with_powers(data, self.tweedie_power, self._solve)
+        if isinstance(getattr(self, "cv", None), Integral | None):  # or the user has thought of it
+            repeats.warn(data, fit, of_equal_ids(X, y))
+        self._adopt(fit)
         return self
 
     def _read(self, X: Any, y: Any, **arguments: Any) -> Data:
@@ -223,32 +231,69 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         return as_table(tables.effects(fit), library or fit.schema.library)
 
     def write_scores(self, path: str | PathLike[str]) -> None:
-        """Write the weights of a model of genotypes, for ``plink2 --score FILE 1 2 header-read``.
+        """Write the weights of a model of genotypes, for PLINK's ``--score``.
 
         The file has a variant's ID, its counted allele and a column for each outcome, for every
-        variant that has an effect. The sums that PLINK makes of them are ``X @ coef_.T``.
+        variant that has an effect. For three outcomes, this gives the sums ``X @ coef_.T``::
+
+            plink2 --bfile PREFIX --score FILE 1 2 header-read cols=scoresums --score-col-nums 3-5
         """
         scores.write(self._fitted(), path)
 
-    def _theta(self, X: Any, controls: Any, offset: Any, needed: Array | None = None) -> Array:
-        fit, owner = self._fitted(), type(self).__name__
-        rows = read_new(X, controls, offset, fit.schema, owner, fit.predictors_in_use(), needed)
-        return fit.tamed(
-            rows.X, lambda X, which: fit.theta(Rows(X, rows.controls[which], rows.offset[which]))
-        )
+    def match_variants(self, X: Genotypes, library: str | None = None) -> Any:
+        """What ``predict`` makes of each of the model's variants in another cohort.
+
+        Parameters
+        ----------
+        X : Genotypes
+        library : {"pandas", "polars", "dict"}, optional
+
+        Returns
+        -------
+        data frame
+            A row for each ``variant``, with its ``chromosome``, ``position``, counted ``allele``
+            and ``other``, and these columns.
+
+            ``status``
+                "same", "swapped" or "other strand" if all is well. "absent", "other alleles" or
+                "ambiguous strand" if it is read as its training mean. "not called", "constant",
+                "other chromosome", "other frequency" or "reversed by frequency" if it is doubtful.
+            ``matched_by``, ``new_id``, ``new_allele``, ``new_other``
+                "id" or "position", and what X has there.
+            ``sign``
+                1 if X counts the model's allele, -1 if it counts the other, and 0 if it is unused.
+            ``frequency``, ``new_frequency``, ``missing``
+                Of the model's allele, at the fit and in X; and X's share of missing calls.
+            ``variance_share``, ``variance_lost``
+                Its share of the scores' variance, and how much of that X lacks. They are averaged
+                over the outcomes, take no account of linkage, and can be summed.
+        """
+        fit = self._fitted()
+        if fit.schema.predictors.variants is None or not isinstance(X, Genotypes):
+            raise ValueError("X, and the X of the fit, must both be results of read_plink.")
+        fates = Fates(GenotypeMatrix.of(X), fit.schema.predictors, fit, np.ones(len(fit.U), bool))
+        return as_table(fates.table(), library or fit.schema.library)
+
+    def _theta(self, X: Any, controls: Any, offset: Any, is_bounded: bool = True) -> Array:
+        fit = self._fitted()
+        rows = read_new(X, controls, offset, fit.schema, type(self).__name__, fit)
+        return fit.new_theta(rows, is_bounded)
 
     def _shaped(self, values: Array) -> Array:
         return values[:, 0] if self._fitted().schema.outcomes.one_dimensional else values
 
     def linear_predictor(self, X: Any, *, controls: Any = None, offset: Any = None) -> Array:
         """Θ, of shape (n, q), or (n,) after a one-dimensional ``y``."""
-        return self._shaped(self._theta(X, controls, offset))
+        return self._shaped(self._theta(X, controls, offset, is_bounded=False))
 
     def predict(self, X: Any, *, controls: Any = None, offset: Any = None) -> Array:
         """The means, in the order of ``outcome_names_``.
 
         A yes/no or binomial outcome gets its probability. An ordinal one gets its expected level:
         that of the levels' numbers if they are numbers, and else that of their places from 0.
+
+        A warning names any row that is far beyond the training rows. Under a log link, such a row's
+        mean is held to ten times the largest fitted one, before its offset.
         """
         return self._shaped(means(self._theta(X, controls, offset), self._fitted().families()))
 
@@ -276,22 +321,19 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
     ) -> float:
         """The share of deviance explained, over observed entries, averaged over outcomes.
 
-        The baseline is each outcome's own mean in ``y``, or its levels' shares. Outcomes that do
-        not vary there are left out. For Gaussian outcomes this is R². ``trials`` may be left out
-        if every training row had as many.
+        The baseline has the offset and the best intercept for ``y``: without an offset, each
+        outcome's own mean or its levels' shares. Outcomes that do not vary there are left out. For
+        Gaussian outcomes this is R². ``trials`` may be left out if every training row had as many.
         """
         fit = self._fitted()
-        frames.require_same_index(X=X, y=y, sample_weight=sample_weight, trials=trials)
+        y, sample_weight, controls, offset, trials = paired(
+            X, y=y, sample_weight=sample_weight, controls=controls, offset=offset, trials=trials
+        ).values()
         Y, tried = outcomes.replay(y, fit.schema.outcomes, trials)
-        row_weights, shares = weights.read(sample_weight, len(Y)), []
+        row_weights = weights.read(sample_weight, len(Y))
         needed = ~np.isnan(Y) & (row_weights > 0)[:, None]
-        theta = self._theta(X, controls, offset, needed)
-        for k, family in enumerate(fit.families()):
-            rows = needed[:, k]
-            own = row_weights[rows] * (tried[rows, k % tried.shape[1]] if family.has_trials else 1)
-            if varies(Y[rows, k]) and (null := family.null_deviance(Y[rows, k], own)):
-                shares.append(1 - own @ family.deviance_at(Y[rows, k], theta[rows, k]) / null)
-        return float(np.mean(shares)) if shares else float("nan")
+        rows = read_new(X, controls, offset, fit.schema, type(self).__name__, fit, needed)
+        return scoring.deviance_explained(fit, rows, Y, tried, row_weights)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -304,4 +346,4 @@ class FactorRegressor(FactorMixin, Regressor):
     def transform(self, X: Any) -> Array:
         """The latent factors ``X @ U_``, of shape (n, rank)."""
         fit, owner = self._fitted(), type(self).__name__
-        return fit.factors(read_predictors(X, fit.schema, owner, fit.predictors_in_use()))
+        return fit.factors(read_predictors(X, fit.schema, owner, fit))

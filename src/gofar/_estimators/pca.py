@@ -122,9 +122,9 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
         """A copy of ``Y``, new rows or not, with each gap filled by its fitted mean.
 
         A yes/no column is returned as 0 and 1, with probabilities in its gaps. An ordinal one is
-        returned as numbers, as ``GOFAR.predict`` gives it. A binomial one stays counts or
-        proportions. A data frame comes back as one of the same library, with the same index and
-        order of columns.
+        returned as numbers, as ``GOFAR.predict`` gives it. A binomial one stays counts,
+        proportions or percentages. A data frame comes back as one of the same library, with the
+        same index and order of columns.
         """
         (values, tried), fit = self._read(Y, trials), self._fitted()
         families, coding = fit.families(), fit.schema.outcomes
@@ -137,7 +137,8 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
         given = trials_of.read(trials, len(filled), coding)
         for k, family in enumerate(families):
             if family.has_trials and k not in (coding.proportions or ()):
-                counts = filled[:, k] * (given[k] if k in given else tried[:, k % tried.shape[1]])
+                own = given[k] if k in given else tried[:, k % tried.shape[1]]
+                counts = filled[:, k] * (coding.whole(k) or own)
                 filled[:, k] = np.where(np.isnan(values[:, k]), counts, counts.round(9))
         frame = frames.as_frame(frames.row_as_frame(Y, coding.names), "Y")
         if frame is None:

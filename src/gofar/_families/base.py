@@ -39,10 +39,6 @@ class Family(ABC):
     def deviance_at(self, y: Array, theta: Array) -> Array:
         return self.deviance(y, self.mean(theta))
 
-    def null_deviance(self, y: Array, weights: Array) -> float:
-        """That of the best constant."""
-        return float(weights @ self.deviance(y, weights @ y / weights.sum()))
-
     def is_invalid(self, y: Array) -> Array:
         return np.isinf(y)
 
@@ -83,11 +79,6 @@ class Family(ABC):
     def unit_of_dispersion(self, unit: float) -> float | None:
         """What a change of y's unit multiplies the dispersion by, if it only shifts Θ."""
         return None
-
-
-def varies(y: Array) -> bool:
-    """Whether observed values differ by more than rounding."""
-    return bool(len(y) and np.ptp(y) > ROUNDING * np.abs(y[0]))
 
 
 class LogLinked(Family):

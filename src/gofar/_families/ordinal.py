@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
-from scipy.special import expit, xlogy
+from scipy.special import expit
 
 from gofar._common.types import Array
 from gofar._families.base import Family
@@ -42,10 +42,6 @@ class Ordinal(Family):
 
     def deviance_at(self, y: Array, theta: Array) -> Array:
         return self.deviance(y, self.level_probabilities(theta))
-
-    def null_deviance(self, y: Array, weights: Array) -> float:
-        totals = np.bincount(y.astype(np.intp), weights)
-        return float(-2 * xlogy(totals, totals / totals.sum()).sum())
 
     def sample(self, rng: np.random.Generator, theta: Array, trials: Array) -> Array:
         return np.searchsorted(self.parameters, rng.logistic(theta))

@@ -13,10 +13,11 @@ from scipy.sparse import csr_array
 from gofar._common.marks import Length, Names, Numbers, Positions, Rule, Since
 from gofar._common.types import Array
 from gofar._families.base import Family
+from gofar._fit import reach
 from gofar._fit.tuning import UnitRankPath
 from gofar._input.data import Rows, Schema
 from gofar._input.matrices import wild
-from gofar._input.matrices.base import Matrix
+from gofar._input.matrices.base import BLOCK_ENTRIES, Matrix
 
 Self = TypeVar("Self", bound="Fit")
 
@@ -74,6 +75,7 @@ class Fit:
     predictor_limits: Annotated[
         Array | None, Numbers(None, 3, finite=True), Positions(0, "p"), Since(2)
     ] = None
+    theta_range: Annotated[Array | None, Numbers("q", 2), Since(3)] = None
 
     predictor_scale: Annotated[Array, Numbers("p")]
     outcome_scale: Annotated[Array, Numbers("q")]
@@ -121,6 +123,18 @@ class Fit:
             values += rows.offset
         return values
 
+    def new_theta(self, rows: Rows, is_bounded: bool = True) -> Array:
+        """The same, with wild values read as the fit read them, and with far rows reviewed."""
+        none = rows.offset[:, :0]
+        theta = self.tamed(
+            rows.X, lambda X, own: self.theta(Rows(X, rows.controls[own], none[own]))
+        )
+        if self.theta_range is not None:
+            reach.review(theta, self.theta_range, self.families(), self.outcome_names, is_bounded)
+        if rows.offset.size:
+            theta += rows.offset
+        return theta
+
     def factors(self, X: Matrix) -> Array:
         return self.tamed(X, lambda part, _: part.product(self.U))
 
@@ -148,6 +162,21 @@ class Fit:
         if self.background_coef is not None:
             used |= self.background_coef.any(axis=0)
         return used
+
+    def predictor_shares(self) -> Array:
+        """Each one's share of the variance of X C, as if the predictors were independent, and
+        averaged over the outcomes that have any."""
+        used = np.flatnonzero(self.predictors_in_use())
+        parts = np.array_split(used, 1 + len(used) * len(self.V) // BLOCK_ENTRIES)
+
+        def variances(part: Array) -> Array:
+            return np.asarray((self.coefficients(part.tolist()) * self.predictor_scale[part]) ** 2)
+
+        totals = np.sum([variances(part).sum(axis=1) for part in parts], axis=0)
+        weights = 1 / np.where(totals > 0, totals * np.count_nonzero(totals), np.inf)
+        shares = np.zeros(len(self.U))
+        shares[used] = np.concatenate([weights @ variances(part) for part in parts])
+        return shares
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

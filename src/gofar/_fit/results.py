@@ -8,6 +8,7 @@ from scipy.sparse import issparse
 
 from gofar import _core
 from gofar._common.types import Array
+from gofar._fit import reach
 from gofar._fit.effects import Effects
 from gofar._fit.problem import Problem
 from gofar._fit.record import Fit
@@ -40,7 +41,7 @@ def collect(problem: Problem, effects: Effects | None = None) -> Fit:
         rest = replace(rest, dispersion=_held_out_variances(problem, rest.dispersion))
     if effects is not None and effects.background is not None:  # the factors were reweighted
         rest = _controls_beside(problem, centred @ B.T)
-    beside_factors = rest
+    beside_factors, total = rest, None
     if effects is not None:
         total = centred @ B.T
         for part in (effects.direct, effects.background):
@@ -49,7 +50,7 @@ def collect(problem: Problem, effects: Effects | None = None) -> Fit:
                 shift = shift + part @ problem.centre
         rest = _controls_beside(problem, total)
     return replace(
-        of_factors(problem, A, B, centred, beside_factors, rest, shift),
+        of_factors(problem, A, B, centred, beside_factors, rest, shift, total),
         direct_coef=None if effects is None else effects.direct,
         background_coef=None if effects is None else effects.background,
         cv_score=_cv_score(problem, effects, rest),
@@ -64,9 +65,10 @@ def of_factors(
     beside_factors: Baseline,
     rest: Baseline,
     shift: Array,
+    total: Array | None,
 ) -> Fit:
     """The factors are A B', and ``centred`` is (X - centre) A. ``rest`` goes with all the effects
-    C, and ``shift`` is ``centre @ C``."""
+    C. ``shift`` is ``centre @ C``, and ``total`` is (X - centre) C, unless the factors are all."""
     data, schema = problem.data, problem.data.schema
     factors = centred + problem.centre @ A
     shares = data.weights / data.weights.sum()
@@ -84,6 +86,11 @@ def of_factors(
     parameters = problem.absorb_intercepts(intercept, rest.parameters)
     standard = ((factors - shares @ factors) * (sign / spread))[:, order]
     controls = schema.controls.encoded_names() if schema.controls else []
+
+    def theta(rows: Array) -> Array:
+        effects = centred[rows] @ B.T if total is None else total[rows]
+        return np.asarray(effects + data.controls[rows] @ slopes.T + (intercept + shift))
+
     return Fit(
         schema=schema,
         predictor_names=np.array(schema.predictors.encoded_names(), dtype=object),
@@ -100,6 +107,7 @@ def of_factors(
         control_coef=slopes,
         dispersion=problem.dispersion(rest.dispersion),
         family_parameters=parameters,
+        theta_range=reach.measured(theta, np.flatnonzero(data.weights), len(B)),
         explained_deviance=explained[order],
         predictor_scale=problem.predictor_scale(),
         outcome_scale=problem.units.scale * problem.units.spread,

@@ -6,6 +6,7 @@ import numpy as np
 
 from gofar._common.types import Array
 from gofar._families import family_named
+from gofar._fit import cells
 from gofar._fit.folds import no_folds
 from gofar._fit.problem import Problem
 from gofar._fit.session import Session
@@ -16,6 +17,7 @@ from gofar._input.matrices.wild import Suspects
 
 _MOST_LOST_ROWS = 0.25  # share; wild predictors that would cost more are kept
 _CORRUPT = 0.2  # a row that is wild in this share of its predictors is in doubt throughout
+_LIKELIEST = 32  # predictors that are tried as the factors of a design
 
 Found = list[Suspects]
 
@@ -29,8 +31,8 @@ def review(session: Session, data: Data, weights: Array) -> tuple[Found, Found, 
         return [], [], []
 
     def judge(problem: Problem) -> tuple[Found, Found, Found]:
-        outcomes = [one for one in in_y if not _is_singled_out(problem, one)]
-        return outcomes, *_costly_and_harmless(problem, in_x)
+        outcomes = [_unexplained(problem, data, one) for one in in_y]
+        return [one for one in outcomes if len(one.rows)], *_costly_and_harmless(problem, in_x)
 
     return session.solve(replace(data, Y=as_missing(data.Y, in_y)), no_folds(weights), judge)
 
@@ -62,10 +64,11 @@ def _in_outcomes(session: Session, data: Data, used: Array) -> Found:
     return [replace(one, column=graded[one.column]) for one in found]
 
 
-def _is_singled_out(problem: Problem, suspects: Suspects) -> bool:
-    """Whether one predictor marks both halves of the rows, as for a rare, strong effect."""
+def _unexplained(problem: Problem, data: Data, suspects: Suspects) -> Suspects:
+    """Those that neither one predictor singles out, as for a rare, strong effect, nor a few of the
+    predictors and controls together. One predictor must mark both halves of the rows."""
     if len(suspects.rows) < 2:
-        return False
+        return suspects
     marks = np.zeros((len(problem.data.Y), 2), order="F")
     for half in range(2):
         rows = suspects.rows[half::2]
@@ -74,7 +77,15 @@ def _is_singled_out(problem: Problem, suspects: Suspects) -> bool:
     scores = problem.design.cross(marks) / np.where(spread > 0, spread, np.inf)[:, None]
     # Beyond chance, and a twentieth of the predictor's variance in each half.
     least = max(4.0, np.sqrt(np.count_nonzero(problem.folds.weights) / 20))
-    return bool((np.abs(scores).min(axis=1) > least).any())
+    if (np.abs(scores).min(axis=1) > least).any():
+        return replace(suspects, rows=suspects.rows[:0])
+    y = data.Y[:, suspects.column]
+    rows = np.flatnonzero((problem.folds.weights > 0) & ~np.isnan(y))
+    likeliest = np.argsort(-np.abs(scores.sum(axis=1)), kind="stable")[:_LIKELIEST]
+    factors = np.column_stack([data.X.columns(likeliest.tolist()), data.controls])[rows]
+    choices = len(scores) + data.controls.shape[1]
+    shared = cells.shared_by_cells(y[rows], np.isin(rows, suspects.rows), factors, choices)
+    return replace(suspects, rows=np.setdiff1d(suspects.rows, rows[shared]))
 
 
 def _costly_and_harmless(problem: Problem, found: Found) -> tuple[Found, Found]:

@@ -12,7 +12,9 @@ import numpy as np
 
 from gofar import _core
 from gofar._common.types import Array
+from gofar._genotypes.maps import mapped
 from gofar._genotypes.packed import COUNTS, GAP, NONE, ONE, Block, Packed, pack, unpack
+from gofar._genotypes.stamps import Stamp
 
 MAGIC = b"\x6c\x1b"
 SAMPLE_MAJOR, VARIANT_MAJOR = 0, 1  # the byte after that; a .pgen has others
@@ -32,27 +34,17 @@ def pgenlib() -> Any:
 
 @dataclass(frozen=True)
 class CallFile(ABC):
-    path: str
+    stamp: Stamp
     people: int
     variants: int
-    size: int  # in bytes, when it was checked
+
+    @property
+    def path(self) -> str:
+        return self.stamp.path
 
     @abstractmethod
     def read(self, variants: Array, values: Array) -> Iterator[tuple[slice, Block]]:
         """Those variants, a run at a time. ``values`` says what each one's codes stand for."""
-
-    def _require_unchanged(self) -> None:
-        """To read a map of a file that has shrunk would end the process."""
-        if not os.path.isfile(self.path):
-            raise FileNotFoundError(
-                f"{self.path!r} is gone, or this machine does not see it. Every worker of a "
-                "cluster needs the files at the same path."
-            )
-        if (size := os.path.getsize(self.path)) != self.size:
-            raise ValueError(
-                f"{self.path!r} has changed since it was opened: it has {size:,} bytes, and had "
-                f"{self.size:,}. Call read_plink again."
-            )
 
 
 @dataclass(frozen=True)
@@ -75,14 +67,16 @@ class Bed(CallFile):
 
     def has_calls_in_its_padding(self) -> bool:
         """The size does not show up to three lost lines of a .fam. Writers pad with one code."""
-        (lines, width), used = self._shape, (self.people if self.mode else self.variants) % 4
-        stored = np.memmap(self.path, np.uint8, "r", _HEADER, (lines, width))
-        return bool(used) and len(np.unique(stored[:: 1 + lines // 256, -1] >> 2 * used)) > 1
+        stored, used = self._stored(), (self.people if self.mode else self.variants) % 4
+        return bool(used) and len(np.unique(stored[:: 1 + len(stored) // 256, -1] >> 2 * used)) > 1
+
+    def _stored(self) -> Array:
+        return mapped(self.path, self.stamp.size)[_HEADER:].reshape(self._shape)
 
     @cached_property
     def _bytes(self) -> Array:
         """Variant-major: the file itself, or else a transposed copy."""
-        stored = np.asarray(np.memmap(self.path, np.uint8, "r", _HEADER, self._shape))
+        stored = self._stored()
         if self.mode == VARIANT_MAJOR:
             return stored
         out = np.empty((4 * stored.shape[1], -(-self.people // 4)), np.uint8)
@@ -92,7 +86,7 @@ class Bed(CallFile):
         return out
 
     def read(self, variants: Array, values: Array) -> Iterator[tuple[slice, Block]]:
-        self._require_unchanged()
+        self.stamp.require_unchanged()
         yield slice(None), Packed(self._bytes, variants, values, self.people)
 
 
@@ -103,7 +97,7 @@ class Pgen(CallFile):
     @contextmanager
     def opened(self) -> Iterator[Any]:
         """A reader for one thread."""
-        self._require_unchanged()
+        self.stamp.require_unchanged()
         open_file, path = pgenlib().PgenReader, os.fsencode(self.path)
         try:
             with open_file(path, allele_idx_offsets=self.allele_offsets) as reader:

@@ -1,68 +1,51 @@
-"""Finds a PLINK file set, reads its people and variants, and checks that its files agree."""
+"""Finds PLINK file sets, and checks that their files agree."""
 
 import os
-import sys
-from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from gofar._common import messages
-from gofar._common.types import Array
-from gofar._genotypes import calls, lines
+from gofar._genotypes import calls, pgen_header, samples, variants
 from gofar._genotypes.calls import Bed, CallFile, Pgen
 from gofar._genotypes.packed import COUNTS
+from gofar._genotypes.samples import Person
+from gofar._genotypes.stamps import Stamp
+from gofar._genotypes.variants import Variants
 
-Person = tuple[str, str]  # FID and IID
-Variants = dict[str, Array]  # id, chromosome, position, allele (the counted one) and other
-
-NO_FAMILY = "0"
+# By the suffix of the calls: those of the variants, and of the people. The usual ones come first.
 _COMPANIONS = {
-    ".bed": ((".bim",), (".fam",)),
+    ".bed": ((".bim", ".pvar", ".pvar.zst"), (".fam", ".psam")),
     ".pgen": ((".pvar", ".pvar.zst", ".bim"), (".psam", ".fam")),
 }
-_SUFFIXES = {".bed": (".bed", ".bim", ".fam"), ".pgen": (".pgen", ".pvar", ".pvar.zst", ".psam")}
+_SUFFIXES = {
+    ".bed": (".bed", ".bim", ".fam"),
+    ".pgen": (".pgen", ".pvar", ".pvar.zst", ".psam", ".bim", ".fam"),
+}
+_CUT_OFF = "One of the three is cut off, or belongs to another file set."
 
 
 @dataclass(frozen=True)
-class FileSet:
-    calls: CallFile
+class Paths:
+    calls: Path
+    variants: Path
+    people: Path
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The same people in one or more file sets, whose variants are end to end."""
+
+    files: tuple[CallFile, ...]
     people: list[Person]
     variants: Variants
 
 
-def open_set(given: Path) -> FileSet:
-    path, variant_path, people_path = _locate(given)
-    with open(path, "rb") as file:
-        start = file.read(3)
-    if len(start) < 3 or not start.startswith(calls.MAGIC):
-        raise ValueError(
-            f"{str(path)!r} does not begin with PLINK's magic number, 6c 1b, but with "
-            f"{start.hex(' ') or 'nothing'}. It is of another kind, such as a .bed of genomic "
-            "intervals, or is damaged."
-        )
-    people = _people(people_path)
-    variants, offsets = (_bim if variant_path.suffix == ".bim" else _pvar)(variant_path)
-    counts = len(people), len(variants["id"])
-    listed = (
-        f"{people_path.name} has {counts[0]:,} people, and {variant_path.name} has {counts[1]:,} "
-        "variants"
-    )
-    basics = os.path.abspath(path), *counts, path.stat().st_size
-    if start[2] in (calls.SAMPLE_MAJOR, calls.VARIANT_MAJOR):
-        return FileSet(_checked_bed(Bed(*basics, start[2]), listed), people, variants)
-    if path.suffix == ".bed":
-        raise ValueError(
-            f"{str(path)!r} has the wrong magic number for a .bed: its third byte is "
-            f"{start[2]:02x}, and not 00 or 01. If it is a .pgen, name it so."
-        )
-    return FileSet(_checked_pgen(Pgen(*basics, offsets), listed), people, variants)
-
-
-def _locate(given: Path) -> tuple[Path, Path, Path]:
-    """The calls, the variants and the people. A prefix may have dots of its own."""
+def locate(given: Path, variant_path: Path | None, people_path: Path | None) -> Paths:
+    """The companions that are None lie beside the calls. A prefix may have dots of its own."""
     name = str(given)
     tries = [
         (name.removesuffix(suffix), kind)
@@ -70,170 +53,113 @@ def _locate(given: Path) -> tuple[Path, Path, Path]:
         for suffix in suffixes
         if name.endswith(suffix)
     ]
-    tries += [(name, kind) for kind in _SUFFIXES]
-    for prefix, kind in tries:
+    for prefix, kind in [*tries, *((name, kind) for kind in _SUFFIXES)]:
         if os.path.isfile(prefix + kind):
-            variants, people = (_companion(prefix, kind, own) for own in _COMPANIONS[kind])
-            return Path(prefix + kind), variants, people
-    looked = messages.listed(prefix + kind for prefix, kind in tries[: 1 if len(tries) > 2 else 2])
-    raise FileNotFoundError(f"There is no PLINK file set at {name!r}: looked for {looked}.")
+            if kind == ".bed" and prefix == name:
+                _warn_of_dosages(prefix)
+            return Paths(
+                Path(prefix + kind),
+                variant_path or _companion(prefix, kind, _COMPANIONS[kind][0], "variants"),
+                people_path or _companion(prefix, kind, _COMPANIONS[kind][1], "people"),
+            )
+    looked = [prefix + kind for prefix, kind in tries] or [name + kind for kind in _SUFFIXES]
+    raise FileNotFoundError(
+        f"There is no PLINK file set at {name!r}: looked for {messages.listed(looked)}."
+    )
 
 
-def _companion(prefix: str, kind: str, suffixes: Sequence[str]) -> Path:
+def _companion(prefix: str, kind: str, suffixes: Sequence[str], argument: str) -> Path:
     for suffix in suffixes:
         if os.path.isfile(prefix + suffix):
             return Path(prefix + suffix)
-    raise FileNotFoundError(f"{prefix + kind!r} needs {prefix + suffixes[0]!r}, which is missing.")
+    raise FileNotFoundError(
+        f"{prefix + kind!r} needs {prefix + suffixes[0]!r}, which is missing. If it is elsewhere, "
+        f"pass its path as {argument}=."
+    )
+
+
+def _warn_of_dosages(prefix: str) -> None:
+    with suppress(OSError, ValueError):
+        if pgen_header.read(Path(f"{prefix}.pgen")).has_dosages:
+            messages.warn(
+                f"{prefix + '.bed'!r} is read, which has only hard calls, though "
+                f"{prefix + '.pgen'!r} has dosages. To choose, name one of the two in full."
+            )
+
+
+def open_all(sets: Sequence[Paths]) -> Cohort:
+    if twice := messages.repeated([os.path.realpath(one.calls) for one in sets]):
+        raise ValueError(
+            f"paths names the file set of {twice[0]!r} twice, and so would give duplicate variant "
+            "IDs. One name stands for all three files of a set."
+        )
+    people, files, tables = samples.read(sets[0].people), [], []
+    for one in sets:
+        if one.people != sets[0].people:
+            both = f"{str(sets[0].calls)!r} and {str(one.calls)!r}"
+            samples.require_same(people, samples.read(one.people), both)
+        tables.append(variants.read(one.variants))
+        files.append(_checked(one, len(people), tables[-1]))
+    joined = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
+    return Cohort(tuple(files), people, joined)
+
+
+def _checked(paths: Paths, people: int, table: Variants) -> CallFile:
+    with open(paths.calls, "rb") as file:
+        start = file.read(3)
+    if len(start) < 3 or not start.startswith(calls.MAGIC):
+        raise ValueError(
+            f"{str(paths.calls)!r} does not begin with PLINK's magic number, 6c 1b, but with "
+            f"{start.hex(' ') or 'nothing'}. It is of another kind, such as a .bed of genomic "
+            "intervals, or is damaged."
+        )
+    count = len(table["id"])
+    listed = (
+        f"{paths.people.name} has {people:,} people, and {paths.variants.name} has {count:,} "
+        "variants"
+    )
+    if start[2] in (calls.SAMPLE_MAJOR, calls.VARIANT_MAJOR):
+        return _checked_bed(Bed(Stamp.of(paths.calls), people, count, start[2]), listed)
+    if paths.calls.suffix == ".bed":
+        raise ValueError(
+            f"{str(paths.calls)!r} has the wrong magic number for a .bed: its third byte is "
+            f"{start[2]:02x}, and not 00 or 01. If it is a .pgen, name it so."
+        )
+    return _checked_pgen(paths, people, table, listed)
 
 
 def _checked_bed(bed: Bed, listed: str) -> Bed:
-    problem = "One of the three is cut off, or belongs to another file set."
-    if bed.size != bed.expected_size:
+    if bed.stamp.size != bed.expected_size:
         raise ValueError(
-            f"{bed.path!r} has {bed.size:,} bytes, but should have {bed.expected_size:,}: "
-            f"{listed}. {problem}"
+            f"{bed.path!r} has {bed.stamp.size:,} bytes, but should have {bed.expected_size:,}: "
+            f"{listed}. {_CUT_OFF}"
         )
     if bed.has_calls_in_its_padding():
-        raise ValueError(f"{bed.path!r} has more calls than it should: {listed}. {problem}")
+        raise ValueError(f"{bed.path!r} has more calls than it should: {listed}. {_CUT_OFF}")
     return bed
 
 
-def _checked_pgen(pgen: Pgen, listed: str) -> Pgen:
-    with pgen.opened() as reader:
-        people, variants = reader.get_raw_sample_ct(), reader.get_variant_ct()
-    if (people, variants) != (pgen.people, pgen.variants):
+def _checked_pgen(paths: Paths, people: int, table: Variants, listed: str) -> Pgen:
+    header, alleles = pgen_header.read(paths.calls), variants.allele_counts(table)
+    if (header.people, header.variants) != (people, len(alleles)) or not len(alleles):
         raise ValueError(
-            f"{pgen.path!r} has {people:,} people and {variants:,} variants, but {listed}. One of "
-            "the three is cut off, or belongs to another file set."
+            f"{str(paths.calls)!r} has {header.people:,} people and {header.variants:,} variants, "
+            f"but {listed}. {_CUT_OFF}"
         )
-    list(pgen.read(np.array([variants - 1]), COUNTS[None]))  # fails if it is cut off
+    if len(short := header.multi_allelic[alleles[header.multi_allelic] == 2]):
+        raise ValueError(
+            f"{str(paths.calls)!r} has more than two alleles of "
+            f"{messages.listed(table['id'][short])}, but {paths.variants.name} has two. It belongs "
+            "to another file set."
+        )
+    offsets = None
+    if (alleles > 2).any():
+        offsets = np.cumsum([0, *alleles], dtype=np.uintp)
+        messages.warn(
+            f"{paths.variants.name} has multi-allelic variants: "
+            f"{messages.listed(table['id'][alleles > 2])}. Only the first ALT allele of each is "
+            "counted. Split them first to count every allele."
+        )
+    pgen = Pgen(Stamp.of(paths.calls), people, len(alleles), offsets)
+    list(pgen.read(np.array([pgen.variants - 1]), COUNTS[None]))  # fails if it is cut off
     return pgen
-
-
-def _fields(path: Path, found: list[lines.Line], widths: Sequence[int]) -> list[list[str]]:
-    """Every line has as many as the first, which has one of ``widths``."""
-    rows = [line.split() for _, line in found]
-    if not rows:
-        raise ValueError(f"{str(path)!r} has nothing but a header.")
-    width = len(rows[0]) if len(rows[0]) in widths else widths[0]
-    for (number, line), row in zip(found, rows, strict=True):
-        if len(row) != width:
-            raise ValueError(
-                f"Line {number} of {str(path)!r} has {len(row)} fields, and not {width}: "
-                f"{line[:80]!r}. The file is cut off or damaged."
-            )
-    return rows
-
-
-def _people(path: Path) -> list[Person]:
-    found = [line for line in lines.read(path) if not line[1].startswith("##")]
-    header = found[0][1].upper().split() if found else []
-    if header[:1] in (["#FID"], ["#IID"]):
-        rows = _fields(path, found[1:], [len(header)])
-    else:
-        rows = _fields(path, found, range(6, 10_000) if len(header) != 5 else [5])
-    is_alone = header[0] == "#IID"
-    people = [(NO_FAMILY, row[0]) if is_alone else (row[0], row[1]) for row in rows]
-    if twice := repeated(people):
-        raise ValueError(
-            f"{str(path)!r} has duplicate IDs: {messages.listed(map(' '.join, twice))}. Give each "
-            "person an FID and IID of their own."
-        )
-    return people
-
-
-def _bim(path: Path) -> tuple[Variants, None]:
-    found = lines.read(path)
-    rows = _fields(path, found, [6, 5])  # the genetic distance may be left out
-    positions = []
-    for (number, _), row in zip(found, rows, strict=True):
-        try:
-            positions.append(np.int64(float(row[-3])))  # R writes 1e+05
-        except (ValueError, OverflowError):
-            raise ValueError(
-                f"Line {number} of {str(path)!r} has {row[-3]!r} where a position belongs."
-            ) from None
-    chromosomes, alleles, others = ([row[c] for row in rows] for c in (0, -2, -1))
-    return _table([row[1] for row in rows], chromosomes, positions, alleles, others), None
-
-
-def _pvar(path: Path) -> tuple[Variants, Array | None]:
-    """A variant's other alleles are joined by commas, with REF first."""
-    open_file = calls.pgenlib().PvarReader
-    try:
-        with open_file(os.fsencode(path)) as reader:
-            every = range(reader.get_variant_ct())
-            codes = [
-                [reader.get_allele_code(j, k).decode() for k in range(reader.get_allele_ct(j))]
-                for j in every
-            ]
-            variants = _table(
-                [reader.get_variant_id(j).decode() for j in every],
-                [reader.get_variant_chrom(j).decode() for j in every],
-                [reader.get_variant_pos(j) for j in every],
-                [own[1] for own in codes],
-                [",".join([own[0], *own[2:]]) for own in codes],
-            )
-    except (RuntimeError, UnicodeDecodeError) as error:
-        raise ValueError(
-            f"{str(path)!r} is cut off or damaged. pgenlib says: {str(error).strip()}"
-        ) from error
-    sizes = np.array([len(own) for own in codes])
-    if not (sizes > 2).any():
-        return variants, None
-    messages.warn(
-        f"{path.name} has multi-allelic variants: {messages.listed(variants['id'][sizes > 2])}. "
-        "Only the first ALT allele of each is counted. Split them first to count every allele."
-    )
-    return variants, np.cumsum([0, *sizes], dtype=np.uintp)
-
-
-def _table(
-    ids: list[str], chromosomes: list[str], positions: list, alleles: list[str], others: list[str]
-) -> Variants:
-    def shared(texts: list[str]) -> Array:
-        return np.array(list(map(sys.intern, texts)), dtype=object)
-
-    return {
-        "id": np.array(ids, dtype=object),
-        "chromosome": shared(chromosomes),
-        "position": np.array(positions, dtype=np.int64),
-        "allele": shared(alleles),
-        "other": shared(others),
-    }
-
-
-def repeated(items: Sequence) -> list:
-    if len(set(items)) == len(items):
-        return []
-    return [item for item, count in Counter(items).items() if count > 1]
-
-
-def require_same_people(sets: Sequence[FileSet]) -> None:
-    first = sets[0]
-    for other in sets[1:]:
-        if other.people == first.people:
-            continue
-        paths = f"{first.calls.path!r} and {other.calls.path!r}"
-        if apart := sorted(set(first.people) ^ set(other.people)):
-            raise ValueError(
-                f"{paths} have different people: only one has "
-                f"{messages.listed(map(' '.join, apart))}. Keep those in all (plink2 --keep)."
-            )
-        raise ValueError(
-            f"{paths} have their people in different orders. Sort them alike (plink2 --indiv-sort)."
-        )
-
-
-def joined_variants(sets: Sequence[FileSet]) -> Variants:
-    variants = {
-        key: np.concatenate([one.variants[key] for one in sets]) for key in sets[0].variants
-    }
-    if twice := repeated(variants["id"].tolist()):
-        homes = [one.calls.path for one in sets if twice[0] in one.variants["id"]]
-        raise ValueError(
-            f"There are duplicate variant IDs, {messages.listed(twice)}, the first in "
-            f"{messages.listed(homes)}. Models name and match variants by ID, so give each its own "
-            "(plink2 --set-all-var-ids '@:#:$r:$a', or --rm-dup)."
-        )
-    return variants

@@ -8,17 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from gofar._common import messages
 from gofar._common.tidy import as_table
 from gofar._common.types import Array
-from gofar._genotypes import filesets, phenotypes
+from gofar._genotypes import filesets, phenotypes, variants
 from gofar._genotypes.calls import Share
-from gofar._genotypes.filesets import FileSet, Person, Variants
+from gofar._genotypes.filesets import Cohort
 from gofar._genotypes.packed import COUNTS
+from gofar._genotypes.samples import Person
+from gofar._genotypes.variants import Variants
 
 PathLike = str | os.PathLike[str]
+PathOrPaths = PathLike | Iterable[PathLike]
 
 
-def read_plink(paths: PathLike | Iterable[PathLike]) -> "Genotypes":
+def read_plink(
+    paths: PathOrPaths, *, variants: PathOrPaths | None = None, people: PathOrPaths | None = None
+) -> "Genotypes":
     """Open PLINK files, without reading their calls.
 
     Parameters
@@ -28,15 +34,32 @@ def read_plink(paths: PathLike | Iterable[PathLike]) -> "Genotypes":
         PLINK 2's .pgen, .pvar (or .pvar.zst) and .psam. A list, such as one set for each
         chromosome, must have the same people in the same order. Where a prefix has both kinds, the
         .bed is taken.
+    variants : path or list of paths, optional
+        Each set's .bim or .pvar, if that does not lie beside its calls under the same prefix.
+    people : path or list of paths, optional
+        Likewise its .fam or .psam. One may serve all the sets.
 
     Returns
     -------
     Genotypes
     """
-    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-    if not given:
+    if not (given := _listed(paths)):
         raise ValueError("paths is empty: it must name at least one PLINK file set.")
-    return Genotypes([filesets.open_set(Path(path).expanduser()) for path in given])
+    companions: list[Sequence[Path | None]] = []
+    for argument, value in (("variants", variants), ("people", people)):
+        own = [None] * len(given) if value is None else _listed(value)
+        if len(own) != len(given) and (argument, len(own)) != ("people", 1):
+            raise ValueError(
+                f"{argument} needs a path for each of the {len(given)} file sets, but has "
+                f"{len(own)}."
+            )
+        companions.append(own * (len(given) // len(own)))
+    return Genotypes(filesets.open_all(list(map(filesets.locate, given, *companions))))
+
+
+def _listed(paths: PathOrPaths) -> list[Path]:
+    given = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return [Path(path).expanduser() for path in given]
 
 
 class Genotypes:
@@ -51,12 +74,17 @@ class Genotypes:
 
     ndim = 2
 
-    def __init__(self, sets: Sequence[FileSet]) -> None:
-        filesets.require_same_people(sets)
-        self._files = tuple(one.calls for one in sets)
-        self._all_people, self._all_variants = sets[0].people, filesets.joined_variants(sets)
-        self._rows = np.arange(len(self._all_people))
-        self._columns = np.arange(len(self._all_variants["id"]))
+    def __init__(self, cohort: Cohort) -> None:
+        self._cohort, self._all_names = cohort, variants.names(cohort.variants)
+        self._rows = np.arange(len(cohort.people))
+        is_marked = cohort.variants["position"] < 0
+        is_marked &= not is_marked.all()  # or it only says that the positions are unknown
+        self._columns = np.flatnonzero(~is_marked)
+        if len(excluded := self._all_names[is_marked]):
+            messages.warn(
+                f"A negative position is PLINK's mark for a variant to leave out, and so "
+                f"{len(excluded):,} are left out: {messages.listed(excluded)}."
+            )
         self._is_distributed = False
 
     @property
@@ -89,9 +117,9 @@ class Genotypes:
         return np.asarray(self.to_numpy(), dtype)
 
     def people(self, library: str | None = None) -> Any:
-        """A table of ``fid`` and ``iid``. ``library`` is "pandas", "polars" or "dict"."""
-        ids = np.array(self._people(), dtype=object).reshape(-1, 2)
-        return as_table({"fid": ids[:, 0], "iid": ids[:, 1]}, library)
+        """A table of ``fid``, ``iid`` and any ``sid``. ``library`` is as for ``read_table``."""
+        ids = np.array(self._people(), dtype=object).reshape(-1, len(self._cohort.people[0]))
+        return as_table(dict(zip(("fid", "iid", "sid"), ids.T, strict=False)), library)
 
     def variants(self, library: str | None = None) -> Any:
         """A table of ``id``, ``chromosome``, ``position``, the counted ``allele`` and ``other``."""
@@ -102,22 +130,27 @@ class Genotypes:
         path: PathLike,
         *,
         case_control: Sequence[str] | None = None,
-        missing: Sequence[str] = phenotypes.MISSING,
+        categories: Sequence[str] = (),
+        missing: Sequence[str] | None = None,
         library: str | None = None,
     ) -> Any:
         """Read a file of phenotypes or covariates, with a row for each of these people.
 
         Its IDs are ``FID`` and ``IID``, or ``IID`` alone, with a header or without, and are matched
-        as text. Tabs, spaces, commas or semicolons part its cells.
+        as text. Tabs, spaces, commas or semicolons part its cells. It may also be a .fam, a .psam
+        or an Oxford .sample file.
 
         Parameters
         ----------
         path : path
         case_control : list of str, optional
             The columns that are coded as PLINK does: 2 for a case, 1 for a control, and 0 for
-            missing. By default, those that have a 2 and nothing but those codes.
-        missing : list of str
-            The cells that are missing, in any letter case. By default also NA and -9.
+            missing. By default, those of 1 and 2, and phenotypes of 0, 1 and 2.
+        categories : list of str
+            The columns of codes, such as centres, which are given a category type.
+        missing : list of str, optional
+            The cells that are missing, in any letter case, beside empty ones. By default NA, -9,
+            their like, and PLINK 2's NONE.
         library : {"pandas", "polars", "dict"}, optional
             By default, whichever is installed.
 
@@ -127,10 +160,10 @@ class Genotypes:
             Without the IDs. People who are absent have NaN. Cases are 1, and controls 0. Without a
             header, the columns are ``PHENO1``, ``PHENO2`` and so on.
         """
-        columns = phenotypes.read(
-            Path(path).expanduser(), self._all_people, self._rows, case_control, missing
+        columns, coded = phenotypes.read(
+            Path(path).expanduser(), self._cohort.people, case_control, categories, missing
         )
-        return as_table(columns, library)
+        return as_table({name: own[self._rows] for name, own in columns.items()}, library, coded)
 
     def distribute(self) -> "Genotypes":
         """The same genotypes, for a fit on the current Dask client.
@@ -150,13 +183,21 @@ class Genotypes:
     # For the rest of the package.
 
     def _people(self) -> list[Person]:
-        return [self._all_people[i] for i in self._rows]
+        return [self._cohort.people[i] for i in self._rows]
 
     def _variants(self) -> Variants:
-        return {key: values[self._columns] for key, values in self._all_variants.items()}
+        return {key: values[self._columns] for key, values in self._cohort.variants.items()}
+
+    def _names(self) -> Array:
+        return self._all_names[self._columns]
+
+    def _of_everyone(self) -> "Genotypes":
+        whole = copy(self)
+        whole._rows = np.arange(len(self._cohort.people))
+        return whole
 
     def _share(self, values: Array = COUNTS) -> Share:
-        return Share(self._files, self._columns, np.broadcast_to(values, (self.shape[1], 4)))
+        return Share(self._cohort.files, self._columns, np.broadcast_to(values, (self.shape[1], 4)))
 
 
 def _taken(numbers: Array, key: Any, noun: str) -> Array:

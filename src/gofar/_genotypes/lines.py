@@ -68,3 +68,23 @@ def cells(lines: Iterable[Line], delimiter: str) -> Iterator[tuple[int, list[str
         else:
             found = line.split(None if delimiter == " " else delimiter)
         yield number, [cell.strip() for cell in found]
+
+
+def fields(line: str) -> list[str]:
+    """Of one of PLINK's own files, in which only tabs and spaces part them."""
+    return line.split() if line.isascii() else re.findall(r"[^ \t]+", line)
+
+
+def rows(path: Path, found: list[Line], width: int, may_have_more: bool = False) -> list[list[str]]:
+    """The first ``width`` fields of each line."""
+    if not found:
+        raise ValueError(f"{str(path)!r} has nothing but a header.")
+    kept = []
+    for number, line in found:
+        if len(row := fields(line)) < width or (len(row) > width and not may_have_more):
+            raise ValueError(
+                f"Line {number} of {str(path)!r} has {len(row)} fields, and not {width}: "
+                f"{line[:80]!r}. The file is cut off or damaged."
+            )
+        kept.append(row[:width])
+    return kept

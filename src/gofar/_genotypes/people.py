@@ -1,42 +1,73 @@
 """Finds each person's row in a table."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gofar._common import messages
 from gofar._common.types import Array
-from gofar._genotypes.filesets import NO_FAMILY, Person, repeated
 from gofar._genotypes.layout import Table
+from gofar._genotypes.samples import UNKNOWN, Person
+
+_SUMMARIES = re.compile(
+    r"(grand |sub)?totals?|sum|mean|average|median|count|n|sd|min|max|units?|types?|labels?|[fi]id",
+    re.IGNORECASE,
+)
+_FEW = 5  # rows; more whose IDs have one form are another cohort
 
 
 def id_columns(table: Table, people: Sequence[Person]) -> list[int]:
     """FID and IID, or IID alone. Without their names, the reading that finds more people."""
     if (own := table.place("IID")) is not None:
         return [own] if (family := table.place("FID")) is None else [family, own]
-    known = {iid.casefold() for _, iid in people}
-    found = [
-        len(known & set(map(str.casefold, table.column(c)))) for c in range(min(2, table.width))
-    ]
-    return [0, 1] if table.width > 2 and found[1] >= max(1, found[0]) else [0]
+    known = {person[1].casefold() for person in people}
+    cells = [list(map(str.casefold, table.column(c))) for c in range(min(3, table.width))]
+    found = [len(known.intersection(own)) for own in cells]
+    first = 0
+    if table.header and not table.header[0] and _counts_rows(cells[0]):  # unless they are the IDs
+        others = zip(found[1:], cells[1:], strict=True)
+        first = any(2 * n > found[0] and len(set(own)) == len(own) for n, own in others)
+    has_family = table.width > first + 2 and found[first + 1] >= max(1, found[first])
+    return list(range(first, first + 1 + has_family))
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    return any(cells == list(map(str, range(start, start + len(cells)))) for start in (0, 1))
+
+
+def are_people(table: Table, ids: list[int], rows: Array) -> Array:
+    """Marks the rows that are somebody's, in this cohort or another, and not of units or totals."""
+    iids, marks = table.column(ids[-1]), np.zeros(len(table.numbers), bool)
+    marks[rows[rows >= 0]] = True
+    if not marks.all():
+        forms = re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", "\n".join(iids))).split("\n")
+        usual = {form for form, count in Counter(forms).items() if count > _FEW}
+        usual.update(forms[row] for row in np.flatnonzero(marks))
+        for row in np.flatnonzero(~marks):
+            is_named = iids[row] and not _SUMMARIES.fullmatch(iids[row].rstrip(":"))
+            marks[row] = bool(is_named) and forms[row] in usual
+    return marks
 
 
 def rows_of(table: Table, ids: list[int], people: Sequence[Person]) -> Array:
-    """For each person, or -1 for one who is absent."""
-    iids = table.column(ids[-1])
-    families = table.column(ids[0]) if len(ids) == 2 else [NO_FAMILY] * len(iids)
-    listed = list(zip(families, iids, strict=True))
-    by_family = all(any(fid != NO_FAMILY for fid, _ in side) for side in (people, listed))
+    """For each person, or -1 for one who is absent. Without SID, a row serves all their samples."""
+    iids, source = table.column(ids[-1]), table.place("SID")
+    families = table.column(ids[0]) if len(ids) == 2 else [UNKNOWN] * len(iids)
+    sources = [] if source is None or len(people[0]) == 2 else [table.column(source)]
+    listed: list[Person] = list(zip(families, iids, *sources, strict=True))
+    people = [person[: len(listed[0])] for person in people]
+    by_family = all(any(person[0] != UNKNOWN for person in side) for side in (people, listed))
     ours, theirs = (
-        [" ".join(person) if by_family else person[1] for person in side]
-        for side in (people, listed)
+        [" ".join(person[not by_family :]) for person in side] for side in (people, listed)
     )
     # Letter case is ignored, unless it tells people apart.
     if not any(len(set(map(str.casefold, side))) < len(set(side)) for side in (ours, theirs)):
         keys, given = ([key.casefold() for key in side] for side in (ours, theirs))
     else:
         keys, given = ours, theirs
-    _require_distinct(table, keys, given, theirs)
+    _require_distinct(table, list(dict(zip(people, keys, strict=True)).values()), given, theirs)
     place = {key: row for row, key in enumerate(given)}
     rows = np.array([place.get(key, -1) for key in keys])
     unused = np.setdiff1d(np.arange(len(listed)), rows)
@@ -54,14 +85,15 @@ def rows_of(table: Table, ids: list[int], people: Sequence[Person]) -> Array:
 
 
 def _require_distinct(table: Table, keys: list[str], given: list[str], shown: list[str]) -> None:
+    """``keys`` has one for each of the genotypes' people, and ``given`` one for each row."""
     wanted = set(keys)
-    if twice := repeated([key for key in given if key in wanted]):
+    if twice := messages.repeated([key for key in given if key in wanted]):
         first, second = [row for row, key in enumerate(given) if key == twice[0]][:2]
         raise ValueError(
             f"{table.path!r} has duplicate IDs: {shown[first]!r} is on lines "
             f"{table.numbers[first]} and {table.numbers[second]}. Keep one row for each person."
         )
-    if shared := set(repeated(keys)) & set(given):
+    if shared := set(messages.repeated(keys)) & set(given):
         raise ValueError(
             f"{table.path!r} has no FID, but several of the genotypes' people have the IID "
             f"{min(shared)!r}. Add the column FID."

@@ -9,10 +9,10 @@ import numpy as np
 
 from gofar._common import messages
 from gofar._common.types import Array
-from gofar._genotypes import layout, people
-from gofar._genotypes.filesets import Person
+from gofar._genotypes import codes, layout, people
+from gofar._genotypes.samples import Person
 
-MISSING = ("NA", "-9", "NaN", "N/A", "#N/A", "NULL", ".")
+_MISSING = ("NA", "-9", "NaN", "N/A", "#N/A", "NULL", ".")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,?\d+(e[-+]?\d+)?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+]?([1-9]\d{0,2},\d{3}|\d+)")
 
@@ -20,36 +20,74 @@ _THOUSANDS = re.compile(r"[-+]?([1-9]\d{0,2},\d{3}|\d+)")
 def read(
     path: Path,
     everyone: Sequence[Person],
-    chosen: Array,
     case_control: Sequence[str] | None,
-    missing: Sequence[str],
-) -> dict[str, Array]:
-    """A column's coding is judged on the whole file, so that every subset reads it alike."""
-    table = layout.read(path, {iid.casefold() for _, iid in everyone})
+    categories: Sequence[str],
+    missing: Sequence[str] | None,
+) -> tuple[dict[str, Array], list[str]]:
+    """The columns, and the names of those that are categories.
+
+    A column's coding is judged on all the people in the file, so that every cohort reads it alike.
+    """
+    table = layout.read(path, {person[1].casefold() for person in everyone})
     ids = people.id_columns(table, everyone)
-    rows, places = people.rows_of(table, ids, everyone)[chosen], table.value_columns(ids)
+    rows, places = people.rows_of(table, ids, everyone), table.value_columns(ids)
     if not places:
         raise ValueError(f"{table.path!r} has no column but the IDs.")
-    coded = [case_control] if isinstance(case_control, str) else case_control
-    if unknown := [name for name in coded or () if name not in places]:
-        raise ValueError(
-            f"case_control names {messages.listed(unknown)}, but the columns of {table.path!r} are "
-            f"{messages.listed(places)}."
-        )
-    gaps = {"", *(str(one).casefold() for one in ([missing] if np.isscalar(missing) else missing))}
-    columns, iids = {}, table.column(ids[-1])
+    cases = None if case_control is None else _named(case_control, "case_control", places, path)
+    categories = _named(categories, "categories", places, path)
+    if both := [name for name in cases or () if name in categories]:
+        raise ValueError(f"{messages.listed(both)} cannot be in both case_control and categories.")
+    given = _MISSING if missing is None else [missing] if np.isscalar(missing) else missing
+    gaps = {"", *(str(one).casefold() for one in given)}
+    is_person, is_ours = (
+        people.are_people(table, ids, rows),
+        np.isin(range(len(table.numbers)), rows),
+    )
+    columns = {}
     for name, c in places.items():
-        where = f"Column {name!r} of {table.path!r}"
-        # A row without an ID, such as one of units or totals, is nobody's.
-        cells = [cell if iid else "" for cell, iid in zip(table.column(c), iids, strict=True)]
-        values = _values(cells, gaps, where)
-        if values.dtype == object:
-            _note_stray_text(values, table.numbers, where)
-        if coded is None or name in coded:
-            values = _as_cases(values, where, is_declared=coded is not None)
+        where, cells = f"Column {name!r} of {table.path!r}", _only(table.column(c), is_person)
+        if missing is None:
+            cells = codes.without_none(cells, table, where)
+        is_sex = name.upper() == "SEX" and name not in categories
+        if is_sex and (table.is_of_samples or table.types):
+            cells = codes.sexes(cells)
+        if table.type_of(c) == "D" and not is_sex and name not in (*categories, *(cases or ())):
+            categories.append(name)
+        if name in categories:
+            values = _labels(cells, gaps)
+        else:
+            values = _values(cells, gaps, where)
+            if values.dtype == object and not is_ours.all():  # the words may all be strangers'
+                values = _values(_only(cells, is_ours), gaps, where)
+            if values.dtype == object:
+                _note_stray_text(values, table.numbers, where)
+            if cases is None:
+                values = codes.as_usual(values, table, c, where)
+            elif name in cases:
+                values = codes.as_cases(values, where)
         absent = np.array([None if values.dtype == object else np.nan])
         columns[name] = np.concatenate([values, absent])[rows]
-    return columns
+    return columns, categories
+
+
+def _named(given: Sequence[str], argument: str, places: dict[str, int], path: Path) -> list[str]:
+    names = [given] if isinstance(given, str) else list(given)
+    if unknown := [name for name in names if name not in places]:
+        raise ValueError(
+            f"{argument} names {messages.listed(unknown)}, but the columns of {str(path)!r} are "
+            f"{messages.listed(places)}."
+        )
+    return names
+
+
+def _only(cells: list[str], marks: Array) -> list[str]:
+    return [cell if is_kept else "" for cell, is_kept in zip(cells, marks.tolist(), strict=True)]
+
+
+def _labels(cells: list[str], gaps: set[str]) -> Array:
+    """Texts with None. 3.0 is 3, but 03 is not."""
+    plain = (re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell) for cell in cells)
+    return np.array([None if cell.casefold() in gaps else cell for cell in plain], dtype=object)
 
 
 def _values(cells: list[str], gaps: set[str], where: str) -> Array:
@@ -95,27 +133,3 @@ def _numbers(cells: list[str | None], where: str) -> Array | None:
             "numbers with a decimal point, and with no separator."
         )
     return np.array([float(text.replace(",", ".")) for text in texts])
-
-
-def _as_cases(values: Array, where: str, is_declared: bool) -> Array:
-    """PLINK's 1 and 2 as 0 and 1. A column of 0 and 1 is left as it is."""
-    is_text = values.dtype == object
-    codes = set(values) - {None} if is_text else set(np.unique(values[~np.isnan(values)]).tolist())
-    if is_declared and not codes <= {0, 1, 2}:
-        raise ValueError(
-            f"{where} is in case_control, but has {messages.listed(sorted(codes - {0, 1, 2}))}."
-        )
-    if not is_declared and codes == {1}:
-        messages.warn(
-            f"{where} has only the value 1, which is kept. If that is PLINK's code for a control, "
-            "name the column in case_control."
-        )
-    if not is_declared and not (2 in codes and codes <= {0, 1, 2}):
-        return values
-    if not is_declared and 0 in codes:
-        messages.warn(
-            f"{where} has only {messages.listed(sorted(map(int, codes)))}, and is read as PLINK "
-            "would: 2 is a case, 1 a control, and 0 is missing. If they are plain numbers, pass "
-            "case_control with only the columns that are coded so, or []."
-        )
-    return np.where(values == 0, np.nan, values - 1)

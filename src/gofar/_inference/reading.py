@@ -22,5 +22,5 @@ def read(model: Regressor, X: Any, y: Any, **arguments: Any) -> tuple[Fit, Data]
             "pipeline or a search, pass that estimator itself."
         )
     fit, owner = model._fitted(), type(model).__name__
-    used, own = fit.predictors_in_use(), [list(one.parameters) for one in fit.families()]
-    return fit, read_as_fitted(X, y, fit.schema, owner, used, own, model.weight_kind, **arguments)
+    own = [list(one.parameters) for one in fit.families()]
+    return fit, read_as_fitted(X, y, fit.schema, owner, fit, own, model.weight_kind, **arguments)

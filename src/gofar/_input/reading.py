@@ -14,9 +14,10 @@ from gofar._input.outcomes import reading as outcomes
 from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.predictors import named_controls
 from gofar._input.predictors import reading as predictors
-from gofar._input.predictors.encoding import IMPUTE_HINT, Encoding
+from gofar._input.predictors.encoding import IMPUTE_HINT, Encoding, Usage
 from gofar._input.rows import groups as row_groups
 from gofar._input.rows import weights
+from gofar._input.rows.pairing import paired
 from gofar._input.tables import arrays, frames
 
 
@@ -37,15 +38,15 @@ def read_training(
     threads: int | None = None,
 ) -> Data:
     """X's values are checked later, by the core's first pass over them."""
-    frames.require_same_index(
-        X=X,
+    y, controls, offset, sample_weight, groups, trials = paired(
+        X,
         y=y,
         controls=controls,
         offset=offset,
         sample_weight=sample_weight,
         groups=groups,
         trials=trials,
-    )
+    ).values()
     Y, tried, coding, row_weights = _training_outcomes(y, family, sample_weight, trials)
     columns, library = None, frames.library_of(X) or frames.library_of(y)
     if (names := named_controls.names_in(controls)) is not None:
@@ -94,18 +95,18 @@ def read_as_fitted(
     y: Any,
     schema: Schema,
     owner: str,
-    used: Array,
+    usage: Usage,
     parameters: list[list[float]],
     weight_kind: str,
     **given: Any,
 ) -> Data:
     """The arguments of ``fit``, in the encodings and with the parameters that a model learned."""
-    frames.require_same_index(X=X, y=y, **given)
-    Y, tried = outcomes.replay(y, schema.outcomes, given["trials"])
+    given = paired(X, y=y, **given)
+    Y, tried = outcomes.replay(given["y"], schema.outcomes, given["trials"])
     row_weights = weights.read(given["sample_weight"], len(Y))
     if not (needed := ~np.isnan(Y) & (row_weights > 0)[:, None]).any():
         raise ValueError("y has no observed value in a row with a positive weight.")
-    rows = read_new(X, given["controls"], given["offset"], schema, owner, used, needed)
+    rows = read_new(X, given["controls"], given["offset"], schema, owner, usage, needed)
     groups = row_groups.read(given["groups"], len(Y))
     data = Data(
         rows.X, rows.controls, rows.offset, Y, tried, parameters, row_weights, groups, schema
@@ -119,7 +120,7 @@ def _with_weight_kind(data: Data, kind: str) -> Data:
 
 
 def read_unsupervised(y: Any, family: Any, trials: Any, power: Any) -> Data:
-    frames.require_same_index(Y=y, trials=trials)
+    y, trials = paired(None, Y=y, trials=trials).values()
     Y, tried, coding, ones = _training_outcomes(y, family, None, trials)
     own = powers.first_parameters(Y, Y[:, :0], ones, coding, powers.given_powers(power, coding))
     return without_predictors(Y, tried, own, coding, frames.library_of(y))
@@ -137,11 +138,11 @@ def without_predictors(
     return Data(Identity.of(len(Y)), nothing, nothing, Y, trials, parameters, ones, None, schema)
 
 
-def read_predictors(X: Any, schema: Schema, owner: str, used: Array) -> Matrix:
+def read_predictors(X: Any, schema: Schema, owner: str, usage: Usage) -> Matrix:
     X = frames.row_as_frame(X, schema.columns or schema.predictors.names)
     if schema.columns:
         X, _ = _split_as_fitted(X, schema)
-    return predictors.replay(X, schema.predictors, owner, used)
+    return predictors.replay(X, schema.predictors, owner, usage)
 
 
 def read_new(
@@ -150,13 +151,13 @@ def read_new(
     offset: Any,
     schema: Schema,
     owner: str,
-    used: Array,
+    usage: Usage,
     needed: Array | None = None,
 ) -> Rows:
-    """``used`` marks the predictors that have an effect, and ``needed`` the entries of Θ."""
+    """``needed`` marks the entries of Θ that will be used."""
     X = frames.row_as_frame(X, schema.columns or schema.predictors.names)
     controls = frames.row_as_frame(controls, schema.controls.names if schema.controls else None)
-    frames.require_same_index(X=X, controls=controls, offset=offset)
+    controls, offset = paired(X, controls=controls, offset=offset).values()
     if schema.columns and schema.controls:
         if controls is not None and set(named_controls.names_in(controls) or ()) != set(
             schema.controls.names or ()
@@ -165,7 +166,7 @@ def read_new(
                 f"The controls are X's columns {schema.controls.names}: leave controls out."
             )
         _, controls = _split_as_fitted(X, schema)
-    matrix = read_predictors(X, schema, owner, used)
+    matrix = read_predictors(X, schema, owner, usage)
     if needed is not None:
         arrays.require_rows(matrix, len(needed), "X")
     if schema.controls is None and np.size(controls) == 0:

@@ -2,8 +2,10 @@
 
 import ctypes
 import os
+import re
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -19,6 +21,16 @@ def _installed() -> float:
     return cgroups.memory_limit()
 
 
+def _held() -> int:
+    """What this process has that cannot be given back to a file, where the system tells."""
+    with suppress(OSError):
+        status = Path("/proc/self/status").read_text(errors="replace")
+        return 1024 * sum(
+            map(int, re.findall(r"^Rss(?:Anon|Shmem):\s*(\d+)", status, re.MULTILINE))
+        )
+    return 0
+
+
 def release_free_memory() -> None:
     """glibc keeps what each thread has freed, which over a long fit adds up to copies of Y."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
@@ -27,14 +39,18 @@ def release_free_memory() -> None:
 
 def require_memory(needed: int, threads: int) -> None:
     """Raise MemoryError unless ``needed`` bytes can be had."""
+    limit = _installed()
+    if needed + (held := _held()) > limit:
+        release_free_memory()
+        held = _held()
     with suppress(MemoryError):
-        if needed <= _installed():
+        if needed + held <= limit:
             # Reserved and never touched, so this costs nothing.
             reserved = [np.empty(needed, np.uint8)]
             reserved += [np.empty(_ADDRESS_SPACE_PER_THREAD, np.uint8) for _ in range(threads)]
             return
     raise MemoryError(
-        f"This fit needs about {needed / 2**20:,.0f} MB beyond its inputs, and room for "
-        f"{threads} thread(s), which is more than this process may have. Use fewer rows, "
-        "predictors, outcomes, threads or folds (cv)."
+        f"This fit needs about {needed / 2**20:,.0f} MB beyond the {held / 2**20:,.0f} MB in use, "
+        f"and room for {threads} thread(s), which is more than this process may have. Use fewer "
+        "rows, predictors, outcomes, threads or folds (cv)."
     )

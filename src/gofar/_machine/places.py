@@ -19,6 +19,7 @@ Job = Callable[..., Any]
 Merge = Callable[..., Any]  # of any number of results, in order
 
 _MERGED_AT_ONCE = 8
+_UNKNOWN_THREADS = 32  # for a cluster that has no worker yet; small shares cost little
 
 
 class Place(ABC):
@@ -105,6 +106,13 @@ class Cluster(Place):
         counts = sorted(self._client.nthreads().items())
         return [address for address, count in counts for _ in range(count)]
 
+    def expected_threads(self) -> int:
+        """With those of the workers that are still to come, as from a queue of jobs."""
+        if not (counts := list(self._client.nthreads().values())):
+            return _UNKNOWN_THREADS
+        planned = len(getattr(self._client.cluster, "plan", ()))
+        return int(sum(counts) + max(counts) * max(0, planned - len(counts)))
+
     def hold(self, shares: list[Any]) -> list[Any]:
         from dask.delayed import Delayed
 
@@ -114,6 +122,7 @@ class Cluster(Place):
             return list(futures)
         # A file is read fastest by the machine that has read it before.
         threads, futures = self.threads(), []
+        threads *= len(threads) == self.expected_threads()  # late workers must be able to take some
         for number, share in enumerate(shares):
             home = threads[number * len(threads) // len(shares)] if threads else None
             futures.append(self._submit(_itself, share, home=home))

@@ -46,7 +46,8 @@ def collect(chain: Chain, heritabilities: Array, runs: int, is_settled: bool) ->
     own *= to_outcomes
     shift = own @ problem.centre
     own -= B @ A.T
-    fit = results.of_factors(problem, A, B, means.factors @ mixing, rest, rest, shift)
+    total = means.effects * to_outcomes.T
+    fit = results.of_factors(problem, A, B, means.factors @ mixing, rest, rest, shift, total)
     return BayesianFit(
         **vars(replace(fit, background_coef=own, n_iter=runs, converged=is_settled)),
         heritability=heritabilities.mean(axis=0),

@@ -24,6 +24,7 @@ def _check_outcomes(fit: Fit) -> None:
     require(q == 1 or not coding.one_dimensional, f"{q} outcomes are said to be one")
     require_positions("the offset", fit.schema.offset_outcomes or [], q)
     require_positions("the proportions", coding.proportions or [], q)
+    require_positions("the percentages", coding.percentages or [], q)
     for family in fit.families():
         is_pair = family.name == BERNOULLI.name and len(family.levels) == 2
         require(

@@ -60,6 +60,8 @@ class DaskArray(Divided):
             )
         if np.isnan(values.shape).any():
             values = values.copy().compute_chunk_sizes()
+        if values.size and any(0 in sizes for sizes in values.chunks):  # as after a filter
+            values = values.rechunk(tuple(tuple(filter(None, sizes)) for sizes in values.chunks))
         if issubclass(kind, np.ma.MaskedArray) or values.dtype.kind not in "biuf":
             values = values.map_blocks(_floats, meta=np.empty((0, 0)))
         return cls(values, places.current_client())
@@ -83,8 +85,8 @@ class DaskArray(Divided):
 
         (n, p), widths = self.shape, self.values.chunks[1]
         place = places.LocalScheduler() if self.client is None else places.Cluster(self.client)
-        threads = len(place.threads()) if isinstance(place, places.Cluster) else 1
-        width = min(_CHUNK_BYTES // (n * self.values.dtype.itemsize), -(-p // max(1, threads)))
+        threads = place.expected_threads() if isinstance(place, places.Cluster) else 1
+        width = min(_CHUNK_BYTES // (n * self.values.dtype.itemsize), -(-p // threads))
         width = max(width, _FEWEST_COLUMNS)
         is_fine = _FEWEST_COLUMNS <= max(widths) <= 2 * width and len(widths) >= threads
         X = self.values.rechunk((-1, widths if is_fine else width))

@@ -12,7 +12,6 @@ from gofar import _core
 from gofar._common.types import Array
 from gofar._genotypes.calls import Bed, Share
 from gofar._genotypes.genotypes import Genotypes
-from gofar._genotypes.matching import Match
 from gofar._genotypes.packed import COUNTS, GAP, Packed
 from gofar._input.matrices import passes
 from gofar._input.matrices.dense import Dense
@@ -37,11 +36,11 @@ class GenotypeMatrix(Divided):
         client = places.current_client() if genotypes._is_distributed else None
         return cls(genotypes, np.broadcast_to(COUNTS, (genotypes.shape[1], 4)), client)
 
-    def matched(self, match: Match, means: Array) -> "GenotypeMatrix":
-        """With a model's columns, and its means for whatever is missing."""
-        zero = np.select([match.signs > 0, match.signs < 0], [0.0, 2.0], means)
-        meanings = zero[:, None] + match.signs[:, None] * COUNTS
-        return GenotypeMatrix(self.values[:, match.columns], meanings, self.client).filled(means)
+    def matched(self, columns: Array, signs: Array, means: Array) -> "GenotypeMatrix":
+        """With a model's columns, and its means for gaps and for those whose sign is 0."""
+        zero = np.select([signs > 0, signs < 0], [0.0, 2.0], means)
+        meanings = zero[:, None] + signs[:, None] * COUNTS
+        return GenotypeMatrix(self.values[:, columns], meanings, self.client).filled(means)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"values": self.values, "meanings": self.meanings, "client": None}
@@ -62,7 +61,7 @@ class GenotypeMatrix(Divided):
         place: places.Place
         if self.client is not None:
             place = places.Cluster(self.client)
-            count = max(1, len(place.threads()))
+            count = place.expected_threads()
         elif self.is_distributed:
             place = places.LocalScheduler()
         else:
@@ -85,18 +84,18 @@ class GenotypeMatrix(Divided):
     def rows(self, chosen: Array) -> "GenotypeMatrix":
         return replace(self, values=self.values[chosen])
 
-    def _part(self, chosen: Sequence[int] | Array) -> "GenotypeMatrix":
+    def part(self, chosen: Sequence[int] | Array) -> "GenotypeMatrix":
         index = np.asarray(chosen, np.intp)
         return replace(self, values=self.values[:, index], meanings=self.meanings[index])
 
     def columns(self, chosen: Sequence[int]) -> Array:
-        part = self._part(chosen)
+        part = self.part(chosen)
         return part.values._share(part.meanings).to_numpy(part.values._rows)
 
     def _product(self, used: Array, coefficients: Any) -> Array:
         if not len(used) or not self.shape[0]:
             return np.zeros((self.shape[0], coefficients.shape[1]))
-        part = self._part(used)
+        part = self.part(used)
         dense = coefficients.toarray() if sparse.issparse(coefficients) else coefficients
         job = partial(passes.multiply, part.shares.stored_rows, dense)
         return part.shares.taken(part._reduce(job, passes.summed))
@@ -113,9 +112,13 @@ class GenotypeMatrix(Divided):
         return np.flatnonzero(self.observed_sums(np.ones(self.shape[0]))[1] < self.shape[0])
 
     def observed_sums(self, weights: Array, threads: int | None = None) -> tuple[Array, Array]:
-        job = partial(_observed_sums, self.shares.spread_out(weights))
-        sums, observed = self._reduce(job, passes.stacked, threads).T
+        sums, observed, _ = self.moments(weights, threads)
         return sums, observed
+
+    def moments(self, weights: Array | None = None, threads: int | None = None) -> Array:
+        """The columns' weighted sums, total weights and sums of squares, without their gaps."""
+        spread = self.shares.spread_out(np.ones(self.shape[0]) if weights is None else weights)
+        return self._reduce(partial(_moments, spread), passes.stacked, threads).T
 
     def filled(self, means: Array) -> "GenotypeMatrix":
         meanings = np.array(self.meanings)
@@ -126,14 +129,15 @@ class GenotypeMatrix(Divided):
         return Dense(self.to_numpy()).with_values(rows, columns, values)
 
 
-def _observed_sums(weights: Array, runtime: _core.Runtime, share: Share, span: slice) -> Array:
-    out = np.empty((len(share.variants), 2))
+def _moments(weights: Array, runtime: _core.Runtime, share: Share, span: slice) -> Array:
+    out = np.empty((len(share.variants), 3))
     for own, block in share.blocks():
         runtime.check()
         if isinstance(block, Packed):
             by_code = _core.weigh_codes(runtime, vector_level(), block, weights).T
-            parts = np.nan_to_num(block.values) * by_code, ~np.isnan(block.values) * by_code
-            out[own] = np.sum(parts, axis=2).T
+            values = np.nan_to_num(block.values)
+            out[own] = np.sum(by_code * [values, ~np.isnan(block.values), values**2], axis=2).T
         else:
-            out[own] = np.transpose(Dense(block).observed_sums(weights))
+            values = np.nan_to_num(block)
+            out[own] = np.transpose([weights @ x for x in (values, ~np.isnan(block), values**2)])
     return out

@@ -19,9 +19,16 @@ class OutcomeCoding:
     # The labels of 0, 1, ..., for a text or ordinal outcome.
     levels: Annotated[list[list[str] | None], Length("q")]
     one_dimensional: bool
-    proportions: list[int] | None = None  # the outcomes with trials that were not given as counts
+    proportions: list[int] | None = None  # the outcomes with trials that were given as proportions
     # Each outcome's, if every row had as many.
     trials: Annotated[list[float | None] | None, Length("q")] = None
+    percentages: list[int] | None = None
+
+    def whole(self, k: int) -> int | None:
+        """What stood for all of an outcome's trials, unless it was given as counts."""
+        return (
+            1 if k in (self.proportions or ()) else 100 if k in (self.percentages or ()) else None
+        )
 
     def bound(self, dispersions: Any = None, parameters: Any = None) -> list[Family]:
         """Each outcome's family, with its levels and with these."""

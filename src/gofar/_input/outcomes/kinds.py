@@ -8,7 +8,7 @@ from gofar._common import messages
 from gofar._families import BERNOULLI, GAUSSIAN, ORDINAL
 from gofar._families.base import Family
 from gofar._families.ordinal import MOST_LEVELS
-from gofar._input.outcomes import yes_no
+from gofar._input.outcomes import scales, yes_no
 from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.tables import levels, text
 from gofar._input.tables.columns import Column, Labels
@@ -25,12 +25,39 @@ def recognised(
         labels.append(own)
         if own and is_guess:
             guesses.append(f"{own[1]!r} in {named.where([k])}")
+    ordinal = [k for k, name in enumerate(families) if name == ORDINAL.name]
+    _review_orders({k: labels[k] or [] for k in ordinal if isinstance(columns[k], Labels)}, named)
     if guesses:
         messages.warn(
             f"The level that is coded 1 was guessed: {'; '.join(guesses)}. To choose it yourself, "
             "map the levels to 0 and 1."
         )
     return replace(named, families=families, levels=labels)
+
+
+def _review_orders(orders: dict[int, list[str]], named: OutcomeCoding) -> None:
+    """A category type sorts its levels by the alphabet, unless told otherwise. Changes those."""
+    changed, doubted = [], []
+    for k, known in orders.items():
+        if len(known) < 3 or not scales.is_alphabetical(known):
+            continue
+        own = scales.in_own_order(known)
+        if own and own not in (known, known[::-1]):
+            known[:] = own
+            changed.append(k)
+        elif own != known and (own or not scales.are_counted(known)):
+            doubted.append(k)
+    cure = "Give the type its levels in their order, or number them."
+    if changed:
+        messages.warn(
+            f"{named.where(changed)}: the levels were in alphabetical order, and are put in their "
+            f"own, such as {' < '.join(orders[changed[0]])}. {cure}"
+        )
+    if doubted:
+        messages.warn(
+            f"{named.where(doubted)}: the levels are in alphabetical order, such as "
+            f"{' < '.join(orders[doubted[0]])}, which is kept but may not be the scale's. {cure}"
+        )
 
 
 def _kind(
@@ -59,12 +86,7 @@ def _is_ordinal(column: Column) -> bool:
 
 def _ordered_levels(column: Column, where: str) -> list[str]:
     if isinstance(column, Labels) and column.is_ordered:
-        if odd := [level for level in column.levels if level.lower() in text.MISSING_WORDS]:
-            raise ValueError(
-                f"{where} has the level {odd[0]!r} in row {column.first_row(odd[:1])}, which has "
-                "no place in an order. Use None or NaN for missing values."
-            )
-        known = [level for level in column.categories if level.lower() not in text.MISSING_WORDS]
+        known = list(column.categories)
     elif isinstance(column, Labels) and text.words_in(column.levels):
         raise ValueError(
             f"{where} is ordinal, but its levels {messages.listed(column.levels)} have no order. "

@@ -6,12 +6,11 @@ import numpy as np
 
 from gofar._common import messages
 from gofar._common.types import Array
-from gofar._families import GAUSSIAN, ORDINAL
+from gofar._families import GAUSSIAN
 from gofar._families.base import Family
+from gofar._input.outcomes import scales
 from gofar._input.outcomes.coding import OutcomeCoding
 
-# Such as 9, 98, 777 and -1: the usual codes for refused, don't know and not asked.
-_CODE = re.compile(r"-\d+|9*[789]|7+|8+")
 _MOST_CODES = 4
 _SILENCE = "declare 'gaussian' to silence this warning."
 _LONGEST_SCALE = 10
@@ -34,9 +33,7 @@ def warn(Y: Array, coding: OutcomeCoding, declared: list[Family | None]) -> None
     alike: dict[str, list[int]] = {kind: [] for kind in _CURES}
     for k, family in enumerate(declared):
         y = Y[:, k]
-        if family is ORDINAL:
-            _warn_of_coded_levels(coding.levels[k] or [], coding.where([k]))
-        elif family is not None:
+        if family is not None:
             fractional += [k] * bool(family.counts and (y > np.floor(y)).any())
         elif coding.families[k] != GAUSSIAN.name:
             continue
@@ -86,6 +83,8 @@ def warn(Y: Array, coding: OutcomeCoding, declared: list[Family | None]) -> None
 def _kind_of_whole_numbers(values: Array) -> str | None:
     """From the sorted, distinct ones. Ratings and small counts look the same."""
     is_scale = len(values) > 2 and np.ptp(values) <= _LONGEST_SCALE
+    if values[0] > max(_LONGEST_SCALE, values[-1] / 10):  # such as a blood pressure
+        return None
     if values[0] >= 0:
         return "counts or ratings" if is_scale else "counts"
     return "ratings" if is_scale and np.ptp(values) == len(values) - 1 > 2 else None
@@ -95,7 +94,7 @@ def _kind_of_amounts(y: Array) -> str | None:
     """From observed values of 0 or more, some of them fractional."""
     if len(y) < _FEWEST_ROWS:
         return None
-    if y.max() <= 1 and (np.mean((y == 0) | (y == 1)) > _MANY or 4 * len(np.unique(y)) < len(y)):
+    if y.max() <= 1 and (np.mean((y == 0) | (y == 1)) > _MANY or _are_ratios(y)):
         return "proportions"
     if np.mean(y == 0) > _MANY:
         return "amounts with zeros"
@@ -103,18 +102,14 @@ def _kind_of_amounts(y: Array) -> str | None:
     return "skewed amounts" if y.min() > 0 and high - median > 2 * (median - low) > 0 else None
 
 
-def _warn_of_coded_levels(known: list[str], where: str) -> None:
-    if not 4 <= len(known) <= 2 * _LONGEST_SCALE or not all(
-        re.fullmatch(r"-?\d+", level) for level in known
-    ):
-        return
-    gaps = np.diff(list(map(int, known)))
-    apart = [known[end] for end in (0, -1) if gaps[end] > 3 * np.median(gaps)]
-    if codes := [level for level in apart if _CODE.fullmatch(level)]:
-        messages.warn(
-            f"{where} is ordinal, with the level {codes[0]} far from the others. If that is a code "
-            "for missing values, recode it to NaN."
-        )
+def _are_ratios(y: Array) -> bool:
+    """Whether they take a few values, in steps that no rounding to decimals would give."""
+    values = np.unique(y)
+    if not 2 < len(values) < len(y) / 4:
+        return False
+    step = np.diff(values).min()
+    is_even = np.allclose(values / step, np.round(values / step), atol=0.05)
+    return bool(is_even and abs(np.log10(step) - round(np.log10(step))) > 0.01)
 
 
 def _codes(values: Array) -> list[int]:
@@ -122,11 +117,15 @@ def _codes(values: Array) -> list[int]:
     ordinary = values[(values >= 0) & (values <= 2)].tolist()
     if ordinary in ([0, 1], [1, 2]) and values[0] != -2:  # yes and no, if the rest are codes
         rest = values[~np.isin(values, ordinary)]
-        if len(rest) <= _MOST_CODES and all(_CODE.fullmatch(f"{x:.0f}") for x in rest):
+        if len(rest) <= _MOST_CODES and all(scales.CODE.fullmatch(f"{x:.0f}") for x in rest):
             # -1, 0 and 1 are as likely to be worse, the same and better.
             return [] if values.tolist() == [-1, 0, 1] else list(map(int, rest))
     negative = values[values < 0]
     is_few = len(negative) <= min(_MOST_CODES, len(values) - 2)
     if is_few and all(re.fullmatch(r"-(9*[789]|7+|8+)", f"{x:.0f}") for x in negative):
         return list(map(int, negative))
-    return []
+    if len(values) > _LONGEST_SCALE + 2 * _MOST_CODES:
+        return []
+    # A count can be 8 where its neighbours stop at 5.
+    codes = list(map(int, scales.codes_among([f"{x:.0f}" for x in values])))
+    return codes if 0 not in values or max(codes, default=0) > _LONGEST_SCALE else []

@@ -4,7 +4,15 @@ from typing import Any
 
 from gofar._common.types import Array
 from gofar._families import GAUSSIAN
-from gofar._input.outcomes import declared, kinds, lookalikes, splitting, trials, values
+from gofar._input.outcomes import (
+    declared,
+    kinds,
+    lookalikes,
+    non_answers,
+    splitting,
+    trials,
+    values,
+)
 from gofar._input.outcomes.coding import OutcomeCoding
 
 
@@ -15,6 +23,7 @@ def learn(y: Any, family: Any, given_trials: Any = None) -> tuple[Array, Array, 
     named = OutcomeCoding(names, [GAUSSIAN.name] * q, [None] * q, one_dimensional)
     tried = trials.read(given_trials, len(columns[0]), named)
     families = declared.families(family, named, tried)
+    columns = non_answers.learn(columns, families, named)
     coding = kinds.recognised(columns, families, named)
     Y = values.coded(columns, coding)
     lookalikes.warn(Y, coding, families)
@@ -37,5 +46,5 @@ def replay(
         raise ValueError(
             problem + " Reshape your data: reshape(1, -1) for one row." * one_dimensional
         )
-    Y = values.coded(columns, coding)
+    Y = values.coded(non_answers.replay(columns, coding), coding)
     return Y, trials.divide(Y, trials.read(given_trials, len(Y), coding), coding, learn=False)

@@ -20,8 +20,7 @@ def into_columns(y: Any, order: list[str] | None) -> tuple[list[Column], list[st
         frame = frame if order is None else frames.in_order(frame, order, "y")
         return columns_of(frame, "y"), frames.names_of(frame), frames.is_series(y)
     if isinstance(y, Genotypes):
-        variants = y._variants()
-        names = (variants["id"] + "_" + variants["allele"]).tolist()
+        names = (y._names() + "_" + y._variants()["allele"]).tolist()
         if order is not None and names != order:
             raise ValueError(
                 "The variants and their alleles must be those of the fit, in its order."

@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from gofar._common import messages
 from gofar._common.types import Array
 from gofar._families import family_named
 from gofar._input.outcomes.by_outcome import by_name, by_position
 from gofar._input.outcomes.coding import OutcomeCoding
+
+_PERCENT = 100
 
 
 def read(trials: Any, rows: int, coding: OutcomeCoding) -> dict[int, Array]:
@@ -25,29 +28,78 @@ def divide(Y: Array, given: dict[int, Array], coding: OutcomeCoding, learn: bool
     outcomes = [k for k, name in enumerate(coding.families) if family_named(name).has_trials]
     if not outcomes:
         return np.empty((len(Y), 0))
-    table = np.ones(Y.shape, order="F")
-    constant, proportions = list(coding.trials or [None] * Y.shape[1]), []
+    constant, tried = list(coding.trials or [None] * Y.shape[1]), {}
     for k in outcomes:
-        y, where = Y[:, k], coding.where([k])
         if k not in given and constant[k] is None:
             raise ValueError(
-                f"{where} had its own trials in each row, so trials= is needed here too."
+                f"{coding.where([k])} had its own trials in each row, so trials= is needed here "
+                "too."
             )
-        trials = given[k] if k in given else np.full(len(y), constant[k])
-        is_share = (k in (coding.proportions or ()) or (y > np.floor(y)).any()) and not (
-            y > 1
-        ).any()
-        _require_enough(y * (not is_share), trials, where)
+        tried[k] = given[k] if k in given else np.full(len(Y), constant[k])
+    wholes, table = _wholes(Y, tried, coding), np.ones(Y.shape, order="F")
+    for k, trials in tried.items():
+        y = Y[:, k]
+        _require_enough(y * (k not in wholes), trials, coding.where([k]))
         y[trials == 0] = np.nan
         table[:, k] = np.where((trials > 0) & np.isfinite(trials), trials, 1)
-        y /= 1 if is_share else table[:, k]
-        proportions += [k] * bool(is_share)
+        y /= wholes.get(k, table[:, k])
         used = np.unique(trials[~np.isnan(y)])
         constant[k] = float(used[0]) if len(used) == 1 else None
     if learn:
-        coding.proportions, coding.trials = proportions, constant
+        coding.trials, coding.proportions = constant, [k for k in wholes if wholes[k] == 1]
+        coding.percentages = [k for k in wholes if wholes[k] == _PERCENT]
     is_shared = all(np.array_equal(table[:, k], table[:, outcomes[0]]) for k in outcomes)
     return table[:, [outcomes[0]]] if is_shared else table
+
+
+def _wholes(Y: Array, tried: dict[int, Array], coding: OutcomeCoding) -> dict[int, int]:
+    """1 for the columns of proportions, and 100 for those of percentages. The rest are counts.
+
+    A scarce outcome's own values cannot tell which it is, so the table decides for all of them.
+    """
+    top = {k: np.nanmax(Y[:, k], initial=0) for k in tried}
+    fitted = {k: whole for k in tried if (whole := coding.whole(k)) and top[k] <= whole}
+    rest = [k for k in tried if k not in fitted]
+    fractional = [k for k in rest if (Y[:, k] > np.floor(Y[:, k])).any()]
+    large, small = [k for k in fractional if top[k] > 1], [k for k in fractional if top[k] <= 1]
+    is_news = coding.trials is None
+    if large and max(top[k] for k in rest) <= _PERCENT:
+        is_plain = all((tried[k][~np.isnan(Y[:, k])] == _PERCENT).all() for k in rest)
+        is_over = any((Y[:, k] > tried[k]).any() for k in large)
+        if is_plain or is_over or (is_news and all(_fit_percent(Y[:, k], tried[k]) for k in large)):
+            if not is_plain:
+                messages.warn(
+                    f"{coding.where(large)}: fractions above 1 are no counts of successes, so the "
+                    "binomial columns are read as percentages. Divide them by 100 to silence this."
+                )
+            return fitted | dict.fromkeys(rest, _PERCENT)
+    if large:
+        if is_news:
+            messages.warn(
+                f"{coding.where(large)}: read as counts of successes, like the other binomial "
+                "columns, though some are fractions. If they are percentages, divide them by 100."
+            )
+        return fitted
+    counts = [k for k in rest if top[k] > 1]
+    if small and not counts:
+        return fitted | dict.fromkeys(rest if is_news or not fitted else small, 1)
+    if small and is_news:
+        messages.warn(
+            f"{coding.where(small)}: read as proportions, though the whole numbers of "
+            f"{coding.where(counts)} are read as counts. If all are percentages, divide them by "
+            "100. Give them all in one way to silence this warning."
+        )
+    return fitted | dict.fromkeys(small, 1)
+
+
+def _fit_percent(y: Array, trials: Array) -> bool:
+    """Whether whole numbers of successes could give these percentages, once rounded."""
+    seen = ~np.isnan(y + trials)
+    y, trials = y[seen], trials[seen]
+    digits = next((d for d in range(1, 5) if np.allclose(y, y.round(d), 1e-6, 0)), 5)
+    successes = y * trials / _PERCENT
+    slack = (0.5 * 10.0**-digits + 1e-5) * trials / _PERCENT
+    return bool((np.abs(successes - successes.round()) <= slack).all())
 
 
 def _require_enough(successes: Array, trials: Array, where: str) -> None:
@@ -61,6 +113,6 @@ def _require_enough(successes: Array, trials: Array, where: str) -> None:
         row = bad.argmax()
         raise ValueError(
             f"{where} is binomial, but has {successes[row]:g} successes in {trials[row]:g} trials, "
-            f"in row {row}. Correct its trials. Counts that have no upper bound need 'poisson' or "
-            "'negative_binomial'."
+            f"in row {row}. Correct its trials, or divide percentages by 100. Counts that have no "
+            "upper bound need 'poisson' or 'negative_binomial'."
         )

@@ -3,6 +3,7 @@
 import re
 
 from gofar._common import messages
+from gofar._input.outcomes import scales
 from gofar._input.tables import text
 from gofar._input.tables.columns import Labels
 from gofar._input.tables.levels import PLAIN_YES_NO, loosely
@@ -21,7 +22,6 @@ _YES_NO = (
     ("not selected", "selected"),
     ("unaffected", "affected"),
 )
-_NUMBERING = re.compile(r"^[(\[]?[-+]?\d+[)\]]?\s*[.:=_–-]?\s*(?=[^\W\d_])")  # of "1. Yes"
 _DENIALS = frozenset({"no", "not", "non", "none", "never", "without", "negative", "absent"})
 _DENYING_PREFIXES = ("un", "non", "in", "dis")
 
@@ -51,6 +51,8 @@ def two_levels(labels: Labels, where: str) -> tuple[list[str], bool]:
     if not labels.is_category:
         return _no_then_yes(sorted(found), chosen_order=False)
     is_alphabetical = labels.categories == sorted(labels.categories)
+    if labels.is_ordered and is_alphabetical and scales.in_own_order(found) == found[::-1]:
+        return found, True
     return _no_then_yes(found, labels.is_ordered or not is_alphabetical)
 
 
@@ -65,7 +67,7 @@ def _no_then_yes(pair: list[str], chosen_order: bool) -> tuple[list[str], bool]:
 
     ``chosen_order`` says that somebody put them in the order in which they come.
     """
-    meanings = [_NUMBERING.sub("", level) for level in pair]
+    meanings = [scales.unnumbered(level) for level in pair]
     words = [re.findall(r"[^\W_]+", meaning) or [meaning] for meaning in meanings]
     for readings in ([" ".join(x) for x in words], [x[0] for x in words]):  # "Yes, daily" is yes
         if len(set(readings)) == 2 and (usual := known_pair(readings)):

@@ -15,7 +15,14 @@ def learn(column: Column, name: str, encoding: Encoding, weights: Array) -> Colu
         return read
     labels = levels.merged(read)
     known = labels.levels
-    if not labels.is_category and len(known) > max(20, len(labels.codes) / 2):
+    is_unique = not labels.is_category and len(known) > max(20, len(labels.codes) / 2)
+    if text.are_dates(labels):
+        problem = f"{where} has {len(known)} different dates as text, such as {known[0]!r}"
+        cure = "For a trend, convert them to days. For batches, give the column a category type."
+        if is_unique:
+            raise ValueError(f"{problem}. {cure}")
+        messages.warn(f"{problem}, and each gets an indicator of its own. {cure}")
+    if is_unique:
         raise ValueError(
             f"{where} has {len(known)} different texts in {len(labels.codes)} rows, such as "
             f"{known[0]!r}, so it looks like an identifier. Drop it, or give it a category type."

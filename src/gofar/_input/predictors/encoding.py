@@ -1,15 +1,31 @@
 """What a fit learned about the columns of X, or of the controls."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, TypedDict
+from typing import Annotated, Protocol, TypedDict
 
 from gofar._common.marks import Length
+from gofar._common.types import Array
 
 IMPUTE_HINT = "Pass impute_predictors=True to fill them with training means, or fill them yourself."
 
 
-class VariantColumns(TypedDict):
-    """Of genotypes, whose IDs are the encoding's names."""
+class Usage(Protocol):
+    """How much a fit makes of each encoded column of X."""
+
+    @property
+    def n_samples(self) -> int: ...
+
+    def predictors_in_use(self) -> Array: ...
+
+    def predictor_shares(self) -> Array: ...
+
+
+class _OwnIds(TypedDict, total=False):
+    id: Annotated[list[str], Length("columns")]
+
+
+class VariantColumns(_OwnIds):
+    """Of genotypes. Their IDs are the encoding's names, unless some were absent or repeated."""
 
     chromosome: Annotated[list[str], Length("columns")]
     position: Annotated[list[int], Length("columns")]

@@ -1,6 +1,6 @@
 """Any table of predictors or controls as a Matrix: at fit, and again for new rows."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from gofar._input.matrices.base import Matrix
 from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.genotypes import GenotypeMatrix
 from gofar._input.predictors import categories, variants
-from gofar._input.predictors.encoding import Encoding
+from gofar._input.predictors.encoding import Encoding, Usage
 from gofar._input.tables import arrays, frames
 from gofar._input.tables.columns import columns_of
 
@@ -42,7 +42,7 @@ def learn(
             table = categories.encoded(columns, encoding, impute)
         matrix = Dense(table)
     arrays.require_rows(matrix, len(weights), argument)
-    if impute:
+    if impute and matrix.shape[1]:
         matrix.require_no_infinity(argument, encoding.labels())
         # A column with nothing observed gets 0, and is then constant.
         sums, observed = matrix.observed_sums(weights, threads)
@@ -54,18 +54,19 @@ def replay(
     values: Any,
     encoding: Encoding,
     owner: str,
-    used: Array | None = None,
+    usage: Usage | None = None,
     needed: Array | None = None,
 ) -> Matrix:
-    """``used`` marks the encoded columns that matter, and ``needed`` the entries of Θ that do."""
+    """``usage`` is for X. ``needed`` marks the entries of Θ that matter."""
     argument = encoding.argument
     frame = frames.as_frame(values, argument)
     if frame is None and encoding.levels:
         raise ValueError(f"{argument} had category columns at fit, so it must be a data frame.")
     if frame is None:
         matrix = matrices.read(values, argument)
-        if is_named := isinstance(matrix, GenotypeMatrix) and encoding.names is not None:
-            matrix = variants.replay(cast(GenotypeMatrix, matrix), encoding, used)
+        is_named = False
+        if isinstance(matrix, GenotypeMatrix) and encoding.names is not None and usage:
+            matrix, is_named = variants.replay(matrix, encoding, usage), True
         _require_width(matrix.shape[1], encoding, owner)
         if encoding.names is not None and encoding.width > 1 and not is_named:
             messages.warn(

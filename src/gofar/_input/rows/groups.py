@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from gofar._common.types import Array
-from gofar._input.tables import arrays
+from gofar._genotypes.genotypes import Genotypes
+from gofar._input.tables import arrays, frames
 
 
 def read(groups: Any, rows: int) -> Array | None:
@@ -20,3 +21,27 @@ def read(groups: Any, rows: int) -> Array | None:
         if arrays.is_missing(label):
             raise ValueError(f"groups is missing in row {row}.")
     return np.array([numbers.setdefault(label, len(numbers)) for label in labels.ravel()])
+
+
+def of_equal_ids(X: Any, y: Any) -> Array | None:
+    """Numbers the people of genotypes, or the labels of a pandas index, if any of them repeats."""
+    if isinstance(X, Genotypes):
+        labels: Any = [person[:2] for person in X._people()]
+    else:
+        labels = next((one.index for one in (X, y) if frames.is_pandas(one)), None)
+        if labels is None or labels.is_unique:
+            return None
+    numbers: dict[object, int] = {}
+    groups = np.array([numbers.setdefault(label, len(numbers)) for label in labels])
+    return groups if len(numbers) < len(groups) else None
+
+
+def of_equal_rows(table: Array) -> Array:
+    mixing = np.random.default_rng(0).uniform(1, 2, table.shape[1]) / (
+        np.ptp(table, axis=0) + 1e-300
+    )
+    # A matrix product could round equal rows differently.
+    keys = sum(
+        (column - column[0]) * weight for column, weight in zip(table.T, mixing, strict=True)
+    )
+    return np.unique(keys, return_inverse=True)[1]

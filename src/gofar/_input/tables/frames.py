@@ -75,23 +75,6 @@ def plain_numbers(frame: nw.DataFrame[Any], argument: str) -> Array | None:
     return arrays.numeric(values, argument) if values.dtype.kind in "iuf" else None
 
 
-def require_same_index(**arguments: Any) -> None:
-    """Rows are paired by position, so pandas indexes that disagree mean a misreading."""
-    is_pandas = nw.dependencies.is_pandas_dataframe, nw.dependencies.is_pandas_series
-    indexes = [(k, v.index) for k, v in arguments.items() if any(test(v) for test in is_pandas)]
-    for name, index in indexes[1:]:
-        first_name, first = indexes[0]
-        if len(index) == len(first) and not index.equals(first) and list(index) != list(first):
-            row = next(i for i, (a, b) in enumerate(zip(index, first, strict=True)) if a != b)
-            can_align = index.is_unique and first.isin(index).all()
-            raise ValueError(
-                f"The index of {name} differs from that of {first_name}, so their rows may not "
-                f"match: row {row} is {messages.listed([index[row]])}, and not "
-                f"{messages.listed([first[row]])}. "
-                + (
-                    f"Align them ({name}.loc[{first_name}.index]), or reset"
-                    if can_align
-                    else "Reset"
-                )
-                + " both indexes to pair rows by position."
-            )
+def is_pandas(values: Any) -> bool:
+    """Whether it has an index."""
+    return nw.dependencies.is_pandas_dataframe(values) or nw.dependencies.is_pandas_series(values)

@@ -13,6 +13,12 @@ from gofar._input.tables.columns import Column, Labels, columns_of
 
 _NUMBER = re.compile(r"[<>≤≥$€£]?\s*[-+−]?[\d.,'\s]*\d[.,]?([eE][-+]?\d+)?\s*%?")
 MISSING_WORDS = frozenset({"n/a", "na", "nan", "null", "#n/a", "?", ".", "-", "missing"})
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    rf"(\d{{4}}[-/]\d\d?([-/]\d\d?)?|\d\d?[-/]\d\d?[-/]\d\d(\d\d)?|\d\d?/\d{{4}}|"
+    rf"(\d+[- /]?)?{_MONTH}[- /]?(\d\d?(st|nd|rd|th)?,? )?\d{{2,4}})([ t]\d\d?:\d\d.*)?",
+    re.IGNORECASE,
+)
 _FEWEST_NUMBERS = 5  # levels; fewer are well served by indicators
 
 
@@ -58,6 +64,13 @@ def numbers_or_labels(column: Column, where: str) -> Column:
         f"{_complaint(column, where, words or column.levels[:1])} Convert it to numbers, with NaN "
         "for missing values. If it holds codes, give it a category type."
     )
+
+
+def are_dates(labels: Labels) -> bool:
+    """A category type says that they are meant as batches."""
+    if labels.is_category or len(labels.levels) < _FEWEST_NUMBERS:
+        return False
+    return sum(bool(_DATE.fullmatch(level)) for level in labels.levels) > len(labels.levels) / 2
 
 
 def warn_if_numbers(labels: Labels, where: str) -> None:

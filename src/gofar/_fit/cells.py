@@ -1,0 +1,40 @@
+"""Finds far values that are those of a whole cell of the design, such as one treatment group."""
+
+import numpy as np
+from scipy.special import comb
+from scipy.stats import hypergeom
+
+from gofar._common.types import Array
+
+_MOST_FACTORS = 4  # that together mark a cell
+_MOST_TRIES = 12
+_LEAST_SHARE = 2 / 3  # of a cell's rows that must be far
+_CHANCE = 0.1  # that typos would fill any of the cells so
+
+
+def shared_by_cells(values: Array, is_far: Array, factors: Array, choices: int) -> Array:
+    """Marks those far values. ``factors`` are the likeliest of ``choices`` columns."""
+    shared, untried = np.zeros(len(values), bool), is_far.copy()
+    for _ in range(_MOST_TRIES):
+        if not untried.any():
+            break
+        untried[row := untried.argmax()] = False
+        own = is_far & _cell(factors == factors[row], is_far, choices)
+        if own.sum() > 1 and np.ptp(values[own]) > 0:  # or it is one site's code for a gap
+            shared |= own
+            untried &= ~own
+    return shared
+
+
+def _cell(agrees: Array, is_far: Array, choices: int) -> Array:
+    """That of one row, given where the others agree with it, if it is mostly far."""
+    cell = np.ones(len(agrees), bool)
+    for count in range(1, _MOST_FACTORS + 1):
+        sizes, hits = agrees[cell].sum(axis=0), agrees[cell & is_far].sum(axis=0)
+        chances = hypergeom.sf(hits - 1, len(cell), is_far.sum(), sizes)
+        best = np.where(hits > 1, chances, np.inf).argmin()
+        cell &= agrees[:, best]
+        is_full = hits[best] >= max(2, _LEAST_SHARE * sizes[best])
+        if is_full and chances[best] * comb(choices, min(count, choices)) < _CHANCE:
+            return cell
+    return np.zeros(len(cell), bool)

@@ -1,0 +1,104 @@
+"""Notices rows that are repeated measurements, when the fit has not been told of them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gofar._common import messages
+from gofar._common.types import Array
+from gofar._fit.record import Fit
+from gofar._input.data import Data, Rows
+from gofar._input.matrices.divided import Divided
+from gofar._input.rows import groups as row_groups
+
+_SAMPLED_COLUMNS, _SAMPLED_ENTRIES = 24, 2**20  # of X, and of y
+_FEWEST_GROUPS = 10
+_LEAST_REPEATED = 0.2  # the share of rows that repeat an earlier one
+_BEYOND_CHANCE = 10  # times as many equal rows as independent columns would give
+# A correlation within groups that matters, and the standard errors by which it is plain.
+_ALIKE, _ERRORS = 0.1, 5.0
+_GROUPS_PER_PREDICTOR = 4  # with fewer, a fit takes up what the rows of a group share
+
+
+def warn(data: Data, fit: Fit, labels: Array | None) -> None:
+    """``labels`` numbers the rows' own IDs, if they have any."""
+    if data.groups is not None or not (predictors := np.count_nonzero(fit.predictors_in_use())):
+        return
+    used = np.flatnonzero(data.weights > 0)
+    for sign, groups in _groupings(data, used, labels):
+        sizes = np.bincount(groups)
+        count = np.count_nonzero(sizes)
+        if np.count_nonzero(sizes > 1) < _FEWEST_GROUPS or count > (1 - _LEAST_REPEATED) * len(
+            used
+        ):
+            continue
+        # Whole groups, and no more of them than it takes.
+        most = max(100 * _FEWEST_GROUPS, _SAMPLED_ENTRIES // data.Y.shape[1])
+        kept = groups % -(-len(used) // most) == 0
+        rows, is_flexible = used[kept], predictors * _GROUPS_PER_PREDICTOR > count
+        if _are_alike(_residuals(data, fit, rows, not is_flexible), groups[kept]):
+            messages.warn(
+                f"{len(used):,} rows have only {count:,} different {sign}, and those that share "
+                "one have alike outcomes. If they are of one person or site, pass groups=. Without "
+                "that, what they share is taken for effects of X."
+            )
+            return
+
+
+def _groupings(data: Data, used: Array, labels: Array | None) -> Iterator[tuple[str, Array]]:
+    if labels is not None:
+        yield "IDs", labels[used]
+    if isinstance(data.X, Divided):  # a few of its columns can cost a whole pass
+        return
+    p = data.X.shape[1]
+    columns = data.X.columns(range(0, p, -(-p // _SAMPLED_COLUMNS)))[used]
+    # One that differs at every visit, such as a weight, must not hide the others.
+    counts = [np.unique(x, return_counts=True)[1] for x in columns.T]
+    steady = [j for j, own in enumerate(counts) if len(own) <= (1 - _LEAST_REPEATED) * len(used)]
+    if 2 * len(steady) <= len(counts):
+        return
+    anchor = max(steady, key=lambda j: len(counts[j]))
+    _, first, places = np.unique(columns[:, anchor], return_index=True, return_inverse=True)
+    fixed = [j for j in steady if np.array_equal(columns[first[places], j], columns[:, j])]
+    steady = fixed if 2 * len(fixed) > len(counts) else steady
+    groups = row_groups.of_equal_rows(columns[:, steady])
+    # The replicates of a designed experiment, and people who give the same few answers, are not so.
+    chance = np.prod([_share_of_equal_pairs(counts[j]) for j in steady])
+    if _share_of_equal_pairs(np.bincount(groups)) > _BEYOND_CHANCE * chance:
+        yield "sets of X's values", groups
+
+
+def _share_of_equal_pairs(counts: Array) -> float:
+    return float(counts @ (counts - 1.0) / (counts.sum() * (counts.sum() - 1.0)))
+
+
+def _residuals(data: Data, fit: Fit, rows: Array, with_effects: bool) -> Array:
+    """About each outcome's mean, at unit variance, and 0 in a gap."""
+    controls, offset = data.controls[rows], data.offset[rows]
+    if with_effects:
+        theta = fit.theta(Rows(data.X.rows(rows), controls, offset))
+    else:
+        theta = fit.intercept + controls @ fit.control_coef.T + (offset if offset.size else 0)
+    residuals = np.zeros((len(rows), len(fit.V)))
+    for k, family in enumerate(fit.families()):
+        y = data.Y[rows, k]
+        if (seen := ~np.isnan(y)).any():
+            y, mean = family.steadied(y[seen]), family.steadied(family.mean(theta[seen, k]))
+            terms = np.column_stack([np.ones(len(y)), mean / (np.abs(mean).max() or 1)])
+            left = y - terms @ np.linalg.lstsq(terms, y, rcond=None)[0]
+            residuals[seen, k] = left / (left.std() if left.std() > 1e-9 * y.std() > 0 else np.inf)
+    return residuals
+
+
+def _are_alike(residuals: Array, groups: Array) -> bool:
+    """By the products of residuals within groups, which a fit to independent rows leaves at 0."""
+
+    def pair_sums(x: Array) -> Array:
+        return np.bincount(groups, x) ** 2 - np.bincount(groups, x**2)
+
+    products = np.sum([pair_sums(x) for x in residuals.T], axis=0)
+    pairs = sum(pair_sums(1.0 * (x != 0)).sum() for x in residuals.T)
+    outcomes = residuals[:, :: -(-residuals.shape[1] // 256)]
+    correlations = outcomes.T @ outcomes / len(outcomes)
+    overlap = np.sum(correlations**2) / max(np.sum(correlations.diagonal() ** 2), 1e-300)
+    return bool(products.sum() > max(_ALIKE * pairs, _ERRORS * np.sqrt(2 * pairs * overlap)))

@@ -1,0 +1,36 @@
+"""Which strand a cohort's A/T and C/G variants are on. Only their frequencies can tell."""
+
+import numpy as np
+from scipy.special import expit, logit
+
+from gofar._common.types import Array
+
+_DOUBT = 0.01  # the chance of a wrong strand that is accepted
+_FREEDOM = 4  # of Student's t: some variants differ between cohorts far more than most
+_MEDIAN_OF_NORMAL = 0.6745
+
+
+def settle(
+    ours: Array, theirs: Array, errors: Array, is_ambiguous: Array, flipped: int, plain: int
+) -> Array:
+    """For each ambiguous variant: 1 to take it as labelled, -1 to reverse it, or 0 if in doubt.
+
+    The first two are frequencies, as labelled. ``errors`` are those of the differences of their
+    angles, by sampling alone. The other variants show how far the cohorts differ beyond that, and
+    ``flipped`` of ``plain`` such variants are on the other strand.
+    """
+    ours, theirs = (np.arcsin(np.sqrt(np.clip(side, 0, 1))) for side in (ours, theirs))
+    as_labelled, reversed_ = theirs - ours, np.pi / 2 - theirs - ours
+    gaps = np.where(is_ambiguous, np.fmin(abs(as_labelled), abs(reversed_)), abs(as_labelled))
+    drift = np.median(known) / _MEDIAN_OF_NORMAL if len(known := gaps[~np.isnan(gaps)]) else 0
+    variance = _FREEDOM * np.fmax(errors, drift)[is_ambiguous] ** 2
+    misfits = [np.log1p(one[is_ambiguous] ** 2 / variance) for one in (as_labelled, reversed_)]
+    evidence = np.nan_to_num((_FREEDOM + 1) / 2 * (misfits[0] - misfits[1]))
+
+    # A cohort that was aligned by its alleles alone has flips among the ambiguous variants only.
+    is_clear = np.abs(evidence) > -2 * logit(_DOUBT)
+    shares = [(flipped, plain), (np.sum(is_clear & (evidence > 0)), is_clear.sum())]
+    if not (rates := [count / (total + 1) for count, total in shares if count]):
+        return np.where(evidence > -logit(_DOUBT), 0, 1)
+    chance = expit(evidence + logit(max(rates)))
+    return np.select([chance < _DOUBT, chance > 1 - _DOUBT], [1, -1], 0)

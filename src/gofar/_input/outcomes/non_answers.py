@@ -1,0 +1,108 @@
+"""Takes "Don't know", "Refused" and their codes out of ratings and of yes/no outcomes."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from gofar._common import messages
+from gofar._families import BERNOULLI, ORDINAL
+from gofar._families.base import Family
+from gofar._input.outcomes import scales
+from gofar._input.outcomes.coding import OutcomeCoding
+from gofar._input.tables import text
+from gofar._input.tables.columns import Column, Labels
+
+_NO_ANSWER = re.compile(
+    r"refus(ed|al|es?)\b.*|declined?( to .*)?|(i )?(would |d )?(prefer|rather)\w* not\b.*|"
+    r"no (answer|response|reply|data)|not (applicable|asked|answered|stated|ascertained|reported)|"
+    r"(in|non )applicable|does ?(no|n)t apply|(valid |legitimate )?skip(ped)?|unanswered|"
+    r"missing( .*)?|n ?a|nan|null|dk ?(na|ref\w*|rf)"
+)
+# In the middle of a scale, these are its midpoint.
+_NO_OPINION = re.compile(
+    r"(i )?do ?(no|n)t (know|remember|recall)\b.*|d ?k|can ?(no|n)?t (say|choose|decide|tell)|"
+    r"not (sure|known)\b.*|unsure|unknown|undecided|no opinion"
+)
+
+
+def learn(
+    columns: list[Column], declared: list[Family | None], coding: OutcomeCoding
+) -> list[Column]:
+    found = [_in_column(column, family) for column, family in zip(columns, declared, strict=True)]
+    return _without(columns, found, coding)
+
+
+def replay(columns: list[Column], coding: OutcomeCoding) -> list[Column]:
+    """Whatever was a level at the fit stays one."""
+    found: list[list[str]] = []
+    for column, known, name in zip(columns, coding.levels, coding.families, strict=True):
+        if known is None or not (isinstance(column, Labels) or name == ORDINAL.name):
+            found.append([])
+            continue
+        new = [
+            level for level in _levels(column) if level not in known and level.lower() not in known
+        ]
+        codes = scales.codes_among([*known, *new])
+        found.append([one for one in new if one in codes or _is_gap(one) or _is_doubt(one)])
+    return _without(columns, found, coding, is_news=False)
+
+
+def _is_gap(level: str) -> bool:
+    return level.lower() in text.MISSING_WORDS or bool(_NO_ANSWER.fullmatch(scales.words(level)))
+
+
+def _is_doubt(level: str) -> bool:
+    return bool(_NO_OPINION.fullmatch(scales.words(level)))
+
+
+def _levels(column: Column) -> list[str]:
+    if isinstance(column, Labels):
+        return column.categories or column.levels
+    return list(map(text.spelled, np.unique(column[np.isfinite(column)])))
+
+
+def _in_column(column: Column, family: Family | None) -> list[str]:
+    is_ordered = isinstance(column, Labels) and column.is_ordered
+    is_scale = family is ORDINAL or (family is None and is_ordered)
+    if not (is_scale or (isinstance(column, Labels) and family in (None, BERNOULLI))):
+        return []
+    levels = _levels(column)
+    answers = [level for level in levels if not _is_gap(level)]
+    opinions = [place for place, level in enumerate(answers) if not _is_doubt(level)]
+    if is_ordered and opinions and not scales.is_alphabetical(levels):
+        answers = answers[opinions[0] : opinions[-1] + 1]
+    else:
+        answers = [answers[place] for place in opinions]
+    if is_scale:
+        codes = scales.codes_among(answers)
+        answers = [level for level in answers if level not in codes]
+    elif not text.words_in(answers):  # numbers that came as text have their own message
+        return []
+    return [level for level in levels if level not in answers] if len(answers) > 1 else []
+
+
+def _without(
+    columns: list[Column], found: list[list[str]], coding: OutcomeCoding, is_news: bool = True
+) -> list[Column]:
+    kept, seen = list(columns), dict[int, list[str]]()
+    for k, (column, levels) in enumerate(zip(columns, found, strict=True)):
+        if not levels:
+            continue
+        if isinstance(column, Labels):
+            rest = [level for level in column.levels if level not in levels]
+            codes = column.recoded([rest.index(x) if x in rest else -1 for x in column.levels], -1)
+            declared = [level for level in column.categories if level not in levels]
+            kept[k] = replace(column, codes=codes, levels=rest, categories=declared)
+            levels = [level for level in levels if level in column.levels]
+        else:
+            kept[k] = np.where(np.isin(column, list(map(float, levels))), np.nan, column)
+        seen |= {k: levels} if levels else {}
+    if seen and is_news:
+        labels = dict.fromkeys(level for levels in seen.values() for level in levels)
+        messages.warn(
+            f"{coding.where(seen)}: what seems to be no answer is read as missing: "
+            f"{messages.listed(labels)}. Recode it to NaN to silence this warning, or number the "
+            "levels without gaps to keep it."
+        )
+    return kept
