@@ -370,3 +370,17 @@ def test_a_changed_byte_is_refused_or_harmless(tmp_path):
         else:
             np.testing.assert_array_equal(coefficients, expected)
     assert refused > 50
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_what_is_not_a_regular_file_is_not_replaced(fitted, tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with pytest.raises(OSError, match="nothing reads from it"):
+        fitted.save(pipe)
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        fitted.save(pipe)
+        (tmp_path / "copy").write_bytes(reader.read())
+    assert pipe.is_fifo()
+    np.testing.assert_array_equal(gofar.load(tmp_path / "copy").coef_, fitted.coef_)
+    with pytest.raises(IsADirectoryError, match="it is a folder"):
+        fitted.save(tmp_path)

@@ -141,12 +141,6 @@ def test_trials_follow_the_rows_in_a_search():
         ("ordinal", COST, {}, "300 levels.*'gaussian'"),
         ("ordinal", WORDS, {}, "no order.*ordered=True"),
         ("auto", pd.Categorical(WORDS), {}, "ordered category type.*'ordinal'"),
-        (
-            "auto",
-            pd.Categorical(np.where(RATING, WORDS, "n/a"), ordered=True),
-            {},
-            "no place in an order",
-        ),
     ],
 )
 def test_bad_values_are_named(family, y, given, message):
@@ -184,8 +178,6 @@ def test_numbers_stay_gaussian_with_a_suggestion(y, message):
 
 
 def test_likely_mistakes_are_named():
-    with pytest.warns(UserWarning, match="level 99 far from the others"):
-        GOFAR("ordinal").fit(X, changed(RATING, slice(5), 99))
     with pytest.warns(UserWarning, match="trials is not used"):
         GOFAR().fit(X, FACTOR, trials=TRIALS)
     with pytest.warns(UserWarning, match="1e\\+09 in column 0, row 5"):

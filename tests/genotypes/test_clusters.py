@@ -16,6 +16,7 @@ from problems import assert_same_fit, quietly
 from scipy import sparse
 
 import gofar
+from gofar._input import matrices
 from gofar._input.matrices import dask_array, passes
 
 
@@ -230,3 +231,19 @@ def test_workers_run_their_own_sweeps_and_match_one_machine(sampler, anywhere, a
         for X in (G, G.distribute())
     )
     assert_same_fit(alone, spread, 1e-5)
+
+
+def test_chunks_may_be_empty(data, anywhere):
+    X = da.from_array(data.X, ((400, 0, 3), (300, 0, 300, 300, 0)))
+    assert_same_fit(fit(X, data), fit(data.X, data), 1e-5)
+
+
+def test_workers_that_are_still_to_come_get_shares(data, tmp_path):
+    G = gofar.read_plink(write_bed(tmp_path / "x", data.calls)).distribute()
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options |= {"processes": False, "protocol": "tcp://"}
+    with LocalCluster(n_workers=0, **options) as empty, Client(empty):
+        for X in (G, da.from_array(data.X, -1)):
+            assert len(matrices.read(X, "X").shares.spans) > 8
+        threading.Timer(0.5, empty.scale, [2]).start()
+        assert_same_fit(fit(G, data), fit(data.X, data), 1e-5)

@@ -5,6 +5,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+import tracemalloc
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from plink_files import cohort, write_bed, write_pgen
 from problems import ROOT
 
 import gofar
+from gofar._genotypes import pgen_header, stamps
 
 WRITERS = {"bed": write_bed, "by sample": partial(write_bed, by_sample=True), "pgen": write_pgen}
 PUBLIC = Path(os.environ.get("GOFAR_PLINK", ROOT.parent / "shared" / "plink"))
@@ -70,6 +72,7 @@ def test_public_files_equal_plinks_export(name, tmp_path):
     np.testing.assert_array_equal(G.to_numpy(), 2 - exported.to_numpy())
 
 
+@pytest.mark.filterwarnings("error")
 def test_any_file_names_its_set(calls, tmp_path):
     write_bed(tmp_path / "x", calls)
     write_pgen(tmp_path / "x", 2 - calls)
@@ -143,7 +146,6 @@ def with_the_last_line_twice(data):
         ("bim", without_a_line, "x.bim has 10 variants"),
         ("bim", cut, "Line 14 of .*x.bim' has 4 fields"),
         ("bim", lambda data: data.replace(b"3000", b"x", 1), "Line 3 .* 'x' where a position"),
-        ("bim", with_the_last_line_twice, "duplicate variant IDs, 'rs13'"),
         ("fam", without_a_line, "x.fam has 19 people"),
         ("fam", lambda data: data[: data.rindex(b"f22")], "x.fam has 22 people"),
         ("fam", with_the_last_line_twice, "duplicate IDs: 'f22 p22'"),
@@ -193,3 +195,127 @@ def test_a_file_that_shrinks_later_is_an_error(calls, tmp_path):
     os.truncate(tmp_path / "x.bed", 3)
     with pytest.raises(ValueError, match="has changed since it was opened"):
         G.to_numpy()
+
+
+def test_a_file_that_is_written_again_is_noticed_and_one_that_is_touched_is_not(calls, tmp_path):
+    for write, suffix in ((write_bed, "bed"), (write_pgen, "pgen")):
+        path = f"{write(tmp_path / suffix, calls)}.{suffix}"
+        G, before = gofar.read_plink(path), os.stat(path)
+        os.utime(path, (0, 0))
+        np.testing.assert_array_equal(G.to_numpy(), calls)
+        data = Path(path).read_bytes()
+        Path(path).write_bytes(data[:-3] + bytes([data[-3] ^ 3]) + data[-2:])
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+        with pytest.raises(ValueError, match="has changed since it was opened"):
+            G.to_numpy()
+
+
+def test_a_file_too_large_to_compare_in_full_gets_a_warning(calls, tmp_path, monkeypatch):
+    monkeypatch.setattr(stamps, "_PIECE_BYTES", 1)
+    G = gofar.read_plink(write_bed(tmp_path / "x", calls))
+    os.utime(tmp_path / "x.bed", (0, 0))
+    with pytest.warns(UserWarning, match="written or touched"):
+        G.to_numpy()
+
+
+def test_pgenlib_is_given_only_counts_that_agree(tmp_path, monkeypatch):
+    prefix = write_pgen(tmp_path / "x", np.zeros((2, 2)), alleles=[("C,G", "A"), "AG"])
+    with pgenlib.PgenWriter(f"{prefix}.pgen".encode(), 2, 2, allele_ct_limit=3) as writer:
+        writer.append_biallelic(np.int8([2, 1]))
+        writer.append_alleles(np.int32([0, 1, 1, 2]), allele_ct=3)
+    monkeypatch.setattr(pgenlib, "PgenReader", None)
+    with pytest.raises(ValueError, match="more than two alleles of 'rs1'"):
+        gofar.read_plink(prefix)
+    counts = np.array([20_000_000, 2], "<u4").tobytes()
+    Path(f"{prefix}.pgen").write_bytes(b"\x6c\x1b\x02" + counts + b"\x40")
+    with pytest.raises(ValueError, match=r"20,000,000 variants, but .* x\.pvar has 2"):
+        gofar.read_plink(prefix)
+
+
+@pytest.mark.parametrize("scale", [1, 0.75], ids=["calls", "dosages"])
+def test_the_header_of_a_pgen_of_several_blocks(scale, tmp_path):
+    calls = np.ones((3, 70_000))
+    calls[0, -1] *= scale
+    header = pgen_header.read(Path(f"{write_pgen(tmp_path / 'x', calls)}.pgen"))
+    assert (header.people, header.variants, header.has_dosages) == (3, 70_000, scale < 1)
+    assert not len(header.multi_allelic)
+
+
+def test_a_bed_that_is_taken_over_dosages_is_named(calls, tmp_path):
+    write_pgen(write_bed(tmp_path / "x", calls), calls * 0.75)
+    with pytest.warns(UserWarning, match=r"x\.pgen' has dosages"):
+        gofar.read_plink(tmp_path / "x")
+    np.testing.assert_array_equal(gofar.read_plink(tmp_path / "x.bed"), calls)
+
+
+def test_the_three_files_may_lie_apart(calls, tmp_path):
+    for k, part in enumerate((slice(5), slice(5, 14))):
+        write_bed(tmp_path / f"calls{k}", calls[:, part], ids=list("abcdefghijklmn")[part])
+        (tmp_path / f"calls{k}.bim").rename(tmp_path / f"snps{k}.bim")
+        (tmp_path / f"calls{k}.fam").replace(tmp_path / "project.fam")
+    beds, bims = ([tmp_path / name.format(k) for k in (0, 1)] for name in ("calls{}", "snps{}.bim"))
+    G = gofar.read_plink(beds, variants=bims, people=tmp_path / "project.fam")
+    np.testing.assert_array_equal(G, calls)
+    assert "".join(G.variants().id) == "abcdefghijklmn"
+    with pytest.raises(FileNotFoundError, match="people="):
+        gofar.read_plink(beds, variants=bims)
+    with pytest.raises(ValueError, match="a path for each of the 2"):
+        gofar.read_plink(beds, variants=bims[0])
+
+
+def test_a_pgen_with_plink_1s_companions(calls, tmp_path):
+    write_pgen(write_bed(tmp_path / "x", calls), calls)
+    for suffix in ("bed", "pvar", "psam"):
+        (tmp_path / f"x.{suffix}").unlink()
+    for name in ("x", "x.bim", "x.fam"):
+        np.testing.assert_array_equal(gofar.read_plink(tmp_path / name), calls)
+
+
+@pytest.mark.parametrize(
+    ("psam", "people"),
+    [
+        ("# the IID is a name\n#a note\n#IID SEX\na 2\nb NA\n", [["0", "a"], ["0", "b"]]),
+        ("#FID\tIID\nf a more fields\ng\t\tb\r\n", [["f", "a"], ["g", "b"]]),
+        ("#IID SID\na 1\na 2\n", [["0", "a", "1"], ["0", "a", "2"]]),
+        ("#FID IID SID\nf a 0\nf b 0\n", [["f", "a"], ["f", "b"]]),
+        ("f a 0 0 1\nf b\xa0c 0 0 2\n", [["f", "a"], ["f", "b\xa0c"]]),
+        ("f a 0 0 1 -9 A A\nf b 0 0 2 -9\n", [["f", "a"], ["f", "b"]]),
+    ],
+)
+def test_every_psam_of_the_specification(psam, people, calls, tmp_path):
+    write_pgen(tmp_path / "x", calls[:2])
+    (tmp_path / "x.psam").write_bytes(psam.encode())
+    assert gofar.read_plink(tmp_path / "x").people().to_numpy().tolist() == people
+
+
+def test_a_negative_position_excludes_its_variant(calls, tmp_path):
+    bim = Path(f"{write_bed(tmp_path / 'x', calls)}.bim")
+    bim.write_text(bim.read_text().replace("\t3000", "\t-3000"))
+    with pytest.warns(UserWarning, match="1 are left out: 'rs2'"):
+        np.testing.assert_array_equal(gofar.read_plink(bim), np.delete(calls, 2, axis=1))
+
+
+def peak_memory(action):
+    tracemalloc.start()
+    try:
+        action()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="counts Linux's descriptors")
+def test_more_sets_take_no_more_memory_or_open_files(tmp_path):
+    sets = [write_bed(tmp_path / str(j), np.ones((2000, 1)), ids=[str(j)]) for j in range(20)]
+    few, many = (peak_memory(partial(gofar.read_plink, own)) for own in (sets[:2], sets))
+    assert many < 1.5 * few
+    G, before = gofar.read_plink(sets), len(os.listdir("/proc/self/fd"))
+    assert G.to_numpy().sum() == 40_000
+    assert len(os.listdir("/proc/self/fd")) < before + 10
+
+
+def test_a_long_allele_widens_no_other_row(tmp_path):
+    alleles = [("A" * 5000, "G"), *["AG"] * 1999]
+    G = gofar.read_plink(write_bed(tmp_path / "x", np.ones((4, 2000)), alleles=alleles))
+    G[:, :1].variants()
+    assert peak_memory(G.variants) < 2**21

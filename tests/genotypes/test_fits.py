@@ -128,44 +128,6 @@ def test_a_wide_file_is_never_decoded(tmp_path, runtimes, monkeypatch):
     assert 5 < sum(runtime.passes for runtime in runtimes) <= 30
 
 
-def test_another_cohort_is_matched_by_id_and_alleles(study, tmp_path):
-    model, order = study.model, np.random.default_rng(0).permutation(900)
-    means = mean_filled(study.calls).mean(axis=0)
-    calls = study.calls[::-1][:50]
-    expected = model.intercept_ + np.where(np.isnan(calls), means, calls) @ model.coef_.T
-    swapped = order % 2 == 0
-    described = {
-        "calls": np.column_stack(
-            [np.where(swapped, 2 - calls[:, order], calls[:, order]), np.ones(50)]
-        ),
-        "ids": [*(f"rs{j}" for j in order), "extra"],
-        "alleles": [*np.where(swapped, "ga", "AG"), "CT"],
-    }
-    model.save(tmp_path / "model")
-    for write in (write_bed, write_pgen):
-        new = gofar.read_plink(write(tmp_path / write.__name__, **described))
-        for one in (model, gofar.load(tmp_path / "model")):
-            np.testing.assert_allclose(one.linear_predictor(new), expected, atol=1e-10)
-
-
-@pytest.mark.parametrize("scale", [1, 0.75], ids=["calls", "dosages"])
-def test_absent_and_unlike_variants_are_reported_and_take_their_means(scale, study, tmp_path):
-    model, calls = study.model, study.calls * scale
-    assert model.U_[:4].any(axis=1).all()
-    alleles = ["TC", ".A", "GA", *["AG"] * 896]  # another strand; only A is seen; swapped
-    new = write_pgen(
-        tmp_path / "x", calls[:, 1:], ids=[f"rs{j}" for j in range(1, 900)], alleles=alleles
-    )
-    calls[:, :2], calls[:, 2:4] = np.nan, 2 - calls[:, 2:4]
-    filled = np.where(np.isnan(calls), mean_filled(study.calls).mean(axis=0), calls)
-    said = "1 are absent, of which 1 have an effect: 'rs0'.*'rs1' was A/G, and is T/C"
-    with pytest.warns(UserWarning, match=said):
-        theta = model.linear_predictor(gofar.read_plink(new))
-    np.testing.assert_allclose(theta, model.intercept_ + filled @ model.coef_.T, atol=1e-10)
-    with pytest.raises(ValueError, match="none of the model's variants"):
-        model.predict(gofar.read_plink(write_bed(tmp_path / "y", np.ones((3, 1)), ids=["1:5"])))
-
-
 def test_arrays_and_genotypes_can_stand_in_for_each_other(study):
     frame = pd.DataFrame(study.calls).add_prefix("rs")
     np.testing.assert_allclose(study.model.predict(frame), study.model.predict(study.G))

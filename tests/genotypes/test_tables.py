@@ -35,10 +35,10 @@ def text(rows=ROWS, delimiter="\t", end="\n"):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, people=PEOPLE, rows=slice(None), **options):
+    def read(content, people=PEOPLE, rows=slice(None), name="table", **options):
         G = gofar.read_plink(write_bed(tmp_path / "x", np.zeros((len(people), 1)), people))
-        (tmp_path / "table").write_bytes(content.encode() if isinstance(content, str) else content)
-        return G[rows].read_table(tmp_path / "table", **options)
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return G[rows].read_table(tmp_path / name, **options)
 
     return read
 
@@ -50,6 +50,19 @@ FORMS = {
     "commas": text(delimiter=","),
     "units": text([ROWS[0], ["", "", "cm", "-", "-", ""], *ROWS[1:]], ","),
     "totals": text([*ROWS, ["Total", "", "0.25", "6", "2", ""]], ","),
+    "named units": text([ROWS[0], ["id", "id", "cm", "yes/no", "yes/no", "-"], *ROWS[1:]]),
+    "named totals": text([*ROWS, ["Total", "Total", "0.25", "6", "2", "5"]]),
+    "a row of another form": text([*ROWS, ["all", "(5 rows)", "0.25", "6", "2", "5"]]),
+    "the header again": text([*ROWS[:3], ROWS[0], *ROWS[3:]]),
+    "a stranger's words": text([*ROWS, ["Z", "x9", "withdrawn", "1", "1", "north"]]),
+    "R's row names": text([ROWS[0], *([str(i), *row] for i, row in enumerate(ROWS[1:], 1))], " "),
+    "IDs as R's row names": text([ROWS[0][2:], *(row[1:] for row in ROWS[1:])], " "),
+    "IDs as an index": text([["", *ROWS[0][2:]], *(row[1:] for row in ROWS[1:])], ","),
+    "row numbers beside other IDs": text(
+        [[str(i or ""), row[1] if i else "eid", *row[2:]] for i, row in enumerate(ROWS)], ","
+    ),
+    "NONE": "#" + text().replace("1\tNA\n", "1\tNONE\n"),
+    "a comment about IID": "# IID is as in the .fam\n#" + text(),
     "commas and spaces": text(delimiter=", "),
     "semicolons and decimal commas": text(delimiter=";").replace(".", ","),
     "hash": "#" + text(),
@@ -171,3 +184,72 @@ def test_a_word_among_numbers_is_named(read):
         read(content)
     table = read(content, missing=["NA", "-9", "#DIV/0!"])
     np.testing.assert_array_equal(table["ill"], [np.nan, 0, 1, np.nan, np.nan])
+
+
+def test_row_numbers_are_not_taken_for_numbered_people(read):
+    people = [("0", str(i)) for i in (1, 2, 3)]
+    assert read('"eid" "y"\n"1" 3 30\n"2" 1 10\n"3" 2 20', people).y.tolist() == [10, 20, 30]
+    assert read('"y"\n"1" 10\n"2" 20\n"3" 30', people).y.tolist() == [10, 20, 30]
+
+
+def test_a_fam_and_a_psam(read):
+    fam = "A 007 0 0 1 2 0.5\nA 7 007 0 0 -9 1.5\nC x4 0 0 2 1 2.5\n"
+    expected = {"SEX": [0, np.nan, 1], "PHENO1": [1, np.nan, 0], "PHENO2": [0.5, 1.5, 2.5]}
+    found = read(fam, rows=[0, 1, 3], name="y.fam")
+    pd.testing.assert_frame_equal(found, pd.DataFrame(expected))
+    psam = "#FID IID SEX PHENO1 PHENO2\nA 007 m 2 0.5 more\nA 7 ? NA 1.5\nC x4 2 1 2.5\n"
+    pd.testing.assert_frame_equal(read(psam, rows=[0, 1, 3], name="y.psam"), found)
+
+
+def test_samples_of_one_person(tmp_path):
+    write_bed(tmp_path / "x", np.zeros((3, 1)))
+    (tmp_path / "x.psam").write_text("#IID SID y\na 1 5\na 2 6\nb 1 7\n")
+    G = gofar.read_plink(tmp_path / "x", people=tmp_path / "x.psam")
+    assert G[::-1].read_table(tmp_path / "x.psam").y.tolist() == [7, 6, 5]
+    (tmp_path / "by person").write_text("IID y\nb 3\na 4\n")
+    assert G.read_table(tmp_path / "by person").y.tolist() == [4, 4, 3]
+
+
+def test_an_oxford_sample_file(read):
+    content = (
+        "ID_1 ID_2 missing sex centre visits gout ldl\n0 0 0 D D C B P\n"
+        "A 007 0 1 11 0 0 3.5\nA 7 0 2 12 1 1 NA\nC x4 0.1 0 11 2 NA 2\n"
+    )
+    expected = {
+        "sex": [0, 1, np.nan],
+        "centre": pd.Categorical(["11", "12", "11"]),
+        "visits": [0.0, 1, 2],
+        "gout": [0, 1, np.nan],
+        "ldl": [3.5, np.nan, 2],
+    }
+    found = read(content, rows=[0, 1, 3])
+    pd.testing.assert_frame_equal(found, pd.DataFrame(expected), check_categorical=False)
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_declared_categories_become_indicators(library, read):
+    people = [("0", f"p{i}") for i in range(40)]
+    cells = ["1", "2.0", "2", "11010", "-9"] * 8
+    content = "IID centre\n" + "".join(f"p{i} {cell}\n" for i, cell in enumerate(cells))
+    table = read(content, people, categories=["centre"], library=library)
+    model = gofar.GOFAR(impute_predictors=True).fit(table, np.linspace(-1, 1, 40))
+    assert sorted(model.predictor_names_) == ["centre=1", "centre=11010", "centre=2"]
+    with pytest.raises(ValueError, match="categories names 'center'"):
+        read(content, people, categories=["center"])
+
+
+def test_a_covariate_keeps_its_zeros(read):
+    people, values = [("0", f"p{i}") for i in range(12)], [0, 1, 2] * 4
+    content = "IID smoking\n" + "".join(f"p{i} {x}\n" for i, x in enumerate(values))
+    for name in ("a.cov", "covariates.txt", "ukb_covar.tsv"):
+        assert read(content, people, name=name).smoking.tolist() == values
+    with pytest.warns(UserWarning, match="keeps them"):
+        assert read(content, people, name="discovery.txt").smoking.tolist() == values
+    with pytest.warns(UserWarning, match="0 is missing"):
+        assert read(content, people, name="covid.pheno").smoking.isna().sum() == 4
+
+
+def test_none_may_be_a_level(read):
+    assert read("IID drug\n007 None\n7 statin", rows=[0, 1]).drug.tolist() == ["None", "statin"]
+    with pytest.warns(UserWarning, match="NONE, which is read as a level"):
+        assert read("IID pain\n007 NONE\n7 MILD", rows=[0]).pain.tolist() == ["NONE"]

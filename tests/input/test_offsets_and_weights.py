@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -7,6 +9,7 @@ from sklearn.model_selection import RepeatedStratifiedKFold, StratifiedKFold, St
 
 import gofar
 from gofar import GOFAR
+from gofar._families import family_named
 from gofar._fit import folds
 from gofar._input.reading import read_training
 
@@ -145,3 +148,28 @@ def test_stratified_folds_with_gaps_share_out_the_rarest_cases(splitter, outcome
     division = folds.row_folds(data, folds.fitting_weights(data), splitter, 0)
     assert set(np.nan_to_num(case) @ division.test) == {4}
     assert quietly(GOFAR(cv=splitter).fit, X, y).rank_ >= 1
+
+
+@pytest.mark.parametrize(
+    "family",
+    [
+        "gaussian",
+        "bernoulli",
+        "binomial",
+        "ordinal",
+        "poisson",
+        "negative_binomial",
+        "gamma",
+        "tweedie",
+    ],
+)
+def test_the_offset_is_in_the_baseline_of_the_score_and_of_the_summary(family):
+    rng = np.random.default_rng(0)
+    X, depth = rng.standard_normal((400, 3)), rng.normal(0, 2, 400)
+    own = {"ordinal": [-1.0, 1.0], "tweedie": [1.5]}.get(family, [])
+    y = replace(family_named(family), parameters=own).sample(rng, depth + X[:, 0], 5)
+    given = {"offset": depth} | ({"trials": 5} if family == "binomial" else {})
+    model = gofar.GOFAR(family, robust=False, tweedie_power=1.5).fit(X, y, **given)
+    null = gofar.GOFAR(family, fixed_lambda=1e9, tweedie_power=1.5, tol=1e-8).fit(X, y, **given)
+    assert null.score(X, y, **given) == pytest.approx(0, abs=1e-7)
+    assert model.explained_deviance_[0] == pytest.approx(model.score(X, y, **given), rel=0.2)

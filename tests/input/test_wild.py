@@ -167,3 +167,58 @@ def test_the_published_procedure_takes_the_data_as_given():
     Y[3, 5] = 999
     model = silently(gofar.GOFAR.as_published(), X, Y)
     assert model.predict(X)[:, 5].mean() == pytest.approx(Y[:, 5].mean(), rel=1e-3)
+
+
+@pytest.mark.parametrize("where", ["X", "controls"])
+@pytest.mark.parametrize("sizes", [(5, 2, 4), (4, 3, 3), (3, 2, 2, 4)], ids=str)
+def test_the_values_of_a_whole_cell_of_the_design_are_kept(sizes, where):
+    rng, cells = np.random.default_rng(0), np.indices(sizes).reshape(len(sizes), -1)[:-1]
+    design = pd.DataFrame(np.array(list("abcde"))[cells.T]).add_prefix("factor")
+    noise, Y = rng.standard_normal((len(design), 2)), rng.normal(0.2, 0.05, (len(design), 3))
+    Y[: sizes[-1], 0] = rng.uniform(2, 3, sizes[-1])
+    Y[[5, 17, 30], 1] = 2.1, 2.5, 2.9  # in three cells
+    given = {"X": design.assign(age=noise[:, 0])} if where == "X" else {"X": noise, where: design}
+    assert quietly(GOFAR().fit, y=Y, **given).wild_values_["y"].tolist() == [
+        [5, 1],
+        [17, 1],
+        [30, 1],
+    ]
+
+
+@pytest.mark.parametrize(("rows", "predictors", "high"), [(40, 200, 13_000), (24, 8, 1e6)])
+def test_counts_that_a_treatment_switches_on(rows, predictors, high):
+    for seed in range(5):
+        rng, treated = np.random.default_rng(seed), np.arange(rows) % 2
+        means = np.where(np.arange(12) < 3, np.where(treated, high, 0.01)[:, None], 50)
+        X, Y = (
+            np.c_[rng.standard_normal((rows, predictors)), treated],
+            rng.poisson(rng.gamma(10, means / 10)),
+        )
+        model = quietly(GOFAR("negative_binomial").fit, X, Y)
+        assert (model.coef_[:3, -1] > 8).all()
+        assert (model.dispersion_[:3] < 0.5).all()
+
+
+@pytest.mark.parametrize("kind", [GOFAR, gofar.BayesianGOFAR, gofar.MarginalGLM])
+def test_a_far_new_row_is_named_and_its_count_is_bounded(kind):
+    X, Y = drawn("poisson")
+    model, new = kind("poisson").fit(X, Y, offset=0), X[:4].copy()
+    fitted = model.linear_predictor(X, offset=0)
+    np.testing.assert_allclose(model.theta_range_.T, [fitted.min(0), fitted.max(0)], atol=1e-2)
+    new[2, 0] = 25
+    with pytest.warns(UserWarning, match="Row 2: far beyond the training rows"):
+        means, theta = model.predict(new, offset=9), model.linear_predictor(new, offset=9)
+    np.testing.assert_allclose(theta, 9 + model.intercept_ + new @ model.coef_.T)
+    theta[2] = 9 + np.log(10) + model.theta_range_[:, 1]
+    np.testing.assert_allclose(means, np.exp(theta))
+
+
+def test_a_code_in_a_new_row_is_named_under_any_link():
+    X, Y = drawn("gaussian")
+    model, new = GOFAR().fit(X, Y), drawn("gaussian", seed=1)[0]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        model.predict(2 * new)
+    new[5, 1] = -999
+    with pytest.warns(UserWarning, match="Row 5: far"):
+        np.testing.assert_allclose(model.predict(new), model.intercept_ + new @ model.coef_.T)

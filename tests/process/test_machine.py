@@ -221,3 +221,11 @@ def test_freed_memory_is_given_back():
     before = resident()
     memory.release_free_memory()
     assert resident() < before - 60
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+def test_the_memory_check_counts_what_the_process_holds(monkeypatch):
+    held = np.ones(2**24)
+    monkeypatch.setattr(cgroups, "memory_limit", lambda: held.nbytes + 2**20)
+    with pytest.raises(MemoryError, match="MB in use"):
+        memory.require_memory(2**21, 1)

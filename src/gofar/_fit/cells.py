@@ -6,7 +6,7 @@ from scipy.stats import hypergeom
 
 from gofar._common.types import Array
 
-_MOST_FACTORS = 4  # that together mark a cell
+_MOST_COLUMNS = 12  # that together mark a cell; a reference level takes all those of its factor
 _MOST_TRIES = 12
 _LEAST_SHARE = 2 / 3  # of a cell's rows that must be far
 _CHANCE = 0.1  # that typos would fill any of the cells so
@@ -29,12 +29,12 @@ def shared_by_cells(values: Array, is_far: Array, factors: Array, choices: int) 
 def _cell(agrees: Array, is_far: Array, choices: int) -> Array:
     """That of one row, given where the others agree with it, if it is mostly far."""
     cell = np.ones(len(agrees), bool)
-    for count in range(1, _MOST_FACTORS + 1):
+    for count in range(1, min(_MOST_COLUMNS, choices) + 1):
         sizes, hits = agrees[cell].sum(axis=0), agrees[cell & is_far].sum(axis=0)
         chances = hypergeom.sf(hits - 1, len(cell), is_far.sum(), sizes)
         best = np.where(hits > 1, chances, np.inf).argmin()
         cell &= agrees[:, best]
         is_full = hits[best] >= max(2, _LEAST_SHARE * sizes[best])
-        if is_full and chances[best] * comb(choices, min(count, choices)) < _CHANCE:
+        if is_full and chances[best] * comb(choices, count) < _CHANCE:
             return cell
     return np.zeros(len(cell), bool)

@@ -26,6 +26,7 @@ from gofar._input.matrices.wild import Suspects
 # deviations, which yes/no outcomes cannot give by agreeing with a wild prediction.
 _FORESEEN = 25.0
 _OPT_OUT = "Correct any that is an error, or pass robust=False to fit the data as given."
+_KEPT = "They are kept. Correct any that is an error, or pass robust=False to skip this check."
 
 
 @dataclass(frozen=True)
@@ -108,8 +109,7 @@ def _without_the_foreseen(data: Data, verdict: _Verdict, fit: Fit) -> _Verdict:
 
 
 def _warnings(session: Session, data: Data, verdict: _Verdict, used: Array) -> messages.Said:
-    schema, kept = data.schema, "They are kept, and can decide their columns' effects."
-    labels = schema.predictors.labels()
+    schema, labels = data.schema, data.schema.predictors.labels()
     fate = "Each is read as its column's median." if data.is_small else "Those rows are left out."
     if data.is_small and len(lost := np.flatnonzero(suspects.lost_rows(data, verdict.predictors))):
         fate += f" Rows with many of them are left out: {messages.listed(lost)}."
@@ -122,12 +122,12 @@ def _warnings(session: Session, data: Data, verdict: _Verdict, used: Array) -> m
             f"Each is read as missing. {_OPT_OUT}",
         ),
         ("X", data.X, labels, verdict.predictors, f"{fate} {_OPT_OUT}"),
-        ("X", data.X, labels, verdict.kept, kept),
+        ("X", data.X, labels, verdict.kept, _KEPT),
     ]
     if schema.controls is not None:
         controls = Dense(data.controls)
         found = wild.in_matrix(session.runtime, controls, used)
-        cases.append(("controls", controls, schema.controls.labels(), found, kept))
+        cases.append(("controls", controls, schema.controls.labels(), found, _KEPT))
     return [
         (f"{wild.described(argument, matrix, names, found)} {outcome}", UserWarning)
         for argument, matrix, names, found, outcome in cases

@@ -10,9 +10,9 @@ from gofar._families.base import Family
 from gofar._input.matrices.base import BLOCK_ENTRIES
 
 _WIDTHS = 3  # of the training rows' range: a long tail can give new rows one or two
-# Under a log link, a few far rows can outweigh all the rest. On patchy species at 65 sites they took
-# the deviance explained as low as -1.4. With means of at most so many times the largest fitted one,
-# it was never below 0.03.
+# Under a log link, a few far rows can outweigh all the rest. On patchy species at 65 sites they
+# took the deviance explained as low as -1.4. With means of at most so many times the largest fitted
+# one, it was never below 0.03.
 _MOST_RATIO = 10
 
 

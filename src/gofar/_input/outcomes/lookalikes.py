@@ -16,7 +16,10 @@ _SILENCE = "declare 'gaussian' to silence this warning."
 _LONGEST_SCALE = 10
 _FEWEST_ROWS, _MANY = 50, 0.05  # to judge a shape by, and the share of rows at a bound
 _CURES = {
-    "counts": "Declare counts with family={{{}: 'poisson'}} or 'negative_binomial'",
+    "counts": (
+        "Declare counts with family={{{}: 'poisson'}} or 'negative_binomial', and rounded amounts "
+        "with 'gamma' or 'tweedie'"
+    ),
     "counts or ratings": (
         "Declare counts with family={{{}: 'poisson'}} or 'negative_binomial', ratings with "
         "'ordinal', and successes out of trials with 'binomial'"
@@ -121,7 +124,7 @@ def _codes(values: Array) -> list[int]:
             # -1, 0 and 1 are as likely to be worse, the same and better.
             return [] if values.tolist() == [-1, 0, 1] else list(map(int, rest))
     negative = values[values < 0]
-    is_few = len(negative) <= min(_MOST_CODES, len(values) - 2)
+    is_few = 0 < len(negative) <= min(_MOST_CODES, len(values) - 2)
     if is_few and all(re.fullmatch(r"-(9*[789]|7+|8+)", f"{x:.0f}") for x in negative):
         return list(map(int, negative))
     if len(values) > _LONGEST_SCALE + 2 * _MOST_CODES:

@@ -70,7 +70,7 @@ def _in_column(column: Column, family: Family | None) -> list[str]:
     levels = _levels(column)
     answers = [level for level in levels if not _is_gap(level)]
     opinions = [place for place, level in enumerate(answers) if not _is_doubt(level)]
-    if is_ordered and opinions and not scales.is_alphabetical(levels):
+    if is_ordered and opinions and (len(opinions) == 2 or not scales.is_alphabetical(levels)):
         answers = answers[opinions[0] : opinions[-1] + 1]
     else:
         answers = [answers[place] for place in opinions]

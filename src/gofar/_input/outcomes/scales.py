@@ -24,6 +24,7 @@ _LADDERS = [
         "never, almost never|very rarely, rarely|seldom, occasionally, sometimes, "
         "often|frequently, usually|very often|most of the time, almost always, "
         "always|all of the time",
+        "no, maybe|not sure|unsure|dont know, yes",
         "never, yearly, monthly, weekly, daily",
         "never, former|past|previous|ex, current",
         "very poor|very bad|terrible, poor|bad, fair|average|ok|okay, good, very good|great, "

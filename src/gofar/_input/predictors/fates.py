@@ -163,7 +163,8 @@ class Fates:
             )
         messages.warn(
             f"Of the model's {np.count_nonzero(self._checked):,} variants that have an effect, X "
-            f"lacks some, or leaves them in doubt. {' '.join(sentences)} match_variants(X) reports on each."
+            f"lacks some, or leaves them in doubt. {' '.join(sentences)} match_variants(X) "
+            "reports on each."
         )
 
     def _example(self, marks: Array) -> str:
