@@ -67,10 +67,14 @@ def report_sets(parallel: joblib.Parallel) -> None:
 
 def correlated(replicate: int, scattered: bool = False) -> Any:
     """A factor's predictors are all neighbours, unless they are scattered."""
-    simulate = partial(make_cosparse, family=["gaussian", "bernoulli"], random_state=replicate)
-    truth = simulate(correlation=0.9)
-    rng = np.random.default_rng([replicate, 1])
-    return simulate(X=rng.permutation(truth.X, axis=1)) if scattered else truth
+    simulate = partial(make_cosparse, family=["gaussian", "bernoulli"])
+    truth = simulate(correlation=0.9, random_state=replicate)
+    rng = np.random.default_rng([replicate, 1])  # the first seed would draw X's own noise again
+    if not scattered:
+        return truth
+    order = rng.permutation(truth.X.shape[1])
+    truth, back = simulate(X=truth.X[:, order], random_state=rng), np.argsort(order)
+    return linked.Linked(truth.X[:, back], truth.Y, truth.family, truth.coef[:, back])
 
 
 DESIGNS: dict[str, Any] = {

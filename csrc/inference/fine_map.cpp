@@ -1,8 +1,12 @@
 #include "inference/fine_map.hpp"
 
 #include <cmath>
+#include <numeric>
+#include <optional>
 
 #include "design/leaders.hpp"
+#include "inference/signals.hpp"
+#include "model/model.hpp"
 
 namespace gofar {
 namespace {
@@ -13,7 +17,6 @@ constexpr Index start_count = 256, spare_starts = 10, most_rounds = 8;
 // A rival whose squared score is so far behind an effect's best has a 10,000th of its probability.
 // A pass does not know each predictor's own standard error, and so allows a share besides.
 constexpr double rival_margin = 18, rival_share = 0.8;
-constexpr double least_correlation = 0.5;
 constexpr double tie = 1e-6;  // the relative difference between duplicates' probabilities
 constexpr double least_information = 1e-9;  // of a column that the controls do not explain
 
@@ -28,39 +31,56 @@ SparseVector largest(const SparseVector& a, Index count) {
   return out;
 }
 
-Indices credible_set(const Vector& probabilities, const Matrix& gram, double coverage) {
-  Indices set = count_to(length(probabilities));
-  std::stable_sort(set.begin(), set.end(),
+// Both, sorted.
+Indices with(Indices some, const Indices& others) {
+  some.insert(some.end(), others.begin(), others.end());
+  std::sort(some.begin(), some.end());
+  some.erase(std::unique(some.begin(), some.end()), some.end());
+  return some;
+}
+
+// The likeliest candidates that all correlate enough, if they have the coverage. With `may_skip`,
+// one that does not correlate with those before it is passed over.
+Indices credible_set(const Vector& probabilities, const Matrix& gram, double coverage,
+                     bool may_skip) {
+  Indices order = count_to(length(probabilities)), set;
+  std::stable_sort(order.begin(), order.end(),
                    [&](Index s, Index t) { return probabilities[s] > probabilities[t]; });
-  Index size = 0;
-  double sum = 0;
-  for (; size < length(set) && probabilities[set[size]] > 0; ++size) {
-    const Index s = set[size];
-    if (sum >= coverage && probabilities[s] < (1 - tie) * probabilities[set[size - 1]]) break;
-    for (Index before = 0; before < size; ++before) {
-      const Index t = set[before];
-      if (std::abs(gram[s][t]) < least_correlation * std::sqrt(gram[s][s] * gram[t][t])) return {};
+  double sum = 0, spare = std::reduce(probabilities.begin(), probabilities.end()) - coverage;
+  for (Index s : order) {
+    if (spare < 0 || probabilities[s] <= 0) break;
+    if (sum >= coverage && probabilities[s] < (1 - tie) * probabilities[set.back()]) break;
+    const auto is_far = [&](Index t) {
+      return std::abs(gram[s][t]) < least_correlation * std::sqrt(gram[s][s] * gram[t][t]);
+    };
+    if (std::none_of(set.begin(), set.end(), is_far)) {
+      set.push_back(s), sum += probabilities[s];
+    } else if (may_skip) {
+      spare -= probabilities[s];
+    } else {
+      return {};
     }
-    sum += probabilities[s];
   }
-  set.resize(sum >= coverage ? size : 0);
-  return set;
+  return sum >= coverage ? set : Indices{};
 }
 
 // One regression's way through the rounds.
 class Mapper {
  public:
-  Mapper(const Design& x, const Regression& regression, const Indices& usable, bool takes_all)
+  Mapper(const Design& x, const Regression& regression, const Indices& usable,
+         const Vector& weights, bool takes_all)
       : x_(x),
         regression_(regression),
+        weights_(weights),
         usable_(length(usable)),
         start_(largest(regression.start, start_count)),
         information_(x.kernels().sum(regression.h, x.rows())),
         variance_(regression.squares / regression.count) {
-    map.candidates = takes_all ? usable : start_.index;
-    std::sort(map.candidates.begin(), map.candidates.end());
-    map.fitted.resize(x.rows());
+    map.candidates =
+        takes_all ? usable : with(with(start_.index, regression.wanted), regression.known.index);
   }
+
+  bool seeks_candidates() const { return !regression_.scores; }
 
   // What all the effects leave, and then what all but each one leave. The start is one effect.
   Matrix residuals() const {
@@ -103,19 +123,15 @@ class Mapper {
       }
     }
     if (!matters) return false;
-    wanted.insert(wanted.end(), map.candidates.begin(), map.candidates.end());
-    std::sort(wanted.begin(), wanted.end());
-    wanted.erase(std::unique(wanted.begin(), wanted.end()), wanted.end());
-    static_assert(start_count + 2 * leader_count <= most_candidates, "the first round must fit");
+    wanted = with(std::move(wanted), map.candidates);
     if (length(wanted) > most_candidates || ++rounds_ > most_rounds) return map.is_complete = false;
     map.candidates = std::move(wanted);
     cutoff_ = std::sqrt(std::clamp(floor, 1e-6, noise + 1e-6));
     return true;
   }
 
-  void solve(double coverage) {
-    const Sums sums = summed();
-    map.others = sums.others;
+  void solve() {
+    const Sums& sums = sums_.emplace(summed());
     Posterior& best = map;
     best = sum_single_effects(x_.runtime(), x_.kernels(), sums, {});
     // Linked effects can hide each other from a search that starts with none.
@@ -128,14 +144,28 @@ class Mapper {
       if (other.gain > best.gain + regression_.handicap) best = std::move(other);
     }
     variance_ = best.variance;
-    Vector means(map.candidates.size());
-    map.sets.clear();
-    for (Effect& effect : map.effects) {
-      flatten(effect, regression_.sharpness, map.others);
-      map.sets.push_back(credible_set(effect.probabilities, sums.gram, coverage));
-      x_.kernels().add(effect.means.data(), 0, 1, nullptr, means.data(), length(means));
+    map.means.assign(map.candidates.size(), 0);
+    for (const Effect& effect : map.effects)
+      x_.kernels().add(effect.means.data(), 0, 1, nullptr, map.means.data(), length(map.means));
+  }
+
+  // Turns the last solution into probabilities and sets, and lets its sums go.
+  void finish(double coverage, bool is_draft) {
+    if (!sums_) return;
+    Vector excluded(map.candidates.size(), 1.0);
+    for (const Effect& effect : map.effects) {
+      for (Index s = 0; s < length(excluded); ++s) excluded[s] *= 1 - effect.probabilities[s];
+      if (sums_->other_weight > 0) map.rest += effect.rest / sums_->other_weight;
     }
-    x_.multiply(among_all(means), map.fitted.data());
+    for (double value : excluded) map.inclusion.push_back(1 - value);
+    if (regression_.is_sampled && !is_draft && !map.effects.empty()) {
+      Signals found = signals_of(draw_effects(x_.runtime(), *sums_, map), *sums_, map);
+      map.effects = std::move(found.effects), map.inclusion = std::move(found.inclusion);
+    }
+    for (const Effect& effect : map.effects)
+      map.sets.push_back(
+          credible_set(effect.probabilities, sums_->gram, coverage, regression_.is_sampled));
+    sums_.reset();
   }
 
   FineMap map;
@@ -145,15 +175,39 @@ class Mapper {
     return {map.candidates, {values.begin(), values.end()}};
   }
 
+  // The given scores are what those leave.
+  void put_back_known_effects(Sums& sums) const {
+    const SparseVector& known = regression_.known;
+    for (Index s = 0; s < known.size(); ++s) {
+      const Index place =
+          std::lower_bound(sums.numbers.begin(), sums.numbers.end(), known.index[s]) -
+          sums.numbers.begin();
+      x_.kernels().add(sums.gram[place], 0, known.value[s], nullptr, sums.scores.data(),
+                       length(sums.scores));
+    }
+  }
+
   Sums summed() {
     const Index size = length(map.candidates);
-    const Matrix scores = x_.cross(map.candidates, {regression_.r});
-    Sums sums{regression_.gram(x_, map.candidates),
-              Vector(scores[0], scores[0] + size),
+    Vector scores(size), weights(size);
+    if (!regression_.scores)
+      std::copy_n(x_.cross(map.candidates, {regression_.r})[0], size, scores.data());
+    double other_weight = static_cast<double>(usable_);
+    for (Index s = 0; s < size; ++s) {
+      if (regression_.scores) scores[s] = regression_.scores[map.candidates[s]];
+      other_weight -= weights[s] = weights_[map.candidates[s]];
+    }
+    Sums sums{map.candidates,
+              regression_.gram(x_, map.candidates),
+              std::move(scores),
+              regression_.tails(x_, map.candidates),
+              std::move(weights),
               regression_.squares,
               regression_.count,
               regression_.caution,
+              regression_.variance,
               usable_ - size,
+              size < usable_ ? std::max(0.0, other_weight) : 0,
               cutoff_};
     const double least = least_information * x_.kernels().sum(regression_.h, x_.rows());
     double trace = 0;
@@ -161,18 +215,26 @@ class Mapper {
       if (sums.gram[s][s] <= least) sums.gram[s][s] = 0;
       trace += sums.gram[s][s];
     }
+    if (regression_.scores) put_back_known_effects(sums);
     if (trace > 0) information_ = trace / static_cast<double>(size);
     return sums;
   }
 
   const Design& x_;
   const Regression& regression_;
+  const Vector& weights_;
   const Index usable_;
   const SparseVector start_;
   double information_, variance_;  // of a typical predictor, and of the noise
-  double cutoff_ = 0;
+  std::optional<Sums> sums_;
+  double cutoff_ = 1.5;
   Index rounds_ = 0;
 };
+
+template <class Test>
+void erase_where(std::vector<Mapper*>& mappers, Test test) {
+  mappers.erase(std::remove_if(mappers.begin(), mappers.end(), test), mappers.end());
+}
 
 void fetch_candidates(Design& x, const std::vector<Mapper*>& mappers) {
   Indices wanted;
@@ -184,6 +246,7 @@ void fetch_candidates(Design& x, const std::vector<Mapper*>& mappers) {
 // One pass. Returns those that have more to do.
 std::vector<Mapper*> extended(const Design& x, const std::vector<Mapper*>& mappers,
                               const double* weights) {
+  if (mappers.empty()) return {};
   std::vector<Matrix> residuals(mappers.size());
   x.runtime().for_each(length(mappers), Runtime::heavy,
                        [&](Index m) { residuals[m] = mappers[m]->residuals(); });
@@ -204,26 +267,35 @@ std::vector<Mapper*> extended(const Design& x, const std::vector<Mapper*>& mappe
 std::vector<FineMap> fine_map(Design& x, const std::vector<Regression>& regressions,
                               const double* weights, double coverage, bool is_draft) {
   Indices usable;
+  Vector relative(x.columns()), exclusions(x.columns(), infinity);
+  double total = 0;
   for (Index j = 0; j < x.columns(); ++j) {
-    if (x.spread()[j] > 0 && std::isfinite(weights[j])) usable.push_back(j);
+    if (x.spread()[j] > 0 && weights[j] > 0) usable.push_back(j), total += weights[j];
   }
+  for (Index j : usable) relative[j] = weights[j] * length(usable) / total, exclusions[j] = 1;
   const bool takes_all = length(usable) <= (x.is_wide() || is_draft ? noise_count : few_predictors);
   std::vector<Mapper> mappers;
   std::vector<Mapper*> going;
-  for (const Regression& one : regressions) mappers.emplace_back(x, one, usable, takes_all);
+  for (const Regression& one : regressions)
+    mappers.emplace_back(x, one, usable, relative, takes_all);
   for (Mapper& mapper : mappers) going.push_back(&mapper);
+  const auto is_final = [&](const Mapper* one) { return takes_all || !one->seeks_candidates(); };
   fetch_candidates(x, going);
-  if (!takes_all) going = extended(x, going, weights);
+  std::vector<Mapper*> seeking;
+  std::remove_copy_if(going.begin(), going.end(), std::back_inserter(seeking), is_final);
+  extended(x, seeking, exclusions.data());
   while (!going.empty()) {
-    going.erase(std::remove_if(going.begin(), going.end(),
-                               [](const Mapper* one) { return one->map.candidates.empty(); }),
-                going.end());
+    erase_where(going, [](const Mapper* one) { return one->map.candidates.empty(); });
     fetch_candidates(x, going);
-    x.runtime().for_each(length(going), Runtime::heavy,
-                         [&](Index m) { going[m]->solve(coverage); });
-    if (takes_all || is_draft) break;
-    going = extended(x, going, weights);
+    x.runtime().for_each(length(going), Runtime::heavy, [&](Index m) {
+      going[m]->solve();
+      if (is_draft || is_final(going[m])) going[m]->finish(coverage, is_draft);
+    });
+    erase_where(going, [&](const Mapper* one) { return is_draft || is_final(one); });
+    going = extended(x, going, exclusions.data());
   }
+  x.runtime().for_each(length(mappers), Runtime::heavy,
+                       [&](Index m) { mappers[m].finish(coverage, is_draft); });
   std::vector<FineMap> maps;
   for (Mapper& mapper : mappers) maps.push_back(std::move(mapper.map));
   return maps;

@@ -9,16 +9,17 @@ namespace gofar {
 
 struct FineMap : Posterior {
   Indices candidates;  // sorted
-  Index others = 0;
   // For each effect: places among the candidates, likeliest first. Empty if they correlate too
   // little to be one signal.
   std::vector<Indices> sets;
-  Vector fitted;            // X times the mean coefficients
+  Vector inclusion;         // of each candidate
+  double rest = 0;          // that of another predictor, for a weight of 1
+  Vector means;             // of the candidates' coefficients
   bool is_complete = true;  // false if it ran out of room for candidates, or of passes
 };
 
-// X must be standardised. A weight of infinity excludes a predictor, and all others must be 1. A
-// draft is only to give `fitted`, and makes do with its first candidates.
+// X must be standardised. The weights are the prior's, and 0 excludes a predictor. A draft is only
+// to give `means`, and makes do with its first candidates.
 std::vector<FineMap> fine_map(Design& x, const std::vector<Regression>& regressions,
                               const double* weights, double coverage, bool is_draft);
 

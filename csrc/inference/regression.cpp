@@ -26,10 +26,34 @@ Matrix Regression::gram(const Design& x, const Indices& columns) const {
       image(x, {{columns[s]}, {1.0}}, images[s - range.first]);
     const Matrix part = x.cross(Chosen(columns).part({0, range.last}), columns_of(images));
     for (Index s = range.first; s < range.last; ++s) {
-      for (Index t = 0; t <= s; ++t) sums[s][t] = sums[t][s] = part[s - range.first][t];
+      for (Index t = 0; t <= s; ++t) {
+        const bool is_apart = scores && chromosomes[columns[s]] != chromosomes[columns[t]];
+        sums[s][t] = sums[t][s] = is_apart ? 0 : worth * part[s - range.first][t];
+      }
     }
   });
   return sums;
+}
+
+std::vector<Tails> Regression::tails(const Design& x, const Indices& columns) const {
+  const Index n = x.rows();
+  const double total = x.kernels().sum(h, n);
+  std::vector<Tails> out(columns.size());
+  x.runtime().for_blocks(length(columns), 16, 4 * n, [&](Range range) {
+    Vector values(n), squares(n);
+    for (Index s = range.first; s < range.last; ++s) {
+      x.multiply({{columns[s]}, {1.0}}, values.data());
+      const double mean = x.kernels().dot(values.data(), 0, h, n) / total;
+      for (Index i = 0; i < n; ++i) values[i] -= mean, squares[i] = values[i] * values[i];
+      const auto with_squares = [&](const Vector& other) {
+        return x.kernels().weighted_dot(squares.data(), other.data(), h, n);
+      };
+      if (const double second = x.kernels().dot(squares.data(), 0, h, n); second > 0)
+        out[s] = Tails({shape.skew * with_squares(values) / std::pow(second, 1.5),
+                        shape.kurtosis * with_squares(squares) / (second * second)});
+    }
+  });
+  return out;
 }
 
 }  // namespace gofar

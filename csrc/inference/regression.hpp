@@ -1,6 +1,7 @@
 // One weighted regression on all of X, with the controls and any groups' intercepts profiled out.
 #pragma once
 
+#include "inference/tails.hpp"
 #include "model/problem.hpp"
 
 namespace gofar {
@@ -18,12 +19,24 @@ struct Regression {
   double caution;      // the noise's variance is taken to be so many times its estimate
   SparseVector start;  // of a second search
   double handicap;     // in log evidence, by which that search must win
-  double sharpness;    // the power to which each effect's probabilities are raised, at the end
+  bool is_sampled;     // whether the sum of single effects only starts a sampler
+  Shape shape;         // of the score of a row with an h of 1
+  Indices wanted;      // as candidates, from the start
+
+  // Beside a polygenic effect, every chromosome has a W of its own. The scores are then given, of
+  // what some known effects leave, and so is the noise. X' W X is scaled by `worth`, and is 0
+  // between chromosomes. No candidates are sought.
+  const double* scores;  // or null
+  SparseVector known;
+  const Index* chromosomes;
+  double worth, variance;
 
   // out = W X a, for fetched columns.
   void image(const Design& x, const SparseVector& a, double* out) const;
   // X' W X, for fetched columns.
   Matrix gram(const Design& x, const Indices& columns) const;
+  // Those of their scores, as if the intercept were the only control.
+  std::vector<Tails> tails(const Design& x, const Indices& columns) const;
 };
 
 }  // namespace gofar

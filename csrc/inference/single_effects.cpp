@@ -74,7 +74,7 @@ class Selection {
     kernels_.add(effect.image.data(), 0, 1, nullptr, left_.data(), size_);
     for (Index j = 0; j < size_; ++j)
       chi_squares_[j] =
-          information_[j] > 0 ? left_[j] * left_[j] / (information_[j] * fit_.variance) : 0;
+          information_[j] > 0 ? sums_.square(j, left_[j], information_[j] * fit_.variance) : 0;
     if (!choose_prior(effect) || effect.evidence <= needed) return false;
     effect.second = 0;
     for (Index j = 0; j < size_; ++j) {
@@ -125,15 +125,15 @@ class Selection {
     }
     for (Index j = 0; j < size_; ++j) {
       const bool counts = information_[j] > 0 && values[j] - top > -60;
-      values[j] =
-          counts ? std::exp(values[j] - top) / std::sqrt(1 + effect.prior * information_[j]) : 0;
+      values[j] = counts ? sums_.weights[j] * std::exp(values[j] - top) /
+                               std::sqrt(1 + effect.prior * information_[j])
+                         : 0;
     }
     // The others have the mean Bayes factor of normal scores below the cutoff.
     const double reach = sums_.cutoff / std::sqrt(2.0);
-    effect.rest = sums_.others == 0
-                      ? 0
-                      : static_cast<double>(sums_.others) * std::exp(-top) / std::erf(reach) *
-                            std::erf(reach / std::sqrt(1 + effect.prior * typical_));
+    effect.rest = sums_.others == 0 ? 0
+                                    : sums_.other_weight * std::exp(-top) / std::erf(reach) *
+                                          std::erf(reach / std::sqrt(1 + effect.prior * typical_));
     const double total = kernels_.sum(values.data(), size_) + effect.rest;
     for (double& value : values) value /= total;
     effect.rest /= total;
@@ -171,6 +171,11 @@ class Selection {
           effect.second - effect.explained - with(effect, sums_.scores) - with(effect, left_);
       divergence += effect.divergence;
     }
+    if (sums_.variance > 0) {
+      fit_.variance = sums_.caution * sums_.variance;
+      fit_.gain = 0.5 * (sums_.squares - squares) / fit_.variance - divergence;
+      return;
+    }
     squares = std::max(squares, least_noise * sums_.squares);
     fit_.variance = sums_.caution * squares / sums_.count;
     fit_.gain = 0.5 * sums_.count / sums_.caution * std::log(sums_.squares / squares) - divergence;
@@ -192,14 +197,6 @@ class Selection {
 Posterior sum_single_effects(const Runtime& runtime, const Kernels& kernels, const Sums& sums,
                              const SparseVector& start) {
   return Selection(runtime, kernels, sums).run(start);
-}
-
-void flatten(Effect& effect, double power, Index others) {
-  const double count = static_cast<double>(others);
-  double total = effect.rest = others ? count * std::pow(effect.rest / count, power) : 0;
-  for (double& value : effect.probabilities) total += value = std::pow(value, power);
-  for (double& value : effect.probabilities) value /= total;
-  effect.rest /= total;
 }
 
 }  // namespace gofar

@@ -3,16 +3,35 @@
 #pragma once
 
 #include "design/design.hpp"
+#include "inference/tails.hpp"
 
 namespace gofar {
 
+// Of two predictors that can carry one signal.
+constexpr double least_correlation = 0.5;
+
 // Of the candidates. A column that does not vary has a diagonal of 0.
 struct Sums {
+  Indices numbers;  // among all the predictors, rising
   Matrix gram;
   Vector scores;
-  double squares, count, caution;  // as in Regression
-  Index others = 0;                // predictors that are no candidates
-  double cutoff = 0;               // that none of their scores reaches, in standard errors
+  std::vector<Tails> tails;
+  Vector weights;  // of the prior, with a mean of 1 over all the predictors
+  double squares, count, caution, variance;  // as in Regression
+  Index others = 0;                          // predictors that are no candidates
+  double other_weight = 0;                   // the sum of theirs
+  double cutoff = 0;  // that none of their scores reaches, in standard errors
+
+  double squared_correlation(Index j, Index c) const {
+    const double scale = gram[j][j] * gram[c][c];
+    return scale > 0 ? gram[j][c] * gram[j][c] / scale : 0;
+  }
+
+  // Candidate j's chi-square, for a score that has this variance.
+  double square(Index j, double score, double score_variance) const {
+    const double plain = score * score / score_variance;
+    return plain < 2 ? plain : tails[j].square(score / std::sqrt(score_variance));
+  }
 };
 
 struct Effect {
@@ -37,8 +56,5 @@ constexpr Index most_effects = 100;
 // Iterative Bayesian stepwise selection, from one effect for each entry of `start`.
 Posterior sum_single_effects(const Runtime& runtime, const Kernels& kernels, const Sums& sums,
                              const SparseVector& start);
-
-// Raises the effect's probabilities to a power, and scales them to a sum of 1. The means stay.
-void flatten(Effect& effect, double power, Index others);
 
 }  // namespace gofar

@@ -305,14 +305,15 @@ class Ensemble:
 
 class Effect:
     probabilities: Array
-    rest: float
+    means: Array
     evidence: float
     explained: float
 
 class FineMap:
     candidates: Array
-    fitted: Array
-    others: int
+    means: Array
+    inclusion: Array
+    rest: float
     effects: list[Effect]
     gain: float
     sets: list[list[int]]
@@ -321,6 +322,7 @@ class FineMap:
 def fine_map(
     design: Design, regressions: list[Any], weights: Array, coverage: float, is_draft: bool, /
 ) -> list[FineMap]: ...
+def calibrated_square(z: float, skew: float, kurtosis: float, /) -> float: ...
 
 mixture_size: int
 normal_count: int

@@ -31,6 +31,8 @@ __all__ = [
     "stability",
 ]
 
+_UNNAMED = {"s": 22, "facecolors": "none", "edgecolors": "0.2", "linewidths": 0.6}
+
 
 def cross_validation(model: Model | UnitRankPath, step: int = 0, *, ax: Any = None) -> Any:
     """The held-out loss along one component's path, with the chosen λ.
@@ -254,13 +256,14 @@ def chromosomes(source: Model | Stability, *, top: int = 5, ax: Any = None) -> A
 
 
 def inclusion(result: CredibleSets, *, top: int = 9, ax: Any = None) -> Any:
-    """Inclusion probabilities along the predictors, or the chromosomes, with a colour for each set.
+    """Inclusion probabilities along the predictors, or the chromosomes, with the sets marked.
 
     Parameters
     ----------
     result : CredibleSets
     top : int
-        So many sets are named, by their likeliest member.
+        So many sets have a mark of their own, and are named by their likeliest member. The others
+        are all rings.
     """
     heights, ax = result.inclusion, drawing.axes(ax, 9, 3.8)
     if result._variants is not None:
@@ -272,17 +275,28 @@ def inclusion(result: CredibleSets, *, top: int = 9, ax: Any = None) -> Any:
             names = map(drawing.shortened, result.predictor_names)
             ax.set_xticks(places, names, rotation=90, fontsize=8)
     ax.scatter(places, heights, 8, color="0.65", rasterized=len(heights) > 5000)
-    colours, named = [f"C{c}" for c in range(10) if c != 7], {}  # the eighth is grey
+    # The strongest set of each factor comes before the second of any.
+    owners = [(one.factor, one.outcome) for one in result.sets]
+    turns = [owners[:place].count(owner) for place, owner in enumerate(owners)]
+    chosen, named = np.argsort(turns, kind="stable")[:top].tolist(), {}
     for number, one in enumerate(result.sets):
-        colour, members = colours[number % len(colours)], one.predictors
-        points = ax.scatter(places[members], heights[members], 26, color=colour)
-        if number < top:
+        style = drawing.style(sorted(chosen).index(number)) if number in chosen else _UNNAMED
+        points = ax.scatter(places[one.predictors], heights[one.predictors], **style)
+        if number in chosen:
             named[points] = _set_label(result, one)
+    if others := len(result.sets) - len(chosen):
+        named[ax.scatter([], [], **_UNNAMED)] = f"{others} other set{'s' * (others > 1)}"
     ax.set(ylim=(-0.03, 1.05), ylabel="inclusion probability")
     ax.set_title(f"{100 * result.coverage:g}% credible sets: {len(result.sets)}")
     if named:
         drawing.legend(
-            ax, named, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False
+            ax,
+            named,
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            fontsize=8,
+            frameon=False,
+            ncols=-(-len(named) // 16),
         )
     return ax
 

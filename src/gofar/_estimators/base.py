@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral
 from os import PathLike
 from typing import Any, ClassVar, TypeVar
@@ -196,7 +197,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         fit = fit_with_powers(data, self.tweedie_power, self._solve)
         if isinstance(getattr(self, "cv", None), Integral | None):  # or the user has thought of it
             repeats.warn(data, fit, of_equal_ids(X, y))
-        self._adopt(fit)
+        self._adopt(replace(fit, groups=data.groups))
         return self
 
     def _read(self, X: Any, y: Any, **arguments: Any) -> Data:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gofar import _core
 from gofar._common import messages
 from gofar._common.types import Array
 from gofar._fit import suspects
@@ -67,6 +68,40 @@ def _fit(session: Session, data: Data, folds: Folds, procedure: Callable[[Proble
         wild_values={"X": wild.places(verdict.predictors), "y": wild.places(verdict.outcomes)},
         predictor_limits=np.array(limits) if limits else None,
     )
+
+
+def contained(runtime: _core.Runtime, data: Data, fit: Fit) -> Data:
+    """Other rows, without what the fit would have left out. A wild predictor takes its row with it.
+
+    Which rows go does not depend on their outcomes, so tests on the rest still hold.
+    """
+    used, schema = data.weights > 0, data.schema
+    in_x = [] if fit.predictor_limits is None else wild.beyond(data.X, fit.predictor_limits, used)
+    is_used, known = fit.predictors_in_use(), {one.column for one in in_x}
+    for one in wild.in_matrix(runtime, data.X, used):
+        if is_used[one.column] and one.column not in known:
+            rows = one.rows[_are_unlike_the_fits(data, fit, one.rows)]
+            in_x += [replace(one, rows=rows)] if len(rows) else []
+    used[wild.places(in_x)[:, 0]] = False
+    in_y = _without_the_foreseen(
+        data, _Verdict(suspects.in_outcomes(runtime, data, used)), fit
+    ).outcomes
+    for argument, matrix, names, found, fate in (
+        ("X", data.X, schema.predictors.labels(), in_x, "Those rows are left out."),
+        ("y", Dense(data.Y), schema.outcomes.names, in_y, "Each is read as missing."),
+    ):
+        if found:
+            cure = "Correct any that is an error. A model with robust=False takes them as given."
+            messages.warn(f"{wild.described(argument, matrix, names, found)} {fate} {cure}")
+    return replace(data, Y=suspects.as_missing(data.Y, in_y), weights=data.weights * used)
+
+
+def _are_unlike_the_fits(data: Data, fit: Fit, rows: Array) -> Array:
+    if fit.theta_range is None:
+        return np.ones(len(rows), bool)
+    theta = fit.theta(Rows(data.X.rows(rows), data.controls[rows], data.offset[rows, :0]))
+    low, high = fit.theta_range.T
+    return np.asarray((np.abs(theta - (low + high) / 2) > high - low + 1e-9).any(axis=1))
 
 
 def _without_the_foreseen(data: Data, verdict: _Verdict, fit: Fit) -> _Verdict:

@@ -87,6 +87,7 @@ class Fit:
     leftover: Annotated[LeftoverFlags | None, Since(2)] = None
     hidden_rank: Annotated[int | None, Rule(lambda x: x >= 0, "is negative"), Since(3)] = None
     wild_values: Annotated[WildValues | None, Since(2)] = None
+    groups: Annotated[Array | None, Numbers(None, finite=True), Since(3)] = None
     n_iter: int
     converged: bool
 

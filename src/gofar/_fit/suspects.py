@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofar import _core
 from gofar._common.types import Array
 from gofar._families import family_named
 from gofar._fit import cells
@@ -24,7 +25,7 @@ Found = list[Suspects]
 
 def review(session: Session, data: Data, weights: Array) -> tuple[Found, Found, Found]:
     """The outcomes' values to leave out, the predictors', and the predictors' to keep."""
-    in_y = _in_outcomes(session, data, weights > 0)
+    in_y = in_outcomes(session.runtime, data, weights > 0)
     in_x = wild.in_matrix(session.runtime, data.X, weights > 0)
     in_x = [one for one in in_x if session.setup.penalty_factor[one.column] < np.inf]
     if not in_y and not in_x:
@@ -54,13 +55,13 @@ def _corrupt_from(data: Data) -> float:
     return max(2.0, _CORRUPT * data.X.shape[1])
 
 
-def _in_outcomes(session: Session, data: Data, used: Array) -> Found:
+def in_outcomes(runtime: _core.Runtime, data: Data, used: Array) -> Found:
     families = [family_named(name) for name in data.schema.outcomes.families]
     graded = [k for k, family in enumerate(families) if not family.is_bounded]
     table = np.empty((len(used), len(graded)), order="F")
     for place, k in enumerate(graded):
         table[:, place] = families[k].steadied(data.Y[:, k])
-    found = wild.in_matrix(session.runtime, Dense(table), used, tails=True)
+    found = wild.in_matrix(runtime, Dense(table), used, tails=True)
     return [replace(one, column=graded[one.column]) for one in found]
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gofar._common import messages
+from gofar._common.types import Array
 from gofar._genotypes import calls, pgen_header, samples, variants
 from gofar._genotypes.calls import Bed, CallFile, Pgen
 from gofar._genotypes.packed import COUNTS
@@ -41,6 +42,7 @@ class Cohort:
 
     files: tuple[CallFile, ...]
     people: list[Person]
+    families: Array
     variants: Variants
 
 
@@ -93,15 +95,15 @@ def open_all(sets: Sequence[Paths]) -> Cohort:
             f"paths names the file set of {twice[0]!r} twice, and so would give duplicate variant "
             "IDs. One name stands for all three files of a set."
         )
-    people, files, tables = samples.read(sets[0].people), [], []
+    (people, families), files, tables = samples.read(sets[0].people), [], []
     for one in sets:
         if one.people != sets[0].people:
             both = f"{str(sets[0].calls)!r} and {str(one.calls)!r}"
-            samples.require_same(people, samples.read(one.people), both)
+            samples.require_same(people, samples.read(one.people)[0], both)
         tables.append(variants.read(one.variants))
         files.append(_checked(one, len(people), tables[-1]))
     joined = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
-    return Cohort(tuple(files), people, joined)
+    return Cohort(tuple(files), people, families, joined)
 
 
 def _checked(paths: Paths, people: int, table: Variants) -> CallFile:

@@ -188,6 +188,10 @@ class Genotypes:
     def _variants(self) -> Variants:
         return {key: values[self._columns] for key, values in self._cohort.variants.items()}
 
+    def _families(self) -> Array:
+        """Numbered from 0."""
+        return np.unique(self._cohort.families[self._rows], return_inverse=True)[1]
+
     def _names(self) -> Array:
         return self._all_names[self._columns]
 

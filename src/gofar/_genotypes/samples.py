@@ -3,7 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
 from gofar._common import messages
+from gofar._common.types import Array
 from gofar._genotypes import lines
 
 Person = tuple[str, ...]  # FID and IID, and then SID if the file tells samples apart by it
@@ -12,7 +17,8 @@ UNKNOWN = "0"  # PLINK's FID or SID for a person who has none
 FAM_COLUMNS = ("FID", "IID", "PAT", "MAT", "SEX")
 
 
-def read(path: Path) -> list[Person]:
+def read(path: Path) -> tuple[list[Person], Array]:
+    """With a number for each one's family."""
     header, body = header_and_body(lines.read(path))
     if header:
         names = [name.lstrip("#").upper() for name in lines.fields(header[1])]
@@ -22,9 +28,8 @@ def read(path: Path) -> list[Person]:
     if "IID" not in names:
         raise ValueError(f"The header of {str(path)!r} has no column IID.")
     family = () if "FID" in names else (UNKNOWN,)
-    people = [
-        (*family, *(row[c] for c in places)) for row in lines.rows(path, body, len(names), True)
-    ]
+    rows = lines.rows(path, body, len(names), may_have_more=True)
+    people = [(*family, *(row[c] for c in places)) for row in rows]
     if "SID" in names and all(person[2] == UNKNOWN for person in people):
         people = [person[:2] for person in people]
     if twice := messages.repeated(people):
@@ -32,7 +37,30 @@ def read(path: Path) -> list[Person]:
             f"{str(path)!r} has duplicate IDs: {messages.listed(map(' '.join, twice))}. Give each "
             "person an FID and IID of their own."
         )
-    return people
+    parents = [[row[c] for row in rows] for c, name in enumerate(names) if name in ("PAT", "MAT")]
+    return people, _families(people, parents)
+
+
+def _families(people: list[Person], parents: list[list[str]]) -> Array:
+    """By FID. Where each has their own, or all have the same, by their IIDs and their parents'."""
+    fids, numbers = [person[0] for person in people], dict[str, int]()
+    if 1 < len(set(fids)) < len(fids):
+        keys = (
+            f"{UNKNOWN} {person[1]}" if person[0] == UNKNOWN else person[0] for person in people
+        )
+        return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+    if len(set(fids)) > 1 and len({person[1] for person in people}) < len(people):
+        return np.arange(len(people))  # IIDs that count within each family
+    own = np.array([numbers.setdefault(person[1], len(numbers)) for person in people])
+    links = [
+        (child, numbers.setdefault(name, len(numbers)))
+        for column in parents
+        for child, name in zip(own, column, strict=True)
+        if name.upper() not in (UNKNOWN, "NA", "-9", ".")
+    ]
+    ends = np.array(links, int).reshape(-1, 2).T
+    graph = coo_array((np.ones(len(links)), tuple(ends)), (len(numbers), len(numbers)))
+    return np.asarray(connected_components(graph, directed=False)[1][own])
 
 
 def header_and_body(found: list[lines.Line]) -> tuple[lines.Line | None, list[lines.Line]]:

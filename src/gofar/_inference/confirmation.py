@@ -1,6 +1,6 @@
 """Tests of the factors, on rows that the fit has not seen."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,21 +9,15 @@ from scipy import stats
 from gofar._common import messages
 from gofar._common.tidy import as_table
 from gofar._common.types import Array
-from gofar._fit import folds
-from gofar._fit.problem import Problem, Setup
-from gofar._fit.session import solve
+from gofar._fit.problem import Setup
+from gofar._fit.session import run
 from gofar._inference import reading
+from gofar._inference.effect_tests import Tests
 from gofar._input import parameters
 from gofar._input.data import Data
-from gofar._input.matrices.dense import Dense
-from gofar._input.outcomes import fingerprint
-from gofar._input.predictors.encoding import Encoding
 
 _TOLERANCE = 1e-7
-_COLLINEAR = 1e-10  # an eigenvalue of the information, over the sum of the curvatures
-# Where a factor separates an outcome, the residuals vanish far faster than the information.
-_SEPARATED = 1e-4
-_FEW_CASES, _FEW_GROUPS = 10, 20  # under which robust errors are known to be too small
+_FEW_GROUPS = 10  # under which robust errors are far too small
 
 
 @dataclass(frozen=True)
@@ -48,6 +42,7 @@ class Confirmation:
     outcome_names: Array = field(repr=False)
     _claimed: Array = field(repr=False)
     _library: str | None = field(default=None, repr=False)
+    _sizes: Array | float = field(default=np.nan, repr=False)  # the effective ones, where small
 
     @property
     def q_value(self) -> Array:
@@ -60,7 +55,10 @@ class Confirmation:
     def interval(self, level: float = 0.95) -> tuple[Array, Array]:
         """The lower and upper confidence limits, each of shape (q, rank)."""
         parameters.check({"level": level})
-        reach = stats.t.isf((1 - level) / 2, self.degrees_of_freedom)[:, None] * self.standard_error
+        freedom = np.fmin(self.degrees_of_freedom[:, None], 2 * np.maximum(self._sizes, 1))
+        reach = stats.t.isf((1 - level) / 2, freedom) * self.standard_error
+        # It holds 0 wherever the test does not reject that.
+        reach = np.where(self.p_value > 1 - level, np.fmax(reach, np.abs(self.estimate)), reach)
         return self.estimate - reach, self.estimate + reach
 
     def table(self, level: float = 0.95, library: str | None = None) -> Any:
@@ -103,54 +101,54 @@ def confirm(
 
     There the factors are fixed scores. Each outcome is regressed on them and on the controls, in
     its own family and with no penalty. The standard errors are robust (sandwich) ones, so they
-    hold under over-dispersion.
+    hold under over-dispersion. Where few rows, events or groups decide an estimate, its p-value
+    comes from a score test that allows for that.
 
     The training rows would make every result invalid, and so would rows that helped to choose the
     model or that share a group with its rows. A warning says when training rows are recognised.
 
     Parameters
     ----------
-    model : fitted GOFAR or MixedRRR
+    model : fitted GOFAR, BayesianGOFAR or MixedRRR
     X, y, controls, offset, sample_weight, trials
         New rows, as for ``fit``.
     groups : array of shape (n,), optional
-        Rows of one group may be related in any way.
+        Rows of one group may be related in any way. By default they are the families of
+        genotypes, if there are 20 or more.
 
     Returns
     -------
     Confirmation
     """
-    fit, data = reading.read(
+    fit, data, is_seen = reading.read(
         model,
         X,
         y,
+        _FEW_GROUPS * 2,
         controls=controls,
         offset=offset,
         sample_weight=sample_weight,
         groups=groups,
         trials=trials,
     )
-    if fingerprint.overlaps(data.schema.fingerprint, data.Y, data.weights):
+    if is_seen:
         messages.warn(
             "These rows seem to include training rows. The factors were chosen to fit those, so "
             "the p-values and intervals are not valid. Pass only rows that the fit has not seen."
         )
-    estimate, error = np.full((2, *fit.V.shape), np.nan)
+    estimate, error, p_value, sizes = np.full((4, *fit.V.shape), np.nan)
     freedom = _degrees_of_freedom(data)
     if fit.rank:
-        scores = fit.factors(data.X)
-        beside = replace(
-            data,
-            X=Dense(scores),
-            controls=np.column_stack([data.controls, scores]),
-            schema=replace(data.schema, predictors=Encoding("X", fit.rank), controls=None),
+        scores = data.X.product(fit.U) * (data.weights > 0)[:, None]
+        setup = Setup(
+            np.ones(fit.rank), model.fit_intercept, tol=_TOLERANCE, n_threads=model.n_threads
         )
-        setup = Setup(np.ones(fit.rank), model.fit_intercept, tol=_TOLERANCE)
-        division = folds.no_folds(folds.fitting_weights(data))
-        estimate, error = solve(beside, division, replace(setup, n_threads=model.n_threads), _test)
-    p_value = 2 * stats.t.sf(np.abs(estimate / error), freedom[:, None])
+        tests = Tests(data, scores, freedom)
+        estimate, error, p_value, sizes = run(tests.data, tests.division, setup, tests.work)
     claimed, names = fit.V * fit.d, fit.outcome_names
-    return Confirmation(estimate, error, p_value, freedom, names, claimed, data.schema.library)
+    return Confirmation(
+        estimate, error, p_value, freedom, names, claimed, data.schema.library, sizes
+    )
 
 
 def _degrees_of_freedom(data: Data) -> Array:
@@ -161,90 +159,8 @@ def _degrees_of_freedom(data: Data) -> Array:
     if counts.max() < 2:
         raise ValueError("groups has only one group, but standard errors need at least 2.")
     if (fewest := counts[counts > 1].min()) < _FEW_GROUPS:
-        messages.warn(f"There are only {fewest} groups, so the standard errors may be too small.")
+        messages.warn(
+            f"There are only {fewest} groups. The p-values allow for that, but the standard errors "
+            "may be too small."
+        )
     return np.maximum(counts - 1.0, 1)
-
-
-def _test(problem: Problem) -> tuple[Array, Array]:
-    """The estimates and errors of the last controls, which are the factors."""
-    problem.warnings.clear()  # they would speak of the factors as X
-    ensemble, basis, (rank, q) = problem.ensemble, problem.basis, problem.shape
-    estimate = problem.baseline(ensemble.beta(), np.zeros(q))[1][:, -rank:]
-    # Each factor's coefficient, as a combination of those of the basis.
-    recipes = np.column_stack([np.zeros((rank, int(basis.intercept))), basis.mixing[-rank:]])
-    residuals, curvatures, error = ensemble.residuals(), ensemble.curvatures(), np.empty((q, rank))
-    for k in range(q):
-        problem.runtime.check()
-        error[k] = problem.units.scale[k] * _errors(
-            problem, k, recipes, residuals[:, k], curvatures[:, k]
-        )
-    error[problem.units.constant] = np.nan
-    error[:, _entangled(problem.data.controls, basis.Z, problem.folds.weights)[-rank:]] = np.nan
-    where = problem.data.schema.outcomes.where
-    if len(lost := np.flatnonzero(np.isnan(error).any(axis=1))):
-        problem.warn(
-            f"{where(lost)}: some effects cannot be estimated, and are NaN. In these rows the "
-            "outcome is constant or seldom observed, a factor separates it, or a factor is "
-            "constant or collinear with the others and the controls."
-        )
-    is_thin = ~problem.has_dispersion & (curvatures.sum(axis=0) < _FEW_CASES)
-    if len(thin := np.flatnonzero(is_thin & ~np.isnan(error).all(axis=1))):
-        problem.warn(f"{where(thin)}: so few cases that the p-values may be too small.")
-    return np.where(np.isnan(error), np.nan, estimate), error
-
-
-def _entangled(columns: Array, basis: Array, weights: Array) -> Array:
-    """Marks the columns that the others, and any intercept in the basis, can stand in for."""
-    coordinates = (basis.T * weights) @ columns
-    has_ones = basis.shape[1] > 0 and bool((basis[:, 0] == 1).all())
-    sizes = np.linalg.norm(coordinates, axis=0)
-    coordinates = coordinates[int(has_ones) :]
-    own = np.linalg.norm(coordinates, axis=0)
-    coordinates = coordinates / np.where(own > 1e-12 * sizes, own, np.inf)
-    return np.diag(np.linalg.pinv(coordinates, 1e-9) @ coordinates) < 1 - 1e-6
-
-
-def _profiled(
-    problem: Problem, k: int, used: Array, r: Array, h: Array
-) -> tuple[Array, Array, int]:
-    """The rows' scores and the information for β, less what the family's own parameters account
-    for, and the number of those."""
-    Z, offset = problem.basis.Z[used], problem.units.offset[used]
-    scores, information = r[:, None] * Z, (Z.T * h) @ Z
-    if not problem.data.parameters[k]:
-        return scores, information, 0
-    family = problem.data.schema.outcomes.bound(None, problem.ensemble.parameters())[k]
-    theta = Z @ problem.ensemble.beta()[:, k] + (
-        offset[:, k % offset.shape[1]] if offset.size else 0
-    )
-    own = family.nuisance(problem.units.Y[used, k], theta, problem.folds.weights[used])
-    if own is None:
-        return scores, information, 0
-    shared = own[1].T @ Z
-    mixing = np.linalg.lstsq(own[2], shared, rcond=None)[0]
-    return scores - own[0] @ mixing, information - shared.T @ mixing, len(mixing)
-
-
-def _errors(problem: Problem, k: int, recipes: Array, r: Array, h: Array) -> Array:
-    data = problem.data
-    used = ~np.isnan(data.Y[:, k]) & (problem.folds.weights > 0)
-    scores, information, spent = _profiled(problem, k, used, r[used], h[used])
-    sizes, axes = np.linalg.eigh(information)
-    kept = sizes > _COLLINEAR * h.sum()
-    along, spent = recipes @ axes, spent + kept.sum()
-    rows = problem.folds.weights[used].sum() if data.weights_count_rows else used.sum()
-    if rows <= spent:
-        return np.full(len(recipes), np.nan)
-    influence = scores @ (axes[:, kept] @ (along[:, kept] / sizes[kept]).T)
-    if data.groups is not None:
-        _, groups = np.unique(data.groups[used], return_inverse=True)
-        count = groups.max() + 1
-        variance = np.array([np.sum(np.bincount(groups, own) ** 2) for own in influence.T], float)
-        variance *= count / (count - 1) * (rows - 1) / (rows - spent) if count > 1 else np.nan
-    else:
-        repeats = problem.folds.weights[used, None] if data.weights_count_rows else 1
-        variance = np.sum(influence**2 / repeats, axis=0)
-    assumed = np.sum(along[:, kept] ** 2 / sizes[kept], axis=1)
-    is_separated = (variance <= _SEPARATED * assumed) & ~problem.has_dispersion[k]
-    is_free = np.sum(along[:, ~kept] ** 2, axis=1) > 1e-8 * np.sum(along**2, axis=1)
-    return np.sqrt(np.where(is_separated | is_free | (variance == 0), np.nan, variance))

@@ -1,11 +1,10 @@
-"""Takes each factor, and each outcome's direct effects, through the core's fine-mapping."""
+"""Takes each factor, and each outcome's own effects, through the core's fine-mapping."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from gofar import _core
 from gofar._common.types import Array
@@ -13,113 +12,140 @@ from gofar._fit import folds
 from gofar._fit.problem import Problem, Setup
 from gofar._fit.record import Fit
 from gofar._fit.session import Session, run
+from gofar._inference import parts as fitted_parts
+from gofar._inference import polygenic
+from gofar._inference.parts import Part
 from gofar._inference.regression import Linearised, Regression
 from gofar._input.data import Data
-from gofar._input.matrices import wild
-from gofar._input.outcomes import fingerprint
 
 _BATCH_ENTRIES = 2**24  # of the regressions that share their passes over X
 _VECTORS = 16  # that a regression needs beside its controls, with a usual number of effects
+_FAVOURED, _MOST_FAVOURED = 10, 256  # times the mean weight, from which a predictor is a candidate
+# The log evidence of an effect that no polygenic noise would give: about ten standard errors.
+_STRONG = 50
 
 
-@dataclass
-class Part:
-    """A term ``outer(z, loadings)`` of Θ: a factor, or one outcome's direct effects."""
-
-    factor: int | None
-    loadings: Array
-    coefficients: sparse.csc_array  # p × 1, as fitted
-    z: Array
-    found: _core.FineMap | None = None
-    explained: float = 0.0
-    cost: float = 0.0
+@dataclass(frozen=True)
+class Request:
+    weights: Array  # the prior's; 0 excludes a predictor
+    chromosomes: Array | None  # numbered from 0
+    coverage: float
 
 
-def fine_map(fit: Fit, data: Data, setup: Setup, coverage: float) -> tuple[list[Part], Array]:
-    """The parts, and marks for the predictors that could be in them."""
-    data = _without_wild_values(fit, data)
-    division, parts = folds.no_folds(folds.fitting_weights(data)), _parts(fit, data)
-    usable, quiet = np.isfinite(setup.penalty_factor), np.ones(data.Y.shape[1], bool)
-    if fit.leftover is not None:
-        quiet = ~(fit.leftover["single"] | fit.leftover["diffuse"])
-    shared, direct = ([one for one in parts if (one.factor is None) == own] for own in (0, 1))
+def fine_map(fit: Fit, data: Data, setup: Setup, request: Request) -> tuple[list[Part], Array]:
+    """The parts, and the weights of the predictors that could be in them, with a mean of 1."""
+    mapping = _Mapping(fit, data, request)
+    run(data, mapping.division, setup, mapping.work)
+    return mapping.parts, mapping.weights / max(mapping.weights[mapping.weights > 0].mean(), 1e-300)
 
-    def stage(chosen: Sequence[Part], is_draft: bool, problem: Problem) -> None:
+
+class _Mapping:
+    def __init__(self, fit: Fit, data: Data, request: Request) -> None:
+        self.data, self.request, self.weights = data, request, request.weights.copy()
+        self.division = folds.no_folds(folds.fitting_weights(data))
+        self.parts = fitted_parts.of(fit, data)
+        self._scale = fit.outcome_scale
+        self._quiet = np.ones(data.Y.shape[1], bool)
+        if fit.leftover is not None:
+            self._quiet = ~(fit.leftover["single"] | fit.leftover["diffuse"])
+        self._background: polygenic.Background | None = None
+
+    def work(self, session: Session) -> None:
+        def stage(chosen: list[Part], is_draft: bool) -> None:
+            for wave in fitted_parts.waves(chosen, self._scale):
+                session.solve(self._beside(), self.division, partial(self._map, wave, is_draft))
+
+        shared = [one for one in self.parts if one.factor is not None]
+        # A fitted part can stand in for some of another, so the factors are first cleaned up.
+        if self.request.chromosomes is not None:
+            stage(self.parts, True)
+        elif len(self.parts) > 1:
+            stage(shared, True)
+        if self.data.groups is not None and self.data.Y.shape[1] > 1:
+            self.parts += session.solve(self._beside(), self.division, self._missed)
+        stage([one for one in self.parts if one.factor is None], False)
+        stage(shared, False)
+
+    def _beside(self) -> Data:
+        """With all the parts in the offset."""
+        offset = np.zeros(self.data.Y.shape, order="F")
+        offset += self.data.offset if self.data.offset.size else 0
+        for part in self.parts:
+            outcomes = np.flatnonzero(part.loadings)
+            offset[:, outcomes] += np.outer(part.z, part.loadings[outcomes])
+        return replace(self.data, offset=offset)
+
+    def _prepare(self, problem: Problem) -> Linearised:
         problem.warnings.clear()  # the fit has given them
-        usable[problem.inverse_scale == 0] = False
-        for batch in _batches(problem, chosen, shared, usable, quiet):
-            regressions = [regression for _, regression in batch]
+        self.weights[problem.inverse_scale == 0] = 0
+        return Linearised(problem)
+
+    def _missed(self, problem: Problem) -> list[Part]:
+        """Folds of whole groups can miss an effect that is plain within the groups."""
+        linearised, (p, q), found = self._prepare(problem), problem.shape, []
+        idle = [k for k in range(q) if not any(part.loadings[k] for part in self.parts)]
+        width = max(1, _BATCH_ENTRIES // (_VECTORS * max(p, len(self.data.Y))))
+        for first in range(0, len(idle), width):
+            alone = [fitted_parts.blank(k, self.data) for k in idle[first : first + width]]
+            if not (pairs := list(self._regressions(linearised, alone))):
+                continue
+            outcomes = np.array([part.loadings.argmax() for part, _ in pairs])
+            information, variance = np.transpose(
+                [(one.h.sum(), one.squares / one.count) for _, one in pairs]
+            )
+            scores = problem.design.cross(np.array([one.r for _, one in pairs]).T)
+            scores *= (self.weights > 0)[:, None] / np.sqrt(information * variance)
+            for j, own in fitted_parts.shared_scores(scores):
+                loadings = np.zeros(q)
+                loadings[outcomes] = own * np.sqrt(variance / information)
+                found.append(fitted_parts.of_one(j, loadings, problem.inverse_scale, self.data))
+        return found
+
+    def _map(self, chosen: Sequence[Part], is_draft: bool, problem: Problem) -> None:
+        linearised, (n, controls) = self._prepare(problem), problem.basis.Z.shape
+        width = max(1, _BATCH_ENTRIES // (n * (controls + _VECTORS) + 3 * problem.shape[0]))
+        for first in range(0, len(chosen), width):
+            batch = list(self._regressions(linearised, chosen[first : first + width]))
+            regressions = [
+                one if is_draft else self._with_background(problem, part, one)
+                for part, one in batch
+            ]
             maps = _core.fine_map(
-                problem.design, regressions, setup.penalty_factor, coverage, is_draft
+                problem.design, regressions, self.weights, self.request.coverage, is_draft
             )
             for (part, regression), found in zip(batch, maps, strict=True):
-                part.found, part.explained = found, regression.explained
-                part.cost, part.z = regression.cost, found.fitted
+                part.found, part.explained, part.cost = found, regression.explained, regression.cost
+            fitted_parts.follow([part for part, _ in batch], problem.inverse_scale, self.data)
 
-    def work(session: Session) -> None:
-        # A fitted part can stand in for some of another, so the factors are first cleaned up.
-        stages = [(shared * (len(parts) > 1), True), (direct, False), (shared, False)]
-        for chosen, is_draft in (one for one in stages if one[0]):
-            beside = replace(data, offset=_offset_with(parts, data))
-            session.solve(beside, division, partial(stage, chosen, is_draft))
-
-    run(data, division, setup, work)
-    return parts, usable
-
-
-def _offset_with(parts: Sequence[Part], data: Data) -> Array:
-    offset = np.zeros(data.Y.shape, order="F")
-    offset += data.offset if data.offset.size else 0
-    for part in parts:
-        outcomes = np.flatnonzero(part.loadings)
-        offset[:, outcomes] += np.outer(part.z, part.loadings[outcomes])
-    return offset
-
-
-def _without_wild_values(fit: Fit, data: Data) -> Data:
-    """Those that the fit left out. A wild predictor takes its row with it."""
-    Y, weights = data.Y, data.weights
-    if fit.wild_values and fingerprint.is_same(data.schema.fingerprint, Y, weights):
-        Y[tuple(fit.wild_values["y"].T)] = np.nan
-    if fit.predictor_limits is not None:
-        weights[wild.places(wild.beyond(data.X, fit.predictor_limits))[:, 0]] = 0
-    return data
-
-
-def _parts(fit: Fit, data: Data) -> list[Part]:
-    (p, rank), q = fit.U.shape, len(fit.V)
-    columns = sparse.csc_array(fit.U)
-    loadings, numbers = list((fit.V * fit.d).T), list[int | None](range(rank))
-    direct = sparse.csc_array((p, q) if fit.direct_coef is None else fit.direct_coef.T)
-    if q == 1:  # there are no loadings to choose, and so there is one part, whatever was found
-        columns = sparse.csc_array(columns @ sparse.csc_array(np.reshape(loadings, (rank, 1))))
-        columns, loadings, numbers = columns + direct, [np.ones(1)], [0 if rank else None]
-    elif len(outcomes := np.flatnonzero(np.diff(direct.indptr))):
-        columns = sparse.csc_array(sparse.hstack([columns, direct[:, outcomes]]))
-        loadings += [1.0 * (np.arange(q) == k) for k in outcomes]
-        numbers += [None] * len(outcomes)
-    scores = data.X.product(columns)
-    return [
-        Part(number, own, columns[:, [c]], scores[:, c])
-        for c, (number, own) in enumerate(zip(numbers, loadings, strict=True))
-    ]
-
-
-def _batches(
-    problem: Problem, parts: Sequence[Part], factors: Sequence[Part], usable: Array, quiet: Array
-) -> Iterator[list[tuple[Part, Regression]]]:
-    linearised, (n, controls) = Linearised(problem), problem.basis.Z.shape
-    scale = np.divide(1, problem.inverse_scale, np.zeros(len(usable)), where=usable)
-    width = max(1, _BATCH_ENTRIES // (n * (controls + _VECTORS)))
-    for first in range(0, len(parts), width):
-        batch = []
-        for part in parts[first : first + width]:
+    def _regressions(
+        self, linearised: Linearised, parts: Sequence[Part]
+    ) -> Iterator[tuple[Part, Regression]]:
+        problem, usable = linearised.problem, self.weights > 0
+        scale = np.divide(1, problem.inverse_scale, np.zeros(len(usable)), where=usable)
+        favoured = np.argsort(-self.weights, kind="stable")[:_MOST_FAVOURED]
+        favoured = favoured[self.weights[favoured] > _FAVOURED * self.weights.mean()]
+        factors = [one for one in self.parts if one.factor is not None]
+        for part in parts:
             problem.runtime.check()
             start = part.coefficients.toarray().ravel() * scale
             is_direct = part.factor is None
             beside = [one.z for one in factors if is_direct and one.loadings @ part.loadings]
-            if regression := linearised.regression(
-                part.z, part.loadings, start, quiet & (not is_direct), beside
-            ):
-                batch.append((part, regression))
-        yield batch
+            quiet = self._quiet & (not is_direct)
+            if regression := linearised.regression(part.z, part.loadings, start, quiet, beside):
+                yield part, replace(regression, wanted=favoured[usable[favoured]])
+
+    def _with_background(self, problem: Problem, part: Part, regression: Regression) -> Regression:
+        if self.request.chromosomes is None:
+            return regression
+        if self._background is None:
+            if (groups := polygenic.groups_of(self.request.chromosomes, self.weights > 0)) is None:
+                return regression
+            self._background = polygenic.Background(
+                problem.design, self.request.chromosomes, groups, self.weights
+            )
+        strong, wanted = np.zeros(len(self.weights)), [regression.wanted]
+        if (draft := part.found) is not None:
+            for effect in draft.effects:
+                strong[draft.candidates] += effect.means * (effect.evidence > _STRONG)
+            wanted.append(draft.candidates[draft.inclusion > 0.01])
+        return self._background.beside(replace(regression, wanted=np.concatenate(wanted)), strong)

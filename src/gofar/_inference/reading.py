@@ -1,10 +1,19 @@
-"""A fitted model and its arguments, read again."""
+"""A fitted model and its arguments, read again as the fit read them."""
 
+from dataclasses import replace
 from typing import Any, Protocol
 
+import numpy as np
+
+from gofar import _core
+from gofar._common import messages
+from gofar._fit import containment
 from gofar._fit.record import Fit, Model
+from gofar._genotypes.genotypes import Genotypes
 from gofar._input.data import Data
+from gofar._input.outcomes import fingerprint
 from gofar._input.reading import read_as_fitted
+from gofar._machine.cores import thread_count
 
 
 class Regressor(Model, Protocol):
@@ -15,12 +24,45 @@ class Regressor(Model, Protocol):
     n_threads: int | None
 
 
-def read(model: Regressor, X: Any, y: Any, **arguments: Any) -> tuple[Fit, Data]:
+def read(
+    model: Regressor, X: Any, y: Any, fewest_families: int, **arguments: Any
+) -> tuple[Fit, Data, bool]:
+    """With whether the rows seem to include the fit's. Where there are no groups, the families of
+    genotypes serve, if there are enough."""
     if not (hasattr(model, "_fitted") and hasattr(model, "predict")):
         raise TypeError(
-            f"model must be a fitted GOFAR, MixedRRR or MarginalGLM, but is {model!r}. Of a "
-            "pipeline or a search, pass that estimator itself."
+            f"model must be a fitted GOFAR, BayesianGOFAR, MixedRRR or MarginalGLM, but is "
+            f"{model!r}. Of a pipeline or a search, pass that estimator itself."
         )
     fit, owner = model._fitted(), type(model).__name__
     own = [list(one.parameters) for one in fit.families()]
-    return fit, read_as_fitted(X, y, fit.schema, owner, fit, own, model.weight_kind, **arguments)
+    data = read_as_fitted(X, y, fit.schema, owner, fit, own, model.weight_kind, **arguments)
+    known = data.schema.fingerprint, data.Y, data.weights
+    is_same = len(data.Y) == fit.n_samples and fingerprint.is_same(*known)
+    overlaps = is_same or fingerprint.overlaps(*known)
+    if data.groups is None:
+        data = _with_groups(data, X, fit, is_same, fewest_families)
+    if fit.wild_values is None:
+        return fit, data, overlaps
+    if not is_same:
+        runtime = _core.Runtime(thread_count(model.n_threads))
+        return fit, containment.contained(runtime, data, fit), overlaps
+    data.Y[tuple(fit.wild_values["y"].T)] = np.nan
+    data.weights[fit.wild_values["X"][:, 0]] = 0
+    return fit, data, overlaps
+
+
+def _with_groups(data: Data, X: Any, fit: Fit, is_same: bool, fewest_families: int) -> Data:
+    if fit.groups is not None and is_same:
+        return replace(data, groups=fit.groups)
+    if isinstance(X, Genotypes):
+        families = X._families()
+        if fewest_families <= families.max() + 1 < len(families):
+            return replace(data, groups=families)
+    if fit.groups is not None and fit.groups.max() + 1 < fit.n_samples:
+        messages.warn(
+            "The model was fitted with groups, but these rows have none, and are taken for "
+            "independent. If any belong together, that gives false findings: pass groups=. If none "
+            "do, groups=range(n) silences this warning."
+        )
+    return data

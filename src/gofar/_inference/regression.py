@@ -3,7 +3,8 @@
 csrc/inference/regression.hpp says what its fields mean.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy.special import gammaln
@@ -17,9 +18,6 @@ _LEAST_OWN_NOISE = 0.02  # the share that a row does not have in common with its
 _MOST_CAUTION = 4.0
 # One outcome gets the published search, from no effects, unless the other wins by so much.
 _CLEARLY_BETTER = 3.0
-# That search takes the effects for independent, and so is too sure of linked ones. With several
-# outcomes they are flattened by this power, which calibrated them on two panels of genotypes.
-_SHARPNESS = 0.85
 
 
 @dataclass(frozen=True)
@@ -32,12 +30,24 @@ class Regression:
     squares: float
     count: float
     caution: float
-    start_columns: Array
-    start_values: Array
+    start: Array
     handicap: float
-    sharpness: float
+    is_sampled: bool
+    skew: float
+    kurtosis: float
+    y: Array
     explained: float  # the squares that the part takes, as it was fitted
     cost: float  # the log of the evidence that its choice of loadings uses up
+    wanted: Array = field(default_factory=lambda: np.empty(0, np.int64))
+    scores: Array = field(default_factory=lambda: np.empty(0))
+    known: Array = field(default_factory=lambda: np.empty(0))
+    chromosomes: Array = field(default_factory=lambda: np.empty(0, np.int64))
+    worth: float = 1.0
+    variance: float = 0.0
+
+    def W(self, vectors: Array) -> Array:
+        pooled = [_pooled(self.h, self.groups, self.pooling, self.h * v) for v in vectors.T]
+        return np.asarray(np.transpose(pooled) - self.free @ (self.free.T @ vectors))
 
 
 class Linearised:
@@ -77,7 +87,7 @@ class Linearised:
         lifted = np.maximum(self.floors - self.variances, 0)[outcomes] @ mixing**2
         variance = (self.inverse_weights @ r**2 + lifted) / h.sum()
         Z = np.column_stack([self.problem.basis.Z, *beside])
-        groups, pooling, variance = self._pooled(r, h, z, Z, variance)
+        groups, pooling, variance = self._shared_by_groups(r, h, z, Z, variance)
         free, left, image, taken = _profiled(h, groups, pooling, Z, r, z)
         variance = max(variance - taken / count, _LEAST_OWN_NOISE * variance)
         explained = z @ (image + 2 * left)
@@ -85,7 +95,6 @@ class Linearised:
             return None
         chi_square = max(0.0, explained) / max(variance, 1e-12 * squares / count)
         caution, cost = _price_of_loadings(chi_square, size, len(b))
-        columns = np.flatnonzero(start)
         return Regression(
             h,
             groups,
@@ -95,13 +104,22 @@ class Linearised:
             float(squares),
             float(count),
             caution,
-            columns,
-            start[columns],
+            start,
             _CLEARLY_BETTER * (len(b) == 1),
-            1.0 if len(b) == 1 else _SHARPNESS,
+            len(b) > 1,
+            *self._shape(r, h),
+            z + np.divide(r, h, np.zeros(len(h)), where=h > 0),
             explained,
             cost,
         )
+
+    def _shape(self, r: Array, h: Array) -> tuple[float, float]:
+        """The skew and the kurtosis of the score of a row with an h of 1."""
+        own, expected = r * self.inverse_weights, h * self.inverse_weights
+        second, third, fourth = (self.weights @ own**k / h.sum() for k in (2, 3, 4))
+        if not second > 0:
+            return 0.0, 0.0
+        return third / second**1.5, fourth / second**2 - 3 * (h @ expected) / h.sum()
 
     def _witnesses(self, outcomes: Array, mixing: Array, allowed: Array) -> Array:
         """Those of the allowed outcomes that clearly share the noise of this combination."""
@@ -128,7 +146,7 @@ class Linearised:
                 return outcomes, mixing
             outcomes, noise = outcomes[agrees], noise[np.ix_(agrees, agrees)]
 
-    def _pooled(
+    def _shared_by_groups(
         self, r: Array, h: Array, z: Array, Z: Array, variance: float
     ) -> tuple[Array, Array, float]:
         """Each group has a random intercept, whose variance is found from its pairs of rows.
@@ -151,15 +169,17 @@ class Linearised:
         return groups, between / (variance + between * totals), variance
 
 
+def _pooled(h: Array, groups: Array, pooling: Array, v: Array) -> Array:
+    """What the groups' intercepts leave of a weighted vector."""
+    return v - h * (pooling * np.bincount(groups, v))[groups] if len(groups) else v
+
+
 def _profiled(
     h: Array, groups: Array, pooling: Array, Z: Array, r: Array, z: Array
 ) -> tuple[Array, Array, Array, float]:
     """F for the controls Z, what they and the groups leave of the residual r, W z, and the squares
     that the controls take from r."""
-
-    def pooled(v: Array) -> Array:
-        return v - h * (pooling * np.bincount(groups, v))[groups] if len(groups) else v
-
+    pooled = partial(_pooled, h, groups, pooling)
     weighed = np.array([pooled(h * column) for column in Z.T]).reshape(-1, len(h)).T
     sizes, axes = np.linalg.eigh(Z.T @ weighed)
     kept = sizes > 1e-12 * sizes.max(initial=0)

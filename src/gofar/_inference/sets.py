@@ -1,7 +1,8 @@
 """Credible sets of predictors."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ from gofar._common import messages
 from gofar._common.tidy import as_table
 from gofar._common.types import Array
 from gofar._fit.problem import Setup
+from gofar._genotypes.variants import plain_chromosome
 from gofar._inference import mapping, reading
+from gofar._inference.parts import Part
 from gofar._input import parameters
-from gofar._input.predictors.encoding import VariantColumns
+from gofar._input.predictors.encoding import Encoding, VariantColumns
 from gofar._input.predictors.penalties import penalty_factors
 
 _LEAST_SHARE = 0.25  # of a factor's squares that its sets must hold, or it is diffuse
+_FEWEST_FAMILIES = 2
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,8 @@ def credible_sets(
     groups: Any = None,
     trials: Any = None,
     coverage: float = 0.95,
+    prior_weights: Any = None,
+    chromosomes: Any = "auto",
 ) -> CredibleSets:
     """Find, for each factor, small sets of predictors that each hold a true one.
 
@@ -112,11 +118,18 @@ def credible_sets(
 
     Parameters
     ----------
-    model : fitted GOFAR, MixedRRR or MarginalGLM
+    model : fitted GOFAR, BayesianGOFAR, MixedRRR or MarginalGLM
     X, y, controls, offset, sample_weight, groups, trials
-        The training data, as given to ``fit``. Rows of one group may share noise.
+        The training data, as given to ``fit``. Rows of one group may share noise. The groups are by
+        default those of the fit, or else the families of genotypes.
     coverage : float, default 0.95
         The least probability that a set holds a true predictor.
+    prior_weights : array of shape (p,) or dict by name, optional
+        How likely each predictor is beforehand, in any unit. Those that a dict does not name get
+        1, and 0 excludes one.
+    chromosomes : array of shape (p,), "auto" or None, default "auto"
+        A label for each predictor. Each chromosome is then judged beside the polygenic effect of
+        the others, which allows for relatives and ancestry. "auto" takes those of genotypes.
 
     Returns
     -------
@@ -128,23 +141,27 @@ def credible_sets(
     regression, with application to genetic fine mapping. JRSS B 82, 1273-1300.
     """
     parameters.check({"coverage": coverage})
-    fit, data = reading.read(
+    fit, data, _ = reading.read(
         model,
         X,
         y,
+        _FEWEST_FAMILIES,
         controls=controls,
         offset=offset,
         sample_weight=sample_weight,
         groups=groups,
         trials=trials,
     )
-    factors = penalty_factors(getattr(model, "penalty_factor", None), fit.schema.predictors)
-    setup = Setup(np.where(np.isinf(factors), np.inf, 1), model.fit_intercept)
-    parts, usable = mapping.fine_map(fit, data, replace(setup, n_threads=model.n_threads), coverage)
-    excluded, sets, diffuse = np.ones(len(usable)), [], []
+    predictors = fit.schema.predictors
+    request = mapping.Request(
+        _prior(model, prior_weights, predictors), _chromosomes(chromosomes, predictors), coverage
+    )
+    setup = Setup(np.ones(len(fit.U)), model.fit_intercept, n_threads=model.n_threads)
+    parts, weights = mapping.fine_map(fit, data, setup, request)
+    excluded, sets, diffuse = np.ones(len(weights)), [], []
     for part in parts:
-        excluded *= 1 - _inclusion(part, usable)
-        own = list(_sets(part))
+        excluded *= 1 - _inclusion(part, weights)
+        own = list(_sets(part, fit.outcome_scale))
         sets += [one for one, _ in own]
         is_held = sum(size for _, size in own) > _LEAST_SHARE * max(0, part.explained)
         if part.factor is not None and not (is_held and part.found and part.found.is_complete):
@@ -152,8 +169,8 @@ def credible_sets(
     if diffuse:
         messages.warn(
             f"Factor{'s' * (len(diffuse) > 1)} {messages.listed(diffuse)}: too diffuse, or too "
-            "weak, for credible sets. Most of the signal is in no set, so doubt any that there "
-            "are. confirm can still test a whole factor on new rows."
+            "weak, for credible sets. Most of the signal is in no set, so the sets do not describe "
+            "it. confirm can still test a whole factor on new rows."
         )
     return CredibleSets(
         sets,
@@ -167,26 +184,49 @@ def credible_sets(
     )
 
 
-def _belief(part: mapping.Part) -> float:
+def _prior(model: reading.Regressor, given: Any, predictors: Encoding) -> Array:
+    weights = penalty_factors(given, predictors, "prior_weights")
+    if not np.isfinite(weights).all() or not weights.any():
+        raise ValueError("prior_weights must be finite, and some must be above 0.")
+    factors = penalty_factors(getattr(model, "penalty_factor", None), predictors)
+    return np.asarray(weights / weights.max() * np.isfinite(factors))
+
+
+def _chromosomes(given: Any, predictors: Encoding) -> Array | None:
+    """Numbered from 0, unless there is only one."""
+    if isinstance(given, str) and given == "auto":
+        given = predictors.variants and list(
+            map(cache(plain_chromosome), predictors.variants["chromosome"])
+        )
+    if given is None:
+        return None
+    if np.shape(given) != (count := len(predictors.encoded_names()),):
+        raise ValueError(
+            f"chromosomes must be 'auto', None, or a label for each of the {count} predictors, but "
+            f"has shape {np.shape(given)}."
+        )
+    numbers = np.unique(np.asarray(given, dtype=str), return_inverse=True)[1]
+    return numbers if numbers.any() else None
+
+
+def _belief(part: Part) -> float:
     """1 if the part's evidence pays for the choice of its loadings, and otherwise the share."""
     return 0.0 if part.found is None else np.exp(min(0.0, max(0.0, part.found.gain) - part.cost))
 
 
-def _inclusion(part: mapping.Part, usable: Array) -> Array:
-    excluded = np.ones(len(usable))
-    if (found := part.found) is not None:
-        for effect in found.effects:
-            own = usable * effect.rest / max(1, found.others)
-            own[found.candidates] = effect.probabilities
-            excluded *= 1 - own
-    return _belief(part) * (1 - excluded)
+def _inclusion(part: Part, weights: Array) -> Array:
+    if (found := part.found) is None:
+        return np.zeros(len(weights))
+    inclusion = np.minimum(1, weights * found.rest)
+    inclusion[found.candidates] = found.inclusion
+    return np.asarray(_belief(part) * inclusion)
 
 
-def _sets(part: mapping.Part) -> Iterator[tuple[CredibleSet, float]]:
+def _sets(part: Part, scale: Array) -> Iterator[tuple[CredibleSet, float]]:
     """Each with the squares that it takes. Two effects can have the same set."""
     if (found := part.found) is None or _belief(part) < 1:
         return
-    outcome = int(np.flatnonzero(part.loadings)[0]) if part.factor is None else None
+    outcome = int(np.abs(part.loadings / scale).argmax()) if part.factor is None else None
     pairs, seen = zip(found.effects, found.sets, strict=True), []
     for effect, places in sorted(pairs, key=lambda pair: -pair[0].evidence):
         if places and set(places) not in seen:

@@ -13,6 +13,8 @@ from gofar._fit.tuning import UnitRankPath
 _LONGEST_NAME = 34
 _MOST_LABELS = 70
 _CELL_INCHES = 0.16
+_COLOURS = [f"C{c}" for c in range(10) if c != 7]  # the eighth is grey
+_SHAPES = "o^sDvPX*<>p"
 
 
 def axes(ax: Any, width: float, height: float) -> Any:
@@ -25,6 +27,17 @@ def axes(ax: Any, width: float, height: float) -> Any:
             "gofar.plot needs matplotlib: install it, or gofar's plot extra."
         ) from error
     return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def style(number: int) -> dict[str, Any]:
+    """Of one series of points. Where the colours come round again, the shape changes."""
+    shape, colour = divmod(number, len(_COLOURS))
+    return {
+        "s": 26,
+        "color": _COLOURS[colour],
+        "marker": _SHAPES[shape % len(_SHAPES)],
+        "zorder": 2,
+    }
 
 
 def shortened(name: str) -> str:

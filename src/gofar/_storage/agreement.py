@@ -12,6 +12,10 @@ from gofar._storage.checks import require, require_positions
 def require_agreement(fit: Fit) -> None:
     _check_outcomes(fit)
     _check_columns(fit.schema, len(fit.predictor_names), len(fit.control_names))
+    if fit.groups is not None:
+        is_sound = fit.groups.dtype.kind == "i" and len(fit.groups) == fit.n_samples
+        require(is_sound, "groups_ does not number the rows")
+        require_positions("groups_", fit.groups, fit.n_samples)
     for path in fit.paths if isinstance(fit, CoSparseFit) else ():
         require(path.chosen in range(-1, len(path.lambdas)), "a path's chosen step is not on it")
 

@@ -26,7 +26,7 @@ def penalty_weights(values: Any, count: int, argument: str) -> Array:
     return weights
 
 
-def penalty_factors(values: Any, predictors: Encoding) -> Array:
+def penalty_factors(values: Any, predictors: Encoding, argument: str = "penalty_factor") -> Array:
     """From one value a column, or a mapping by name. A category's covers all its indicators."""
     if values is None and not predictors.levels:
         return np.ones(predictors.width)
@@ -41,6 +41,6 @@ def penalty_factors(values: Any, predictors: Encoding) -> Array:
     if isinstance(values, Mapping):
         known = {name for pair in sources for name in pair}
         if unknown := [name for name in values if name not in known]:
-            raise ValueError(f"penalty_factor names {messages.listed(unknown)}, which X lacks.")
+            raise ValueError(f"{argument} names {messages.listed(unknown)}, which X lacks.")
         values = [values.get(encoded, values.get(source, 1.0)) for encoded, source in sources]
-    return penalty_weights(values, len(sources), "penalty_factor")
+    return penalty_weights(values, len(sources), argument)

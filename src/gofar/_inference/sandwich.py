@@ -1,0 +1,84 @@
+"""Robust standard errors of the last controls of a fitted problem."""
+
+import numpy as np
+
+from gofar._common.types import Array
+from gofar._fit.problem import Problem
+
+_COLLINEAR = 1e-10  # an eigenvalue of the information, over the sum of the curvatures
+# Where a factor separates an outcome, the residuals vanish far faster than the information.
+_SEPARATED = 1e-4
+
+
+def estimates(problem: Problem, count: int) -> tuple[Array, Array]:
+    """With their errors, each q × ``count``. Both are NaN where there is no estimate."""
+    ensemble, basis, q = problem.ensemble, problem.basis, problem.shape[1]
+    estimate = problem.baseline(ensemble.beta(), np.zeros(q))[1][:, -count:]
+    # Each one's coefficient, as a combination of those of the basis.
+    recipes = np.column_stack([np.zeros((count, int(basis.intercept))), basis.mixing[-count:]])
+    residuals, curvatures, error = ensemble.residuals(), ensemble.curvatures(), np.empty((q, count))
+    for k in range(q):
+        problem.runtime.check()
+        error[k] = problem.units.scale[k] * _errors(
+            problem, k, recipes, residuals[:, k], curvatures[:, k]
+        )
+    error[problem.units.constant] = np.nan
+    error[:, _entangled(problem.data.controls, basis.Z, problem.folds.weights)[-count:]] = np.nan
+    return np.where(np.isnan(error), np.nan, estimate), error
+
+
+def _entangled(columns: Array, basis: Array, weights: Array) -> Array:
+    """Marks the columns that the others, and any intercept in the basis, can stand in for."""
+    coordinates = (basis.T * weights) @ columns
+    has_ones = basis.shape[1] > 0 and bool((basis[:, 0] == 1).all())
+    sizes = np.linalg.norm(coordinates, axis=0)
+    coordinates = coordinates[int(has_ones) :]
+    own = np.linalg.norm(coordinates, axis=0)
+    coordinates = coordinates / np.where(own > 1e-12 * sizes, own, np.inf)
+    return np.diag(np.linalg.pinv(coordinates, 1e-9) @ coordinates) < 1 - 1e-6
+
+
+def _profiled(
+    problem: Problem, k: int, used: Array, r: Array, h: Array
+) -> tuple[Array, Array, int]:
+    """The rows' scores and the information for β, less what the family's own parameters account
+    for, and the number of those."""
+    Z, offset = problem.basis.Z[used], problem.units.offset[used]
+    scores, information = r[:, None] * Z, (Z.T * h) @ Z
+    if not problem.data.parameters[k]:
+        return scores, information, 0
+    family = problem.data.schema.outcomes.bound(None, problem.ensemble.parameters())[k]
+    theta = Z @ problem.ensemble.beta()[:, k] + (
+        offset[:, k % offset.shape[1]] if offset.size else 0
+    )
+    own = family.nuisance(problem.units.Y[used, k], theta, problem.folds.weights[used])
+    if own is None:
+        return scores, information, 0
+    shared = own[1].T @ Z
+    mixing = np.linalg.lstsq(own[2], shared, rcond=None)[0]
+    return scores - own[0] @ mixing, information - shared.T @ mixing, len(mixing)
+
+
+def _errors(problem: Problem, k: int, recipes: Array, r: Array, h: Array) -> Array:
+    data = problem.data
+    used = ~np.isnan(data.Y[:, k]) & (problem.folds.weights > 0)
+    scores, information, spent = _profiled(problem, k, used, r[used], h[used])
+    sizes, axes = np.linalg.eigh(information)
+    kept = sizes > _COLLINEAR * h.sum()
+    along, spent = recipes @ axes, spent + kept.sum()
+    rows = problem.folds.weights[used].sum() if data.weights_count_rows else used.sum()
+    if rows <= spent:
+        return np.full(len(recipes), np.nan)
+    influence = scores @ (axes[:, kept] @ (along[:, kept] / sizes[kept]).T)
+    if data.groups is not None:
+        _, groups = np.unique(data.groups[used], return_inverse=True)
+        count = groups.max() + 1
+        variance = np.array([np.sum(np.bincount(groups, own) ** 2) for own in influence.T], float)
+        variance *= count / (count - 1) * (rows - 1) / (rows - spent) if count > 1 else np.nan
+    else:
+        repeats = problem.folds.weights[used, None] if data.weights_count_rows else 1
+        variance = np.sum(influence**2 / repeats, axis=0)
+    assumed = np.sum(along[:, kept] ** 2 / sizes[kept], axis=1)
+    is_separated = (variance <= _SEPARATED * assumed) & ~problem.has_dispersion[k]
+    is_free = np.sum(along[:, ~kept] ** 2, axis=1) > 1e-8 * np.sum(along**2, axis=1)
+    return np.sqrt(np.where(is_separated | is_free | (variance == 0), np.nan, variance))
