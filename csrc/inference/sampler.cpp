@@ -2,7 +2,6 @@
 
 #include <array>
 #include <cmath>
-#include <cstdlib>
 #include <numeric>
 #include <random>
 
@@ -11,26 +10,23 @@
 namespace gofar {
 namespace {
 
-double knob(const char* name, double usual) {
-  const char* v = std::getenv(name);
-  return v ? std::atof(v) : usual;
-}
-
 // An effect's prior is normal, about plus or minus one of some sizes in standard errors: the least,
 // and each next one twice the last, or more if that is needed to reach the largest score. Effects
 // favour the sizes that the others have. A prior about 0 would imagine unseen small effects beside
 // any large ones.
 constexpr int size_count = 8;
 constexpr double size_step = 2;
-const double least_size = knob("LS", 3), relative_spread = knob("RS", 0.4);
+constexpr double least_size = 3, relative_spread = 0.4;
 constexpr std::array<double, size_count> size_odds{0.35, 0.35, 0.15, 0.06, 0.04, 0.02, 0.02, 0.01};
 // The prior of the number of effects falls by this ratio with each one.
-const double one_more = knob("OM", 0.8);
+constexpr double one_more = 0.8;
 // The chance that effects tend to lie on correlated neighbours, as in a spectrum or a block of
 // questions. Any number of such pairs is then as likely as another.
-const double in_runs = knob("IR", 0.01);
-// There are as many sweeps as weigh about so many candidates, within these bounds.
-const Index work = knob("WK", 1 << 21), fewest_sweeps = 100, most_sweeps = 500;
+constexpr double in_runs = 0.01;
+// There are as many sweeps as weigh about so many candidates, or as X has values, within these
+// bounds.
+constexpr Index least_work = 1 << 21, fewest_sweeps = 100, most_sweeps = 1000;
+constexpr Index overhead = 300;  // of one move, in candidates
 constexpr Index sweeps_per_refresh = 8;
 constexpr double negligible = 1e-5;  // probability of a place
 
@@ -304,7 +300,7 @@ class Chain {
 
 }  // namespace
 
-std::vector<Draw> draw_effects(const Runtime& runtime, const Sums& sums, const Posterior& start) {
+std::vector<Draw> draw_effects(const Design& x, const Sums& sums, const Posterior& start) {
   Chain chain(sums, start.variance);
   for (const Effect& effect : start.effects) {
     const auto& own = effect.probabilities;
@@ -312,11 +308,12 @@ std::vector<Draw> draw_effects(const Runtime& runtime, const Sums& sums, const P
       chain.start_with(std::max_element(own.begin(), own.end()) - own.begin());
   }
   chain.tries += chain.count() / 2;
-  const Index each = length(sums.scores) * (chain.count() + chain.tries);
-  const Index sweeps = std::clamp(work / each, fewest_sweeps, most_sweeps);
+  const Index each = (overhead + length(sums.scores)) * (chain.count() + chain.tries);
+  const Index sweeps = std::clamp(std::max(least_work, x.columns() * x.column_cost()) / each,
+                                  fewest_sweeps, most_sweeps);
   std::vector<Draw> draws;
   for (Index sweep = -sweeps / 10; sweep < sweeps; ++sweep) {
-    runtime.check();
+    x.runtime().check();
     if (sweep % sweeps_per_refresh == 0) chain.refresh();
     Draw draw = chain.sweep();
     if (sweep >= 0) draws.push_back(std::move(draw));

@@ -13,6 +13,6 @@ struct DrawnEffect {
 using Draw = std::vector<DrawnEffect>;
 
 // `start` gives the first draw and the noise's variance. The same sums give the same draws.
-std::vector<Draw> draw_effects(const Runtime& runtime, const Sums& sums, const Posterior& start);
+std::vector<Draw> draw_effects(const Design& x, const Sums& sums, const Posterior& start);
 
 }  // namespace gofar

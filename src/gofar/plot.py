@@ -107,10 +107,11 @@ def genetic_correlation(model: Model, *, ax: Any = None) -> Any:
     fit = _bayesian(model)
     side = 3.5 + 0.16 * min(len(fit.family), 50)
     ax = drawing.axes(ax, side + 1, side)
-    image = ax.imshow(fit.genetic_correlation, cmap="RdBu_r", vmin=-1, vmax=1)
+    image = ax.imshow(fit.genetic_correlation, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto")
     ax.set_xticks(*drawing.some_names(fit.outcome_names), rotation=90)
     ax.set_yticks(*drawing.some_names(fit.outcome_names))
     ax.figure.colorbar(image, ax=ax, label="genetic correlation", shrink=0.8)
+    drawing.fit_labels(ax)
     return ax
 
 

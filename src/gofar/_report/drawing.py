@@ -13,6 +13,7 @@ from gofar._fit.tuning import UnitRankPath
 _LONGEST_NAME = 34
 _MOST_LABELS = 70
 _CELL_INCHES = 0.16
+_SMALLEST_FONT, _LINE = 5.5, 1.25  # in points, and a line's height over that
 _COLOURS = [f"C{c}" for c in range(10) if c != 7]  # the eighth is grey
 _SHAPES = "o^sDvPX*<>p"
 
@@ -50,6 +51,20 @@ def some_names(names: Array) -> tuple[Array, list[str]]:
     """The places and labels of as many as an axis can show."""
     places = np.arange(0, len(names), -(-len(names) // _MOST_LABELS))
     return places, [shortened(str(name)) for name in names[places]]
+
+
+def fit_labels(ax: Any) -> None:
+    """Shrinks the names along both axes of a map until they have room, and then thins them out."""
+    ax.figure.draw_without_rendering()
+    box = ax.get_window_extent()
+    for axis, pixels in ((ax.xaxis, box.width), (ax.yaxis, box.height)):
+        ticks, labels = axis.get_ticklocs(), axis.get_ticklabels()
+        if len(ticks) > 1:
+            cell = 72 * pixels / ax.figure.dpi / abs(np.diff(axis.get_view_interval())[0])
+            room = cell * (ticks[1] - ticks[0]) / _LINE
+            step = int(np.ceil(_SMALLEST_FONT / room))
+            size = min(labels[0].get_fontsize(), room * step)
+            axis.set_ticks(ticks[::step], [one.get_text() for one in labels[::step]], fontsize=size)
 
 
 def literal(text: str) -> str:
@@ -154,4 +169,5 @@ def heat_map(
     columns.label(ax, True, across, int(np.count_nonzero(by_column)), "predictors")
     rows.label(ax, False, down, int(np.count_nonzero(by_row)), "outcomes")
     ax.set_title(title, loc="left", pad=6 if columns.groups is None else 40)
+    fit_labels(ax)
     return ax

@@ -47,9 +47,10 @@ def draw(
 ) -> Any:
     ax = drawing.axes(ax, 9, 3.8)
     places, highest = lay_out(ax, variants), np.zeros(len(names))
-    for name, own in heights.items():
+    for number, (name, own) in enumerate(heights.items()):
         used = np.flatnonzero(own)
-        ax.scatter(places[used], own[used], 14, label=name, rasterized=len(used) > 5000)
+        marks = drawing.style(number) | {"s": 14, "rasterized": len(used) > 5000}
+        ax.scatter(places[used], own[used], label=name, **marks)
         highest = np.maximum(highest, own)
     for j in tables.ranked(highest)[:top]:
         style = {"xytext": (4, 2), "textcoords": "offset points", "fontsize": 7}
