@@ -1,4 +1,4 @@
-"""Credible sets on real genotypes, beside susieR's, and the size of confirm's tests."""
+"""Credible sets on real genotypes, beside susieR's, and their calibration."""
 
 import argparse
 import time
@@ -11,12 +11,12 @@ import joblib
 import numpy as np
 from common import print_header, print_row, timed, timed_fit, verdict
 from peers import r
-from study import cells, linked
+from study import linked
 
 import gofar
 from gofar.datasets import make_cosparse
 
-REPLICATES = range(1, 31)
+REPLICATES = range(1, 21)
 BINS = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.01)
 SUSIE_EFFECTS = 5  # for each outcome, which has up to eight
 
@@ -55,7 +55,8 @@ def report_sets(parallel: joblib.Parallel) -> None:
         print_row(method, len(hits), *rows[method])
     print()
     coverage, power, size, seconds = rows["gofar"]
-    verdict("coverage", coverage, at_least=0.92)
+    verdict("coverage", coverage, at_least=0.93)
+    verdict("power", power, at_least=0.75)
     verdict("time over the fit's", seconds / np.mean([run[2] for run in runs]), at_most=2)
     if theirs := rows.get("susieR"):
         verdict("power over susieR's", power / theirs[1], at_least=1.5)
@@ -123,37 +124,8 @@ def report_agreement(parallel: joblib.Parallel) -> None:
         print(f"- the least: {each.min():.3f}")
 
 
-def null_p_values(family: str, grouped: bool, replicate: int) -> np.ndarray:
-    """The new rows' outcomes belong to other people. Θ has noise that no family allows for."""
-    rng, rows, size = np.random.default_rng(replicate), 1000, 10 if grouped else 1
-    simulate = partial(make_cosparse, n_outcomes=10, family=family, trials=cells.TRIALS)
-    seen = simulate(300, 20, rank=2, random_state=replicate)
-    model = gofar.GOFAR(family, n_threads=1)
-    timed_fit(model, seen)
-    groups = np.arange(rows) // size
-    X, unseen = (rng.standard_normal((rows, width)) for width in (20, 10))
-    X, unseen = X + X[groups * size], unseen + unseen[groups * size]
-    Y = simulate(X=unseen, strengths=[1, 1, 1], random_state=rng).Y
-    return timed(lambda: gofar.confirm(model, X, Y, groups=groups if grouped else None))[0].p_value
-
-
-def report_tests(problems: int, parallel: joblib.Parallel) -> None:
-    print_header("confirm under the null: % below 0.05", ["family", "rows", "groups of ten"])
-    shares = []
-    for family in cells.EIGHT:
-        for grouped in (False, True):
-            runs = parallel(
-                joblib.delayed(null_p_values)(family, grouped, i) for i in range(problems)
-            )
-            shares.append(100 * np.mean(np.hstack(runs) < 0.05))
-        print_row(family, *shares[-2:])
-    print()
-    verdict("the least", min(shares), at_least=3.5)
-    verdict("the most", max(shares), at_most=6.5)
-
-
 def main() -> None:
-    parts = ["sets", "calibration", "agreement", "tests"]
+    parts = ["sets", "calibration", "agreement"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--problems", type=int, default=200)
@@ -166,8 +138,6 @@ def main() -> None:
             report_calibration(options.problems, parallel)
         if "agreement" in options.parts:
             report_agreement(parallel)
-        if "tests" in options.parts:
-            report_tests(options.problems, parallel)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """Summaries, tables and plots."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -188,3 +190,17 @@ def test_explained_deviance_leaves_out_constant_outcomes_as_score_does():
     model = quietly(gofar.GOFAR().fit, X, Y)
     assert model.score(X, Y) > 0.4
     assert model.explained_deviance_[0] == pytest.approx(model.score(X, Y), abs=1e-6)
+
+
+@pytest.mark.parametrize("size", [None, (6.4, 4.8), (3, 2.5)])
+def test_the_labels_of_a_heat_map_do_not_overlap(size):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.standard_normal((300, 70))).add_prefix("question number ")
+    model = gofar.MixedRRR(rank=1).fit(X, X.to_numpy()[:, :40] + X.to_numpy().sum(axis=1)[:, None])
+    ax = gofar.plot.coefficients(model, ax=size and pyplot.subplots(figsize=size)[1])
+    ax.figure.draw_without_rendering()
+    for labels in (ax.get_xticklabels(), ax.get_yticklabels()):
+        boxes = [label.get_window_extent() for label in labels]
+        assert len(boxes) > 5
+        assert not any(one.overlaps(other) for one, other in pairwise(boxes))
+    pyplot.close("all")

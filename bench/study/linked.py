@@ -33,12 +33,11 @@ def problem(replicate: int, null: bool = False) -> Linked:
     """With ``null``, no marker has an effect. The outcomes always share some noise."""
     rng, q = np.random.default_rng(replicate), len(FAMILY)
     X = _markers()[:, rng.integers(_markers().shape[1] - MARKERS) :][:, :MARKERS].astype(float)
-    coef = np.zeros((q, MARKERS))
-    for _ in range(FACTORS * (not null)):
-        sides = (MARKERS, MARKERS_PER_FACTOR), (q, OUTCOMES_PER_FACTOR)
-        markers, outcomes = (rng.choice(total, count, replace=False) for total, count in sides)
-        u, v = (_signs(rng, count) * rng.uniform(0.5, 1.5, count) for _, count in sides)
-        coef[outcomes[:, None], markers] += _SCORE / np.sqrt(len(X)) * np.outer(v, u)
+    coef = (
+        np.zeros((q, MARKERS))
+        if null
+        else two_factors(rng, np.arange(MARKERS), (q, MARKERS), len(X))
+    )
     Y = np.outer(_SHARED_NOISE * rng.standard_normal(len(X)), _signs(rng, q))
     Y += (X - X.mean(axis=0)) @ (coef / X.std(axis=0)).T
     gaussian, binary, counts = np.split(Y, 3, axis=1)
@@ -46,6 +45,19 @@ def problem(replicate: int, null: bool = False) -> Linked:
     binary[:] = binary + rng.logistic(size=binary.shape) > 1
     counts[:] = rng.poisson(np.exp(counts))
     return Linked(X, np.where(rng.random(Y.shape) < _MISSING, np.nan, Y), FAMILY, coef)
+
+
+def two_factors(
+    rng: np.random.Generator, allowed: np.ndarray, shape: tuple[int, int], rows: int
+) -> np.ndarray:
+    """q × p coefficients, on some of the allowed markers."""
+    coef = np.zeros(shape)
+    for _ in range(FACTORS):
+        sides = (allowed, MARKERS_PER_FACTOR), (np.arange(shape[0]), OUTCOMES_PER_FACTOR)
+        markers, outcomes = (rng.choice(among, count, replace=False) for among, count in sides)
+        u, v = (_signs(rng, count) * rng.uniform(0.5, 1.5, count) for _, count in sides)
+        coef[outcomes[:, None], markers] += _SCORE / np.sqrt(rows) * np.outer(v, u)
+    return coef
 
 
 def _signs(rng: np.random.Generator, count: int) -> np.ndarray:

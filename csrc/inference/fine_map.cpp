@@ -159,7 +159,7 @@ class Mapper {
     }
     for (double value : excluded) map.inclusion.push_back(1 - value);
     if (regression_.is_sampled && !is_draft && !map.effects.empty()) {
-      Signals found = signals_of(draw_effects(x_, *sums_, map), *sums_, map);
+      Signals found = signals_of(draw_effects(x_, *sums_, map), *sums_, map, coverage / 2);
       map.effects = std::move(found.effects), map.inclusion = std::move(found.inclusion);
     }
     for (const Effect& effect : map.effects)

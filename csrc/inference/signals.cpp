@@ -7,8 +7,9 @@ namespace gofar {
 namespace {
 
 constexpr double least_kinship = least_correlation * least_correlation;
-constexpr Index spare_signals = 5;
 constexpr double duplicate = 1 - 1e-9;
+
+double sum(const Vector& values) { return std::reduce(values.begin(), values.end()); }
 
 Index likeliest(const double* values, Index count) {
   return std::max_element(values, values + count) - values;
@@ -61,14 +62,13 @@ void take_nearest(Unsorted& draw, const Vector& kinship, double share, Vector& o
 
 }  // namespace
 
-Signals signals_of(const std::vector<Draw>& draws, const Sums& sums, const Posterior& start) {
+Signals signals_of(const std::vector<Draw>& draws, const Sums& sums, const Posterior& start,
+                   double least) {
   const Index size = length(sums.scores);
   const double share = 1 / static_cast<double>(draws.size());
   Signals signals{{}, Vector(size)};
   std::vector<Unsorted> left(draws.size());
-  Index most = 0;
   for (Index d = 0; d < length(draws); ++d) {
-    most = std::max(most, length(draws[d]));
     for (const DrawnEffect& one : draws[d]) {
       for (Index s = 0; s < one.places.size(); ++s)
         signals.inclusion[one.places.index[s]] += share * one.places.value[s];
@@ -77,15 +77,16 @@ Signals signals_of(const std::vector<Draw>& draws, const Sums& sums, const Poste
   }
   const Duplicates duplicates(sums);
   Vector unsorted = signals.inclusion, kinship(size);
-  while (length(signals.effects) < most + spare_signals) {
+  while (sum(unsorted) >= least) {
     const Index lead = likeliest(unsorted.data(), size);
-    if (!(unsorted[lead] > 1e-3)) break;
     for (Index j = 0; j < size; ++j) kinship[j] = sums.squared_correlation(lead, j);
-    Effect& effect = signals.effects.emplace_back();
+    Effect effect;
     effect.probabilities.resize(size);
     for (Unsorted& draw : left) take_nearest(draw, kinship, share, effect.probabilities);
-    for (Index j = 0; j < size; ++j) unsorted[j] -= effect.probabilities[j];
+    for (Index j = 0; j < size; ++j)
+      unsorted[j] = std::max(0.0, unsorted[j] - effect.probabilities[j]);
     unsorted[lead] = 0;
+    if (sum(effect.probabilities) < least) continue;
     duplicates.share(effect.probabilities);
     // Its strength is that of the single effect that it is most like.
     double nearest = 0;
@@ -95,6 +96,7 @@ Signals signals_of(const std::vector<Draw>& draws, const Sums& sums, const Poste
       if (overlap > std::max(nearest, least_kinship))
         nearest = overlap, effect.evidence = single.evidence, effect.explained = single.explained;
     }
+    signals.effects.push_back(std::move(effect));
   }
   duplicates.share(signals.inclusion);
   return signals;

@@ -11,6 +11,8 @@ struct Signals {
   Vector inclusion;  // of each candidate
 };
 
-Signals signals_of(const std::vector<Draw>& draws, const Sums& sums, const Posterior& start);
+// Only those that are there with at least the probability `least`, which must be above 0.
+Signals signals_of(const std::vector<Draw>& draws, const Sums& sums, const Posterior& start,
+                   double least);
 
 }  // namespace gofar

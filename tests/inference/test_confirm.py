@@ -6,9 +6,11 @@ import statsmodels.api as sm
 from problems import quietly, small
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
+from study import cells, nulls
 
 import gofar
 from gofar import GOFAR, confirm
+from gofar._inference import effect_tests
 
 PEERS = {
     "gaussian": sm.families.Gaussian(),
@@ -30,7 +32,8 @@ def model(study):
 
 @pytest.mark.filterwarnings("ignore:cov_type not fully supported")
 @pytest.mark.parametrize("kind", ["plain", "groups", "relative"])
-def test_it_is_a_glm_with_robust_errors(study, kind):
+def test_it_is_a_glm_with_robust_errors(study, kind, monkeypatch):
+    monkeypatch.setattr(effect_tests, "_LARGE", 0)
     rng = np.random.default_rng(0)
     given = {"controls": rng.normal(5, 2, (800, 2)), "offset": 0.2 * rng.standard_normal(800)}
     given |= {"groups": np.arange(800) // 5} if kind == "groups" else {}
@@ -152,3 +155,43 @@ def test_a_model_without_factors_has_nothing_to_test(study):
     model = gofar.MarginalGLM(study.family).fit(study.X[SEEN], study.Y[SEEN])
     result = confirm(model, study.X[NEW], study.Y[NEW])
     assert (result.p_value.shape, len(result.table())) == ((9, 0), 0)
+
+
+@pytest.mark.parametrize("family", cells.EIGHT)
+@pytest.mark.parametrize("sample", ["15 rows", "5 events", "10 groups"])
+def test_the_size_holds_in_small_samples(family, sample):
+    p = np.concatenate(
+        [quietly(nulls.confirmed, family, sample, r).p_value[nulls.IDLE] for r in range(2)]
+    )
+    assert np.isnan(p).mean() < 0.1
+    assert 0.005 < np.mean(p < 0.05) < 0.085
+    assert np.sum(p < 0.001) <= 2
+
+
+def test_a_few_normal_rows_get_students_test():
+    study = small(family="gaussian", rank=1, n_samples=312, missing=0)
+    model = GOFAR().fit(study.X[SEEN], study.Y[SEEN])
+    result, factor = confirm(model, study.X[NEW], study.Y[NEW]), model.transform(study.X[NEW])
+    exact = np.array([stats.linregress(factor[:, 0], y).pvalue for y in study.Y[NEW].T])
+    ratios = result.p_value[:, 0] / exact
+    assert np.median(ratios) == pytest.approx(1, abs=0.02)
+    assert ratios.min() > 0.999
+    lower, upper = result.interval()
+    assert (lower * upper <= 0)[result.p_value > 0.05].all()
+
+
+@pytest.mark.parametrize("where", ["X", "y"])
+def test_a_missing_code_in_new_rows_is_left_out(where, study, model):
+    X, Y = study.X[NEW].copy(), study.Y[NEW].copy()
+    k = np.flatnonzero(~np.isnan(Y[:, 0]))[0]
+    (X if where == "X" else Y)[k, np.abs(model.U_[:, 0]).argmax() * (where == "X")] = -999
+    with pytest.warns(UserWarning, match=f"{where} has values far .* -999"):
+        result = confirm(model, X, Y)
+    clean = confirm(model, study.X[NEW], study.Y[NEW])
+    np.testing.assert_allclose(result.estimate, clean.estimate, atol=0.05)
+
+
+def test_groups_that_the_fit_had_are_asked_for(study):
+    model = GOFAR(study.family).fit(study.X[SEEN], study.Y[SEEN], groups=np.arange(300) // 3)
+    with pytest.warns(UserWarning, match="fitted with groups"):
+        confirm(model, study.X[NEW], study.Y[NEW])

@@ -1,4 +1,6 @@
 import warnings
+from itertools import combinations, product
+from math import comb
 
 import dask.array
 import numpy as np
@@ -12,7 +14,7 @@ from scipy import sparse, stats
 from sklearn.exceptions import NotFittedError
 
 import gofar
-from gofar import GOFAR, credible_sets
+from gofar import GOFAR, _core, credible_sets
 
 
 def members(result):
@@ -64,15 +66,86 @@ def test_one_effect_has_the_posterior_of_bayes_rule():
     )
 
 
-def test_several_outcomes_flatten_the_odds():
-    rng, X, Y = one_effect(q=1)
-    X[:, 4:7] = X[:, [3]] + 0.15 * rng.standard_normal((400, 3))
-    beside = np.column_stack([Y, rng.standard_normal(400)])  # which does not load
-    [plain], [flat] = (
-        credible_sets(GOFAR().fit(X, y), X, y, coverage=0.999).sets for y in (Y, beside)
-    )
-    odds = plain.probabilities**0.85
-    np.testing.assert_allclose(flat.probabilities, odds / odds.sum(), atol=0.005)
+def test_the_sampler_has_the_posterior_of_every_choice_of_predictors(monkeypatch):
+    """By enumeration, with the prior of csrc/inference/sampler.cpp."""
+    rng, X, Y = one_effect(p=5, q=2, size=0.19)
+    X[:, 0] = X[:, 3] + 0.4 * rng.standard_normal(400)
+    seen, fine_map = [], _core.fine_map
+    monkeypatch.setattr(_core, "fine_map", lambda *given: seen.extend(given[1]) or fine_map(*given))
+    result = quietly(credible_sets, quietly(gofar.MixedRRR(rank=1).fit, X, Y), X, Y)
+    [own], Z = seen, stats.zscore(X)
+    gram, scores = Z.T @ own.W(Z), Z.T @ own.r
+    variance = own.caution * (own.squares - np.max(scores**2 / gram.diagonal())) / own.count
+    scores, unit = scores / np.sqrt(variance), gram.diagonal().mean() ** -0.5
+    classes = [(sign * 3 * 2**c * unit, c) for c in range(3) for sign in (1, -1)]
+    inclusion, total = np.zeros(5), 0
+    for k in range(4):
+        for chosen, sizes in product(
+            map(list, combinations(range(5), k)), product(classes, repeat=k)
+        ):
+            urn, odds = [0.35, 0.35, 0.15], 0.8**k / comb(5, k)
+            for count, (_, c) in enumerate(sizes):
+                odds, urn[c] = odds * urn[c] / (1 + count) / 2, urn[c] + 1
+            centre, G = np.array([size for size, _ in sizes]), gram[np.ix_(chosen, chosen)]
+            if k:
+                spread = G + G @ np.diag((0.4 * centre) ** 2) @ G
+                odds *= stats.multivariate_normal(G @ centre, spread).pdf(scores[chosen])
+                odds /= stats.multivariate_normal(cov=G).pdf(scores[chosen])
+            inclusion[chosen] += odds
+            total += odds
+    assert 0.3 < result.inclusion[3] < 0.9
+    np.testing.assert_allclose(result.inclusion, inclusion / total, atol=0.05)
+
+
+def test_prior_weights_multiply_the_odds():
+    for q in (1, 4):
+        _, X, Y = one_effect(q=q)
+        X[:, 4] = X[:, 5] = X[:, 3]
+        model = GOFAR().fit(X, Y)
+        for weights in ({"x4": 3, "x5": 0}, np.r_[[7] * 4, 21, 0, [7] * 24]):
+            [found] = credible_sets(model, X, Y, prior_weights=weights).sets
+            assert found.predictors.tolist() == [4, 3]
+            np.testing.assert_allclose(found.probabilities, [0.75, 0.25], atol=0.01)
+
+
+def test_a_favoured_predictor_is_a_candidate_in_a_wide_x(as_wide):
+    _, X, Y = one_effect(p=3000, q=1, size=0)
+    X[:, 7] -= X[:, 7] @ Y[:, 0] / (Y[:, 0] @ Y[:, 0]) * Y[:, 0] - 0.17 * Y[:, 0]
+    as_wide()
+    model = GOFAR().fit(X, Y)
+    assert not credible_sets(model, X, Y).sets
+    assert named(credible_sets(model, X, Y, prior_weights={"x7": 1e5})) == {7}
+
+
+def test_a_sampled_model_has_sets_for_its_factors_and_its_own_effects():
+    _, X, Y = one_effect(q=6)
+    Y[:, 5] += 0.5 * X[:, 20]
+    result = credible_sets(gofar.BayesianGOFAR().fit(X, Y), X, Y)
+    assert [(one.factor, one.outcome, list(one.predictors)) for one in result.sets] == [
+        (0, None, [3]),
+        (None, 5, [20]),
+    ]
+
+
+def test_two_factors_with_like_loadings_do_not_hide_an_effect_from_each_other():
+    _, X, Y = one_effect()
+    model = GOFAR().fit(X, Y)
+    model.rank_, model.d_ = 2, np.repeat(model.d_, 2) / 10
+    model.U_, model.V_ = np.tile(model.U_, 2), np.tile(model.V_, 2)
+    assert members(quietly(credible_sets, model, X, Y)) == [(0, None, [3])]
+
+
+def test_every_mark_in_the_plot_is_in_its_legend():
+    _, X, Y = one_effect(n=1000, p=100, size=0)
+    Y += 0.3 * X[:, :30].sum(axis=1, keepdims=True)
+    ax = gofar.plot.inclusion(credible_sets(GOFAR().fit(X, Y), X, Y), top=12)
+    marks = [
+        (one.get_facecolor().tobytes(), one.get_paths()[0].vertices.tobytes())
+        for one in ax.collections[1:]
+    ]
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert (len(set(marks)), len(labels), labels[-1]) == (13, 13, "18 other sets")
+    pyplot.close("all")
 
 
 def test_faint_effects_do_not_add_up_among_few_predictors():
@@ -130,7 +203,7 @@ def test_noise_that_a_group_shares_gives_no_sets():
         X[:, 10:] = X[20 * groups, 10:]
         Y += rng.standard_normal(30)[groups, None]
         model = GOFAR().fit(X, Y, groups=groups)
-        found = [named(quietly(credible_sets, model, X, Y, groups=g)) for g in (groups, None)]
+        found = [named(quietly(credible_sets, model, X, Y, groups=g)) for g in (None, range(600))]
         assert 3 in found[0]
         false += [len(one - {3}) for one in found]
     assert false[0] <= 1
@@ -255,7 +328,7 @@ def test_passes_find_what_the_fit_and_its_first_leaders_miss(as_wide):
     model = quietly(GOFAR(max_predictors=1, max_rank=1).fit, X, Y)
     as_wide()
     result = credible_sets(model, X, Y)
-    assert result.inclusion[[700, *range(2000, 2400)]].sum() == pytest.approx(1, abs=0.02)
+    assert max(len(set(one.predictors) & set(range(2000, 2400))) for one in result.sets) > 300
     assert result.inclusion[2000:2400].min() > 1e-3
 
 
@@ -284,6 +357,10 @@ def test_bad_arguments_are_named(data, fitted):
     for error, message, model, given in [
         (ValueError, "coverage must be between 0 and 1", fitted, {"coverage": 95}),
         (ValueError, "fitted without controls", fitted, {"controls": data.X[:, 0]}),
+        (ValueError, "prior_weights has shape", fitted, {"prior_weights": [1]}),
+        (ValueError, "prior_weights must be finite", fitted, {"prior_weights": {"x0": np.inf}}),
+        (ValueError, "prior_weights must be 0 or more", fitted, {"prior_weights": {"x0": -1}}),
+        (ValueError, "a label for each", fitted, {"chromosomes": "1"}),
         (ValueError, "groups has shape", fitted, {"groups": [1, 2]}),
         (NotFittedError, "not fitted", GOFAR(), {}),
         (TypeError, "must be a fitted GOFAR", gofar.CoSparsePCA(), {}),

@@ -51,7 +51,7 @@ class Tests:
                 for k, full in small.items():
                     session.runtime.check()
                     own = null.score(k, self._factors[:, place], others.controls)
-                    p_value[k, place] = small_samples.p_value(own, full, fitted.spent[k])
+                    p_value[k, place] = small_samples.p_value(own, full, fitted.spent)
         session.warnings = said  # the problems' own would speak of the factors as X
         return estimate, error, p_value, sizes
 
@@ -93,7 +93,7 @@ class _Residuals:
         self._weights, self._groups, self._intercept = weights, data.groups, problem.basis.intercept
         self._residuals = np.array(ensemble.residuals())
         self._curvatures = _expected_curvatures(problem)
-        self.spent = [problem.basis.Z.shape[1]] * data.Y.shape[1]
+        self.spent = problem.basis.Z.shape[1]
 
     def score(self, k: int, factor: Array, controls: Array) -> Score:
         used = self._used[:, k]

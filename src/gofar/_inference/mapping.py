@@ -36,7 +36,8 @@ def fine_map(fit: Fit, data: Data, setup: Setup, request: Request) -> tuple[list
     """The parts, and the weights of the predictors that could be in them, with a mean of 1."""
     mapping = _Mapping(fit, data, request)
     run(data, mapping.division, setup, mapping.work)
-    return mapping.parts, mapping.weights / max(mapping.weights[mapping.weights > 0].mean(), 1e-300)
+    weights = mapping.weights
+    return mapping.parts, weights * np.count_nonzero(weights) / (weights.sum() or 1)
 
 
 class _Mapping:
@@ -57,6 +58,7 @@ class _Mapping:
 
         shared = [one for one in self.parts if one.factor is not None]
         # A fitted part can stand in for some of another, so the factors are first cleaned up.
+        # Beside a polygenic effect, the draft also shows which effects are too strong to be of it.
         if self.request.chromosomes is not None:
             stage(self.parts, True)
         elif len(self.parts) > 1:

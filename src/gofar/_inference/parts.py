@@ -14,7 +14,7 @@ from gofar._input.data import Data
 
 _RARE = 20  # the kurtosis of an allele with a frequency of 2.5%
 _EXAMINED = 64  # of a part's largest effects, for being rare
-_NOTABLE = 2.0  # standard errors
+_NOTABLE, _FAINT = 2.0, 0.2  # standard errors
 _ALIKE = 0.7  # the cosine of two parts' loadings
 
 
@@ -109,10 +109,9 @@ def _own_effects(fit: Fit) -> sparse.csc_array:
             fit.U.shape[:1] + fit.V.shape[:1] if fit.direct_coef is None else fit.direct_coef.T
         )
     sizes = np.abs(fit.background_coef) * fit.predictor_scale / fit.outcome_scale[:, None]
-    is_notable = sizes * np.sqrt(fit.n_samples) > _NOTABLE / 10
-    is_notable &= (sizes * is_notable).sum(axis=1, keepdims=True) * np.sqrt(
-        fit.n_samples
-    ) > _NOTABLE
+    sizes *= np.sqrt(fit.n_samples)
+    is_notable = sizes > _FAINT  # linked predictors share an effect
+    is_notable &= (sizes * is_notable).sum(axis=1, keepdims=True) > _NOTABLE
     return sparse.csc_array((fit.background_coef * is_notable).T)
 
 

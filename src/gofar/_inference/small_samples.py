@@ -55,13 +55,9 @@ class Score:
 
     def effective_size(self) -> float:
         """How many equal terms would give as steady a robust variance."""
-        sizes = np.zeros(2)
-        for levers, residuals, counts, freedom in self._layers()[:1]:
-            sizes += [
-                (counts @ own**2) ** 2 / (counts @ own**4 + 1e-300) for own in (levers, residuals)
-            ]
-            between = float(sizes.prod() / freedom)
-        return between
+        levers, residuals, counts, freedom = self._layers()[0]
+        sizes = [(counts @ own**2) ** 2 / (counts @ own**4 + 1e-300) for own in (levers, residuals)]
+        return float(sizes[0] * sizes[1] / freedom)
 
 
 def p_value(null: Score, full: Score, spent: int) -> float:

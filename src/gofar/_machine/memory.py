@@ -39,12 +39,9 @@ def release_free_memory() -> None:
 
 def require_memory(needed: int, threads: int) -> None:
     """Raise MemoryError unless ``needed`` bytes can be had."""
-    limit = _installed()
-    if needed + (held := _held()) > limit:
-        release_free_memory()
-        held = _held()
+    held = _held()
     with suppress(MemoryError):
-        if needed + held <= limit:
+        if needed + held <= _installed():
             # Reserved and never touched, so this costs nothing.
             reserved = [np.empty(needed, np.uint8)]
             reserved += [np.empty(_ADDRESS_SPACE_PER_THREAD, np.uint8) for _ in range(threads)]
