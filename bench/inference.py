@@ -16,7 +16,7 @@ from study import linked
 import gofar
 from gofar.datasets import make_cosparse
 
-REPLICATES = range(1, 21)
+REPLICATES = range(1, 31)
 BINS = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.01)
 SUSIE_EFFECTS = 5  # for each outcome, which has up to eight
 
