@@ -194,5 +194,9 @@ def test_what_alignment_leaves_in_doubt_is_said(G):
         gofar.GOFAR().fit(G, labelled(Y)[::-1], groups=np.arange(800) // 2)
     with pytest.warns(UserWarning, match="lacks 1 of them.*'p7'"):
         gofar.GOFAR().fit(G, labelled(Y).rename({"p7": "q7"}))
+    with pytest.warns(UserWarning, match="lacks 500 of them"):
+        gofar.GOFAR().fit(G, labelled(Y, [f"p{i + 500}" for i in range(800)]))
+    with pytest.warns(UserWarning, match="such as 'q0'.* None agree"):
+        gofar.GOFAR().fit(G, labelled(Y, [f"q{i}" for i in range(800)], "IID"))
     with pytest.warns(UserWarning, match="some IDs repeat"):
         gofar.GOFAR().fit(G, labelled(Y).rename({"p7": "p8"}))

@@ -1,7 +1,7 @@
 """Finds far values that are those of a whole cell of the design, such as one treatment group."""
 
 import numpy as np
-from scipy.special import comb
+from scipy.special import comb, entr
 from scipy.stats import hypergeom
 
 from gofar._common.types import Array
@@ -31,10 +31,19 @@ def _cell(agrees: Array, is_far: Array, choices: int) -> Array:
     cell = np.ones(len(agrees), bool)
     for count in range(1, min(_MOST_COLUMNS, choices) + 1):
         sizes, hits = agrees[cell].sum(axis=0), agrees[cell & is_far].sum(axis=0)
-        chances = hypergeom.sf(hits - 1, len(cell), is_far.sum(), sizes)
-        best = np.where(hits > 1, chances, np.inf).argmin()
+        # The likelihood ratio of each narrower cell, for having a share of far rows of its own.
+        inside, outside = hits / sizes, (is_far.sum() - hits) / np.maximum(len(cell) - sizes, 1)
+        misfits = sizes * _entropy(inside) + (len(cell) - sizes) * _entropy(outside)
+        misfits[(hits < 2) | (sizes == cell.sum()) | (inside <= outside)] = np.inf
+        if np.isinf(misfits[best := misfits.argmin()]):
+            break
         cell &= agrees[:, best]
-        is_full = hits[best] >= max(2, _LEAST_SHARE * sizes[best])
-        if is_full and chances[best] * comb(choices, count) < _CHANCE:
-            return cell
+        if inside[best] >= _LEAST_SHARE:
+            chance = hypergeom.sf(hits[best] - 1, len(cell), is_far.sum(), sizes[best])
+            if chance * comb(choices, count) < _CHANCE:
+                return cell
     return np.zeros(len(cell), bool)
+
+
+def _entropy(share: Array) -> Array:
+    return np.asarray(entr(share) + entr(1 - share))

@@ -15,7 +15,8 @@ from gofar._machine.config import vector_level
 _NARROWEST = 0.4
 _WIDEST = 0.5  # of an outcome's variance, unless a column explains more
 # Of the narrowest normal's weight. A wider one has less, in proportion to its standard deviation:
-# with as much for each, gdsc loses a tenth of its R². At 0.5, no heritability comes out as 0.02.
+# with as much for each, gdsc loses a tenth of its R². At 0.5, a heritability of 0 comes out
+# as 0.02.
 _PSEUDO_COUNT = 0.15
 
 

@@ -79,7 +79,8 @@ def _in_column(column: Column, family: Family | None) -> list[str]:
         answers = [level for level in answers if level not in codes]
     elif not text.words_in(answers):  # numbers that came as text have their own message
         return []
-    return [level for level in levels if level not in answers] if len(answers) > 1 else []
+    kept = set(answers)
+    return [level for level in levels if level not in kept] if len(kept) > 1 else []
 
 
 def _without(
@@ -91,7 +92,8 @@ def _without(
             continue
         if isinstance(column, Labels):
             rest = [level for level in column.levels if level not in levels]
-            codes = column.recoded([rest.index(x) if x in rest else -1 for x in column.levels], -1)
+            place = {level: code for code, level in enumerate(rest)}
+            codes = column.recoded([place.get(level, -1) for level in column.levels], -1)
             declared = [level for level in column.categories if level not in levels]
             kept[k] = replace(column, codes=codes, levels=rest, categories=declared)
             levels = [level for level in levels if level in column.levels]

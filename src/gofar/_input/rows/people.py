@@ -69,7 +69,13 @@ def _rows(ids: list[list[Any]], is_named: bool, argument: str, X: Genotypes) -> 
     by_family &= any(one[0] != UNKNOWN for one in everyone)
     theirs, ours = keys(zip(*ids, strict=True)), keys(one[:2] for one in chosen)
     known = set(keys(one[:2] for one in everyone))
-    if 2 * len(known.intersection(theirs)) <= min(len(set(theirs)), len(known)):
+    least = min(len(set(theirs)), len(known)) / 2 if is_number and not is_named else 0
+    if len(known.intersection(theirs)) <= least:
+        if is_named and theirs and ours:
+            messages.warn(
+                f"{argument} has IDs such as {theirs[0][-1]!r}, but X's people have such as "
+                f"{ours[0][-1]!r}. None agree, so its rows are taken by position."
+            )
         return None
     if theirs == ours:
         return np.arange(len(ours))
