@@ -294,6 +294,10 @@ def test_outcomes_without_noise_are_no_trouble():
     result = quietly(credible_sets, model, X, Y)
     assert named(result) == {3}
     assert np.isfinite(result.inclusion).all()
+    _, X, _ = one_effect(n=200, p=40)
+    Y = np.outer(X[:, 3], [1, 2])
+    model = quietly(GOFAR().fit, X, Y)
+    assert named(quietly(credible_sets, model, X, Y, chromosomes=np.arange(40) // 5)) == {3}
 
 
 def test_every_kind_of_x_gives_the_same_sets(tmp_path, as_wide, runtimes):

@@ -18,6 +18,7 @@ _GROUPS = 8
 _PROBES = 8  # at least, and one for each group
 _MOST_STEPS, _SOLVED = 30, 0.05  # of conjugate gradients, and the residual at which they end
 _MOST_SHARE = 0.8  # of the variance that is taken for polygenic
+_LEAST_NOISE = 1e-9  # share of the squares; the rest is rounding error
 _FEWEST_CANDIDATES, _MOST_CANDIDATES = 512, 3072
 _RIVALS = 10  # in χ², below the largest that noise gives
 
@@ -59,7 +60,8 @@ class Background:
         count = self._members.shape[1]
         sides = np.column_stack([np.tile(left[:, None], count), self._probes[:, :count]])
         solved = self._solved(regression, sides, tau * np.tile(self._others, 2))
-        variance = float(np.mean(left @ solved[:, :count]) / regression.count)
+        squares = max(np.mean(left @ solved[:, :count]), _LEAST_NOISE * regression.squares)
+        variance = float(squares / regression.count)
         probes = sides[:, count:]
         worth = float(np.sum(probes * solved[:, count:]) / np.sum(probes * regression.W(probes)))
         by_group = self._design.cross(np.asfortranarray(solved[:, :count]))
