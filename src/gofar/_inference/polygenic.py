@@ -60,8 +60,8 @@ class Background:
         count = self._members.shape[1]
         sides = np.column_stack([np.tile(left[:, None], count), self._probes[:, :count]])
         solved = self._solved(regression, sides, tau * np.tile(self._others, 2))
-        squares = max(np.mean(left @ solved[:, :count]), _LEAST_NOISE * regression.squares)
-        variance = float(squares / regression.count)
+        squares = max(float(np.mean(left @ solved[:, :count])), _LEAST_NOISE * regression.squares)
+        variance = squares / regression.count
         probes = sides[:, count:]
         worth = float(np.sum(probes * solved[:, count:]) / np.sum(probes * regression.W(probes)))
         by_group = self._design.cross(np.asfortranarray(solved[:, :count]))
