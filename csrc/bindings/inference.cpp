@@ -1,5 +1,6 @@
 #include "bindings/design.hpp"
 #include "inference/fine_map.hpp"
+#include "inference/loci.hpp"
 
 namespace gofar::bindings {
 namespace {
@@ -12,23 +13,12 @@ Regression regression_of(const py::handle& given, const Design& x, py::list& kep
     return array;
   };
   const auto number = [&](const char* name) { return given.attr(name).cast<double>(); };
-  // Given with one value for each predictor.
-  const auto nonzeros = [&](const char* name) {
-    const Doubles all = read(Doubles(), name);
-    require(all.size() == 0 || all.size() == x.columns(), "one value a predictor is needed");
-    SparseVector out;
-    for (Index j = 0; j < all.size(); ++j) {
-      if (all.data()[j] != 0) out.append(j, all.data()[j]);
-    }
-    return out;
-  };
   const Doubles h = read(Doubles(), "h"), r = read(Doubles(), "r"), free = read(Doubles(), "free");
-  const Doubles pooling = read(Doubles(), "pooling"), scores = read(Doubles(), "scores");
-  const Numbers groups = read(Numbers(), "groups"), chromosomes = read(Numbers(), "chromosomes");
+  const Doubles pooling = read(Doubles(), "pooling"), start = read(Doubles(), "start");
+  const Numbers groups = read(Numbers(), "groups");
   require(h.size() == x.rows() && r.size() == x.rows() &&
               (groups.size() == 0 || groups.size() == x.rows()) &&
-              (scores.size() == 0 || scores.size() == x.columns()) &&
-              chromosomes.size() == scores.size(),
+              (start.size() == 0 || start.size() == x.columns()),
           "a regression has the wrong shape");
   const Chosen wanted = numbers_below(read(Numbers(), "wanted"), x.columns());
   return {h.data(),
@@ -39,16 +29,11 @@ Regression regression_of(const py::handle& given, const Design& x, py::list& kep
           number("squares"),
           number("count"),
           number("caution"),
-          nonzeros("start"),
+          to_sparse(start),
           number("handicap"),
           given.attr("is_sampled").cast<bool>(),
           {number("skew"), number("kurtosis")},
-          {wanted.index, wanted.index + wanted.count},
-          scores.size() ? scores.data() : nullptr,
-          nonzeros("known"),
-          numbers_below(chromosomes, x.columns()).index,
-          number("worth"),
-          number("variance")};
+          {wanted.index, wanted.index + wanted.count}};
 }
 
 std::vector<FineMap> map_all(Design& x, const py::list& given, const AnyDoubles& weights,
@@ -58,6 +43,57 @@ std::vector<FineMap> map_all(Design& x, const py::list& given, const AnyDoubles&
   std::vector<Regression> regressions;
   for (const py::handle one : given) regressions.push_back(regression_of(one, x, kept));
   return without_gil([&] { return fine_map(x, regressions, weights.data(), coverage, is_draft); });
+}
+
+Indices fetched(Design& x, const Numbers& given) {
+  const Chosen chosen = numbers_below(given, x.columns());
+  const Indices wanted(chosen.index, chosen.index + chosen.count);
+  without_gil([&] { x.keep(wanted); });
+  return wanted;
+}
+
+py::array gram(Design& x, const py::handle& given, const Numbers& numbers) {
+  py::list kept;
+  const Regression regression = regression_of(given, x, kept);
+  const Indices wanted = fetched(x, numbers);
+  return to_array(without_gil([&] { return regression.gram(x, wanted); }));
+}
+
+// Scores that have the variances x' W x, as the normal ones that are as rare.
+py::array normal_scores(Design& x, const py::handle& given, const Numbers& numbers,
+                        const AnyDoubles& scores) {
+  require(scores.size() == numbers.size(), "one score a column is needed");
+  py::list kept;
+  const Regression regression = regression_of(given, x, kept);
+  const Indices wanted = fetched(x, numbers);
+  return to_array(without_gil([&] { return regression.normal_scores(x, wanted, scores.data()); }));
+}
+
+Matrix to_matrix(const py::handle& given, Index rows) {
+  const auto array = given.cast<Doubles>();
+  const Columns own = columns(array, rows);
+  Matrix out = Matrix::unset(rows, own.count);
+  for (Index k = 0; k < own.count; ++k) std::copy_n(own[k], rows, out[k]);
+  return out;
+}
+
+// From the `Region`s of _inference/loci.py.
+std::vector<std::vector<Locus>> loci(const Design& x, const py::list& given,
+                                     const py::array& directions, double coverage) {
+  const Matrix singles = to_matrix(directions, py::len(directions));
+  std::vector<Region> regions;
+  for (const py::handle one : given) {
+    const auto weights = one.attr("weights").cast<Doubles>();
+    const Index size = weights.size();
+    const Region& region = regions.emplace_back(
+        Region{to_matrix(one.attr("correlations"), size), to_matrix(one.attr("scores"), size),
+               Vector(weights.data(), weights.data() + size), one.attr("share").cast<double>()});
+    require(size > 0 && region.correlations.columns() == size &&
+                region.scores.columns() == singles.rows() && singles.columns() == singles.rows(),
+            "a region has the wrong shape");
+  }
+  return without_gil(
+      [&] { return find_loci(x.runtime(), x.kernels(), regions, singles, coverage); });
 }
 
 }  // namespace
@@ -80,7 +116,16 @@ void bind_inference(py::module_& module) {
       .def_readonly("gain", &FineMap::gain)
       .def_readonly("sets", &FineMap::sets)
       .def_readonly("is_complete", &FineMap::is_complete);
+  py::class_<Locus>(module, "Locus")
+      .def_property_readonly("probabilities",
+                             [](const Locus& self) { return to_array(self.probabilities); })
+      .def_property_readonly("effect", [](const Locus& self) { return to_array(self.effect); })
+      .def_readonly("evidence", &Locus::evidence)
+      .def_readonly("set", &Locus::set);
   module.def("fine_map", &map_all);
+  module.def("gram", &gram);
+  module.def("normal_scores", &normal_scores);
+  module.def("find_loci", &loci);
   module.def("calibrated_square", [](double z, double skew, double kurtosis) {
     return calibrated_square(z, {skew, kurtosis});
   });

@@ -17,8 +17,6 @@ constexpr Index start_count = 256, spare_starts = 10, most_rounds = 8;
 // A rival whose squared score is so far behind an effect's best has a 10,000th of its probability.
 // A pass does not know each predictor's own standard error, and so allows a share besides.
 constexpr double rival_margin = 18, rival_share = 0.8;
-constexpr double tie = 1e-6;  // the relative difference between duplicates' probabilities
-constexpr double least_information = 1e-9;  // of a column that the controls do not explain
 
 // The `count` largest entries, largest first.
 SparseVector largest(const SparseVector& a, Index count) {
@@ -39,31 +37,6 @@ Indices with(Indices some, const Indices& others) {
   return some;
 }
 
-// The likeliest candidates that all correlate enough, if they have the coverage. With `may_skip`,
-// one that does not correlate with those before it is passed over.
-Indices credible_set(const Vector& probabilities, const Matrix& gram, double coverage,
-                     bool may_skip) {
-  Indices order = count_to(length(probabilities)), set;
-  std::stable_sort(order.begin(), order.end(),
-                   [&](Index s, Index t) { return probabilities[s] > probabilities[t]; });
-  double sum = 0, spare = std::reduce(probabilities.begin(), probabilities.end()) - coverage;
-  for (Index s : order) {
-    if (spare < 0 || probabilities[s] <= 0) break;
-    if (sum >= coverage && probabilities[s] < (1 - tie) * probabilities[set.back()]) break;
-    const auto is_far = [&](Index t) {
-      return std::abs(gram[s][t]) < least_correlation * std::sqrt(gram[s][s] * gram[t][t]);
-    };
-    if (std::none_of(set.begin(), set.end(), is_far)) {
-      set.push_back(s), sum += probabilities[s];
-    } else if (may_skip) {
-      spare -= probabilities[s];
-    } else {
-      return {};
-    }
-  }
-  return sum >= coverage ? set : Indices{};
-}
-
 // One regression's way through the rounds.
 class Mapper {
  public:
@@ -76,11 +49,8 @@ class Mapper {
         start_(largest(regression.start, start_count)),
         information_(x.kernels().sum(regression.h, x.rows())),
         variance_(regression.squares / regression.count) {
-    map.candidates =
-        takes_all ? usable : with(with(start_.index, regression.wanted), regression.known.index);
+    map.candidates = takes_all ? usable : with(start_.index, regression.wanted);
   }
-
-  bool seeks_candidates() const { return !regression_.scores; }
 
   // What all the effects leave, and then what all but each one leave. The start is one effect.
   Matrix residuals() const {
@@ -175,28 +145,12 @@ class Mapper {
     return {map.candidates, {values.begin(), values.end()}};
   }
 
-  // The given scores are what those leave.
-  void put_back_known_effects(Sums& sums) const {
-    const SparseVector& known = regression_.known;
-    for (Index s = 0; s < known.size(); ++s) {
-      const Index place =
-          std::lower_bound(sums.numbers.begin(), sums.numbers.end(), known.index[s]) -
-          sums.numbers.begin();
-      x_.kernels().add(sums.gram[place], 0, known.value[s], nullptr, sums.scores.data(),
-                       length(sums.scores));
-    }
-  }
-
   Sums summed() {
     const Index size = length(map.candidates);
     Vector scores(size), weights(size);
-    if (!regression_.scores)
-      std::copy_n(x_.cross(map.candidates, {regression_.r})[0], size, scores.data());
+    std::copy_n(x_.cross(map.candidates, {regression_.r})[0], size, scores.data());
     double other_weight = static_cast<double>(usable_);
-    for (Index s = 0; s < size; ++s) {
-      if (regression_.scores) scores[s] = regression_.scores[map.candidates[s]];
-      other_weight -= weights[s] = weights_[map.candidates[s]];
-    }
+    for (Index s = 0; s < size; ++s) other_weight -= weights[s] = weights_[map.candidates[s]];
     Sums sums{map.candidates,
               regression_.gram(x_, map.candidates),
               std::move(scores),
@@ -205,7 +159,6 @@ class Mapper {
               regression_.squares,
               regression_.count,
               regression_.caution,
-              regression_.variance,
               usable_ - size,
               size < usable_ ? std::max(0.0, other_weight) : 0,
               cutoff_};
@@ -215,7 +168,6 @@ class Mapper {
       if (sums.gram[s][s] <= least) sums.gram[s][s] = 0;
       trace += sums.gram[s][s];
     }
-    if (regression_.scores) put_back_known_effects(sums);
     if (trace > 0) information_ = trace / static_cast<double>(size);
     return sums;
   }
@@ -279,19 +231,16 @@ std::vector<FineMap> fine_map(Design& x, const std::vector<Regression>& regressi
   for (const Regression& one : regressions)
     mappers.emplace_back(x, one, usable, relative, takes_all);
   for (Mapper& mapper : mappers) going.push_back(&mapper);
-  const auto is_final = [&](const Mapper* one) { return takes_all || !one->seeks_candidates(); };
   fetch_candidates(x, going);
-  std::vector<Mapper*> seeking;
-  std::remove_copy_if(going.begin(), going.end(), std::back_inserter(seeking), is_final);
-  extended(x, seeking, exclusions.data());
+  if (!takes_all) extended(x, going, exclusions.data());
   while (!going.empty()) {
     erase_where(going, [](const Mapper* one) { return one->map.candidates.empty(); });
     fetch_candidates(x, going);
     x.runtime().for_each(length(going), Runtime::heavy, [&](Index m) {
       going[m]->solve();
-      if (is_draft || is_final(going[m])) going[m]->finish(coverage, is_draft);
+      if (is_draft || takes_all) going[m]->finish(coverage, is_draft);
     });
-    erase_where(going, [&](const Mapper* one) { return is_draft || is_final(one); });
+    if (is_draft || takes_all) break;
     going = extended(x, going, exclusions.data());
   }
   x.runtime().for_each(length(mappers), Runtime::heavy,

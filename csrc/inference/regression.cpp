@@ -26,10 +26,7 @@ Matrix Regression::gram(const Design& x, const Indices& columns) const {
       image(x, {{columns[s]}, {1.0}}, images[s - range.first]);
     const Matrix part = x.cross(Chosen(columns).part({0, range.last}), columns_of(images));
     for (Index s = range.first; s < range.last; ++s) {
-      for (Index t = 0; t <= s; ++t) {
-        const bool is_apart = scores && chromosomes[columns[s]] != chromosomes[columns[t]];
-        sums[s][t] = sums[t][s] = is_apart ? 0 : worth * part[s - range.first][t];
-      }
+      for (Index t = 0; t <= s; ++t) sums[s][t] = sums[t][s] = part[s - range.first][t];
     }
   });
   return sums;
@@ -51,6 +48,24 @@ std::vector<Tails> Regression::tails(const Design& x, const Indices& columns) co
       if (const double second = x.kernels().dot(squares.data(), 0, h, n); second > 0)
         out[s] = Tails({shape.skew * with_squares(values) / std::pow(second, 1.5),
                         shape.kurtosis * with_squares(squares) / (second * second)});
+    }
+  });
+  return out;
+}
+
+Vector Regression::normal_scores(const Design& x, const Indices& columns,
+                                 const double* scores) const {
+  const std::vector<Tails> shapes = tails(x, columns);
+  const double least = least_information * x.kernels().sum(h, x.rows());
+  Vector out(columns.size());
+  x.runtime().for_blocks(length(columns), 16, (4 + 2 * free.count) * x.rows(), [&](Range range) {
+    Vector own(x.rows());
+    for (Index s = range.first; s < range.last; ++s) {
+      image(x, {{columns[s]}, {1.0}}, own.data());
+      const double variance = x.cross(Chosen(columns).part({s, s + 1}), {own.data()})[0][0];
+      if (variance <= least) continue;
+      const double z = scores[s] / std::sqrt(variance);
+      out[s] = std::copysign(std::sqrt(shapes[s].square(z)), z);
     }
   });
   return out;

@@ -6,6 +6,8 @@
 
 namespace gofar {
 
+constexpr double least_information = 1e-9;  // of a column that the controls do not explain
+
 // The loss of coefficients b is (y - X b)' W (y - X b), where
 //   W = diag(h) - sum over groups g of pooling[g] h_g h_g' - F F'.
 struct Regression {
@@ -23,20 +25,14 @@ struct Regression {
   Shape shape;         // of the score of a row with an h of 1
   Indices wanted;      // as candidates, from the start
 
-  // Beside a polygenic effect, every chromosome has a W of its own. The scores are then given, of
-  // what some known effects leave, and so is the noise. X' W X is scaled by `worth`, and is 0
-  // between chromosomes. No candidates are sought.
-  const double* scores;  // or null
-  SparseVector known;
-  const Index* chromosomes;
-  double worth, variance;
-
   // out = W X a, for fetched columns.
   void image(const Design& x, const SparseVector& a, double* out) const;
   // X' W X, for fetched columns.
   Matrix gram(const Design& x, const Indices& columns) const;
   // Those of their scores, as if the intercept were the only control.
   std::vector<Tails> tails(const Design& x, const Indices& columns) const;
+  // For scores that have the variances x' W x: the standard normal ones that are as rare.
+  Vector normal_scores(const Design& x, const Indices& columns, const double* scores) const;
 };
 
 }  // namespace gofar

@@ -171,11 +171,6 @@ class Selection {
           effect.second - effect.explained - with(effect, sums_.scores) - with(effect, left_);
       divergence += effect.divergence;
     }
-    if (sums_.variance > 0) {
-      fit_.variance = sums_.caution * sums_.variance;
-      fit_.gain = 0.5 * (sums_.squares - squares) / fit_.variance - divergence;
-      return;
-    }
     squares = std::max(squares, least_noise * sums_.squares);
     fit_.variance = sums_.caution * squares / sums_.count;
     fit_.gain = 0.5 * sums_.count / sums_.caution * std::log(sums_.squares / squares) - divergence;

@@ -3,12 +3,10 @@
 #pragma once
 
 #include "design/design.hpp"
+#include "inference/credible_set.hpp"
 #include "inference/tails.hpp"
 
 namespace gofar {
-
-// Of two predictors that can carry one signal.
-constexpr double least_correlation = 0.5;
 
 // Of the candidates. A column that does not vary has a diagonal of 0.
 struct Sums {
@@ -16,11 +14,11 @@ struct Sums {
   Matrix gram;
   Vector scores;
   std::vector<Tails> tails;
-  Vector weights;  // of the prior, with a mean of 1 over all the predictors
-  double squares, count, caution, variance;  // as in Regression
-  Index others = 0;                          // predictors that are no candidates
-  double other_weight = 0;                   // the sum of theirs
-  double cutoff = 0;  // that none of their scores reaches, in standard errors
+  Vector weights;                  // of the prior, with a mean of 1 over all the predictors
+  double squares, count, caution;  // as in Regression
+  Index others = 0;                // predictors that are no candidates
+  double other_weight = 0;         // the sum of theirs
+  double cutoff = 0;               // that none of their scores reaches, in standard errors
 
   double squared_correlation(Index j, Index c) const {
     const double scale = gram[j][j] * gram[c][c];

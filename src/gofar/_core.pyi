@@ -322,6 +322,18 @@ class FineMap:
 def fine_map(
     design: Design, regressions: list[Any], weights: Array, coverage: float, is_draft: bool, /
 ) -> list[FineMap]: ...
+
+class Locus:
+    probabilities: Array
+    effect: Array
+    evidence: float
+    set: list[int]
+
+def gram(design: Design, regression: Any, columns: Array, /) -> Array: ...
+def normal_scores(design: Design, regression: Any, columns: Array, scores: Array, /) -> Array: ...
+def find_loci(
+    design: Design, regions: list[Any], singles: Array, coverage: float, /
+) -> list[list[Locus]]: ...
 def calibrated_square(z: float, skew: float, kurtosis: float, /) -> float: ...
 
 mixture_size: int

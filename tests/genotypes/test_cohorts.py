@@ -69,6 +69,15 @@ def test_positions_serve_where_ids_do_not(ids, model, cohort, tmp_path):
     assert_scores(gofar.load(tmp_path / "model"), cohort())
 
 
+def test_swapped_dosages_and_an_allele_that_was_never_seen(model, cohort):
+    dosages = 0.125 + 0.875 * NEW
+    dosages[:, 3] = 0
+    given = np.where(np.arange(P) == 2, 2 - dosages, dosages)
+    new = cohort(given, write_pgen, alleles=["AT", "CG", "GA", ".G", *ALLELES[4:]])
+    with pytest.warns(UserWarning, match="Constant.*'rs3'"):
+        assert_scores(model, new, dosages)
+
+
 def test_numbered_variants_go_by_their_positions(cohort):
     ids = [f"snp{j}" for j in range(P)]
     assert_scores(gofar.GOFAR().fit(cohort(CALLS, ids=ids), Y), cohort(ids=ids[1:] + ids[:1]))

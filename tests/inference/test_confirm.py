@@ -10,7 +10,6 @@ from study import cells, nulls
 
 import gofar
 from gofar import GOFAR, confirm
-from gofar._inference import effect_tests
 
 PEERS = {
     "gaussian": sm.families.Gaussian(),
@@ -32,19 +31,19 @@ def model(study):
 
 @pytest.mark.filterwarnings("ignore:cov_type not fully supported")
 @pytest.mark.parametrize("kind", ["plain", "groups", "relative"])
-def test_it_is_a_glm_with_robust_errors(study, kind, monkeypatch):
-    monkeypatch.setattr(effect_tests, "_LARGE", 0)
-    rng = np.random.default_rng(0)
-    given = {"controls": rng.normal(5, 2, (800, 2)), "offset": 0.2 * rng.standard_normal(800)}
-    given |= {"groups": np.arange(800) // 5} if kind == "groups" else {}
-    given |= {"sample_weight": rng.uniform(0.5, 2, 800)} if kind == "relative" else {}
+def test_it_is_a_glm_with_robust_errors(kind):
+    """With enough rows, or groups, for Wald's test."""
+    rng, study = np.random.default_rng(0), small(n_samples=20_000)
+    given = {"controls": rng.normal(5, 2, (20_000, 2)), "offset": rng.normal(0, 0.2, 20_000)}
+    given |= {"groups": np.arange(20_000) // 5} if kind == "groups" else {}
+    given |= {"sample_weight": rng.uniform(0.5, 2, 20_000)} if kind == "relative" else {}
     seen, new = ({name: own[rows] for name, own in given.items()} for rows in (SEEN, NEW))
     model = GOFAR(study.family).fit(study.X[SEEN], study.Y[SEEN], **seen)
     result = confirm(model, study.X[NEW], study.Y[NEW], **new)
     design = sm.add_constant(np.c_[new["controls"], model.transform(study.X[NEW])])
     for k, y in enumerate(study.Y[NEW].T):
         rows = ~np.isnan(y)
-        weights = new.get("sample_weight", np.ones(500))[rows]
+        weights = new.get("sample_weight", np.ones(len(y)))[rows]
         peer = sm.GLM(
             y[rows], design[rows], PEERS[study.family[k]], new["offset"][rows], var_weights=weights
         )
@@ -54,7 +53,7 @@ def test_it_is_a_glm_with_robust_errors(study, kind, monkeypatch):
         peer = peer.fit(tol=1e-12, use_t=kind == "groups", **errors)
         np.testing.assert_allclose(result.estimate[k], peer.params[3:], atol=1e-6)
         np.testing.assert_allclose(result.standard_error[k], peer.bse[3:], rtol=1e-5)
-        np.testing.assert_allclose(result.p_value[k], peer.pvalues[3:], rtol=1e-2)
+        np.testing.assert_allclose(result.p_value[k], peer.pvalues[3:], rtol=1e-2, atol=1e-300)
         np.testing.assert_allclose(
             np.array(result.interval())[:, k].T, peer.conf_int()[3:], atol=1e-5
         )

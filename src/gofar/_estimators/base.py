@@ -195,7 +195,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             trials=trials,
         )
         fit = fit_with_powers(data, self.tweedie_power, self._solve)
-        if isinstance(getattr(self, "cv", None), Integral | None):  # or the user has thought of it
+        # With groups, or folds of their own, users have thought of it.
+        if data.groups is None and isinstance(getattr(self, "cv", None), Integral | None):
             repeats.warn(data, fit, of_equal_ids(X, y))
         self._adopt(replace(fit, groups=data.groups))
         return self

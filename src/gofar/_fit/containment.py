@@ -73,7 +73,8 @@ def _fit(session: Session, data: Data, folds: Folds, procedure: Callable[[Proble
 def contained(runtime: _core.Runtime, data: Data, fit: Fit) -> Data:
     """Other rows, without what the fit would have left out. A wild predictor takes its row with it.
 
-    Which rows go does not depend on their outcomes, so tests on the rest still hold.
+    Which rows go does not depend on their outcomes. A wild outcome is read as missing, so tests
+    are of the values that remain.
     """
     used, schema = data.weights > 0, data.schema
     in_x = [] if fit.predictor_limits is None else wild.beyond(data.X, fit.predictor_limits, used)

@@ -194,6 +194,13 @@ class Problem:
         scale = np.divide(1, self.inverse_scale, np.zeros(len(C)), where=self.inverse_scale > 0)
         return self.design.multiply(np.multiply(C, scale[:, None], order="F"))
 
+    def baseline_theta(self, beta: Array, k: int) -> Array:
+        """Outcome k's Θ from the controls and the offset alone, in the core's units."""
+        offset = self.units.offset
+        return np.asarray(
+            self.basis.Z @ beta[:, k] + (offset[:, k % offset.shape[1]] if offset.size else 0)
+        )
+
     def baseline(self, beta: Array, shift: Array) -> tuple[Array, Array]:
         """Intercepts and control coefficients; ``shift`` is ``centre @ C``."""
         intercept, slopes = self.basis.coefficients(beta * self.units.scale)

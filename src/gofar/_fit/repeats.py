@@ -22,7 +22,7 @@ _GROUPS_PER_PREDICTOR = 4  # with fewer, a fit takes up what the rows of a group
 
 def warn(data: Data, fit: Fit, labels: Array | None) -> None:
     """``labels`` numbers the rows' own IDs, if they have any."""
-    if data.groups is not None or not (predictors := np.count_nonzero(fit.predictors_in_use())):
+    if not (predictors := np.count_nonzero(fit.predictors_in_use())):
         return
     used = np.flatnonzero(data.weights > 0)
     for sign, groups in _groupings(data, used, labels):

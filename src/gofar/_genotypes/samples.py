@@ -8,6 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from gofar._common import messages
+from gofar._common.numbering import numbered
 from gofar._common.types import Array
 from gofar._genotypes import lines
 
@@ -43,23 +44,20 @@ def read(path: Path) -> tuple[list[Person], Array]:
 
 def _families(people: list[Person], parents: list[list[str]]) -> Array:
     """By FID. Where each has their own, or all have the same, by their IIDs and their parents'."""
-    fids, numbers = [person[0] for person in people], dict[str, int]()
+    fids, iids = ([person[c] for person in people] for c in (0, 1))
     if 1 < len(set(fids)) < len(fids):
-        keys = (
-            f"{UNKNOWN} {person[1]}" if person[0] == UNKNOWN else person[0] for person in people
-        )
-        return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
-    if len(set(fids)) > 1 and len({person[1] for person in people}) < len(people):
+        return numbered(person[:2] if person[0] == UNKNOWN else person[0] for person in people)
+    if len(set(fids)) > 1 and len(set(iids)) < len(people):
         return np.arange(len(people))  # IIDs that count within each family
-    own = np.array([numbers.setdefault(person[1], len(numbers)) for person in people])
     links = [
-        (child, numbers.setdefault(name, len(numbers)))
+        (row, name)
         for column in parents
-        for child, name in zip(own, column, strict=True)
+        for row, name in enumerate(column)
         if name.upper() not in (UNKNOWN, "NA", "-9", ".")
     ]
-    ends = np.array(links, int).reshape(-1, 2).T
-    graph = coo_array((np.ones(len(links)), tuple(ends)), (len(numbers), len(numbers)))
+    own, named = np.split(numbered(iids + [name for _, name in links]), [len(iids)])
+    ends, size = (own[[row for row, _ in links]], named), len(own) + len(named)
+    graph = coo_array((np.ones(len(links)), ends), (size, size))
     return np.asarray(connected_components(graph, directed=False)[1][own])
 
 

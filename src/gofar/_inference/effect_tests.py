@@ -112,13 +112,11 @@ class _Residuals:
 
 def _expected_curvatures(problem: Problem) -> Array:
     """Some families' own depend on y, which would give the residuals away."""
-    ensemble, weights, offset = problem.ensemble, problem.folds.weights, problem.units.offset
+    ensemble, weights = problem.ensemble, problem.folds.weights
     curvatures, beta = np.array(ensemble.curvatures(), order="F"), ensemble.beta()
     families = problem.data.schema.outcomes.bound(ensemble.dispersion(), ensemble.parameters())
     for k, family in enumerate(families):
-        theta = problem.basis.Z @ beta[:, k] + (
-            offset[:, k % offset.shape[1]] if offset.size else 0
-        )
+        theta = problem.baseline_theta(beta, k)
         if family.has_log_link:
             own = family.name, family.mean(theta), np.ascontiguousarray(weights), family.dispersion
             kernel = _core.Kernel(vector_level(), *own, family.parameters, theta[:0])

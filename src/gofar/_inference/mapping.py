@@ -12,8 +12,9 @@ from gofar._fit import folds
 from gofar._fit.problem import Problem, Setup
 from gofar._fit.record import Fit
 from gofar._fit.session import Session, run
+from gofar._inference import findings, loci
 from gofar._inference import parts as fitted_parts
-from gofar._inference import polygenic
+from gofar._inference.findings import Findings
 from gofar._inference.parts import Part
 from gofar._inference.regression import Linearised, Regression
 from gofar._input.data import Data
@@ -21,8 +22,6 @@ from gofar._input.data import Data
 _BATCH_ENTRIES = 2**24  # of the regressions that share their passes over X
 _VECTORS = 16  # that a regression needs beside its controls, with a usual number of effects
 _FAVOURED, _MOST_FAVOURED = 10, 256  # times the mean weight, from which a predictor is a candidate
-# The log evidence of an effect that no polygenic noise would give: about ten standard errors.
-_STRONG = 50
 
 
 @dataclass(frozen=True)
@@ -32,12 +31,9 @@ class Request:
     coverage: float
 
 
-def fine_map(fit: Fit, data: Data, setup: Setup, request: Request) -> tuple[list[Part], Array]:
-    """The parts, and the weights of the predictors that could be in them, with a mean of 1."""
+def fine_map(fit: Fit, data: Data, setup: Setup, request: Request) -> Findings:
     mapping = _Mapping(fit, data, request)
-    run(data, mapping.division, setup, mapping.work)
-    weights = mapping.weights
-    return mapping.parts, weights * np.count_nonzero(weights) / (weights.sum() or 1)
+    return run(data, mapping.division, setup, mapping.work)
 
 
 class _Mapping:
@@ -49,24 +45,26 @@ class _Mapping:
         self._quiet = np.ones(data.Y.shape[1], bool)
         if fit.leftover is not None:
             self._quiet = ~(fit.leftover["single"] | fit.leftover["diffuse"])
-        self._background: polygenic.Background | None = None
 
-    def work(self, session: Session) -> None:
+    def work(self, session: Session) -> Findings:
         def stage(chosen: list[Part], is_draft: bool) -> None:
             for wave in fitted_parts.waves(chosen, self._scale):
                 session.solve(self._beside(), self.division, partial(self._map, wave, is_draft))
 
         shared = [one for one in self.parts if one.factor is not None]
         # A fitted part can stand in for some of another, so the factors are first cleaned up.
-        # Beside a polygenic effect, the draft also shows which effects are too strong to be of it.
-        if self.request.chromosomes is not None:
+        # The draft also shows what is left to be polygenic.
+        if self.request.chromosomes is not None and self.parts:
             stage(self.parts, True)
+            if found := session.solve(self._beside(), self.division, self._polygenic):
+                return found
         elif len(self.parts) > 1:
             stage(shared, True)
-        if self.data.groups is not None and self.data.Y.shape[1] > 1:
+        if self.data.groups is not None and self.data.Y.shape[1] > 1 and self._idle():
             self.parts += session.solve(self._beside(), self.division, self._missed)
         stage([one for one in self.parts if one.factor is None], False)
         stage(shared, False)
+        return findings.of_parts(self.parts, self.weights, self._scale)
 
     def _beside(self) -> Data:
         """With all the parts in the offset."""
@@ -82,10 +80,22 @@ class _Mapping:
         self.weights[problem.inverse_scale == 0] = 0
         return Linearised(problem)
 
+    def _polygenic(self, problem: Problem) -> Findings | None:
+        linearised, request = self._prepare(problem), self.request
+        if (traits := loci.outcomes_as_traits(linearised, self.parts)) is None:
+            pairs = list(self._regressions(linearised, [p for p in self.parts if p.belief == 1]))
+            traits = loci.Traits([one for _, one in pairs], [part for part, _ in pairs], None)
+        assert request.chromosomes is not None
+        return loci.find(linearised, traits, request.chromosomes, self.weights, request.coverage)
+
+    def _idle(self) -> list[int]:
+        outcomes = range(self.data.Y.shape[1])
+        return [k for k in outcomes if not any(part.loadings[k] for part in self.parts)]
+
     def _missed(self, problem: Problem) -> list[Part]:
         """Folds of whole groups can miss an effect that is plain within the groups."""
         linearised, (p, q), found = self._prepare(problem), problem.shape, []
-        idle = [k for k in range(q) if not any(part.loadings[k] for part in self.parts)]
+        idle = self._idle()
         width = max(1, _BATCH_ENTRIES // (_VECTORS * max(p, len(self.data.Y))))
         for first in range(0, len(idle), width):
             alone = [fitted_parts.blank(k, self.data) for k in idle[first : first + width]]
@@ -108,10 +118,7 @@ class _Mapping:
         width = max(1, _BATCH_ENTRIES // (n * (controls + _VECTORS) + 3 * problem.shape[0]))
         for first in range(0, len(chosen), width):
             batch = list(self._regressions(linearised, chosen[first : first + width]))
-            regressions = [
-                one if is_draft else self._with_background(problem, part, one)
-                for part, one in batch
-            ]
+            regressions = [one for _, one in batch]
             maps = _core.fine_map(
                 problem.design, regressions, self.weights, self.request.coverage, is_draft
             )
@@ -135,19 +142,3 @@ class _Mapping:
             quiet = self._quiet & (not is_direct)
             if regression := linearised.regression(part.z, part.loadings, start, quiet, beside):
                 yield part, replace(regression, wanted=favoured[usable[favoured]])
-
-    def _with_background(self, problem: Problem, part: Part, regression: Regression) -> Regression:
-        if self.request.chromosomes is None:
-            return regression
-        if self._background is None:
-            if (groups := polygenic.groups_of(self.request.chromosomes, self.weights > 0)) is None:
-                return regression
-            self._background = polygenic.Background(
-                problem.design, self.request.chromosomes, groups, self.weights
-            )
-        strong, wanted = np.zeros(len(self.weights)), [regression.wanted]
-        if (draft := part.found) is not None:
-            for effect in draft.effects:
-                strong[draft.candidates] += effect.means * (effect.evidence > _STRONG)
-            wanted.append(draft.candidates[draft.inclusion > 0.01])
-        return self._background.beside(replace(regression, wanted=np.concatenate(wanted)), strong)

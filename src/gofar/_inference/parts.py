@@ -30,6 +30,17 @@ class Part:
     explained: float = 0.0
     cost: float = 0.0
 
+    @property
+    def belief(self) -> float:
+        """1 if its evidence pays for the choice of its loadings, and otherwise the share."""
+        if self.found is None:
+            return 0.0
+        return float(np.exp(min(0.0, max(0.0, self.found.gain) - self.cost)))
+
+    def outcome(self, scale: Array) -> int | None:
+        """The strongest, unless it is a factor."""
+        return int(np.abs(self.loadings / scale).argmax()) if self.factor is None else None
+
 
 def of(fit: Fit, data: Data) -> list[Part]:
     rank, q, direct = fit.rank, len(fit.V), _own_effects(fit)

@@ -3,7 +3,7 @@
 csrc/inference/regression.hpp says what its fields mean.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -39,15 +39,13 @@ class Regression:
     explained: float  # the squares that the part takes, as it was fitted
     cost: float  # the log of the evidence that its choice of loadings uses up
     wanted: Array = field(default_factory=lambda: np.empty(0, np.int64))
-    scores: Array = field(default_factory=lambda: np.empty(0))
-    known: Array = field(default_factory=lambda: np.empty(0))
-    chromosomes: Array = field(default_factory=lambda: np.empty(0, np.int64))
-    worth: float = 1.0
-    variance: float = 0.0
 
     def W(self, vectors: Array) -> Array:
-        pooled = [_pooled(self.h, self.groups, self.pooling, self.h * v) for v in vectors.T]
-        return np.asarray(np.transpose(pooled) - self.free @ (self.free.T @ vectors))
+        """W times each column."""
+        weighted = self.h[:, None] * vectors
+        for column in weighted.T if len(self.groups) else ():
+            column[:] = _pooled(self.h, self.groups, self.pooling, column)
+        return np.asarray(weighted - self.free @ (self.free.T @ vectors))
 
 
 class Linearised:
@@ -112,6 +110,13 @@ class Linearised:
             explained,
             cost,
         )
+
+    def typical(self, regressions: list[Regression]) -> Regression:
+        """One with their mean weights, which add up to 1, and with no groups. Only its W holds."""
+        h = np.mean([one.h / one.h.sum() for one in regressions], axis=0)
+        groups, pooling = np.empty(0, np.int64), np.empty(0)
+        free = _profiled(h, groups, pooling, self.problem.basis.Z, h, h)[0]
+        return replace(regressions[0], h=h, groups=groups, pooling=pooling, free=free)
 
     def _shape(self, r: Array, h: Array) -> tuple[float, float]:
         """The skew and the kurtosis of the score of a row with an h of 1."""

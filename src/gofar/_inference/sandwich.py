@@ -43,14 +43,12 @@ def _profiled(
 ) -> tuple[Array, Array, int]:
     """The rows' scores and the information for β, less what the family's own parameters account
     for, and the number of those."""
-    Z, offset = problem.basis.Z[used], problem.units.offset[used]
+    Z = problem.basis.Z[used]
     scores, information = r[:, None] * Z, (Z.T * h) @ Z
     if not problem.data.parameters[k]:
         return scores, information, 0
     family = problem.data.schema.outcomes.bound(None, problem.ensemble.parameters())[k]
-    theta = Z @ problem.ensemble.beta()[:, k] + (
-        offset[:, k % offset.shape[1]] if offset.size else 0
-    )
+    theta = problem.baseline_theta(problem.ensemble.beta(), k)[used]
     own = family.nuisance(problem.units.Y[used, k], theta, problem.folds.weights[used])
     if own is None:
         return scores, information, 0

@@ -1,6 +1,5 @@
 """Credible sets of predictors."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -13,12 +12,10 @@ from gofar._common.types import Array
 from gofar._fit.problem import Setup
 from gofar._genotypes.variants import plain_chromosome
 from gofar._inference import mapping, reading
-from gofar._inference.parts import Part
 from gofar._input import parameters
 from gofar._input.predictors.encoding import Encoding, VariantColumns
 from gofar._input.predictors.penalties import penalty_factors
 
-_LEAST_SHARE = 0.25  # of a factor's squares that its sets must hold, or it is diffuse
 _FEWEST_FAMILIES = 2
 
 
@@ -157,15 +154,12 @@ def credible_sets(
         _prior(model, prior_weights, predictors), _chromosomes(chromosomes, predictors), coverage
     )
     setup = Setup(np.ones(len(fit.U)), model.fit_intercept, n_threads=model.n_threads)
-    parts, weights = mapping.fine_map(fit, data, setup, request)
-    excluded, sets, diffuse = np.ones(len(weights)), [], []
-    for part in parts:
-        excluded *= 1 - _inclusion(part, weights)
-        own = list(_sets(part, fit.outcome_scale))
-        sets += [one for one, _ in own]
-        is_held = sum(size for _, size in own) > _LEAST_SHARE * max(0, part.explained)
-        if part.factor is not None and not (is_held and part.found and part.found.is_complete):
-            diffuse.append(part.factor)
+    findings = mapping.fine_map(fit, data, setup, request)
+    sets = [
+        CredibleSet(one.factor, one.predictors, one.probabilities, one.outcome)
+        for one in findings.signals
+    ]
+    diffuse = [factor for factor in range(fit.rank) if findings.is_diffuse(factor)]
     if diffuse:
         messages.warn(
             f"Factor{'s' * (len(diffuse) > 1)} {messages.listed(diffuse)}: too diffuse, or too "
@@ -174,7 +168,7 @@ def credible_sets(
         )
     return CredibleSets(
         sets,
-        1 - excluded,
+        findings.inclusion,
         diffuse,
         float(coverage),
         fit.predictor_names,
@@ -207,29 +201,3 @@ def _chromosomes(given: Any, predictors: Encoding) -> Array | None:
         )
     numbers = np.unique(np.asarray(given, dtype=str), return_inverse=True)[1]
     return numbers if numbers.any() else None
-
-
-def _belief(part: Part) -> float:
-    """1 if the part's evidence pays for the choice of its loadings, and otherwise the share."""
-    return 0.0 if part.found is None else np.exp(min(0.0, max(0.0, part.found.gain) - part.cost))
-
-
-def _inclusion(part: Part, weights: Array) -> Array:
-    if (found := part.found) is None:
-        return np.zeros(len(weights))
-    inclusion = np.minimum(1, weights * found.rest)
-    inclusion[found.candidates] = found.inclusion
-    return np.asarray(_belief(part) * inclusion)
-
-
-def _sets(part: Part, scale: Array) -> Iterator[tuple[CredibleSet, float]]:
-    """Each with the squares that it takes. Two effects can have the same set."""
-    if (found := part.found) is None or _belief(part) < 1:
-        return
-    outcome = int(np.abs(part.loadings / scale).argmax()) if part.factor is None else None
-    pairs, seen = zip(found.effects, found.sets, strict=True), []
-    for effect, places in sorted(pairs, key=lambda pair: -pair[0].evidence):
-        if places and set(places) not in seen:
-            seen.append(set(places))
-            members, probabilities = found.candidates[places], effect.probabilities[places]
-            yield CredibleSet(part.factor, members, probabilities, outcome), effect.explained

@@ -50,7 +50,7 @@ def two_levels(labels: Labels, where: str) -> tuple[list[str], bool]:
         return [found[0], f"not {found[0]}"], False
     if not labels.is_category:
         return _no_then_yes(sorted(found), chosen_order=False)
-    is_alphabetical = labels.categories == sorted(labels.categories)
+    is_alphabetical = scales.is_alphabetical(labels.categories)
     if labels.is_ordered and is_alphabetical and scales.in_own_order(found) == found[::-1]:
         return found, True
     return _no_then_yes(found, labels.is_ordered or not is_alphabetical)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from gofar._common.numbering import numbered
 from gofar._common.types import Array
 from gofar._genotypes.genotypes import Genotypes
 from gofar._input.tables import arrays, frames
@@ -16,11 +17,10 @@ def read(groups: Any, rows: int) -> Array | None:
     labels = np.asarray(groups, dtype=object)
     if labels.shape not in ((rows,), (rows, 1)):
         raise ValueError(f"groups has shape {labels.shape}, but there are {rows} rows.")
-    numbers: dict[object, int] = {}
     for row, label in enumerate(labels.ravel()):
         if arrays.is_missing(label):
             raise ValueError(f"groups is missing in row {row}.")
-    return np.array([numbers.setdefault(label, len(numbers)) for label in labels.ravel()])
+    return numbered(labels.ravel())
 
 
 def of_equal_ids(X: Any, y: Any) -> Array | None:
@@ -31,9 +31,8 @@ def of_equal_ids(X: Any, y: Any) -> Array | None:
         labels = next((one.index for one in (X, y) if frames.is_pandas(one)), None)
         if labels is None or labels.is_unique:
             return None
-    numbers: dict[object, int] = {}
-    groups = np.array([numbers.setdefault(label, len(numbers)) for label in labels])
-    return groups if len(numbers) < len(groups) else None
+    groups = numbered(labels)
+    return groups if groups.max() + 1 < len(groups) else None
 
 
 def of_equal_rows(table: Array) -> Array:
