@@ -11,9 +11,11 @@ import numpy as np
 
 from gofar import _core
 from gofar._common.types import Array
+from gofar._fit.problem import Problem
 from gofar._inference import polygenic
 from gofar._inference.findings import Findings, Signal
 from gofar._inference.parts import Part
+from gofar._inference.polygenic import Kinship
 from gofar._inference.regression import Linearised, Regression
 from gofar._inference.scan import Scan, Strong
 
@@ -50,62 +52,60 @@ def find(
     linearised: Linearised, traits: Traits, chromosomes: Array, weights: Array, coverage: float
 ) -> Findings | None:
     """None unless the traits are polygenic. The parts must have their drafts."""
-    problem = linearised.problem
-    if not traits.regressions or (groups := polygenic.groups_of(chromosomes, weights > 0)) is None:
+    problem, used = linearised.problem, weights > 0
+    if not traits.regressions or (groups := polygenic.groups_of(chromosomes, used)) is None:
         return None
-    kinship = polygenic.Kinship(problem.design, groups, weights > 0)
-    clear = _drafted(linearised, traits.parts, _CLEAR)
-    shares = [kinship.share(clear.taken_from(one)[0]) for one in traits.regressions]
-    scores = np.array([share / error for share, error in shares])
-    print("Z", len(clear.leads), scores.round(1)) if __import__("os").environ.get("Z") else None
-    if (
-        max(scores.sum() / np.sqrt(len(scores)), scores.max() - np.log(len(scores)) / 2)
-        < _SIGNIFICANT
-    ):
+    kinship, strong = Kinship(problem.design, groups, used), _drafted(problem, traits.parts)
+    if not _are_polygenic(kinship, traits, strong):
         return None
-    strong = _drafted(linearised, traits.parts, _STRONG)
     scan = Scan(kinship, traits.regressions, linearised.typical(traits.regressions), strong)
-    homes = np.unique(chromosomes[weights > 0])
-    regions = [
-        scan.region(np.flatnonzero((chromosomes == c) & (weights > 0)), weights) for c in homes
-    ]
-    singles = scan.whitening if traits.outcomes is not None else np.linalg.inv(scan.whitening)
-    loci = _core.find_loci(
-        problem.design, regions, singles / np.linalg.norm(singles, axis=0), coverage
-    )
-    owners, excluded, signals = (
-        _Owners(traits, scan, singles, problem.units.scale),
-        np.ones(len(weights)),
-        [],
-    )
-    for region, own in zip(regions, loci, strict=True):
-        seen = []
-        for locus in sorted(own, key=lambda one: -one.evidence):
-            excluded[region.candidates] *= 1 - locus.probabilities
-            if (places := locus.set) and set(places) not in seen:
-                seen.append(set(places))
-                factor, outcome, share = owners.of(locus.effect)
-                members, probabilities = region.candidates[places], locus.probabilities[places]
-                signals.append(
-                    (Signal(factor, members, probabilities, outcome, share), locus.evidence)
-                )
-    signals.sort(key=lambda pair: (pair[0].factor is None, pair[0].factor, -pair[1]))
-    return Findings([one for one, _ in signals], 1 - excluded)
+    homes = np.unique(chromosomes[used])
+    regions = [scan.region(np.flatnonzero(used & (chromosomes == c)), weights) for c in homes]
+    singles = np.linalg.inv(scan.whitening) if traits.outcomes is None else scan.whitening
+    directions = singles / np.linalg.norm(singles, axis=0)
+    by_region = _core.find_loci(problem.design, regions, directions, coverage)
+    loci = [(r.candidates, one) for r, own in zip(regions, by_region, strict=True) for one in own]
+    # A few effects can pass for a polygenic one, and the factors' own loadings find those better.
+    leads = [own[one.probabilities.argmax()] for own, one in loci if one.evidence > _CLEAR]
+    if not _are_polygenic(kinship, traits, _taken_out(problem, leads, leads)):
+        return None
+    return _findings(loci, _Owners(traits, scan, singles, problem.units.scale), len(weights))
 
 
-def _drafted(linearised: Linearised, parts: Sequence[Part], evidence: float) -> Strong:
-    """The effects that have so much evidence in the parts' drafts."""
-    leads, rivals = set[int](), set[int]()
+def _are_polygenic(kinship: Kinship, traits: Traits, strong: Strong) -> bool:
+    """All of them together, or any one."""
+    shares = [kinship.share(strong.taken_from(one)[0]) for one in traits.regressions]
+    scores, count = np.divide(*np.transpose(shares)), len(shares)
+    return bool(max(scores.sum() / count**0.5, scores.max() - np.log(count) / 2) > _SIGNIFICANT)
+
+
+def _drafted(problem: Problem, parts: Sequence[Part]) -> Strong:
+    leads, rivals = list[int](), list[int]()
     for draft in (part.found for part in parts if part.found is not None):
-        for own in (one.probabilities for one in draft.effects if one.evidence > evidence):
-            leads.add(int(draft.candidates[own.argmax()]))
-            rivals.update(draft.candidates[own > 1e-6])
-    problem, chosen = linearised.problem, np.array(sorted(leads), int)
-    columns = np.reshape(
-        list(problem.data.X.each_column(chosen.tolist())), (-1, len(linearised.weights))
-    ).T
-    centred = columns - problem.centre[chosen]
-    return Strong(chosen, centred * problem.inverse_scale[chosen], np.array(sorted(rivals), int))
+        for own in (one.probabilities for one in draft.effects if one.evidence > _STRONG):
+            leads.append(draft.candidates[own.argmax()])
+            rivals.extend(draft.candidates[own > 1e-6])
+    return _taken_out(problem, leads, rivals)
+
+
+def _taken_out(problem: Problem, leads: list[int], rivals: list[int]) -> Strong:
+    chosen, X = np.unique(np.array(leads, int)), problem.data.X
+    columns = np.reshape(list(X.each_column(chosen.tolist())), (-1, X.shape[0])).T
+    standard = (columns - problem.centre[chosen]) * problem.inverse_scale[chosen]
+    return Strong(chosen, standard, np.array(rivals, int))
+
+
+def _findings(loci: list[tuple[Array, _core.Locus]], owners: "_Owners", width: int) -> Findings:
+    """Two effects can have the same set."""
+    excluded, signals = np.ones(width), dict[frozenset[int], Signal]()
+    for candidates, locus in sorted(loci, key=lambda pair: -pair[1].evidence):
+        excluded[candidates] *= 1 - locus.probabilities
+        if places := locus.set:
+            members, (factor, outcome, share) = candidates[places], owners.of(locus.effect)
+            signal = Signal(factor, members, locus.probabilities[places], outcome, share)
+            signals.setdefault(frozenset(members), signal)
+    in_order = sorted(signals.values(), key=lambda one: (one.factor is None, one.factor))
+    return Findings(in_order, 1 - excluded)
 
 
 class _Owners:
