@@ -53,6 +53,15 @@ inline py::array to_array(Matrix&& matrix) {
                                 owner);
 }
 
+inline Matrix to_matrix(const py::handle& given, Index rows, Index count) {
+  const auto array = given.cast<py::array_t<double, py::array::f_style | py::array::forcecast>>();
+  require(array.ndim() == 2 && array.shape(0) == rows && array.shape(1) == count,
+          "a matrix has the wrong shape");
+  Matrix out = Matrix::unset(rows, count);
+  for (Index v = 0; v < count; ++v) std::copy_n(array.data() + v * rows, rows, out[v]);
+  return out;
+}
+
 // The non-zeros, as (indices, values).
 inline py::tuple to_arrays(const SparseVector& a) {
   const SparseVector kept = a.nonzeros();

@@ -75,6 +75,18 @@ py::array multiply(const Design& x, const Doubles& a) {
   return to_array(without_gil([&] { return x.multiply_sparing(vectors); }));
 }
 
+py::array rough_cross(const Design& x, const Doubles& r) {
+  const Vectors vectors = vectors_of(r, x.rows());
+  return to_array(without_gil([&] { return x.rough_cross(vectors); }));
+}
+
+py::array rough_multiply(const Design& x, const Doubles& a) {
+  const Vectors vectors = vectors_of(a, x.columns());
+  const auto value = [&](Index j, Index v) { return vectors[v][j] * x.spread()[j]; };
+  return to_array(without_gil(
+      [&] { return x.rough_multiply({x.runtime(), x.columns(), length(vectors), value}); }));
+}
+
 using Marks = py::array_t<bool, py::array::c_style | py::array::forcecast>;
 
 template <class Values>
@@ -116,7 +128,9 @@ void bind_design(py::module_& module) {
                              [](const Design& x) { return to_array(x.inverse_scale()); })
       .def_property_readonly("spread", [](const Design& x) { return to_array(x.spread()); })
       .def("multiply", &multiply)
-      .def("cross", &cross);
+      .def("cross", &cross)
+      .def("rough_multiply", &rough_multiply)
+      .def("rough_cross", &rough_cross);
   module.def("dense_design", &dense, "X"_a.noconvert(), "copy"_a, "settings"_a,
              py::keep_alive<0, 1>(), py::keep_alive<0, 3>());
   module.def("sparse_design", &sparse, "values"_a.noconvert(), "places"_a.noconvert(),

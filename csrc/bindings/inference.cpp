@@ -69,28 +69,20 @@ py::array normal_scores(Design& x, const py::handle& given, const Numbers& numbe
   return to_array(without_gil([&] { return regression.normal_scores(x, wanted, scores.data()); }));
 }
 
-Matrix to_matrix(const py::handle& given, Index rows) {
-  const auto array = given.cast<Doubles>();
-  const Columns own = columns(array, rows);
-  Matrix out = Matrix::unset(rows, own.count);
-  for (Index k = 0; k < own.count; ++k) std::copy_n(own[k], rows, out[k]);
-  return out;
-}
-
-// From the `Region`s of _inference/loci.py.
+// From the `Region`s of _inference/scan.py.
 std::vector<std::vector<Locus>> loci(const Design& x, const py::list& given,
                                      const py::array& directions, double coverage) {
-  const Matrix singles = to_matrix(directions, py::len(directions));
+  const Index traits = py::len(directions);
+  const Matrix singles = to_matrix(directions, traits, traits);
   std::vector<Region> regions;
   for (const py::handle one : given) {
     const auto weights = one.attr("weights").cast<Doubles>();
     const Index size = weights.size();
-    const Region& region = regions.emplace_back(
-        Region{to_matrix(one.attr("correlations"), size), to_matrix(one.attr("scores"), size),
-               Vector(weights.data(), weights.data() + size), one.attr("share").cast<double>()});
-    require(size > 0 && region.correlations.columns() == size &&
-                region.scores.columns() == singles.rows() && singles.columns() == singles.rows(),
-            "a region has the wrong shape");
+    require(size > 0, "a region needs candidates");
+    regions.push_back({to_matrix(one.attr("correlations"), size, size),
+                       to_matrix(one.attr("scores"), size, traits),
+                       Vector(weights.data(), weights.data() + size),
+                       one.attr("share").cast<double>()});
   }
   return without_gil(
       [&] { return find_loci(x.runtime(), x.kernels(), regions, singles, coverage); });

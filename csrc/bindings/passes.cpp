@@ -17,15 +17,6 @@ py::list borrowed(const Vectors& vectors, Index size) {
   return arrays;
 }
 
-Matrix to_matrix(const py::handle& given, Index rows, Index count) {
-  const auto array = given.cast<py::array_t<double, py::array::f_style | py::array::forcecast>>();
-  require(array.ndim() == 2 && array.shape(0) == rows && array.shape(1) == count,
-          "a pass gave the wrong shape");
-  Matrix out = Matrix::unset(rows, count);
-  for (Index v = 0; v < count; ++v) std::copy_n(array.data() + v * rows, rows, out[v]);
-  return out;
-}
-
 // Holds fetched columns, and leaves every pass to a `Passes` of _input/matrices/passes.py.
 class Divided final : public Dense {
  public:
@@ -53,6 +44,9 @@ class Divided final : public Dense {
     const py::gil_scoped_acquire held;
     return to_matrix(passes_.attr("multiply")(borrowed(a, columns())), rows_, length(a));
   }
+
+  Matrix rough_cross(const Vectors& r) const override { return cross(r); }
+  Matrix rough_multiply(const Panel<float>& a) const override { return Design::rough_multiply(a); }
 
   std::vector<Leaders> leaders(const std::vector<Query>& queries) const override {
     const py::gil_scoped_acquire held;

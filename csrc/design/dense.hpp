@@ -56,7 +56,7 @@ class Dense : public Design {
   void block_dots(Chosen block, const double* r, double* out) const final;
   void block_moments(Chosen block, const double* h, BlockMoments& out) const final;
   void block_add(Chosen block, const double* scale, const double* h, double* out) const final;
-  Matrix rough_multiply(const Panel<float>& a) const final;
+  Matrix rough_multiply(const Panel<float>& a) const override;
 
  protected:
   // With no column fetched.

@@ -63,6 +63,20 @@ Index Design::screen_width() const {
   return strip * std::clamp<Index>(most_entries / (strip * height), 1, most_strips);
 }
 
+Matrix Design::rough_cross(const Vectors& r) const {
+  Matrix out = Matrix::unset(columns(), length(r));
+  for (Index first = 0, width = screen_width(); first < length(r); first += width) {
+    const Vectors some(r.begin() + first, r.begin() + std::min(length(r), first + width));
+    const Rounded rounded(runtime(), kernels(), rows_, some, is_wide());
+    screen(rounded, [&](Range range, const Panel<float>& product) {
+      product.for_entries(range.size(), [&](Index s, Index v, float value) {
+        out[first + v][range.first + s] = value * rounded.sizes()[v] * spread_[range.first + s];
+      });
+    });
+  }
+  return out;
+}
+
 Matrix Design::rough_multiply(const Panel<float>& a) const {
   Matrix exact(columns(), a.vectors());
   a.for_entries(columns(), [&](Index j, Index v, float value) {

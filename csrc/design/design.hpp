@@ -79,7 +79,9 @@ class Design {
   void screen(const Rounded& r, const std::function<void(Range, const Panel<float>&)>& body) const;
   // The most vectors to give that at once.
   Index screen_width() const;
-  // X A, likewise.
+  // All of that product, for the columns as they are standardised.
+  virtual Matrix rough_cross(const Vectors& r) const;
+  // X A, as `screen` sees X.
   virtual Matrix rough_multiply(const Panel<float>& a) const;
 
   // What the fit makes of those two: see leaders.hpp.

@@ -128,13 +128,15 @@ class Mapper {
       if (sums_->other_weight > 0) map.rest += effect.rest / sums_->other_weight;
     }
     for (double value : excluded) map.inclusion.push_back(1 - value);
-    if (regression_.is_sampled && !is_draft && !map.effects.empty()) {
-      Signals found = signals_of(draw_effects(x_, *sums_, map), *sums_, map, coverage / 2);
+    const bool is_sampled = regression_.is_sampled && !is_draft && !map.effects.empty();
+    const std::vector<Draw> draws =
+        is_sampled ? draw_effects(x_, *sums_, map) : std::vector<Draw>();
+    if (!draws.empty()) {
+      Signals found = signals_of(draws, *sums_, map, coverage / 2);
       map.effects = std::move(found.effects), map.inclusion = std::move(found.inclusion);
     }
     for (const Effect& effect : map.effects)
-      map.sets.push_back(
-          credible_set(effect.probabilities, sums_->gram, coverage, regression_.is_sampled));
+      map.sets.push_back(credible_set(effect.probabilities, sums_->gram, coverage, !draws.empty()));
     sums_.reset();
   }
 

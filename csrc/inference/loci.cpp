@@ -16,8 +16,8 @@ constexpr int size_count = 5;
 constexpr double least_size = 15, size_step = 2.5;   // in chi-square
 constexpr Index most_models = 64;                    // of the strongest effects, to be like
 constexpr double clear_evidence = 2;                 // from which an effect teaches the prior
-constexpr int rounds = 6, most_sweeps = 8;           // the prior is learned between rounds
-constexpr double settled = 0.01, negligible = 1e-5;  // probabilities
+constexpr int rounds = 5, most_sweeps = 4;           // the prior is learned between rounds
+constexpr double settled = 0.01, negligible = 1e-4;  // probabilities
 
 // A normal prior, whose covariance is `around` times I, and `along` more in one direction.
 struct Component {
@@ -160,11 +160,16 @@ class Search {
  private:
   // To the scores that the effects leave.
   void add(const Found& one, double sign) {
-    for (Index s = 0; s < length(one.places); ++s) {
-      for (Index k = 0; k < traits_; ++k)
-        kernels_.add(region_.correlations[one.places[s]], 0, sign * one.means[k][s], nullptr,
-                     left_[k], size_);
+    Vectors columns;
+    for (Index j : one.places) columns.push_back(region_.correlations[j]);
+    std::vector<double> scales;
+    std::vector<double*> out;
+    for (Index k = 0; k < traits_; ++k) {
+      for (Index s = 0; s < length(columns); ++s) scales.push_back(sign * one.means[k][s]);
+      out.push_back(left_[k]);
     }
+    kernels_.mix(operands(columns, length(columns)), scales.data(), length(columns), out.data(),
+                 traits_, 0, size_);
   }
 
   // Sets each pair of a candidate and a component to its share. Returns the evidence.
@@ -190,7 +195,7 @@ class Search {
       double* shares = shares_[c];
       for (Index j = 0; j < size_; ++j)
         total += shares[j] =
-            shares[j] > top - 25 ? region_.weights[j] * std::exp(shares[j] - top) : 0;
+            shares[j] > top - 20 ? region_.weights[j] * std::exp(shares[j] - top) : 0;
     }
     for (Index c = 0; c < length(components_); ++c) {
       for (Index j = 0; j < size_; ++j) shares_[c][j] /= total;

@@ -26,6 +26,9 @@ constexpr double in_runs = 0.01;
 // There are as many sweeps as weigh about so many candidates, or as X has values, within these
 // bounds.
 constexpr Index least_work = 1 << 21, fewest_sweeps = 100, most_sweeps = 1000;
+// A sweep's cost grows with the square of the number of effects, and beyond so many among so many
+// candidates it would be several times the fit's.
+constexpr Index most_drawn = 40, many_candidates = 256;
 constexpr Index overhead = 300;  // of one move, in candidates
 constexpr Index sweeps_per_refresh = 8;
 constexpr double negligible = 1e-5;  // probability of a place
@@ -314,6 +317,7 @@ std::vector<Draw> draw_effects(const Design& x, const Sums& sums, const Posterio
   std::vector<Draw> draws;
   for (Index sweep = -sweeps / 10; sweep < sweeps; ++sweep) {
     x.runtime().check();
+    if (chain.count() > most_drawn && length(sums.scores) > many_candidates) return {};
     if (sweep % sweeps_per_refresh == 0) chain.refresh();
     Draw draw = chain.sweep();
     if (sweep >= 0) draws.push_back(std::move(draw));

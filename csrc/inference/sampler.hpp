@@ -13,6 +13,7 @@ struct DrawnEffect {
 using Draw = std::vector<DrawnEffect>;
 
 // `start` gives the first draw and the noise's variance. The same sums give the same draws.
+// There are none if the effects become so many that they are polygenic.
 std::vector<Draw> draw_effects(const Design& x, const Sums& sums, const Posterior& start);
 
 }  // namespace gofar

@@ -25,11 +25,11 @@ class Axes:
         count = max(1, min(room, rows // 4, used.sum() // 4))
         self.markers = np.random.default_rng(0).standard_normal((len(used), count)) * used
         for _ in range(2):  # steps of subspace iteration
-            spanned = design.multiply(np.asfortranarray(self.markers))
+            spanned = design.rough_multiply(np.asfortranarray(self.markers))
             sizes, turn = np.linalg.eigh(spanned.T @ metric.W(spanned))
             kept = sizes > 1e-12 * sizes.max()
             self.rows = spanned @ (turn[:, kept] / np.sqrt(sizes[kept]))
-            self.markers = design.cross(np.asfortranarray(metric.W(self.rows))) * used
+            self.markers = design.rough_cross(np.asfortranarray(metric.W(self.rows))) * used
         self._own = np.array([self.markers[own].T @ self.markers[own] for own in members.T])
         self._others = max(1, rows - self.rows.shape[1])
 

@@ -47,7 +47,9 @@ class Kinship:
         vectors = np.column_stack([regression.y, self.probes])
         weighted = regression.W(vectors)
         squares = _dot(vectors, weighted)
-        scores = np.mean(self.design.cross(np.asfortranarray(weighted))[self.used] ** 2, axis=0)
+        scores = np.mean(
+            self.design.rough_cross(np.asfortranarray(weighted))[self.used] ** 2, axis=0
+        )
         rows, trace = regression.count, squares[1:].mean()
         spread = scores[1:].mean() - trace**2 / rows
         if spread <= 0 or squares[0] <= _LEAST_NOISE * regression.squares:
@@ -94,7 +96,7 @@ class MixedModel:
         squares = max(np.mean(regression.y @ solved[:, :count]), _LEAST_NOISE * regression.squares)
         noise = float(squares / regression.count)
         worth = np.sum(probes * solved[:, count:]) / max(plain @ kept, 1e-300)
-        by_group = kinship.design.cross(np.asfortranarray(solved[:, :count]))
+        by_group = kinship.design.rough_cross(np.asfortranarray(solved[:, :count]))
         beside, within = (
             by_group[np.arange(len(by_group)), (kinship.groups + shift) % count] for shift in (0, 1)
         )
@@ -123,8 +125,8 @@ class MixedModel:
         for _ in range(_MOST_STEPS):
             if (size <= _SOLVED**2 * first).all():
                 break
-            spread = design.cross(np.asfortranarray(direction)) * variances
-            image = source + design.multiply(np.asfortranarray(spread))
+            spread = design.rough_cross(np.asfortranarray(direction)) * variances
+            image = source + design.rough_multiply(np.asfortranarray(spread))
             length = size / np.maximum(_dot(direction, image), 1e-300)
             solution += length * direction
             residual -= length * image
