@@ -39,7 +39,8 @@ def timed(work: Callable[[], Any], clock: Clock = time.perf_counter) -> tuple[An
 
 def timed_fit(model: Regressor, data: Any, clock: Clock = time.perf_counter) -> float:
     extras = {
-        name: getattr(data, name, None) for name in ("controls", "offset", "groups", "trials")
+        name: getattr(data, name, None)
+        for name in ("controls", "offset", "groups", "trials", "times")
     }
     return timed(lambda: model.fit(data.X, data.Y, **extras), clock)[1]
 

@@ -62,6 +62,11 @@ def glmnet(X: Any, penalty: np.ndarray, data: Any, ratio: float) -> tuple[np.nda
     return _run("glmnet.R", inputs | {"groups": data.groups}, str(ratio))
 
 
+def coxnet(data: Any) -> tuple[np.ndarray, float]:
+    """Coefficients (p × q) and seconds."""
+    return _run("coxnet.R", {"X": data.X, "Y": data.Y, "times": data.times})
+
+
 def susie(X: Any, Y: np.ndarray, effects: int) -> tuple[np.ndarray, list[set[int]], float]:
     """Inclusion probabilities (q × p), the sets of all the outcomes, and seconds."""
     table, seconds = _run("susie.R", {"X": X, "Y": Y}, str(effects))

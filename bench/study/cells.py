@@ -6,6 +6,7 @@ replicate number fix a problem, so the order of the draws here must never change
 
 import csv
 import zlib
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -25,6 +26,7 @@ _STRENGTHS, _COUNT_SHRINKAGE, _INTERCEPT = (6.0, 5.0, 4.0), 0.4, 0.5
 _SIGNAL_TO_NOISE = 0.5  # of the weakest factor, in the Gaussian outcomes
 EIGHT = [*_FAMILIES.values(), "negative_binomial", "ordinal", "binomial", "gamma", "tweedie"]
 TRIALS, DISPERSION = 10, 0.5  # where all eight families are mixed
+_FOLLOW_UP = 2.0  # at most, which censors about four in ten
 _OWN = {"ordinal": [-1.5, 0.0, 1.0, 2.5], "tweedie": [1.5]}
 
 CELLS = [
@@ -66,10 +68,27 @@ def mixed_problem(setup: str, percent: int, replicate: int, weak: bool = False) 
     log link, or with ``weak`` for all the outcomes.
     """
     rng = np.random.default_rng(zlib.crc32(f"{setup}-eight-{percent}-{replicate}".encode()))
-    family, U = rng.permutation(np.resize(EIGHT, OUTCOMES)).tolist(), _weights(rng, setup)
+    return _of_families(rng, EIGHT, setup, percent, weak)
+
+
+def survival_problem(setup: str, percent: int, replicate: int, weak: bool = False) -> Simulation:
+    """The same, with Gaussian and Bernoulli outcomes, and a third as censored times."""
+    rng = np.random.default_rng(zlib.crc32(f"{setup}-times-{percent}-{replicate}".encode()))
+    truth = _of_families(rng, ["gaussian", "bernoulli", "survival"], setup, percent, weak)
+    is_timed, ends = np.equal(truth.family, "survival"), rng.uniform(0, _FOLLOW_UP, truth.Y.shape)
+    statuses = np.where(is_timed & ~np.isnan(truth.Y), ends >= truth.Y, truth.Y)
+    return replace(truth, Y=statuses, times=np.fmin(truth.Y, ends))
+
+
+def _of_families(
+    rng: np.random.Generator, names: list[str], setup: str, percent: int, weak: bool
+) -> Simulation:
+    family, U = rng.permutation(np.resize(names, OUTCOMES)).tolist(), _weights(rng, setup)
     V, U = np.tile(_chained_loadings(rng), (2, 1)), U / np.linalg.norm(U, axis=0)
     V *= _STRENGTHS / np.linalg.norm(V, axis=0)
-    V[[weak or family_named(name).has_log_link for name in family]] *= _COUNT_SHRINKAGE
+    V[[weak or (family_named(name).has_log_link and name != "survival") for name in family]] *= (
+        _COUNT_SHRINKAGE
+    )
     d, X = np.linalg.norm(V, axis=0), _predictors(rng, U)
     V /= d
     Y, own = _INTERCEPT + X @ U * d @ V.T, [_OWN.get(name, []) for name in family]

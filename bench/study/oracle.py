@@ -10,7 +10,7 @@ from gofar._families import family_named
 from gofar.datasets import Simulation
 from study import cells
 
-_MOST_ITERATIONS, _TOLERANCE = 100, 1e-8
+_MOST_ITERATIONS, _TOLERANCE = 1000, 1e-8
 
 
 Derivatives = tuple[np.ndarray, np.ndarray]  # the log-likelihood's first and minus its second, in Θ
@@ -31,16 +31,26 @@ def of_the_paper(truth: Simulation, theta: np.ndarray) -> Derivatives:
 
 
 def of_any_family(truth: Simulation, theta: np.ndarray) -> Derivatives:
-    """It is also told the true dispersions, cut-points and powers."""
+    """It is also told the true dispersions, cut-points and powers, but not the baseline hazards."""
     residual, curvature = np.empty((2, *theta.T.shape))
     trials = np.full((len(theta), 1), float(truth.trials))
     for k, (name, own) in enumerate(zip(truth.family, truth.family_parameters, strict=True)):
         family = family_named(name)
+        if family.has_times:
+            residual[k], curvature[k] = _of_cox(truth.Y[:, k], truth.times[:, k], theta[:, k])
+            continue
         y = truth.Y[:, k] / (truth.trials if family.has_trials else 1)
         weight = np.full(len(y), 1 / cells.DISPERSION if family.has_scale else 1.0)
         kernel = _core.Kernel("scalar", name, y, weight, cells.DISPERSION, own, trials)
         kernel.evaluate(theta[:, k], residual[k], curvature[k])
     return residual.T, curvature.T
+
+
+def _of_cox(y: np.ndarray, times: np.ndarray, theta: np.ndarray) -> Derivatives:
+    """At Breslow's baseline."""
+    hazards, at_risk = np.exp(theta) * ~np.isnan(y), times[:, None] <= times
+    mean = hazards * (1 / (at_risk[y == 1] @ hazards) @ at_risk[y == 1])
+    return np.nan_to_num(y) - mean, mean
 
 
 def fit(

@@ -13,7 +13,7 @@ from gofar import metrics
 
 LEAGUE = ["wheat", "mice_hs", "gdsc", "spi", "kieskompas", "rand_hie", "kelp_cover"]
 _ROOT = Path(__file__).resolve().parents[2]
-_PER_ROW = ("X", "Y", "controls", "offset", "groups")
+_PER_ROW = ("X", "Y", "controls", "offset", "groups", "times")
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Sample:
     offset: np.ndarray | None
     groups: np.ndarray | None
     trials: int | None = None
+    times: np.ndarray | None = None
 
     def where(self, marks: np.ndarray) -> "Sample":
         given = (name for name in _PER_ROW if getattr(self, name) is not None)

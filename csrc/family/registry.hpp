@@ -8,6 +8,7 @@
 #include "family/negative_binomial.hpp"
 #include "family/ordinal.hpp"
 #include "family/poisson.hpp"
+#include "family/survival.hpp"
 #include "family/tweedie.hpp"
 
 namespace gofar {
@@ -16,6 +17,7 @@ namespace {
 constexpr Family families[] = {
     describe<Gaussian>(), describe<Bernoulli>(), describe<Poisson>(), describe<NegativeBinomial>(),
     describe<Binomial>(), describe<Ordinal>(),   describe<Gamma>(),   describe<Tweedie>(),
+    describe<Survival>(),
 };
 
 }  // namespace

@@ -25,7 +25,8 @@ struct Plain {
   static constexpr bool is_sum_of_squares = false, has_trials = false, has_low_deviance = false;
   static constexpr Index least_parameters = 0, most_parameters = 0;
   static constexpr decltype(Family::update) update = nullptr;
-  static constexpr bool has_own_start = false;
+  static constexpr decltype(Family::absorb) absorb = nullptr;
+  static constexpr bool has_own_start = false, has_own_deviance = false;
 
   // The negative log-likelihood, given the loss, less the part that depends on y alone.
   static GOFAR_INLINE Pack log_loss(Pack, Pack loss) { return loss; }
@@ -152,6 +153,7 @@ void misfit(const Entries& entries, double* out, double* weights) {
 
 template <class Formulas>
 double deviance(const Entries& entries) {
+  if constexpr (Formulas::has_own_deviance) return Formulas::deviance(entries);
   const Formulas family(entries);
   Pack sum{};
   for_entries(
@@ -199,6 +201,7 @@ constexpr Family describe() {
           Formulas::most_parameters,
           start<Formulas>,
           Formulas::update,
+          Formulas::absorb,
           evaluate<Formulas>,
           log_loss<Formulas>,
           data_term<Formulas>,

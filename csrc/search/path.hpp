@@ -30,7 +30,7 @@ struct PathPoint {
   double factor_spread;  // the root mean square of X a over the training rows
   Matrix beta;
   Vector dispersion;
-  Parameters parameters;
+  Parameters parameters;  // but for baselines, which are as long as the data
   Progress progress;
 };
 

@@ -1,6 +1,7 @@
 #include "search/walker.hpp"
 
 #include "model/rotation.hpp"
+#include "steps/dispersion_step.hpp"
 #include "steps/shortlist.hpp"
 
 namespace gofar {
@@ -115,8 +116,16 @@ void Walker::go_back(Index step) {
   model_.problem().design->multiply(component.a, component.z.data());
   estimate.beta = target.beta;
   estimate.dispersion = target.dispersion;
-  estimate.parameters = target.parameters;
+  bool has_baselines = false;
+  for (Index k = 0; k < length(target.parameters); ++k) {
+    if (model_.problem().families[k]->absorb) {
+      has_baselines = true;
+    } else {
+      estimate.parameters[k] = target.parameters[k];
+    }
+  }
   model_.assign(std::move(estimate));
+  if (has_baselines) parameter_step(model_, 0);
 }
 
 Sequence Walker::polish(Index step, double lambda) {
@@ -159,7 +168,11 @@ PathPoint Walker::point() const {
   const Component& component = model_.component(l_);
   const double spread = std::sqrt(factor_gram(model_, {l_, l_ + 1})[0][0] / model_.row_weight());
   const Estimate& now = model_.estimate();
-  return {component.a, component.b, spread, now.beta, now.dispersion, now.parameters, progress_};
+  Parameters kept(now.parameters.size());
+  for (Index k = 0; k < length(kept); ++k) {
+    if (!model_.problem().families[k]->absorb) kept[k] = now.parameters[k];
+  }
+  return {component.a, component.b, spread, now.beta, now.dispersion, std::move(kept), progress_};
 }
 
 }  // namespace gofar

@@ -42,6 +42,9 @@ struct Family {
   // One step that lowers the loss, or null if no parameter is fitted. With `has_intercept`, it
   // leaves to that what a shift of Theta can do. Returns twice the gain that it expects.
   double (*update)(const Entries&, bool has_intercept, double* parameters);
+  // Null unless the parameters are a baseline, which `update` sets outright from Theta. It changes
+  // them to go with a Theta that is lower by `shift`.
+  void (*absorb)(double shift, double* parameters, Index count);
   // The fused pass: stores each entry's weighted residual and curvature.
   Totals (*evaluate)(const Entries&, double* residual, double* curvature);
   // The negative log-likelihood, up to terms in y alone.

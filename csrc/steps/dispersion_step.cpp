@@ -2,11 +2,13 @@
 
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 namespace gofar {
 namespace {
 
 constexpr double least_shape = 1e-6, greatest_shape = 1e4;
+constexpr double most_absorbed = 20;  // a larger intercept is there to cancel an offset
 
 // With X = I a component can copy any one column, whose noise would then go to zero.
 bool is_held(const Model& model) {
@@ -107,7 +109,13 @@ double parameter_step(Model& model, double negligible) {
       model.settled(k).parameters = size;
       return;
     }
-    model.edit(k, [&](Estimate& estimate) { estimate.parameters[k] = std::move(next); });
+    model.edit(k, [&](Estimate& estimate) {
+      // A baseline leaves the intercept free, and each fold's would drift its own way.
+      const auto absorb = problem.families[k]->absorb;
+      if (absorb && problem.intercept && std::abs(estimate.intercept(k)) < most_absorbed)
+        absorb(std::exchange(estimate.intercept(k), 0), next.data(), length(next));
+      estimate.parameters[k] = std::move(next);
+    });
     sizes[s] = size;
   });
   return std::accumulate(sizes.begin(), sizes.end(), 0.0);

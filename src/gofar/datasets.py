@@ -18,7 +18,8 @@ __all__ = ["Simulation", "make_cosparse"]
 class Simulation:
     """Data with ``Θ = intercept + X U diag(d) V'``, scaled as a fitted model's factors are.
 
-    ``trials`` is for ``fit``, and ``family_parameters`` has each outcome's cut-points or power.
+    ``trials`` and ``times`` are for ``fit``, and ``family_parameters`` has each outcome's
+    cut-points or power.
     """
 
     X: Any
@@ -30,6 +31,7 @@ class Simulation:
     intercept: Array
     trials: Any = None
     family_parameters: list[list[float]] | None = None
+    times: Array | None = None
 
     @property
     def coef(self) -> Array:
@@ -52,6 +54,7 @@ def make_cosparse(
     trials: Any = None,
     levels: int = 5,
     tweedie_power: float = 1.5,
+    censored: float = 0.3,
     missing: float = 0.0,
     X: Any = None,
     random_state: Any = 0,
@@ -79,6 +82,8 @@ def make_cosparse(
     levels : int, default 5
         Of the ordinal outcomes, numbered from 0.
     tweedie_power : float, default 1.5
+    censored : float, default 0.3
+        About the share of each survival outcome's rows that are censored, at random times.
     missing : float, default 0.0
         The chance that an entry of Y is missing.
     X : array or sparse matrix, optional
@@ -89,9 +94,10 @@ def make_cosparse(
     -------
     Simulation
     """
-    if not (abs(correlation) < 1 and 0 <= missing < 1 and dispersion > 0):
+    if not (abs(correlation) < 1 and 0 <= missing < 1 and 0 <= censored < 1 and dispersion > 0):
         raise ValueError(
-            "correlation must be in (-1, 1), missing in [0, 1), and dispersion positive."
+            "correlation must be in (-1, 1), missing and censored in [0, 1), and dispersion "
+            "positive."
         )
     rng = np.random.default_rng(random_state)
     named = [family_named(name) for name in ([family] if isinstance(family, str) else family)]
@@ -127,10 +133,21 @@ def make_cosparse(
     tried = by_position(1 if trials is None else trials, "trials", n, n_outcomes).astype(np.int64)
     for k, distribution in enumerate(families):
         Y[:, k] = distribution.sample(rng, Y[:, k], tried[:, k % tried.shape[1]])
+    timed = [k for k, one in enumerate(families) if one.has_times]
+    times = np.full((n, n_outcomes if timed else 0), np.nan)
+    for k in timed:
+        Y[:, k], times[:, k] = _censored(rng, Y[:, k], censored)
     if missing:
         Y[rng.random((n, n_outcomes)) < missing] = np.nan
     names, parameters = [f.name for f in families], [list(f.parameters) for f in families]
-    return Simulation(X, Y, names, U, d, V, intercept, trials, parameters)
+    return Simulation(X, Y, names, U, d, V, intercept, trials, parameters, times if timed else None)
+
+
+def _censored(rng: np.random.Generator, events: Array, share: float) -> tuple[Array, Array]:
+    """Statuses and times. Follow-up is uniform, up to the length that censors this share."""
+    ends = 1 - rng.random(len(events))
+    ends *= np.quantile(events / ends, 1 - share) if share else np.inf
+    return events <= ends, np.minimum(events, ends)
 
 
 def _autoregressive(rng: np.random.Generator, n: int, p: int, correlation: float) -> Array:

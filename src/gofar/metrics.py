@@ -9,12 +9,22 @@ from scipy.stats import rankdata
 
 from gofar._common.types import Array
 from gofar._families import family_named
-from gofar._input.outcomes import powers
+from gofar._input.outcomes import by_outcome, powers
+from gofar._input.outcomes import times as times_of
 from gofar._input.outcomes import trials as trials_of
+from gofar._input.outcomes import values as outcome_values
 from gofar._input.outcomes.coding import OutcomeCoding
-from gofar._input.tables import arrays
+from gofar._input.tables import arrays, frames
 
-__all__ = ["auc", "coef_error", "deviance", "excess_signal", "support_errors", "theta_error"]
+__all__ = [
+    "auc",
+    "coef_error",
+    "concordance",
+    "deviance",
+    "excess_signal",
+    "support_errors",
+    "theta_error",
+]
 
 
 def _alike(one: Any, other: Any) -> tuple[Array, Array]:
@@ -91,6 +101,11 @@ def deviance(
     if len(names) != q:
         raise ValueError(f"family has {len(names)} entries, but y has {q} columns.")
     names = [family_named(name).name for name in names]
+    if "survival" in names:
+        raise ValueError(
+            "A survival outcome's deviance is no sum over its entries. Use the model's score, or "
+            "metrics.concordance."
+        )
     for name, argument, value in (
         ("negative_binomial", "dispersion", dispersion),
         ("tweedie", "tweedie_power", tweedie_power),
@@ -99,7 +114,7 @@ def deviance(
             name = name.replace("_", " ")
             raise ValueError(f"The {name} deviance needs {argument}, such as {argument}_.")
     coding = OutcomeCoding(None, names, [None] * q, False)
-    given = trials_of.read(1 if trials is None else trials, len(y), coding)
+    given = by_outcome.each(1 if trials is None else trials, "trials", len(y), coding)
     tried = trials_of.divide(y, given, coding, learn=False)
     power = powers.given_powers("auto" if tweedie_power is None else tweedie_power, coding)
     phi = np.broadcast_to(1.0 if dispersion is None else dispersion, q)
@@ -149,3 +164,51 @@ def auc(y: Any, score: Any) -> float:
             mean_rank = rankdata(np.concatenate([cases, others]))[: len(cases)].mean()
             areas.append((mean_rank - (len(cases) + 1) / 2) / len(others))
     return float(np.mean(areas)) if areas else float("nan")
+
+
+def concordance(y: Any, score: Any, times: Any) -> Array:
+    """Harrell's concordance, for each outcome.
+
+    It is the share of pairs of rows in which the one with the earlier event has the higher score.
+    An event is earlier than a censoring at the same time, and equal scores count a half.
+
+    Parameters
+    ----------
+    y : array or data frame of shape (n, q) or (n,)
+        1 for an event, 0 for a censored row, and NaN for one that is left out.
+    score : array of the same shape
+        The hazards of ``predict``, or anything that rises with them.
+    times : array of shape (n,) or (n, q), or frame or dict by outcome
+
+    Returns
+    -------
+    ndarray of shape (q,)
+        NaN for an outcome that has no such pair.
+    """
+    frame = frames.as_frame(y, "y")
+    y, score = _alike(y, score)
+    q, names = y.shape[1], None if frame is None else frames.names_of(frame)
+    coding = OutcomeCoding(names, ["survival"] * q, [None] * q, False)
+    y = outcome_values.coded(list(y.T), coding)
+    times = times_of.table(y, by_outcome.each(times, "times", len(y), coding), coding)
+    if np.isnan(score[seen := ~np.isnan(y)]).any():
+        raise ValueError("score has NaN where y is observed.")
+    return np.array(
+        [_concordance(*(a[seen[:, k], k] for a in (y, score, times))) for k in range(q)]
+    )
+
+
+def _concordance(y: Array, score: Array, times: Array) -> float:
+    """In order of falling time, an event outranks some of a first stretch of the rows. That stretch
+    is made of blocks whose sizes are powers of two, and each size takes one sort."""
+    ends = 2 * np.unique(-times, return_inverse=True)[1] + y
+    order = np.argsort(ends)
+    ranks, is_event = np.unique(score, return_inverse=True)[1][order], y[order] == 1
+    stretches, own = np.searchsorted(ends[order], ends[order][is_event]), ranks[is_event]
+    wins, n = 0.0, len(y)
+    for power in range(n.bit_length()):
+        keys, has = np.sort((np.arange(n) >> power) * n + ranks), stretches >> power & 1 == 1
+        block = (stretches[has] >> power) - 1
+        below, up_to = (np.searchsorted(keys, block * n + own[has] + more) for more in (0, 1))
+        wins += np.sum((below + up_to) / 2 - (block << power))
+    return float(wins / stretches.sum()) if stretches.any() else float("nan")

@@ -30,7 +30,7 @@ from gofar._input.reading import read_new, read_predictors, read_training
 from gofar._input.rows import weights
 from gofar._input.rows.groups import of_equal_ids
 from gofar._input.rows.pairing import paired
-from gofar._report import scores, summary, tables
+from gofar._report import curves, scores, summary, tables
 from gofar._storage import models
 
 Self = TypeVar("Self", bound="Regressor")
@@ -160,6 +160,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         sample_weight: Any = None,
         groups: Any = None,
         trials: Any = None,
+        times: Any = None,
     ) -> Self:
         """Fit the model.
 
@@ -180,6 +181,9 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         trials : number, array of shape (n,) or (n, q), or frame or dict by outcome, optional
             For "binomial" outcomes, which are counts of successes, or proportions. An entry with
             no trials is missing. The other families ignore it.
+        times : array of shape (n,) or (n, q), or frame or dict by outcome, optional
+            For "survival" outcomes, whose y is 1 for an event and 0 for a censored row: the time to
+            that event, or to the end of follow-up, in any unit. The other families ignore it.
 
         Returns
         -------
@@ -193,6 +197,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             sample_weight=sample_weight,
             groups=groups,
             trials=trials,
+            times=times,
         )
         fit = fit_with_powers(data, self.tweedie_power, self._solve)
         # With groups, or folds of their own, users have thought of it.
@@ -292,7 +297,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         """The means, in the order of ``outcome_names_``.
 
         A yes/no or binomial outcome gets its probability. An ordinal one gets its expected level:
-        that of the levels' numbers if they are numbers, and else that of their places from 0.
+        that of the levels' numbers if they are numbers, and else that of their places from 0. A
+        survival outcome gets its hazard, relative to a row with the mean predictors and controls.
 
         A warning names any row that is far beyond the training rows. Under a log link, such a row's
         mean is held to ten times the largest fitted one, before its offset.
@@ -311,6 +317,25 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         pairs = zip(fit.outcome_names, each, strict=True)
         return {name: values for name, values in pairs if values is not None}
 
+    def survival_probabilities(
+        self, X: Any, at: Any, *, controls: Any = None, offset: Any = None
+    ) -> dict[str, Array]:
+        """For each survival outcome, by name, the chance of no event up to each time.
+
+        Parameters
+        ----------
+        X, controls, offset
+            As for ``predict``.
+        at : number or array of shape (m,)
+            Times, in the unit of the fit's. Beyond the longest of those the curves stay level, and
+            a warning says so.
+
+        Returns
+        -------
+        dict of ndarray of shape (n, m)
+        """
+        return curves.survival(self._fitted(), self._theta(X, controls, offset), at)
+
     def score(
         self,
         X: Any,
@@ -320,22 +345,31 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         controls: Any = None,
         offset: Any = None,
         trials: Any = None,
+        times: Any = None,
     ) -> float:
         """The share of deviance explained, over observed entries, averaged over outcomes.
 
         The baseline has the offset and the best intercept for ``y``: without an offset, each
         outcome's own mean or its levels' shares. Outcomes that do not vary there are left out. For
-        Gaussian outcomes this is R². ``trials`` may be left out if every training row had as many.
+        Gaussian outcomes this is R². A survival outcome has the deviance of the partial likelihood
+        of these rows, and needs their ``times``. ``trials`` may be left out if every training row
+        had as many.
         """
         fit = self._fitted()
-        y, sample_weight, controls, offset, trials = paired(
-            X, y=y, sample_weight=sample_weight, controls=controls, offset=offset, trials=trials
+        y, sample_weight, controls, offset, trials, times = paired(
+            X,
+            y=y,
+            sample_weight=sample_weight,
+            controls=controls,
+            offset=offset,
+            trials=trials,
+            times=times,
         ).values()
-        Y, tried = outcomes.replay(y, fit.schema.outcomes, trials)
-        row_weights = weights.read(sample_weight, len(Y))
-        needed = ~np.isnan(Y) & (row_weights > 0)[:, None]
+        read = outcomes.replay(y, fit.schema.outcomes, trials, times)
+        row_weights = weights.read(sample_weight, len(read.Y))
+        needed = ~np.isnan(read.Y) & (row_weights > 0)[:, None]
         rows = read_new(X, controls, offset, fit.schema, type(self).__name__, fit, needed)
-        return scoring.deviance_explained(fit, rows, Y, tried, row_weights)
+        return scoring.deviance_explained(fit, rows, read, row_weights)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -26,10 +26,11 @@ class GOFAR(FactorRegressor):
     Parameters
     ----------
     family : str, list or dict, default "auto"
-        "gaussian", "bernoulli", "binomial", "ordinal", "poisson", "negative_binomial", "gamma" or
-        "tweedie": one for all outcomes, a list, or a dict by column. "binomial" without ``trials``
-        is Bernoulli. "auto" makes 0/1, boolean and two-level columns Bernoulli, ordered categories
-        ordinal, and the rest Gaussian, with a warning where they look like another family.
+        "gaussian", "bernoulli", "binomial", "ordinal", "poisson", "negative_binomial", "gamma",
+        "tweedie" or "survival": one for all outcomes, a list, or a dict by column. "binomial"
+        without ``trials`` is Bernoulli. "auto" makes 0/1, boolean and two-level columns Bernoulli,
+        ordered categories ordinal, and the rest Gaussian, with a warning where they look like
+        another family.
     max_rank : int, default 10
         An upper bound on the rank. Reaching it gives a warning.
     method : {"sequential", "parallel"}, default "sequential"

@@ -20,8 +20,8 @@ from gofar._fit.record import CoSparseFit
 from gofar._fit.session import solve
 from gofar._fit.tuning import Tuning
 from gofar._input import parameters
+from gofar._input.outcomes import by_outcome
 from gofar._input.outcomes import reading as outcomes
-from gofar._input.outcomes import trials as trials_of
 from gofar._input.reading import read_unsupervised, without_predictors
 from gofar._input.tables import frames
 
@@ -134,7 +134,7 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
                 places = np.arange(len(family.levels))
                 values[:, k] = np.interp(values[:, k], places, family.values()) + 0 * values[:, k]
         filled = np.where(np.isnan(values), fitted, values)
-        given = trials_of.read(trials, len(filled), coding)
+        given = by_outcome.each(trials, "trials", len(filled), coding)
         for k, family in enumerate(families):
             if family.has_trials and k not in (coding.proportions or ()):
                 own = given[k] if k in given else tried[:, k % tried.shape[1]]
@@ -152,7 +152,9 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
 
     def _read(self, Y: Any, trials: Any) -> tuple[Array, Array]:
         coding, owner = self._fitted().schema.outcomes, type(self).__name__
-        return outcomes.replay(frames.row_as_frame(Y, coding.names), coding, trials, owner)
+        return outcomes.replay(frames.row_as_frame(Y, coding.names), coding, trials, None, owner)[
+            :2
+        ]
 
     def _scores(self, Y: Array, trials: Array) -> Array:
         fit = self._fitted()

@@ -69,6 +69,7 @@ def stability_selection(
     sample_weight: Any = None,
     groups: Any = None,
     trials: Any = None,
+    times: Any = None,
     n_subsamples: int = 100,
     fraction: float = 0.5,
     n_jobs: int | None = None,
@@ -85,7 +86,7 @@ def stability_selection(
     ----------
     estimator : GOFAR, MixedRRR or MarginalGLM
         It is cloned, and never changed.
-    X, y, controls, offset, sample_weight, groups, trials
+    X, y, controls, offset, sample_weight, groups, trials, times
         As for ``fit``. With ``groups``, whole groups are sampled.
     n_subsamples : int, default 100
     fraction : float, default 0.5
@@ -118,6 +119,7 @@ def stability_selection(
         sample_weight=sample_weight,
         groups=groups,
         trials=trials,
+        times=times,
     )
     data.X.require_finite("X", data.schema.predictors.labels(), IMPUTE_HINT)
     template = clone(estimator)

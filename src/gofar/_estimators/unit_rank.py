@@ -26,6 +26,7 @@ def unit_rank_path(
     offset: Any = None,
     sample_weight: Any = None,
     trials: Any = None,
+    times: Any = None,
     lambdas: Any = 40,
     lambda_min_ratio: float = 1e-4,
     predictor_weights: Any = None,
@@ -54,7 +55,7 @@ def unit_rank_path(
 
     Parameters
     ----------
-    X, y, controls, offset, sample_weight, trials
+    X, y, controls, offset, sample_weight, trials, times
         As for ``GOFAR.fit``.
     lambdas : int or list of float, default 40
         The number of steps from λ_max down to ``lambda_min_ratio`` times it, or the grid itself.
@@ -84,6 +85,7 @@ standardize, tol, max_iter, n_threads, random_state
         offset=offset,
         sample_weight=sample_weight,
         trials=trials,
+        times=times,
         power=tweedie_power,
         weight_kind="frequency",
         missing_hint=_MISSING_HINT,

@@ -9,9 +9,20 @@ from gofar._families.counts import NegativeBinomial, Poisson
 from gofar._families.gamma import Gamma
 from gofar._families.gaussian import Gaussian
 from gofar._families.ordinal import Ordinal
+from gofar._families.survival import Survival
 from gofar._families.tweedie import Tweedie
 
-_KINDS = (Gaussian, Bernoulli, Binomial, Poisson, NegativeBinomial, Ordinal, Gamma, Tweedie)
+_KINDS = (
+    Gaussian,
+    Bernoulli,
+    Binomial,
+    Poisson,
+    NegativeBinomial,
+    Ordinal,
+    Gamma,
+    Tweedie,
+    Survival,
+)
 _BY_NAME: dict[str, Family] = {kind.name: kind() for kind in _KINDS}
 GAUSSIAN, BERNOULLI, ORDINAL = (_BY_NAME[kind.name] for kind in (Gaussian, Bernoulli, Ordinal))
 

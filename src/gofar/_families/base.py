@@ -24,6 +24,8 @@ class Family(ABC):
     has_log_link: ClassVar[bool] = False
     has_scale: ClassVar[bool] = False  # whether the dispersion divides the deviance
     has_trials: ClassVar[bool] = False  # y is then the share of successes, and the rest is for one
+    has_times: ClassVar[bool] = False  # y then says whether a row's time ends in an event
+    is_yes_no: ClassVar[bool] = False
     is_bounded: ClassVar[bool] = False  # whether no value can be wild
 
     @abstractmethod
@@ -38,6 +40,10 @@ class Family(ABC):
 
     def deviance_at(self, y: Array, theta: Array) -> Array:
         return self.deviance(y, self.mean(theta))
+
+    def at_times(self, theta: Array, times: Array) -> Array:
+        """The Θ whose mean is y's, for rows that were followed so long."""
+        return theta
 
     def is_invalid(self, y: Array) -> Array:
         return np.isinf(y)
@@ -57,6 +63,10 @@ class Family(ABC):
         """Its levels or parameters, for a summary."""
         return ""
 
+    def unit_of_dispersion(self, unit: float) -> float | None:
+        """What a change of y's unit multiplies the dispersion by, if it only shifts Θ."""
+        return None
+
     # For a family that has parameters.
 
     def first_parameters(self, y: Array, theta: Array, weights: Array) -> list[float]:
@@ -71,13 +81,25 @@ class Family(ABC):
         """The parameters that do its work, if there are such."""
         return None
 
-    def nuisance(self, y: Array, theta: Array, weights: Array) -> tuple[Array, Array, Array] | None:
-        """For the parameters that are fitted with Θ: each entry's weighted scores, its second
-        derivatives of the loss in them and Θ, and the sum of those in them alone."""
+    def for_core(self, y: Array, times: Array) -> tuple[Array, list[float]]:
+        """y and the parameters, as the core starts with them."""
+        return y, list(self.parameters)
+
+    # The rest take the core's y and parameters.
+
+    def from_core(self, y: Array, times: Array, intercept: float) -> list[float] | None:
+        """The parameters to report, if they are others. They take over the core's intercept."""
         return None
 
-    def unit_of_dispersion(self, unit: float) -> float | None:
-        """What a change of y's unit multiplies the dispersion by, if it only shifts Θ."""
+    def expected_curvatures(self, y: Array, theta: Array) -> Array | None:
+        """Those of entries with a weight of 1, if their own depend on y and no y gives these."""
+        return None
+
+    def profiled(
+        self, y: Array, theta: Array, weights: Array, Z: Array
+    ) -> tuple[Array, Array, int] | None:
+        """For the coefficients of Z, where parameters are fitted with them: the rows' scores and
+        the information that those leave, and the degrees of freedom that they take."""
         return None
 
 

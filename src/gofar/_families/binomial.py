@@ -27,7 +27,7 @@ class Binomial(Family):
 
 
 class Bernoulli(Binomial):
-    name, allowed, has_trials = "bernoulli", "0 and 1", False
+    name, allowed, has_trials, is_yes_no = "bernoulli", "0 and 1", False, True
 
     def sample(self, rng: np.random.Generator, theta: Array, trials: Array) -> Array:
         return rng.binomial(1, self.mean(theta))

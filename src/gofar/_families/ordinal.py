@@ -59,7 +59,12 @@ class Ordinal(Family):
     def without_intercept(self, intercept: float) -> list[float]:
         return [cut - float(intercept) for cut in self.parameters]
 
-    def nuisance(self, y: Array, theta: Array, weights: Array) -> tuple[Array, Array, Array]:
+    def expected_curvatures(self, y: Array, theta: Array) -> Array:
+        return np.asarray(1 - np.sum(self.level_probabilities(theta) ** 3, axis=1)) / 3
+
+    def profiled(
+        self, y: Array, theta: Array, weights: Array, Z: Array
+    ) -> tuple[Array, Array, int]:
         (lows, highs), level = self._edges(), y.astype(np.intp)
         lower, higher = expit(lows[level] - theta), expit(theta - highs[level])
         push = 1 / np.expm1(highs - lows)
@@ -76,4 +81,8 @@ class Ordinal(Family):
             np.bincount(level, weights, len(lows)) * push * (1 + push),
         )
         hessian = np.diag(variances.sum(axis=0)) + (widths.T * stiffness) @ widths
-        return by_cut(-lower - push[level], higher + push[level]), -variances, hessian
+        shared = -variances.T @ Z
+        mixing = np.linalg.lstsq(hessian, shared, rcond=None)[0]
+        scores = (weights * (lower - higher))[:, None] * Z
+        scores -= by_cut(-lower - push[level], higher + push[level]) @ mixing
+        return scores, (Z.T * variances.sum(axis=1)) @ Z - shared.T @ mixing, len(mixing)

@@ -118,8 +118,9 @@ def _without_the_foreseen(data: Data, verdict: _Verdict, fit: Fit) -> _Verdict:
     def deviances(predicted: Array) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
             by_outcome = [
-                family.deviance_at(y, own) / (1 if family.counts else family.dispersion)
-                for family, y, own in zip(families, data.Y[rows].T, predicted.T, strict=True)
+                family.deviance_at(data.Y[rows, k], family.at_times(own, data.times_of(k)[rows]))
+                / (1 if family.counts else family.dispersion)
+                for k, (family, own) in enumerate(zip(families, predicted.T, strict=True))
             ]
             return np.asarray(np.nansum(by_outcome, axis=0))
 

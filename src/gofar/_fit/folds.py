@@ -11,7 +11,6 @@ from sklearn.model_selection import GroupKFold, KFold
 
 from gofar._common import messages
 from gofar._common.types import Array
-from gofar._families import BERNOULLI
 from gofar._input.data import Data
 
 
@@ -160,7 +159,7 @@ def _split_by(splitter: Any, data: Data) -> list[Any]:
 
 def _strata(data: Data) -> Array | None:
     """The only outcome, or the rarest yes/no one, with its commonest value in the gaps."""
-    binary = np.flatnonzero(np.array(data.schema.outcomes.families) == BERNOULLI.name)
+    binary = np.flatnonzero([family.is_yes_no for family in data.schema.outcomes.bound()])
     if data.Y.shape[1] > 1 and not len(binary):
         return None
     fewest = np.minimum(*((data.Y[:, binary] == value).sum(axis=0) for value in (0, 1)))

@@ -96,7 +96,7 @@ class Problem:
             start.tolist(),
             setup.quasi_likelihood,
             self.trials,
-            data.parameters,
+            self.units.parameters,
             setup.holds_parameters,
         )
         self.ensemble = _core.Ensemble(
@@ -216,6 +216,18 @@ class Problem:
                 absorbed[k], intercept[k] = own, 0
         return absorbed
 
+    def reported(
+        self, intercept: Array, beta: Array, parameters: list[list[float]]
+    ) -> list[list[float]]:
+        """The same, and with baselines in the user's units. Those take the core's own intercept,
+        so that Θ is 0 at the means of the predictors and controls."""
+        reported = self.absorb_intercepts(intercept, parameters)
+        for k, family in enumerate(self.data.schema.outcomes.bound(None, parameters)):
+            level = float(beta[0, k]) if self.basis.intercept else 0.0
+            if own := family.from_core(self.units.Y[:, k], self.data.times_of(k), level):
+                reported[k], intercept[k] = own, intercept[k] - level
+        return reported
+
     def dispersion(self, values: Array) -> Array:
         return np.where(self.has_dispersion, values * self.units.dispersion_scale, 1.0)
 
@@ -241,9 +253,11 @@ class Problem:
                 f"controls {where}: constant, or collinear with earlier controls or the "
                 "intercept. The coefficients are 0."
             )
-        if self.units.constant:
-            where = schema.outcomes.where(self.units.constant)
-            self.warn(f"{where}: constant, so there is nothing for predictors to explain.")
+        families = schema.outcomes.bound()
+        for has_times, state in ((False, "constant"), (True, "no events, or all at one time")):
+            if own := [k for k in self.units.constant if families[k].has_times == has_times]:
+                where = schema.outcomes.where(own)
+                self.warn(f"{where}: {state}, so there is nothing for predictors to explain.")
 
     def warn_if_rank_is_capped(self, rank: int, max_rank: int) -> None:
         if rank == max_rank < min(self.shape):

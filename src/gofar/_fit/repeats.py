@@ -83,7 +83,8 @@ def _residuals(data: Data, fit: Fit, rows: Array, with_effects: bool) -> Array:
     for k, family in enumerate(fit.families()):
         y = data.Y[rows, k]
         if (seen := ~np.isnan(y)).any():
-            y, mean = family.steadied(y[seen]), family.steadied(family.mean(theta[seen, k]))
+            own = family.at_times(theta[seen, k], data.times_of(k)[rows][seen])
+            y, mean = family.steadied(y[seen]), family.steadied(family.mean(own))
             terms = np.column_stack([np.ones(len(y)), mean / (np.abs(mean).max() or 1)])
             left = y - terms @ np.linalg.lstsq(terms, y, rcond=None)[0]
             residuals[seen, k] = left / (left.std() if left.std() > 1e-9 * y.std() > 0 else np.inf)

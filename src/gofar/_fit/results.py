@@ -8,12 +8,11 @@ from scipy.sparse import issparse
 
 from gofar import _core
 from gofar._common.types import Array
-from gofar._fit import reach
+from gofar._fit import reach, scoring
 from gofar._fit.effects import Effects
 from gofar._fit.problem import Problem
 from gofar._fit.record import Fit
 from gofar._input.matrices.base import BLOCK_ENTRIES
-from gofar._machine.config import vector_level
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ def of_factors(
 
     explained = _explained(problem, factors, B, beside_factors, B @ (problem.centre @ A))
     intercept, slopes = problem.baseline(rest.beta, shift)
-    parameters = problem.absorb_intercepts(intercept, rest.parameters)
+    parameters = problem.reported(intercept, rest.beta, rest.parameters)
     standard = ((factors - shares @ factors) * (sign / spread))[:, order]
     controls = schema.controls.encoded_names() if schema.controls else []
 
@@ -152,17 +151,8 @@ def _cv_score(problem: Problem, effects: Effects | None, rest: Baseline) -> Arra
 def _outcomes(
     problem: Problem, Y: Array, weights: Array, dispersion: Array, parameters: list[list[float]]
 ) -> _core.Outcomes:
-    families = problem.data.schema.outcomes.families
-    return _core.Outcomes(
-        problem.runtime,
-        vector_level(),
-        families,
-        np.asfortranarray(Y),
-        np.ascontiguousarray(weights),
-        dispersion.tolist(),
-        parameters,
-        problem.trials,
-    )
+    families = problem.data.schema.outcomes.bound(dispersion, parameters)
+    return scoring.in_core(problem.runtime, families, Y, weights, problem.trials)
 
 
 def _held_out_variances(problem: Problem, dispersion: Array) -> Array:
@@ -180,7 +170,9 @@ def _explained(problem: Problem, factors: Array, B: Array, rest: Baseline, shift
     means = np.average(factors, axis=0, weights=data.weights)
     terms = np.column_stack([factors - means, np.ones(len(factors)), data.controls])
     coefficients = np.column_stack([B, intercept + B @ means, slopes]).T
+    has_times = [family.has_times for family in data.schema.outcomes.bound()]
+    Y = np.where(has_times, problem.units.Y, data.Y) if any(has_times) else data.Y
     outcomes = _outcomes(
-        problem, data.Y, data.weights, problem.dispersion(rest.dispersion), rest.parameters
+        problem, Y, data.weights, problem.dispersion(rest.dispersion), rest.parameters
     )
     return outcomes.explained(terms, coefficients, data.offset, B.shape[1])

@@ -53,9 +53,10 @@ def control_basis(controls: Array, weights: Array, intercept: bool) -> ControlBa
 @dataclass(frozen=True)
 class OutcomeUnits:
     """A Gaussian column of Y is (y - offset - centre) / scale. One whose unit only shifts Θ is
-    y / exp(centre). The others are as given."""
+    y / exp(centre). The others are as their families give them to the core."""
 
     Y: Array
+    parameters: list[list[float]]  # to start from
     offset: Array
     gaussian: Array
     centre: Array
@@ -76,6 +77,10 @@ def outcome_units(data: Data, weights: Array, intercept: bool, scaling: str) -> 
         Y[:, gaussian] -= offset[:, gaussian]
         offset[:, gaussian] = 0
     Y[weights == 0] = np.nan
+    families, parameters = data.schema.outcomes.bound(None, data.parameters), []
+    for k, family in enumerate(families):
+        Y[:, k], own = family.for_core(Y[:, k], data.times_of(k))
+        parameters.append(own)
     lowest, highest = np.fmin.reduce(Y, axis=0), np.fmax.reduce(Y, axis=0)
     is_constant = highest - lowest <= ROUNDING * np.abs(highest)
     centre, spread = np.zeros(q), np.ones(q)
@@ -94,7 +99,7 @@ def outcome_units(data: Data, weights: Array, intercept: bool, scaling: str) -> 
         scale[gaussian] = np.sqrt(np.mean(spread[gaussian] ** 2))
     Y /= scale
     dispersion_scale, dispersion = scale**2, (spread / scale) ** 2
-    for k, family in enumerate(data.schema.outcomes.bound(None, data.parameters)):
+    for k, family in enumerate(families):
         if family.unit_of_dispersion(1) is None or not highest[k] > 0:
             continue
         observed = ~np.isnan(Y[:, k])
@@ -105,5 +110,14 @@ def outcome_units(data: Data, weights: Array, intercept: bool, scaling: str) -> 
             centre[k] = np.log(mean)
     constant = np.flatnonzero(is_constant).tolist()
     return OutcomeUnits(
-        Y, offset, gaussian, centre, scale, spread / scale, constant, dispersion_scale, dispersion
+        Y,
+        parameters,
+        offset,
+        gaussian,
+        centre,
+        scale,
+        spread / scale,
+        constant,
+        dispersion_scale,
+        dispersion,
     )

@@ -96,6 +96,7 @@ def confirm(
     sample_weight: Any = None,
     groups: Any = None,
     trials: Any = None,
+    times: Any = None,
 ) -> Confirmation:
     """Test every factor's effect on every outcome, on rows that the fit has not seen.
 
@@ -110,7 +111,7 @@ def confirm(
     Parameters
     ----------
     model : fitted GOFAR, BayesianGOFAR or MixedRRR
-    X, y, controls, offset, sample_weight, trials
+    X, y, controls, offset, sample_weight, trials, times
         New rows, as for ``fit``.
     groups : array of shape (n,), optional
         Rows of one group may be related in any way. By default they are the families of
@@ -130,6 +131,7 @@ def confirm(
         sample_weight=sample_weight,
         groups=groups,
         trials=trials,
+        times=times,
     )
     if is_seen:
         messages.warn(

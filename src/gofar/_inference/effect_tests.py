@@ -9,7 +9,6 @@ from scipy import stats
 from gofar import _core
 from gofar._common import messages
 from gofar._common.types import Array
-from gofar._families.ordinal import Ordinal
 from gofar._fit import folds
 from gofar._fit.problem import Problem
 from gofar._fit.session import Session
@@ -117,11 +116,10 @@ def _expected_curvatures(problem: Problem) -> Array:
     families = problem.data.schema.outcomes.bound(ensemble.dispersion(), ensemble.parameters())
     for k, family in enumerate(families):
         theta = problem.baseline_theta(beta, k)
-        if family.has_log_link:
+        if (expected := family.expected_curvatures(problem.units.Y[:, k], theta)) is not None:
+            curvatures[:, k] = weights * expected
+        elif family.has_log_link:
             own = family.name, family.mean(theta), np.ascontiguousarray(weights), family.dispersion
             kernel = _core.Kernel(vector_level(), *own, family.parameters, theta[:0])
             kernel.evaluate(theta, np.empty(len(theta)), curvatures[:, k])
-        elif isinstance(family, Ordinal):
-            chances = family.level_probabilities(theta)
-            curvatures[:, k] = weights * (1 - np.sum(chances**3, axis=1)) / 3
     return np.asarray(np.maximum(curvatures, 1e-12 * curvatures.max(axis=0) + 1e-300))

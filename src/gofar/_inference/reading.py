@@ -37,7 +37,7 @@ def read(
     fit, owner = model._fitted(), type(model).__name__
     own = [list(one.parameters) for one in fit.families()]
     data = read_as_fitted(X, y, fit.schema, owner, fit, own, model.weight_kind, **arguments)
-    known = data.schema.fingerprint, data.Y, data.weights
+    known = data.schema.fingerprint, fingerprint.stamped(data.Y, data.times), data.weights
     is_same = len(data.Y) == fit.n_samples and fingerprint.is_same(*known)
     overlaps = is_same or fingerprint.overlaps(*known)
     if data.groups is None:

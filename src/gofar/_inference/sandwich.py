@@ -3,6 +3,7 @@
 import numpy as np
 
 from gofar._common.types import Array
+from gofar._families.base import Family
 from gofar._fit.problem import Problem
 
 _COLLINEAR = 1e-10  # an eigenvalue of the information, over the sum of the curvatures
@@ -17,10 +18,10 @@ def estimates(problem: Problem, count: int) -> tuple[Array, Array]:
     # Each one's coefficient, as a combination of those of the basis.
     recipes = np.column_stack([np.zeros((count, int(basis.intercept))), basis.mixing[-count:]])
     residuals, curvatures, error = ensemble.residuals(), ensemble.curvatures(), np.empty((q, count))
-    for k in range(q):
+    for k, family in enumerate(problem.data.schema.outcomes.bound(None, ensemble.parameters())):
         problem.runtime.check()
         error[k] = problem.units.scale[k] * _errors(
-            problem, k, recipes, residuals[:, k], curvatures[:, k]
+            problem, k, family, recipes, residuals[:, k], curvatures[:, k]
         )
     error[problem.units.constant] = np.nan
     error[:, _entangled(problem.data.controls, basis.Z, problem.folds.weights)[-count:]] = np.nan
@@ -38,29 +39,12 @@ def _entangled(columns: Array, basis: Array, weights: Array) -> Array:
     return np.diag(np.linalg.pinv(coordinates, 1e-9) @ coordinates) < 1 - 1e-6
 
 
-def _profiled(
-    problem: Problem, k: int, used: Array, r: Array, h: Array
-) -> tuple[Array, Array, int]:
-    """The rows' scores and the information for β, less what the family's own parameters account
-    for, and the number of those."""
-    Z = problem.basis.Z[used]
-    scores, information = r[:, None] * Z, (Z.T * h) @ Z
-    if not problem.data.parameters[k]:
-        return scores, information, 0
-    family = problem.data.schema.outcomes.bound(None, problem.ensemble.parameters())[k]
-    theta = problem.baseline_theta(problem.ensemble.beta(), k)[used]
-    own = family.nuisance(problem.units.Y[used, k], theta, problem.folds.weights[used])
-    if own is None:
-        return scores, information, 0
-    shared = own[1].T @ Z
-    mixing = np.linalg.lstsq(own[2], shared, rcond=None)[0]
-    return scores - own[0] @ mixing, information - shared.T @ mixing, len(mixing)
-
-
-def _errors(problem: Problem, k: int, recipes: Array, r: Array, h: Array) -> Array:
+def _errors(problem: Problem, k: int, family: Family, recipes: Array, r: Array, h: Array) -> Array:
     data = problem.data
     used = ~np.isnan(data.Y[:, k]) & (problem.folds.weights > 0)
-    scores, information, spent = _profiled(problem, k, used, r[used], h[used])
+    Z, theta = problem.basis.Z[used], problem.baseline_theta(problem.ensemble.beta(), k)[used]
+    profiled = family.profiled(problem.units.Y[used, k], theta, problem.folds.weights[used], Z)
+    scores, information, spent = profiled or (r[used, None] * Z, (Z.T * h[used]) @ Z, 0)
     sizes, axes = np.linalg.eigh(information)
     kept = sizes > _COLLINEAR * h.sum()
     along, spent = recipes @ axes, spent + kept.sum()

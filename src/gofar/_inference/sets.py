@@ -100,6 +100,7 @@ def credible_sets(
     sample_weight: Any = None,
     groups: Any = None,
     trials: Any = None,
+    times: Any = None,
     coverage: float = 0.95,
     prior_weights: Any = None,
     chromosomes: Any = "auto",
@@ -116,7 +117,7 @@ def credible_sets(
     Parameters
     ----------
     model : fitted GOFAR, BayesianGOFAR, MixedRRR or MarginalGLM
-    X, y, controls, offset, sample_weight, groups, trials
+    X, y, controls, offset, sample_weight, groups, trials, times
         The training data, as given to ``fit``. Rows of one group may share noise. The groups are by
         default those of the fit, or else the families of genotypes.
     coverage : float, default 0.95
@@ -148,6 +149,7 @@ def credible_sets(
         sample_weight=sample_weight,
         groups=groups,
         trials=trials,
+        times=times,
     )
     predictors = fit.schema.predictors
     request = mapping.Request(

@@ -54,6 +54,7 @@ class Rows:
 class Data(Rows):
     Y: Array
     trials: Array  # n × 0, n × 1 or n × q
+    times: Array  # n × 0 or n × q
     parameters: list[list[float]]  # each family's own, to start from
     weights: Array
     groups: Array | None  # numbered from 0
@@ -69,6 +70,10 @@ class Data(Rows):
         """Whether X may be copied."""
         return self.X.nbytes <= _LARGEST_COPY
 
+    def times_of(self, k: int) -> Array:
+        """Zeros, unless the outcome has any."""
+        return self.times[:, k] if self.times.size else np.zeros(len(self.Y))
+
     def subset(self, rows: Array) -> "Data":
         """A large X is not copied: the other rows get no weight."""
         if not self.is_small:
@@ -80,6 +85,7 @@ class Data(Rows):
             offset=self.offset[rows],
             Y=self.Y[rows],
             trials=self.trials[rows],
+            times=self.times[rows],
             weights=self.weights[rows],
             groups=None if self.groups is None else self.groups[rows],
         )

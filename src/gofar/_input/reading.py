@@ -1,11 +1,13 @@
 """All the arguments of one call, validated together."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gofar._common.types import Array
+from gofar._families.survival import Survival
 from gofar._input.data import Data, Rows, Schema
 from gofar._input.matrices.base import Matrix
 from gofar._input.matrices.identity import Identity
@@ -31,6 +33,7 @@ def read_training(
     sample_weight: Any = None,
     groups: Any = None,
     trials: Any = None,
+    times: Any = None,
     power: Any = "auto",
     impute: bool = False,
     weight_kind: str = "auto",
@@ -38,7 +41,7 @@ def read_training(
     threads: int | None = None,
 ) -> Data:
     """X's values are checked later, by the core's first pass over them."""
-    y, controls, offset, sample_weight, groups, trials = paired(
+    y, controls, offset, sample_weight, groups, trials, times = paired(
         X,
         y=y,
         controls=controls,
@@ -46,8 +49,11 @@ def read_training(
         sample_weight=sample_weight,
         groups=groups,
         trials=trials,
+        times=times,
     ).values()
-    Y, tried, coding, row_weights = _training_outcomes(y, family, sample_weight, trials)
+    (Y, tried, followed), coding, row_weights = _training_outcomes(
+        y, family, sample_weight, trials, times
+    )
     columns, library = None, frames.library_of(X) or frames.library_of(y)
     if (names := named_controls.names_in(controls)) is not None:
         X, controls, columns = named_controls.split(X, names)
@@ -71,7 +77,7 @@ def read_training(
         columns,
         library,
         offset_outcomes,
-        fingerprint.of(Y, row_weights),
+        fingerprint.of(fingerprint.stamped(Y, followed), row_weights),
     )
     own = powers.first_parameters(
         Y, offset_values, row_weights, coding, powers.given_powers(power, coding)
@@ -82,6 +88,7 @@ def read_training(
         offset_values,
         Y,
         tried,
+        followed,
         own,
         row_weights,
         row_groups.read(groups, len(Y)),
@@ -102,14 +109,25 @@ def read_as_fitted(
 ) -> Data:
     """The arguments of ``fit``, in the encodings and with the parameters that a model learned."""
     given = paired(X, y=y, **given)
-    Y, tried = outcomes.replay(given["y"], schema.outcomes, given["trials"])
+    Y, tried, followed = outcomes.replay(
+        given["y"], schema.outcomes, given["trials"], given["times"]
+    )
     row_weights = weights.read(given["sample_weight"], len(Y))
     if not (needed := ~np.isnan(Y) & (row_weights > 0)[:, None]).any():
         raise ValueError("y has no observed value in a row with a positive weight.")
     rows = read_new(X, given["controls"], given["offset"], schema, owner, usage, needed)
     groups = row_groups.read(given["groups"], len(Y))
     data = Data(
-        rows.X, rows.controls, rows.offset, Y, tried, parameters, row_weights, groups, schema
+        rows.X,
+        rows.controls,
+        rows.offset,
+        Y,
+        tried,
+        followed,
+        parameters,
+        row_weights,
+        groups,
+        schema,
     )
     return _with_weight_kind(data, weight_kind)
 
@@ -121,7 +139,13 @@ def _with_weight_kind(data: Data, kind: str) -> Data:
 
 def read_unsupervised(y: Any, family: Any, trials: Any, power: Any) -> Data:
     y, trials = paired(None, Y=y, trials=trials).values()
-    Y, tried, coding, ones = _training_outcomes(y, family, None, trials)
+    named = family.values() if isinstance(family, Mapping) else np.ravel(family)
+    if any(str(name).strip().lower() == Survival.name for name in named):
+        raise ValueError(
+            "'survival' needs predictors, since a row's one event cannot give it scores of its "
+            "own. Use GOFAR or BayesianGOFAR."
+        )
+    (Y, tried, _), coding, ones = _training_outcomes(y, family, None, trials, None)
     own = powers.first_parameters(Y, Y[:, :0], ones, coding, powers.given_powers(power, coding))
     return without_predictors(Y, tried, own, coding, frames.library_of(y))
 
@@ -135,7 +159,9 @@ def without_predictors(
 ) -> Data:
     nothing, ones = np.empty((len(Y), 0)), np.ones(len(Y))
     schema = Schema(Encoding("rows", len(Y)), None, coding, False, None, library)
-    return Data(Identity.of(len(Y)), nothing, nothing, Y, trials, parameters, ones, None, schema)
+    return Data(
+        Identity.of(len(Y)), nothing, nothing, Y, trials, nothing, parameters, ones, None, schema
+    )
 
 
 def read_predictors(X: Any, schema: Schema, owner: str, usage: Usage) -> Matrix:
@@ -191,16 +217,16 @@ def read_new(
 
 
 def _training_outcomes(
-    y: Any, family: Any, sample_weight: Any, trials: Any
-) -> tuple[Array, Array, OutcomeCoding, Array]:
-    Y, tried, coding = outcomes.learn(y, family, trials)
-    if len(Y) < 2:
+    y: Any, family: Any, sample_weight: Any, trials: Any, times: Any
+) -> tuple[outcomes.Outcomes, OutcomeCoding, Array]:
+    read, coding = outcomes.learn(y, family, trials, times)
+    if len(Y := read.Y) < 2:
         raise ValueError(f"A fit needs at least 2 rows, but there is {len(Y)} sample.")
     row_weights = weights.read(sample_weight, len(Y))
     if len(never := np.flatnonzero(np.isnan(Y)[row_weights > 0].all(axis=0))):
         rows = "every row" if row_weights.all() else "every row with a positive sample_weight"
         raise ValueError(f"{coding.where(never)}: never observed (NaN in {rows}). Drop it.")
-    return Y, tried, coding, row_weights
+    return read, coding, row_weights
 
 
 def _split_as_fitted(X: Any, schema: Schema) -> tuple[Any, Any]:

@@ -20,6 +20,10 @@ def by_sweep(chain: Chain) -> Array:
     if graded:
         slopes = (np.array(trace.curvature) / working.curvature * working.unit)[:, graded]
         shares[:, graded] = explained[:, graded] * (slopes * _per_liability(chain, graded)) ** 2
+    # The log of the cumulative baseline hazard at a row's event is minus Θ, plus Gumbel's noise.
+    timed = [k for k, one in enumerate(working.families) if one.has_times]
+    of_theta = explained[:, timed] * working.unit[timed] ** 2
+    shares[:, timed] = of_theta / (of_theta + np.pi**2 / 6)
     return np.asarray(np.clip(shares, 0, 1) * working.is_used)
 
 

@@ -22,7 +22,7 @@ def _flatter(working: Working, unknown: Array) -> Array:
     slopes, cutpoints = np.zeros(len(unknown)), working.baseline.estimate()[2]
     if unknown.any():
         for k, theta in enumerate(working.baseline.theta().T):
-            if working.families[k].is_bounded:
+            if working.families[k].is_bounded and not working.families[k].has_log_link:
                 below = expit(np.array(cutpoints[k] or 0) - theta[:, None])
                 own = below * (1 - below)
                 slopes[k] = np.sum(working.shares @ own**2) / (

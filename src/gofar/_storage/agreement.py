@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gofar._families import BERNOULLI, ORDINAL, family_named
+from gofar._families import ORDINAL, family_named
 from gofar._fit.record import CoSparseFit, Fit
 from gofar._input.data import Schema
 from gofar._input.predictors.encoding import Encoding
@@ -30,7 +30,7 @@ def _check_outcomes(fit: Fit) -> None:
     require_positions("the proportions", coding.proportions or [], q)
     require_positions("the percentages", coding.percentages or [], q)
     for family in fit.families():
-        is_pair = family.name == BERNOULLI.name and len(family.levels) == 2
+        is_pair = family.is_yes_no and len(family.levels) == 2
         require(
             not family.levels or is_pair or family.name == ORDINAL.name,
             f"outcome_levels_ has {len(family.levels)} levels for a {family.name} outcome",

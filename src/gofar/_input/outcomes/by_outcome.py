@@ -10,6 +10,16 @@ from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.tables import frames, text
 
 
+def each(given: Any, argument: str, rows: int, coding: OutcomeCoding) -> dict[int, Array]:
+    """The column of each outcome that is given one."""
+    if given is None:
+        return {}
+    q = len(coding.families)
+    named = by_name(given, argument, rows, coding)
+    values, outcomes = named or (by_position(given, argument, rows, q), range(q))
+    return {k: values[:, k % values.shape[1]] for k in outcomes}
+
+
 def by_name(
     given: Any, argument: str, rows: int, coding: OutcomeCoding
 ) -> tuple[Array, list[int]] | None:

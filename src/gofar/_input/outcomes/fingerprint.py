@@ -16,6 +16,11 @@ class Fingerprint(TypedDict):
     chance: Annotated[float, Rule(lambda x: x > 0, "is not positive")]
 
 
+def stamped(Y: Array, times: Array) -> Array:
+    """Statuses alone say little of which rows they are."""
+    return Y + 2 * times if times.size else Y
+
+
 def of(Y: Array, weights: Array) -> Fingerprint:
     """A hash of all the rows in order, and those of a few rows that are unlike any other."""
     hashes, digest = _hashed(Y, weights)

@@ -66,12 +66,12 @@ def _kind(
     """The family, any levels, and whether their order is a guess."""
     if declared is ORDINAL or (declared is None and _is_ordinal(column)):
         return ORDINAL, _ordered_levels(column, where), False
-    if declared is not None and declared is not BERNOULLI:
+    if declared is not None and not declared.is_yes_no:
         return declared, None, False
     if isinstance(column, Labels) and not yes_no.known_pair(column.levels):
         column = text.numbers_or_labels(column, where)
     if isinstance(column, Labels):
-        return BERNOULLI, *yes_no.two_levels(column, where)
+        return declared or BERNOULLI, *yes_no.two_levels(column, where)
     return declared or (GAUSSIAN if BERNOULLI.is_invalid(column).any() else BERNOULLI), None, False
 
 

@@ -1,38 +1,55 @@
 """Takes y through its stages, each of which is a module that knows nothing of the others."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from gofar._common.types import Array
 from gofar._families import GAUSSIAN
 from gofar._input.outcomes import (
+    by_outcome,
     declared,
     kinds,
     lookalikes,
     non_answers,
     splitting,
+    time_pairs,
+    times,
     trials,
     values,
 )
 from gofar._input.outcomes.coding import OutcomeCoding
 
 
-def learn(y: Any, family: Any, given_trials: Any = None) -> tuple[Array, Array, OutcomeCoding]:
-    """Y as a new column-major float64 array, with NaN where it is missing, and its trials."""
+class Outcomes(NamedTuple):
+    Y: Array  # new and column-major, with NaN where it is missing
+    trials: Array
+    times: Array
+
+
+def learn(
+    y: Any, family: Any, given_trials: Any, given_times: Any
+) -> tuple[Outcomes, OutcomeCoding]:
     columns, names, one_dimensional = splitting.into_columns(y, None)
     q = len(columns)
     named = OutcomeCoding(names, [GAUSSIAN.name] * q, [None] * q, one_dimensional)
-    tried = trials.read(given_trials, len(columns[0]), named)
+    tried = by_outcome.each(given_trials, "trials", len(columns[0]), named)
     families = declared.families(family, named, tried)
     columns = non_answers.learn(columns, families, named)
     coding = kinds.recognised(columns, families, named)
     Y = values.coded(columns, coding)
+    followed = times.table(Y, by_outcome.each(given_times, "times", len(Y), coding), coding)
+    for k in time_pairs.warn(Y, coding, families):
+        families[k] = GAUSSIAN  # one warning is enough
     lookalikes.warn(Y, coding, families)
-    return Y, trials.divide(Y, tried, coding, learn=True), coding
+    return Outcomes(Y, trials.divide(Y, tried, coding, learn=True), followed), coding
 
 
 def replay(
-    y: Any, coding: OutcomeCoding, given_trials: Any = None, transformer: str | None = None
-) -> tuple[Array, Array]:
+    y: Any,
+    coding: OutcomeCoding,
+    given_trials: Any,
+    given_times: Any,
+    transformer: str | None = None,
+) -> Outcomes:
     """To a ``transformer``, the outcomes are what scikit-learn calls the features of X."""
     order = None if coding.one_dimensional else coding.names
     columns, _, one_dimensional = splitting.into_columns(y, order)
@@ -47,4 +64,10 @@ def replay(
             problem + " Reshape your data: reshape(1, -1) for one row." * one_dimensional
         )
     Y = values.coded(non_answers.replay(columns, coding), coding)
-    return Y, trials.divide(Y, trials.read(given_trials, len(Y), coding), coding, learn=False)
+    tried, followed = (
+        by_outcome.each(given, name, len(Y), coding)
+        for name, given in (("trials", given_trials), ("times", given_times))
+    )
+    return Outcomes(
+        Y, trials.divide(Y, tried, coding, learn=False), times.table(Y, followed, coding)
+    )

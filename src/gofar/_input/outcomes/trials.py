@@ -1,26 +1,13 @@
 """The trials of binomial outcomes, whose columns of Y become shares of successes."""
 
-from typing import Any
-
 import numpy as np
 
 from gofar._common import messages
 from gofar._common.types import Array
 from gofar._families import family_named
-from gofar._input.outcomes.by_outcome import by_name, by_position
 from gofar._input.outcomes.coding import OutcomeCoding
 
 _PERCENT = 100
-
-
-def read(trials: Any, rows: int, coding: OutcomeCoding) -> dict[int, Array]:
-    """The column of each outcome that is given one."""
-    if trials is None:
-        return {}
-    q = len(coding.families)
-    named = by_name(trials, "trials", rows, coding)
-    values, outcomes = named or (by_position(trials, "trials", rows, q), range(q))
-    return {k: values[:, k % values.shape[1]] for k in outcomes}
 
 
 def divide(Y: Array, given: dict[int, Array], coding: OutcomeCoding, learn: bool) -> Array:

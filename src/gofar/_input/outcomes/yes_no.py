@@ -21,6 +21,8 @@ _YES_NO = (
     ("not detected", "detected"),
     ("not selected", "selected"),
     ("unaffected", "affected"),
+    ("censored", "event"),
+    ("alive", "dead"),
 )
 _DENIALS = frozenset({"no", "not", "non", "none", "never", "without", "negative", "absent"})
 _DENYING_PREFIXES = ("un", "non", "in", "dis")
