@@ -30,10 +30,11 @@ struct Survival : Plain {
   GOFAR_INLINE Pack power(Pack theta) const { return exp_within_limit(held(theta)); }
 
   GOFAR_INLINE Terms terms(Pack y, Pack theta, Pack hazard) const {
-    const Codes own = codes(y);
-    const Pack event = of_lanes([&](int s) { return static_cast<double>(own.of[s] & 1); });
-    const Pack mean = hazard * of_lanes([&](int s) { return table[own.of[s] & ~Index{1}]; });
-    const Pack rivals = of_lanes([&](int s) { return table[own.of[s] | 1]; });
+    const Pack code = within_table(y), place = (0.5 * code - 0.25) + rounder;
+    const Pack event = code - 2.0 * (place - rounder);
+    const Whole own = whole(place);
+    const Pack mean = hazard * of_lanes([&](int s) { return table[2 * own[s]]; });
+    const Pack rivals = of_lanes([&](int s) { return table[2 * own[s] + 1]; });
     const Pack residual = event - mean, within = held(theta);
     return {mean + event * (rivals - within) - residual * (theta - within), residual, mean};
   }
@@ -41,29 +42,18 @@ struct Survival : Plain {
   GOFAR_INLINE Pack half_deviance(Pack, Pack loss) const { return loss; }
 
   static double start(const Entries& given, double* parameters) {
+    const Survival family(given);
+    double* room = scratch_of_zeros(family.room() + given.size);
     Entries entries = given;
-    entries.theta = nullptr;
-    update(entries, true, parameters);
+    entries.theta = room + family.room();
+    set_baseline(family.risk_sets(entries, room), family.top, parameters);
     return 0;
   }
 
-  // Breslow's baseline. Beyond the last row that has weight, it stays as it was there.
   static double update(const Entries& entries, bool, double* parameters) {
     const Survival family(entries);
-    const RiskSet* sets = family.risk_sets(entries);
-    double cumulative = 0, rivals = 0, size = 0, events = 0, expected = 0, before = 0;
-    for (Index j = 0; j <= family.top; ++j) {
-      const RiskSet& set = sets[j];
-      double* own = parameters + 2 * j;
-      if (set.hazard > 0) {
-        cumulative += set.events / set.hazard;
-        rivals = __builtin_log(set.hazard / set.weight);
-      }
-      size += set.events * (rivals - own[1]) * (rivals - own[1]);
-      events += set.events, expected += (own[0] - before) * set.hazard, before = own[0];
-      own[0] = cumulative, own[1] = rivals;
-    }
-    return events > 0 ? size + (expected - events) * (expected - events) / events : expected;
+    const RiskSet* sets = family.risk_sets(entries, scratch_of_zeros(family.room()));
+    return set_baseline(sets, family.top, parameters);
   }
 
   static void absorb(double shift, double* parameters, Index count) {
@@ -74,56 +64,88 @@ struct Survival : Plain {
   // That of the partial likelihood of these entries alone. It does not read the parameters.
   static double deviance(const Entries& entries) {
     const Survival family(entries);
-    const RiskSet* sets = family.risk_sets(entries);
+    const RiskSet* sets = family.risk_sets(entries, scratch_of_zeros(family.room()));
     double sum = 0;
     for (Index j = 0; j <= family.top; ++j) {
-      if (sets[j].events > 0)
-        sum += sets[j].events * __builtin_log(sets[j].hazard / sets[j].events) - sets[j].thetas;
+      if (const double events = sets[j].events[1]; events > 0)
+        sum += events * __builtin_log(sets[j].at_risk[0] / events);
     }
-    return 2 * sum;
+    return 2 *
+           (sum - sum_packs(entries.size, [&](Index i, auto width) {
+              const Pack y = load(entries.y + i, width), weight = load(entries.weight + i, width);
+              const Pack is_odd = y - 2.0 * (((0.5 * y - 0.25) + rounder) - rounder);
+              return is_odd * weight > 0.0 ? weight * held(load(entries.theta + i, width)) : Pack{};
+            }));
   }
 
  private:
-  struct Codes {
-    Index of[lanes];
-  };
-  // Weighted sums: over the rows at risk, and over the events.
+  // The weighted sum of some rows' relative hazards, and their weight.
+  using Sums = double __attribute__((vector_size(16), may_alias));
   struct RiskSet {
-    double hazard, weight, events, thetas;
+    Sums at_risk, events;
   };
 
-  GOFAR_INLINE Codes codes(Pack y) const {
-    double numbers[lanes];
-    store(numbers, larger(smaller(y, splat(static_cast<double>(2 * top + 1))), Pack{}), Full{});
-    Codes own;
-    GOFAR_UNROLL
-    for (int s = 0; s < lanes; ++s) own.of[s] = static_cast<Index>(numbers[s]);
+  // To add this leaves the nearest whole number in the low bits.
+  static constexpr double rounder = 0x1.8p52;
+  struct Whole {
+    std::uint64_t bits[lanes];
+    GOFAR_INLINE Index operator[](int s) const { return static_cast<std::uint32_t>(bits[s]); }
+  };
+  static GOFAR_INLINE Whole whole(Pack rounded) {
+    Whole own;
+    __builtin_memcpy(own.bits, &rounded, sizeof rounded);
     return own;
   }
 
-  // Without a Theta, it is 0.
-  const RiskSet* risk_sets(const Entries& entries) const {
-    auto* sets = reinterpret_cast<RiskSet*>(scratch_of_zeros(4 * (top + 1)));
-    for_packs(0, entries.size, [&](Index i, auto width) __attribute__((always_inline)) {
-      const Pack y = load(entries.y + i, width);
-      const Pack weight = y == y ? load(entries.weight + i, width) : Pack{};
-      const Pack given = entries.theta ? load(entries.theta + i, width) : Pack{};
-      const Pack theta = weight > 0.0 ? held(given) : Pack{};
-      const Codes own = codes(y == y ? y : Pack{});
-      const Pack packs[] = {weight * exp_within_limit(theta), weight, weight * theta};
-      double values[3][lanes];
-      __builtin_memcpy(values, packs, sizeof values);
-      GOFAR_UNROLL
-      for (int s = 0; s < lanes; ++s) {
-        RiskSet& set = sets[own.of[s] >> 1];
-        const auto event = static_cast<double>(own.of[s] & 1);
-        set.hazard += values[0][s], set.weight += values[1][s];
-        set.events += event * values[1][s], set.thetas += event * values[2][s];
-      }
-    });
-    for (Index j = top; j > 0; --j)
-      sets[j - 1].hazard += sets[j].hazard, sets[j - 1].weight += sets[j].weight;
+  GOFAR_INLINE Pack within_table(Pack y) const {
+    return larger(smaller(y, splat(static_cast<double>(2 * top + 1))), Pack{});
+  }
+
+  Index room() const { return 4 * (top + 1); }
+
+  // In so many zeros.
+  const RiskSet* risk_sets(const Entries& entries, double* zeros) const {
+    Sums* by_code = reinterpret_cast<Sums*>(zeros);
+    for_powers(
+        *this, entries,
+        [&](Index, auto, Pack y, Pack weight, Pack, Pack hazard) __attribute__((always_inline)) {
+          const Whole own = whole(within_table(y) + rounder);
+          double hazards[lanes], weights[lanes];
+          store(hazards, weight > 0.0 ? weight * hazard : Pack{}, Full{});
+          store(weights, weight, Full{});
+          GOFAR_UNROLL
+          for (int s = 0; s < lanes; ++s) by_code[own[s]] += Sums{hazards[s], weights[s]};
+        },
+        [] {});
+    RiskSet* sets = reinterpret_cast<RiskSet*>(zeros);
+    Sums later{};
+    for (Index j = top; j >= 0; --j) sets[j].at_risk = later += sets[j].at_risk + sets[j].events;
     return sets;
+  }
+
+  // Breslow's. Beyond the last row that has weight, it stays as it was there. Returns about twice
+  // the gain.
+  static double set_baseline(const RiskSet* sets, Index top, double* parameters) {
+    double cumulative = 0, typical = 1, before = 0, events = 0, expected = 0, size = 0;
+    for (Index first = 0; first <= top; first += chunk) {
+      const Index count = least(chunk, top + 1 - first);
+      double logs[chunk], *own = parameters + 2 * first;
+      for (Index j = 0; j < count; ++j) {
+        const RiskSet& set = sets[first + j];
+        if (set.at_risk[0] > 0)
+          cumulative += set.events[1] / set.at_risk[0], typical = set.at_risk[0] / set.at_risk[1];
+        events += set.events[1], expected += (own[2 * j] - before) * set.at_risk[0];
+        before = own[2 * j], own[2 * j] = cumulative, logs[j] = typical;
+      }
+      for_packs(0, count, [&](Index j, auto width) {
+        store(logs + j, logarithm_or_low(load(logs + j, width)), width);
+      });
+      for (Index j = 0; j < count; ++j) {
+        const double change = logs[j] - own[2 * j + 1];
+        size += sets[first + j].events[1] * change * change, own[2 * j + 1] = logs[j];
+      }
+    }
+    return events > 0 ? size + (expected - events) * (expected - events) / events : expected;
   }
 
   const double* table;
