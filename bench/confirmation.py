@@ -31,7 +31,7 @@ def main() -> None:
     print_header("% below 0.05 / 0.001", ["family", *nulls.SAMPLES, "power", "Wald's"])
     sizes, losses, job = [], [], joblib.delayed(p_values)
     with joblib.Parallel(options.jobs) as parallel:
-        for family in cells.EIGHT:
+        for family in [*cells.EIGHT, "survival"]:
             jobs = [job(family, sample, options.problems) for sample in nulls.SAMPLES]
             *runs, real = parallel([*jobs, job(family, "1,000 rows", options.problems, EFFECT)])
             own = [[100 * np.mean(p < level) for level in (0.05, 0.001)] for p, _ in runs]

@@ -13,11 +13,12 @@ import pytest
 from matplotlib import pyplot
 from plink_files import cohort, write_bed
 from problems import ROOT
+from sklearn.base import BaseEstimator
 from study import hotspots
 
 import gofar
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 GUIDE = ROOT / "docs" / "genotypes.md"
@@ -87,19 +88,21 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page.name, target)
 
 
-def test_the_reference_names_everything_public():
+def test_the_reference_has_everything_public():
     text = (ROOT / "docs" / "reference.md").read_text()
-    names = {
-        name
-        for module in (gofar, gofar.metrics, gofar.plot, gofar.datasets)
-        for name in module.__all__
-    }
-    for kind in (
-        gofar.GOFAR,
-        gofar.BayesianGOFAR,
-        gofar.MixedRRR,
-        gofar.MarginalGLM,
-        gofar.CoSparsePCA,
-    ):
-        names |= set(inspect.signature(kind).parameters)
-    assert not [name for name in names if not re.search(rf"\b{name}\b", text)]
+    listed = re.findall(r"auto(?:class|function|module):: (?:gofar\.)?(\w+)", text)
+    assert sorted(listed) == sorted(gofar.__all__)
+
+
+@pytest.mark.parametrize("name", gofar.__all__)
+def test_a_docstring_names_every_parameter(name):
+    public = getattr(gofar, name)
+    if isinstance(public, type) and issubclass(public, BaseEstimator):
+        names = inspect.signature(public).parameters
+        assert not [one for one in names if not re.search(rf"\b{one}\b", public.__doc__)]
+    assert public.__doc__
+
+
+def test_the_docstring_of_gofar_names_every_attribute(fitted):
+    names = {name for name in vars(fitted) if name.endswith("_")} - {"n_features_in_"}
+    assert not [name for name in names if name not in gofar.GOFAR.__doc__]

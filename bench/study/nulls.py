@@ -24,9 +24,9 @@ SAMPLES = {
 }
 # The Θ that leaves about five of 300 rows above the lowest value, in the families that have one.
 _RARE = {"bernoulli": -4.2, "poisson": -4.2, "negative_binomial": -4.2, "ordinal": -5.2}
-_RARE |= {"binomial": -5.8, "tweedie": -8.2}
+_RARE |= {"binomial": -5.8, "tweedie": -8.2, "survival": -4.5}
 _PARAMETERS = {"ordinal": [-1.0, 0.0, 1.5], "tweedie": [1.5]}
-_TRIALS = 5
+_TRIALS, _FOLLOW_UP = 5, 2.0
 
 
 def _drawn(family: str, sample: tuple, seed: Any, effect: float) -> tuple[Any, Any, dict]:
@@ -42,11 +42,11 @@ def _drawn(family: str, sample: tuple, seed: Any, effect: float) -> tuple[Any, A
     spread = 2.0 if family in ("negative_binomial", "tweedie") else 1.0
     own = replace(family_named(family), dispersion=spread, parameters=_PARAMETERS.get(family, []))
     given = {"groups": groups if size > 1 else None}
-    return (
-        X,
-        own.sample(rng, theta, _TRIALS),
-        given | {"trials": _TRIALS if own.has_trials else None},
-    )
+    Y = own.sample(rng, theta, _TRIALS)
+    if own.has_times:
+        ends = rng.uniform(0, _FOLLOW_UP, Y.shape)
+        return X, ends >= Y, given | {"times": np.minimum(Y, ends)}
+    return X, Y, given | {"trials": _TRIALS if own.has_trials else None}
 
 
 @cache

@@ -259,7 +259,7 @@ def test_frames_labels_and_times_by_name(library):
     for given in ({"death": times}, library.DataFrame({"death": times})):
         model = GOFAR({"death": "survival"}).fit(X, Y, times=given)
         np.testing.assert_array_equal(model.coef_, plain.coef_)
-    assert "event = dead" in str(model.summary())
+    assert "1 = dead" in str(model.summary())
 
 
 def test_mistakes_name_their_column_and_row():

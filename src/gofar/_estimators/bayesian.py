@@ -51,7 +51,7 @@ verbose
         Each outcome's own effects: all of ``coef_`` that those factors do not carry.
     heritability_, heritability_error_ : ndarray of shape (q,)
         The share of the variance beyond the controls that X accounts for, and its posterior
-        standard deviation. It is on the liability scale for yes/no and ordinal outcomes.
+        standard deviation. It is on the liability scale for yes/no, ordinal and survival outcomes.
     genetic_correlation_ : ndarray of shape (q, q)
         Of the parts that X accounts for.
     intercept_, control_coef_, dispersion_, family_

@@ -47,12 +47,13 @@ class GOFAR(FactorRegressor):
         weigh the factors, the background and any direct effects, for each outcome.
     robust : bool, default True
         When refining, leave out wild values that the data do not explain, with a warning that
-        names them: an outcome's as missing, and a predictor's with its row.
+        names them: an outcome's as missing, and a predictor's as its column's median.
     l1_ratio, gamma : float, default 0.95 and 1.0
         The paper's α and γ: the elastic net's mix, and the power of the adaptive weights.
     cv : int, splitter or list of (train, test), default 5
         With a number, on large data with a clear signal, only the first folds search, and all of
-        them then score the winner. A splitter's folds all take part throughout.
+        them then score the winner. A splitter's folds all take part throughout. A stratified one
+        goes by the rarest yes/no or survival outcome.
     holdout : {"rows", "entries"}, default "rows"
         What a fold holds out. Entries can report structure that is not there.
     selection : {"auto", "min", "1se", "paired"} or float, default "auto"
@@ -76,10 +77,12 @@ class GOFAR(FactorRegressor):
     dispersion : {"per_outcome", "shared"}, float or array, default "per_outcome"
         Estimate a Gaussian variance for each outcome or one for all, or fix the dispersions.
     penalty_factor : array of shape (p,) or dict by name, optional
-        Multiplies each predictor's L1 penalty: 0 frees it and infinity excludes it.
+        Multiplies each predictor's L1 penalty: 0 frees it and infinity excludes it. It multiplies
+        the ridge of dense factors and of the background too.
     tweedie_power : "auto", float, list or dict by outcome, default "auto"
         Between 1 and 2. "auto" chooses one for each outcome, by its likelihood.
     fit_intercept : bool, default True
+        A survival outcome's baseline is free either way.
     standardize : bool, default True
         Scale predictors inside the fit. Results are always in the user's units.
     impute_predictors : bool, default False
@@ -92,7 +95,7 @@ class GOFAR(FactorRegressor):
     max_iter : int, optional
         For each solve: 200 for "newton" and 20,000 for "mm".
     n_threads : int, optional
-        By default, all that affinity, cgroups and ``OMP_NUM_THREADS`` allow.
+        By default, all that affinity, cgroups, threadpoolctl and ``OMP_NUM_THREADS`` allow.
     random_state : int, generator or None, default 0
         Seeds the folds. The same seed and machine give the same bits, whatever ``n_threads``.
     verbose : int, default 0
@@ -105,17 +108,22 @@ class GOFAR(FactorRegressor):
     U_, d_, V_ : ndarray of shape (p, r), (r,) and (q, r)
         Each ``X @ U_[:, k]`` has variance 1 on the training rows, each column of ``V_`` has
         length 1, and ``d_`` is positive and descending.
-    coef_ : ndarray of shape (q, p)
     direct_coef_ : sparse array of shape (q, p), or None
+        The direct effects.
     background_coef_ : ndarray of shape (q, p), or None
+        It is in ``coef_`` and ``predict``, but not in ``effects``, the heat maps or selection
+        frequencies.
     cv_score_ : ndarray of shape (q,), or None without folds
         Each outcome's cross-validated share of deviance explained beyond the controls. The same
-        folds chose the model, so it is a little optimistic.
+        folds chose the model, so it can be a little optimistic. NaN for a constant outcome.
     intercept_, control_coef_, dispersion_ : ndarray of shape (q,), (q, p_z) and (q,)
-    family_ : list of str
+        In the user's units.
+    family_, outcome_levels_, missing_share_ : of length q
+        The levels are a text outcome's labels for 0 and 1, and an ordinal one's, as text.
     family_parameters_ : list of lists
         Each outcome's own. ``cutpoints_`` and ``tweedie_power_`` give them by name. An ordinal
-        outcome's intercept is 0, since its cut-points do that work.
+        outcome's intercept is 0, since its cut-points do that work. A survival outcome has some
+        times, and then the log of its cumulative baseline hazard from each on.
     explained_deviance_ : ndarray of shape (r,)
         What the training ``score`` of the factors loses without each one.
     paths_ : list of UnitRankPath
@@ -124,15 +132,29 @@ class GOFAR(FactorRegressor):
     refinement_ : dict or None
         The kind of shrinkage that was chosen, and its levels.
     candidates_ : dict of arrays, or None without folds
-        Every whole model that the folds scored. ``gofar.plot.rank`` draws them.
+        Every whole model that all the folds scored: its ``kind``, ``rank``, ``nonzeros``, ``gain``,
+        ``error`` (of its difference from the chosen one), ``merit`` and ``chosen``.
+        ``gofar.plot.rank`` draws them.
     factor_correlation_ : ndarray of shape (r, r)
+        On the training rows. ``summary`` names pairs at 0.7 or more.
     hidden_rank_ : int
         How many hidden factors, such as batches, the factors' residuals seem to share; up to 30.
-    leftover_, wild_values_, predictor_limits_
-        The outcomes with signal that the factors leave; the rows and columns of the values that
-        were left out; and the columns in which ``predict`` reads such a value as the median.
+    leftover_ : dict of ndarray of shape (q,)
+        Whether the factors leave an outcome a "single" predictor's signal, or a "diffuse" one.
+    wild_values_ : dict of ndarray of shape (m, 2)
+        The rows and columns that were left out of "X" and "y".
+    predictor_limits_ : ndarray of shape (m, 3), or None
+        A column, its median, and the distance beyond which ``predict`` reads a value as that.
+    theta_range_ : ndarray of shape (q, 2)
+        Over the training rows. By it, ``predict`` knows rows that are far beyond those.
+    groups_ : ndarray of shape (n,), or None
+        The training rows' groups, numbered from 0.
     predictor_names_, outcome_names_, control_names_ : ndarray of str
-    converged_ : bool
+        After encoding. ``feature_names_in_`` has X's own.
+    predictor_scale_, outcome_scale_ : ndarray of shape (p,) and (q,)
+        Standard deviations; 1 for an outcome that is not Gaussian.
+    converged_, n_iter_, n_samples_ : bool, int and int
+        Of the final fit.
 
     References
     ----------

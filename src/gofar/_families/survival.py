@@ -46,7 +46,7 @@ class Survival(Poisson):
         return np.asarray(theta + np.r_[_NEVER, logs][np.searchsorted(knots, times, "right")])
 
     def described(self) -> str:
-        event = f"event = {self.levels[1]}, " if self.levels else ""
+        event = f"1 = {self.levels[1]}, " if self.levels else ""
         return f"{event}followed to {self.baseline()[0][-1]:.4g}"
 
     def accepts(self, parameters: Sequence[float]) -> bool:

@@ -1,4 +1,4 @@
-"""Spends the folds where they matter. docs/model.md gives the reasons.
+"""Spends the folds where they matter. docs/development/search.md says why.
 
 Where a few folds already see the gain clearly, they search alone, and the other folds and the fit
 to all the data take up only the winner: see `Refinement.finish_race`.

@@ -1,6 +1,6 @@
 """A fit's result. Each field is an attribute of the fitted estimator, and a field of its file.
 
-The estimators' docstrings and docs/reference.md say what the fields mean.
+The estimators' docstrings say what the fields mean.
 """
 
 from collections.abc import Callable, Mapping

@@ -1,4 +1,4 @@
-"""Proposes whole models, over rank and kind of shrinkage. docs/model.md gives the reasons.
+"""Proposes whole models, over rank and kind of shrinkage. docs/development/search.md says why.
 
 Nothing here picks the result: `Choice` does. The stages say only where to look, and when looking
 further is not worth its time.

@@ -1,1 +1,1 @@
-"""Model files: arrays and JSON in a zip archive, with no pickle. docs/files.md gives the format."""
+"""Model files: arrays and JSON in a zip archive, with no pickle: docs/development/format.md."""

@@ -16,7 +16,7 @@ from gofar._fit.record import Fit, attribute_of
 from gofar._storage import archive, checks, values
 from gofar._storage.agreement import require_agreement
 
-# A change to what is stored needs a new version. docs/files.md has the steps.
+# A change to what is stored needs a new version. docs/development/format.md has the steps.
 FORMAT_VERSION = 3
 _DAMAGE = (
     zipfile.BadZipFile,

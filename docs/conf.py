@@ -1,0 +1,12 @@
+"""Sphinx's settings. scripts/docs builds the site."""
+
+import gofar
+
+project, release = "gofar", gofar.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme, html_title, html_show_copyright = "furo", f"gofar {release}", False
+myst_heading_anchors = 3
+autodoc_typehints, autodoc_member_order = "none", "bysource"
+autodoc_default_options = {"members": True}
+napoleon_use_ivar, napoleon_use_rtype = True, False
+toc_object_entries_show_parents = "hide"
