@@ -62,20 +62,26 @@ struct Survival : Plain {
   }
 
   // That of the partial likelihood of these entries alone. It does not read the parameters.
-  static double deviance(const Entries& entries) {
-    const Survival family(entries);
-    const RiskSet* sets = family.risk_sets(entries, scratch_of_zeros(family.room()));
-    double sum = 0;
+  static double deviance(const Entries& given) {
+    const Survival family(given);
+    double *room = scratch_of_zeros(family.room() + given.size), *theta = room + family.room();
+    const auto counts = [&](Index i) { return given.y[i] >= 0 && given.weight[i] > 0; };
+    double highest = -__builtin_inf(), sum = 0;
+    for (Index i = 0; i < given.size; ++i)
+      highest = counts(i) && given.theta[i] > highest ? given.theta[i] : highest;
+    for (Index i = 0; i < given.size; ++i) {
+      if (!counts(i)) continue;
+      theta[i] = __builtin_fmax(given.theta[i] - highest, -theta_limit);
+      if (static_cast<Index>(given.y[i]) & 1) sum -= given.weight[i] * theta[i];
+    }
+    Entries entries = given;
+    entries.theta = theta;
+    const RiskSet* sets = family.risk_sets(entries, room);
     for (Index j = 0; j <= family.top; ++j) {
       if (const double events = sets[j].events[1]; events > 0)
         sum += events * __builtin_log(sets[j].at_risk[0] / events);
     }
-    return 2 *
-           (sum - sum_packs(entries.size, [&](Index i, auto width) {
-              const Pack y = load(entries.y + i, width), weight = load(entries.weight + i, width);
-              const Pack is_odd = y - 2.0 * (((0.5 * y - 0.25) + rounder) - rounder);
-              return is_odd * weight > 0.0 ? weight * held(load(entries.theta + i, width)) : Pack{};
-            }));
+    return 2 * sum;
   }
 
  private:

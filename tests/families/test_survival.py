@@ -327,6 +327,17 @@ def test_so_does_the_end_of_a_study():
     with pytest.warns(UserWarning, match="columns 0 and 1 look like a time") as said:
         GOFAR().fit(X, Y)
     assert len(said) == 1
+    with pytest.warns(UserWarning, match="look like") as said:
+        GOFAR().fit(X, np.c_[events, X[:, 0] > 0])
+    assert ["a time and its status" in str(one.message) for one in said] == [True, False]
+
+
+def test_a_constant_offset_changes_nothing():
+    X, y, times = tied()
+    plain, far = (GOFAR("survival").fit(X, y, times=times, offset=o) for o in (0, -500))
+    np.testing.assert_allclose(far.coef_, plain.coef_, atol=1e-6)
+    score = plain.score(X, y, times=times, offset=0)
+    assert far.score(X, y, times=times, offset=-500) == pytest.approx(score)
 
 
 @pytest.mark.parametrize("n", [1, 2, 37, 256])

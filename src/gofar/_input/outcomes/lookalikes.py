@@ -8,13 +8,13 @@ from gofar._common import messages
 from gofar._common.types import Array
 from gofar._families import GAUSSIAN
 from gofar._families.base import Family
-from gofar._input.outcomes import scales
+from gofar._input.outcomes import scales, shapes
 from gofar._input.outcomes.coding import OutcomeCoding
 
 _MOST_CODES = 4
 _SILENCE = "declare 'gaussian' to silence this warning."
 _LONGEST_SCALE = 10
-_FEWEST_ROWS, _MANY = 50, 0.05  # to judge a shape by, and the share of rows at a bound
+_MANY = 0.05  # the share of rows at a bound
 _CURES = {
     "counts": (
         "Declare counts with family={{{}: 'poisson'}} or 'negative_binomial', and rounded amounts "
@@ -95,14 +95,13 @@ def _kind_of_whole_numbers(values: Array) -> str | None:
 
 def _kind_of_amounts(y: Array) -> str | None:
     """From observed values of 0 or more, some of them fractional."""
-    if len(y) < _FEWEST_ROWS:
+    if len(y) < shapes.FEWEST_ROWS:
         return None
     if y.max() <= 1 and (np.mean((y == 0) | (y == 1)) > _MANY or _are_ratios(y)):
         return "proportions"
     if np.mean(y == 0) > _MANY:
         return "amounts with zeros"
-    low, median, high = np.quantile(y, [0.05, 0.5, 0.95])
-    return "skewed amounts" if y.min() > 0 and high - median > 2 * (median - low) > 0 else None
+    return "skewed amounts" if shapes.is_skewed(y) else None
 
 
 def _are_ratios(y: Array) -> bool:

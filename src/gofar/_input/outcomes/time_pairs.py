@@ -8,6 +8,7 @@ from gofar._common import messages
 from gofar._common.types import Array
 from gofar._families import BERNOULLI, GAUSSIAN
 from gofar._families.base import Family
+from gofar._input.outcomes import shapes
 from gofar._input.outcomes.coding import OutcomeCoding
 
 _TIME = re.compile(r"\w*time|days|weeks|months|years|yrs|duration|followup|follow|fu|tte|t")
@@ -17,7 +18,7 @@ _MOST_PAIRS = 10_000  # that are compared
 
 
 def warn(Y: Array, coding: OutcomeCoding, declared: list[Family | None]) -> list[int]:
-    """Returns the columns that it spoke of."""
+    """Returns the columns that are plainly such."""
     times, statuses = [], []
     for k, (y, name) in enumerate(zip(Y.T, coding.families, strict=True)):
         if declared[k] is not None or not (y > 0).any() or (y < 0).any():
@@ -30,6 +31,9 @@ def warn(Y: Array, coding: OutcomeCoding, declared: list[Family | None]) -> list
     words = [_words(name) for name in coding.names or [""] * Y.shape[1]]
     pairs = [(t, s) for t in times for s in statuses if _are_named_so(words[t], words[s])]
     pairs = pairs or [(t, s) for t in times for s in _censored_at_the_end(Y[:, t], Y, statuses)]
+    is_plain = bool(pairs)
+    if not pairs and Y.shape[1] == 2 and not coding.names:  # as R's Surv holds them
+        pairs = [(t, s) for t in times for s in statuses if shapes.is_skewed(Y[:, t])]
     if pairs:
         time, status = (k if coding.names is None else coding.names[k] for k in pairs[0])
         messages.warn(
@@ -38,7 +42,7 @@ def warn(Y: Array, coding: OutcomeCoding, declared: list[Family | None]) -> list
             f"family={{{status!r}: 'survival'}}, and pass it as times=. If it is a measurement, "
             "declare its family to silence this warning."
         )
-    return [k for pair in pairs for k in pair]
+    return [k for pair in pairs for k in pair if is_plain]
 
 
 def _words(name: str) -> list[str]:
