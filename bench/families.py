@@ -2,7 +2,9 @@
 
 import argparse
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -18,8 +20,7 @@ from gofar import GOFAR, metrics
 DATA = ["spi", "kieskompas", "kelp_cover", "rand_hie"]
 
 
-def simulated(setup: str, percent: int, replicate: int, weak: bool) -> list[float]:
-    truth = cells.mixed_problem(setup, percent, replicate, weak)
+def simulated(truth: Any) -> list[float]:
     model, shuffled = (GOFAR(truth.family, n_threads=1) for _ in range(2))
     timed_fit(model, truth)
     timed_fit(shuffled, replace(truth, X=np.random.default_rng(0).permutation(truth.X)))
@@ -28,16 +29,15 @@ def simulated(setup: str, percent: int, replicate: int, weak: bool) -> list[floa
     return [*errors, 100 * (model.rank_ == cells.RANK), 100 * (shuffled.rank_ == 0)]
 
 
-def report_simulation(replicates: range, weak: bool, parallel: joblib.Parallel) -> None:
+def report_simulation(
+    title: str, problem: Callable[..., Any], replicates: range, parallel: joblib.Parallel
+) -> None:
     columns = ["setup", "missing %", "oracle's Er(C)", "Er(C)", "rank 3 %", "shuffled: rank 0 %"]
-    print_header(
-        f"All eight families, with weaker effects on {'all' if weak else 'log links'}", columns
-    )
+    print_header(title, columns)
     rows = []
     for cell in product(("I", "II"), (0, 20)):
-        rows.append(
-            np.mean(parallel(joblib.delayed(simulated)(*cell, r, weak) for r in replicates), 0)
-        )
+        jobs = (joblib.delayed(simulated)(problem(*cell, r)) for r in replicates)
+        rows.append(np.mean(parallel(jobs), axis=0))
         print_row(*cell, *rows[-1])
     best, ours, right, none = np.transpose(rows)
     print()
@@ -96,7 +96,8 @@ def main() -> None:
     with joblib.Parallel(1 if options.all_cores else options.jobs) as parallel:
         for weak in (False, True) if options.replicates else ():
             replicates = range(options.first, options.first + options.replicates)
-            report_simulation(replicates, weak, parallel)
+            title = f"All eight families, with weaker effects on {'all' if weak else 'log links'}"
+            report_simulation(title, partial(cells.mixed_problem, weak=weak), replicates, parallel)
         if options.data:
             report_real(options.data, options.splits, options.all_cores, parallel)
 

@@ -178,6 +178,21 @@ def test_the_committed_version_3_file_of_a_sampled_model():
     assert model.heritability_.tolist() == expected["heritability"]
 
 
+def test_the_committed_version_3_file_of_times_to_events():
+    expected = json.loads((DATA / "version3-survival.json").read_text())
+    curves = gofar.load(DATA / "version3-survival.gofar").survival_probabilities(expected["X"], 1)
+    np.testing.assert_allclose(curves["y0"][:, 0], expected["at 1"], rtol=1e-12)
+
+
+@pytest.mark.parametrize("baseline", [[], [1, 2, 0], [2, 1, -1, 0], [1, 2, 0, -1]])
+def test_a_damaged_baseline_is_refused(baseline, tmp_path):
+    model = gofar.load(DATA / "version3-survival.gofar")
+    model.family_parameters_[0] = baseline
+    model.save(tmp_path / "model")
+    with pytest.raises(ValueError, match="a survival outcome has wrong parameters"):
+        gofar.load(tmp_path / "model")
+
+
 def test_the_committed_version_2_file_predicts_the_same():
     expected = json.loads((DATA / "version2.json").read_text())
     model = gofar.load(DATA / "version2.gofar")

@@ -62,9 +62,9 @@ def glmnet(X: Any, penalty: np.ndarray, data: Any, ratio: float) -> tuple[np.nda
     return _run("glmnet.R", inputs | {"groups": data.groups}, str(ratio))
 
 
-def coxnet(data: Any) -> tuple[np.ndarray, float]:
+def coxnet(data: Any, folds: int) -> tuple[np.ndarray, float]:
     """Coefficients (p × q) and seconds."""
-    return _run("coxnet.R", {"X": data.X, "Y": data.Y, "times": data.times})
+    return _run("coxnet.R", {"X": data.X, "Y": data.Y, "times": data.times}, str(folds))
 
 
 def susie(X: Any, Y: np.ndarray, effects: int) -> tuple[np.ndarray, list[set[int]], float]:

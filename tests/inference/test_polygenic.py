@@ -1,5 +1,7 @@
 """Credible sets beside a polygenic effect."""
 
+from dataclasses import replace
+
 import dask.array
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from scipy import stats
 from study import relatives
 
 from gofar import GOFAR, BayesianGOFAR, _core, credible_sets
+from gofar._families import family_named
 
 N, P = 720, 1000
 CHROMOSOMES = np.arange(P) // 100
@@ -62,6 +65,18 @@ def test_without_effects_the_scores_are_independent_and_standard(regions):
     np.testing.assert_allclose(scores.T @ scores / 500, np.eye(6), atol=0.22)
 
 
+@pytest.mark.parametrize("family", ["survival", "gamma", "ordinal", "poisson"])
+def test_so_they_are_where_a_curvature_depends_on_y(family, regions):
+    rng = np.random.default_rng(0)
+    own = replace(family_named(family), dispersion=2.0, parameters=[-1.0, 0.0, 1.5])
+    Y, given = own.sample(rng, 1.3 * traits(4, heritability=0.8), None), {}
+    if own.has_times:
+        Y, given = Y < 1.5, {"times": np.minimum(Y, 1.5)}
+    model = quietly(GOFAR(family, max_rank=2).fit, CALLS, Y, **given)
+    quietly(credible_sets, model, CALLS, Y, chromosomes=CHROMOSOMES, **given)
+    assert np.var([one.scores for one in regions[:5]]) == pytest.approx(1, abs=0.15)
+
+
 def test_an_effect_needs_no_factor_that_has_its_loadings(regions):
     Y = traits(8) + np.outer(STANDARD[:, 250], [0.13, -0.13] * 4)
     Y[:, 3] += 0.3 * STANDARD[:, 350]
@@ -91,9 +106,9 @@ def test_prior_weights_and_duplicates(regions):
     X = CALLS.copy()
     X[:, 251] = X[:, 252] = X[:, 250]
     Y = traits(3) + 0.5 * STANDARD[:, [250]]
-    weights = np.r_[[1] * 251, 3, 0, [1] * 647, [0] * 100]
+    weights = np.r_[[0] * 200, [1] * 51, 3, 0, [1] * 47, [0] * 700]
     result = mapped(Y, X=X, prior_weights=weights)
-    assert (judged(result), len(regions)) == ([[250, 251]], 9)
+    assert (judged(result), len(regions)) == ([[250, 251]], 1)
     np.testing.assert_allclose(result.inclusion[250:253], [0.25, 0.75, 0], atol=0.01)
 
 

@@ -6,18 +6,16 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
-from gofar import _core
 from gofar._common import messages
 from gofar._common.types import Array
 from gofar._fit import folds
 from gofar._fit.problem import Problem
 from gofar._fit.session import Session
-from gofar._inference import sandwich, small_samples
+from gofar._inference import curvatures, sandwich, small_samples
 from gofar._inference.small_samples import Score
 from gofar._input.data import Data
 from gofar._input.matrices.dense import Dense
 from gofar._input.predictors.encoding import Encoding
-from gofar._machine.config import vector_level
 
 # From this effective size, Wald's test holds. 1,000 normal rows have 110, and 270 have this.
 _LARGE = 30
@@ -91,7 +89,7 @@ class _Residuals:
         self._counts = weights if data.weights_count_rows else np.ones(len(weights))
         self._weights, self._groups, self._intercept = weights, data.groups, problem.basis.intercept
         self._residuals = np.array(ensemble.residuals())
-        self._curvatures = _expected_curvatures(problem)
+        self._curvatures = curvatures.expected(problem)
         self.spent = problem.basis.Z.shape[1]
 
     def score(self, k: int, factor: Array, controls: Array) -> Score:
@@ -107,19 +105,3 @@ class _Residuals:
             None if self._groups is None else np.unique(self._groups[used], return_inverse=True)[1]
         )
         return Score(lever * spread, self._residuals[used, k] / counts / spread, counts, groups)
-
-
-def _expected_curvatures(problem: Problem) -> Array:
-    """Some families' own depend on y, which would give the residuals away."""
-    ensemble, weights = problem.ensemble, problem.folds.weights
-    curvatures, beta = np.array(ensemble.curvatures(), order="F"), ensemble.beta()
-    families = problem.data.schema.outcomes.bound(ensemble.dispersion(), ensemble.parameters())
-    for k, family in enumerate(families):
-        theta = problem.baseline_theta(beta, k)
-        if (expected := family.expected_curvatures(problem.units.Y[:, k], theta)) is not None:
-            curvatures[:, k] = weights * expected
-        elif family.has_log_link:
-            own = family.name, family.mean(theta), np.ascontiguousarray(weights), family.dispersion
-            kernel = _core.Kernel(vector_level(), *own, family.parameters, theta[:0])
-            kernel.evaluate(theta, np.empty(len(theta)), curvatures[:, k])
-    return np.asarray(np.maximum(curvatures, 1e-12 * curvatures.max(axis=0) + 1e-300))

@@ -52,15 +52,16 @@ def find(
     linearised: Linearised, traits: Traits, chromosomes: Array, weights: Array, coverage: float
 ) -> Findings | None:
     """None unless the traits are polygenic. The parts must have their drafts."""
-    problem, used = linearised.problem, weights > 0
+    # A marker that the prior excludes still shows who is related.
+    problem, used, allowed = linearised.problem, linearised.problem.inverse_scale > 0, weights > 0
     if not traits.regressions or (groups := polygenic.groups_of(chromosomes, used)) is None:
         return None
     kinship, strong = Kinship(problem.design, groups, used), _drafted(problem, traits.parts)
     if not _are_polygenic(kinship, traits, strong):
         return None
     scan = Scan(kinship, traits.regressions, linearised.typical(traits.regressions), strong)
-    homes = np.unique(chromosomes[used])
-    regions = [scan.region(np.flatnonzero(used & (chromosomes == c)), weights) for c in homes]
+    homes = np.unique(chromosomes[allowed])
+    regions = [scan.region(np.flatnonzero(allowed & (chromosomes == c)), weights) for c in homes]
     singles = np.linalg.inv(scan.whitening) if traits.outcomes is None else scan.whitening
     directions = singles / np.linalg.norm(singles, axis=0)
     by_region = _core.find_loci(problem.design, regions, directions, coverage)

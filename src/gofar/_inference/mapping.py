@@ -75,13 +75,13 @@ class _Mapping:
             offset[:, outcomes] += np.outer(part.z, part.loadings[outcomes])
         return replace(self.data, offset=offset)
 
-    def _prepare(self, problem: Problem) -> Linearised:
+    def _prepare(self, problem: Problem, expected: bool = False) -> Linearised:
         problem.warnings.clear()  # the fit has given them
         self.weights[problem.inverse_scale == 0] = 0
-        return Linearised(problem)
+        return Linearised(problem, expected)
 
     def _polygenic(self, problem: Problem) -> Findings | None:
-        linearised, request = self._prepare(problem), self.request
+        linearised, request = self._prepare(problem, expected=True), self.request
         if (traits := loci.outcomes_as_traits(linearised, self.parts)) is None:
             pairs = list(self._regressions(linearised, [p for p in self.parts if p.belief == 1]))
             traits = loci.Traits([one for _, one in pairs], [part for part, _ in pairs], None)

@@ -11,6 +11,7 @@ from scipy.special import gammaln
 
 from gofar._common.types import Array
 from gofar._fit.problem import Problem
+from gofar._inference import curvatures
 
 _LEAST_SHRINKAGE = 0.2  # of the noise's correlations: loadings are too rough for sharp contrasts
 _MOST_WITNESSES, _WITNESS_SCORE = 32, 4.0  # the second in standard errors of a correlation
@@ -49,9 +50,13 @@ class Regression:
 
 
 class Linearised:
-    """The residuals and curvatures of a problem whose offset holds all the effects of X."""
+    """The residuals and curvatures of a problem whose offset holds all the effects of X.
 
-    def __init__(self, problem: Problem) -> None:
+    A residual over its own curvature can have no variance, so whatever squares a regression's y
+    needs the ``expected`` ones.
+    """
+
+    def __init__(self, problem: Problem, expected: bool = False) -> None:
         self.problem, self.weights = problem, problem.folds.weights
         self.inverse_weights = np.divide(
             1, self.weights, np.zeros(len(self.weights)), where=self.weights > 0
@@ -59,6 +64,9 @@ class Linearised:
         self.residuals = problem.ensemble.residuals()
         self.curvatures = problem.ensemble.curvatures()
         self.information = self.curvatures.sum(axis=0)
+        if expected:
+            own = curvatures.expected(problem) * ~np.isnan(problem.units.Y)
+            self.curvatures = own * (self.information / np.maximum(own.sum(axis=0), 1e-300))
         self.variances = self.inverse_weights @ self.residuals**2
         self.variances[problem.units.constant] = 0
         # A fit leaves a yes/no outcome, or a count, less noise than it can really have.

@@ -97,7 +97,7 @@ class Scan:
     def region(self, markers: Array, weights: Array) -> Region:
         """For one chromosome's markers. ``weights`` are the prior's, for all the predictors."""
         design, view = self._kinship.design, self._model.views[self._kinship.groups[markers[0]]]
-        chosen = self._candidates(markers, weights[markers] / weights[self._kinship.used].mean())
+        chosen = self._candidates(markers, weights[markers] / weights[weights > 0].mean())
         plain, along = _core.gram(design, self._metric, chosen), self._axes.markers[chosen]
         kept = view.kept(along, np.maximum(plain.diagonal(), 1e-12), self._strengths)
         products = view.products(along, plain, float(np.median(self._strengths)))
