@@ -312,6 +312,7 @@ def test_no_events_and_a_single_one(estimator, tmp_path):
         ("reaction_time smoker", False),
         ("years_of_school marital_status", False),
         ("weight death", False),
+        ("bedtime smoking_status", False),
     ],
 )
 def test_a_time_and_its_status_draw_a_hint(names, is_pair, recwarn):
@@ -330,6 +331,13 @@ def test_so_does_the_end_of_a_study():
     with pytest.warns(UserWarning, match="look like") as said:
         GOFAR().fit(X, np.c_[events, X[:, 0] > 0])
     assert ["a time and its status" in str(one.message) for one in said] == [True, False]
+
+
+def test_a_score_with_a_ceiling_is_no_time(recwarn):
+    X, _, _ = tied()
+    score = np.minimum(28 + 3 * X[:, 0], 30)
+    GOFAR().fit(X, np.c_[score, score + 2 * X[:, 1] < 25])
+    assert not recwarn
 
 
 def test_a_constant_offset_changes_nothing():

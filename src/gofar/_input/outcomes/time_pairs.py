@@ -11,8 +11,12 @@ from gofar._families.base import Family
 from gofar._input.outcomes import shapes
 from gofar._input.outcomes.coding import OutcomeCoding
 
-_TIME = re.compile(r"\w*time|days|weeks|months|years|yrs|duration|followup|follow|fu|tte|t")
-_STATUS = re.compile(r"\w*status|fustat|events?|censor(ed|ing)?|cens|cnsr|dead|death|died|observed")
+_TIME = re.compile(
+    r"(fu|s|surv|os|pfs|event)?time|days|weeks|months|years|yrs|duration|followup|follow|fu|tte|t"
+)
+_STATUS = re.compile(
+    r"(os|pfs)?status|fustat|events?|censor(ed|ing)?|cens|cnsr|dead|death|died|observed"
+)
 _FEWEST_AT_THE_END = 10  # rows
 _MOST_PAIRS = 10_000  # that are compared
 
@@ -61,13 +65,16 @@ def _are_named_so(time: list[str], status: list[str]) -> bool:
 
 
 def _censored_at_the_end(time: Array, Y: Array, statuses: list[int]) -> list[int]:
-    """Many rows share the longest time, and none of them has the event that most others have."""
+    """Many rows share the longest time, and none of them has the event that the nearest have.
+    A score with a ceiling differs: what is absent at the top is rare near it too."""
     last, earlier = time == np.nanmax(time), time < np.nanmax(time)
     if last.sum() < _FEWEST_AT_THE_END or len(np.unique(time[earlier])) <= 2 * _FEWEST_AT_THE_END:
         return []
+    nearest = np.flatnonzero(earlier)[np.argsort(time[earlier])[-last.sum() :]]
     return [
         s
         for s in statuses
-        for y in [Y[:, s] - np.nanmin(Y[:, s])]
-        if (y[last] == 0).all() and (1 - np.mean(y[earlier] == 1)) ** last.sum() < 1e-6
+        for y in [Y[:, s] - np.fmin.reduce(Y[:, s])]
+        if (y[last] == 0).all()
+        and np.count_nonzero(y[nearest] == 1) >= max(_FEWEST_AT_THE_END, len(nearest) / 2)
     ]
