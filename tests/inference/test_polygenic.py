@@ -112,7 +112,7 @@ def test_prior_weights_and_duplicates(regions):
     np.testing.assert_allclose(result.inclusion[250:253], [0.25, 0.75, 0], atol=0.01)
 
 
-def test_other_estimators_kinds_of_x_and_threads_agree(regions):
+def test_other_estimators_kinds_of_x_and_threads_agree(regions, as_wide):
     Y = traits(3) + 0.3 * STANDARD[:, [250]]
     Y = np.column_stack([Y, Y[:, 0], np.ones(N)])
     one, three = (mapped(Y, GOFAR(max_rank=2, n_threads=count)) for count in (1, 3))
@@ -120,7 +120,11 @@ def test_other_estimators_kinds_of_x_and_threads_agree(regions):
     divided = mapped(Y, X=dask.array.from_array(CALLS, (-1, 300)))
     np.testing.assert_allclose(divided.inclusion, one.inclusion, atol=0.01)
     assert judged(mapped(Y, BayesianGOFAR())) == judged(one) == [[250]]
-    assert len(regions) == 40
+    as_wide()
+    np.testing.assert_allclose(
+        mapped(Y, X=CALLS.astype(np.int8)).inclusion, one.inclusion, atol=0.05
+    )
+    assert len(regions) == 50
 
 
 def test_a_few_effects_among_relatives_are_not_polygenic():

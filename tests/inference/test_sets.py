@@ -334,6 +334,7 @@ def test_passes_find_what_the_fit_and_its_first_leaders_miss(as_wide):
     result = credible_sets(model, X, Y)
     assert max(len(set(one.predictors) & set(range(2000, 2400))) for one in result.sets) > 300
     assert result.inclusion[2000:2400].min() > 1e-3
+    assert 0.95 < result.inclusion[2000:2400].sum() < 1.4  # a second one cannot be ruled out
 
 
 def test_threads_do_not_change_the_bits(runtimes):

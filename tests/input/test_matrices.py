@@ -145,11 +145,13 @@ def test_the_cores_design(given, level, standardize):
     def products(runtime):
         settings = runtime, level, weights, standardize, standardize, X.is_wide, X.kept_bytes
         design = X.design(_core.DesignSettings(*settings))
-        return design.multiply(a), design.cross(r)
+        return design.multiply(a), design.cross(r), design.rough_multiply(a), design.rough_cross(r)
 
-    forward, backward = on_threads(products, 2)
+    forward, backward, *rough = on_threads(products, 2)
     np.testing.assert_allclose(forward, values @ a, atol=1e-10)
     np.testing.assert_allclose(backward, values.T @ r, atol=1e-10)
+    for found, exact in zip(rough, (forward, backward), strict=True):
+        np.testing.assert_allclose(found, exact, atol=1e-3 * np.abs(exact).max())
 
 
 def test_a_repair_makes_a_copy(given):
