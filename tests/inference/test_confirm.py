@@ -156,7 +156,7 @@ def test_a_model_without_factors_has_nothing_to_test(study):
     assert (result.p_value.shape, len(result.table())) == ((9, 0), 0)
 
 
-@pytest.mark.parametrize("family", cells.EIGHT)
+@pytest.mark.parametrize("family", [*cells.EIGHT, "survival"])
 @pytest.mark.parametrize("sample", ["15 rows", "5 events", "10 groups"])
 def test_the_size_holds_in_small_samples(family, sample):
     p = np.concatenate(

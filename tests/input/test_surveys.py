@@ -18,6 +18,11 @@ SILENT = np.arange(300) % 7 == 0
 AGREEMENT = ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agree"]
 
 
+def learned(y, family, trials=None):
+    outcomes, coding = reading.learn(y, family, trials, None)
+    return outcomes.Y, outcomes.trials, coding
+
+
 def ordered(codes, levels):
     return pd.Series(pd.Categorical.from_codes(codes, levels, ordered=True), name="q")
 
@@ -38,14 +43,14 @@ def test_a_non_answer_is_missing(label):
 def test_yes_no_and_dont_know():
     words = np.where(SILENT, "Don't know", np.where(RATING > 2, "Yes", "No"))
     with pytest.warns(UserWarning, match="no answer"):
-        Y, _, coding = reading.learn(pd.Series(words), "auto")
+        Y, _, coding = learned(pd.Series(words), "auto")
     assert coding.families == ["bernoulli"]
     np.testing.assert_array_equal(Y[:, 0], np.where(SILENT, np.nan, RATING > 2))
 
 
 def test_doubt_in_the_middle_is_the_midpoint():
     levels = ["No", "Not sure", "Yes"]
-    assert reading.learn(ordered(RATING % 3, levels), "auto")[2].levels == [levels]
+    assert learned(ordered(RATING % 3, levels), "auto")[2].levels == [levels]
 
 
 @pytest.mark.parametrize(
@@ -98,7 +103,7 @@ def test_coded_ratings():
 def test_an_alphabetical_order_is_put_right(levels):
     codes = RATING % len(levels)
     with pytest.warns(UserWarning, match="put in their own"):
-        Y, _, coding = reading.learn(
+        Y, _, coding = learned(
             pd.Series(pd.Categorical(np.array(levels)[codes], ordered=True)), "auto"
         )
     assert coding.levels == [levels]
@@ -107,12 +112,10 @@ def test_an_alphabetical_order_is_put_right(levels):
 
 def test_other_alphabetical_orders():
     for levels in (["mild", "moderate", "severe"], ["stage I", "stage II", "stage III"], [*"ABC"]):
-        assert reading.learn(ordered(RATING % 3, levels), "auto")[2].levels == [levels]
+        assert learned(ordered(RATING % 3, levels), "auto")[2].levels == [levels]
     for levels in (["bronze", "gold", "silver"], ["large", "medium", "small"], ["high", "low"]):
         with pytest.warns(UserWarning, match="may not be the scale's|was guessed"):
-            assert reading.learn(ordered(RATING % len(levels), levels), "auto")[2].levels == [
-                levels
-            ]
+            assert learned(ordered(RATING % len(levels), levels), "auto")[2].levels == [levels]
 
 
 TRIALS = RNG.integers(20, 900, 300)
@@ -126,10 +129,10 @@ def test_a_table_of_percentages_is_read_one_way():
     percentages = (100 * SHARES).round(1)
     assert percentages[:, 1].max() < 1
     with pytest.warns(UserWarning, match="read as percentages"):
-        Y, _, coding = reading.learn(percentages, "binomial", TRIALS)
+        Y, _, coding = learned(percentages, "binomial", TRIALS)
     np.testing.assert_allclose(Y, percentages / 100)
-    np.testing.assert_array_equal(reading.replay([[1, 0.5]], coding, 200)[0], [[0.01, 0.005]])
-    np.testing.assert_allclose(reading.learn(percentages, "binomial", 100)[0], Y)
+    np.testing.assert_array_equal(reading.replay([[1, 0.5]], coding, 200, None).Y, [[0.01, 0.005]])
+    np.testing.assert_allclose(learned(percentages, "binomial", 100)[0], Y)
     gaps = np.where(SILENT[:, None], np.nan, percentages)
     filled = gofar.CoSparsePCA("binomial").fit(gaps, trials=100).impute(gaps, trials=100)
     np.testing.assert_allclose(filled[SILENT].mean(axis=0), percentages.mean(axis=0), rtol=0.3)
@@ -137,22 +140,22 @@ def test_a_table_of_percentages_is_read_one_way():
 
 def test_a_table_of_proportions_is_read_one_way():
     table = np.c_[SHARES, RATING > 3]
-    np.testing.assert_array_equal(reading.learn(table, "binomial", TRIALS)[0], table)
+    np.testing.assert_array_equal(learned(table, "binomial", TRIALS)[0], table)
     with pytest.warns(UserWarning, match="column 2 are read as counts"):
-        reading.learn(np.c_[SHARES, RATING], "binomial", TRIALS)
+        learned(np.c_[SHARES, RATING], "binomial", TRIALS)
 
 
 def test_dosages_are_not_percentages():
     dosages = RNG.uniform(0, 2, (300, 2)).round(2)
     with pytest.warns(UserWarning, match="read as counts of successes"):
-        np.testing.assert_allclose(reading.learn(dosages, "binomial", 2)[0], dosages / 2)
+        np.testing.assert_allclose(learned(dosages, "binomial", 2)[0], dosages / 2)
 
 
 @pytest.mark.parametrize(
     "y", [RNG.normal(0.45, 0.08, 300).round(2), RNG.normal(120, 15, 300).round()]
 )
 def test_rounded_measurements_draw_no_hint(y):
-    assert reading.learn(y, "auto")[2].families == ["gaussian"]
+    assert learned(y, "auto")[2].families == ["gaussian"]
 
 
 def test_a_series_in_a_dict_is_aligned():
