@@ -262,6 +262,13 @@ def test_frames_labels_and_times_by_name(library):
     assert "1 = dead" in str(model.summary())
 
 
+def test_death_is_the_event_whatever_the_order_of_the_levels():
+    X, y, times = tied()
+    status = pd.Series(pd.Categorical(np.where(y, "dead", "alive"), ["dead", "alive"]))
+    assert GOFAR("survival").fit(X, status, times=times).outcome_levels_ == [["alive", "dead"]]
+    assert GOFAR().fit(X, status).outcome_levels_ == [["dead", "alive"]]
+
+
 def test_mistakes_name_their_column_and_row():
     X, y, times = tied()
     Y, row = pd.DataFrame({"stroke": y}), np.arange(300) == 7

@@ -152,9 +152,8 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
 
     def _read(self, Y: Any, trials: Any) -> tuple[Array, Array]:
         coding, owner = self._fitted().schema.outcomes, type(self).__name__
-        return outcomes.replay(frames.row_as_frame(Y, coding.names), coding, trials, None, owner)[
-            :2
-        ]
+        read = outcomes.replay(frames.row_as_frame(Y, coding.names), coding, trials, None, owner)
+        return read.Y, read.trials
 
     def _scores(self, Y: Array, trials: Array) -> Array:
         fit = self._fitted()

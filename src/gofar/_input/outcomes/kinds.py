@@ -68,6 +68,13 @@ def _kind(
         return ORDINAL, _ordered_levels(column, where), False
     if declared is not None and not declared.is_yes_no:
         return declared, None, False
+    if (
+        declared
+        and declared.has_times
+        and isinstance(column, Labels)
+        and (pair := yes_no.known_pair(column.levels, yes_no.EVENTS))
+    ):
+        return declared, pair, False
     if isinstance(column, Labels) and not yes_no.known_pair(column.levels):
         column = text.numbers_or_labels(column, where)
     if isinstance(column, Labels):

@@ -1,6 +1,7 @@
 """Which of an outcome's two labels means yes."""
 
 import re
+from collections.abc import Sequence
 
 from gofar._common import messages
 from gofar._input.outcomes import scales
@@ -21,9 +22,8 @@ _YES_NO = (
     ("not detected", "detected"),
     ("not selected", "selected"),
     ("unaffected", "affected"),
-    ("censored", "event"),
-    ("alive", "dead"),
 )
+EVENTS = (("censored", "event"), ("alive", "dead"))  # which settle it only for a time to an event
 _DENIALS = frozenset({"no", "not", "non", "none", "never", "without", "negative", "absent"})
 _DENYING_PREFIXES = ("un", "non", "in", "dis")
 
@@ -58,10 +58,10 @@ def two_levels(labels: Labels, where: str) -> tuple[list[str], bool]:
     return _no_then_yes(found, labels.is_ordered or not is_alphabetical)
 
 
-def known_pair(levels: list[str]) -> list[str] | None:
+def known_pair(levels: list[str], pairs: Sequence[Sequence[str]] = _YES_NO) -> list[str] | None:
     """The usual spellings of no and yes, if these lower-case levels are among them."""
     found = set(map(loosely, levels))
-    return next((list(pair) for pair in _YES_NO if found <= set(map(loosely, pair))), None)
+    return next((list(pair) for pair in pairs if found <= set(map(loosely, pair))), None)
 
 
 def _no_then_yes(pair: list[str], chosen_order: bool) -> tuple[list[str], bool]:
