@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from study import real
 
 from gofar import _core
@@ -85,6 +86,14 @@ def quietly(function, *arguments, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         return function(*arguments, **options)
+
+
+def fit(estimator, data, **given):
+    return clone(estimator).fit(data.X, data.Y, trials=data.trials, times=data.times, **given)
+
+
+def error(model, data):
+    return np.sum((model.coef_ - data.coef) ** 2) / np.sum(data.coef**2)
 
 
 def assert_same_fit(one, other, tolerance=1e-7):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from matplotlib import pyplot
-from problems import FAMILIES, assert_finite, assert_same_fit, every_family, quietly
+from problems import FAMILIES, assert_finite, assert_same_fit, error, every_family, fit, quietly
 from scipy import sparse
 from scipy.integrate import trapezoid
 from sklearn.base import clone
@@ -28,14 +28,6 @@ def mixed():
 @pytest.fixture(scope="module")
 def model(mixed):
     return fit(GOFAR(mixed.family), mixed)
-
-
-def fit(estimator, data, **given):
-    return clone(estimator).fit(data.X, data.Y, trials=data.trials, **given)
-
-
-def error(model, data):
-    return np.sum((model.coef_ - data.coef) ** 2) / np.sum(data.coef**2)
 
 
 @pytest.mark.parametrize("family", NEW)

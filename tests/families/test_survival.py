@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from problems import assert_finite, quietly
+from problems import assert_finite, error, fit, quietly
 from scipy import sparse
 from sklearn.base import clone
 from statsmodels.duration.hazard_regression import PHReg
@@ -34,14 +34,6 @@ def mixed():
 @pytest.fixture(scope="module")
 def model(mixed):
     return fit(GOFAR(mixed.family), mixed)
-
-
-def fit(estimator, data, **given):
-    return clone(estimator).fit(data.X, data.Y, times=data.times, **given)
-
-
-def error(model, data):
-    return np.sum((model.coef_ - data.coef) ** 2) / np.sum(data.coef**2)
 
 
 def tied(n=300, seed=0, size=1.0):

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gofar._common.types import Array
+from gofar._families.binomial import Bernoulli
 from gofar._families.counts import Poisson
 
 _NEVER = -1e3  # the log of a hazard of 0
@@ -19,7 +20,7 @@ class Survival(Poisson):
     counts, has_times, is_bounded, is_yes_no = False, True, True, True
 
     def is_invalid(self, y: Array) -> Array:
-        return (y != 0) & (y != 1) & ~np.isnan(y)
+        return Bernoulli().is_invalid(y)
 
     def advice(self, invalid: Array) -> str:
         if invalid.tolist() == [2]:

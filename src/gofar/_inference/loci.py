@@ -57,9 +57,10 @@ def find(
     if not traits.regressions or (groups := polygenic.groups_of(chromosomes, used)) is None:
         return None
     kinship, strong = Kinship(problem.design, groups, used), _drafted(problem, traits.parts)
-    if not _are_polygenic(kinship, traits, strong):
+    shares, errors = _shares(kinship, traits, strong)
+    if not _are_polygenic(shares, errors):
         return None
-    scan = Scan(kinship, traits.regressions, linearised.typical(traits.regressions), strong)
+    scan = Scan(kinship, traits.regressions, linearised.typical(traits.regressions), strong, shares)
     homes = np.unique(chromosomes[allowed])
     regions = [scan.region(np.flatnonzero(allowed & (chromosomes == c)), weights) for c in homes]
     singles = np.linalg.inv(scan.whitening) if traits.outcomes is None else scan.whitening
@@ -68,15 +69,19 @@ def find(
     loci = [(r.candidates, one) for r, own in zip(regions, by_region, strict=True) for one in own]
     # A few effects can pass for a polygenic one, and the factors' own loadings find those better.
     leads = [own[one.probabilities.argmax()] for own, one in loci if one.evidence > _CLEAR]
-    if not _are_polygenic(kinship, traits, _taken_out(problem, leads, leads)):
+    if not _are_polygenic(*_shares(kinship, traits, _taken_out(problem, leads, leads))):
         return None
     return _findings(loci, _Owners(traits, scan, singles, problem.units.scale), len(weights))
 
 
-def _are_polygenic(kinship: Kinship, traits: Traits, strong: Strong) -> bool:
+def _shares(kinship: Kinship, traits: Traits, strong: Strong) -> Array:
+    """Two rows: each trait's polygenic share beside the strong effects, and its error."""
+    return np.transpose([kinship.share(strong.taken_from(one)[0]) for one in traits.regressions])
+
+
+def _are_polygenic(shares: Array, errors: Array) -> bool:
     """All of them together, or any one."""
-    shares = [kinship.share(strong.taken_from(one)[0]) for one in traits.regressions]
-    scores, count = np.divide(*np.transpose(shares)), len(shares)
+    scores, count = shares / errors, len(shares)
     return bool(max(scores.sum() / count**0.5, scores.max() - np.log(count) / 2) > _SIGNIFICANT)
 
 

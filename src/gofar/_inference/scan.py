@@ -53,14 +53,18 @@ class Scan:
     that an effect of 1 gives a typical marker."""
 
     def __init__(
-        self, kinship: Kinship, traits: Sequence[Regression], metric: Regression, strong: Strong
+        self,
+        kinship: Kinship,
+        traits: Sequence[Regression],
+        metric: Regression,
+        strong: Strong,
+        shares: Array,
     ) -> None:
+        """``shares`` are the traits' polygenic ones, beside the strong effects."""
         self._kinship, self._metric, self._strong = kinship, metric, strong
         self._traits, taken = zip(*map(strong.taken_from, traits), strict=True)
         self._taken = np.transpose(taken)
-        self._strengths = np.array(
-            [polygenic.strength_of(one, kinship.share(one)[0]) for one in self._traits]
-        )
+        self._strengths = np.array(list(map(polygenic.strength_of, self._traits, shares)))
         self._axes = Axes(kinship.design, metric, kinship.members)
         self._score(np.ones(kinship.members.shape[1]), True)
         self._score(self._rates(), False)

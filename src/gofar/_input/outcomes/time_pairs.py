@@ -31,11 +31,13 @@ def warn(Y: Array, coding: OutcomeCoding, declared: list[Family | None]) -> list
             statuses.append(k)
         elif name == GAUSSIAN.name:
             times.append(k)
-    times = times[: _MOST_PAIRS // max(1, len(statuses))]
+    if not (times and statuses):
+        return []
+    times = times[: _MOST_PAIRS // len(statuses)]
     words = [_words(name) for name in coding.names or [""] * Y.shape[1]]
     pairs = [(t, s) for t in times for s in statuses if _are_named_so(words[t], words[s])]
     pairs = pairs or [(t, s) for t in times for s in _censored_at_the_end(Y[:, t], Y, statuses)]
-    is_plain = bool(pairs)
+    plain = [k for pair in pairs for k in pair]
     if not pairs and Y.shape[1] == 2 and not coding.names:  # as R's Surv holds them
         pairs = [(t, s) for t in times for s in statuses if shapes.is_skewed(Y[:, t])]
     if pairs:
@@ -46,7 +48,7 @@ def warn(Y: Array, coding: OutcomeCoding, declared: list[Family | None]) -> list
             f"family={{{status!r}: 'survival'}}, and pass it as times=. If it is a measurement, "
             "declare its family to silence this warning."
         )
-    return [k for pair in pairs for k in pair if is_plain]
+    return plain
 
 
 def _words(name: str) -> list[str]:
@@ -67,7 +69,8 @@ def _are_named_so(time: list[str], status: list[str]) -> bool:
 def _censored_at_the_end(time: Array, Y: Array, statuses: list[int]) -> list[int]:
     """Many rows share the longest time, and none of them has the event that the nearest have.
     A score with a ceiling differs: what is absent at the top is rare near it too."""
-    last, earlier = time == np.nanmax(time), time < np.nanmax(time)
+    end = np.nanmax(time)
+    last, earlier = time == end, time < end
     if last.sum() < _FEWEST_AT_THE_END or len(np.unique(time[earlier])) <= 2 * _FEWEST_AT_THE_END:
         return []
     nearest = np.flatnonzero(earlier)[np.argsort(time[earlier])[-last.sum() :]]
