@@ -61,7 +61,7 @@ void Walker::find_steepest_entries(const std::vector<Walker*>& walkers) {
     const Index c = std::find(outcomes[s].begin(), outcomes[s].end(), walker.steepest_.outcome) -
                     outcomes[s].begin();
     if (c < length(outcomes[s]))
-      walker.steepest_shortlist_ = make_shortlist(walker.model_, queries[firsts[s] + c], 0,
+      walker.steepest_shortlist_ = make_shortlist(walker.model_, queries[firsts[s] + c], {},
                                                   std::move(leaders[firsts[s] + c]));
   });
   for (const Walker* walker : walkers) {

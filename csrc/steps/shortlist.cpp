@@ -41,19 +41,25 @@ Query shortlist_query(const Model& model, const double* r, Index nonzeros, const
 }
 
 std::shared_ptr<const Shortlist> make_shortlist(const Model& model, const Query& query,
-                                                Index nonzeros, Leaders leaders) {
+                                                Indices used, Leaders leaders) {
   const Design& x = *query.design;
   const double unit = standard_error(model, query.r), noise = noise_level(x) * unit;
+  const Index nonzeros = length(used);
+  std::sort(used.begin(), used.end());
   std::sort(leaders.begin(), leaders.end());
-  // Under the lasso the non-zeros lead too, and then every predictor that has no penalty.
   const Index most = std::min(length(leaders), query.count - 1);
-  Index size = std::min(most, nonzeros + shortlist_size(x, nonzeros));
-  while (size < most && (std::abs(leaders[size].score) > noise || std::isinf(leaders[size].pull)))
-    ++size;
   auto made = std::make_shared<Shortlist>();
-  for (Index s = 0; s < size; ++s) made->predictors.push_back(leaders[s].predictor);
+  made->predictors = used, made->nonzeros = nonzeros;
+  Index size = 0;
+  for (; size < most; ++size) {
+    const Leader& next = leaders[size];
+    if (std::binary_search(used.begin(), used.end(), next.predictor)) continue;
+    // A predictor that has no penalty has an infinite pull.
+    const bool stands_out = std::abs(next.score) > noise || std::isinf(next.pull);
+    if (!stands_out && length(made->predictors) >= nonzeros + shortlist_size(x, nonzeros)) break;
+    made->predictors.push_back(next.predictor);
+  }
   std::sort(made->predictors.begin(), made->predictors.end());
-  made->nonzeros = nonzeros;
   if (!(unit > 0)) return made;
   made->residual.resize(x.rows());
   for (Index i = 0; i < x.rows(); ++i) made->residual[i] = static_cast<float>(query.r[i] / unit);

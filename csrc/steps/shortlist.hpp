@@ -15,8 +15,10 @@ Index shortlist_size(const Design& x, Index nonzeros);
 Query shortlist_query(const Model& model, const double* r, Index nonzeros, const double* weights,
                       bool per_spread);
 
+// `used` are the component's non-zeros. They are listed too: their scores may be 0 now, but they
+// are the first to return if a higher threshold drops them.
 std::shared_ptr<const Shortlist> make_shortlist(const Model& model, const Query& query,
-                                                Index nonzeros, Leaders leaders);
+                                                Indices used, Leaders leaders);
 std::shared_ptr<const Shortlist> complete_shortlist(const Design& x);
 
 // Whether a predictor that was left out of the component's shortlist may since have reached

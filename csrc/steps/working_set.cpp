@@ -87,7 +87,7 @@ Check::Check(Model& model, Range components, const Penalty& penalty, bool frugal
 void Check::renew_shortlists(const std::vector<Check*>& checks) {
   struct Asker {
     Model* model;
-    Index place, nonzeros;
+    Index place;
   };
   if (checks.empty()) return;
   Design& x = *checks[0]->model_.problem().design;
@@ -103,7 +103,7 @@ void Check::renew_shortlists(const std::vector<Check*>& checks) {
       if (block.level > 0) {
         queries.push_back(shortlist_query(model, check->sums_[c].r, nonzeros, block.weights,
                                           block.in_standard_errors));
-        askers.push_back({&model, l, nonzeros});
+        askers.push_back({&model, l});
         continue;
       }
       if (!complete) complete = complete_shortlist(x);
@@ -113,7 +113,8 @@ void Check::renew_shortlists(const std::vector<Check*>& checks) {
   std::vector<Leaders> leaders = find_leaders(queries);
   x.runtime().for_each(length(askers), 8 * x.rows(), [&](Index s) {
     const Asker& asker = askers[s];
-    auto made = make_shortlist(*asker.model, queries[s], asker.nonzeros, std::move(leaders[s]));
+    Indices used = asker.model->component(asker.place).a.nonzeros().index;
+    auto made = make_shortlist(*asker.model, queries[s], std::move(used), std::move(leaders[s]));
     asker.model->rewrite([&](std::vector<Component>& all) { all[asker.place].shortlist = made; });
   });
   Indices wanted = complete ? complete->predictors : Indices();

@@ -177,3 +177,24 @@ def test_progress_names_stages_outcomes_and_passes(as_wide, capsys):
     last = capsys.readouterr().err.split("\r")[-1]
     assert "direct effects, 9/9 outcomes" in last
     assert int(last.split(" passes over X")[0].split()[-1]) > 3
+
+
+def test_predictors_that_a_high_threshold_drops_return_under_a_low_one(as_wide):
+    """Or the folds would score a far sparser model than the one that is then reported."""
+    data = small(n_samples=20_000, n_predictors=600, rank=1, missing=0, family=["gaussian"])
+
+    def procedure(built):
+        Extraction(built, Plan(Tuning(), 1, start="sparse")).start_one()
+        for threshold, concavity in [(1.0, 0.8), (4.0, 0.8), (1.5, 0.0)]:
+            rule = _core.ScoreRule(threshold, 3.0, concavity)
+            built.ensemble.refit(rule, built.search_control(8))
+        return built.ensemble.supports()[0][0]
+
+    counts = []
+    for switch in (lambda: None, as_wide):
+        switch()
+        read = read_training(data.X, data.Y, data.family)
+        setup = problem.Setup(np.ones(600))
+        counts.append(session.solve(read, folds.no_folds(read.weights), setup, procedure))
+    assert counts[0] > 40
+    assert counts[1] == pytest.approx(counts[0], rel=0.1)
