@@ -47,7 +47,9 @@ double gap_reach(Values& distances, Index rows) {
     const bool repeats =
         place + code_repeats <= count && distances[place + code_repeats - 1] == nearest;
     const double bound = std::max(least_wild(), (repeats ? code_gap : gap) * edge);
-    if (nearest > bound) reach = std::min(reach, bound);
+    // Among thousands of mostly-zero columns, some have a gap above their smallest few by chance.
+    const bool may_be_wild = repeats || 2 * place >= count;
+    if (may_be_wild && nearest > bound) reach = std::min(reach, bound);
     pass();
   }
   return reach;

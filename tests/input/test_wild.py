@@ -222,3 +222,14 @@ def test_a_code_in_a_new_row_is_named_under_any_link():
     new[5, 1] = -999
     with pytest.warns(UserWarning, match="Row 5: far"):
         np.testing.assert_allclose(model.predict(new), model.intercept_ + new @ model.coef_.T)
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csc_array])
+def test_most_of_a_rare_predictors_values_are_not_wild_beside_its_few_small_ones(container):
+    X, Y = drawn("gaussian")
+    amounts = np.zeros(300)
+    amounts[:28] = np.r_[np.linspace(0.01, 0.1, 8), np.linspace(0.5, 2, 20)]
+    silently(GOFAR(), container(np.column_stack([X, amounts])), Y)
+    amounts[8:28] = 99  # unless they are a code
+    with pytest.warns(UserWarning, match="99 in column 10, row 8"):
+        GOFAR().fit(container(np.column_stack([X, amounts])), Y)
