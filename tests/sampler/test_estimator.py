@@ -287,3 +287,13 @@ def test_gofar_names_it_for_a_diffuse_signal_in_a_large_x(monkeypatch):
         assert not said
         GOFAR().fit(data.X, Y)
     assert ["BayesianGOFAR" in str(one.message) for one in said] == [True]
+
+
+@pytest.mark.parametrize("p", [20, 1500])
+@pytest.mark.parametrize("family", ["bernoulli", "ordinal", "survival"])
+def test_strong_effects_reach_their_size_in_blocks(family, p):
+    data = gofar.datasets.make_cosparse(
+        5000, p, 4, family=family, rank=1, strengths=[7], outcomes_per_factor=4, correlation=0
+    )
+    model = gofar.BayesianGOFAR(family, sampler="blocks").fit(data.X, data.Y, times=data.times)
+    assert np.sum(model.coef_ * data.coef) / np.sum(data.coef**2) == pytest.approx(1, abs=0.04)

@@ -26,6 +26,7 @@ TURNS = 8  # in a run. Each reads half of X twice.
 # they are not independent enough. In families that gave 2, a heritability of 0.5 came out as 0.47,
 # and in those that gave 5, as 0.41.
 MOST_OVERLAP = 2.5
+_MOST_STRETCH = 0.25  # of an outcome's effects, in one turn
 
 
 class Entangled(Exception):
@@ -50,6 +51,7 @@ class Rounds(Chain):
         self._echoes = [np.zeros_like(self._fitted)] * self._waves
         self._doubts = np.zeros((self._waves, *self.noise.shape))
         self._is_stale = False  # whether the next wave has yet to hear of the last
+        self._firmness = np.ones(len(self.noise))  # see `Working.follow_and_probe`
         self.overlap = 1.0
 
     def _keep_factors(self, kept: Array) -> None:
@@ -110,17 +112,33 @@ class Rounds(Chain):
         if self._may_give_up and overlap.max() > MOST_OVERLAP:
             raise Entangled
         rates = 1 / np.maximum(np.maximum(1, overlap * working.stiffness(own)), working.reach(own))
-        division.change(partial(_accept, wave, self._waves, count, rates))
         self._fitted += change * rates
         self._echoes[wave] = self._echoes[wave] + echo * rates
-        working.follow(self._fitted - sum(self._echoes))
+        stretch, distance = self._stretch(own * rates)
+        division.change(partial(_accept, wave, self._waves, count, rates, stretch))
+        self._fitted *= stretch
+        self._echoes = [one * stretch for one in self._echoes]
+        self._firmness = working.follow_and_probe(self._fitted - sum(self._echoes))
         self.noise = working.noise(working.residuals, (1 - self._others) * self._doubts.sum(axis=0))
-        unrest = rates * apart.diagonal() / (doubt.diagonal() + floor)
+        unrest = (rates * apart.diagonal() + distance) / (doubt.diagonal() + floor)
         self.problem.status.trace(
             f"  turn {self._turn}: step {unrest.max():.2f}, overlap {overlap.max():.2f}, "
             f"noise {self.noise.diagonal().mean():.4f}, rate {rates.min():.2f}"
         )
         return np.asarray(unrest)
+
+    def _stretch(self, step: Array) -> tuple[Array, Array]:
+        """What to multiply each outcome's effects by, and the square of that move at its curvature.
+
+        The sweeps assume the mean curvature. Where there is less along the effects themselves, the
+        part of a step that lies along them falls short, and this makes up for it.
+        """
+        working = self.working
+        effects = working.beyond_controls(self._fitted - sum(self._echoes))
+        squares = working.shares @ effects**2
+        along = working.shares @ (step * effects) / np.where(squares > 0, squares, np.inf)
+        extra = np.clip(along * (1 / self._firmness - 1), -_MOST_STRETCH, _MOST_STRETCH)
+        return 1 + extra, self._firmness * extra**2 * squares
 
     def factor_variances(self) -> Array:
         squares = self._division.ask(_factor_squares, passes.summed)
@@ -172,10 +190,17 @@ def _propose(
 
 
 def _accept(
-    wave: int, waves: int, count: int, rates: Array, part: Part, runtime: _core.Runtime
+    wave: int,
+    waves: int,
+    count: int,
+    rates: Array,
+    stretch: Array,
+    part: Part,
+    runtime: _core.Runtime,
 ) -> None:
     blocks, taken = part.in_wave(wave, waves), rates.astype(np.float32)
     part.mean[blocks] += part.step[blocks] * taken
+    part.mean *= stretch.astype(np.float32)
     if waves == 1:  # no other sweeps share these totals, so the result can lose the overshoot too
         part.sums[blocks, :, : part.outcomes] -= part.step[blocks] * (count * (1 - taken))
 

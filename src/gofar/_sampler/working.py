@@ -22,6 +22,8 @@ _LEAST_CURVATURE = 0.1  # of that at the start; a draw that separates an outcome
 # its predictor (Gelman, Jakulin, Pittau and Su, 2008).
 _WIDEST = 2.5
 _TRUSTED = 4.0  # a change of Θ, beyond which a curvature says nothing of the likelihood
+_NUDGE = 0.02  # a share of the effects
+_SOFTEST = 0.02  # a separable outcome has no curvature along its effects
 
 
 class Working:
@@ -75,6 +77,25 @@ class Working:
         self._effects = effects
         self.baseline.follow(np.multiply(effects, self.unit * self.is_used, order="F"))
         self._read()
+
+    def follow_and_probe(self, effects: Array) -> Array:
+        """Also returns the curvature along each outcome's effects, over the mean, up to 1.
+
+        Strong effects make that small: the rows at their extremes have little curvature, and
+        cut-points or a baseline hazard take up most of a change in their scale.
+        """
+        gaussian = self._problem.units.gaussian
+        if gaussian.all():
+            self.follow(effects)
+            return np.ones(len(gaussian))
+        own = self.beyond_controls(effects)
+        pulls = []
+        for scale in (1 + _NUDGE, 1):
+            self.follow(scale * effects)
+            pulls.append(self.curvature * (self.shares @ (own * self.residuals)))
+        expected = _NUDGE * self.curvature * (self.shares @ own**2)
+        share = np.divide(pulls[1] - pulls[0], expected, np.ones(len(gaussian)), where=expected > 0)
+        return np.where(gaussian, 1, np.clip(share, _SOFTEST, 1))
 
     def _read(self) -> None:
         curvature = self.baseline.curvatures().sum(axis=0) / self.rows
