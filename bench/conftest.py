@@ -12,7 +12,7 @@ def pytest_terminal_summary(terminalreporter: Any, config: Any) -> None:
     best = {name: result.stats.min for name, result in results.items()}
     widest, write = _core.supported_levels()[-1], terminalreporter.write_line
     if {"test_numpy_exp", "test_likelihood[poisson-scalar]"} <= best.keys():
-        for family in cells.EIGHT:
+        for family in cells.NINE:
             wide, scalar = (
                 best[f"test_likelihood[{family}-{level}]"] for level in (widest, "scalar")
             )

@@ -8,6 +8,7 @@ from study import cells
 import gofar
 from gofar import _core
 from gofar._common.progress import Status
+from gofar._families import family_named
 from gofar._fit import folds, problem
 from gofar._fit.tuning import Tuning
 from gofar._input import matrices
@@ -38,12 +39,15 @@ def test_numpy_exp(benchmark):
 
 
 @pytest.mark.parametrize("level", LEVELS)
-@pytest.mark.parametrize("family", cells.EIGHT)
+@pytest.mark.parametrize("family", cells.NINE)
 def test_likelihood(benchmark, family, level):
     drawn = gofar.datasets.make_cosparse(ENTRIES, 8, 1, family=family, strengths=[1] * 3, trials=1)
-    y, theta = aligned(drawn.Y[:, 0]), aligned(rng.standard_normal(ENTRIES))
+    y, own = drawn.Y[:, 0], drawn.family_parameters[0]
+    if drawn.times is not None:  # with no ties, under a baseline that is 1 throughout
+        y, own = family_named(family).for_core(y, drawn.times[:, 0])
+        own = [1.0] * len(own)
+    y, theta = aligned(y), aligned(rng.standard_normal(ENTRIES))
     weight, trials, residual, curvature = (aligned(np.ones(ENTRIES)) for _ in range(4))
-    own = drawn.family_parameters[0]
     kernel = _core.Kernel(level, family, y, weight, 1.0, own, trials[:, None])
     benchmark(kernel.evaluate, theta, residual, curvature)
 

@@ -25,6 +25,7 @@ _SUPPORTS = (range(8), range(5, 14), range(11, 20))  # each factor's predictors
 _STRENGTHS, _COUNT_SHRINKAGE, _INTERCEPT = (6.0, 5.0, 4.0), 0.4, 0.5
 _SIGNAL_TO_NOISE = 0.5  # of the weakest factor, in the Gaussian outcomes
 EIGHT = [*_FAMILIES.values(), "negative_binomial", "ordinal", "binomial", "gamma", "tweedie"]
+NINE = [*EIGHT, "survival"]
 TRIALS, DISPERSION = 10, 0.5  # where all eight families are mixed
 _FOLLOW_UP = 2.0  # at most, which censors about four in ten
 _OWN = {"ordinal": [-1.5, 0.0, 1.0, 2.5], "tweedie": [1.5]}

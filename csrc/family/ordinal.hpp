@@ -28,11 +28,9 @@ struct Ordinal : Plain {
     }
   }
 
-  static GOFAR_INLINE Pack held(Pack theta) {
-    return larger(smaller(theta, splat(theta_limit)), splat(-theta_limit));
+  GOFAR_INLINE Pack power(Pack theta) const {
+    return exp_within_limit(held_within(theta, theta_limit));
   }
-
-  GOFAR_INLINE Pack power(Pack theta) const { return exp_within_limit(held(theta)); }
 
   // The chances of a lower level and of a higher one, and their variances.
   struct Sides {
@@ -60,7 +58,7 @@ struct Ordinal : Plain {
 
   GOFAR_INLINE Terms terms(Pack y, Pack theta, Pack e) const {
     const Sides own = sides(y, e);
-    const Pack residual = own.lower - own.higher, within = held(theta);
+    const Pack residual = own.lower - own.higher, within = held_within(theta, theta_limit);
     return {logarithm(own.product) - within + own.narrowness - residual * (theta - within),
             residual, own.lower_variance + own.higher_variance};
   }
@@ -153,7 +151,7 @@ struct Ordinal : Plain {
     for_powers(
         *this, entries,
         [&](Index, auto, Pack y, Pack weight, Pack theta, Pack e) __attribute__((always_inline)) {
-          thetas += weight * held(theta), weights += weight;
+          thetas += weight * held_within(theta, theta_limit), weights += weight;
           include(y, weight, e);
         },
         [] {});

@@ -23,11 +23,9 @@ struct Survival : Plain {
   explicit Survival(const Entries& entries)
       : table(entries.parameters), top(entries.parameter_count / 2 - 1) {}
 
-  static GOFAR_INLINE Pack held(Pack theta) {
-    return larger(smaller(theta, splat(theta_limit)), splat(-theta_limit));
+  GOFAR_INLINE Pack power(Pack theta) const {
+    return exp_within_limit(held_within(theta, theta_limit));
   }
-
-  GOFAR_INLINE Pack power(Pack theta) const { return exp_within_limit(held(theta)); }
 
   GOFAR_INLINE Terms terms(Pack y, Pack theta, Pack hazard) const {
     const Pack code = within_table(y), place = (0.5 * code - 0.25) + rounder;
@@ -35,7 +33,7 @@ struct Survival : Plain {
     const Whole own = whole(place);
     const Pack mean = hazard * of_lanes([&](int s) { return table[2 * own[s]]; });
     const Pack rivals = of_lanes([&](int s) { return table[2 * own[s] + 1]; });
-    const Pack residual = event - mean, within = held(theta);
+    const Pack residual = event - mean, within = held_within(theta, theta_limit);
     return {mean + event * (rivals - within) - residual * (theta - within), residual, mean};
   }
 
@@ -91,8 +89,6 @@ struct Survival : Plain {
     Sums at_risk, events;
   };
 
-  // To add this leaves the nearest whole number in the low bits.
-  static constexpr double rounder = 0x1.8p52;
   struct Whole {
     std::uint64_t bits[lanes];
     GOFAR_INLINE Index operator[](int s) const { return static_cast<std::uint32_t>(bits[s]); }

@@ -10,6 +10,12 @@ namespace {
 // Arguments of exp are held within this, so that sums of squares neither overflow nor go subnormal.
 constexpr double exp_limit = 300;
 constexpr double half_log_two_pi = 0.9189385332046728;
+// To add this rounds to the nearest whole number, and leaves that in the low bits.
+constexpr double rounder = 0x1.8p52;
+
+GOFAR_INLINE Pack held_within(Pack x, double limit) {
+  return larger(smaller(x, splat(limit)), splat(-limit));
+}
 
 #if GOFAR_LANES == 1
 
@@ -25,9 +31,9 @@ GOFAR_INLINE Pack log1p_and_reciprocal(Pack e, Pack& reciprocal) {
 constexpr double ln2 = 0.6931471805599453, sqrt2 = 1.4142135623730951;
 
 GOFAR_INLINE Pack exp_within_limit(Pack x) {
-  // x = k ln 2 + r. Adding 1.5 * 2^52 rounds to the integer k and leaves it in the low bits.
-  constexpr double shifter = 0x1.8p52, ln2_high = 0x1.62e42ffp-1, ln2_low = -4.2009150726810846e-11;
-  const Pack shifted = x * (1 / ln2) + shifter, k = shifted - shifter;
+  // x = k ln 2 + r
+  constexpr double ln2_high = 0x1.62e42ffp-1, ln2_low = -4.2009150726810846e-11;
+  const Pack shifted = x * (1 / ln2) + rounder, k = shifted - rounder;
   const Pack r = (x - k * ln2_high) - k * ln2_low, r2 = r * r, r4 = r2 * r2;
   // Taylor's series to r^12, in three independent chains.
   const Pack low = (1.0 / 2 + r * (1.0 / 6)) + r2 * (1.0 / 24 + r * (1.0 / 120));
@@ -63,9 +69,7 @@ GOFAR_INLINE Pack log1p_and_reciprocal(Pack e, Pack& reciprocal) {
 
 #endif
 
-GOFAR_INLINE Pack exponential(Pack x) {
-  return exp_within_limit(larger(smaller(x, splat(exp_limit)), splat(-exp_limit)));
-}
+GOFAR_INLINE Pack exponential(Pack x) { return exp_within_limit(held_within(x, exp_limit)); }
 
 // Finite at 0, so that 0 times it is 0.
 GOFAR_INLINE Pack logarithm_or_low(Pack x) { return logarithm(larger(x, splat(1e-300))); }

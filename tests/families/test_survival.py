@@ -356,3 +356,14 @@ def test_concordance_counts_every_pair(n):
     Y = np.c_[y, 0 * y, np.nan * y]
     expected = [wins.mean() if len(wins) else np.nan, np.nan, np.nan]
     np.testing.assert_allclose(metrics.concordance(Y, np.c_[score, score, score], times), expected)
+
+
+def test_a_mixed_fit_without_an_intercept_warns_unless_its_columns_are_centred():
+    data = gofar.datasets.make_cosparse(400, 20, 6, family=["survival", "gaussian"], rank=1)
+    model = gofar.GOFAR(data.family, fit_intercept=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        model.fit(data.X, data.Y, times=data.times)
+    for X, controls in [(data.X + 1, None), (data.X[:, :-1], data.X[:, -1:] + 1)]:
+        with pytest.warns(UserWarning, match="0, 2, 4: with fit_intercept=False"):
+            model.fit(X, data.Y, times=data.times, controls=controls)

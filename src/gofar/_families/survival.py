@@ -56,8 +56,10 @@ class Survival(Poisson):
         return bool((np.diff(np.reshape(parameters, (2, -1))) >= 0).all())
 
     def for_core(self, y: Array, times: Array) -> tuple[Array, list[float]]:
-        knots = np.unique(times[y == 1])
-        return y + 2 * np.searchsorted(knots, times, "right"), [0.0] * (2 * len(knots) + 2)
+        knots, order = np.unique(times[y == 1]), np.argsort(times)
+        reached = np.empty(len(y))
+        reached[order] = np.searchsorted(knots, times[order], "right")  # far quicker in order
+        return y + 2 * reached, [0.0] * (2 * len(knots) + 2)
 
     def from_core(self, y: Array, times: Array, intercept: float) -> list[float]:
         with np.errstate(divide="ignore"):

@@ -1,17 +1,15 @@
 """All the arguments of one call, validated together."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gofar._common.types import Array
-from gofar._families.survival import Survival
 from gofar._input.data import Data, Rows, Schema
 from gofar._input.matrices.base import Matrix
 from gofar._input.matrices.identity import Identity
-from gofar._input.outcomes import fingerprint, offsets, powers
+from gofar._input.outcomes import declared, fingerprint, offsets, powers
 from gofar._input.outcomes import reading as outcomes
 from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.predictors import named_controls
@@ -139,8 +137,7 @@ def _with_weight_kind(data: Data, kind: str) -> Data:
 
 def read_unsupervised(y: Any, family: Any, trials: Any, power: Any) -> Data:
     y, trials = paired(None, Y=y, trials=trials).values()
-    named = family.values() if isinstance(family, Mapping) else np.ravel(family)
-    if any(str(name).strip().lower() == Survival.name for name in named):
+    if declared.has_times(family):
         raise ValueError(
             "'survival' needs predictors, since a row's one event cannot give it scores of its "
             "own. Use GOFAR or BayesianGOFAR."

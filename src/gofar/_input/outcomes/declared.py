@@ -3,9 +3,12 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from gofar._common import messages
 from gofar._families import BERNOULLI, family_named
 from gofar._families.base import Family
+from gofar._families.survival import Survival
 from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.tables import frames
 
@@ -19,6 +22,13 @@ def families(family: Any, coding: OutcomeCoding, tried: Collection[int]) -> list
         BERNOULLI if one and one.has_trials and k not in tried else one
         for k, one in enumerate(named)
     ]
+
+
+def has_times(family: Any) -> bool:
+    """Whether any is of times to an event. It needs no y."""
+    family = frames.dict_if_named(family)
+    given = family.values() if isinstance(family, Mapping) else np.ravel(family)
+    return any(str(name).strip().lower() == Survival.name for name in given)
 
 
 def _named(family: Any, coding: OutcomeCoding) -> list[Family | None]:
