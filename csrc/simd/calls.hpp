@@ -82,14 +82,29 @@ void calls_to_single(const Calls& given, double gain, Index first, Index last, f
   });
 }
 
-// Compilers vectorise this. Each byte's codes are spread over a word, and counted side by side.
+// Each word has one byte of calls. Its codes are spread over the word, and counted side by side.
+template <class Words>
+GOFAR_INLINE void store_counts(Words words, std::uint8_t* out) {
+  const Words pairs = words | words << 12, codes = pairs | pairs << 6;
+  const Words some = ~codes & 0x01010101, counts = some + (some & ~(codes >> 1));
+  __builtin_memcpy(out, &counts, sizeof counts);
+}
+
 void calls_to_counts(const std::uint8_t* bytes, Index byte_count, std::uint8_t* __restrict out) {
-  for (Index s = 0; s < byte_count; ++s) {
-    const std::uint32_t pairs = bytes[s] | std::uint32_t{bytes[s]} << 12,
-                        codes = pairs | pairs << 6;
-    const std::uint32_t some = ~codes & 0x01010101, counts = some + (some & ~(codes >> 1));
-    __builtin_memcpy(out + 4 * s, &counts, sizeof counts);
+  Index s = 0;
+#if GOFAR_LANES >= 4
+  // A compiler's own loop is unrolled so far that much of a tile's column is left to its tail.
+  typedef std::uint32_t Words __attribute__((vector_size(8 * lanes)));
+  for (; s + 2 * lanes <= byte_count; s += 2 * lanes) {
+    const auto* next = reinterpret_cast<const __m128i*>(bytes + s);
+#if GOFAR_LANES == 8
+    store_counts((Words)_mm512_maskz_cvtepu8_epi32(0xFFFF, _mm_loadu_si128(next)), out + 4 * s);
+#else
+    store_counts((Words)_mm256_cvtepu8_epi32(_mm_loadl_epi64(next)), out + 4 * s);
+#endif
   }
+#endif
+  for (; s < byte_count; ++s) store_counts(std::uint32_t{bytes[s]}, out + 4 * s);
 }
 
 constexpr std::uint64_t low_bits = 0x5555555555555555;
