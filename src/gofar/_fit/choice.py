@@ -1,4 +1,4 @@
-"""The one place where a refined model is chosen. docs/model.md states the criterion."""
+"""The one place where a refined model is chosen. docs/development/search.md has the criterion."""
 
 from dataclasses import dataclass
 

@@ -1,1 +1,1 @@
-"""From a `Problem` to posterior means, by Gibbs sampling. docs/bayesian.md has the method."""
+"""From a `Problem` to posterior means, by Gibbs sampling. See docs/development/methods.md."""
