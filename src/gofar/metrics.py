@@ -28,10 +28,23 @@ __all__ = [
 
 
 def _alike(one: Any, other: Any) -> tuple[Array, Array]:
+    """Frames that have the same columns are paired by name."""
     first, second = (arrays.numeric(x, "an argument").astype(np.float64) for x in (one, other))
     if first.shape != second.shape:
         raise ValueError(f"The shapes {first.shape} and {second.shape} differ.")
-    return first.reshape(len(first), -1), second.reshape(len(second), -1)
+    first, second = (x.reshape(len(x), -1) for x in (first, second))
+    names, others = _names(one), _names(other)
+    if names and sorted(names) == sorted(others):
+        second = second[:, list(map(others.index, names))]
+    return first, second
+
+
+def _names(values: Any) -> list[str]:
+    try:
+        frame = frames.as_frame(values, "an argument")
+    except ValueError:  # names that repeat can pair nothing
+        return []
+    return [] if frame is None else frames.names_of(frame)
 
 
 def coef_error(true: Any, estimated: Any) -> float:

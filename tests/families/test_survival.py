@@ -367,3 +367,18 @@ def test_a_mixed_fit_without_an_intercept_warns_unless_its_columns_are_centred()
     for X, controls in [(data.X + 1, None), (data.X[:, :-1], data.X[:, -1:] + 1)]:
         with pytest.warns(UserWarning, match="0, 2, 4: with fit_intercept=False"):
             model.fit(X, data.Y, times=data.times, controls=controls)
+
+
+def test_metrics_pair_the_columns_of_frames_by_name():
+    X, y, times = tied()
+    Y, scores = pd.DataFrame({"a": y, "b": 1 - y}), pd.DataFrame({"a": X[:, 0], "b": X[:, 1]})
+    for measure in (lambda *pair: metrics.concordance(*pair, times), metrics.auc):
+        np.testing.assert_array_equal(measure(Y, scores[["b", "a"]]), measure(Y, scores))
+    assert metrics.auc(Y, scores.set_axis(["a", "a"], axis=1)) == metrics.auc(Y, scores)
+
+
+@pytest.mark.parametrize("container", [np.asarray, pd.Series])
+def test_durations_are_refused_with_the_way_to_days(container):
+    X, y, times = tied()
+    with pytest.raises(ValueError, match=r"times.*timedelta64\(1, 'D'\)"):
+        GOFAR("survival").fit(X, y, times=container(times.astype("m8[D]")))

@@ -9,6 +9,8 @@ from gofar._common.types import Array
 
 _READ_IN_PLACE = tuple(map(np.dtype, (np.float64, np.float32, np.int8, np.uint8)))
 
+TO_DAYS = "Convert it to numbers: for days, divide it by numpy.timedelta64(1, 'D')."
+
 
 def numeric(values: Any, argument: str) -> Array:
     """An array of a type that the core reads, without a copy if possible. Masked is NaN."""
@@ -32,7 +34,8 @@ def require_real(dtype: np.dtype, argument: str) -> None:
     if dtype.kind == "c":
         raise ValueError(f"Complex data not supported: {argument} has dtype {dtype}.")
     if dtype.kind in "mMV":
-        raise ValueError(f"{argument} has dtype {dtype}. Convert it to numbers.")
+        cure = TO_DAYS if dtype.kind == "m" else "Convert it to numbers."
+        raise ValueError(f"{argument} has dtype {dtype}. {cure}")
 
 
 def is_missing(value: object) -> bool:

@@ -52,7 +52,8 @@ def _read(series: Any, where: str) -> Column:
         # Some libraries hand back objects where there are gaps.
         return arrays.numeric(series.cast(nw.Float64).to_numpy(), where)
     if kind.is_temporal() or kind.is_nested():
-        raise ValueError(f"{where} has type {kind}. Convert it to numbers or categories.")
+        cure = arrays.TO_DAYS if kind == nw.Duration else "Convert it to numbers or categories."
+        raise ValueError(f"{where} has type {kind}. {cure}")
     if kind in (nw.Categorical, nw.Enum):
         is_ordered = kind == nw.Enum or (
             series.implementation.is_pyarrow() and nw.is_ordered_categorical(series)
