@@ -8,6 +8,26 @@
 #include "model/problem.hpp"
 #include "simd/dispatch.hpp"
 
+namespace pybind11::detail {
+
+template <>
+struct type_caster<gofar::Frozen> {
+  using List = make_caster<std::vector<double>>;
+  PYBIND11_TYPE_CASTER(gofar::Frozen, List::name);
+
+  bool load(handle given, bool convert) {
+    List list;
+    if (!list.load(given, convert)) return false;
+    value = cast_op<std::vector<double>&&>(std::move(list));
+    return true;
+  }
+  static handle cast(const std::vector<double>& values, return_value_policy policy, handle parent) {
+    return List::cast(values, policy, parent);
+  }
+};
+
+}  // namespace pybind11::detail
+
 namespace gofar::bindings {
 
 namespace py = pybind11;

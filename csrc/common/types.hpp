@@ -121,6 +121,22 @@ struct SparseVector {
   }
 };
 
+// Values that never change, so that a copy costs nothing.
+class Frozen {
+ public:
+  Frozen(std::vector<double> values = {})
+      : values_(std::make_shared<const std::vector<double>>(std::move(values))) {}
+  operator const std::vector<double>&() const { return *values_; }
+  const double* data() const { return values_->data(); }
+  std::size_t size() const { return values_->size(); }
+  bool operator!=(const Frozen& other) const {
+    return values_ != other.values_ && *values_ != *other.values_;
+  }
+
+ private:
+  std::shared_ptr<const std::vector<double>> values_;
+};
+
 template <class Values>
 Index count_nonzero(const Values& values) {
   return std::count_if(values.begin(), values.end(), [](double x) { return x != 0; });

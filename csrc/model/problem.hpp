@@ -21,8 +21,9 @@ struct Columns {
 
 inline Columns view(const Matrix& matrix) { return {matrix[0], matrix.columns(), matrix.stride()}; }
 
-// Each outcome's own, such as its cut-points. Most families have none.
-using Parameters = std::vector<std::vector<double>>;
+// Each outcome's own, such as its cut-points, or a baseline hazard that is as long as the data.
+// Most families have none.
+using Parameters = std::vector<Frozen>;
 
 struct Problem {
   Design* design;
