@@ -88,7 +88,7 @@ def test_every_kind_of_x(cohort, model, kind, sampler):
         "dask": lambda: da.from_array(counts, chunks=(1000, 700)),
         "some people": lambda: G[rows],
     }[kind]()
-    other = BayesianGOFAR(cohort.family, n_sweeps=24, sampler=sampler, max_iter=1)
+    other = BayesianGOFAR(cohort.family, n_sweeps=48, sampler=sampler, max_iter=1)
     quietly(other.fit, X, cohort.Y[rows])
     for ours, theirs in zip(other.coef_ @ counts.T, model.coef_ @ counts.T, strict=True):
         assert np.corrcoef(ours, theirs)[0, 1] > 0.9
@@ -127,7 +127,7 @@ def test_far_more_predictors_than_rows(sampler):
     rng = np.random.default_rng(0)
     X, Y = rng.standard_normal((560, 3000)), rng.standard_normal((560, 8))
     Y[:, :4] += 2 * X[:, :4]
-    fitted = quietly(BayesianGOFAR(n_sweeps=128, sampler=sampler).fit, X[:60], Y[:60])
+    fitted = quietly(BayesianGOFAR(n_sweeps=512, sampler=sampler).fit, X[:60], Y[:60])
     errors = np.mean((fitted.predict(X[60:]) - Y[60:]) ** 2, axis=0)
     assert errors.max() < 1.35
 
