@@ -263,9 +263,10 @@ class Problem:
 
     def _note_baselines_without_intercept(self) -> None:
         """Each step would move a baseline, which the next would take back."""
+        if self.setup.fit_intercept:
+            return
         outcomes, weights = self.data.schema.outcomes, self.folds.weights
-        timed = [k for k, family in enumerate(outcomes.bound()) if family.has_times]
-        if self.setup.fit_intercept or not timed:
+        if not (timed := [k for k, family in enumerate(outcomes.bound()) if family.has_times]):
             return
         shares, spread = weights / weights.sum(), self.design.spread
         means = self.design.cross(shares[:, None]).ravel() / np.where(spread > 0, spread, np.inf)

@@ -133,6 +133,8 @@ class Rounds(Chain):
         The sweeps assume the mean curvature. Where there is less along the effects themselves, the
         part of a step that lies along them falls short, and this makes up for it.
         """
+        if (self._firmness == 1).all():
+            return self._firmness, np.zeros_like(self._firmness)
         working = self.working
         effects = working.beyond_controls(self._fitted - sum(self._echoes))
         squares = working.shares @ effects**2

@@ -26,7 +26,6 @@ def families(family: Any, coding: OutcomeCoding, tried: Collection[int]) -> list
 
 def has_times(family: Any) -> bool:
     """Whether any is of times to an event. It needs no y."""
-    family = frames.dict_if_named(family)
     given = family.values() if isinstance(family, Mapping) else np.ravel(family)
     return any(str(name).strip().lower() == Survival.name for name in given)
 
