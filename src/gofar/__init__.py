@@ -2,6 +2,7 @@
 
 from gofar import datasets, metrics, plot
 from gofar._estimators.bayesian import BayesianGOFAR
+from gofar._estimators.checking import check_data
 from gofar._estimators.gofar import GOFAR
 from gofar._estimators.loading import load
 from gofar._estimators.marginal_glm import MarginalGLM
@@ -32,6 +33,7 @@ __all__ = [
     "MixedRRR",
     "Stability",
     "UnitRankPath",
+    "check_data",
     "confirm",
     "credible_sets",
     "datasets",

@@ -134,7 +134,7 @@ def test_trials_follow_the_rows_in_a_search():
         ("binomial", changed(SUCCESSES, 7, -1), {"trials": TRIALS}, "has -1.*row 7"),
         ("binomial", SUCCESSES, {"trials": changed(TRIALS, 7, np.nan)}, "is nan in row 7"),
         ("binomial", SUCCESSES, {"trials": changed(TRIALS, 7, -2)}, "is -2 in row 7"),
-        ("binomial", SUCCESSES, {}, "declare 'binomial' and pass trials="),
+        ("binomial", SUCCESSES, {}, "is binomial.* so it needs trials="),
         ("gamma", changed(COST, 7, 0), {}, "has 0.*row 7.*'tweedie'"),
         ("gamma", changed(COST, 7, -3), {}, "has -3.*row 7.*'gaussian'"),
         ("tweedie", changed(COST, 7, -3), {}, "has -3.*row 7.*'gaussian'"),

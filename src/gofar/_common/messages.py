@@ -10,7 +10,7 @@ from contextvars import ContextVar
 import numpy as np
 
 _MOST_NAMES = 8
-Said = list[tuple[str, type[Warning]]]
+Said = list[tuple[object, type[Warning]]]  # each message is a text or a Finding
 _deferred: ContextVar[Said | None] = ContextVar("deferred", default=None)
 
 
@@ -45,7 +45,7 @@ def deferred() -> Iterator[Said]:
         _deferred.reset(token)
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
+def warn(message: object, category: type[Warning] = UserWarning) -> None:
     """Warn at the first caller outside this package."""
     if (said := _deferred.get()) is not None:
         said.append((message, category))
@@ -53,4 +53,4 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "gofar":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(str(message), category, stacklevel=level)

@@ -25,7 +25,7 @@ class Status:
         self.runtime = runtime
         self._now = 0, "reading the data", 0, 0
         self._lines: deque[str] = deque()
-        self._warnings: deque[str] = deque()
+        self._warnings: deque[object] = deque()
         self._said: set[str] = set()
         self._traces = verbose >= 2
 
@@ -34,10 +34,10 @@ class Status:
         if self._traces:
             self._lines.append(line)
 
-    def warn(self, message: str) -> None:
-        """Of long work ahead, so it does not wait for the fit's end. Each is given once."""
-        if message not in self._said:
-            self._said.add(message)
+    def warn(self, message: object) -> None:
+        """Of the data, or of long work ahead, so it does not wait for the end. Each comes once."""
+        if str(message) not in self._said:
+            self._said.add(str(message))
             self._warnings.append(message)
 
     def begin(self, stage: str, outcomes: int = 0) -> None:

@@ -3,7 +3,6 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import replace
-from numbers import Integral
 from os import PathLike
 from typing import Any, ClassVar, TypeVar
 
@@ -11,14 +10,17 @@ import numpy as np
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from gofar._checks import new_rows
+from gofar._checks.catalogue import check_and_fit
 from gofar._common.tidy import as_table
 from gofar._common.types import Array
 from gofar._families import ORDINAL, means
 from gofar._families.tweedie import Tweedie
-from gofar._fit import repeats, scoring
+from gofar._fit import scoring
 from gofar._fit.powers import fit_with_powers
 from gofar._fit.problem import NEWTON_ITERATIONS, Setup
 from gofar._fit.record import Fit
+from gofar._fit.session import Task
 from gofar._genotypes.genotypes import Genotypes
 from gofar._input import parameters
 from gofar._input.data import Data
@@ -28,7 +30,6 @@ from gofar._input.predictors.fates import Fates
 from gofar._input.predictors.penalties import penalty_factors
 from gofar._input.reading import read_new, read_predictors, read_training
 from gofar._input.rows import weights
-from gofar._input.rows.groups import of_equal_ids
 from gofar._input.rows.pairing import paired
 from gofar._report import curves, scores, summary, tables
 from gofar._storage import models
@@ -200,9 +201,6 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             times=times,
         )
         fit = fit_with_powers(data, self.tweedie_power, self._solve)
-        # With groups, or folds of their own, users have thought of it.
-        if data.groups is None and isinstance(getattr(self, "cv", None), Integral | None):
-            repeats.warn(data, fit, of_equal_ids(X, y))
         self._adopt(replace(fit, groups=data.groups))
         return self
 
@@ -219,8 +217,11 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             **arguments,
         )
 
-    def _solve(self, data: Data) -> Fit:
+    def _task(self, data: Data) -> Task:
         raise NotImplementedError
+
+    def _solve(self, data: Data) -> Fit:
+        return check_and_fit(data, self._task(data))
 
     @property
     def coef_(self) -> Array:
@@ -284,7 +285,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
     def _theta(self, X: Any, controls: Any, offset: Any, is_bounded: bool = True) -> Array:
         fit = self._fitted()
         rows = read_new(X, controls, offset, fit.schema, type(self).__name__, fit)
-        return fit.new_theta(rows, is_bounded)
+        return new_rows.theta(fit, rows, is_bounded)
 
     def _shaped(self, values: Array) -> Array:
         return values[:, 0] if self._fitted().schema.outcomes.one_dimensional else values
@@ -369,7 +370,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         row_weights = weights.read(sample_weight, len(read.Y))
         needed = ~np.isnan(read.Y) & (row_weights > 0)[:, None]
         rows = read_new(X, controls, offset, fit.schema, type(self).__name__, fit, needed)
-        return scoring.deviance_explained(fit, rows, read, row_weights)
+        theta = new_rows.theta(fit, rows)
+        return scoring.deviance_explained(fit, theta, rows.offset, read, row_weights)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -382,4 +384,5 @@ class FactorRegressor(FactorMixin, Regressor):
     def transform(self, X: Any) -> Array:
         """The latent factors ``X @ U_``, of shape (n, rank)."""
         fit, owner = self._fitted(), type(self).__name__
-        return fit.factors(read_predictors(X, fit.schema, owner, fit))
+        matrix = read_predictors(X, fit.schema, owner, fit)
+        return new_rows.tamed(fit, matrix, lambda part, _: part.product(fit.U))

@@ -6,10 +6,9 @@ import numpy as np
 
 from gofar._estimators.base import FactorRegressor
 from gofar._fit import folds
-from gofar._fit.containment import fit_contained
 from gofar._fit.problem import Setup
-from gofar._fit.record import BayesianFit, Fit
-from gofar._fit.session import solve
+from gofar._fit.record import BayesianFit
+from gofar._fit.session import Task
 from gofar._input.data import Data
 from gofar._sampler.procedure import Plan, fit_posterior, needed_bytes
 
@@ -94,7 +93,7 @@ verbose
         self.random_state = random_state
         self.verbose = verbose
 
-    def _solve(self, data: Data) -> Fit:
+    def _task(self, data: Data) -> Task:
         setup = Setup(
             np.ones(data.X.shape[1]),
             self.fit_intercept,
@@ -105,6 +104,4 @@ verbose
         seed = folds.seed_from(self.random_state)
         plan = Plan(self.max_rank, self.sampler, self.n_sweeps, self.max_iter or _MOST_RUNS, seed)
         division = folds.no_folds(folds.fitting_weights(data))
-        return (fit_contained if self.robust else solve)(
-            data, division, setup, lambda problem: fit_posterior(problem, plan)
-        )
+        return Task(division, setup, lambda problem: fit_posterior(problem, plan), self.robust)

@@ -1,18 +1,18 @@
 """Generalized co-sparse factor regression."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gofar._estimators.base import FactorRegressor
 from gofar._fit import folds
-from gofar._fit.containment import fit_contained
 from gofar._fit.extraction import Plan
 from gofar._fit.problem import MM_ITERATIONS, NEWTON_ITERATIONS
 from gofar._fit.procedure import fit_factors
-from gofar._fit.record import CoSparseFit, Fit
-from gofar._fit.session import solve
+from gofar._fit.record import CoSparseFit
+from gofar._fit.session import Task
 from gofar._fit.tuning import Tuning
 from gofar._input.data import Data
 
@@ -252,7 +252,7 @@ class GOFAR(FactorRegressor):
         }
         return cls(family, **(published | parameters))
 
-    def _solve(self, data: Data) -> Fit:
+    def _task(self, data: Data) -> Task:
         weights, fixed = folds.fitting_weights(data), None
         if self.fixed_lambda is None:
             divide = folds.row_folds if self.holdout == "rows" else folds.entry_folds
@@ -280,11 +280,11 @@ class GOFAR(FactorRegressor):
         setup = self._setup(data, self.max_rank, MM_ITERATIONS if plan.mm else NEWTON_ITERATIONS)
         shared_starts = self.holdout == "entries" and not refine
         setup = replace(setup, shared_starts=shared_starts, quasi_likelihood=refine)
-        return (fit_contained if refine and self.robust else solve)(
-            data,
-            division,
-            setup,
-            lambda problem: fit_factors(
-                problem, plan, refine, self.direct_effects, self.background
-            ),
+        procedure = partial(
+            fit_factors,
+            plan=plan,
+            refine=refine,
+            direct=self.direct_effects,
+            background=self.background,
         )
+        return Task(division, setup, procedure, is_robust=refine and self.robust)

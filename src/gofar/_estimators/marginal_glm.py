@@ -7,7 +7,7 @@ from gofar._fit import folds, results
 from gofar._fit.effects import direct_effects
 from gofar._fit.problem import Problem
 from gofar._fit.record import Fit, MarginalFit
-from gofar._fit.session import solve
+from gofar._fit.session import Task
 from gofar._fit.tuning import Tuning
 from gofar._input.data import Data
 
@@ -79,7 +79,7 @@ impute_predictors, weight_kind, tol, max_iter, n_threads, random_state, verbose
         self.random_state = random_state
         self.verbose = verbose
 
-    def _solve(self, data: Data) -> Fit:
+    def _task(self, data: Data) -> Task:
         tuning = Tuning.from_parameters(vars(self))
 
         def procedure(problem: Problem) -> Fit:
@@ -89,4 +89,4 @@ impute_predictors, weight_kind, tol, max_iter, n_threads, random_state, verbose
             return MarginalFit(**vars(fit), lambda_=found.lambdas)
 
         division = folds.row_folds(data, folds.fitting_weights(data), self.cv, self.random_state)
-        return solve(data, division, self._setup(data, 1), procedure)
+        return Task(division, self._setup(data, 1), procedure)

@@ -9,7 +9,7 @@ from gofar._fit.choice import Choice, describe_ranks
 from gofar._fit.problem import Problem
 from gofar._fit.record import Fit, ReducedRankFit
 from gofar._fit.reduced_rank import fit_reduced_rank
-from gofar._fit.session import solve
+from gofar._fit.session import Task
 from gofar._input.data import Data
 
 
@@ -76,7 +76,7 @@ tol, max_iter, n_threads, random_state, verbose
         self.random_state = random_state
         self.verbose = verbose
 
-    def _solve(self, data: Data) -> Fit:
+    def _task(self, data: Data) -> Task:
         def procedure(problem: Problem) -> Fit:
             choice = Choice(problem) if problem.folds.count else None
             ridge = fit_reduced_rank(problem, self.rank, self.max_rank, self.ridge)
@@ -92,4 +92,4 @@ tol, max_iter, n_threads, random_state, verbose
             division = folds.row_folds(data, weights, self.cv, self.random_state)
         else:
             division = folds.no_folds(weights)
-        return solve(data, division, self._setup(data, self.rank or self.max_rank), procedure)
+        return Task(division, self._setup(data, self.rank or self.max_rank), procedure)

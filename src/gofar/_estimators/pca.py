@@ -7,6 +7,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
+from gofar._checks.catalogue import check_and_fit
 from gofar._common import messages
 from gofar._common.types import Array
 from gofar._estimators.base import Estimator, FactorMixin
@@ -17,7 +18,7 @@ from gofar._fit.extraction import Plan
 from gofar._fit.problem import Problem
 from gofar._fit.procedure import fit_factors
 from gofar._fit.record import CoSparseFit
-from gofar._fit.session import solve
+from gofar._fit.session import Task, solve
 from gofar._fit.tuning import Tuning
 from gofar._input import parameters
 from gofar._input.outcomes import by_outcome
@@ -104,7 +105,8 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
         tuning = Tuning.from_parameters(vars(self))
         plan = Plan(tuning, self.max_rank, parallel=self.method == "parallel")
         setup = self._setup(data, self.max_rank)
-        self._adopt(solve(data, division, setup, partial(fit_factors, plan=plan, refine=False)))
+        procedure = partial(fit_factors, plan=plan, refine=False)
+        self._adopt(check_and_fit(data, Task(division, setup, procedure, takes_groups=False)))
         return self
 
     def fit_transform(self, Y: Any, y: None = None, *, trials: Any = None) -> Array:
@@ -173,7 +175,6 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
         )
 
         def procedure(problem: Problem) -> Array:
-            problem.warnings.clear()  # a few new rows may well be constant
             for b in B.T:
                 problem.ensemble.start_given(np.zeros(len(Y)), b.tolist())
             problem.record(problem.ensemble.fit_scores(problem.control))

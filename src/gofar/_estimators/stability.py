@@ -1,7 +1,7 @@
 """Selection frequencies over subsamples."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -11,6 +11,7 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
+from gofar._checks.catalogue import check_only
 from gofar._common import messages
 from gofar._common.progress import progress_bar
 from gofar._common.tidy import as_table
@@ -124,6 +125,8 @@ def stability_selection(
     data.X.require_finite("X", data.schema.predictors.labels(), IMPUTE_HINT)
     template = clone(estimator)
     template.verbose, template.random_state = 0, seed_from(estimator.random_state)
+    check_only(data, template._task(data))
+    data = replace(data, is_checked=True)
     job, refits = partial(_refit, template, fraction, seed_from(random_state)), []
     with progress_bar(verbose, total=n_subsamples, desc="subsamples") as bar:
         in_turn = (job(data, number, 1) for number in range(n_subsamples))
@@ -176,7 +179,7 @@ def _refit(
     available = np.unique(units[data.weights > 0])
     size = min(len(available), max(2, round(fraction * len(available))))
     chosen = np.random.default_rng([seed, number]).choice(available, size, replace=False)
-    with messages.deferred():  # a column that is constant in one subsample is no news
+    with messages.deferred():  # such as a capped rank in one subsample, which is no news
         fit = estimator._solve(data.subset(np.flatnonzero(np.isin(units, chosen))))
     pairs = tables.sparse_coefficients(fit)
     pairs.data[:] = 1

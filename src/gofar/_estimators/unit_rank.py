@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from gofar._checks.catalogue import check_and_fit
 from gofar._fit import folds
 from gofar._fit.extraction import Extraction, Plan
 from gofar._fit.problem import MM_ITERATIONS, NEWTON_ITERATIONS, Problem, Setup
-from gofar._fit.session import solve
+from gofar._fit.session import Task
 from gofar._fit.tuning import Tuning, UnitRankPath, keep_path
 from gofar._input import parameters
 from gofar._input.predictors.penalties import penalty_weights
@@ -129,5 +130,7 @@ standardize, tol, max_iter, n_threads, random_state
         missing_hint=_MISSING_HINT,
     )
     if cv is None:
-        return solve(data, folds.no_folds(data.weights), setup, procedure)
-    return solve(data, folds.row_folds(data, data.weights, cv, random_state), setup, procedure)
+        division = folds.no_folds(data.weights)
+    else:
+        division = folds.row_folds(data, data.weights, cv, random_state)
+    return check_and_fit(data, Task(division, setup, procedure, takes_groups=False))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import GroupKFold, KFold
 
-from gofar._common import messages
+from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
 from gofar._input.data import Data
 
@@ -140,7 +140,8 @@ def _shuffled(count: int, rows: Array, groups: Array | None, random_state: Any) 
     if units < 2:
         raise ValueError(f"Cross-validation needs at least 2 {noun}, but there is 1 sample.")
     if units < count:
-        messages.warn(f"There are only {units} {noun}, so cv uses {units} folds and not {count}.")
+        what, done = f"There are only {units} {noun}.", f"cv uses {units} folds and not {count}."
+        Finding("few rows", Where("cv"), what, done, f"Pass cv={units} or fewer.").warn()
     kind = KFold if groups is None else GroupKFold
     splitter = kind(min(count, units), shuffle=True, random_state=seed_from(random_state))
     return [(rows[train], rows[test]) for train, test in splitter.split(rows, groups=groups)]

@@ -24,7 +24,6 @@ NEWTON_ITERATIONS, MM_ITERATIONS = 200, 20_000
 _SLACK = 2e4
 # With a smaller Y, to touch the released pages again would be much of the time.
 _TIDY_FROM_BYTES = 2**23
-_OFF_CENTRE = 0.5  # a column's mean, over its root mean square
 
 
 @dataclass(frozen=True)
@@ -75,8 +74,6 @@ class Problem:
         self.units = units.outcome_units(
             data, folds.weights, setup.fit_intercept, scaling if setup.scale_outcomes else "none"
         )
-        self._note_unusable_columns()
-        self._note_baselines_without_intercept()
         start = self.units.dispersion
         if given is not None:
             start = np.where(self.has_dispersion, given / self.units.dispersion_scale, 1)
@@ -242,39 +239,6 @@ class Problem:
             raise ValueError(
                 f"X has values too large to square in {messages.columns(unreadable, names)}, such "
                 f"as {values[row]:g} in row {row}."
-            )
-
-    def _note_unusable_columns(self) -> None:
-        schema = self.data.schema
-        if len(constant := np.flatnonzero(self.inverse_scale == 0)):
-            where = messages.columns(constant, schema.predictors.labels())
-            self.warn(f"X is constant in {where}, which cannot be used: the coefficients are 0.")
-        if schema.controls is not None and self.basis.redundant:
-            where = messages.columns(self.basis.redundant, schema.controls.labels())
-            self.warn(
-                f"controls {where}: constant, or collinear with earlier controls or the "
-                "intercept. The coefficients are 0."
-            )
-        families = schema.outcomes.bound()
-        for has_times, state in ((False, "constant"), (True, "no events, or all at one time")):
-            if own := [k for k in self.units.constant if families[k].has_times == has_times]:
-                where = schema.outcomes.where(own)
-                self.warn(f"{where}: {state}, so there is nothing for predictors to explain.")
-
-    def _note_baselines_without_intercept(self) -> None:
-        """Each step would move a baseline, which the next would take back."""
-        if self.setup.fit_intercept:
-            return
-        outcomes, weights = self.data.schema.outcomes, self.folds.weights
-        if not (timed := [k for k, family in enumerate(outcomes.bound()) if family.has_times]):
-            return
-        shares, spread = weights / weights.sum(), self.design.spread
-        means = self.design.cross(shares[:, None]).ravel() / np.where(spread > 0, spread, np.inf)
-        if np.abs(np.r_[means, shares @ self.basis.Z]).max() > _OFF_CENTRE:
-            self.warn(
-                f"{outcomes.where(timed)}: with fit_intercept=False, and X or controls that "
-                "are not centred, a hazard's fit can stop far short. Pass fit_intercept=True, or "
-                "fit the times by themselves."
             )
 
     def warn_if_rank_is_capped(self, rank: int, max_rank: int) -> None:

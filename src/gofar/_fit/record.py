@@ -3,7 +3,7 @@
 The estimators' docstrings say what the fields mean.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Annotated, Any, Protocol, TypedDict, TypeVar
 
@@ -13,11 +13,9 @@ from scipy.sparse import csr_array
 from gofar._common.marks import Length, Names, Numbers, Positions, Rule, Since
 from gofar._common.types import Array
 from gofar._families.base import Family
-from gofar._fit import reach
 from gofar._fit.tuning import UnitRankPath
 from gofar._input.data import Rows, Schema
-from gofar._input.matrices import wild
-from gofar._input.matrices.base import BLOCK_ENTRIES, Matrix
+from gofar._input.matrices.base import BLOCK_ENTRIES
 
 Self = TypeVar("Self", bound="Fit")
 
@@ -122,29 +120,6 @@ class Fit:
             values += rows.controls @ self.control_coef.T
         if rows.offset.size:
             values += rows.offset
-        return values
-
-    def new_theta(self, rows: Rows, is_bounded: bool = True) -> Array:
-        """The same, with wild values read as the fit read them, and with far rows reviewed."""
-        none = rows.offset[:, :0]
-        theta = self.tamed(
-            rows.X, lambda X, own: self.theta(Rows(X, rows.controls[own], none[own]))
-        )
-        if self.theta_range is not None:
-            reach.review(theta, self.theta_range, self.families(), self.outcome_names, is_bounded)
-        if rows.offset.size:
-            theta += rows.offset
-        return theta
-
-    def factors(self, X: Matrix) -> Array:
-        return self.tamed(X, lambda part, _: part.product(self.U))
-
-    def tamed(self, X: Matrix, compute: Callable[[Matrix, Array | slice], Array]) -> Array:
-        """``compute`` of X and its row numbers, done again for any rows with wild values."""
-        values = compute(X, slice(None))
-        if self.predictor_limits is not None:
-            rows, repaired = wild.tamed(X, self.predictor_limits, self.schema.predictors.labels())
-            values[rows] = compute(repaired, rows)
         return values
 
     def coefficients(self, predictors: slice | list[int] = slice(None)) -> Array:

@@ -1,5 +1,6 @@
 """A finished problem as a Fit, in the user's units."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ from scipy.sparse import issparse
 
 from gofar import _core
 from gofar._common.types import Array
-from gofar._fit import reach, scoring
+from gofar._fit import scoring
 from gofar._fit.effects import Effects
 from gofar._fit.problem import Problem
 from gofar._fit.record import Fit
@@ -106,7 +107,7 @@ def of_factors(
         control_coef=slopes,
         dispersion=problem.dispersion(rest.dispersion),
         family_parameters=parameters,
-        theta_range=reach.measured(theta, np.flatnonzero(data.weights), len(B)),
+        theta_range=_theta_range(theta, np.flatnonzero(data.weights), len(B)),
         explained_deviance=explained[order],
         predictor_scale=problem.predictor_scale(),
         outcome_scale=problem.units.scale * problem.units.spread,
@@ -115,6 +116,13 @@ def of_factors(
         n_iter=problem.iterations,
         converged=problem.converged,
     )
+
+
+def _theta_range(theta: Callable[[Array], Array], rows: Array, outcomes: int) -> Array:
+    """q × 2: the least and the greatest of ``theta`` over these rows."""
+    parts = map(theta, np.array_split(rows, 1 + len(rows) * outcomes // BLOCK_ENTRIES))
+    ends = np.array([(own.min(axis=0), own.max(axis=0)) for own in parts if len(own)])
+    return np.column_stack([ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)])
 
 
 def _centred_effects(problem: Problem, effects: Any) -> Array:

@@ -8,7 +8,6 @@ from gofar import _core
 from gofar._common.types import Array
 from gofar._families.base import Family
 from gofar._fit.record import Fit
-from gofar._input.data import Rows
 from gofar._input.outcomes.reading import Outcomes
 from gofar._machine.config import vector_level
 
@@ -29,14 +28,16 @@ def in_core(
     )
 
 
-def deviance_explained(fit: Fit, rows: Rows, outcomes: Outcomes, weights: Array) -> float:
+def deviance_explained(
+    fit: Fit, theta: Array, offset: Array, outcomes: Outcomes, weights: Array
+) -> float:
     """Averaged over the outcomes that vary. The baseline is that of ``explained_deviance_``."""
-    (Y, trials, times), families, theta, shares = outcomes, fit.families(), fit.new_theta(rows), []
+    (Y, trials, times), families, shares = outcomes, fit.families(), []
     for k, family in enumerate(families if times.size else ()):
         Y[:, k], parameters = family.for_core(Y[:, k], times[:, k])
         families[k] = replace(family, parameters=parameters)
     core = in_core(_core.Runtime(1), families, Y, weights, trials)
-    nulls, partial = core.null_deviances(rows.offset), core.deviances(theta) if times.size else None
+    nulls, partial = core.null_deviances(offset), core.deviances(theta) if times.size else None
     for k in np.flatnonzero(nulls > 0).tolist():
         used = ~np.isnan(Y[:, k]) & (weights > 0)
         own = weights[used] * (trials[used, k % trials.shape[1]] if families[k].has_trials else 1)

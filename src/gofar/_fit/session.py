@@ -1,8 +1,8 @@
 """One call's threads, memory check, progress bar and warnings, for the problems that it solves."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -25,14 +25,31 @@ Result = TypeVar("Result")
 _ENTRIES_PER_THREAD = 20_000
 
 
+@dataclass(frozen=True)
+class Task:
+    """How an estimator would fit some data."""
+
+    folds: Folds
+    setup: Setup
+    procedure: Callable[[Problem], Any]
+    is_robust: bool = False  # whether wild values are left out
+    takes_groups: bool = True  # whether the caller has that argument
+
+
 class Session:
     def __init__(self, setup: Setup, status: Status) -> None:
         self.setup, self.status, self.runtime = setup, status, status.runtime
         self.warnings: messages.Said = []  # of the last problem, for the caller's thread
         self._held: tuple[Matrix, Array, _core.Design] | None = None
 
+    def problem(self, data: Data, folds: Folds, setup: Setup | None = None) -> Problem:
+        design = self._design(data.X, folds.weights)
+        return Problem(data, folds, setup or self.setup, design, self.status)
+
     def solve(self, data: Data, folds: Folds, procedure: Callable[[Problem], Result]) -> Result:
-        problem = Problem(data, folds, self.setup, self._design(data.X, folds.weights), self.status)
+        return self.finish(self.problem(data, folds), procedure)
+
+    def finish(self, problem: Problem, procedure: Callable[[Problem], Result]) -> Result:
         result = procedure(problem)
         if not problem.converged:
             problem.warn(

@@ -49,7 +49,7 @@ class Tests:
                     session.runtime.check()
                     own = null.score(k, self._factors[:, place], others.controls)
                     p_value[k, place] = small_samples.p_value(own, full, fitted.spent)
-        session.warnings = said  # the problems' own would speak of the factors as X
+        session.warnings = said
         return estimate, error, p_value, sizes
 
     def _with(self, factors: Array) -> Data:

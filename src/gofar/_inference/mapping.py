@@ -76,7 +76,6 @@ class _Mapping:
         return replace(self.data, offset=offset)
 
     def _prepare(self, problem: Problem, expected: bool = False) -> Linearised:
-        problem.warnings.clear()  # the fit has given them
         self.weights[problem.inverse_scale == 0] = 0
         return Linearised(problem, expected)
 

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from gofar import _core
+from gofar._checks import new_rows
 from gofar._common import messages
-from gofar._fit import containment
 from gofar._fit.record import Fit, Model
 from gofar._genotypes.genotypes import Genotypes
 from gofar._input.data import Data
@@ -46,7 +46,7 @@ def read(
         return fit, data, overlaps
     if not is_same:
         runtime = _core.Runtime(thread_count(model.n_threads))
-        return fit, containment.contained(runtime, data, fit), overlaps
+        return fit, new_rows.for_inference(runtime, data, fit), overlaps
     data.Y[tuple(fit.wild_values["y"].T)] = np.nan
     data.weights[fit.wild_values["X"][:, 0]] = 0
     return fit, data, overlaps

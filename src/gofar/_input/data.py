@@ -1,5 +1,6 @@
 """What the arguments of a call become."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -60,6 +61,9 @@ class Data(Rows):
     groups: Array | None  # numbered from 0
     schema: Schema
     weights_count_rows: bool = True  # or else they are relative
+    undeclared: Sequence[int] = ()  # the outcomes whose family was "auto"
+    ids: Array | None = None  # numbers the rows' own labels, if any of those repeats
+    is_checked: bool = False  # whether it is a part of data whose findings have been reported
 
     def __sizeof__(self) -> int:
         """Dask plans its transfers by this."""
@@ -73,6 +77,24 @@ class Data(Rows):
     def times_of(self, k: int) -> Array:
         """Zeros, unless the outcome has any."""
         return self.times[:, k] if self.times.size else np.zeros(len(self.Y))
+
+    def with_outcomes(self, chosen: Sequence[int]) -> "Data":
+        """Only these, for a fit that is not returned."""
+
+        def own(table: Array) -> Array:
+            return np.asfortranarray(table[:, chosen]) if table.shape[1] > 1 else table
+
+        coding = self.schema.outcomes
+        families, levels = ([one[k] for k in chosen] for one in (coding.families, coding.levels))
+        return replace(
+            self,
+            Y=own(self.Y),
+            offset=own(self.offset),
+            trials=own(self.trials),
+            times=own(self.times),
+            parameters=[self.parameters[k] for k in chosen],
+            schema=replace(self.schema, outcomes=OutcomeCoding(None, families, levels, False)),
+        )
 
     def subset(self, rows: Array) -> "Data":
         """A large X is not copied: the other rows get no weight."""
@@ -88,4 +110,5 @@ class Data(Rows):
             times=self.times[rows],
             weights=self.weights[rows],
             groups=None if self.groups is None else self.groups[rows],
+            ids=None if self.ids is None else self.ids[rows],
         )

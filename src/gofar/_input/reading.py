@@ -39,6 +39,7 @@ def read_training(
     threads: int | None = None,
 ) -> Data:
     """X's values are checked later, by the core's first pass over them."""
+    ids = row_groups.of_equal_ids(X, y)
     y, controls, offset, sample_weight, groups, trials, times = paired(
         X,
         y=y,
@@ -91,6 +92,8 @@ def read_training(
         row_weights,
         row_groups.read(groups, len(Y)),
         schema,
+        undeclared=declared.undeclared(family, coding),
+        ids=ids,
     )
     return _with_weight_kind(data, weight_kind)
 
@@ -144,7 +147,8 @@ def read_unsupervised(y: Any, family: Any, trials: Any, power: Any) -> Data:
         )
     (Y, tried, _), coding, ones = _training_outcomes(y, family, None, trials, None)
     own = powers.first_parameters(Y, Y[:, :0], ones, coding, powers.given_powers(power, coding))
-    return without_predictors(Y, tried, own, coding, frames.library_of(y))
+    data = without_predictors(Y, tried, own, coding, frames.library_of(y))
+    return replace(data, undeclared=declared.undeclared(family, coding))
 
 
 def without_predictors(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from gofar._common import messages
+from gofar._common.findings import Where
 from gofar._common.marks import Length
 from gofar._families import family_named
 from gofar._families.base import Family
@@ -44,8 +45,11 @@ class OutcomeCoding:
     def display_names(self) -> list[str]:
         return self.names or [f"y{k}" for k in range(len(self.families))]
 
+    def at(self, positions: Iterable[int]) -> Where:
+        return Where.of("y", positions, self.names)
+
     def where(self, positions: Iterable[int]) -> str:
-        return f"y {messages.columns(positions, self.names)}"
+        return str(self.at(positions))
 
     def position(self, key: Any, argument: str) -> int:
         """That of the outcome that a key of ``argument`` names or numbers."""

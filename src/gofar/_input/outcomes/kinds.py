@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gofar._common import messages
+from gofar._common.findings import Finding
 from gofar._families import BERNOULLI, GAUSSIAN, ORDINAL
 from gofar._families.base import Family
 from gofar._families.ordinal import MOST_LEVELS
@@ -18,20 +19,22 @@ def recognised(
     columns: list[Column], declared: list[Family | None], named: OutcomeCoding
 ) -> OutcomeCoding:
     """``named``, with each outcome's family and levels."""
-    families, labels, guesses = [], [], []
+    families, labels, guesses = [], [], {}
     for k, (column, family) in enumerate(zip(columns, declared, strict=True)):
         family, own, is_guess = _kind(column, family, named.where([k]))
+        if family.has_times and own and yes_no.known_pair(own):
+            own = own[::-1] if named.names and yes_no.is_flag(named.names[k]) else own
         families.append(family.name)
         labels.append(own)
         if own and is_guess:
-            guesses.append(f"{own[1]!r} in {named.where([k])}")
+            guesses[k] = f"{own[1]!r} in {named.where([k])}"
     ordinal = [k for k, name in enumerate(families) if name == ORDINAL.name]
     _review_orders({k: labels[k] or [] for k in ordinal if isinstance(columns[k], Labels)}, named)
     if guesses:
-        messages.warn(
-            f"The level that is coded 1 was guessed: {'; '.join(guesses)}. To choose it yourself, "
-            "map the levels to 0 and 1."
-        )
+        what = f"{named.where(guesses)}: neither label plainly means yes."
+        done = f"The level that is coded 1 was guessed: {'; '.join(guesses.values())}."
+        cure = "To choose it yourself, map the levels to 0 and 1."
+        Finding("yes or no", named.at(guesses), what, done, cure).warn()
     return replace(named, families=families, levels=labels)
 
 
@@ -48,16 +51,14 @@ def _review_orders(orders: dict[int, list[str]], named: OutcomeCoding) -> None:
         elif own != known and (own or not scales.are_counted(known)):
             doubted.append(k)
     cure = "Give the type its levels in their order, or number them."
-    if changed:
-        messages.warn(
-            f"{named.where(changed)}: the levels were in alphabetical order, and are put in their "
-            f"own, such as {' < '.join(orders[changed[0]])}. {cure}"
-        )
-    if doubted:
-        messages.warn(
-            f"{named.where(doubted)}: the levels are in alphabetical order, such as "
-            f"{' < '.join(orders[doubted[0]])}, which is kept but may not be the scale's. {cure}"
-        )
+    for found, done in (
+        (changed, "They are put in their own"),
+        (doubted, "That is kept, but may not be the scale's"),
+    ):
+        if found:
+            what = f"{named.where(found)}: the levels are in alphabetical order."
+            done += f", such as {' < '.join(orders[found[0]])}."
+            Finding("order of levels", named.at(found), what, done, cure).warn()
 
 
 def _kind(
@@ -68,17 +69,12 @@ def _kind(
         return ORDINAL, _ordered_levels(column, where), False
     if declared is not None and not declared.is_yes_no:
         return declared, None, False
-    if (
-        declared
-        and declared.has_times
-        and isinstance(column, Labels)
-        and (pair := yes_no.known_pair(column.levels, yes_no.EVENTS))
-    ):
-        return declared, pair, False
     if isinstance(column, Labels) and not yes_no.known_pair(column.levels):
         column = text.numbers_or_labels(column, where)
     if isinstance(column, Labels):
-        return declared or BERNOULLI, *yes_no.two_levels(column, where)
+        return declared or BERNOULLI, *yes_no.two_levels(
+            column, where, bool(declared and declared.has_times)
+        )
     return declared or (GAUSSIAN if BERNOULLI.is_invalid(column).any() else BERNOULLI), None, False
 
 

@@ -1,29 +1,17 @@
 """Takes "Don't know", "Refused" and their codes out of ratings and of yes/no outcomes."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
-from gofar._common import messages
+from gofar._common import messages, words
+from gofar._common.findings import Finding
 from gofar._families import BERNOULLI, ORDINAL
 from gofar._families.base import Family
 from gofar._input.outcomes import scales
 from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.tables import text
 from gofar._input.tables.columns import Column, Labels
-
-_NO_ANSWER = re.compile(
-    r"refus(ed|al|es?)\b.*|declined?( to .*)?|(i )?(would |d )?(prefer|rather)\w* not\b.*|"
-    r"no (answer|response|reply|data)|not (applicable|asked|answered|stated|ascertained|reported)|"
-    r"(in|non )applicable|does ?(no|n)t apply|(valid |legitimate )?skip(ped)?|unanswered|"
-    r"missing( .*)?|n ?a|nan|null|dk ?(na|ref\w*|rf)"
-)
-# In the middle of a scale, these are its midpoint.
-_NO_OPINION = re.compile(
-    r"(i )?do ?(no|n)t (know|remember|recall)\b.*|d ?k|can ?(no|n)?t (say|choose|decide|tell)|"
-    r"not (sure|known)\b.*|unsure|unknown|undecided|no opinion"
-)
 
 
 def learn(
@@ -49,11 +37,11 @@ def replay(columns: list[Column], coding: OutcomeCoding) -> list[Column]:
 
 
 def _is_gap(level: str) -> bool:
-    return level.lower() in text.MISSING_WORDS or bool(_NO_ANSWER.fullmatch(scales.words(level)))
+    return level.lower() in words.MISSING or bool(words.NO_ANSWER.fullmatch(scales.words_of(level)))
 
 
 def _is_doubt(level: str) -> bool:
-    return bool(_NO_OPINION.fullmatch(scales.words(level)))
+    return bool(words.NO_OPINION.fullmatch(scales.words_of(level)))
 
 
 def _levels(column: Column) -> list[str]:
@@ -102,9 +90,8 @@ def _without(
         seen |= {k: levels} if levels else {}
     if seen and is_news:
         labels = dict.fromkeys(level for levels in seen.values() for level in levels)
-        messages.warn(
-            f"{coding.where(seen)}: what seems to be no answer is read as missing: "
-            f"{messages.listed(labels)}. Recode it to NaN to silence this warning, or number the "
-            "levels without gaps to keep it."
-        )
+        what = f"{coding.where(seen)}: what seems to be no answer is among the levels."
+        done = f"It is read as missing: {messages.listed(labels)}."
+        cure = "Recode it to NaN to silence this, or number the levels without gaps to keep it."
+        Finding("no answer", coding.at(seen), what, done, cure).warn()
     return kept

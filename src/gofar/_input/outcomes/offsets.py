@@ -3,18 +3,17 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 
 from gofar._common import messages
+from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
-from gofar._families import GAUSSIAN, family_named
+from gofar._families import GAUSSIAN
 from gofar._input.matrices.dense import Dense
 from gofar._input.outcomes.by_outcome import by_name, by_position
 from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.tables import frames
 
-_LARGEST_LOG = 50  # no exposure is 5e21
-_CLEARLY_BETTER = 20  # in deviance over dispersion: four and a half standard deviations
+LARGEST_LOG = 50  # no exposure is 5e21
 
 
 def learn(
@@ -29,14 +28,15 @@ def learn(
         values, outcomes = named
     name = getattr(offset, "name", None) if frames.is_series(offset) else None
     if Y.shape[1] > 1 and name in (coding.names or ()):
-        messages.warn(
-            f"offset is named after the outcome {name!r}, but a series is added to all the "
-            f"outcomes. For that one alone, pass offset={{{name!r}: offset}}."
+        what, done = (
+            f"offset is named after the outcome {name!r}.",
+            "It is added to all the outcomes.",
         )
+        cure = f"For that one alone, pass offset={{{name!r}: offset}}."
+        Finding("offset", Where("offset"), what, done, cure).warn()
     needed = ~np.isnan(Y) & (weights > 0)[:, None]
     values = _finite(values, needed, coding, zero_exposure=False)
-    if not _warn_if_huge(values, coding):
-        _warn_if_log_fits_better(values, Y, weights, coding)
+    _warn_if_huge(values, coding)
     return values, outcomes
 
 
@@ -91,41 +91,16 @@ def _finite(
     return values
 
 
-def _advise_log(reason: str) -> None:
-    messages.warn(
-        f"{reason} The offset is added to Θ, the log of the mean. If it is an exposure, such "
-        "as a time or a library size, pass its log."
-    )
+def lacking_log(what: str) -> Finding:
+    done = "The offset is added to Θ, the log of the mean."
+    cure = "If it is an exposure, such as a time or a library size, pass its log."
+    return Finding("offset", Where("offset"), what, done, cure)
 
 
-def _warn_if_huge(values: Array, coding: OutcomeCoding) -> bool:
+def _warn_if_huge(values: Array, coding: OutcomeCoding) -> None:
     largest = np.broadcast_to(values.max(axis=0, initial=0), len(coding.families))
-    is_huge = (largest > _LARGEST_LOG) & (np.array(coding.families) != GAUSSIAN.name)
+    is_huge = (largest > LARGEST_LOG) & (np.array(coding.families) != GAUSSIAN.name)
     if is_huge[k := int(is_huge.argmax())]:
         row = values[:, k % values.shape[1]].argmax()
-        _advise_log(f"offset is {largest[k]:g} in row {row}, too large for {coding.where([k])}.")
-    return bool(is_huge[k])
-
-
-def _warn_if_log_fits_better(
-    values: Array, Y: Array, weights: Array, coding: OutcomeCoding
-) -> None:
-    """Warns if the counts grow in proportion to the offset itself, and not to its exponential."""
-    deviances, outcomes = np.zeros(4), []
-    for k, name in enumerate(coding.families):
-        offset = values[:, k % values.shape[1]]
-        if not family_named(name).has_log_link or offset.min() < 0 or offset.min() == offset.max():
-            continue
-        rows = ~np.isnan(Y[:, k]) & (weights > 0) & (offset > 0)
-        y, offset, shares = Y[rows, k], offset[rows], weights[rows] / weights.max()
-        if len(y) < 3 or np.ptp(y) == 0:
-            continue
-        # Under an intercept: as given, then in proportion to the power 0, 1 and 2 of the offset.
-        means = np.array([np.exp(offset), offset**0, offset, offset**2])
-        means *= (shares @ y / (means @ shares))[:, None]
-        own = (xlogy(y, y) - xlogy(y, means)) @ shares
-        if own[2] > 0:
-            deviances += own / own[2] * len(y)
-            outcomes.append(k)
-    if deviances.argmin() == 2 and deviances[0] - deviances[2] > _CLEARLY_BETTER:
-        _advise_log(f"The values in {coding.where(outcomes)} grow in proportion to the offset.")
+        what = f"offset is {largest[k]:g} in row {row}, too large for {coding.where([k])}."
+        lacking_log(what).warn()

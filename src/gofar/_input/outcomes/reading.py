@@ -8,10 +8,8 @@ from gofar._input.outcomes import (
     by_outcome,
     declared,
     kinds,
-    lookalikes,
     non_answers,
     splitting,
-    time_pairs,
     times,
     trials,
     values,
@@ -33,13 +31,11 @@ def learn(
     named = OutcomeCoding(names, [GAUSSIAN.name] * q, [None] * q, one_dimensional)
     tried = by_outcome.each(given_trials, "trials", len(columns[0]), named)
     families = declared.families(family, named, tried)
+    declared.require_trials(family, columns, named, tried)
     columns = non_answers.learn(columns, families, named)
     coding = kinds.recognised(columns, families, named)
     Y = values.coded(columns, coding)
     followed = times.table(Y, by_outcome.each(given_times, "times", len(Y), coding), coding)
-    for k in time_pairs.warn(Y, coding, families):
-        families[k] = GAUSSIAN  # one warning is enough
-    lookalikes.warn(Y, coding, families)
     return Outcomes(Y, trials.divide(Y, tried, coding, learn=True), followed), coding
 
 

@@ -5,49 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-# Such as 9, 98, 777 and -1: the usual codes for refused, don't know and not asked.
-CODE = re.compile(r"-\d+|9*[789]|9+[56]|6{2,}|7+|8+")
+from gofar._common import words
+
 _LONGEST_SCALE = 20
 _NUMBERING = re.compile(r"^[(\[]?[-+]?\d+[)\]]?\s*[.:=_–-]?\s*(?=[^\W\d_])")  # of "1. Yes"
-_AMOUNT = re.compile(
-    r"(?P<less><|≤|under|less than|below|up to)?\s*[(\[$€£]*(?P<x>-?\d[\d,]*\.?\d*)"
-)
+_AMOUNT = re.compile(rf"(?P<less>{words.LESS})?\s*[(\[$€£]*(?P<x>-?\d[\d,]*\.?\d*)")
 _COUNTER = re.compile(r"\b([a-z]|[ivx]+[a-c]?)\b|\d+")
-
-# Each is a scale from low to high, with | between the words of one rung.
-_LADDERS = [
-    [set(rung.split("|")) for rung in ladder.split(", ")]
-    for ladder in (
-        "none|no|absent|normal, very low|minimal, low|mild|slight|light, "
-        "medium|moderate|mid|middle|intermediate|average, high|severe|heavy|marked, "
-        "very high|very severe|extreme|critical",
-        "never, almost never|very rarely, rarely|seldom, occasionally, sometimes, "
-        "often|frequently, usually|very often|most of the time, almost always, "
-        "always|all of the time",
-        "no, maybe|not sure|unsure|dont know, yes",
-        "never, yearly, monthly, weekly, daily",
-        "never, former|past|previous|ex, current",
-        "very poor|very bad|terrible, poor|bad, fair|average|ok|okay, good, very good|great, "
-        "excellent",
-        "very small|tiny, small, medium, large|big, very large|huge",
-        "much worse, worse, same|about the same|no change|unchanged, better, much better",
-        "not at all|none, a little|slightly|a little bit, somewhat|some, moderately, quite a bit, "
-        "very|a lot|very much, extremely|a great deal",
-        "none, primary, secondary|high school, tertiary|college|bachelor, master, phd|doctorate",
-    )
-]
-# For the scales that are made of one word, its denial and these.
-_DEGREES = {"slightly": 1, "somewhat": 2, "fairly": 2, "moderately": 2, "tend to": 2, "": 3}
-_DEGREES |= {"very": 4, "strongly": 4, "extremely": 5, "completely": 5, "totally": 5}
-_GRADED = re.compile(rf"(not at all|not|{'|'.join(_DEGREES)}) ?(\w+)")
-_MIDPOINT = re.compile(r"neutral|neither\b.*")
+_GRADED = re.compile(rf"({'|'.join(words.DEGREES)}) ?(\w+)")
+_SCALES = [[level.split("|") for level in scale.split(", ")] for scale in words.SCALES]
 
 
 def unnumbered(level: str) -> str:
     return _NUMBERING.sub("", level)
 
 
-def words(level: str) -> str:
+def words_of(level: str) -> str:
     """In lower case, without numbering or punctuation."""
     return " ".join(re.findall(r"[^\W_]+", re.sub("['’`]", "", unnumbered(level).lower())))
 
@@ -79,7 +51,7 @@ def codes_among(levels: Sequence[str]) -> list[str]:
 
 
 def _is_code(number: int) -> bool:
-    return bool(CODE.fullmatch(str(number)))
+    return bool(words.CODE.fullmatch(str(number)))
 
 
 def is_alphabetical(levels: list[str]) -> bool:
@@ -93,8 +65,8 @@ def are_counted(levels: list[str]) -> bool:
 
 def in_own_order(levels: list[str]) -> list[str] | None:
     """From low to high, if their numbers or their words say how."""
-    said = list(map(words, levels))
-    for ranks in (_by_amount(levels), *(_by_rung(said, one) for one in _LADDERS), _by_degree(said)):
+    said = list(map(words_of, levels))
+    for ranks in (_by_amount(levels), *(_by_scale(said, one) for one in _SCALES), _by_degree(said)):
         if ranks and len(set(ranks)) == len(levels):
             return [level for _, level in sorted(zip(ranks, levels, strict=True))]
     return None
@@ -106,30 +78,28 @@ def _by_amount(levels: list[str]) -> list | None:
         if level in ("none", "never"):
             ranks.append((-np.inf, False, False))
         elif found := _AMOUNT.search(re.sub(r"(?<=\w)-", " ", level)):
-            is_more = bool(re.search(r"[>+]|over|more|above", level))
+            is_more = bool(re.search(words.MORE, level))
             ranks.append((float(found["x"].replace(",", "")), not found["less"], is_more))
         else:
             return None
-    units = {
-        unit for x in levels for unit in re.findall(r"day|week|month|year|hour|min", x.lower())
-    }
+    units = set(words.TIME_UNITS.findall(" ".join(levels).lower()))
     return ranks if len(units) < 2 else None
 
 
-def _by_rung(said: list[str], ladder: list[set[str]]) -> list | None:
-    ranks = [next((r for r, rung in enumerate(ladder) if one in rung), None) for one in said]
+def _by_scale(said: list[str], scale: list[list[str]]) -> list | None:
+    ranks = [next((r for r, level in enumerate(scale) if one in level), None) for one in said]
     return None if None in ranks else ranks
 
 
 def _by_degree(said: list[str]) -> list | None:
-    parts = {one: _GRADED.fullmatch(one) for one in said if not _MIDPOINT.fullmatch(one)}
+    parts = {one: _GRADED.fullmatch(one) for one in said if not words.MIDPOINT.fullmatch(one)}
     if not parts or not all(parts.values()):
         return None
     stems = {one: found[2] for one, found in parts.items() if found}
     stem, ranks = min(stems.values(), key=len), dict.fromkeys(said, 0)
     for one, found in parts.items():
-        if not found or stems[one].removesuffix(stem) not in ("", "dis", "un", "im"):
+        if not found or stems[one].removesuffix(stem) not in ("", *words.DENYING_PREFIXES):
             return None
-        degree = _DEGREES.get(found[1], -6 if found[1] == "not at all" else -3)
+        degree = words.DEGREES[found[1]]
         ranks[one] = degree if stems[one] == stem else -degree
     return list(ranks.values())

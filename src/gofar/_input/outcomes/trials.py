@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gofar._common import messages
+from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
 from gofar._families import family_named
 from gofar._input.outcomes.coding import OutcomeCoding
@@ -55,28 +55,37 @@ def _wholes(Y: Array, tried: dict[int, Array], coding: OutcomeCoding) -> dict[in
         is_over = any((Y[:, k] > tried[k]).any() for k in large)
         if is_plain or is_over or (is_news and all(_fit_percent(Y[:, k], tried[k]) for k in large)):
             if not is_plain:
-                messages.warn(
-                    f"{coding.where(large)}: fractions above 1 are no counts of successes, so the "
-                    "binomial columns are read as percentages. Divide them by 100 to silence this."
+                _report(
+                    coding.at(large),
+                    "fractions above 1 are no counts of successes.",
+                    "The binomial columns are read as percentages.",
+                    "Divide them by 100 to silence this warning.",
                 )
             return fitted | dict.fromkeys(rest, _PERCENT)
     if large:
         if is_news:
-            messages.warn(
-                f"{coding.where(large)}: read as counts of successes, like the other binomial "
-                "columns, though some are fractions. If they are percentages, divide them by 100."
+            _report(
+                coding.at(large),
+                "some values are fractions.",
+                "They are read as counts of successes, like the other binomial columns.",
+                "If they are percentages, divide them by 100.",
             )
         return fitted
     counts = [k for k in rest if top[k] > 1]
     if small and not counts:
         return fitted | dict.fromkeys(rest if is_news or not fitted else small, 1)
     if small and is_news:
-        messages.warn(
-            f"{coding.where(small)}: read as proportions, though the whole numbers of "
-            f"{coding.where(counts)} are read as counts. If all are percentages, divide them by "
-            "100. Give them all in one way to silence this warning."
+        _report(
+            coding.at(small),
+            f"fractions, though the whole numbers of {coding.where(counts)} are read as counts.",
+            "They are read as proportions.",
+            "If all are percentages, divide them by 100. Or give them all in one way.",
         )
     return fitted | dict.fromkeys(small, 1)
+
+
+def _report(where: Where, what: str, done: str, cure: str) -> None:
+    Finding("successes", where, f"{where}: {what}", done, cure).warn()
 
 
 def _fit_percent(y: Array, trials: Array) -> bool:

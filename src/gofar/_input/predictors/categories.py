@@ -3,6 +3,7 @@
 import numpy as np
 
 from gofar._common import messages
+from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
 from gofar._input.predictors.encoding import Encoding
 from gofar._input.tables import levels, text
@@ -10,8 +11,8 @@ from gofar._input.tables.columns import Column, Labels, as_labels
 
 
 def learn(column: Column, name: str, encoding: Encoding, weights: Array) -> Column:
-    where = f"{encoding.argument} column {name!r}"
-    if not isinstance(read := text.numbers_or_labels(column, where), Labels):
+    where = Where(encoding.argument, [name])
+    if not isinstance(read := text.numbers_or_labels(column, str(where)), Labels):
         return read
     labels = levels.merged(read)
     known = labels.levels
@@ -21,7 +22,7 @@ def learn(column: Column, name: str, encoding: Encoding, weights: Array) -> Colu
         cure = "For a trend, convert them to days. For batches, give the column a category type."
         if is_unique:
             raise ValueError(f"{problem}. {cure}")
-        messages.warn(f"{problem}, and each gets an indicator of its own. {cure}")
+        Finding("dates", where, f"{problem}.", "Each gets an indicator of its own.", cure).warn()
     if is_unique:
         raise ValueError(
             f"{where} has {len(known)} different texts in {len(labels.codes)} rows, such as "

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gofar._common import messages
+from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
 from gofar._input.tables import text
 
@@ -37,10 +37,12 @@ def count_rows(weights: Array, kind: str) -> bool:
     if not np.array_equal(weights, np.floor(weights)):
         return False
     if weights.mean() >= _SUSPECT_MEAN:
-        messages.warn(
-            f"sample_weight holds whole numbers from {weights.min():g} to {weights.max():g}, which "
-            f"are read as repeats: {len(weights):,} rows count as {weights.sum():,.0f}. If they "
-            "are survey weights, that selects noise, so set weight_kind='relative'. Set "
-            "weight_kind='frequency' to silence this warning."
-        )
+        Finding(
+            "weights",
+            Where("sample_weight"),
+            f"sample_weight holds whole numbers from {weights.min():g} to {weights.max():g}.",
+            f"They are read as repeats: {len(weights):,} rows count as {weights.sum():,.0f}.",
+            "If they are survey weights, that selects noise, so set weight_kind='relative'. Set "
+            "weight_kind='frequency' to silence this warning.",
+        ).warn()
     return True

@@ -6,16 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofar._common import words
 from gofar._input.tables.columns import Labels
 
-# Predictors that are spelled so have lower-case names.
-PLAIN_YES_NO = (
-    ("no", "yes"),
-    ("false", "true"),
-    ("absent", "present"),
-    ("negative", "positive"),
-    ("control", "case"),
-)
 _ALLELE_PAIRS = re.compile(r"(?:([a-z])[/|]?\1)+")
 
 
@@ -60,7 +53,7 @@ def merged(labels: Labels) -> Labels:
     for level in counts:
         groups.setdefault(loosely(level), []).append(level)
     present = set(map(loosely, labels.levels))
-    is_yes_no = any(present <= set(pair) for pair in PLAIN_YES_NO)
+    is_yes_no = any(present <= set(pair.split("/")) for pair in words.PLAIN_NO_YES)
     spelling: dict[str, str] = {}
     for key, group in groups.items():
         commonest = key if is_yes_no and key in present else max(group, key=counts.__getitem__)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gofar._common import messages
+from gofar._common import messages, words
+from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
 from gofar._input.tables import arrays, frames
 from gofar._input.tables.columns import Column, Labels, columns_of
 
 _NUMBER = re.compile(r"[<>≤≥$€£]?\s*[-+−]?[\d.,'\s]*\d[.,]?([eE][-+]?\d+)?\s*%?")
-MISSING_WORDS = frozenset({"n/a", "na", "nan", "null", "#n/a", "?", ".", "-", "missing"})
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_MONTH = rf"({words.MONTHS})[a-z]*\.?"
 _DATE = re.compile(
     rf"(\d{{4}}[-/]\d\d?([-/]\d\d?)?|\d\d?[-/]\d\d?[-/]\d\d(\d\d)?|\d\d?/\d{{4}}|"
     rf"(\d+[- /]?)?{_MONTH}[- /]?(\d\d?(st|nd|rd|th)?,? )?\d{{2,4}})([ t]\d\d?:\d\d.*)?",
@@ -26,9 +26,9 @@ def numbers(column: Column, where: str) -> Array:
     """A column that must hold numbers."""
     if not isinstance(column, Labels):
         return column
-    if words := words_in(column.levels):
+    if texts := words_in(column.levels):
         raise ValueError(
-            f"{_complaint(column, where, words)} Replace such values with numbers, or with NaN if "
+            f"{_complaint(column, where, texts)} Replace such values with numbers, or with NaN if "
             "they are missing, and give the column a numeric type."
         )
     return column.recoded(list(map(float, column.levels)), np.nan)
@@ -54,14 +54,14 @@ def numbers_or_labels(column: Column, where: str) -> Column:
         return column
     counts = column.counts()
     numeric = np.array([bool(_NUMBER.fullmatch(level)) for level in column.levels], dtype=bool)
-    missing = np.array([level.lower() in MISSING_WORDS for level in column.levels], dtype=bool)
+    missing = np.array([level.lower() in words.MISSING for level in column.levels], dtype=bool)
     if not numeric.any() or counts[numeric].sum() < counts[~numeric & ~missing].sum():
         return column
-    words = words_in(column.levels)
-    if column.has_blanks and not words:
+    texts = words_in(column.levels)
+    if column.has_blanks and not texts:
         return numbers(column, where)
     raise ValueError(
-        f"{_complaint(column, where, words or column.levels[:1])} Convert it to numbers, with NaN "
+        f"{_complaint(column, where, texts or column.levels[:1])} Convert it to numbers, with NaN "
         "for missing values. If it holds codes, give it a category type."
     )
 
@@ -73,17 +73,15 @@ def are_dates(labels: Labels) -> bool:
     return sum(bool(_DATE.fullmatch(level)) for level in labels.levels) > len(labels.levels) / 2
 
 
-def warn_if_numbers(labels: Labels, where: str) -> None:
+def warn_if_numbers(labels: Labels, where: Where) -> None:
     """For a column that is about to become indicators."""
-    words = words_in(list(dict.fromkeys([*labels.levels, *labels.categories])))
+    texts = words_in(list(dict.fromkeys([*labels.levels, *labels.categories])))
     values = [float(level) for level in labels.levels if _is_float(level)]
-    if len(values) >= max(_FEWEST_NUMBERS, len(words)) and (words or any(x % 1 for x in values)):
-        among = f", beside {messages.listed(words)}" if words else ""
-        messages.warn(
-            f"{where} holds {len(values)} different numbers{among}, and each gets an indicator of "
-            "its own. For one slope, replace any words with numbers or NaN, and give the column a "
-            "numeric type."
-        )
+    if len(values) >= max(_FEWEST_NUMBERS, len(texts)) and (texts or any(x % 1 for x in values)):
+        among = f", beside {messages.listed(texts)}" if texts else ""
+        what = f"{where} holds {len(values)} different numbers{among}."
+        cure = "For one slope, replace any words with numbers or NaN, and give it a numeric type."
+        Finding("numbers as levels", where, what, "Each gets an indicator of its own.", cure).warn()
 
 
 def _complaint(labels: Labels, where: str, culprits: list[str]) -> str:

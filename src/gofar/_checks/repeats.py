@@ -1,17 +1,20 @@
 """Notices rows that are repeated measurements, when the fit has not been told of them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from gofar._common import messages
+from gofar._checks import pilot
+from gofar._checks.study import Study
+from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
 from gofar._fit.record import Fit
-from gofar._input.data import Data, Rows
+from gofar._input.data import Data
 from gofar._input.matrices.divided import Divided
 from gofar._input.rows import groups as row_groups
 
-_SAMPLED_COLUMNS, _SAMPLED_ENTRIES = 24, 2**20  # of X, and of y
+_SAMPLED_COLUMNS = 24  # of X, and of y
 _FEWEST_GROUPS = 10
 _LEAST_REPEATED = 0.2  # the share of rows that repeat an earlier one
 _BEYOND_CHANCE = 10  # times as many equal rows as independent columns would give
@@ -20,38 +23,46 @@ _ALIKE, _ERRORS = 0.1, 5.0
 _GROUPS_PER_PREDICTOR = 4  # with fewer, a fit takes up what the rows of a group share
 
 
-def warn(data: Data, fit: Fit, labels: Array | None) -> None:
-    """``labels`` numbers the rows' own IDs, if they have any."""
-    if not (predictors := np.count_nonzero(fit.predictors_in_use())):
+def repeated_rows(study: Study) -> Iterator[Finding]:
+    """With groups, or a splitter of their own, users have thought of it."""
+    folds = study.task.folds
+    has_splitter = folds.count and not folds.is_shuffled and not folds.entries.size
+    if has_splitter or study.data.groups is not None or not study.task.takes_groups:
         return
-    used = np.flatnonzero(data.weights > 0)
-    for sign, groups in _groupings(data, used, labels):
+    data, used = study.repaired, np.flatnonzero(study.repaired.weights * folds.weights)
+    for sign, groups in _groupings(data, used):
         sizes = np.bincount(groups)
-        count = np.count_nonzero(sizes)
-        if np.count_nonzero(sizes > 1) < _FEWEST_GROUPS or count > (1 - _LEAST_REPEATED) * len(
-            used
-        ):
+        count, repeated = np.count_nonzero(sizes), np.count_nonzero(sizes > 1)
+        if repeated < _FEWEST_GROUPS or count > (1 - _LEAST_REPEATED) * len(used):
             continue
-        # Whole groups, and no more of them than it takes.
-        most = max(100 * _FEWEST_GROUPS, _SAMPLED_ENTRIES // data.Y.shape[1])
-        kept = groups % -(-len(used) // most) == 0
-        rows, is_flexible = used[kept], predictors * _GROUPS_PER_PREDICTOR > count
-        if _are_alike(_residuals(data, fit, rows, not is_flexible), groups[kept]):
-            messages.warn(
+        outcomes = _sampled(data.Y.shape[1])
+        fit = pilot.fit(study.session, data, outcomes)
+        if not fit.predictors_in_use().any():
+            return
+        if np.count_nonzero(fit.coefficients(), axis=1).mean() * _GROUPS_PER_PREDICTOR > count:
+            fit = replace(fit, direct_coef=None)
+        if _are_alike(_residuals(data.with_outcomes(outcomes), fit, used), groups):
+            yield Finding(
+                "repeated rows",
+                Where("X"),
                 f"{len(used):,} rows have only {count:,} different {sign}, and those that share "
-                "one have alike outcomes. If they are of one person or site, pass groups=. Without "
-                "that, what they share is taken for effects of X."
+                "one have alike outcomes.",
+                "What they share is taken for effects of X.",
+                "If they are of one person or site, pass groups=.",
             )
             return
 
 
-def _groupings(data: Data, used: Array, labels: Array | None) -> Iterator[tuple[str, Array]]:
-    if labels is not None:
-        yield "IDs", labels[used]
+def _sampled(columns: int) -> range:
+    return range(0, columns, -(-columns // _SAMPLED_COLUMNS))
+
+
+def _groupings(data: Data, used: Array) -> Iterator[tuple[str, Array]]:
+    if data.ids is not None:
+        yield "IDs", data.ids[used]
     if isinstance(data.X, Divided):  # a few of its columns can cost a whole pass
         return
-    p = data.X.shape[1]
-    columns = data.X.columns(range(0, p, -(-p // _SAMPLED_COLUMNS)))[used]
+    columns = data.X.columns(_sampled(data.X.shape[1]))[used]
     # One that differs at every visit, such as a weight, must not hide the others.
     counts = [np.unique(x, return_counts=True)[1] for x in columns.T]
     steady = [j for j, own in enumerate(counts) if len(own) <= (1 - _LEAST_REPEATED) * len(used)]
@@ -72,14 +83,9 @@ def _share_of_equal_pairs(counts: Array) -> float:
     return float(counts @ (counts - 1.0) / (counts.sum() * (counts.sum() - 1.0)))
 
 
-def _residuals(data: Data, fit: Fit, rows: Array, with_effects: bool) -> Array:
+def _residuals(data: Data, fit: Fit, rows: Array) -> Array:
     """About each outcome's mean, at unit variance, and 0 in a gap."""
-    controls, offset = data.controls[rows], data.offset[rows]
-    if with_effects:
-        theta = fit.theta(Rows(data.X.rows(rows), controls, offset))
-    else:
-        theta = fit.intercept + controls @ fit.control_coef.T + (offset if offset.size else 0)
-    residuals = np.zeros((len(rows), len(fit.V)))
+    theta, residuals = fit.theta(data)[rows], np.zeros((len(rows), len(fit.V)))
     for k, family in enumerate(fit.families()):
         y = data.Y[rows, k]
         if (seen := ~np.isnan(y)).any():
@@ -99,7 +105,6 @@ def _are_alike(residuals: Array, groups: Array) -> bool:
 
     products = np.sum([pair_sums(x) for x in residuals.T], axis=0)
     pairs = sum(pair_sums(1.0 * (x != 0)).sum() for x in residuals.T)
-    outcomes = residuals[:, :: -(-residuals.shape[1] // 256)]
-    correlations = outcomes.T @ outcomes / len(outcomes)
+    correlations = residuals.T @ residuals / len(residuals)
     overlap = np.sum(correlations**2) / max(np.sum(correlations.diagonal() ** 2), 1e-300)
     return bool(products.sum() > max(_ALIKE * pairs, _ERRORS * np.sqrt(2 * pairs * overlap)))

@@ -1,0 +1,50 @@
+"""The list of checks, which ``fit`` and ``check_data`` both run."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from gofar._checks import columns, families, repeats, survival
+from gofar._checks.study import Study
+from gofar._common.findings import Finding
+from gofar._fit.session import Session, Task, run
+from gofar._input.data import Data
+
+# Those that need no pass over X come first, so that their warnings come at once.
+CHECKS: tuple[Callable[[Study], Iterator[Finding]], ...] = (
+    survival.times_among_outcomes,
+    survival.censoring_flags,
+    families.other_families,
+    families.fractional_counts,
+    families.offset_without_log,
+    columns.outcomes_among_predictors,
+    columns.wild_values,
+    repeats.repeated_rows,
+    columns.unusable_columns,
+    survival.missing_intercepts,
+)
+
+
+def _examined(data: Data, task: Task, session: Session) -> Study:
+    study = Study(data, task, session)
+    for check in () if data.is_checked else CHECKS:
+        for finding in check(study):
+            study.findings.append(finding)
+            session.status.warn(finding)
+    return study
+
+
+def check_only(data: Data, task: Task) -> None:
+    """Warns of each finding."""
+    run(data, task.folds, task.setup, lambda session: _examined(data, task, session).findings)
+
+
+def check_and_fit(data: Data, task: Task) -> Any:
+    """The result of the task's procedure."""
+
+    def work(session: Session) -> Any:
+        study = _examined(data, task, session)
+        fit = session.finish(study.problem, task.procedure)
+        return replace(fit, **study.wild_values.fields(data)) if task.is_robust else fit
+
+    return run(data, task.folds, task.setup, work)

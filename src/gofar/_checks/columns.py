@@ -1,0 +1,103 @@
+"""Checks of single columns: wild values, copies of an outcome, and columns that say nothing."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gofar._checks import suspects, wild
+from gofar._checks.study import Study
+from gofar._common import messages
+from gofar._common.findings import Finding, Where
+from gofar._common.types import Array
+from gofar._input.matrices.base import BLOCK_ENTRIES, Matrix
+from gofar._input.matrices.dense import Dense
+from gofar._input.matrices.divided import Divided
+
+_FEWEST_ROWS, _FEWEST_UNUSUAL = 32, 8  # with fewer, some of many columns are copies by chance
+
+
+def wild_values(study: Study) -> Iterator[Finding]:
+    data, verdict, schema = study.data, study.wild_values, study.data.schema
+    in_x = "Each is read as its column's median." if data.is_small else "Those rows are left out."
+    if data.is_small and len(lost := np.flatnonzero(wild.lost_rows(data, verdict.predictors))):
+        in_x += f" Rows with many of them are left out: {messages.listed(lost)}."
+    cases = [
+        ("y", Dense(data.Y), schema.outcomes.names, verdict.outcomes, "Each is read as missing."),
+        ("X", data.X, schema.predictors.labels(), verdict.predictors, in_x),
+        ("X", data.X, schema.predictors.labels(), verdict.kept, "They are kept."),
+    ]
+    if schema.controls is not None and study.task.is_robust:
+        Z = Dense(data.controls)
+        found = suspects.in_predictors(study.session.runtime, Z, study.task.folds.weights > 0)
+        cases.append(("controls", Z, schema.controls.labels(), found, "They are kept."))
+    cure = "Correct any that is an error, or pass robust=False to fit the data as given."
+    yield from (suspects.finding(*case, cure) for case in cases if case[3])
+
+
+def outcomes_among_predictors(study: Study) -> Iterator[Finding]:
+    """Other tools take one table, so an outcome or its time is easily left in X."""
+    data, schema = study.data, study.data.schema
+    timed = [k for k, family in enumerate(schema.outcomes.bound()) if family.has_times]
+    sources = [("the time of ", k, data.times[:, k]) for k in timed]
+    sources += [("", k, y) for k, y in enumerate(data.Y.T)]
+    for encoding, X in ((schema.predictors, data.X), (schema.controls, Dense(data.controls))):
+        if encoding is None or isinstance(X, Divided) or not schema.has_predictors:
+            continue
+        if copies := _copies(X, [(x, data.Y[:, k]) for _, k, x in sources]):
+            where = Where.of(encoding.argument, copies, encoding.labels())
+            role, k, _ = sources[next(iter(copies.values()))]
+            what = f"{where}: a copy of an outcome, such as {role}{schema.outcomes.where([k])}."
+            done = "It is kept, so the fit explains that outcome by itself."
+            yield Finding("outcome as predictor", where, what, done, "Drop it from the predictors.")
+
+
+def _copies(X: Matrix, targets: list[tuple[Array, Array]]) -> dict[int, int]:
+    """From a column of X to the target that it copies, where the target's outcome is observed. Only
+    each target's most correlated column is tried, as a sample of the rows shows it."""
+    n, p = X.shape
+    if (
+        count := min(n, max(_FEWEST_ROWS, BLOCK_ENTRIES // 8 // (p + len(targets))))
+    ) < _FEWEST_ROWS:
+        return {}
+    rows, found = np.arange(count) * n // count, dict[int, int]()
+    sample = X.rows(rows).to_numpy()
+    with np.errstate(all="ignore"):  # X's values have not yet been checked
+        standard = np.nan_to_num(
+            (sample - sample.mean(axis=0)) / sample.std(axis=0), False, 0, 0, 0
+        )
+        for number, (target, y) in enumerate(targets[: BLOCK_ENTRIES // p]):
+            own = target[rows][seen := ~np.isnan(y[rows])]
+            centred = np.zeros(count)
+            centred[seen] = own - own.sum() / len(own)
+            j = int(np.abs(centred @ standard).argmax())
+            if _is_monotone(sample[seen, j], own):
+                x, target = X.column(j)[~np.isnan(y)], target[~np.isnan(y)]
+                ties = [np.unique(v, return_counts=True)[1].max(initial=0) for v in (x, target)]
+                # An outcome that caps or divides a predictor is no copy of it.
+                is_alike = np.ptp(ties) <= len(x) / 10 and max(ties) <= len(x) - _FEWEST_UNUSUAL
+                found |= {j: number} if is_alike and _is_monotone(x, target) else {}
+    return found
+
+
+def _is_monotone(x: Array, y: Array) -> bool:
+    """As a copy is, also in other units, rounded or by its log."""
+    return any((np.diff(own[np.lexsort((own, y))]) >= 0).all() for own in (x, -x))
+
+
+def unusable_columns(study: Study) -> Iterator[Finding]:
+    problem, schema, done = study.problem, study.data.schema, "The coefficients are 0."
+    cure = "Drop any such column."
+    if len(constant := np.flatnonzero(problem.inverse_scale == 0)):
+        names = schema.predictors.labels()
+        what = f"X is constant in {messages.columns(constant, names)}, which cannot be used."
+        yield Finding("constant", Where.of("X", constant, names), what, done, cure)
+    if schema.controls is not None and problem.basis.redundant:
+        where = Where.of("controls", problem.basis.redundant, schema.controls.labels())
+        what = f"{where}: constant, or collinear with earlier controls or the intercept."
+        yield Finding("collinear controls", where, what, done, cure)
+    families = schema.outcomes.bound()
+    for has_times, state in ((False, "constant"), (True, "no events, or all at one time")):
+        if own := [k for k in problem.units.constant if families[k].has_times == has_times]:
+            where = schema.outcomes.at(own)
+            what = f"{where}: {state}, so there is nothing for predictors to explain."
+            yield Finding("constant", where, what, done, cure)

@@ -1,0 +1,101 @@
+"""Checks of times to events."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gofar._checks.families import is_skewed
+from gofar._checks.study import Study
+from gofar._common import words
+from gofar._common.findings import Finding
+from gofar._common.types import Array
+from gofar._families import BERNOULLI, GAUSSIAN
+from gofar._input.outcomes import yes_no
+
+_FEWEST_AT_THE_END = 10  # rows
+_MOST_PAIRS = 10_000  # that are compared
+_OFF_CENTRE = 0.5  # a column's mean, over its root mean square
+
+
+def times_among_outcomes(study: Study) -> Iterator[Finding]:
+    """A time and its status, given as two outcomes."""
+    Y, coding, undeclared = study.data.Y, study.data.schema.outcomes, set(study.data.undeclared)
+    times, statuses = list[int](), list[int]()
+    for k, (y, name) in enumerate(zip(Y.T, coding.families, strict=True)):
+        if name == BERNOULLI.name:
+            statuses.append(k)
+        elif name == GAUSSIAN.name and k in undeclared and np.nanmin(y) >= 0:
+            (statuses if np.isin(y[y >= 0], (1, 2)).all() else times).append(k)
+    times = times[: _MOST_PAIRS // len(statuses)] if statuses else []
+    names = list(map(words.in_name, coding.display_names()))
+    pairs = [(t, s) for t in times for s in statuses if _are_named_so(names[t], names[s])]
+    pairs = pairs or [(t, s) for t in times for s in _censored_at_the_end(Y[:, t], Y, statuses)]
+    where = coding.at(dict.fromkeys(k for pair in pairs for k in pair))
+    if not pairs and Y.shape[1] == 2 and not coding.names:  # as R's Surv holds them
+        pairs = [(t, statuses[0]) for t in times if is_skewed(Y[~np.isnan(Y[:, t]), t])]
+    if pairs:
+        time, status = coding.at(pairs[0]).columns
+        yield Finding(
+            "time as outcome",
+            where,
+            f"y columns {time!r} and {status!r} look like a time and its status.",
+            "They are fitted as two outcomes, which ignores censoring.",
+            f"Leave {time!r} out of y, declare family={{{status!r}: 'survival'}}, and pass it as "
+            "times=. If it is a measurement, declare its family to silence this warning.",
+        )
+
+
+def _are_named_so(time: list[str], status: list[str]) -> bool:
+    """As "time" and "status", "os_days" and "os_event", or "time_to_stroke" and "stroke"."""
+    subject = [
+        one for one in time if not words.TIME_NAME.fullmatch(one) and one not in ("to", "up")
+    ]
+    other = [one for one in status if not words.STATUS_NAME.fullmatch(one)]
+    if not any(map(words.TIME_NAME.fullmatch, time)):
+        return False
+    if other == status:
+        return bool(subject) and subject == other
+    return not subject or subject[:1] == other[:1] or set(subject) <= set(status)
+
+
+def _censored_at_the_end(time: Array, Y: Array, statuses: list[int]) -> list[int]:
+    """Many rows share the longest time, and none of them has the event that the nearest have.
+    A score with a ceiling differs: what is absent at the top is rare near it too."""
+    end = np.nanmax(time)
+    last, earlier = time == end, time < end
+    if last.sum() < _FEWEST_AT_THE_END or len(np.unique(time[earlier])) <= 2 * _FEWEST_AT_THE_END:
+        return []
+    nearest = np.flatnonzero(earlier)[np.argsort(time[earlier])[-last.sum() :]]
+    events, least = Y[:, statuses] - np.fmin.reduce(Y[:, statuses]), len(nearest) / 2
+    is_common = (events[nearest] == 1).sum(axis=0) >= max(_FEWEST_AT_THE_END, least)
+    return np.array(statuses)[(events[last] == 0).all(axis=0) & is_common].tolist()
+
+
+def censoring_flags(study: Study) -> Iterator[Finding]:
+    """Numbers are not reversed here, since ``1 - frame["CNSR"]`` keeps the column's name."""
+    coding = study.data.schema.outcomes
+    each = zip(coding.bound(), coding.display_names(), strict=True)
+    flags = [k for k, (one, name) in enumerate(each) if one.has_times and yes_no.is_flag(name)]
+    if flags := [k for k in flags if not coding.levels[k]]:
+        yield Finding(
+            "censoring flag",
+            coding.at(flags),
+            f"{coding.at(flags)}: by its name, 1 or True is a censored row.",
+            "But that is read as an event, which would reverse every effect.",
+            "Pass 1 for an event and 0 for a censored row, under a name such as 'event'.",
+        )
+
+
+def missing_intercepts(study: Study) -> Iterator[Finding]:
+    """Each step would move a baseline hazard, which the next would take back."""
+    problem, coding = study.problem, study.data.schema.outcomes
+    timed = [k for k, family in enumerate(coding.bound()) if family.has_times]
+    if problem.setup.fit_intercept or not timed:
+        return
+    shares, spread = problem.folds.weights / problem.folds.weights.sum(), problem.design.spread
+    means = problem.design.cross(shares[:, None]).ravel() / np.where(spread > 0, spread, np.inf)
+    if np.abs(np.r_[means, shares @ problem.basis.Z]).max() > _OFF_CENTRE:
+        where = coding.at(timed)
+        what = f"{where}: with fit_intercept=False, X and the controls must be centred."
+        cure = "Pass fit_intercept=True, or fit the times by themselves."
+        yield Finding("no intercept", where, what, "A hazard's fit can stop far short.", cure)

@@ -1,0 +1,78 @@
+"""The findings of a fit, without the fit."""
+
+from typing import Any
+
+import numpy as np
+
+from gofar._checks.catalogue import check_only
+from gofar._common import messages
+from gofar._common.findings import Finding
+from gofar._common.tidy import as_table
+from gofar._estimators.gofar import GOFAR
+
+
+def check_data(
+    X: Any,
+    y: Any,
+    family: Any = "auto",
+    *,
+    controls: Any = None,
+    offset: Any = None,
+    sample_weight: Any = None,
+    groups: Any = None,
+    trials: Any = None,
+    times: Any = None,
+    library: str | None = None,
+    **parameters: Any,
+) -> Any:
+    """What ``GOFAR.fit`` would say of these data, and do about it, without fitting.
+
+    It gives no warning. Data that ``fit`` would refuse get the same error.
+
+    Parameters
+    ----------
+    X, y, controls, offset, sample_weight, groups, trials, times
+        As for ``GOFAR.fit``.
+    family, **parameters
+        Those of ``GOFAR``, such as ``impute_predictors`` or ``robust``.
+    library : {"pandas", "polars", "dict"}, optional
+        By default, that of the data frames given, or else whichever is installed.
+
+    Returns
+    -------
+    data frame
+        A row for each warning of the fit, and none for sound data. All its columns are text.
+
+        ``check``
+            The kind of finding, such as "wild values".
+        ``argument``, ``columns``, ``rows``
+            Where it is. The last two list them all, parted by commas, and may be empty.
+        ``what``, ``done``, ``cure``
+            What was found, what the fit does about it, and what you can do.
+    """
+    model = GOFAR(family, **parameters)
+    with messages.deferred() as said:
+        data = model._read(
+            X,
+            y,
+            controls=controls,
+            offset=offset,
+            sample_weight=sample_weight,
+            groups=groups,
+            trials=trials,
+            times=times,
+        )
+        check_only(data, model._task(data))
+    findings = [message for message, _ in said if isinstance(message, Finding)]
+    for message, category in said:
+        if not isinstance(message, Finding):  # it is of the machine, and not of the data
+            messages.warn(message, category)
+    columns = {
+        "check": [one.check for one in findings],
+        "argument": [one.where.argument for one in findings],
+        "columns": [", ".join(map(str, one.where.columns)) for one in findings],
+        "rows": [", ".join(map(str, one.where.rows)) for one in findings],
+        **{name: [getattr(one, name) for one in findings] for name in ("what", "done", "cure")},
+    }
+    texts = {name: np.array(values, dtype=object) for name, values in columns.items()}
+    return as_table(texts, library or data.schema.library)
