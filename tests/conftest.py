@@ -1,5 +1,6 @@
 import os
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 from problems import small
@@ -49,3 +50,8 @@ def runtimes(monkeypatch):
     made, make = [], _core.Runtime
     monkeypatch.setattr(_core, "Runtime", lambda threads: made.append(make(threads)) or made[-1])
     return made
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2)

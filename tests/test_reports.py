@@ -204,3 +204,41 @@ def test_the_labels_of_a_heat_map_do_not_overlap(size):
         assert len(boxes) > 5
         assert not any(one.overlaps(other) for one, other in pairwise(boxes))
     pyplot.close("all")
+
+
+@pytest.mark.parametrize("kind", [gofar.GOFAR, gofar.BayesianGOFAR])
+def test_of_many_outcomes_the_best_predicted_are_listed(kind):
+    rng = np.random.default_rng(0)
+    X, Y = rng.standard_normal((200, 5)), rng.standard_normal((200, 80))
+    Y[:, -3:] += X[:, :1] * [1, 4, 2]
+    listed = kind().fit(X, Y).summary().partition("\nOutcomes")[2].splitlines()[2:5]
+    assert [line.split()[0] for line in listed] == ["y78", "y79", "y77"]
+
+
+def test_a_factor_lists_its_outcomes_by_their_evidence():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((2000, 5))
+    Y = rng.poisson(np.exp(np.array([-4.0, 3, 1]) + X[:, :1] * [0.9, 0.3, 0.4]))
+    model = gofar.GOFAR("poisson").fit(X, Y)
+    assert np.abs(model.V_[:, 0]).argmax() == 0
+    table = model.loadings("dict")
+    assert table["name"][(table["role"] == "outcome") & (table["factor"] == 0)].tolist() == [
+        "y1",
+        "y2",
+        "y0",
+    ]
+    assert "y0" not in model.summary(top=2).partition("Factor 0")[2].partition("\n\n")[0]
+    mean = model.predict(X)[:, 1]
+    rise = 2 * Y[:, 1] @ np.log(mean / Y[:, 1].mean())
+    assert model.loading_evidence_[1, 0] == pytest.approx(rise, rel=0.02)
+    drawn = gofar.plot.coefficients(model, max_outcomes=2).get_yticklabels()
+    assert {label.get_text() for label in drawn} == {"y1", "y2"}
+
+
+def test_a_heat_map_has_each_factor_as_a_block():
+    rng = np.random.default_rng(0)
+    X, C = rng.standard_normal((1000, 6)), np.zeros((6, 6))
+    C[::2, 1::2], C[1::2, ::2] = np.outer([1, 2, 3], [3, 1, 2]), np.outer([1, 2, 3], [1, 2, 3]) / 2
+    ax = gofar.plot.coefficients(gofar.GOFAR().fit(X, X @ C + rng.standard_normal((1000, 6))))
+    across, down = ([one.get_text()[1] for one in a.get_ticklabels()] for a in (ax.xaxis, ax.yaxis))
+    assert ("".join(across), "".join(down)) == ("420531", "153420")

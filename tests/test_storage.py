@@ -163,6 +163,17 @@ def test_a_field_of_the_wrong_kind_is_named(name, value, fitted, tmp_path):
         gofar.load(tmp_path / "model")
 
 
+def test_the_committed_version_4_file_of_a_classifier():
+    expected = json.loads((DATA / "version4.json").read_text())
+    model, X = gofar.load(DATA / "version4.gofar"), pd.DataFrame(expected["X"])
+    np.testing.assert_allclose(model.predict_proba(X), expected["probabilities"], rtol=1e-12)
+    assert model.predict(X).tolist() == expected["predicted"]
+    assert model.predictor_names_.tolist() == ["x", "arm=high", "arm=low"]
+    earlier = gofar.load(DATA / "version3.gofar")
+    assert (earlier.loading_evidence_, earlier.reference_levels) == (None, None)
+    assert "Factor 0" in earlier.summary()
+
+
 def test_the_committed_version_3_file_predicts_the_same():
     expected = json.loads((DATA / "version3.json").read_text())
     model = gofar.load(DATA / "version3.gofar")
@@ -265,8 +276,8 @@ def header(shape, kind):
             "not a gofar model",
         ),
         (
-            lambda: rewritten(lambda document, _: document.update(version=4)),
-            "version 4, newer.*Upgrade",
+            lambda: rewritten(lambda document, _: document.update(version=5)),
+            "version 5, newer.*Upgrade",
         ),
         (
             lambda: rewritten(lambda document, _: document.update(estimator="load")),

@@ -84,10 +84,10 @@ Vector Outcomes::deviances(const Columns& theta) const {
   return sums;
 }
 
-Vector Outcomes::explained(const Columns& terms, const Columns& coefficients, const Columns& offset,
+Matrix Outcomes::explained(const Columns& terms, const Columns& coefficients, const Columns& offset,
                            Index count) const {
   constexpr double infinity = std::numeric_limits<double>::infinity();
-  Matrix shares(count + 1, y.count);  // the last row marks the outcomes that vary
+  Matrix shares(count + 2, y.count);
   runtime.for_each(y.count, 30 * rows * (2 + count), [&](Index k) {
     shares[k][count] = varies(y[k], weights, rows);
     const double* b = coefficients[k];
@@ -95,7 +95,7 @@ Vector Outcomes::explained(const Columns& terms, const Columns& coefficients, co
     const auto deviance = [&](const Vector& theta) {
       return families[k]->deviance(entries(k, theta.data(), weights));
     };
-    const double null = null_deviance(k, offset);
+    const double null = shares[k][count + 1] = null_deviance(k, offset);
     Vector theta(rows);
     for (Index i = 0; i < rows && offset.data; ++i) theta[i] = weights[i] > 0 ? offset[k][i] : 0;
     for (Index t = 0; t < terms.count; ++t)
@@ -110,12 +110,7 @@ Vector Outcomes::explained(const Columns& terms, const Columns& coefficients, co
       shares[k][t] = (std::min(deviance(without), worst) - fitted) / null;
     }
   });
-  Vector sums(count + 1);
-  for (Index k = 0; k < y.count; ++k) kernels.add(shares[k], 0, 1, nullptr, sums.data(), count + 1);
-  const double varying = std::max(1.0, sums[count]);
-  sums.pop_back();
-  for (double& sum : sums) sum /= varying;
-  return sums;
+  return shares;
 }
 
 }  // namespace gofar

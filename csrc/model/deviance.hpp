@@ -22,9 +22,10 @@ struct Outcomes {
   // Each outcome's under the offset and the best intercept, or 0 if its values do not vary.
   Vector null_deviances(const Columns& offset) const;
 
-  // For Theta = offset + terms * coefficients: the share of the null deviance that is lost without
-  // each of the first `count` terms, averaged over the outcomes that vary.
-  Vector explained(const Columns& terms, const Columns& coefficients, const Columns& offset,
+  // For Theta = offset + terms * coefficients, a column for each outcome: the share of its null
+  // deviance that is lost without each of the first `count` terms; then 1 if its values vary; then
+  // that null deviance, or 0 if it has none of those terms.
+  Matrix explained(const Columns& terms, const Columns& coefficients, const Columns& offset,
                    Index count) const;
 
   Entries entries(Index k, const double* theta, const double* weight) const {

@@ -3,6 +3,7 @@
 from gofar import datasets, metrics, plot
 from gofar._estimators.bayesian import BayesianGOFAR
 from gofar._estimators.checking import check_data
+from gofar._estimators.classifier import GOFARClassifier
 from gofar._estimators.gofar import GOFAR
 from gofar._estimators.loading import load
 from gofar._estimators.marginal_glm import MarginalGLM
@@ -28,6 +29,7 @@ __all__ = [
     "Confirmation",
     "CredibleSet",
     "CredibleSets",
+    "GOFARClassifier",
     "Genotypes",
     "MarginalGLM",
     "MixedRRR",

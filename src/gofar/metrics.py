@@ -9,11 +9,12 @@ from scipy.stats import rankdata
 
 from gofar._common.types import Array
 from gofar._families import family_named
-from gofar._input.outcomes import by_outcome, powers
+from gofar._input.outcomes import by_outcome, kinds, powers, splitting
 from gofar._input.outcomes import times as times_of
 from gofar._input.outcomes import trials as trials_of
 from gofar._input.outcomes import values as outcome_values
 from gofar._input.outcomes.coding import OutcomeCoding
+from gofar._input.rows.pairing import paired_with_predictions
 from gofar._input.tables import arrays, frames
 
 __all__ = [
@@ -27,16 +28,25 @@ __all__ = [
 ]
 
 
-def _alike(one: Any, other: Any) -> tuple[Array, Array]:
-    """Frames that have the same columns are paired by name."""
-    first, second = (arrays.numeric(x, "an argument").astype(np.float64) for x in (one, other))
+def _alike(one: Any, other: Any, names: list[str] | None = None) -> tuple[Array, Array]:
+    """Frames that have the same columns are paired by name. ``names`` replace ``one``'s."""
+    first, second = (arrays.quiet(arrays.numeric(x, "an argument")) for x in (one, other))
     if first.shape != second.shape:
         raise ValueError(f"The shapes {first.shape} and {second.shape} differ.")
     first, second = (x.reshape(len(x), -1) for x in (first, second))
-    names, others = _names(one), _names(other)
+    names, others = names or _names(one), _names(other)
     if names and sorted(names) == sorted(others):
         second = second[:, list(map(others.index, names))]
     return first, second
+
+
+def _events(y: Any, family: str) -> tuple[Array, OutcomeCoding]:
+    """Yes/no columns as 0 and 1, with any labels read as a fit reads them. It keeps y's shape."""
+    columns, names, is_single = splitting.into_columns(y, None)
+    coding = OutcomeCoding(names, [family] * len(columns), [None] * len(columns), is_single)
+    coding = kinds.recognised(columns, [family_named(family)] * len(columns), coding)
+    coded = outcome_values.coded(columns, coding)
+    return coded[:, 0] if is_single else coded, coding
 
 
 def _names(values: Any) -> list[str]:
@@ -49,6 +59,7 @@ def _names(values: Any) -> list[str]:
 
 def coef_error(true: Any, estimated: Any) -> float:
     """Er(C) as the paper's tables print it: 10⁴ times the mean squared error."""
+    true, estimated = paired_with_predictions(true=true, estimated=estimated).values()
     return 1e4 * float(np.mean(np.subtract(*_alike(true, estimated)) ** 2))
 
 
@@ -108,6 +119,7 @@ def deviance(
         Ordinal columns need it, as ``level_probabilities`` gives it. Their levels in ``y`` are
         numbered from 0, or else all occur.
     """
+    y, mean, trials = paired_with_predictions(y=y, mean=mean, trials=trials).values()
     y, mean = _alike(y, mean)
     q = y.shape[1]
     names = [family] * q if isinstance(family, str) else list(family)
@@ -145,10 +157,10 @@ def deviance(
 def _by_ordinal_column(probabilities: Any, names: list[str]) -> dict[int, Array]:
     given = probabilities.values() if isinstance(probabilities, Mapping) else probabilities
     tables = [np.asarray(table) for table in (() if given is None else given)]
-    for kinds in (("ordinal",), ("ordinal", "bernoulli")):
-        columns = [k for k, name in enumerate(names) if name in kinds]
+    for wanted in (("ordinal",), ("ordinal", "bernoulli")):
+        columns = [k for k, name in enumerate(names) if name in wanted]
         if len(columns) == len(tables):
-            return {k: one for k, one in zip(columns, tables, strict=True) if names[k] == kinds[0]}
+            return {k: one for k, one in zip(columns, tables, strict=True) if names[k] == wanted[0]}
     raise ValueError(
         "The ordinal deviance needs probabilities=model.level_probabilities(X), with one array for "
         f"each ordinal column, but there are {len(tables)}."
@@ -167,7 +179,11 @@ def auc(y: Any, score: Any) -> float:
 
     Columns with only one class are left out.
     """
-    y, score = _alike(y, score)
+    y, score = paired_with_predictions(y=y, score=score).values()
+    names = _names(y)
+    if names or np.asarray(y).dtype.kind in "OUT":
+        y = _events(y, "bernoulli")[0]
+    y, score = _alike(y, score, names)
     if family_named("bernoulli").is_invalid(y).any():
         raise ValueError("y must hold only 0, 1 and NaN. Pass the binary columns alone.")
     areas = []
@@ -188,7 +204,8 @@ def concordance(y: Any, score: Any, times: Any) -> Array:
     Parameters
     ----------
     y : array or data frame of shape (n, q) or (n,)
-        1 for an event, 0 for a censored row, and NaN for one that is left out.
+        1 for an event, 0 for a censored row, and NaN for one that is left out; or labels that
+        ``fit`` takes.
     score : array of the same shape
         The hazards of ``predict``, or anything that rises with them.
     times : array of shape (n,) or (n, q), or frame or dict by outcome
@@ -198,16 +215,14 @@ def concordance(y: Any, score: Any, times: Any) -> Array:
     ndarray of shape (q,)
         NaN for an outcome that has no such pair.
     """
-    frame = frames.as_frame(y, "y")
-    y, score = _alike(y, score)
-    q, names = y.shape[1], None if frame is None else frames.names_of(frame)
-    coding = OutcomeCoding(names, ["survival"] * q, [None] * q, False)
-    y = outcome_values.coded(list(y.T), coding)
+    y, score, times = paired_with_predictions(y=y, score=score, times=times).values()
+    events, coding = _events(y, "survival")
+    y, score = _alike(events, score, coding.names)
     times = times_of.table(y, by_outcome.each(times, "times", len(y), coding), coding)
     if np.isnan(score[seen := ~np.isnan(y)]).any():
         raise ValueError("score has NaN where y is observed.")
     return np.array(
-        [_concordance(*(a[seen[:, k], k] for a in (y, score, times))) for k in range(q)]
+        [_concordance(*(a[seen[:, k], k] for a in (y, score, times))) for k in range(y.shape[1])]
     )
 
 

@@ -160,6 +160,8 @@ def coefficients(
 ) -> Any:
     """A heat map of C without any background, with outcomes in rows and predictors in columns.
 
+    Both are ordered by their leading factor, so that each factor is a block.
+
     Parameters
     ----------
     model : fitted estimator
@@ -192,7 +194,7 @@ def component(
     if not 0 <= k < fit.rank:
         raise ValueError(f"There is no factor {k}: the model has rank {fit.rank}.")
     values = tables.sparse_coefficients(fit, k)
-    sides = _sides(fit, predictor_groups, outcome_groups, max_predictors, max_outcomes)
+    sides = _sides(fit, predictor_groups, outcome_groups, max_predictors, max_outcomes, k)
     return drawing.heat_map(
         tables.standardized_coefficients(fit, values), *sides, f"Factor {k}", ax
     )
@@ -324,12 +326,26 @@ def _sides(
     outcome_groups: Any,
     predictors: int | None,
     outcomes: int | None,
+    factor: int | None = None,
 ) -> tuple[drawing.Side, drawing.Side]:
+    chosen = slice(None) if factor is None else [factor]
+    U, V = (side[:, chosen] for side in tables.standardized_factors(fit))
+    evidence = tables.outcome_evidence(fit)[:, chosen]
+    is_whole = factor is not None or fit.direct_coef is None  # direct effects have no evidence
     return (
         drawing.Side(
-            fit.predictor_names, _groups(predictor_groups, fit.predictor_names), predictors
+            fit.predictor_names,
+            _groups(predictor_groups, fit.predictor_names),
+            predictors,
+            tables.places_by_factor(U * np.linalg.norm(V, axis=0)),
         ),
-        drawing.Side(fit.outcome_names, _groups(outcome_groups, fit.outcome_names), outcomes),
+        drawing.Side(
+            fit.outcome_names,
+            _groups(outcome_groups, fit.outcome_names),
+            outcomes,
+            tables.places_by_factor(V),
+            evidence.sum(axis=1) if is_whole else None,
+        ),
     )
 
 

@@ -6,6 +6,7 @@ import pytest
 import sklearn
 from problems import run_python
 from sklearn.base import clone
+from sklearn.compose import ColumnTransformer
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -18,6 +19,7 @@ import gofar
 @parametrize_with_checks(
     [
         gofar.GOFAR(),
+        gofar.GOFARClassifier(),
         gofar.BayesianGOFAR(n_sweeps=16),
         gofar.MixedRRR(),
         gofar.MarginalGLM(),
@@ -121,3 +123,8 @@ def test_no_optional_package_is_needed_or_asked_for():
         print(asked)
     """)
     assert asked == "set()"
+
+
+def test_numbered_columns_in_a_column_transformer(data):
+    step = ColumnTransformer([("g", gofar.GOFAR(data.family), list(range(1, data.X.shape[1])))])
+    assert step.fit(pd.DataFrame(data.X), data.Y).get_feature_names_out()[0] == "g__factor0"

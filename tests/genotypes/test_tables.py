@@ -253,3 +253,86 @@ def test_none_may_be_a_level(read):
     assert read("IID drug\n007 None\n7 statin", rows=[0, 1]).drug.tolist() == ["None", "statin"]
     with pytest.warns(UserWarning, match="NONE, which is read as a level"):
         assert read("IID pain\n007 NONE\n7 MILD", rows=[0]).pain.tolist() == ["NONE"]
+
+
+FOUR = [("0", f"p{i}") for i in range(4)]
+
+
+@pytest.mark.parametrize("delimiter", ["\t", ",", ";"])
+@pytest.mark.parametrize("header", ["eid|bmi|seen", "IID|bmi|seen", "IID|bmi|last seen", ""])
+def test_a_space_in_each_row_parts_no_cells(header, delimiter, read):
+    rows = [header, *(f"p{i}|{20 + i}|2020-01-0{i + 1} 10:30" for i in range(4))]
+    table = read("\n".join(rows).replace("|", delimiter), FOUR)
+    assert table.values.tolist()[1] == [21, "2020-01-02 10:30"]
+
+
+def test_spaces_still_part_numbers_beside_tabs(read):
+    table = read("IID\tbmi age\n" + "".join(f"p{i}\t2{i} 5{i}\n" for i in range(4)), FOUR)
+    assert table.loc[1].to_dict() == {"bmi": 21, "age": 51}
+
+
+@pytest.mark.parametrize("name", ["x2.fam", "x.psam"])
+def test_one_person_of_unknown_sex_does_not_recode_the_men(name, read):
+    lines = [f"0 p{i} 0 0 {sex} -9" for i, sex in enumerate([1, 1, 0, 1])]
+    header = ["#FID IID PAT MAT SEX PHENO1"] * name.endswith("psam")
+    found = read("\n".join(header + lines), FOUR, name=name).SEX
+    np.testing.assert_array_equal(found, [0, 0, np.nan, 0])
+
+
+def test_in_another_table_a_few_zeros_beside_the_men_are_questioned(read):
+    people = [("0", f"p{i}") for i in range(40)]
+    content = "IID sex\n" + "".join(f"p{i} {int(i > 0)}\n" for i in range(40))
+    with pytest.warns(UserWarning, match="a few of 0, which are kept"):
+        assert read(content, people).sex.sum() == 39
+    assert read(f"#{content}", people).sex.isna().sum() == 1
+
+
+@pytest.mark.parametrize(
+    ("corner", "start"),
+    [
+        ("SampleID\t", "{}\t"),
+        ("\t", "{}\t"),
+        ("", "{}\t"),
+        ("#chr\tstart\tend\tid\t", "1\t5\t6\t{}\t"),
+    ],
+)
+def test_people_in_columns(corner, start, read):
+    rows = [
+        start.format(name) + cells for name, cells in [("PC1", "3\t9\t5\t4"), ("b", "NA\t7\t6\t8")]
+    ]
+    table = read("\n".join([f"{corner}p2\tq9\tp0\tp1", *rows]), FOUR)
+    expected = pd.DataFrame({"PC1": [5, 4, 3, np.nan], "b": [6, 8, np.nan, np.nan]})
+    pd.testing.assert_frame_equal(table, expected)
+
+
+def test_people_in_columns_need_names_for_the_rows(read):
+    with pytest.raises(ValueError, match="its first must name the rows"):
+        read("p0 p1 p2 p3\n5 6 7 8\n", FOUR)
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "is_kept"),
+    [
+        ("Mat,Pat", "1.5,2.5", True),
+        ("PAT,MAT", "45,52", True),
+        ("Pat,Mat", "yes,no", True),
+        ("pat,mat", "p0,p1", False),
+        ("PAT,MAT", "d7,m7", False),
+    ],
+)
+def test_traits_that_are_named_like_parents(names, cells, is_kept, read):
+    table = read(f"IID,{names},bmi\n" + "".join(f"p{i},{cells},2{i}\n" for i in range(4)), FOUR)
+    assert list(table) == [*(names.split(",") * is_kept), "bmi"]
+
+
+@pytest.mark.parametrize("delimiter", [",", "\t", " "])
+def test_a_quoted_cell_may_hold_line_breaks(delimiter, read):
+    notes = ['moved\n\n# "far", away\n', "seen", "saw\np3 today", "seen"]
+    frame = pd.DataFrame({"IID": [f"p{i}" for i in range(4)], "note": notes, "bmi": [5, 6, 7, 8]})
+    table = read(frame.to_csv(index=False, sep=delimiter), FOUR)
+    assert table.values.tolist() == [[note.strip(), 5 + i] for i, note in enumerate(notes)]
+
+
+def test_stray_quotes_swallow_no_rows(read):
+    table = read('IID,bmi,note\np0,5,"tall\np1,6,x\np2,7,6 foot 2"\np3,8,x\n', FOUR)
+    assert table.bmi.tolist() == [5, 6, 7, 8]

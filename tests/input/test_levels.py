@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from problems import assert_same_fit, one_factor, quietly
 
+import gofar
 from gofar import GOFAR, load
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -264,3 +265,52 @@ def test_one_row_as_a_series(table):
     model = GOFAR().fit(X, Y, controls=["x5"])
     np.testing.assert_allclose(model.predict(X.iloc[3]), model.predict(X)[[3]])
     np.testing.assert_allclose(model.transform(X.iloc[3]), model.transform(X)[[3]])
+
+
+def screen():
+    """Every knock-out but the last lowers the outcomes, so the control stands out most."""
+    rng, effects = np.random.default_rng(0), {"a": -1, "b": -1, "control": 0, "d": -1, "e": -2}
+    target = pd.Series(rng.choice(list(effects), 1000))
+    Y = target.map(effects).to_numpy()[:, None] + 0.5 * rng.standard_normal((1000, 3))
+    return pd.DataFrame({"target": target, "batch": rng.choice(["x", "y", "z"], 1000)}), Y
+
+
+@pytest.mark.parametrize("kind", ["GOFAR", "BayesianGOFAR", "MixedRRR", "MarginalGLM"])
+def test_effects_are_contrasts_with_the_reference_level(kind, tmp_path):
+    (X, Y), references = screen(), {"target": "Control", "batch": "z"}
+    getattr(gofar, kind)(reference_levels=references).fit(X, Y, controls="batch").save(
+        tmp_path / "m"
+    )
+    model = gofar.load(tmp_path / "m")
+    assert model.predictor_names_.tolist() == [f"target={level}" for level in "abde"]
+    assert model.control_names_.tolist() == ["batch=x", "batch=y"]
+    np.testing.assert_allclose(model.coef_.mean(axis=0), [-1, -1, -1, -2], atol=0.15)
+    assert np.abs(model.predict(X[X.target == "control"])).max() < 0.25
+
+
+@pytest.mark.parametrize(
+    ("references", "message"),
+    [
+        ({"target": "wild type"}, "no row has that level.* 'control'"),
+        ({"guide": "a"}, "names 'guide', but neither"),
+        ({"dose": 0}, "'dose', which holds numbers"),
+        ("control", "must be None or a dict"),
+    ],
+)
+def test_a_reference_level_that_is_not_there(references, message):
+    X, Y = screen()
+    with pytest.raises(ValueError, match=message):
+        gofar.GOFAR(reference_levels=references).fit(X.assign(dose=np.arange(1000) % 3), Y)
+
+
+@pytest.mark.parametrize("ordered", [True, False])
+def test_a_category_that_pandas_keeps_in_arrow(ordered):
+    pa, (X, Y) = pytest.importorskip("pyarrow"), screen()
+    usual = pd.Categorical(X.batch.where(X.index > 0), ["z", "x", "y"], ordered)
+    array = pa.array(pd.Series(usual))
+    found, right = (
+        gofar.MarginalGLM(impute_predictors=True).fit(X.assign(batch=column), Y)
+        for column in (pd.arrays.ArrowExtensionArray(array), usual)
+    )
+    assert found.predictor_names_.tolist() == right.predictor_names_.tolist()
+    np.testing.assert_array_equal(found.coef_, right.coef_)

@@ -125,7 +125,7 @@ def test_proportions_get_advice_that_works():
     X, _, factor = one_factor()
     trials = 5 + np.arange(len(X)) % 20
     successes = np.random.default_rng(0).binomial(trials, 1 / (1 + np.exp(-factor)))
-    with pytest.raises(ValueError, match="is binomial.* so it needs trials="):
+    with pytest.raises(ValueError, match=r"is binomial.* so it needs trials="):
         GOFAR("binomial").fit(X, successes / trials, sample_weight=trials)
     model = GOFAR("binomial").fit(X, successes / trials, trials=trials)
     np.testing.assert_allclose(model.coef_[0, :2], [0.707, -0.707], atol=0.1)

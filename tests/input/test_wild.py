@@ -137,6 +137,14 @@ def test_a_far_row_that_the_fit_foresees_is_kept():
     np.testing.assert_allclose(model.predict(X)[3], Y[3], atol=3)
 
 
+def test_so_is_a_row_that_is_far_in_many_predictors():
+    def far(X):
+        X[3, [0, 4, 5, 6]] = 30
+        return X
+
+    assert not quietly(GOFAR().fit, *drawn("gaussian", shape=far)).wild_values_["X"].size
+
+
 @pytest.mark.parametrize("freedom", [1, 2])
 def test_heavy_tails(freedom):
     X, _ = drawn("gaussian")

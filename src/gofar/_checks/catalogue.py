@@ -4,8 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from gofar._checks import columns, families, repeats, survival
 from gofar._checks.study import Study
+from gofar._checks.suspects import places
 from gofar._common.findings import Finding
 from gofar._fit.session import Session, Task, run
 from gofar._input.data import Data
@@ -19,6 +22,7 @@ CHECKS: tuple[Callable[[Study], Iterator[Finding]], ...] = (
     families.offset_without_log,
     columns.outcomes_among_predictors,
     columns.wild_values,
+    columns.uncalled_people,
     repeats.repeated_rows,
     columns.unusable_columns,
     survival.missing_intercepts,
@@ -45,6 +49,16 @@ def check_and_fit(data: Data, task: Task) -> Any:
     def work(session: Session) -> Any:
         study = _examined(data, task, session)
         fit = session.finish(study.problem, task.procedure)
-        return replace(fit, **study.wild_values.fields(data)) if task.is_robust else fit
+        if not task.is_robust:
+            return fit
+        in_x, in_y = study.wild_values.predictors, study.wild_values.outcomes
+        return replace(
+            fit,
+            missing_share=np.isnan(data.Y).mean(axis=0),
+            wild_values={"X": places(in_x), "y": places(in_y)},
+            predictor_limits=np.array([(x.column, x.median, x.reach) for x in in_x])
+            if in_x
+            else None,
+        )
 
     return run(data, task.folds, task.setup, work)

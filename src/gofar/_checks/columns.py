@@ -1,4 +1,4 @@
-"""Checks of single columns: wild values, copies of an outcome, and columns that say nothing."""
+"""Checks of the tables' values: wild or uncalled ones, copies of an outcome, constant columns."""
 
 from collections.abc import Iterator
 
@@ -12,8 +12,11 @@ from gofar._common.types import Array
 from gofar._input.matrices.base import BLOCK_ENTRIES, Matrix
 from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.divided import Divided
+from gofar._input.matrices.genotypes import GenotypeMatrix
+from gofar._input.predictors import call_rates
 
 _FEWEST_ROWS, _FEWEST_UNUSUAL = 32, 8  # with fewer, some of many columns are copies by chance
+_SAMPLED_ENTRIES = 2**17
 
 
 def wild_values(study: Study) -> Iterator[Finding]:
@@ -54,34 +57,40 @@ def outcomes_among_predictors(study: Study) -> Iterator[Finding]:
 def _copies(X: Matrix, targets: list[tuple[Array, Array]]) -> dict[int, int]:
     """From a column of X to the target that it copies, where the target's outcome is observed. Only
     each target's most correlated column is tried, as a sample of the rows shows it."""
-    n, p = X.shape
-    if (
-        count := min(n, max(_FEWEST_ROWS, BLOCK_ENTRIES // 8 // (p + len(targets))))
-    ) < _FEWEST_ROWS:
+    (n, p), targets, found = X.shape, targets[: BLOCK_ENTRIES // X.shape[1]], {}
+    if n < _FEWEST_ROWS or not targets:
         return {}
-    rows, found = np.arange(count) * n // count, dict[int, int]()
+    count = min(n, max(2 * _FEWEST_ROWS, _SAMPLED_ENTRIES // (p + len(targets))))
+    rows = np.arange(count) * n // count
     sample = X.rows(rows).to_numpy()
+    own = np.array([np.where(np.isnan(y[rows]), np.nan, target[rows]) for target, y in targets])
+    seen = ~np.isnan(own)
     with np.errstate(all="ignore"):  # X's values have not yet been checked
-        standard = np.nan_to_num(
-            (sample - sample.mean(axis=0)) / sample.std(axis=0), False, 0, 0, 0
-        )
-        for number, (target, y) in enumerate(targets[: BLOCK_ENTRIES // p]):
-            own = target[rows][seen := ~np.isnan(y[rows])]
-            centred = np.zeros(count)
-            centred[seen] = own - own.sum() / len(own)
-            j = int(np.abs(centred @ standard).argmax())
-            if _is_monotone(sample[seen, j], own):
-                x, target = X.column(j)[~np.isnan(y)], target[~np.isnan(y)]
-                ties = [np.unique(v, return_counts=True)[1].max(initial=0) for v in (x, target)]
+        centred = np.where(seen, own - (np.nansum(own, axis=1) / seen.sum(axis=1))[:, None], 0)
+        spread = sample.std(axis=0)
+        likeliest = (np.abs(centred @ sample) / np.where(spread > 0, spread, np.inf)).argmax(axis=1)
+        for k, j in enumerate(likeliest.tolist()):
+            if centred[k].any() and _is_monotone(sample[seen[k], j], own[k, seen[k]]):
+                x, target = (v[~np.isnan(targets[k][1])] for v in (X.column(j), targets[k][0]))
+                ties = [np.unique(v, return_counts=True)[1].max() for v in (x, target)]
                 # An outcome that caps or divides a predictor is no copy of it.
-                is_alike = np.ptp(ties) <= len(x) / 10 and max(ties) <= len(x) - _FEWEST_UNUSUAL
-                found |= {j: number} if is_alike and _is_monotone(x, target) else {}
+                is_alike = np.ptp(ties) <= (len(x) - min(ties)) / 10
+                if is_alike and max(ties) <= len(x) - _FEWEST_UNUSUAL and _is_monotone(x, target):
+                    found[j] = k
     return found
 
 
 def _is_monotone(x: Array, y: Array) -> bool:
     """As a copy is, also in other units, rounded or by its log."""
     return any((np.diff(own[np.lexsort((own, y))]) >= 0).all() for own in (x, -x))
+
+
+def uncalled_people(study: Study) -> Iterator[Finding]:
+    if isinstance(X := study.data.X, GenotypeMatrix):
+        sample = X.part(range(0, X.shape[1], -(-X.shape[1] // call_rates.SAMPLED_VARIANTS)))
+        yield from call_rates.uncalled_people(
+            sample, study.session.runtime, study.task.folds.weights > 0
+        )
 
 
 def unusable_columns(study: Study) -> Iterator[Finding]:

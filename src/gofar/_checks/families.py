@@ -15,6 +15,7 @@ from gofar._input.outcomes import offsets, scales
 _FEWEST_ROWS = 50  # to judge a distribution by
 _MOST_CODES, _LONGEST_SCALE = 4, 10
 _MANY = 0.05  # the share of rows at a bound
+_BY_CHANCE = 0.01  # the share of symmetric outcomes, such as log ratios, that may look skewed
 _MOST_TRIALS = 200  # up to which a proportion is recognised as a ratio of whole numbers
 _CLEARLY_BETTER = 20  # in deviance over dispersion: four and a half standard deviations
 _COUNTS = "Declare counts with family={{{}: 'poisson'}} or 'negative_binomial'"
@@ -37,6 +38,8 @@ def other_families(study: Study) -> Iterator[Finding]:
     for k in study.data.undeclared:
         if coding.families[k] == GAUSSIAN.name and named.isdisjoint(coding.at([k]).columns):
             alike.setdefault(_kind(Y[~np.isnan(Y[:, k]), k]), []).append(k)
+    if len(alike.get("skewed amounts", ())) < _BY_CHANCE * len(study.data.undeclared):
+        alike.pop("skewed amounts", None)
     if "counts or ratings" in alike:  # one warning serves both
         alike["counts or ratings"] = sorted(alike["counts or ratings"] + alike.pop("counts", []))
     for kind, cure in _CURES.items():
@@ -86,14 +89,14 @@ def is_skewed(y: Array) -> bool:
 def _are_proportions(y: Array) -> bool:
     """Whether many reach 1, or they are ratios of small whole numbers that no rounding gives.
     Zeros alone show nothing, since a gene's normalised expression has them too."""
-    values, trials = np.unique(y)[:_FEWEST_ROWS], np.arange(1, _MOST_TRIALS + 1)
+    values, trials = np.unique(y), np.arange(1, _MOST_TRIALS + 1)
     if np.mean(y == 1) > _MANY:
         return True
     step = np.diff(values).min(initial=1)
-    is_even = np.allclose(values / step, np.round(values / step), atol=0.05)
+    is_even = np.allclose(values / step, np.round(values / step), rtol=0, atol=0.05)
     if is_even and 2 < len(values) < len(y) / 4:
         return bool(abs(np.log10(step) - round(np.log10(step))) > 0.01)
-    successes = np.outer(values, trials)
+    successes = np.outer(values[-_FEWEST_ROWS:], trials)
     is_ratio = np.isclose(successes, successes.round(), rtol=1e-6).any(axis=1).all()
     return bool(is_ratio and not np.allclose(values, values.round(2)))
 

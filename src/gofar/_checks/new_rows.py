@@ -24,12 +24,13 @@ _CURE = "Correct any that is an error. A model with robust=False takes them as g
 
 def tamed(fit: Fit, X: Matrix, compute: Callable[[Matrix, Array | slice], Array]) -> Array:
     """``compute`` of X and its row numbers, with wild values read as the fit read them."""
-    values = compute(X, slice(None))
-    if fit.predictor_limits is not None and (found := suspects.beyond(X, fit.predictor_limits)):
+    values, limits = compute(X, slice(None)), fit.predictor_limits
+    if limits is not None and (found := suspects.beyond(X, limits)):
         done = "The fit left such values out, so each is read as its column's median."
         suspects.finding("X", X, fit.schema.predictors.labels(), found, done, _CURE).warn()
-        rows, repaired = suspects.own_rows(X, found)
-        values[rows] = compute(repaired, rows)
+        rows = np.unique(suspects.places(found)[:, 0])
+        own = X.rows(rows)
+        values[rows] = compute(suspects.with_medians(own, suspects.beyond(own, limits)), rows)
     return values
 
 
@@ -82,16 +83,15 @@ def for_inference(runtime: _core.Runtime, data: Data, fit: Fit) -> Data:
             rows = one.rows[_are_outside_the_fit(data, fit, one.rows)]
             in_x += [replace(one, rows=rows)] if len(rows) else []
     used[suspects.places(in_x)[:, 0]] = False
-    verdict = wild.Verdict(suspects.in_outcomes(runtime, data, used))
-    if verdict.outcomes:
-        verdict = wild.without_the_predicted(verdict, data, fit, range(len(fit.V)))
+    if in_y := suspects.in_outcomes(runtime, data, used):
+        in_y = wild.unpredicted(in_y, data, fit, range(len(fit.V)))
     for argument, matrix, names, found, done in (
         ("X", data.X, schema.predictors.labels(), in_x, "Those rows are left out."),
-        ("y", Dense(data.Y), schema.outcomes.names, verdict.outcomes, "Each is read as missing."),
+        ("y", Dense(data.Y), schema.outcomes.names, in_y, "Each is read as missing."),
     ):
         if found:
             suspects.finding(argument, matrix, names, found, done, _CURE).warn()
-    return replace(verdict.applied_to(data), weights=data.weights * used)
+    return replace(wild.Verdict(in_y).applied_to(data), weights=data.weights * used)
 
 
 def _are_outside_the_fit(data: Data, fit: Fit, rows: Array) -> Array:

@@ -53,30 +53,35 @@ def repeated_rows(study: Study) -> Iterator[Finding]:
             return
 
 
-def _sampled(columns: int) -> range:
-    return range(0, columns, -(-columns // _SAMPLED_COLUMNS))
+def _sampled(columns: int, count: int = _SAMPLED_COLUMNS) -> range:
+    return range(0, columns, -(-columns // count))
 
 
 def _groupings(data: Data, used: Array) -> Iterator[tuple[str, Array]]:
     if data.ids is not None:
         yield "IDs", data.ids[used]
-    if isinstance(data.X, Divided):  # a few of its columns can cost a whole pass
+    # A few columns of a file can cost a whole pass. A wider sample confirms what a first one shows.
+    if isinstance(data.X, Divided) or _equal_rows(data, used, _SAMPLED_COLUMNS) is None:
         return
-    columns = data.X.columns(_sampled(data.X.shape[1]))[used]
+    if (groups := _equal_rows(data, used, 8 * _SAMPLED_COLUMNS)) is not None:
+        yield "sets of X's values", groups
+
+
+def _equal_rows(data: Data, used: Array, sampled: int) -> Array | None:
+    """Numbers them, if they are far more than a designed experiment or a few answers would give."""
+    columns = data.X.columns(_sampled(data.X.shape[1], sampled))[used]
     # One that differs at every visit, such as a weight, must not hide the others.
     counts = [np.unique(x, return_counts=True)[1] for x in columns.T]
     steady = [j for j, own in enumerate(counts) if len(own) <= (1 - _LEAST_REPEATED) * len(used)]
     if 2 * len(steady) <= len(counts):
-        return
+        return None
     anchor = max(steady, key=lambda j: len(counts[j]))
     _, first, places = np.unique(columns[:, anchor], return_index=True, return_inverse=True)
     fixed = [j for j in steady if np.array_equal(columns[first[places], j], columns[:, j])]
     steady = fixed if 2 * len(fixed) > len(counts) else steady
     groups = row_groups.of_equal_rows(columns[:, steady])
-    # The replicates of a designed experiment, and people who give the same few answers, are not so.
     chance = np.prod([_share_of_equal_pairs(counts[j]) for j in steady])
-    if _share_of_equal_pairs(np.bincount(groups)) > _BEYOND_CHANCE * chance:
-        yield "sets of X's values", groups
+    return groups if _share_of_equal_pairs(np.bincount(groups)) > _BEYOND_CHANCE * chance else None
 
 
 def _share_of_equal_pairs(counts: Array) -> float:

@@ -90,14 +90,8 @@ def places(found: Found) -> Array:
 def with_medians(X: Matrix, found: Found) -> Matrix:
     """A copy with each value replaced, or X itself if there is none."""
     medians = np.repeat([one.median for one in found], [len(one.rows) for one in found])
-    return X.with_values(*places(found).T, medians) if found else X
-
-
-def own_rows(X: Matrix, found: Found) -> tuple[Array, Matrix]:
-    """The rows that have these values, and a copy of those rows with medians in their place."""
-    rows = np.unique(places(found)[:, 0])
-    renumbered = [replace(one, rows=np.searchsorted(rows, one.rows)) for one in found]
-    return rows, with_medians(X.rows(rows), renumbered)
+    rows, columns = places(found).T
+    return X.with_values(rows, columns, medians) if found else X
 
 
 def finding(

@@ -1,15 +1,11 @@
-"""Which suspects are wild, so that a typo or a code costs no more than its own column.
-
-A suspect is left out unless the data explain it: by a predictor that singles out its rows, or by a
-regression on the other values that predicts it, or predicts by it.
-"""
+"""Which suspects are wild, so that a typo or a code costs no more than its own column."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
+from gofar import _core
 from gofar._checks import cells, pilot, suspects
 from gofar._checks.suspects import Found, Suspects, places
 from gofar._common.types import Array
@@ -17,14 +13,12 @@ from gofar._fit.folds import no_folds
 from gofar._fit.problem import Problem
 from gofar._fit.record import Fit
 from gofar._fit.session import Session
-from gofar._input.data import Data, Rows
+from gofar._input.data import Data
 
 _MOST_LOST_ROWS = 0.25  # share; wild predictors that would cost more are kept
 _CORRUPT = 0.2  # a row that is wild in this share of its predictors is in doubt throughout
-_LIKELIEST = 32  # predictors that are tried as the factors of a design; outcomes that test a row
-# How much lower a row's deviance must be with its far predictors than without: five standard
-# deviations, which yes/no outcomes cannot give by agreeing with a wild prediction.
-_CLEARLY_LOWER = 25.0
+_FOLLOWED = 25.0  # the χ² from which the outcomes follow such a row: five standard deviations
+_LIKELIEST = 32  # predictors that are tried as the factors of a design
 
 
 @dataclass(frozen=True)
@@ -42,57 +36,43 @@ class Verdict:
             Y[tuple(places(self.outcomes).T)] = np.nan
         return replace(data, X=X, Y=Y, weights=data.weights * ~lost_rows(data, self.predictors))
 
-    def fields(self, data: Data) -> dict[str, Any]:
-        """Those of the fit."""
-        limits = [(one.column, one.median, one.reach) for one in self.predictors]
-        return {
-            "missing_share": np.isnan(data.Y).mean(axis=0),
-            "wild_values": {"X": places(self.predictors), "y": places(self.outcomes)},
-            "predictor_limits": np.array(limits) if limits else None,
-        }
 
-
-def lost_rows(data: Data, found: Found) -> Array:
-    """Marks the rows that go with these values of X."""
-    return _corrupt_rows(data, found, None if data.is_small else 1)
-
-
-def _corrupt_rows(data: Data, found: Found, least: float | None = None) -> Array:
+def lost_rows(data: Data, found: Found, is_copied: bool = False) -> Array:
+    """Marks the rows that go with these values of X: the corrupt ones, or all of a large X."""
     counts = np.bincount(places(found)[:, 0], minlength=len(data.Y))
-    return counts >= (least or max(2.0, _CORRUPT * data.X.shape[1]))
+    return counts >= (max(2.0, _CORRUPT * data.X.shape[1]) if is_copied or data.is_small else 1)
 
 
 def judge(session: Session, data: Data, weights: Array) -> Verdict:
-    in_y = suspects.in_outcomes(session.runtime, data, weights > 0)
+    """An outcome's suspects are wild unless X explains them, and a predictor's if they do harm."""
     in_x = suspects.in_predictors(session.runtime, data.X, weights > 0)
     in_x = [one for one in in_x if session.setup.penalty_factor[one.column] < np.inf]
-    if not in_y and not in_x:
-        return Verdict()
-    problem = session.problem(Verdict(in_y).applied_to(data), no_folds(weights))
-    in_y = [one for one in (_not_singled_out(problem, data, one) for one in in_y) if len(one.rows)]
-    costly, harmless, affected = _by_cost(problem, in_x)
-    verdict = Verdict(in_y, costly, harmless)
-    if not (outcomes := sorted({*(one.column for one in in_y), *affected})):
-        return verdict
-    regression = pilot.fit(session, verdict.applied_to(data), outcomes)
-    return without_the_predicted(verdict, data, regression, outcomes)
+    in_y = suspects.in_outcomes(session.runtime, data, weights > 0)
+    in_y = [_not_singled_out(session.design(data.X, weights), data, one) for one in in_y]
+    if outcomes := [one.column for one in in_y if len(one.rows)]:
+        regression = pilot.fit(
+            session, Verdict(in_y, in_x * data.is_small).applied_to(data), outcomes
+        )
+        in_y = unpredicted(in_y, data.with_outcomes(outcomes), regression, outcomes)
+    verdict = Verdict([one for one in in_y if len(one.rows)])
+    if in_x:
+        _divide_by_harm(session.problem(verdict.applied_to(data), no_folds(weights)), in_x, verdict)
+    return verdict
 
 
-def _not_singled_out(problem: Problem, data: Data, one: Suspects) -> Suspects:
+def _not_singled_out(design: _core.Design, data: Data, one: Suspects) -> Suspects:
     """An outcome's suspects that neither one predictor marks, in both halves of their rows, as for
     a rare, strong effect, nor a few of the predictors and controls together."""
     if len(one.rows) < 2:
         return one
-    marks, spread = np.zeros((len(data.Y), 2), order="F"), problem.design.spread
+    y, marks = data.Y[:, one.column], np.zeros((len(data.Y), 2), order="F")
     for half, rows in enumerate((one.rows[::2], one.rows[1::2])):
         marks[rows, half] = 1 / np.sqrt(len(rows))
-    scores = problem.design.cross(marks) / np.where(spread > 0, spread, np.inf)[:, None]
+    scores = design.cross(marks) / np.where(design.spread > 0, design.spread, np.inf)[:, None]
     # Beyond chance, and a twentieth of the predictor's variance in each half.
-    least = max(4.0, np.sqrt(np.count_nonzero(problem.folds.weights) / 20))
-    if (np.abs(scores).min(axis=1) > least).any():
+    if (np.abs(scores).min(axis=1) > max(4, np.sqrt(np.count_nonzero(data.weights) / 20))).any():
         return replace(one, rows=one.rows[:0])
-    y = data.Y[:, one.column]
-    rows = np.flatnonzero((problem.folds.weights > 0) & ~np.isnan(y))
+    rows = np.flatnonzero(data.weights * ~np.isnan(y))
     likeliest = np.argsort(-np.abs(scores.sum(axis=1)), kind="stable")[:_LIKELIEST]
     factors = np.column_stack([data.X.columns(likeliest.tolist()), data.controls])[rows]
     choices = len(scores) + data.controls.shape[1]
@@ -100,65 +80,40 @@ def _not_singled_out(problem: Problem, data: Data, one: Suspects) -> Suspects:
     return replace(one, rows=np.setdiff1d(one.rows, rows[shared]))
 
 
-def _by_cost(problem: Problem, found: Found) -> tuple[Found, Found, list[int]]:
-    """The predictors' suspects that hide an association or are in corrupt rows; the others; and the
-    outcomes that the former are most associated with."""
+def unpredicted(found: Found, data: Data, fit: Fit, outcomes: Sequence[int]) -> Found:
+    """The suspects that ``fit`` does not go half way to. It and ``data`` have these outcomes."""
+    theta, families, left = fit.theta(data), fit.families(), []
+    for one, k in ((one, outcomes.index(one.column)) for one in found if len(one.rows)):
+        rows = suspects.at_typical_theta(one, families[k], data.Y[:, k], theta[:, k]).rows
+        y, mean = map(families[k].steadied, (data.Y[rows, k], families[k].mean(theta[rows, k])))
+        left.append(replace(one, rows=rows[np.abs(y - mean) > np.abs(y - one.median) / 2]))
+    return [one for one in left if len(one.rows)]
+
+
+def _divide_by_harm(problem: Problem, found: Found, verdict: Verdict) -> None:
+    """A predictor's suspects do harm if they hide an association, or are in a corrupt row that the
+    outcomes do not follow. The most harmful go first, while the rows can be spared."""
     data, weights, residuals = problem.data, problem.folds.weights, problem.ensemble.residuals()
     spread = np.sqrt(problem.folds.variance(residuals) / weights.sum())
     residuals /= np.where(spread > 0, spread, np.inf)
 
-    def chi_squares(x: Array) -> Array:
+    def chi_square(x: Array) -> float:
         x = x - weights @ x / weights.sum()
-        return np.asarray((x @ residuals) ** 2 / (weights @ x**2))
+        return float(np.max((x @ residuals) ** 2) / (weights @ x**2))
 
-    chance = 2 * np.log(max(1, len(found)) * residuals.shape[1]) + 2
-    is_corrupt, gains, affected = _corrupt_rows(data, found), [], []
-    for one, x in zip(found, data.X.each_column([one.column for one in found]), strict=True):
+    chance = 2 * np.log(len(found) * residuals.shape[1]) + 2
+    is_corrupt, used = lost_rows(data, found, is_copied=True), weights > 0
+    given, repaired = np.zeros((2, len(found)))
+    for place, x in enumerate(data.X.each_column([one.column for one in found])):
         problem.runtime.check()
-        given = chi_squares(x).max()
-        x[one.rows] = one.median
-        repaired = chi_squares(x)
-        is_costly = is_corrupt[one.rows].any() or repaired.max() > max(given, chance)
-        gains.append(repaired.max() if is_costly else -1.0)
-        affected += np.argsort(-repaired)[: is_costly * -(-_LIKELIEST // len(found))].tolist()
-    verdict = Verdict()
-    for place in np.argsort(np.negative(gains), kind="stable"):
-        is_out = gains[place] >= 0 and _can_spare(problem, [*verdict.predictors, found[place]])
+        rows, given[place] = found[place].rows, chi_square(x)
+        x[rows] = found[place].median
+        repaired[place] = chi_square(x)
+        is_corrupt[rows] &= given[place] < max(repaired[place], _FOLLOWED)
+    for place in np.argsort(-repaired, kind="stable"):
+        hides = repaired[place] > max(given[place], chance)
+        lost = lost_rows(data, [*verdict.predictors, found[place]]) & used
+        is_emptied = lost.any() and np.isnan(data.Y[used & ~lost]).all(axis=0).any()
+        is_spared = lost.sum() <= _MOST_LOST_ROWS * used.sum() and not is_emptied
+        is_out = is_spared and (hides or is_corrupt[found[place].rows].any())
         (verdict.predictors if is_out else verdict.kept).append(found[place])
-    return verdict.predictors, verdict.kept, affected
-
-
-def _can_spare(problem: Problem, found: Found) -> bool:
-    used, lost = problem.folds.weights > 0, lost_rows(problem.data, found)
-    if np.count_nonzero(lost & used) > _MOST_LOST_ROWS * used.sum():
-        return False
-    return not (lost.any() and np.isnan(problem.data.Y[used & ~lost]).all(axis=0).any())
-
-
-def without_the_predicted(
-    verdict: Verdict, data: Data, fit: Fit, outcomes: Sequence[int]
-) -> Verdict:
-    """Clears the values that ``fit``, which is of these outcomes, predicts or predicts by."""
-    data, families, revised = data.with_outcomes(outcomes), fit.families(), Verdict()
-    theta = fit.theta(data)
-    for one in verdict.outcomes:
-        k = outcomes.index(one.column)
-        one = suspects.at_typical_theta(one, families[k], data.Y[:, k], theta[:, k])
-        y, mean = data.Y[one.rows, k], families[k].mean(theta[one.rows, k])
-        y, mean = families[k].steadied(y), families[k].steadied(mean)
-        if len(rows := one.rows[np.abs(y - mean) > np.abs(y - one.median) / 2]):
-            revised.outcomes.append(replace(one, rows=rows))
-
-    rows, X = suspects.own_rows(data.X, verdict.predictors)
-    both = fit.theta(Rows(X, data.controls[rows], data.offset[rows])), theta[rows]
-    gains = np.zeros(len(data.Y))
-    for k, family in enumerate(families if len(rows) else ()):
-        y, times = data.Y[rows, k], data.times_of(k)[rows]
-        with np.errstate(over="ignore", invalid="ignore"):
-            repaired, given = (family.deviance_at(y, family.at_times(t[:, k], times)) for t in both)
-            gain = np.where(np.isnan(y), 0, repaired - given)
-            gains[rows] += gain / (1 if family.counts else family.dispersion)
-    revised.kept.extend(verdict.kept)
-    for one in verdict.predictors:
-        (revised.kept if gains[one.rows].sum() > _CLEARLY_LOWER else revised.predictors).append(one)
-    return revised

@@ -1,13 +1,12 @@
 """What the estimators share: how a fit is adopted, and how a fitted model predicts and reports."""
 
 import inspect
-from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, TransformerMixin
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from gofar._checks import new_rows
@@ -116,38 +115,6 @@ class Estimator(BaseEstimator):
         models.write(path, models.Saved(kind.__name__, given, fit, extras))
 
 
-class FactorMixin(TransformerMixin):
-    """For the estimators that have factors."""
-
-    _fitted: Callable[[], Fit]
-
-    def loadings(self, library: str | None = None) -> Any:
-        """The non-zero entries of ``U_`` and ``V_``, as a tidy table.
-
-        Parameters
-        ----------
-        library : {"pandas", "polars", "dict"}, optional
-            By default, that of the data frames given to ``fit``, or else whichever is installed.
-
-        Returns
-        -------
-        data frame
-            With columns ``factor``, ``role``, ``name``, ``loading`` and ``standardized``.
-        """
-        fit = self._fitted()
-        return as_table(tables.loadings(fit), library or fit.schema.library)
-
-    def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """The names of the factors: ``factor0``, ``factor1``, and so on."""
-        check_is_fitted(self)
-        if input_features is not None:
-            if len(input_features) != self.n_features_in_:
-                raise ValueError("input_features should have length equal to n_features_in_.")
-            if list(input_features) != list(getattr(self, "feature_names_in_", input_features)):
-                raise ValueError("input_features is not equal to feature_names_in_.")
-        return np.array([f"factor{k}" for k in range(self.rank_)], dtype=object)
-
-
 class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
     """A model of the form Θ = offset + intercept + controls β + X C."""
 
@@ -214,6 +181,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             impute=self.impute_predictors,
             weight_kind=self.weight_kind,
             threads=self.n_threads,
+            references=self.reference_levels,
             **arguments,
         )
 
@@ -282,9 +250,16 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         fates = Fates(GenotypeMatrix.of(X), fit.schema.predictors, fit, np.ones(len(fit.U), bool))
         return as_table(fates.table(), library or fit.schema.library)
 
-    def _theta(self, X: Any, controls: Any, offset: Any, is_bounded: bool = True) -> Array:
+    def _theta(
+        self,
+        X: Any,
+        controls: Any,
+        offset: Any,
+        is_bounded: bool = True,
+        needed: Array | None = None,
+    ) -> Array:
         fit = self._fitted()
-        rows = read_new(X, controls, offset, fit.schema, type(self).__name__, fit)
+        rows = read_new(X, controls, offset, fit.schema, type(self).__name__, fit, needed)
         return new_rows.theta(fit, rows, is_bounded)
 
     def _shaped(self, values: Array) -> Array:
@@ -305,6 +280,15 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         mean is held to ten times the largest fitted one, before its offset.
         """
         return self._shaped(means(self._theta(X, controls, offset), self._fitted().families()))
+
+    def polygenic_scores(self, X: Any) -> Array:
+        """``X @ coef_.T``: the effects of X alone, which need no controls and no offset.
+
+        Genotypes are matched to the model's variants, as by ``predict``.
+        """
+        fit = self._fitted()
+        matrix = read_predictors(X, fit.schema, type(self).__name__, fit)
+        return self._shaped(new_rows.tamed(fit, matrix, lambda part, _: fit.effects_of(part)))
 
     def level_probabilities(
         self, X: Any, *, controls: Any = None, offset: Any = None
@@ -367,7 +351,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             times=times,
         ).values()
         read = outcomes.replay(y, fit.schema.outcomes, trials, times)
-        row_weights = weights.read(sample_weight, len(read.Y))
+        row_weights = weights.read(sample_weight, read.Y)
         needed = ~np.isnan(read.Y) & (row_weights > 0)[:, None]
         rows = read_new(X, controls, offset, fit.schema, type(self).__name__, fit, needed)
         theta = new_rows.theta(fit, rows)
@@ -378,11 +362,3 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         tags.input_tags.sparse = True
         tags.input_tags.allow_nan = bool(self.impute_predictors)
         return tags
-
-
-class FactorRegressor(FactorMixin, Regressor):
-    def transform(self, X: Any) -> Array:
-        """The latent factors ``X @ U_``, of shape (n, rank)."""
-        fit, owner = self._fitted(), type(self).__name__
-        matrix = read_predictors(X, fit.schema, owner, fit)
-        return new_rows.tamed(fit, matrix, lambda part, _: part.product(fit.U))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gofar._estimators.base import FactorRegressor
+from gofar._estimators.factors import FactorRegressor
 from gofar._fit import folds
 from gofar._fit.problem import Setup
 from gofar._fit.record import BayesianFit
@@ -36,8 +36,8 @@ class BayesianGOFAR(FactorRegressor):
         cheap.
     max_iter : int, optional
         The most runs, by default 5. The first one that has settled gives the result.
-    robust, tweedie_power, fit_intercept, impute_predictors, weight_kind, n_threads, random_state, \
-verbose
+    robust, tweedie_power, fit_intercept, impute_predictors, reference_levels, weight_kind, \
+n_threads, random_state, verbose
         As for ``GOFAR``.
 
     Attributes
@@ -74,6 +74,7 @@ verbose
         tweedie_power: Any = "auto",
         fit_intercept: bool = True,
         impute_predictors: bool = False,
+        reference_levels: Any = None,
         weight_kind: str = "auto",
         n_threads: int | None = None,
         random_state: Any = 0,
@@ -88,6 +89,7 @@ verbose
         self.tweedie_power = tweedie_power
         self.fit_intercept = fit_intercept
         self.impute_predictors = impute_predictors
+        self.reference_levels = reference_levels
         self.weight_kind = weight_kind
         self.n_threads = n_threads
         self.random_state = random_state

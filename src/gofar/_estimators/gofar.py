@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gofar._estimators.base import FactorRegressor
+from gofar._estimators.factors import FactorRegressor
 from gofar._fit import folds
 from gofar._fit.extraction import Plan
 from gofar._fit.problem import MM_ITERATIONS, NEWTON_ITERATIONS
@@ -87,6 +87,9 @@ class GOFAR(FactorRegressor):
         Scale predictors inside the fit. Results are always in the user's units.
     impute_predictors : bool, default False
         Fill missing predictors and controls with their training means.
+    reference_levels : dict, optional
+        From a category predictor or control to the level that gets no indicator, such as
+        ``{"target": "control"}``. The other levels' effects are then contrasts with that one.
     weight_kind : {"auto", "frequency", "relative"}, default "auto"
         Whether ``sample_weight`` counts repeated rows, or only weighs rows against each other, as
         survey weights do. "auto" takes whole numbers for frequencies, and warns if they are large.
@@ -126,6 +129,9 @@ class GOFAR(FactorRegressor):
         times, and then the log of its cumulative baseline hazard from each on.
     explained_deviance_ : ndarray of shape (r,)
         What the training ``score`` of the factors loses without each one.
+    loading_evidence_ : ndarray of shape (q, r)
+        How far an outcome's training deviance rises without a factor, over its dispersion. It
+        orders a factor's outcomes in reports, and is no test, since the same rows chose the factor.
     paths_ : list of UnitRankPath
         The paths and cross-validation curves of extraction, in the order of extraction. Factors
         that were added later have none.
@@ -192,6 +198,7 @@ class GOFAR(FactorRegressor):
         fit_intercept: bool = True,
         standardize: bool = True,
         impute_predictors: bool = False,
+        reference_levels: Any = None,
         weight_kind: str = "auto",
         tol: float = 1e-3,
         max_iter: int | None = None,
@@ -224,6 +231,7 @@ class GOFAR(FactorRegressor):
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.impute_predictors = impute_predictors
+        self.reference_levels = reference_levels
         self.weight_kind = weight_kind
         self.tol = tol
         self.max_iter = max_iter

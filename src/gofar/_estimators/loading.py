@@ -7,6 +7,7 @@ from typing import Any
 from gofar._common import messages
 from gofar._estimators.base import Estimator
 from gofar._estimators.bayesian import BayesianGOFAR
+from gofar._estimators.classifier import GOFARClassifier
 from gofar._estimators.gofar import GOFAR
 from gofar._estimators.marginal_glm import MarginalGLM
 from gofar._estimators.mixed_rrr import MixedRRR
@@ -14,7 +15,8 @@ from gofar._estimators.pca import CoSparsePCA
 from gofar._storage import models
 
 _KINDS: dict[str, type[Estimator]] = {
-    kind.__name__: kind for kind in (GOFAR, BayesianGOFAR, MixedRRR, MarginalGLM, CoSparsePCA)
+    kind.__name__: kind
+    for kind in (GOFAR, GOFARClassifier, BayesianGOFAR, MixedRRR, MarginalGLM, CoSparsePCA)
 }
 
 

@@ -24,7 +24,7 @@ class MarginalGLM(Regressor):
     lambda_min_ratio : float, default 1e-3
     selection : {"min", "1se", "paired"} or float, default "min"
     cv, max_predictors, penalty_factor, tweedie_power, fit_intercept, standardize, \
-impute_predictors, weight_kind, tol, max_iter, n_threads, random_state, verbose
+impute_predictors, reference_levels, weight_kind, tol, max_iter, n_threads, random_state, verbose
         As for ``GOFAR``.
 
     Attributes
@@ -53,6 +53,7 @@ impute_predictors, weight_kind, tol, max_iter, n_threads, random_state, verbose
         fit_intercept: bool = True,
         standardize: bool = True,
         impute_predictors: bool = False,
+        reference_levels: Any = None,
         weight_kind: str = "auto",
         tol: float = 1e-3,
         max_iter: int = 200,
@@ -72,6 +73,7 @@ impute_predictors, weight_kind, tol, max_iter, n_threads, random_state, verbose
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.impute_predictors = impute_predictors
+        self.reference_levels = reference_levels
         self.weight_kind = weight_kind
         self.tol = tol
         self.max_iter = max_iter

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from gofar._estimators.base import FactorRegressor
+from gofar._estimators.factors import FactorRegressor
 from gofar._fit import folds, results
 from gofar._fit.choice import Choice, describe_ranks
 from gofar._fit.problem import Problem
@@ -26,8 +26,8 @@ class MixedRRR(FactorRegressor):
         The penalty is ``ridge * p * |C|² / 2`` on standardised data; at 1, it is a normal prior
         that gives an entry of X C variance 1. By default it is cross-validated. At 0 the estimate
         does not exist when p ≥ n or an outcome is separable.
-    cv, dispersion, tweedie_power, fit_intercept, standardize, impute_predictors, weight_kind, \
-tol, max_iter, n_threads, random_state, verbose
+    cv, dispersion, tweedie_power, fit_intercept, standardize, impute_predictors, \
+reference_levels, weight_kind, tol, max_iter, n_threads, random_state, verbose
         As for ``GOFAR``.
 
     Attributes
@@ -52,6 +52,7 @@ tol, max_iter, n_threads, random_state, verbose
         fit_intercept: bool = True,
         standardize: bool = True,
         impute_predictors: bool = False,
+        reference_levels: Any = None,
         weight_kind: str = "auto",
         tol: float = 1e-3,
         max_iter: int = 1000,
@@ -69,6 +70,7 @@ tol, max_iter, n_threads, random_state, verbose
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.impute_predictors = impute_predictors
+        self.reference_levels = reference_levels
         self.weight_kind = weight_kind
         self.tol = tol
         self.max_iter = max_iter

@@ -10,7 +10,8 @@ import numpy as np
 from gofar._checks.catalogue import check_and_fit
 from gofar._common import messages
 from gofar._common.types import Array
-from gofar._estimators.base import Estimator, FactorMixin
+from gofar._estimators.base import Estimator
+from gofar._estimators.factors import FactorMixin
 from gofar._families import means
 from gofar._families.ordinal import Ordinal
 from gofar._fit import folds
@@ -24,6 +25,7 @@ from gofar._input import parameters
 from gofar._input.outcomes import by_outcome
 from gofar._input.outcomes import reading as outcomes
 from gofar._input.reading import read_unsupervised, without_predictors
+from gofar._input.rows.pairing import paired
 from gofar._input.tables import frames
 
 
@@ -136,6 +138,7 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
                 places = np.arange(len(family.levels))
                 values[:, k] = np.interp(values[:, k], places, family.values()) + 0 * values[:, k]
         filled = np.where(np.isnan(values), fitted, values)
+        trials = paired(None, Y=frames.row_as_frame(Y, coding.names), trials=trials)["trials"]
         given = by_outcome.each(trials, "trials", len(filled), coding)
         for k, family in enumerate(families):
             if family.has_trials and k not in (coding.proportions or ()):
@@ -154,7 +157,8 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
 
     def _read(self, Y: Any, trials: Any) -> tuple[Array, Array]:
         coding, owner = self._fitted().schema.outcomes, type(self).__name__
-        read = outcomes.replay(frames.row_as_frame(Y, coding.names), coding, trials, None, owner)
+        Y, trials = paired(None, Y=frames.row_as_frame(Y, coding.names), trials=trials).values()
+        read = outcomes.replay(Y, coding, trials, None, owner)
         return read.Y, read.trials
 
     def _scores(self, Y: Array, trials: Array) -> Array:

@@ -15,7 +15,7 @@ from gofar._common.types import Array
 from gofar._families.base import Family
 from gofar._fit.tuning import UnitRankPath
 from gofar._input.data import Rows, Schema
-from gofar._input.matrices.base import BLOCK_ENTRIES
+from gofar._input.matrices.base import BLOCK_ENTRIES, Matrix
 
 Self = TypeVar("Self", bound="Fit")
 
@@ -79,6 +79,7 @@ class Fit:
     outcome_scale: Annotated[Array, Numbers("q")]
     missing_share: Annotated[Array, Numbers("q")]
     explained_deviance: Annotated[Array, Numbers("rank")]
+    loading_evidence: Annotated[Array | None, Numbers("q", "rank"), Since(4)] = None
     factor_correlation: Annotated[Array | None, Numbers("rank", "rank"), Since(2)] = None
     cv_score: Annotated[Array | None, Numbers("q"), Since(2)] = None
     candidates: Annotated[Candidates | None, Since(2)] = None
@@ -110,12 +111,16 @@ class Fit:
     def families(self) -> list[Family]:
         return self.schema.outcomes.bound(self.dispersion, self.family_parameters)
 
-    def theta(self, rows: Rows) -> Array:
-        """The linear predictor."""
-        values = rows.X.product(self.U) * self.d @ self.V.T + self.intercept
+    def effects_of(self, X: Matrix, intercept: Array | float = 0.0) -> Array:
+        values = X.product(self.U) * self.d @ self.V.T + intercept
         for effects in (self.direct_coef, self.background_coef):
             if effects is not None:
-                values += rows.X.product(effects.T)
+                values += X.product(effects.T)
+        return values
+
+    def theta(self, rows: Rows) -> Array:
+        """The linear predictor."""
+        values = self.effects_of(rows.X, self.intercept)
         if rows.controls.size:
             values += rows.controls @ self.control_coef.T
         if rows.offset.size:

@@ -81,7 +81,7 @@ def of_factors(
     largest = np.abs(B / problem.units.scale[:, None]).argmax(axis=0)
     sign = np.sign(B[largest, np.arange(len(length))])
 
-    explained = _explained(problem, factors, B, beside_factors, B @ (problem.centre @ A))
+    explained, evidence = _explained(problem, factors, B, beside_factors, B @ (problem.centre @ A))
     intercept, slopes = problem.baseline(rest.beta, shift)
     parameters = problem.reported(intercept, rest.beta, rest.parameters)
     standard = ((factors - shares @ factors) * (sign / spread))[:, order]
@@ -109,6 +109,7 @@ def of_factors(
         family_parameters=parameters,
         theta_range=_theta_range(theta, np.flatnonzero(data.weights), len(B)),
         explained_deviance=explained[order],
+        loading_evidence=evidence[:, order],
         predictor_scale=problem.predictor_scale(),
         outcome_scale=problem.units.scale * problem.units.spread,
         missing_share=np.isnan(data.Y).mean(axis=0),
@@ -172,15 +173,21 @@ def _held_out_variances(problem: Problem, dispersion: Array) -> Array:
     return np.where(has_scale & (held_out.misfits > 0), found, dispersion)
 
 
-def _explained(problem: Problem, factors: Array, B: Array, rest: Baseline, shift: Array) -> Array:
-    """What ``score`` on the training rows loses if each factor is held at its mean."""
+def _explained(
+    problem: Problem, factors: Array, B: Array, rest: Baseline, shift: Array
+) -> tuple[Array, Array]:
+    """If each factor is held at its mean: what ``score`` on the training rows loses, and how far
+    each outcome's deviance rises, over its dispersion."""
     data, (intercept, slopes) = problem.data, problem.baseline(rest.beta, shift)
     means = np.average(factors, axis=0, weights=data.weights)
     terms = np.column_stack([factors - means, np.ones(len(factors)), data.controls])
     coefficients = np.column_stack([B, intercept + B @ means, slopes]).T
     has_times = [family.has_times for family in data.schema.outcomes.bound()]
     Y = np.where(has_times, problem.units.Y, data.Y) if any(has_times) else data.Y
-    outcomes = _outcomes(
-        problem, Y, data.weights, problem.dispersion(rest.dispersion), rest.parameters
-    )
-    return outcomes.explained(terms, coefficients, data.offset, B.shape[1])
+    dispersion = problem.dispersion(rest.dispersion)
+    outcomes = _outcomes(problem, Y, data.weights, dispersion, rest.parameters)
+    table = outcomes.explained(terms, coefficients, data.offset, B.shape[1])
+    shares, varies, null = table[:-2], table[-2], table[-1]
+    has_scale = [family.has_scale for family in data.schema.outcomes.bound()]
+    evidence = np.maximum(shares, 0) * null / np.where(has_scale, dispersion, 1)
+    return shares.sum(axis=1) / max(1, varies.sum()), evidence.T

@@ -43,7 +43,7 @@ class Session:
         self._held: tuple[Matrix, Array, _core.Design] | None = None
 
     def problem(self, data: Data, folds: Folds, setup: Setup | None = None) -> Problem:
-        design = self._design(data.X, folds.weights)
+        design = self.design(data.X, folds.weights)
         return Problem(data, folds, setup or self.setup, design, self.status)
 
     def solve(self, data: Data, folds: Folds, procedure: Callable[[Problem], Result]) -> Result:
@@ -60,7 +60,7 @@ class Session:
         self.warnings = problem.warnings
         return result
 
-    def _design(self, X: Matrix, weights: Array) -> _core.Design:
+    def design(self, X: Matrix, weights: Array) -> _core.Design:
         """It takes a pass, so the last one serves again if it can."""
         if not (self._held and self._held[0] is X and np.array_equal(self._held[1], weights)):
             self._held = None

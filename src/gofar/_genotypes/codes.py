@@ -13,6 +13,7 @@ _NONE = "NONE"
 _SEXES = {"1": "1", "M": "1", "2": "2", "F": "2"}
 # Where nothing says what a column is, its zeros are values if they are over this share of it.
 _MOST_MISSING, _FEWEST_ZEROS = 0.25, 3
+_MOST_UNKNOWN = 0.05  # share; with more zeros beside the ones, 0 is a sex
 
 
 def without_none(cells: list[str], table: Table, where: str) -> list[str]:
@@ -29,14 +30,17 @@ def without_none(cells: list[str], table: Table, where: str) -> list[str]:
     return ["" if cell == _NONE else cell for cell in cells]
 
 
-def sexes(cells: list[str]) -> list[str]:
-    """PLINK takes 1, M, 2 and F, and any other cell for missing. Letters alone stay letters."""
+def sexes(cells: list[str], is_of_samples: bool) -> list[str]:
+    """PLINK takes 1, M, 2 and F, and any other cell for missing. Letters alone stay letters.
+    Outside a .fam or a .psam, 0 and 1 may be the two sexes."""
     upper = [cell.upper() for cell in cells]
     if not _SEXES.keys() & set(upper):
         return ["" if cell == "0" else cell for cell in cells]
     if {"1", "2"}.isdisjoint(upper):
         return [cell if cell in _SEXES else "" for cell in upper]
-    return cells if set(upper) - {"", "NA"} == {"0", "1"} else [_SEXES.get(x, "") for x in upper]
+    if not is_of_samples and set(upper) - {"", "NA"} == {"0", "1"}:
+        return cells
+    return [_SEXES.get(cell, "") for cell in upper]
 
 
 def _distinct(values: Array) -> set:
@@ -55,7 +59,16 @@ def as_cases(values: Array, where: str) -> Array:
 def as_usual(values: Array, table: Table, c: int, where: str) -> Array:
     """For a column of which the user has said nothing. One of 0 and 1 is left as it is."""
     codes, name = _distinct(values), table.header[c] if table.header else ""
-    if name.upper() == "SEX" and codes <= {0, 1, 2} and codes != {0, 1} and codes - {0}:
+    if name.upper() == "SEX" and codes <= {0, 1, 2} and codes - {0}:
+        is_mixed = np.sum(values == 0) > _MOST_UNKNOWN * np.sum(values >= 0)
+        if codes == {0, 1} and is_mixed:
+            return values
+        if codes == {0, 1} and not table.is_plinks:
+            messages.warn(
+                f"{where} has only 1, and a few of 0, which are kept. If 1 is a man and 0 unknown, "
+                "as in PLINK, name it in case_control. If not, pass case_control without it."
+            )
+            return values
         return as_cases(values, where)
     if table.types is not None:  # they say that its numbers are numbers, or are 0 and 1
         return as_cases(values, where) if table.types[c] == "B" and codes == {1, 2} else values

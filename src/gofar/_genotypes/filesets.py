@@ -1,6 +1,7 @@
 """Finds PLINK file sets, and checks that their files agree."""
 
 import os
+import shlex
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -25,6 +26,19 @@ _COMPANIONS = {
 _SUFFIXES = {
     ".bed": (".bed", ".bim", ".fam"),
     ".pgen": (".pgen", ".pvar", ".pvar.zst", ".psam", ".bim", ".fam"),
+}
+# The arguments with which plink2 reads other formats, and what a user may have to change in them.
+_CONVERTIBLE = {
+    **dict.fromkeys((".vcf", ".vcf.gz", ".vcf.bgz", ".vcf.zst"), "--vcf {path}"),
+    ".bcf": "--bcf {path}",
+    ".bgen": "--bgen {path} ref-first --sample {prefix}.sample",
+}
+_NOTES = {
+    **dict.fromkeys(
+        ("--vcf", "--bcf"), "For imputed dosages, put dosage=DS after the file's name."
+    ),
+    "--bgen": "That is for UK Biobank's order of alleles; for others it may be ref-last. Leave out "
+    "--sample if the file has the people's IDs.",
 }
 _CUT_OFF = "One of the three is cut off, or belongs to another file set."
 
@@ -63,6 +77,15 @@ def locate(given: Path, variant_path: Path | None, people_path: Path | None) -> 
                 Path(prefix + kind),
                 variant_path or _companion(prefix, kind, _COMPANIONS[kind][0], "variants"),
                 people_path or _companion(prefix, kind, _COMPANIONS[kind][1], "people"),
+            )
+    for suffix, flags in _CONVERTIBLE.items():
+        if os.path.isfile(path := name.removesuffix(suffix) + suffix):
+            prefix = path.removesuffix(suffix)
+            raise FileNotFoundError(
+                f"There is no PLINK file set at {name!r}, and gofar reads no {suffix} file. "
+                f"Convert it, and then read {prefix!r}: plink2 "
+                f"{flags.format(path=shlex.quote(path), prefix=shlex.quote(prefix))} --make-pgen "
+                f"--out {shlex.quote(prefix)}\n{_NOTES[flags.split()[0]]}"
             )
     looked = [prefix + kind for prefix, kind in tries] or [name + kind for kind in _SUFFIXES]
     raise FileNotFoundError(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from narwhals.stable.v2.dependencies import is_pandas_dataframe
 
 from gofar._common import messages
 from gofar._common.tidy import as_table
@@ -20,6 +21,8 @@ from gofar._genotypes.variants import Variants
 
 PathLike = str | os.PathLike[str]
 PathOrPaths = PathLike | Iterable[PathLike]
+
+IN_ORDER = "gofar.read_table"  # in a pandas frame's attrs: its rows are in the people's order
 
 
 def read_plink(
@@ -137,8 +140,8 @@ class Genotypes:
         """Read a file of phenotypes or covariates, with a row for each of these people.
 
         Its IDs are ``FID`` and ``IID``, or ``IID`` alone, with a header or without, and are matched
-        as text. Tabs, spaces, commas or semicolons part its cells. It may also be a .fam, a .psam
-        or an Oxford .sample file.
+        as text. Tabs, spaces, commas or semicolons part its cells. It may also be a .fam, a .psam,
+        an Oxford .sample file, or have the people in its columns.
 
         Parameters
         ----------
@@ -163,7 +166,10 @@ class Genotypes:
         columns, coded = phenotypes.read(
             Path(path).expanduser(), self._cohort.people, case_control, categories, missing
         )
-        return as_table({name: own[self._rows] for name, own in columns.items()}, library, coded)
+        table = as_table({name: own[self._rows] for name, own in columns.items()}, library, coded)
+        if is_pandas_dataframe(table):
+            table.attrs[IN_ORDER] = True
+        return table
 
     def distribute(self) -> "Genotypes":
         """The same genotypes, for a fit on the current Dask client.

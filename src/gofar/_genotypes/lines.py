@@ -5,7 +5,7 @@ import csv
 import gzip
 import re
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from gofar._common import messages
@@ -20,18 +20,29 @@ _MARKS = {
 }
 DELIMITERS = "\t;,| "  # a space stands for any run of spaces and tabs
 _BLANK = DELIMITERS + '"\x1a\xa0'
+_QUOTED = re.compile(rf'(?<![^\n{DELIMITERS}])"[^"]*(""[^"]*)*"(?![^\n{DELIMITERS}])')
+NO_TEXT = "\0"  # a character that no text file has
 
 
-def read(path: Path) -> list[Line]:
-    """Those that are not blank."""
+def read(path: Path, is_row: Callable[[str], bool] | None = None) -> list[Line]:
+    """Those that are not blank. With ``is_row``, a quoted cell may go on over several lines, unless
+    one of those is plainly a row of its own: the quote is then a stray one."""
     data = path.read_bytes()
     if data.startswith(b"\x1f\x8b"):
         try:
             data = gzip.decompress(data)
         except (OSError, EOFError, zlib.error) as error:
             raise ValueError(f"{str(path)!r} is compressed, and is cut off or damaged.") from error
-    lines = _decoded(data, path).replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    kept = [(number, line) for number, line in enumerate(lines, 1) if line.strip(_BLANK)]
+    text = _decoded(data, path).replace("\r\n", "\n").replace("\r", "\n")
+
+    def held_together(cell: re.Match[str]) -> str:
+        is_stray = is_row is None or any(map(is_row, cell[0].split("\n")[1:]))
+        return cell[0] if is_stray else cell[0].replace("\n", NO_TEXT)
+
+    kept, number = [], 1
+    for line in (_QUOTED.sub(held_together, text) if '"' in text else text).split("\n"):
+        kept += [(number, line.replace(NO_TEXT, "\n"))] if line.strip(_BLANK) else []
+        number += 1 + line.count(NO_TEXT)
     if not kept:
         raise ValueError(f"{str(path)!r} is empty.")
     return kept
@@ -63,8 +74,9 @@ def cells(lines: Iterable[Line], delimiter: str) -> Iterator[tuple[int, list[str
     """Stripped, and without their quotes."""
     for number, line in lines:
         if '"' in line and len(line) < csv.field_size_limit():
-            line = re.sub(r"\s", " ", line).strip() if delimiter == " " else line
-            [found] = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+            line = re.sub(r"[^\S\n]", " ", line).strip() if delimiter == " " else line
+            parts = line.splitlines(keepends=True) if "\n" in line else [line]
+            found = next(csv.reader(parts, delimiter=delimiter, skipinitialspace=True))
         else:
             found = line.split(None if delimiter == " " else delimiter)
         yield number, [cell.strip() for cell in found]

@@ -1,7 +1,8 @@
 """Finds a model's variants in another cohort: by ID or by position, and then by their alleles."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable
+from collections import Counter
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -9,11 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from gofar._common.types import Array
-from gofar._genotypes.variants import NO_ID, Variants, plain_chromosome
+from gofar._genotypes.variants import PLACEHOLDERS, Variants, plain_chromosomes
 
 _UNSEEN = ("0", ".")  # PLINK's codes for an allele that nobody in the files has
 _OPPOSITE = {"A": "T", "C": "G", "G": "C", "T": "A"}
 _RS_ID = re.compile(r"rs\d+")
+_MOST_LINES = 16  # that may share an ID or a position; on more, it is a placeholder
+_BY_CHANCE = 0.1  # the share of variants whose positions a dense cohort of another build may have
+
+Site = tuple[str, int] | None  # a chromosome and a position; None where they are unknown
+Candidates = list[tuple[int, ...]]  # for each of the model's variants, some of the cohort's
 
 
 @dataclass(frozen=True)
@@ -31,30 +37,33 @@ class _Reading(NamedTuple):
     is_flipped: bool = False
 
 
-def match(ours: Variants, theirs: Variants) -> Match:
+def match(ours: Variants, theirs: Variants, all_their_ids: Array) -> Match:
+    """``all_their_ids`` are those of the whole files, of which ``theirs`` may be a part."""
     p = len(ours["id"])
     if all(np.array_equal(ours[key], theirs[key]) for key in ours):
         return Match(np.arange(p), np.ones(p), np.zeros(p, bool), np.zeros(p, bool))
-    our_ids, their_ids = (
-        [None if name == NO_ID else name for name in side["id"]] for side in (ours, theirs)
-    )
-    our_sites, their_sites = _sites(ours), _sites(theirs)
+    homes = plain_chromosomes(ours["chromosome"], theirs["chromosome"])
+    our_sites, their_sites = map(_sites, homes, (ours["position"], theirs["position"]))
+    our_ids, their_ids = _ids(ours["id"], our_sites), _ids(theirs["id"], their_sites)
     by_id, by_site = _candidates(our_ids, their_ids), _candidates(our_sites, their_sites)
-    # In another build of the genome, whatever lies at a variant's position is there by chance.
-    same = [own[0] in by_site[j] for j, own in enumerate(by_id) if own and _is_rs(our_ids[j])]
-    if 2 * sum(same) < len(same):
-        by_site = [()] * p
+    # For each variant, those of its ID that are not known to lie elsewhere.
+    in_place = [
+        tuple(c for c in own if site is None or their_sites[c] in (None, site))
+        for site, own in zip(our_sites, by_id, strict=True)
+    ]
+    if _builds_differ(ours["id"], all_their_ids, by_id, in_place, by_site):
+        by_site = [()] * p  # whatever lies at a variant's position is there by chance
+    else:
+        by_id = in_place
     reading: Callable[[str, str, str, str], _Reading] = cache(_reading)
     our_alleles, their_alleles = (
         list(zip(side["allele"], side["other"], strict=True)) for side in (ours, theirs)
     )
 
     def worth(j: int, c: int) -> tuple[bool, ...]:
-        """IDs other than dbSNP's often count the lines, and so say less than a position."""
         sign, is_flipped = reading(*our_alleles[j], *their_alleles[c])
-        has_id, has_site = c in by_id[j], c in by_site[j]
-        first = has_id if _is_rs(our_ids[j]) else has_site
-        return sign != 0, first, has_id and has_site, not is_flipped, sign > 0
+        is_spelled_alike = ours["chromosome"][j] == theirs["chromosome"][c]
+        return sign != 0, c in by_id[j], is_spelled_alike, not is_flipped, sign > 0
 
     found = np.tile([-1, 0, 0, 0], (p, 1))
     for j in range(p):
@@ -68,22 +77,64 @@ def _is_rs(name: str | None) -> bool:
     return bool(name and _RS_ID.fullmatch(name))
 
 
-def _sites(variants: Variants) -> list[tuple[str, int] | None]:
-    """None where unknown. Some programs give every variant the same position."""
-    plain, positions = cache(plain_chromosome), variants["position"]
+def _sites(chromosomes: Array, positions: Array) -> list[Site]:
+    """Some programs give every variant the same position."""
     if len(positions) > 2 and np.ptp(positions) == 0:
         return [None] * len(positions)
-    pairs = zip(map(plain, variants["chromosome"]), positions.tolist(), strict=True)
-    return [pair if pair[0] and pair[1] > 0 else None for pair in pairs]
+    pairs = zip(chromosomes, positions.tolist(), strict=True)
+    return _without_common([pair if pair[0] and pair[1] > 0 else None for pair in pairs])
 
 
-def _candidates(ours: list, theirs: Iterable[Hashable]) -> list[tuple[int, ...]]:
+def _ids(names: Array, sites: list[Site]) -> list[str | None]:
+    """None for a placeholder. So is one that several sites share, other than dbSNP's."""
+    counts = Counter(name for name, _ in set(zip(names, sites, strict=True)))
+    void = PLACEHOLDERS | {name for name, count in counts.items() if count > 1 and not _is_rs(name)}
+    return _without_common([None if name in void else name for name in names])
+
+
+def _without_common(keys: list) -> list:
+    counts = Counter(keys)
+    return [key if counts[key] <= _MOST_LINES else None for key in keys]
+
+
+def _candidates(ours: list, theirs: list) -> Candidates:
     """For each of our keys, the places of their equal ones."""
     places: dict[Hashable, tuple[int, ...]] = dict.fromkeys(ours, ())
     for c, key in enumerate(theirs):
         if key is not None and key in places:
             places[key] += (c,)
     return [places[key] for key in ours]
+
+
+def _count_lines(ids: Array) -> bool:
+    """As snp0, snp1 and so on do."""
+    last = re.fullmatch(r"(\D*)(\d+)", ids[-1]) if len(ids) > 1 else None
+    if last is None:
+        return False
+    numbers = range(int(last[2]) + 1 - len(ids), int(last[2]) + 1)
+    return all(
+        name.removeprefix(last[1]).lstrip("0") == str(number).lstrip("0")
+        for name, number in zip(ids, numbers, strict=True)
+    )
+
+
+def _builds_differ(
+    ours: Array, theirs: Array, by_id: Candidates, in_place: Candidates, by_site: Candidates
+) -> bool:
+    """Whether most IDs that both cohorts have lie elsewhere, and yet name the same variants.
+
+    dbSNP's IDs are trusted, unless they only count the lines of another list. The rest are trusted
+    only if the positions find next to nothing.
+    """
+    shared = [j for j, own in enumerate(by_id) if own]
+    in_dbsnp = [j for j in shared if _is_rs(ours[j])]
+    moved = [j for j in in_dbsnp or shared if not in_place[j]]
+    if 2 * len(moved) <= len(in_dbsnp or shared):
+        return False
+    positions_serve = np.mean([len(by_site[j]) > 0 for j in moved]) >= _BY_CHANCE
+    if in_dbsnp:
+        return not (positions_serve and _count_lines(theirs) and set(ours) != set(theirs))
+    return not (positions_serve or (_count_lines(theirs) and not set(ours) <= set(theirs)))
 
 
 def is_palindromic(allele: str, other: str) -> bool:

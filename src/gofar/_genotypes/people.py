@@ -6,15 +6,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gofar._common import messages
+from gofar._common import messages, words
 from gofar._common.types import Array
 from gofar._genotypes.layout import Table
+from gofar._genotypes.lines import NO_TEXT
 from gofar._genotypes.samples import UNKNOWN, Person
 
-_SUMMARIES = re.compile(
-    r"(grand |sub)?totals?|sum|mean|average|median|count|n|sd|min|max|units?|types?|labels?|[fi]id",
-    re.IGNORECASE,
-)
 _FEW = 5  # rows; more whose IDs have one form are another cohort
 
 
@@ -42,11 +39,11 @@ def are_people(table: Table, ids: list[int], rows: Array) -> Array:
     iids, marks = table.column(ids[-1]), np.zeros(len(table.numbers), bool)
     marks[rows[rows >= 0]] = True
     if not marks.all():
-        forms = re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", "\n".join(iids))).split("\n")
+        forms = re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", NO_TEXT.join(iids))).split(NO_TEXT)
         usual = {form for form, count in Counter(forms).items() if count > _FEW}
         usual.update(forms[row] for row in np.flatnonzero(marks))
         for row in np.flatnonzero(~marks):
-            is_named = iids[row] and not _SUMMARIES.fullmatch(iids[row].rstrip(":"))
+            is_named = iids[row] and not words.SUMMARY_ROW.fullmatch(iids[row].rstrip(":").lower())
             marks[row] = bool(is_named) and forms[row] in usual
     return marks
 
@@ -90,7 +87,7 @@ def _require_distinct(table: Table, keys: list[str], given: list[str], shown: li
     if twice := messages.repeated([key for key in given if key in wanted]):
         first, second = [row for row, key in enumerate(given) if key == twice[0]][:2]
         raise ValueError(
-            f"{table.path!r} has duplicate IDs: {shown[first]!r} is on lines "
+            f"{table.path!r} has duplicate IDs: {shown[first]!r} is on {table.unit}s "
             f"{table.numbers[first]} and {table.numbers[second]}. Keep one row for each person."
         )
     if shared := set(messages.repeated(keys)) & set(given):

@@ -7,12 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from gofar._common import messages
+from gofar._common import messages, words
 from gofar._common.types import Array
 from gofar._genotypes import codes, layout, people
 from gofar._genotypes.samples import Person
 
-_MISSING = ("NA", "-9", "NaN", "N/A", "#N/A", "NULL", ".")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,?\d+(e[-+]?\d+)?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+]?([1-9]\d{0,2},\d{3}|\d+)")
 
@@ -37,7 +36,9 @@ def read(
     categories = _named(categories, "categories", places, path)
     if both := [name for name in cases or () if name in categories]:
         raise ValueError(f"{messages.listed(both)} cannot be in both case_control and categories.")
-    given = _MISSING if missing is None else [missing] if np.isscalar(missing) else missing
+    given = (
+        words.MISSING_CELLS if missing is None else [missing] if np.isscalar(missing) else missing
+    )
     gaps = {"", *(str(one).casefold() for one in given)}
     is_person, is_ours = (
         people.are_people(table, ids, rows),
@@ -50,7 +51,7 @@ def read(
             cells = codes.without_none(cells, table, where)
         is_sex = name.upper() == "SEX" and name not in categories
         if is_sex and (table.is_of_samples or table.types):
-            cells = codes.sexes(cells)
+            cells = codes.sexes(cells, table.is_of_samples)
         if table.type_of(c) == "D" and not is_sex and name not in (*categories, *(cases or ())):
             categories.append(name)
         if name in categories:
@@ -60,7 +61,7 @@ def read(
             if values.dtype == object and not is_ours.all():  # the words may all be strangers'
                 values = _values(_only(cells, is_ours), gaps, where)
             if values.dtype == object:
-                _note_stray_text(values, table.numbers, where)
+                _note_stray_text(values, table, where)
             if cases is None:
                 values = codes.as_usual(values, table, c, where)
             elif name in cases:
@@ -108,13 +109,15 @@ def _values(cells: list[str], gaps: set[str], where: str) -> Array:
     return numbers
 
 
-def _note_stray_text(values: Array, lines: list[int], where: str) -> None:
-    seen = [(cell, line) for cell, line in zip(values, lines, strict=True) if cell is not None]
-    words = [one for one in seen if not _DECIMAL_COMMA.fullmatch(one[0].replace(".", ","))]
-    if 0 < len(words) < len(seen) / 2:
+def _note_stray_text(values: Array, table: layout.Table, where: str) -> None:
+    seen = [
+        (cell, line) for cell, line in zip(values, table.numbers, strict=True) if cell is not None
+    ]
+    texts = [one for one in seen if not _DECIMAL_COMMA.fullmatch(one[0].replace(".", ","))]
+    if 0 < len(texts) < len(seen) / 2:
         messages.warn(
-            f"{where} is mostly numbers, but is read as text: line {words[0][1]} has "
-            f"{words[0][0]!r}. Correct that, or add it to missing."
+            f"{where} is mostly numbers, but is read as text: {table.unit} {texts[0][1]} has "
+            f"{texts[0][0]!r}. Correct that, or add it to missing."
         )
 
 

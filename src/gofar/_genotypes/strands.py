@@ -1,4 +1,7 @@
-"""Which strand a cohort's A/T and C/G variants are on. Only their frequencies can tell."""
+"""Which strand a cohort's A/T and C/G variants are on, and whether its labels are reversed.
+
+Only the frequencies can tell.
+"""
 
 import numpy as np
 from scipy.special import expit, logit
@@ -7,7 +10,23 @@ from gofar._common.types import Array
 
 _DOUBT = 0.01  # the chance of a wrong strand that is accepted
 _FREEDOM = 4  # of Student's t: some variants differ between cohorts far more than most
+_CLEAR = 5  # standard errors
 _MEDIAN_OF_NORMAL = 0.6745
+
+
+def angle(frequency: Array) -> Array:
+    """The arcsine of its root, whose sampling error is the same at any frequency."""
+    return np.asarray(np.arcsin(np.sqrt(np.clip(frequency, 0, 1))))
+
+
+def are_mirrored(ours: Array, theirs: Array, errors: Array) -> bool:
+    """Whether ``theirs`` lie across a half from ``ours``, and about as far, beyond chance."""
+    seen = ~np.isnan(theirs)
+    ours, theirs = (angle(side[seen]) - np.pi / 4 for side in (ours, theirs))
+    # A rare allele's angle in a few people is no normal variable, so the residuals count too.
+    misfit = np.fmax((theirs + ours) ** 2, errors[seen] ** 2)
+    is_clear = -ours @ theirs > _CLEAR * np.sqrt(ours**2 @ misfit)
+    return bool(is_clear and -ours @ theirs > ours @ ours / 2)
 
 
 def settle(
@@ -19,7 +38,7 @@ def settle(
     angles, by sampling alone. The other variants show how far the cohorts differ beyond that, and
     ``flipped`` of ``plain`` such variants are on the other strand.
     """
-    ours, theirs = (np.arcsin(np.sqrt(np.clip(side, 0, 1))) for side in (ours, theirs))
+    ours, theirs = angle(ours), angle(theirs)
     as_labelled, reversed_ = theirs - ours, np.pi / 2 - theirs - ours
     gaps = np.where(is_ambiguous, np.fmin(abs(as_labelled), abs(reversed_)), abs(as_labelled))
     drift = np.median(known) / _MEDIAN_OF_NORMAL if len(known := gaps[~np.isnan(gaps)]) else 0

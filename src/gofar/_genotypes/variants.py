@@ -3,23 +3,23 @@
 import os
 import sys
 from collections import Counter
+from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
-from gofar._common import messages
+from gofar._common import messages, words
 from gofar._common.types import Array
 from gofar._genotypes import calls, lines
 
 Variants = dict[str, Array]  # id, chromosome, position, allele (the counted one) and other
 
 NO_ID = "."
-_CHROMOSOMES = {"23": "X", "24": "Y", "25": "X", "26": "MT"} | {
-    "XY": "X",
-    "PAR1": "X",
-    "PAR2": "X",
-    "M": "MT",
-}
+PLACEHOLDERS = {f(one) for one in words.MISSING_IDS for f in (str, str.upper, str.title)} | {"NaN"}
+_OTHER_NAMES = {"XY": "X", "PAR1": "X", "PAR2": "X", "M": "MT"}
+_HUMAN_NUMBERS = {"23": "X", "24": "Y", "25": "X", "26": "MT"}
+_BIM_COLUMNS = ("CHROM", "ID", "POS", "ALT", "REF")
 
 
 def read(path: Path) -> Variants:
@@ -34,18 +34,27 @@ def allele_counts(variants: Variants) -> Array:
 
 
 def _bim(path: Path) -> Variants:
+    """As in PLINK 2, it may have a header, more columns, or no genetic distance."""
     found = lines.read(path)
-    width = 5 if len(lines.fields(found[0][1])) == 5 else 6  # the genetic distance may be left out
-    rows, positions = lines.rows(path, found, width), []
-    for (number, _), row in zip(found, rows, strict=True):
+    comments = list(takewhile(lambda line: line[1].startswith("#"), found))
+    header = lines.fields(comments[-1][1][1:].upper()) if comments else []
+    body = found[len(comments) :]
+    width = len(lines.fields(body[0][1])) if body else 0
+    if set(_BIM_COLUMNS) <= set(header):
+        places = list(map(header.index, _BIM_COLUMNS))
+    else:
+        places = [0, 1, 2, 3, 4] if width == 5 else [0, 1, 3, 4, 5]
+    rows = lines.rows(path, body, max(width, max(places) + 1))
+    chromosomes, ids, texts, alleles, others = ([row[c] for row in rows] for c in places)
+    positions = []
+    for (number, _), text in zip(body, texts, strict=True):
         try:
-            positions.append(np.int64(float(row[-3])))  # R writes 1e+05
+            positions.append(np.int64(float(text)))  # R writes 1e+05
         except (ValueError, OverflowError):
             raise ValueError(
-                f"Line {number} of {str(path)!r} has {row[-3]!r} where a position belongs."
+                f"Line {number} of {str(path)!r} has {text!r} where a position belongs."
             ) from None
-    chromosomes, alleles, others = ([row[c] for row in rows] for c in (0, -2, -1))
-    return _table([row[1] for row in rows], chromosomes, positions, alleles, others)
+    return _table(ids, chromosomes, positions, alleles, others)
 
 
 def _pvar(path: Path) -> Variants:
@@ -88,7 +97,7 @@ def _table(
 def names(variants: Variants) -> Array:
     """Each one's ID, or chromosome:position:other:allele where that is absent or repeated."""
     ids = variants["id"]
-    unfit = {NO_ID, *messages.repeated(ids.tolist())}
+    unfit = {*PLACEHOLDERS, *messages.repeated(ids.tolist())}
     if unfit.isdisjoint(ids):
         return ids
     found, taken = ids.copy(), Counter(name for name in ids if name not in unfit)
@@ -100,7 +109,19 @@ def names(variants: Variants) -> Array:
     return found
 
 
-def plain_chromosome(name: str) -> str:
-    """The same for chr1, 01 and 1, and for X and 23. It is empty where PLINK has 0, for unknown."""
-    plain = name.upper().removeprefix("CHR").lstrip("0")
-    return _CHROMOSOMES.get(plain, plain)
+def plain_chromosomes(*cohorts: Sequence[str] | Array) -> list[Array]:
+    """The same for chr1, 01 and 1, and empty where PLINK has 0, for unknown. 23 is X, as in humans,
+    unless a cohort shows more autosomes: by a number above 26, or by having both 23 and X."""
+    plain = [
+        {name: name.upper().removeprefix("CHR").lstrip("0") for name in set(one)} for one in cohorts
+    ]
+    seen = [set(one.values()) for one in plain]
+    is_human = not any(
+        {"23", "X"} <= one or any(name.isdigit() and int(name) > 26 for name in one) for one in seen
+    )
+    aliases = _OTHER_NAMES | (_HUMAN_NUMBERS if is_human else {})
+    tables = [{name: aliases.get(own, own) for name, own in one.items()} for one in plain]
+    return [
+        np.array(list(map(table.get, one)), object)
+        for table, one in zip(tables, cohorts, strict=True)
+    ]

@@ -13,11 +13,11 @@ from gofar import _core
 from gofar._common.types import Array
 from gofar._fit.problem import Problem
 from gofar._inference import polygenic
-from gofar._inference.findings import Findings, Signal
 from gofar._inference.parts import Part
 from gofar._inference.polygenic import Kinship
 from gofar._inference.regression import Linearised, Regression
 from gofar._inference.scan import Scan, Strong
+from gofar._inference.signals import FineMapping, Signal
 
 _MOST_OUTCOMES = 32  # that are traits themselves; with more, the parts are
 # Log evidences: of an effect that is surely there, and of one that no polygenic noise would give.
@@ -50,7 +50,7 @@ def outcomes_as_traits(linearised: Linearised, parts: Sequence[Part]) -> Traits 
 
 def find(
     linearised: Linearised, traits: Traits, chromosomes: Array, weights: Array, coverage: float
-) -> Findings | None:
+) -> FineMapping | None:
     """None unless the traits are polygenic. The parts must have their drafts."""
     # A marker that the prior excludes still shows who is related.
     problem, used, allowed = linearised.problem, linearised.problem.inverse_scale > 0, weights > 0
@@ -71,7 +71,7 @@ def find(
     leads = [own[one.probabilities.argmax()] for own, one in loci if one.evidence > _CLEAR]
     if not _are_polygenic(*_shares(kinship, traits, _taken_out(problem, leads, leads))):
         return None
-    return _findings(loci, _Owners(traits, scan, singles, problem.units.scale), len(weights))
+    return _collected(loci, _Owners(traits, scan, singles, problem.units.scale), len(weights))
 
 
 def _shares(kinship: Kinship, traits: Traits, strong: Strong) -> Array:
@@ -101,7 +101,7 @@ def _taken_out(problem: Problem, leads: list[int], rivals: list[int]) -> Strong:
     return Strong(chosen, standard, np.array(rivals, int))
 
 
-def _findings(loci: list[tuple[Array, _core.Locus]], owners: "_Owners", width: int) -> Findings:
+def _collected(loci: list[tuple[Array, _core.Locus]], owners: "_Owners", width: int) -> FineMapping:
     """Two effects can have the same set."""
     excluded, signals = np.ones(width), dict[frozenset[int], Signal]()
     for candidates, locus in sorted(loci, key=lambda pair: -pair[1].evidence):
@@ -111,7 +111,7 @@ def _findings(loci: list[tuple[Array, _core.Locus]], owners: "_Owners", width: i
             signal = Signal(factor, members, locus.probabilities[places], outcome, share)
             signals.setdefault(frozenset(members), signal)
     in_order = sorted(signals.values(), key=lambda one: (one.factor is None, one.factor))
-    return Findings(in_order, 1 - excluded)
+    return FineMapping(in_order, 1 - excluded)
 
 
 class _Owners:

@@ -12,11 +12,11 @@ from gofar._fit import folds
 from gofar._fit.problem import Problem, Setup
 from gofar._fit.record import Fit
 from gofar._fit.session import Session, run
-from gofar._inference import findings, loci
+from gofar._inference import loci, signals
 from gofar._inference import parts as fitted_parts
-from gofar._inference.findings import Findings
 from gofar._inference.parts import Part
 from gofar._inference.regression import Linearised, Regression
+from gofar._inference.signals import FineMapping
 from gofar._input.data import Data
 
 _BATCH_ENTRIES = 2**24  # of the regressions that share their passes over X
@@ -31,7 +31,7 @@ class Request:
     coverage: float
 
 
-def fine_map(fit: Fit, data: Data, setup: Setup, request: Request) -> Findings:
+def fine_map(fit: Fit, data: Data, setup: Setup, request: Request) -> FineMapping:
     mapping = _Mapping(fit, data, request)
     return run(data, mapping.division, setup, mapping.work)
 
@@ -46,7 +46,7 @@ class _Mapping:
         if fit.leftover is not None:
             self._quiet = ~(fit.leftover["single"] | fit.leftover["diffuse"])
 
-    def work(self, session: Session) -> Findings:
+    def work(self, session: Session) -> FineMapping:
         def stage(chosen: list[Part], is_draft: bool) -> None:
             for wave in fitted_parts.waves(chosen, self._scale):
                 session.solve(self._beside(), self.division, partial(self._map, wave, is_draft))
@@ -64,7 +64,7 @@ class _Mapping:
             self.parts += session.solve(self._beside(), self.division, self._missed)
         stage([one for one in self.parts if one.factor is None], False)
         stage(shared, False)
-        return findings.of_parts(self.parts, self.weights, self._scale)
+        return signals.of_parts(self.parts, self.weights, self._scale)
 
     def _beside(self) -> Data:
         """With all the parts in the offset."""
@@ -79,7 +79,7 @@ class _Mapping:
         self.weights[problem.inverse_scale == 0] = 0
         return Linearised(problem, expected)
 
-    def _polygenic(self, problem: Problem) -> Findings | None:
+    def _polygenic(self, problem: Problem) -> FineMapping | None:
         linearised, request = self._prepare(problem, expected=True), self.request
         if (traits := loci.outcomes_as_traits(linearised, self.parts)) is None:
             pairs = list(self._regressions(linearised, [p for p in self.parts if p.belief == 1]))

@@ -1,7 +1,6 @@
 """Credible sets of predictors."""
 
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from gofar._common import messages
 from gofar._common.tidy import as_table
 from gofar._common.types import Array
 from gofar._fit.problem import Setup
-from gofar._genotypes.variants import plain_chromosome
+from gofar._genotypes.variants import plain_chromosomes
 from gofar._inference import mapping, reading
 from gofar._input import parameters
 from gofar._input.predictors.encoding import Encoding, VariantColumns
@@ -156,12 +155,12 @@ def credible_sets(
         _prior(model, prior_weights, predictors), _chromosomes(chromosomes, predictors), coverage
     )
     setup = Setup(np.ones(len(fit.U)), model.fit_intercept, n_threads=model.n_threads)
-    findings = mapping.fine_map(fit, data, setup, request)
+    mapped = mapping.fine_map(fit, data, setup, request)
     sets = [
         CredibleSet(one.factor, one.predictors, one.probabilities, one.outcome)
-        for one in findings.signals
+        for one in mapped.signals
     ]
-    diffuse = [factor for factor in range(fit.rank) if findings.is_diffuse(factor)]
+    diffuse = [factor for factor in range(fit.rank) if mapped.is_diffuse(factor)]
     if diffuse:
         messages.warn(
             f"Factor{'s' * (len(diffuse) > 1)} {messages.listed(diffuse)}: too diffuse, or too "
@@ -170,7 +169,7 @@ def credible_sets(
         )
     return CredibleSets(
         sets,
-        findings.inclusion,
+        mapped.inclusion,
         diffuse,
         float(coverage),
         fit.predictor_names,
@@ -191,9 +190,7 @@ def _prior(model: reading.Regressor, given: Any, predictors: Encoding) -> Array:
 def _chromosomes(given: Any, predictors: Encoding) -> Array | None:
     """Numbered from 0, unless there is only one."""
     if isinstance(given, str) and given == "auto":
-        given = predictors.variants and list(
-            map(cache(plain_chromosome), predictors.variants["chromosome"])
-        )
+        given = predictors.variants and plain_chromosomes(predictors.variants["chromosome"])[0]
     if given is None:
         return None
     if np.shape(given) != (count := len(predictors.encoded_names()),):

@@ -85,7 +85,7 @@ class Data(Rows):
             return np.asfortranarray(table[:, chosen]) if table.shape[1] > 1 else table
 
         coding = self.schema.outcomes
-        families, levels = ([one[k] for k in chosen] for one in (coding.families, coding.levels))
+        families, levels = [coding.families[k] for k in chosen], [coding.levels[k] for k in chosen]
         return replace(
             self,
             Y=own(self.Y),

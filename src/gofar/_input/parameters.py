@@ -91,6 +91,9 @@ _RULES: dict[str, Rule] = {
         )
     ),
     "verbose": (lambda value: isinstance(value, Integral), "0, 1 or 2"),
+    "reference_levels": _optional(
+        (lambda value: isinstance(value, Mapping), "a dict from a column's name to its level")
+    ),
     "n_subsamples": _COUNT,
     "fraction": _FRACTION,
     "coverage": _FRACTION,

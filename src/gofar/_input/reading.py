@@ -1,11 +1,14 @@
 """All the arguments of one call, validated together."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from gofar._common import messages
 from gofar._common.types import Array
+from gofar._genotypes.genotypes import Genotypes
 from gofar._input.data import Data, Rows, Schema
 from gofar._input.matrices.base import Matrix
 from gofar._input.matrices.identity import Identity
@@ -37,8 +40,13 @@ def read_training(
     weight_kind: str = "auto",
     missing_hint: str = IMPUTE_HINT,
     threads: int | None = None,
+    references: Mapping[Any, Any] | None = None,
+    classes: list[list[str] | None] | None = None,
 ) -> Data:
-    """X's values are checked later, by the core's first pass over them."""
+    """X's values are checked later, by the core's first pass over them.
+
+    ``classes`` has each outcome's labels for 0 and 1, if a classifier has settled them.
+    """
     ids = row_groups.of_equal_ids(X, y)
     y, controls, offset, sample_weight, groups, trials, times = paired(
         X,
@@ -51,22 +59,30 @@ def read_training(
         times=times,
     ).values()
     (Y, tried, followed), coding, row_weights = _training_outcomes(
-        y, family, sample_weight, trials, times
+        y, family, sample_weight, trials, times, classes
     )
     columns, library = None, frames.library_of(X) or frames.library_of(y)
     if (names := named_controls.names_in(controls)) is not None:
         X, controls, columns = named_controls.split(X, names)
-    matrix, encoding = predictors.learn(X, "X", impute, row_weights, threads)
+    matrix, encoding = predictors.learn(X, "X", impute, row_weights, references or {}, threads)
     if matrix.shape[1] == 0:
         raise ValueError(
             f"X has 0 feature(s) (shape={matrix.shape}) while a minimum of 1 is required."
         )
     Z, control_encoding = np.empty((len(Y), 0)), None
     if controls is not None:
-        given, control_encoding = predictors.learn(controls, "controls", impute, row_weights)
+        given, control_encoding = predictors.learn(
+            controls, "controls", impute, row_weights, references or {}
+        )
         given = predictors.without_idle_gaps(given, ~np.isnan(Y))
         given.require_finite("controls", control_encoding.labels(), missing_hint)
         Z = given.to_numpy()
+    known = {name for one in (encoding, control_encoding) if one for name in one.references or ()}
+    if unknown := [name for name in references or () if str(name) not in known]:
+        raise ValueError(
+            f"reference_levels names {messages.listed(unknown)}, but neither X nor the controls "
+            "is a data frame with such a column."
+        )
     offset_values, offset_outcomes = offsets.learn(offset, Y, row_weights, coding)
     schema = Schema(
         encoding,
@@ -90,7 +106,7 @@ def read_training(
         followed,
         own,
         row_weights,
-        row_groups.read(groups, len(Y)),
+        row_groups.read(groups, Y),
         schema,
         undeclared=declared.undeclared(family, coding),
         ids=ids,
@@ -113,11 +129,11 @@ def read_as_fitted(
     Y, tried, followed = outcomes.replay(
         given["y"], schema.outcomes, given["trials"], given["times"]
     )
-    row_weights = weights.read(given["sample_weight"], len(Y))
+    row_weights = weights.read(given["sample_weight"], Y)
     if not (needed := ~np.isnan(Y) & (row_weights > 0)[:, None]).any():
         raise ValueError("y has no observed value in a row with a positive weight.")
     rows = read_new(X, given["controls"], given["offset"], schema, owner, usage, needed)
-    groups = row_groups.read(given["groups"], len(Y))
+    groups = row_groups.read(given["groups"], Y)
     data = Data(
         rows.X,
         rows.controls,
@@ -198,6 +214,7 @@ def read_new(
         arrays.require_rows(matrix, len(needed), "X")
     if schema.controls is None and np.size(controls) == 0:
         controls = None
+    is_score = isinstance(X, Genotypes) and needed is None
     for argument, value, fitted in (
         ("controls", controls, schema.controls is not None),
         ("offset", offset, schema.has_offset),
@@ -205,6 +222,7 @@ def read_new(
         if fitted and value is None:
             raise ValueError(
                 f"The model was fitted with {argument}, so {argument}= is needed here too."
+                + " For the effects of X alone, call polygenic_scores(X)." * is_score
             )
     if controls is not None and schema.controls is None:
         raise ValueError("The model was fitted without controls, so it cannot use any here.")
@@ -218,12 +236,12 @@ def read_new(
 
 
 def _training_outcomes(
-    y: Any, family: Any, sample_weight: Any, trials: Any, times: Any
+    y: Any, family: Any, sample_weight: Any, trials: Any, times: Any, classes: Any = None
 ) -> tuple[outcomes.Outcomes, OutcomeCoding, Array]:
-    read, coding = outcomes.learn(y, family, trials, times)
+    read, coding = outcomes.learn(y, family, trials, times, classes)
     if len(Y := read.Y) < 2:
         raise ValueError(f"A fit needs at least 2 rows, but there is {len(Y)} sample.")
-    row_weights = weights.read(sample_weight, len(Y))
+    row_weights = weights.read(sample_weight, Y)
     if len(never := np.flatnonzero(np.isnan(Y)[row_weights > 0].all(axis=0))):
         rows = "every row" if row_weights.all() else "every row with a positive sample_weight"
         raise ValueError(f"{coding.where(never)}: never observed (NaN in {rows}). Drop it.")

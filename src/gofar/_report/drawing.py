@@ -98,11 +98,15 @@ class Side:
     names: Array
     groups: list[str] | None
     most: int | None
+    places: Array | None = None  # in the order of drawing; by default their own
+    evidence: Array | None = None  # which says who is drawn, in place of the size of the effects
 
     def choose(self, strength: Array) -> Array:
-        """The strongest, in their own order within each group."""
-        used = np.count_nonzero(strength)
-        chosen = np.sort(np.argsort(-strength, kind="stable")[: min(used, self.most or used)])
+        """The strongest, in order within each group."""
+        used = np.flatnonzero(strength)
+        worth = strength if self.evidence is None else self.evidence
+        chosen = used[np.argsort(-worth[used], kind="stable")[: self.most or None]]
+        chosen = chosen[np.argsort(chosen if self.places is None else self.places[chosen])]
         if self.groups is None:
             return chosen
         place = {group: i for i, group in enumerate(dict.fromkeys(self.groups))}

@@ -7,9 +7,13 @@ import numpy as np
 
 from gofar._common import messages
 from gofar._common.files import replacing
+from gofar._common.types import Array
 from gofar._fit.record import Fit
+from gofar._genotypes.variants import NO_ID
+from gofar._input.predictors.encoding import VariantColumns
 
 _VARIANTS_AT_ONCE = 10_000
+_LONGEST_ALLELE = 23  # that PLINK puts in an ID, unless it is told otherwise
 
 
 def write(fit: Fit, path: str | os.PathLike[str]) -> None:
@@ -27,18 +31,39 @@ def write(fit: Fit, path: str | os.PathLike[str]) -> None:
     if not len(used):
         messages.warn("No variant has an effect in this model, so every score is 0.")
         used = np.arange(1)  # PLINK refuses a file without variants
-    ids = variants.get("id", fit.predictor_names)
-    if renamed := [fit.predictor_names[j] for j in used if ids[j] != fit.predictor_names[j]]:
-        messages.warn(
-            f"Some variants had no ID of their own, and are written as {messages.listed(renamed)}. "
-            "PLINK finds variants by ID alone, so give them these in the files to be scored: "
-            "--set-missing-var-ids '@:#:$r:$a' does that for those whose ID is '.'."
-        )
+    ids = _ids(variants, fit.predictor_names, used.tolist())
     with replacing(path) as file:
         file.write(("\t".join(["ID", "ALLELE", *names]) + "\n").encode())
         for first in range(0, len(used), _VARIANTS_AT_ONCE):
             part = used[first : first + _VARIANTS_AT_ONCE].tolist()
             weights = fit.coefficients(part).T + 0.0
             for j, own in zip(part, weights.tolist(), strict=True):
-                cells = [fit.predictor_names[j], variants["allele"][j], *map(repr, own)]
+                cells = [ids[j], variants["allele"][j], *map(repr, own)]
                 file.write(("\t".join(cells) + "\n").encode())
+
+
+def _ids(variants: VariantColumns, names: Array, used: list[int]) -> dict[int, str]:
+    """PLINK finds variants by ID alone. It can name by place those whose ID is '.', or else all."""
+    given = variants.get("id", names)
+    if not (renamed := [j for j in used if given[j] != names[j]]):
+        return {j: names[j] for j in used}
+    is_all = any(given[j] != NO_ID for j in renamed)
+    chromosomes = {name.removeprefix("chr") for name in variants["chromosome"]}
+    is_numbered = not chromosomes.isdisjoint(("23", "24", "25", "26"))
+    ids = {j: names[j] for j in used}
+    for j in used if is_all else renamed:
+        home = variants["chromosome"][j].removeprefix("chr")
+        alleles = variants["other"][j].partition(",")[0], variants["allele"][j]
+        parts = [home, variants["position"][j], *(NO_ID if one == "0" else one for one in alleles)]
+        ids[j] = ":".join(map(str, parts))
+    flags = f"--set-{'all' if is_all else 'missing'}-var-ids '@:#:$r:$a'"
+    flags += " --output-chr 26" if is_numbered else " --output-chr M" * ("M" in chromosomes)
+    if (longest := max(map(len, [*variants["allele"], *variants["other"]]))) > _LONGEST_ALLELE:
+        flags += f" --new-id-max-allele-len {longest} missing"
+    messages.warn(
+        f"Some variants had no ID of their own, so {'all' if is_all else 'those'} are named by "
+        f"place, as {messages.listed(ids[j] for j in renamed)}. PLINK should report {len(used):,} "
+        "variants processed: it misses any whose REF and ALT are swapped in the files to be "
+        f"scored. It gives their variants such names with {flags}"
+    )
+    return ids

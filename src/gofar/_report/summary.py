@@ -176,8 +176,7 @@ def _left_out(fit: Fit) -> Iterator[str]:
                 yield f"Left out: {_counted(count, 'wild value')} of {argument} (wild_values_)."
 
 
-def _leading(names: Array, values: Array, top: int) -> list[tuple[str, str]]:
-    order = tables.ranked(values)
+def _leading(names: Array, values: Array, order: Array, top: int) -> list[tuple[str, str]]:
     rows = [(str(names[i]), f"{values[i]:+.3f}") for i in order[:top]]
     return rows + [(f"({len(order) - top} more)", "")] * (len(order) > top)
 
@@ -189,7 +188,11 @@ def _factor(fit: Fit, k: int, top: int) -> _Section:
         f"the deviance; {_counted(int(np.count_nonzero(u)), _left_noun(fit))}, "
         f"{_counted(int(np.count_nonzero(v)), 'outcome')}"
     )
-    sides = _leading(fit.predictor_names, u, top), _leading(fit.outcome_names, v, top)
+    predictors, outcomes = tables.members(fit, k)
+    sides = (
+        _leading(fit.predictor_names, u, predictors, top),
+        _leading(fit.outcome_names, v, outcomes, top),
+    )
     rows = tuple(left + right for left, right in zip_longest(*sides, fillvalue=("", "")))
     return _Section(title, (_left_noun(fit), "weight", "outcome", "effect"), rows)
 
@@ -228,24 +231,29 @@ def _scores(fit: Fit) -> tuple[str, list[str]]:
 
 
 def _outcomes(fit: Fit) -> _Section:
-    """Past the first rows, only the outcomes whose coding the reader cannot guess."""
+    """Of many, the best predicted, and then those whose coding the reader cannot guess."""
     scored, scores = _scores(fit)
-    codings = [family.described() for family in fit.families()]
+    codings, order, title = (
+        [f.described() for f in fit.families()],
+        np.arange(len(scores)),
+        "Outcomes",
+    )
+    values = fit.heritability if isinstance(fit, BayesianFit) else fit.cv_score
+    if len(order) > _MOST_OUTCOMES and values is not None:
+        order, title = np.argsort(-values, kind="stable"), f"Outcomes, by their {scored}"
     rows = tuple(
         (
-            name,
+            fit.outcome_names[k],
             fit.family[k],
             f"{fit.missing_share[k]:.0%}",
             scores[k],
             "" if fit.dispersion[k] == 1 else f"{fit.dispersion[k]:.3g}",
             codings[k],
         )
-        for k, name in enumerate(fit.outcome_names)
-        if k < _MOST_OUTCOMES or codings[k].startswith("1 =")
+        for place, k in enumerate(order)
+        if place < _MOST_OUTCOMES or codings[k].startswith("1 =")
     )
     if hidden := len(fit.family) - len(rows):
         rows += ((f"({hidden} more)", "", "", "", "", ""),)
     coding = "coding" if any(codings) else ""
-    return _Section(
-        "Outcomes", ("outcome", "family", "missing", scored, "dispersion", coding), rows
-    )
+    return _Section(title, ("outcome", "family", "missing", scored, "dispersion", coding), rows)

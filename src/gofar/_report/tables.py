@@ -17,6 +17,30 @@ def ranked(values: Array) -> Array:
     return np.argsort(-np.abs(values), kind="stable")[: np.count_nonzero(values)]
 
 
+def outcome_evidence(fit: Fit) -> Array:
+    """q × rank. A model of an earlier release has only the sizes of its loadings."""
+    if fit.loading_evidence is None or fit.loading_evidence.shape != fit.V.shape:
+        return standardized_factors(fit)[1] ** 2
+    return fit.loading_evidence
+
+
+def members(fit: Fit, k: int) -> tuple[Array, Array]:
+    """Factor k's predictors, largest first, and its outcomes, clearest first. A gene that is hardly
+    ever seen can have a large loading, and next to no evidence."""
+    outcomes = ranked(fit.V[:, k] / fit.outcome_scale)
+    order = np.argsort(-outcome_evidence(fit)[outcomes, k], kind="stable")
+    return ranked(fit.U[:, k] * fit.predictor_scale), outcomes[order]
+
+
+def places_by_factor(loadings: Array) -> Array:
+    """Each row's place, if those that have the same leading factor come together, from its highest
+    loading to its lowest. Rows without any come last."""
+    sizes = np.column_stack([np.abs(loadings), ~loadings.any(axis=1)])
+    leading = sizes.argmax(axis=1)
+    own = np.column_stack([loadings, np.zeros(len(loadings))])[np.arange(len(loadings)), leading]
+    return np.argsort(np.lexsort((-own, leading)))
+
+
 def loadings(fit: Fit) -> dict[str, Array]:
     on_predictors, on_outcomes = standardized_factors(fit)
     sides = (
@@ -26,8 +50,8 @@ def loadings(fit: Fit) -> dict[str, Array]:
     rows = [
         (k, role, names[i], raw[i, k], standardized[i, k])
         for k in range(fit.rank)
-        for role, names, raw, standardized in sides
-        for i in ranked(standardized[:, k])
+        for (role, names, raw, standardized), order in zip(sides, members(fit, k), strict=True)
+        for i in order
     ]
     types = {"factor": int, "role": object, "name": object, "loading": float, "standardized": float}
     return {

@@ -56,6 +56,10 @@ def _check_encoding(encoding: Encoding, encoded: int) -> None:
     require(set(levels) <= set(encoding.names or ()), f"{what} has levels for a column it lacks")
     for name, known in levels.items():
         require(0 < len(known) == len(set(known)), f"the levels of {name!r} are none, or repeat")
+    for name, level in (encoding.references or {}).items():
+        require(
+            level in levels.get(name, ()), f"the reference level of {name!r} is none of its own"
+        )
     count = len(encoding.encoded_names())
     require(count == encoded, f"{what} is encoded as {count} columns, and not {encoded}")
     if encoding.means is not None:

@@ -17,7 +17,7 @@ from gofar._storage import archive, checks, values
 from gofar._storage.agreement import require_agreement
 
 # A change to what is stored needs a new version. docs/development/format.md has the steps.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _DAMAGE = (
     zipfile.BadZipFile,
     tokenize.TokenError,

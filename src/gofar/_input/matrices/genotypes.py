@@ -120,6 +120,14 @@ class GenotypeMatrix(Divided):
         spread = self.shares.spread_out(np.ones(self.shape[0]) if weights is None else weights)
         return self._reduce(partial(_moments, spread), passes.stacked, threads).T
 
+    def missing_calls(self, runtime: _core.Runtime | None = None) -> Array:
+        """How many each row has. ``runtime`` is that of a fit under way."""
+        p = self.shape[1]
+        gaps = replace(self, meanings=np.broadcast_to(1.0 * np.isnan(COUNTS), (p, 4)))
+        job = partial(passes.multiply, gaps.shares.stored_rows, np.ones((p, 1)))
+        reduce = gaps._reduce if runtime is None else partial(gaps.shares.reduce, runtime)
+        return gaps.shares.taken(reduce(job, passes.summed))[:, 0].round()
+
     def filled(self, means: Array) -> "GenotypeMatrix":
         meanings = np.array(self.meanings)
         meanings[:, GAP] = means

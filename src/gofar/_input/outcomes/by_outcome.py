@@ -37,6 +37,12 @@ def by_name(
         columns = {coding.position(name, argument): frame[:, j] for j, name in enumerate(names)}
     values = np.zeros((rows, len(coding.families)), order="F")
     for k, column in columns.items():
+        if isinstance(given, Mapping) and np.ndim(column) and len(column) > rows:
+            raise ValueError(
+                f"{argument} has {len(column)} rows for {coding.where([k])}, but there are {rows}. "
+                "A cross-validation does not divide a dict: pass a frame with a column for each "
+                "outcome."
+            )
         values[:, [k]] = by_position(column, argument, rows, 1)
     return values, sorted(columns)
 

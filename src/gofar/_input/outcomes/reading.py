@@ -1,9 +1,10 @@
 """Takes y through its stages, each of which is a module that knows nothing of the others."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from gofar._common.types import Array
-from gofar._families import GAUSSIAN
+from gofar._families import BERNOULLI, GAUSSIAN
 from gofar._input.outcomes import (
     by_outcome,
     declared,
@@ -24,7 +25,11 @@ class Outcomes(NamedTuple):
 
 
 def learn(
-    y: Any, family: Any, given_trials: Any, given_times: Any
+    y: Any,
+    family: Any,
+    given_trials: Any,
+    given_times: Any,
+    classes: list[list[str] | None] | None = None,
 ) -> tuple[Outcomes, OutcomeCoding]:
     columns, names, one_dimensional = splitting.into_columns(y, None)
     q = len(columns)
@@ -32,8 +37,11 @@ def learn(
     tried = by_outcome.each(given_trials, "trials", len(columns[0]), named)
     families = declared.families(family, named, tried)
     declared.require_trials(family, columns, named, tried)
-    columns = non_answers.learn(columns, families, named)
-    coding = kinds.recognised(columns, families, named)
+    if classes is None:
+        columns = non_answers.learn(columns, families, named)
+        coding = kinds.recognised(columns, families, named)
+    else:
+        coding = replace(named, families=[BERNOULLI.name] * q, levels=classes)
     Y = values.coded(columns, coding)
     followed = times.table(Y, by_outcome.each(given_times, "times", len(Y), coding), coding)
     return Outcomes(Y, trials.divide(Y, tried, coding, learn=True), followed), coding

@@ -39,5 +39,6 @@ def into_columns(y: Any, order: list[str] | None) -> tuple[list[Column], list[st
     if table.dtype.kind in "OUT":
         columns = [from_objects(c.tolist(), f"y column {k}") for k, c in enumerate(table.T)]
     else:
-        columns = list(arrays.numeric(table, "y").T)
+        numbers = arrays.numeric(table, "y").T
+        columns = [arrays.quiet(y) if np.isnan(y).any() else y for y in numbers]
     return columns, None, array.ndim == 1

@@ -1,5 +1,8 @@
 """Text and category columns as indicators."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from gofar._common import messages
@@ -39,6 +42,25 @@ def learn(column: Column, name: str, encoding: Encoding, weights: Array) -> Colu
     return labels
 
 
+def set_references(encoding: Encoding, given: Mapping[Any, Any]) -> None:
+    """``given`` is ``reference_levels``, which may also name another argument's columns."""
+    for name, level in ((str(key), str(level).strip()) for key, level in given.items()):
+        if name not in (encoding.names or ()):
+            continue
+        where = f"{encoding.argument} column {name!r}"
+        if name not in encoding.levels:
+            raise ValueError(
+                f"reference_levels names {where}, which holds numbers. Give it a category type."
+            )
+        [place] = levels.positions([level], known := encoding.levels[name])
+        if place is None:
+            raise ValueError(
+                f"reference_levels has {level!r} for {where}, but no row has that level. Its "
+                f"levels are {messages.listed(known)}."
+            )
+        encoding.references = (encoding.references or {}) | {name: known[place]}
+
+
 def encoded(columns: list[Column], encoding: Encoding, impute: bool) -> Array:
     parts = []
     for name, column in zip(
@@ -72,8 +94,9 @@ def _indicators(
         messages.warn(f"{problem} They are read as missing.")
     codes = column.recoded([-1 if place is None else place for place in places], -1)
     shares = (encoding.shares or {}).get(name, [0.0] * len(known))
-    otherwise = np.where(codes < 0, np.nan, 0.0)
+    otherwise, kept = np.where(codes < 0, np.nan, 0.0), set(encoding.indicators(name))
     return [
         np.where(codes >= len(known), shares[place], otherwise + (codes == place))
-        for place in range(len(known) - len(encoding.indicators(name)), len(known))
+        for place, level in enumerate(known)
+        if level in kept
     ]

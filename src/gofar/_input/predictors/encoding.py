@@ -50,9 +50,12 @@ class Encoding:
     unused: dict[str, list[str]] | None = None
     shares: dict[str, list[float]] | None = None
     variants: VariantColumns | None = None
+    references: dict[str, str] | None = None  # the levels that the user chose to drop
 
     def indicators(self, name: str) -> list[str]:
         known = self.levels[name]
+        if name in (self.references or {}) and len(known) > 1:
+            return [level for level in known if level != (self.references or {})[name]]
         return known[1:] if len(known) == 2 or (self.drop_first and len(known) > 1) else known
 
     def sources(self) -> list[tuple[str, str]]:

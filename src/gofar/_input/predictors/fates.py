@@ -8,8 +8,9 @@ import numpy as np
 from gofar._common import messages
 from gofar._common.types import Array
 from gofar._genotypes import matching, strands
-from gofar._genotypes.variants import Variants, plain_chromosome
+from gofar._genotypes.variants import Variants, plain_chromosomes
 from gofar._input.matrices.genotypes import GenotypeMatrix
+from gofar._input.predictors import call_rates
 from gofar._input.predictors.encoding import Encoding, Usage
 
 _WITNESSES = 2000  # variants, that show how far two cohorts' frequencies differ
@@ -38,7 +39,7 @@ class Fates:
         for key, values in (encoding.variants or {}).items():
             self._ours[key] = np.array(values, np.int64 if key == "position" else object)
         self._theirs = X.values._variants()
-        self._match = matching.match(self._ours, self._theirs)
+        self._match = matching.match(self._ours, self._theirs, X.values._cohort.variants["id"])
         self._signs = self._match.signs.copy()
         self._faults = {status: np.zeros(len(checked), bool) for status in _FAULTS}
         self._faults["absent"] = self._match.columns < 0
@@ -88,11 +89,11 @@ class Fates:
             return
         ours, (theirs, variance, calls) = self._means[chosen] / 2, self._measured(self._X, chosen)
         self._frequency[chosen], self._missing[chosen] = theirs, 1 - calls / n
-        plain = cache(plain_chromosome)
-        homes = self._ours["chromosome"][chosen], self._found("chromosome")[chosen]
-        pairs = zip(*(map(plain, side) for side in homes), strict=True)
-        angles = [np.arcsin(np.sqrt(np.clip(side, 0, 1))) for side in (ours, theirs)]
-        is_beyond_chance = np.abs(angles[0] - angles[1]) > _ERRORS * self._angle_errors(calls)
+        homes = plain_chromosomes(self._ours["chromosome"], self._found("chromosome"))
+        pairs = zip(*(side[chosen] for side in homes), strict=True)
+        is_beyond_chance = np.abs(
+            strands.angle(ours) - strands.angle(theirs)
+        ) > _ERRORS * self._angle_errors(calls)
         is_everyone = n >= len(self._X.values._of_everyone())
         for status, marks in {
             "not called": (2 * calls < n) & (is_everyone or n > _ERRORS**2),
@@ -166,6 +167,26 @@ class Fates:
             f"lacks some, or leaves them in doubt. {' '.join(sentences)} match_variants(X) "
             "reports on each."
         )
+
+    def warn_of_the_cohort(self) -> None:
+        """Of faults that only many variants together can show, whatever their effects."""
+        found = np.flatnonzero(self._signs != 0)
+        if not len(found) or not self._X.shape[0] or not self._checked.any():
+            return
+        chosen = found[:: -(-len(found) // call_rates.SAMPLED_VARIANTS)]
+        everyone = replace(self._X, values=self._X.values._of_everyone())
+        ours, (theirs, _, made) = self._means[chosen] / 2, self._measured(everyone, chosen)
+        if strands.are_mirrored(ours, theirs, self._angle_errors(made)):
+            messages.warn(
+                "X's allele labels seem to be reversed throughout: the frequency of each of the "
+                "model's alleles is what the other allele's was at the fit. They are taken as "
+                "labelled, so the scores then have the wrong sign. Find which of the two cohorts "
+                "has its calls and labels out of step, and swap the two allele columns of its .bim "
+                "or .pvar."
+            )
+        if (made < everyone.shape[0]).any():
+            for finding in call_rates.uncalled_people(self._X.part(self._match.columns[chosen])):
+                finding.warn()
 
     def _example(self, marks: Array) -> str:
         if not marks[j := marks.argmax()]:

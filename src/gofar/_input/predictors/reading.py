@@ -1,5 +1,6 @@
 """Any table of predictors or controls as a Matrix: at fit, and again for new rows."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,12 @@ _REFIT_HINT = "Fill them, or fit again with impute_predictors=True to use traini
 
 
 def learn(
-    values: Any, argument: str, impute: bool, weights: Array, threads: int | None = None
+    values: Any,
+    argument: str,
+    impute: bool,
+    weights: Array,
+    references: Mapping[Any, Any],
+    threads: int | None = None,
 ) -> tuple[Matrix, Encoding]:
     is_control = argument == "controls"
     frame = frames.as_frame(values, argument)
@@ -33,14 +39,15 @@ def learn(
         names = frames.names_of(frame)
         encoding = Encoding(argument, len(names), names, drop_first=is_control)
         table = frames.plain_numbers(frame, argument) if names else np.empty((len(frame), 0))
+        columns = []
         if table is None:
             arrays.require_rows(frame, len(weights), argument)
             columns = [
                 categories.learn(column, name, encoding, weights)
                 for name, column in zip(names, columns_of(frame, argument), strict=True)
             ]
-            table = categories.encoded(columns, encoding, impute)
-        matrix = Dense(table)
+        categories.set_references(encoding, references)
+        matrix = Dense(categories.encoded(columns, encoding, impute) if table is None else table)
     arrays.require_rows(matrix, len(weights), argument)
     if impute and matrix.shape[1]:
         matrix.require_no_infinity(argument, encoding.labels())

@@ -24,6 +24,7 @@ def replay(matrix: GenotypeMatrix, encoding: Encoding, usage: Usage) -> Matrix:
     if encoding.variants is not None:
         found = fates.Fates(matrix, encoding, usage, usage.predictors_in_use())
         found.warn()
+        found.warn_of_the_cohort()
         return found.matrix()
     names, place = encoding.names or [], {name: j for j, name in enumerate(matrix.values._names())}
     if lacking := [name for name in names if name not in place]:

@@ -10,17 +10,19 @@ from gofar._genotypes.genotypes import Genotypes
 from gofar._input.tables import arrays, frames
 
 
-def read(groups: Any, rows: int) -> Array | None:
-    """Numbered from 0, in the order in which they come."""
+def read(groups: Any, Y: Array) -> Array | None:
+    """Numbered from 0, in the order in which they come. A row without any outcome needs none."""
     if groups is None:
         return None
-    labels = np.asarray(groups, dtype=object)
+    labels, rows = np.array(groups, dtype=object), len(Y)
     if labels.shape not in ((rows,), (rows, 1)):
         raise ValueError(f"groups has shape {labels.shape}, but there are {rows} rows.")
-    for row, label in enumerate(labels.ravel()):
-        if arrays.is_missing(label):
+    labels = labels.ravel()
+    for row in [row for row, label in enumerate(labels) if arrays.is_missing(label)]:
+        if not np.isnan(Y[row]).all():
             raise ValueError(f"groups is missing in row {row}.")
-    return numbered(labels.ravel())
+        labels[row] = None
+    return numbered(labels)
 
 
 def of_equal_ids(X: Any, y: Any) -> Array | None:

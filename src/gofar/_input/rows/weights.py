@@ -12,7 +12,9 @@ from gofar._input.tables import text
 _SUSPECT_MEAN = 4
 
 
-def read(sample_weight: Any, rows: int) -> Array:
+def read(sample_weight: Any, Y: Array) -> Array:
+    """A row without any outcome needs none."""
+    rows = len(Y)
     if sample_weight is None:
         return np.ones(rows)
     weights = text.all_numbers(sample_weight, "sample_weight")
@@ -21,6 +23,8 @@ def read(sample_weight: Any, rows: int) -> Array:
     if weights.shape not in ((rows,), (rows, 1)):
         raise ValueError(f"sample_weight has shape {weights.shape}, but there are {rows} rows.")
     weights = weights.flatten()
+    gaps = np.flatnonzero(np.isnan(weights))
+    weights[gaps[np.isnan(Y[gaps]).all(axis=1)]] = 0
     if len(bad := np.flatnonzero(~np.isfinite(weights) | (weights < 0))):
         raise ValueError(
             f"sample_weight must be finite and ≥ 0, but is {weights[bad[0]]} in row {bad[0]}."

@@ -30,6 +30,12 @@ def numeric(values: Any, argument: str) -> Array:
     return array if array.flags.aligned else array.copy()
 
 
+def quiet(values: Array) -> Array:
+    """A copy as float64. R's NA is a signalling NaN, of which NumPy would warn at each sum."""
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isnan(values), np.nan, np.asarray(values, np.float64))
+
+
 def require_real(dtype: np.dtype, argument: str) -> None:
     if dtype.kind == "c":
         raise ValueError(f"Complex data not supported: {argument} has dtype {dtype}.")

@@ -47,10 +47,13 @@ def columns_of(frame: nw.DataFrame[Any], argument: str) -> list[Column]:
 
 
 def _read(series: Any, where: str) -> Column:
+    native = series.to_native()
+    if series.dtype == nw.Categorical and hasattr(getattr(native, "dtype", 0), "pyarrow_dtype"):
+        series = nw.from_native(native.array.__arrow_array__(), series_only=True)  # kept in Arrow
     kind = series.dtype
     if kind.is_numeric() or kind == nw.Boolean:
         # Some libraries hand back objects where there are gaps.
-        return arrays.numeric(series.cast(nw.Float64).to_numpy(), where)
+        return arrays.quiet(arrays.numeric(series.cast(nw.Float64).to_numpy(), where))
     if kind.is_temporal() or kind.is_nested():
         cure = arrays.TO_DAYS if kind == nw.Duration else "Convert it to numbers or categories."
         raise ValueError(f"{where} has type {kind}. {cure}")
@@ -58,7 +61,7 @@ def _read(series: Any, where: str) -> Column:
         is_ordered = kind == nw.Enum or (
             series.implementation.is_pyarrow() and nw.is_ordered_categorical(series)
         )
-        has_order = is_ordered or nw.maybe_get_index(series) is not None
+        has_order = is_ordered or nw.dependencies.is_pandas_series(native)
         order = series.cat.get_categories().to_list() if has_order else []
         return as_labels(series.to_list(), order, is_ordered)
     return from_objects(series.to_list(), where)

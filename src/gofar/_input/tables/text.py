@@ -38,7 +38,7 @@ def all_numbers(values: Any, argument: str) -> Array:
     """An array, sparse matrix, frame or series, as float64 of the same shape."""
     if (frame := frames.as_frame(values, argument)) is None:
         array = values.toarray() if sparse.issparse(values) else arrays.numeric(values, argument)
-        return np.asarray(array, dtype=np.float64)
+        return arrays.quiet(array)
     columns = [
         numbers(column, f"{argument} column {name!r}")
         for name, column in zip(frames.names_of(frame), columns_of(frame, argument), strict=True)

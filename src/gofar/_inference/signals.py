@@ -21,7 +21,7 @@ class Signal:
 
 
 @dataclass(frozen=True)
-class Findings:
+class FineMapping:
     signals: list[Signal]
     inclusion: Array
     unfinished: Sequence[int | None] = ()  # factors
@@ -31,7 +31,7 @@ class Findings:
         return held <= _LEAST_SHARE or factor in self.unfinished
 
 
-def of_parts(parts: Sequence[Part], weights: Array, scale: Array) -> Findings:
+def of_parts(parts: Sequence[Part], weights: Array, scale: Array) -> FineMapping:
     """``weights`` are the prior's, and ``scale`` the outcomes'."""
     relative = weights * np.count_nonzero(weights) / (weights.sum() or 1)
     excluded = np.ones(len(weights))
@@ -40,7 +40,7 @@ def of_parts(parts: Sequence[Part], weights: Array, scale: Array) -> Findings:
             inclusion = np.minimum(1, relative * found.rest)
             inclusion[found.candidates] = found.inclusion
             excluded *= 1 - part.belief * inclusion
-    return Findings(
+    return FineMapping(
         [one for part in parts for one in _signals(part, scale)],
         1 - excluded,
         [part.factor for part in parts if part.found and not part.found.is_complete],

@@ -1,0 +1,164 @@
+"""GOFAR for yes/no outcomes, as a scikit-learn classifier."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit
+from sklearn.base import ClassifierMixin
+
+from gofar._common import messages
+from gofar._common.types import Array
+from gofar._estimators.gofar import GOFAR
+from gofar._families import BERNOULLI, family_named
+from gofar._input.data import Data
+from gofar._input.outcomes import reading as outcomes
+from gofar._input.outcomes import splitting
+from gofar._input.rows import weights
+from gofar._input.rows.pairing import paired
+from gofar._input.tables import arrays, frames
+
+
+class GOFARClassifier(ClassifierMixin, GOFAR):
+    """``GOFAR`` for yes/no outcomes, with the methods that scikit-learn's scorers need.
+
+    ``y`` is one outcome with any two labels, or a table of such outcomes. NaN and None are missing.
+    It has the other methods and attributes of ``GOFAR`` too.
+
+    Parameters
+    ----------
+    family : {"auto", "bernoulli"}, default "auto"
+        Both make every outcome Bernoulli.
+    max_rank, method, solver, refine, direct_effects, background, robust, l1_ratio, gamma, cv, \
+holdout, selection, start, lambdas, lambda_min_ratio, fixed_lambda, max_predictors, max_outcomes, \
+penalty_factor, fit_intercept, standardize, impute_predictors, reference_levels, weight_kind, tol, \
+max_iter, n_threads, random_state, verbose
+        As for ``GOFAR``.
+    dispersion, tweedie_power
+        No Bernoulli outcome has either.
+
+    Attributes
+    ----------
+    outcome_classes_ : list of ndarray of shape (2,)
+        Each outcome's labels, sorted. The second is the one that ``coef_`` and
+        ``decision_function`` speak for: of "case" and "control", that is "control".
+    classes_ : ndarray
+        For scikit-learn: one outcome's labels, or the numbers of three or more outcomes. Two
+        outcomes have ``[[0, 1], [0, 1]]``, since it would take their numbers for one's labels.
+    """
+
+    def fit(  # type: ignore[override]
+        self,
+        X: Any,
+        y: Any,
+        *,
+        controls: Any = None,
+        offset: Any = None,
+        sample_weight: Any = None,
+        groups: Any = None,
+    ) -> "GOFARClassifier":
+        """Fit the model. The arguments are those of ``GOFAR.fit``."""
+        given = paired(
+            X, y=y, controls=controls, offset=offset, sample_weight=sample_weight, groups=groups
+        )
+        data = self._read(X, **given)
+        self._adopt(replace(self._solve(data), groups=data.groups))
+        self.outcome_classes_, q = _classes(given["y"]), data.Y.shape[1]
+        self.classes_ = {1: self.outcome_classes_[0], 2: np.tile([0, 1], (2, 1))}.get(
+            q, np.arange(q)
+        )
+        return self
+
+    def _read(self, X: Any, y: Any, **arguments: Any) -> Data:
+        name = self.family
+        if not isinstance(name, str) or (name != "auto" and family_named(name) is not BERNOULLI):
+            raise ValueError(f"A classifier's family is 'bernoulli', and not {name!r}. Use GOFAR.")
+        arguments = paired(X, y=y, **arguments)
+        labels = [
+            None if own.tolist() == [0, 1] else [str(label).strip().lower() for label in own]
+            for own in _classes(arguments["y"])
+        ]
+        return super()._read(X, classes=labels, **arguments)
+
+    def decision_function(self, X: Any, *, controls: Any = None, offset: Any = None) -> Array:
+        """The log odds of the second class, of shape (n,), or (n, q) for several outcomes."""
+        theta = self.linear_predictor(X, controls=controls, offset=offset)
+        return theta.ravel() if len(self.outcome_classes_) == 1 else theta
+
+    def predict_proba(self, X: Any, *, controls: Any = None, offset: Any = None) -> Array:
+        """Both classes' probabilities, of shape (n, 2). For several, the second's, (n, q)."""
+        theta = self.decision_function(X, controls=controls, offset=offset)
+        return expit(theta if theta.ndim == 2 else np.column_stack([-theta, theta]))
+
+    def predict(self, X: Any, *, controls: Any = None, offset: Any = None) -> Array:
+        """The likelier label, of shape (n,), or (n, q) for several outcomes."""
+        places = (self.decision_function(X, controls=controls, offset=offset) > 0).astype(np.intp)
+        if places.ndim == 1:
+            return self.classes_[places]
+        is_alike = len({own.dtype.kind for own in self.outcome_classes_}) == 1
+        table = np.array(self.outcome_classes_, dtype=None if is_alike else object)
+        return table[np.arange(len(table)), places]
+
+    def score(  # type: ignore[override]
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        controls: Any = None,
+        offset: Any = None,
+    ) -> float:
+        """The accuracy: the share of rows in which every observed label is predicted."""
+        y, sample_weight, controls, offset = paired(
+            X, y=y, sample_weight=sample_weight, controls=controls, offset=offset
+        ).values()
+        Y = outcomes.replay(y, self._fitted().schema.outcomes, None, None).Y
+        row_weights, is_missing = weights.read(sample_weight, Y), np.isnan(Y)
+        theta = self._theta(X, controls, offset, needed=~is_missing & (row_weights > 0)[:, None])
+        is_right = (np.equal(Y, theta > 0) | is_missing).all(axis=1)
+        return float(np.average(is_right, weights=row_weights * ~is_missing.all(axis=1)))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags = None
+        tags.classifier_tags.multi_class, tags.classifier_tags.multi_label = False, True
+        return tags
+
+
+def _classes(y: Any) -> list[Array]:
+    """Each outcome's two labels, sorted, in their own type."""
+    count = len(splitting.into_columns(y, None)[0])
+    if (frame := frames.as_frame(y, "y")) is not None:
+        names, columns = frames.names_of(frame), [one.to_list() for one in frame.iter_columns()]
+    else:
+        table = (
+            y.toarray()
+            if sparse.issparse(y)
+            else np.asanyarray(y, object if isinstance(y, list) else None)
+        )
+        names, columns = None, list(table.reshape(len(table), count).T)
+    return [_two_labels(own, f"y {messages.columns([k], names)}") for k, own in enumerate(columns)]
+
+
+def _two_labels(column: Any, where: str) -> Array:
+    if isinstance(column, np.ndarray) and column.dtype.kind in "biuf":
+        labels = np.unique(np.ma.compressed(column[~np.isnan(column)]))
+    else:
+        seen = {label for label in column if not arrays.is_missing(label) and str(label).strip()}
+        if len({isinstance(label, str) for label in seen}) > 1:
+            raise ValueError(f"{where} has both texts and numbers as its labels.")
+        labels = np.array(sorted(seen))
+    if labels.dtype.kind in "biuf" and np.isin(labels, (0, 1)).all():
+        return np.array([0, 1], labels.dtype)  # a rare label may be absent from some rows
+    if labels.dtype.kind == "f" and (labels != labels.round()).any():
+        raise ValueError(
+            f"Unknown label type: {where} is continuous, and has no classes. Use GOFAR."
+        )
+    if len(labels) != 2 or len({str(label).strip().lower() for label in labels}) != 2:
+        raise ValueError(
+            f"Only binary classification is supported. {where} has {len(labels)} "
+            f"class{'es' * (len(labels) != 1)}: {messages.listed(labels)}. Give it two, which "
+            "differ by more than their letter case, or split it into yes/no columns."
+        )
+    return labels
