@@ -12,6 +12,7 @@ from common import (
     model_scores,
     print_header,
     print_row,
+    run_and_exit,
     timed_fit,
     verdict,
 )
@@ -91,4 +92,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main()
+        run_and_exit(main)

@@ -10,6 +10,7 @@ from common import (
     geometric_mean,
     print_header,
     print_row,
+    run_and_exit,
     timed_fit,
     verdict,
 )
@@ -83,4 +84,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main()
+        run_and_exit(main)

@@ -17,7 +17,15 @@ from unittest import mock
 
 import joblib
 import numpy as np
-from common import describe_machine, print_header, print_row, timed, timed_fit, verdict
+from common import (
+    describe_machine,
+    print_header,
+    print_row,
+    run_and_exit,
+    timed,
+    timed_fit,
+    verdict,
+)
 from peers import bolt
 from scale import MB, peak_memory, product_seconds
 from study import cohorts, real
@@ -203,4 +211,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_and_exit(main)

@@ -14,7 +14,7 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-from common import describe_machine, print_header, print_row, timed, verdict
+from common import describe_machine, print_header, print_row, run_and_exit, timed, verdict
 from scale import MB, peak_memory, product_seconds
 from study import biobank
 from study.biobank import Biobank
@@ -147,4 +147,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_and_exit(main)

@@ -8,7 +8,7 @@ from typing import Any
 
 import joblib
 import numpy as np
-from common import print_header, print_row, timed, verdict
+from common import print_header, print_row, run_and_exit, timed, verdict
 from study import relatives
 
 import gofar
@@ -101,4 +101,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_and_exit(main)

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -19,6 +20,8 @@ from gofar._estimators.base import Regressor
 
 ROOT = Path(__file__).resolve().parent.parent
 Clock = Callable[[], float]
+
+_missed: list[str] = []
 
 
 def describe_machine() -> None:
@@ -88,5 +91,13 @@ def print_header(title: str, columns: Sequence[str]) -> None:
 
 def verdict(name: str, value: float, *, at_least: float = -np.inf, at_most: float = np.inf) -> None:
     target = f"≥ {at_least:g}" if np.isfinite(at_least) else f"≤ {at_most:g}"
-    outcome = "met" if at_least <= value <= at_most else "MISSED"
-    print(f"- {name}: {value:.4g} (target {target}): {outcome}", flush=True)
+    is_met = at_least <= value <= at_most
+    print(f"- {name}: {value:.4g} (target {target}): {'met' if is_met else 'MISSED'}", flush=True)
+    if not is_met:
+        _missed.append(name)
+
+
+def run_and_exit(main: Callable[[], None]) -> None:
+    """Runs a benchmark to its end, and exits with a failure if it missed any target."""
+    main()
+    sys.exit(f"Missed: {'; '.join(_missed)}" if _missed else 0)

@@ -4,7 +4,7 @@ import argparse
 
 import joblib
 import numpy as np
-from common import print_header, print_row, timed, verdict
+from common import print_header, print_row, run_and_exit, timed, verdict
 from scipy import stats
 from study import cells, nulls
 
@@ -46,4 +46,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_and_exit(main)

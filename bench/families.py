@@ -10,7 +10,7 @@ from typing import Any
 
 import joblib
 import numpy as np
-from common import geometric_mean, print_header, print_row, timed, timed_fit, verdict
+from common import geometric_mean, print_header, print_row, run_and_exit, timed, timed_fit, verdict
 from peers import glm
 from study import cells, oracle, real
 from threadpoolctl import threadpool_limits
@@ -103,4 +103,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_and_exit(main)

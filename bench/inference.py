@@ -9,7 +9,7 @@ from typing import Any
 
 import joblib
 import numpy as np
-from common import print_header, print_row, timed, timed_fit, verdict
+from common import print_header, print_row, run_and_exit, timed, timed_fit, verdict
 from peers import r
 from study import linked
 
@@ -141,4 +141,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_and_exit(main)

@@ -6,7 +6,7 @@ from typing import Any
 
 import joblib
 import numpy as np
-from common import print_header, print_row, timed, verdict
+from common import print_header, print_row, run_and_exit, timed, verdict
 from peers import lasso, ridge
 from study import real
 
@@ -113,4 +113,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_and_exit(main)

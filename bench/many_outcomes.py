@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import joblib
 import numpy as np
-from common import print_header, print_row, timed_fit, verdict
+from common import print_header, print_row, run_and_exit, timed_fit, verdict
 from study import hotspots, real
 
 from gofar import GOFAR
@@ -72,4 +72,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_and_exit(main)

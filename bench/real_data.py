@@ -10,6 +10,7 @@ from common import (
     model_scores,
     print_header,
     print_row,
+    run_and_exit,
     timed_fit,
     verdict,
 )
@@ -144,4 +145,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_and_exit(main)

@@ -14,7 +14,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import describe_machine, print_header, print_row, timed, verdict, watched_fit
+from common import (
+    describe_machine,
+    print_header,
+    print_row,
+    run_and_exit,
+    timed,
+    verdict,
+    watched_fit,
+)
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
@@ -154,4 +162,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_and_exit(main)

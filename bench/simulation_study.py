@@ -6,7 +6,7 @@ from typing import Any
 
 import joblib
 import numpy as np
-from common import geometric_mean, print_header, print_row, timed_fit, verdict
+from common import geometric_mean, print_header, print_row, run_and_exit, timed_fit, verdict
 from study import cells, oracle
 
 import gofar
@@ -134,4 +134,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_and_exit(main)

@@ -3,7 +3,7 @@
 import argparse
 
 import numpy as np
-from common import geometric_mean, print_header, print_row, timed, timed_fit, verdict
+from common import geometric_mean, print_header, print_row, run_and_exit, timed, timed_fit, verdict
 from study import real
 
 from gofar import GOFAR
@@ -37,4 +37,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_and_exit(main)

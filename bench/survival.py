@@ -6,7 +6,7 @@ from functools import partial
 
 import joblib
 import numpy as np
-from common import print_header, print_row, timed_fit, verdict
+from common import print_header, print_row, run_and_exit, timed_fit, verdict
 from families import report_simulation
 from peers import r
 from study import cells, real
@@ -84,4 +84,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_and_exit(main)

@@ -8,7 +8,16 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-from common import describe_machine, print_header, print_row, timed, timed_fit, verdict, watched_fit
+from common import (
+    describe_machine,
+    print_header,
+    print_row,
+    run_and_exit,
+    timed,
+    timed_fit,
+    verdict,
+    watched_fit,
+)
 from study import cells, real
 
 import gofar
@@ -105,4 +114,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_and_exit(main)

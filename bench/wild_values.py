@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import joblib
 import numpy as np
-from common import print_header, print_row, timed, verdict
+from common import print_header, print_row, run_and_exit, timed, verdict
 
 from gofar import GOFAR
 from gofar._families import family_named
@@ -70,4 +70,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_and_exit(main)

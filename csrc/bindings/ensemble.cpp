@@ -20,7 +20,7 @@ Problem problem(Design& x, const Doubles& y, const Doubles& controls, const Doub
                 const Doubles& predictor_weights, bool intercept,
                 const std::vector<std::string>& families, DispersionRule rule,
                 const Vector& dispersion, bool quasi_likelihood, const Doubles& trials,
-                const Parameters& parameters, bool holds_parameters) {
+                const Parameters& parameters, bool holds_parameters, bool has_sampling_weights) {
   const std::vector<const Family*> named = families_named(x.kernels(), families);
   Problem made{&x,
                columns(y, x.rows()),
@@ -34,7 +34,8 @@ Problem problem(Design& x, const Doubles& y, const Doubles& controls, const Doub
                quasi_likelihood,
                trials_for(named, parameters, trials, x.rows()),
                parameters,
-               holds_parameters};
+               holds_parameters,
+               has_sampling_weights};
   const Index q = made.outcomes();
   require(length(families) == q && length(dispersion) == q, "one value an outcome is needed");
   require(predictor_weights.size() == x.columns(), "one weight a predictor is needed");
@@ -54,8 +55,21 @@ std::unique_ptr<Ensemble> ensemble(const Problem& problem, const Doubles& train,
           "the entry folds have the wrong shape");
   const std::uint8_t* entries = by_entry ? entry_folds.data() : nullptr;
   const py::gil_scoped_release released;
-  return std::make_unique<Ensemble>(std::make_unique<Division>(problem, training, testing, entries),
+  return std::make_unique<Ensemble>(std::make_unique<FoldData>(problem, training, testing, entries),
                                     shared_starts, control);
+}
+
+// Of the snapshots, or of the ensemble's own models if there are none.
+Fits fits(const Ensemble& self, const Snapshots& saved) {
+  return saved.empty() ? fits_of(self.as_they_are()) : self.fits(saved);
+}
+
+// Each component's numbers of predictors and of outcomes.
+std::vector<std::pair<Index, Index>> supports(const Estimate& estimate) {
+  std::vector<std::pair<Index, Index>> sizes;
+  for (const Component& component : estimate.components)
+    sizes.emplace_back(count_nonzero(component.a.value), count_nonzero(component.b));
+  return sizes;
 }
 
 // One unpenalised update of one block of the fit to all the data, for the microbenchmarks.
@@ -75,31 +89,50 @@ void bind_ensemble(py::module_& module) {
       .def(py::init(&problem), "design"_a, "y"_a.noconvert(), "controls"_a.noconvert(),
            "offset"_a.noconvert(), "predictor_weights"_a.noconvert(), "intercept"_a, "families"_a,
            "dispersion_rule"_a, "dispersion"_a, "quasi_likelihood"_a, "trials"_a.noconvert(),
-           "parameters"_a, "holds_parameters"_a, py::keep_alive<1, 2>(), py::keep_alive<1, 3>(),
-           py::keep_alive<1, 4>(), py::keep_alive<1, 5>(), py::keep_alive<1, 6>(),
-           py::keep_alive<1, 12>());
+           "parameters"_a, "holds_parameters"_a, "has_sampling_weights"_a, py::keep_alive<1, 2>(),
+           py::keep_alive<1, 3>(), py::keep_alive<1, 4>(), py::keep_alive<1, 5>(),
+           py::keep_alive<1, 6>(), py::keep_alive<1, 12>());
   module.attr("most_hidden_factors") = most_hidden_factors;
-  py::class_<Checkpoint>(module, "Checkpoint");
-  py::class_<Leads>(module, "Leads");
+  py::enum_<Seed>(module, "Seed")
+      .value("none", Seed::none)
+      .value("singular_vector", Seed::singular_vector)
+      .value("best_predictor", Seed::best_predictor);
+  py::class_<Move>(module, "Move")
+      .def(
+          py::init<ScoreRule, Control, Index, Seed, ScoreRule, Control, Vector, bool, bool, bool>(),
+          "rule"_a, "control"_a, "rank"_a, "seed"_a, "start_rule"_a, "start_control"_a,
+          "variances"_a, "makes_dense"_a, "refits"_a, "screens"_a);
+  py::class_<Snapshot, std::shared_ptr<Snapshot>>(module, "Snapshot")
+      .def("supports", [](const Snapshot& self) { return supports(self.estimate); })
+      .def("dense_rank",
+           [](const Snapshot& self) {
+             const auto& all = self.estimate.components;
+             return std::count_if(all.begin(), all.end(),
+                                  [](const Component& one) { return one.dense; });
+           })
+      .def("loadings", [](const Snapshot& self) {
+        const auto& all = self.estimate.components;
+        Matrix b(length(self.estimate.dispersion), length(all));
+        for (Index l = 0; l < length(all); ++l) std::copy(all[l].b.begin(), all[l].b.end(), b[l]);
+        return to_array(std::move(b));
+      });
   py::class_<Ensemble>(module, "Ensemble")
       .def(py::init(&ensemble), "problem"_a, "train"_a.noconvert(), "test"_a.noconvert(),
            "entry_folds"_a.noconvert(), "shared_starts"_a, "control"_a, py::keep_alive<1, 2>(),
            py::keep_alive<1, 3>(), py::keep_alive<1, 4>(), py::keep_alive<1, 5>())
       .def("checkpoint", &Ensemble::checkpoint, NoGil())
       .def("restore", &Ensemble::restore, NoGil())
-      .def("narrow", &Ensemble::narrow, NoGil())
-      .def("widen", &Ensemble::widen, NoGil())
-      .def("set_scales",
-           [](Ensemble& self, const Vector& scales) {
-             require(length(scales) == self.data().outcomes(), "one scale an outcome is needed");
-             self.set_scales(scales);
-           })
+      .def("run", &Ensemble::run, NoGil())
       .def(
-          "held_out", [](Ensemble& self) { return held_out(self.as_they_are()); }, NoGil())
-      .def("held_out_theta",
-           [](Ensemble& self) {
-             return to_array(without_gil([&] { return held_out_theta(self.as_they_are()); }));
-           })
+          "held_out",
+          [](const Ensemble& self, const Snapshots& saved) { return held_out(fits(self, saved)); },
+          "saved"_a = Snapshots(), NoGil())
+      .def(
+          "held_out_theta",
+          [](const Ensemble& self, const Snapshots& saved) {
+            return to_array(without_gil([&] { return held_out_theta(fits(self, saved)); }));
+          },
+          "saved"_a = Snapshots())
       .def("leftover",
            [](const Ensemble& self, const py::array_t<bool>& tested, const Indices& groups) {
              require(tested.size() == self.data().rows() &&
@@ -112,8 +145,8 @@ void bind_ensemble(py::module_& module) {
              });
              return py::make_tuple(to_array(found.single), to_array(found.diffuse), found.pooled);
            })
-      .def("screen", &Ensemble::screen, NoGil())
-      .def("start_from", &Ensemble::start_from, NoGil())
+      .def("with_estimate", &Ensemble::with_estimate, NoGil())
+      .def("start_sparse", &Ensemble::start_sparse, NoGil())
       .def("start_reduced_rank", &Ensemble::start_reduced_rank, NoGil())
       .def("start_marginal", &Ensemble::start_marginal, NoGil())
       .def("start_given",
@@ -126,9 +159,6 @@ void bind_ensemble(py::module_& module) {
            })
       .def("tune", &Ensemble::tune, NoGil())
       .def("tune_parallel", &Ensemble::tune_parallel, NoGil())
-      .def("refit", py::overload_cast<const ScoreRule&, const Control&>(&Ensemble::refit), NoGil())
-      .def("try_another", &Ensemble::try_another, NoGil())
-      .def("make_dense", &Ensemble::make_dense, NoGil())
       .def("polish", &Ensemble::polish, NoGil())
       .def("polish_reduced_rank", &Ensemble::polish_reduced_rank, NoGil())
       .def("drop_weakest", &Ensemble::drop_weakest, NoGil())
@@ -158,18 +188,13 @@ void bind_ensemble(py::module_& module) {
              return py::make_tuple(to_array(fit.beta), to_array(fit.dispersion), fit.parameters);
            })
       // The rest describe the fit to all the data.
-      .def("supports",
-           [](const Ensemble& self) {
-             std::vector<std::pair<Index, Index>> sizes;
-             for (const Component& component : self.whole().estimate().components) {
-               sizes.emplace_back(count_nonzero(component.a.value), count_nonzero(component.b));
-             }
-             return sizes;
-           })
+      .def("supports", [](const Ensemble& self) { return supports(self.whole().estimate()); })
+      .def("outcome_weights",
+           [](const Ensemble& self) { return to_array(self.data().outcome_weights); })
       .def("shared_noise",
-           [](Ensemble& self, const Vector& scales) {
+           [](const Ensemble& self, const Snapshots& saved, const Vector& scales) {
              require(length(scales) == self.data().outcomes(), "one scale an outcome is needed");
-             return to_array(without_gil([&] { return shared_noise(self.as_they_are(), scales); }));
+             return to_array(without_gil([&] { return shared_noise(fits(self, saved), scales); }));
            })
       .def("loading_thresholds",
            [](const Ensemble& self) {
@@ -187,12 +212,6 @@ void bind_ensemble(py::module_& module) {
       .def(
           "shares_noise", [](Ensemble& self) { return shares_noise(self.as_they_are()[0]); },
           NoGil())
-      .def("dense_rank",
-           [](const Ensemble& self) {
-             const auto& all = self.whole().estimate().components;
-             return std::count_if(all.begin(), all.end(),
-                                  [](const Component& one) { return one.dense; });
-           })
       .def("residuals",
            [](const Ensemble& self) {
              return to_array(without_gil([&] {

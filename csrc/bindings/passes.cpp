@@ -70,11 +70,10 @@ class Divided final : public Dense {
     return found;
   }
 
-  Echo echo(const Vectors& r, const double* weights) const override {
+  ScoreFit score_fit(const Vectors& r, const double* weights) const override {
     const py::gil_scoped_acquire held;
-    const py::tuple heard = pass("echo", borrowed(r, rows_), borrowed(weights, columns()));
-    return {heard[0].cast<Indices>(), heard[1].cast<Vector>(),
-            to_matrix(heard[2], rows_, length(r))};
+    const py::tuple fit = pass("score_fit", borrowed(r, rows_), borrowed(weights, columns()));
+    return {fit[0].cast<Indices>(), fit[1].cast<Vector>(), to_matrix(fit[2], rows_, length(r))};
   }
 
   // Each piece is the numbers of some columns, their values, and which rows of those are X's.
@@ -168,14 +167,14 @@ struct ShareRace {
     without_gil([&] { race->enter(block, own); });
   }
 
-  // For each query, a row of number, pull and score for each leader.
+  // For each query, a row of number, priority and score for each leader.
   py::list winners(const Runtime& runtime) {
     py::list tables;
     for (const Leaders& leaders : without_gil([&] { return race->winners(runtime); })) {
       Matrix table(length(leaders), 3);
       for (Index s = 0; s < length(leaders); ++s) {
         table[0][s] = static_cast<double>(leaders[s].predictor);
-        table[1][s] = leaders[s].pull, table[2][s] = leaders[s].score;
+        table[1][s] = leaders[s].priority, table[2][s] = leaders[s].score;
       }
       tables.append(to_array(table));
     }
@@ -187,11 +186,11 @@ struct ShareRace {
   std::optional<Race> race;
 };
 
-py::tuple echo_of_block(const Design& block, const Rounded& r, const AnyDoubles& weights) {
+py::tuple score_fit_of_block(const Design& block, const Rounded& r, const AnyDoubles& weights) {
   require(block.rows() == r.rows() && block.columns() == weights.size(), "the block does not fit");
-  Echo heard = without_gil([&] { return echo_of(block, r, weights.data()); });
-  return py::make_tuple(to_array(heard.strongest), to_array(heard.scores),
-                        to_array(std::move(heard.fitted)));
+  ScoreFit fit = without_gil([&] { return score_fit_of(block, r, weights.data()); });
+  return py::make_tuple(to_array(fit.strongest), to_array(fit.scores),
+                        to_array(std::move(fit.fitted)));
 }
 
 }  // namespace
@@ -212,7 +211,7 @@ void bind_passes(py::module_& module) {
            py::keep_alive<1, 2>())
       .def("enter", &ShareRace::enter)
       .def("winners", &ShareRace::winners);
-  module.def("echo", &echo_of_block);
+  module.def("score_fit", &score_fit_of_block);
 }
 
 }  // namespace gofar::bindings

@@ -48,7 +48,7 @@ inline Operands operands(const Vectors& vectors, Index count) {
 class Rounded;
 struct Query;
 struct Leader;
-struct Echo;
+struct ScoreFit;
 
 class Design {
  public:
@@ -86,7 +86,7 @@ class Design {
 
   // What the fit makes of those two: see leaders.hpp.
   virtual std::vector<std::vector<Leader>> leaders(const std::vector<Query>& queries) const;
-  virtual Echo echo(const Vectors& r, const double* weights) const;
+  virtual ScoreFit score_fit(const Vectors& r, const double* weights) const;
 
   // Brings columns into memory, where they are not there. No other call may then be running.
   void fetch(const Indices& wanted);

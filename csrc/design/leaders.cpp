@@ -18,7 +18,7 @@ Leaders Race::Contest::winners(Index count) {
 void Race::Contest::cut_to(Index count) {
   std::nth_element(best_.begin(), best_.begin() + count - 1, best_.end());
   best_.resize(count);
-  floor_ = best_.back().pull;
+  floor_ = best_.back().priority;
 }
 
 Race::Race(const Rounded& r, std::vector<Query> queries)
@@ -38,8 +38,8 @@ void Race::enter(const Design& block, const Index* numbers) {
         const double score = scores[(j - range.first) * stride] * unit;
         const double size = std::abs(score) * (query.per_spread ? 1 : block.spread()[j]);
         const double weight = query.weights ? query.weights[predictor] : 1;
-        const double pull = weight == 1 ? size : size / weight;
-        if (pull >= floor && pull > 0) entrants.push_back({predictor, pull, score});
+        const double priority = weight == 1 ? size : size / weight;
+        if (priority >= floor && priority > 0) entrants.push_back({predictor, priority, score});
       }
       contests_[v].enter(entrants, query.count);
     }
@@ -62,8 +62,8 @@ std::vector<Leaders> Design::leaders(const std::vector<Query>& queries) const {
   return race.winners(runtime());
 }
 
-Echo Design::echo(const Vectors& r, const double* weights) const {
-  return echo_of(*this, Rounded(runtime(), kernels(), rows_, r, is_wide()), weights);
+ScoreFit Design::score_fit(const Vectors& r, const double* weights) const {
+  return score_fit_of(*this, Rounded(runtime(), kernels(), rows_, r, is_wide()), weights);
 }
 
 void for_designs(const std::vector<const Design*>& designs,
@@ -96,7 +96,7 @@ std::vector<Leaders> find_leaders(const std::vector<Query>& queries) {
   return found;
 }
 
-Echo echo_of(const Design& x, const Rounded& r, const double* weights) {
+ScoreFit score_fit_of(const Design& x, const Rounded& r, const double* weights) {
   const Index vectors = r.panel().vectors();
   Panel<float> scores(x.columns(), vectors);
   x.screen(r, [&](Range range, const Panel<float>& product) {
@@ -104,7 +104,7 @@ Echo echo_of(const Design& x, const Rounded& r, const double* weights) {
       scores.at(range.first + s, v) = std::isfinite(weights[range.first + s]) ? score : 0;
     });
   });
-  Echo found{Indices(vectors), Vector(vectors), x.rough_multiply(scores)};
+  ScoreFit found{Indices(vectors), Vector(vectors), x.rough_multiply(scores)};
   scores.for_entries(x.columns(), [&](Index j, Index v, float score) {
     if (std::abs(score) > std::abs(found.scores[v]))
       found.strongest[v] = j, found.scores[v] = score;

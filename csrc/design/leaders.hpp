@@ -1,4 +1,5 @@
-// What a pass over X reports: the few predictors that each of some vectors pulls on hardest.
+// What a pass over X reports: the few predictors that have the largest scores for each of some
+// vectors.
 #pragma once
 
 #include "design/rounded.hpp"
@@ -9,18 +10,18 @@ struct Query {
   const Design* design;
   const double* r;
   Index count;                      // of leaders
-  const double* weights = nullptr;  // divide the pulls; infinity excludes a predictor
+  const double* weights = nullptr;  // divide the priorities; infinity excludes a predictor
   bool per_spread = true;           // whether the columns' spreads do too
 };
 
 struct Leader {
   Index predictor;
-  double pull;   // |x_j' r|, divided as the query says
-  double score;  // x_j' r over the column's spread
+  double priority;  // |x_j' r|, divided as the query says
+  double score;     // x_j' r over the column's spread
 
   // Stronger first. No two tie, so the leaders do not depend on the order of the search.
   bool operator<(const Leader& other) const {
-    return pull != other.pull ? pull > other.pull : predictor < other.predictor;
+    return priority != other.priority ? priority > other.priority : predictor < other.predictor;
   }
 };
 
@@ -42,7 +43,7 @@ class Race {
   // The best of what any number of threads offer.
   class Contest {
    public:
-    // No weaker pull can lead.
+    // No lower priority can lead.
     double floor() const { return floor_; }
     void enter(const Leaders& entrants, Index count);
     Leaders winners(Index count);
@@ -62,12 +63,12 @@ class Race {
 
 // Whether a diffuse signal is left: with S = X' R at unit spread, each column's strongest
 // predictor, its score, and X S. The scores are in any units.
-struct Echo {
+struct ScoreFit {
   Indices strongest;
   Vector scores;
   Matrix fitted;
 };
-Echo echo_of(const Design& x, const Rounded& r, const double* weights);
+ScoreFit score_fit_of(const Design& x, const Rounded& r, const double* weights);
 
 // Calls body(places) for the items of each design, in parallel.
 void for_designs(const std::vector<const Design*>& designs,

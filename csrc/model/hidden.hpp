@@ -39,12 +39,12 @@ class Hidden {
   // The share of outcome k's present residual that they leave.
   double own_share(const Model& model, Index k) const;
 
-  // What scores a factor's loadings in its place: the factor without its chance likeness to the
+  // What scores a factor's loadings in its place: the factor without its chance correlation to the
   // hidden ones. The mean stays marginal, as in generalised estimating equations.
   struct Instrument {
     Vector z;
     double inflation;  // of a score's variance, for the part of the factor that was taken
-    bool is_hidden;    // whether the likeness is no chance
+    bool is_hidden;    // whether the correlation is no chance
   };
   Instrument instrument(const Model& model, const Vector& z) const;
 
@@ -54,7 +54,7 @@ class Hidden {
   double rows_ = 0, log_choices_ = 0, freedom_ = 1;
 };
 
-// Whether a chance likeness to what the outcomes share could outweigh a factor.
+// Whether a chance correlation to what the outcomes share could outweigh a factor.
 bool shares_noise(Model& model);
 
 }  // namespace gofar

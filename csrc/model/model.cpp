@@ -135,19 +135,21 @@ Entries Model::entries(Index k) const {
                     fold_.weights(false, k, {0, n}, at_least(weights, n)), n);
 }
 
-Model::Test::Test(Model& model) : model_(model) {
-  model.test_factors_.resize(model.rank());
-  model.problem().runtime().for_each(model.rank(), 4 * model.fold_.data_rows,
-                                     [&](Index l) { model.update_test_factor(l); });
+Predictions::Predictions(const Fit& fit, std::vector<Factor> earlier)
+    : fit_(fit), factors_(std::move(earlier)) {
+  factors_.resize(fit.estimate->components.size());
+  fit.problem->runtime().for_each(length(factors_), 4 * fit.fold->data_rows,
+                                  [&](Index l) { update_factor(l); });
 }
 
-void Model::update_test_factor(Index l) {
-  const TestRows& test = fold_.test;
-  TestFactor& factor = test_factors_[l];
-  const double* z = component(l).z.data();
+void Predictions::update_factor(Index l) {
+  const TestRows& test = fit_.fold->test;
+  const Component& component = fit_.estimate->components[l];
+  Factor& factor = factors_[l];
+  const double* z = component.z.data();
   Vector on_data;
   if (test.design) {
-    const SparseVector& a = component(l).a;
+    const SparseVector& a = component.a;
     if (!factor.z.empty() && a.index == factor.a.index && a.value == factor.a.value) return;
     factor.a = a;
     on_data.resize(test.design->rows());
@@ -159,15 +161,15 @@ void Model::update_test_factor(Index l) {
   for (Index s = 0; s < test.rows.count; ++s) factor.z[s] = z[test.rows[s]];
 }
 
-Entries Model::Test::entries(Index k) const {
+Entries Predictions::entries(Index k) const {
   static thread_local Vector weights;
-  const TestRows& test = model_.fold_.test;
+  const TestRows& test = fit_.fold->test;
   const Index n = test.rows.count;
-  const auto factor = [&](Index l) { return model_.test_factors_[l].z.data(); };
+  const auto factor = [&](Index l) { return factors_[l].z.data(); };
   return entries_of(
-      model_.estimate_, k, test.y[k], test.trials.from(k),
-      theta_of(model_.problem(), model_.estimate_, k, n, test.controls, test.offset, factor),
-      model_.fold_.weights(true, k, {0, n}, at_least(weights, n)), n);
+      *fit_.estimate, k, test.y[k], test.trials.from(k),
+      theta_of(*fit_.problem, *fit_.estimate, k, n, test.controls, test.offset, factor),
+      fit_.fold->weights(true, k, {0, n}, at_least(weights, n)), n);
 }
 
 void Model::evaluate_group(const Index* outcomes, Index count) {
@@ -243,6 +245,18 @@ void Model::assign(Estimate other) {
   evaluate(changed);
 }
 
+Model::Caches Model::caches() const {
+  Caches all{{}, fitted_shapes_, gradients_, hidden};
+  for (const OutcomeState& outcome : state_) all.settled.push_back(outcome.settled);
+  return all;
+}
+
+void Model::assign(Estimate other, const Caches& caches) {
+  assign(std::move(other));
+  for (Index k = 0; k < length(state_); ++k) state_[k].settled = caches.settled[k];
+  fitted_shapes_ = caches.fitted_shapes, gradients_ = caches.gradients, hidden = caches.hidden;
+}
+
 void Model::replace(Index l, Component other) {
   Indices touched;
   for (Index k = 0; k < problem_->outcomes(); ++k) {
@@ -270,18 +284,25 @@ void Model::set_dispersion(Index k, double phi) {
 }
 
 double Model::held_out_loss() {
-  const Test test(*this);
+  Predictions test(fit(), std::move(test_factors_));
   problem_->runtime().for_each(problem_->outcomes(), 20 * fold_.test.rows.count, [&](Index k) {
     if (state_[k].has_held_out) return;
     Entries entries = test.entries(k);
     // A dispersion that is not a likelihood's own would not keep estimates comparable.
     if (problem_->families[k]->has_low_deviance) entries.dispersion = problem_->dispersion[k];
-    state_[k].held_out = problem_->families[k]->log_loss(entries);
+    state_[k].held_out = problem_->outcome_weights[k] * problem_->families[k]->log_loss(entries);
     state_[k].has_held_out = true;
   });
+  test_factors_ = test.take_factors();
   double sum = held_out_data_term_;
   for (const OutcomeState& outcome : state_) sum += outcome.held_out;
   return sum;
+}
+
+Fits fits_of(const Models& models) {
+  Fits fits;
+  for (const Model& model : models) fits.push_back(model.fit());
+  return fits;
 }
 
 Indices loaded_outcomes(const Component& component) {

@@ -21,7 +21,7 @@ struct Shortlist {
   Indices predictors;  // sorted
   bool is_complete = false;
   // At the last pass, if there was one: the component's residual, its number of non-zeros, and the
-  // strongest predictor that was left out, as a pull and in standard errors.
+  // strongest predictor that was left out, as a priority and in standard errors.
   std::vector<float> residual;
   Index nonzeros = 0;
   double cutoff = 0, cutoff_score = 0;
@@ -34,7 +34,7 @@ struct Component {
   Vector z;            // the factor, X a
   bool dense = false;  // whether a holds every predictor, in order, and none is selected
   // Of the last u-step: see collapse.hpp.
-  double tilt = 0, damping = 0, excess_variance = 1;
+  double multiplier = 0, damping = 0, excess_variance = 1;
   std::shared_ptr<const Shortlist> shortlist{};
   // In standard errors: the threshold of the prior that was learned for b, and the least ones that
   // keep a and b within their caps.
@@ -65,17 +65,49 @@ struct FittedShape {
   double loss = 0, curvature = 0;
 };
 
-// How hard a factor last pulled on the outcomes that do not load on it. See steps/outcome_watch.
-struct OutcomePulls {
+// The last gradients for a factor, of the outcomes that do not load on it. See
+// steps/outcome_screen.
+struct OutcomeGradients {
   struct Seen {
     double loss = std::numeric_limits<double>::quiet_NaN();  // tells whether it has changed since
-    double pull = 0, information = 0;
+    double gradient = 0, information = 0;
   };
   Vector z;
   std::vector<Seen> outcomes;
 };
 
 class Hidden;
+
+// One fold's estimate, without its residuals.
+struct Fit {
+  const Problem* problem;
+  const Fold* fold;
+  const Estimate* estimate;
+};
+// The fit to all the data comes first.
+using Fits = std::vector<Fit>;
+
+// A fold's held-out rows, under its estimate.
+class Predictions {
+ public:
+  struct Factor {
+    SparseVector a;  // that it was computed from, on merged rows
+    Vector z;
+  };
+  // The factors of `earlier` serve again where they have not changed.
+  explicit Predictions(const Fit& fit, std::vector<Factor> earlier = {});
+  std::vector<Factor> take_factors() { return std::move(factors_); }
+  // Valid until this thread's next call.
+  Entries entries(Index k) const;
+  const Chosen& rows() const { return fit_.fold->test.rows; }
+  const double* weights() const { return fit_.fold->test.weights; }
+
+ private:
+  void update_factor(Index l);
+
+  Fit fit_;
+  std::vector<Factor> factors_;
+};
 
 // Theta is never stored: a column is rebuilt from the few vectors that make it up. The estimate can
 // be changed only through the model, so its residuals are never out of date.
@@ -88,6 +120,7 @@ class Model {
   const Problem& problem() const { return *problem_; }
   const Fold& fold() const { return fold_; }
   const Estimate& estimate() const { return estimate_; }
+  Fit fit() const { return {problem_, &fold_, &estimate_}; }
   Index rank() const { return length(estimate_.components); }
   const Component& component(Index l) const { return estimate_.components[l]; }
   Component zero_component() const;
@@ -98,6 +131,13 @@ class Model {
   double observed_weight() const;
   double held_out_weight() const { return held_out_weight_; }
   const double* inverse_row_weights() const { return inverse_row_weights_.data(); }
+  // The variance of the sum of these weighted residuals. A row that stands for several counts as so
+  // many, and one with a sampling weight as one.
+  double variance_of_sum(const double* r) const {
+    return problem_->has_sampling_weights
+               ? problem_->kernels().dot(r, 0, r, problem_->rows())
+               : problem_->kernels().weighted_dot(r, r, inverse_row_weights(), problem_->rows());
+  }
 
   // Weighted and masked, but not multiplied by the precision.
   const Matrix& residual() const { return residual_; }
@@ -105,17 +145,18 @@ class Model {
   const Totals& totals(Index k) const { return state_[k].totals; }
   Settled& settled(Index k) { return state_[k].settled; }
   FittedShape& fitted_shape(Index k) { return fitted_shapes_[k]; }
-  OutcomePulls& pulls(Index l) { return at_least(pulls_, rank())[l]; }
-  // 1 / phi where the dispersion divides the loss, and otherwise 1.
-  double precision(Index k) const {
-    return problem_->families[k]->divides_loss() ? 1 / estimate_.dispersion[k] : 1;
+  OutcomeGradients& gradients(Index l) { return at_least(gradients_, rank())[l]; }
+  // The outcome's weight, over phi where the dispersion divides the loss.
+  double precision(Index k) const { return problem_->outcome_weights[k] / scale(k); }
+  double scale(Index k) const {
+    return problem_->families[k]->divides_loss() ? estimate_.dispersion[k] : 1;
   }
   double loss(Index k) const { return precision(k) * totals(k).loss; }
   // The variance of an outcome's score over the one that the model assumes: as seen, and as
   // believed.
   double score_ratio(Index k) const {
     const Totals& own = totals(k);
-    return own.curvature > 0 ? precision(k) * own.squared_residual / own.curvature : 1;
+    return own.curvature > 0 ? own.squared_residual / (scale(k) * own.curvature) : 1;
   }
   double excess_variance(Index k) const { return std::max(least_variance(k), score_ratio(k)); }
   // The least that is believed of that: 1, unless a shape parameter is far too wide. Its likelihood
@@ -143,6 +184,15 @@ class Model {
     change(estimate_.components);
   }
   void assign(Estimate other);
+  // What the steps remember in order to skip work. It can change where a later solve stops.
+  struct Caches {
+    std::vector<Settled> settled;
+    std::vector<FittedShape> fitted_shapes;
+    std::vector<OutcomeGradients> gradients;
+    std::shared_ptr<const Hidden> hidden;
+  };
+  Caches caches() const;
+  void assign(Estimate other, const Caches& caches);
   void replace(Index l, Component other);
   void append(Component other);
   void remove(Index l);
@@ -156,19 +206,6 @@ class Model {
   // See Hidden::of.
   std::shared_ptr<const Hidden> hidden;
 
-  // The held-out rows under the estimate as it was when this was made.
-  class Test {
-   public:
-    explicit Test(Model& model);
-    // Valid until this thread's next call.
-    Entries entries(Index k) const;
-    const Chosen& rows() const { return model_.fold_.test.rows; }
-    const double* weights() const { return model_.fold_.test.weights; }
-
-   private:
-    const Model& model_;
-  };
-
  private:
   // It shifts the residuals ahead of the edit that ends its step.
   friend class PredictorStep;
@@ -179,17 +216,12 @@ class Model {
     bool has_held_out = false;
     double held_out = 0;
   };
-  struct TestFactor {
-    SparseVector a;  // that it was computed from, on merged rows
-    Vector z;
-  };
 
   void weigh();
   void evaluate(Index k) { evaluate_group(&k, 1); }
   void evaluate(const Indices& outcomes);
   void evaluate_all() { evaluate(count_to(problem_->outcomes())); }
   void evaluate_group(const Index* outcomes, Index count);
-  void update_test_factor(Index l);
 
   const Problem* problem_;
   Fold fold_;
@@ -200,12 +232,14 @@ class Model {
   double row_weight_ = 0, held_out_weight_ = 0, held_out_data_term_ = 0;
   bool has_unit_weights_ = true;
   Vector observed_weight_, inverse_row_weights_;
-  std::vector<TestFactor> test_factors_;
-  std::vector<OutcomePulls> pulls_;
+  std::vector<Predictions::Factor> test_factors_;
+  std::vector<OutcomeGradients> gradients_;
 };
 
 // The fit to all the data comes first, then one for each fold.
 using Models = std::vector<Model>;
+
+Fits fits_of(const Models& models);
 
 // The outcomes that load on a component.
 Indices loaded_outcomes(const Component& component);

@@ -39,6 +39,10 @@ struct Problem {
   Columns trials;                   // null data if no family has them
   Parameters parameters;            // those that a family fits need only have their length
   bool holds_parameters;            // whether none are fitted
+  bool has_sampling_weights;  // or else a row's weight is the number of rows that it stands for
+  // With those, each outcome's loss is multiplied by this, so that its curvature is its score's
+  // variance.
+  Vector outcome_weights = Vector(y.count, 1);
   // Each outcome's dispersion over its mean deviance, where its family's deviance is low.
   Vector deviance_ratios = Vector(y.count, 1);
 

@@ -84,12 +84,12 @@ BlockPenalty ScorePenalty::on_outcomes(const Component& component) const {
   for (Index s = 0; s < component.a.size(); ++s)
     squares += std::pow(component.a.value[s] * problem_.design->spread()[component.a.index[s]], 2);
   const double level = outcome_level(component);
-  const double firmness =
+  const double concave_share =
       rule_.soft_below > 0 ? std::min(1.0, std::pow(level / rule_.soft_below, 2)) : 1;
   return {nullptr,
           component.dense ? rule_.dense_level : level,
           empirical_ridge(component.b),
-          component.dense ? 0 : rule_.concavity * firmness,
+          component.dense ? 0 : rule_.concavity * concave_share,
           true,
           weak_prior * squares,
           component.dense || rule_.shrinks ? component.damping : 0,

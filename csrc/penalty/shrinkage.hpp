@@ -23,11 +23,11 @@ struct Shrinkage {
     return x == 0 ? 0 : std::abs(x) * std::max(0.0, threshold - bend * std::abs(x)) + ridge * x * x;
   }
 
-  // The x that minimises curvature x^2 / 2 - pull x + value(x): soft or firm thresholding.
-  double minimise(double pull, double curvature) const {
-    const double excess = std::abs(pull) - threshold, total = curvature + ridge;
+  // The x that minimises curvature x^2 / 2 - gradient x + value(x): soft or firm thresholding.
+  double minimise(double gradient, double curvature) const {
+    const double excess = std::abs(gradient) - threshold, total = curvature + ridge;
     if (!(excess > 0 && curvature > 0)) return 0;
-    return std::copysign(std::min(excess / (total - bend), std::abs(pull) / total), pull);
+    return std::copysign(std::min(excess / (total - bend), std::abs(gradient) / total), gradient);
   }
 };
 

@@ -4,6 +4,7 @@
 
 #include "search/held_out.hpp"
 #include "search/one_outcome.hpp"
+#include "search/workspace.hpp"
 #include "steps/dispersion_step.hpp"
 #include "steps/line_search.hpp"
 #include "steps/ridge_step.hpp"
@@ -16,7 +17,6 @@ constexpr double least_signal = 0.01, signal_step = 3;
 constexpr int grid_size = 16;
 // Conjugate gradients stop once they gain so small a share of the step's whole gain.
 constexpr double search_reduction = 3e-3, final_reduction = 1e-6;
-constexpr Index batch_bytes = Index{1} << 27;
 
 // One outcome's ridge regression in one model, whose component 1 is the background.
 struct Regression {
@@ -99,9 +99,9 @@ Progress solve(const Problem& problem, std::vector<Regression*> active, const Co
 }
 
 // One outcome's way along the grid, in all the models.
-class Walk {
+class RidgePath {
  public:
-  Walk(const Models& models, Index k, const Vector& weights, double* held_out)
+  RidgePath(const Models& models, Index k, const Vector& weights, double* held_out)
       : outcome_(models, k), models_(outcome_.models), held_out_(held_out) {
     for (Model& model : models_) {
       model.rewrite([&](std::vector<Component>& all) {
@@ -125,14 +125,32 @@ class Walk {
     }
   }
 
+  // Each fold's held-out Theta is kept at the step that is best in the other folds, so that the
+  // rows which score it have not tuned it.
   bool keep_if_best() {
-    const Vector rows = held_out(models_).rows;
+    const Fits fits = fits_of(models_);
+    const Vector rows = held_out(fits, false).rows;
+    const Matrix theta = held_out_theta(fits);
     const double loss = std::reduce(rows.begin(), rows.end());
+    const bool is_first = std::isinf(least_loss_);
+    if (is_first) std::copy_n(theta[0], theta.rows(), held_out_);
+    if (is_first) first_rows_ = rows;
+    least_elsewhere_.resize(fits.size(), infinity);
+    const Index folds = length(fits) - 1;
+    for (Index f = 1; f <= folds; ++f) {
+      const Chosen& own = fits[f].fold->test.rows;
+      double own_loss = 0, own_first = 0;
+      for (Index s = 0; s < own.count && own.count < length(rows) && folds > 1; ++s)
+        own_loss += rows[own[s]], own_first += first_rows_[own[s]];
+      const double elsewhere = loss - own_loss + borrowed_gain(own_first - own_loss, folds);
+      if (!(elsewhere < least_elsewhere_[f])) continue;
+      least_elsewhere_[f] = elsewhere;
+      for (Index s = 0; s < own.count; ++s) held_out_[own[s]] = theta[0][own[s]];
+    }
     if (!(loss < least_loss_)) return false;
     least_loss_ = loss;
     best_ = regressions_[0];
     best_estimate_ = models_[0].estimate();
-    std::copy_n(held_out_theta(models_)[0], models_[0].fold().data_rows, held_out_);
     return true;
   }
 
@@ -150,6 +168,8 @@ class Walk {
   Regression best_{};
   Estimate best_estimate_;
   double unit_, least_loss_ = infinity;
+  Vector first_rows_;       // the held-out losses at the first step
+  Vector least_elsewhere_;  // for each fold, the least loss of the others
 };
 
 Progress fit_batch(const Models& models, Range outcomes, const Control& control,
@@ -157,18 +177,18 @@ Progress fit_batch(const Models& models, Range outcomes, const Control& control,
   const Problem& problem = models[0].problem();
   const Index cost = length(models) * problem.outcome_cost();
   const Vector weights = ridge_weights(problem);
-  std::vector<std::unique_ptr<Walk>> walks(outcomes.size());
+  std::vector<std::unique_ptr<RidgePath>> paths(outcomes.size());
   problem.runtime().for_each(outcomes.size(), cost, [&](Index s) {
-    walks[s] = std::make_unique<Walk>(models, outcomes.first + s, weights,
-                                      fit.held_out[outcomes.first + s]);
+    paths[s] = std::make_unique<RidgePath>(models, outcomes.first + s, weights,
+                                           fit.held_out[outcomes.first + s]);
   });
   Control search = control;
   search.searching = true;
-  std::vector<Walk*> going;
-  for (const auto& walk : walks) going.push_back(walk.get());
+  std::vector<RidgePath*> going;
+  for (const auto& path : paths) going.push_back(path.get());
   for (int t = 0; t < grid_size && !going.empty(); ++t) {
     std::vector<Regression*> active;
-    for (Walk* walk : going) walk->enlist(least_signal * std::pow(signal_step, t), active);
+    for (RidgePath* path : going) path->enlist(least_signal * std::pow(signal_step, t), active);
     solve(problem, active, search);
     problem.runtime().for_each(length(going), cost, [&](Index s) {
       if (!going[s]->keep_if_best()) going[s] = nullptr;
@@ -176,8 +196,8 @@ Progress fit_batch(const Models& models, Range outcomes, const Control& control,
     going.erase(std::remove(going.begin(), going.end(), nullptr), going.end());
   }
   std::vector<Regression*> best, wanted;
-  for (const auto& walk : walks) {
-    best.push_back(&walk->go_back());
+  for (const auto& path : paths) {
+    best.push_back(&path->go_back());
     if (best.back()->ridge > 0) wanted.push_back(best.back());
   }
   const Progress progress = solve(problem, wanted, control);
@@ -194,7 +214,7 @@ BackgroundFit fit_background(const Models& models, const Control& control) {
   const Index n = problem.rows(), p = problem.predictors(), q = problem.outcomes();
   BackgroundFit fit{Matrix(p, q), Matrix(models[0].fold().data_rows, q), {}};
   // About so many vectors are alive for each regression.
-  const Index width = std::max<Index>(1, batch_bytes / (8 * (7 * p + 10 * n) * length(models)));
+  const Index width = std::max<Index>(1, workspace_bytes / (8 * (7 * p + 10 * n) * length(models)));
   for (Index first = 0; first < q; first += width)
     fit.progress.include(fit_batch(models, {first, std::min(q, first + width)}, control, fit));
   return fit;

@@ -1,14 +1,10 @@
 #include "search/ensemble.hpp"
 
 #include <optional>
-#include <stdexcept>
-#include <utility>
 
-#include "model/hidden.hpp"
-#include "penalty/loading_prior.hpp"
 #include "search/marginal.hpp"
 #include "search/start.hpp"
-#include "search/unmix.hpp"
+#include "search/workspace.hpp"
 #include "steps/dispersion_step.hpp"
 #include "steps/together.hpp"
 
@@ -24,17 +20,6 @@ Models build(const Runtime& runtime, Index count, const std::function<Model(Inde
   return models;
 }
 
-Index live_count(const Estimate& estimate) {
-  return std::count_if(estimate.components.begin(), estimate.components.end(),
-                       [](const Component& component) { return !component.is_zero(); });
-}
-
-double total_loss(const Model& model) {
-  double sum = 0;
-  for (Index k = 0; k < model.problem().outcomes(); ++k) sum += model.loss(k);
-  return sum;
-}
-
 double deviance_ratio(const Model& model, Index k) {
   const Totals& totals = model.totals(k);
   const double mean =
@@ -44,86 +29,22 @@ double deviance_ratio(const Model& model, Index k) {
              : 1;
 }
 
-// A component does not survive if it is no stronger than the best of p q entries of pure noise.
-bool clear_noise(Model& model) {
-  const Problem& problem = model.problem();
-  const double noise =
-      2 * std::log(static_cast<double>(problem.predictors() * problem.outcomes())) + 2;
-  bool cleared = false;
-  for (Index l = 0; l < model.rank(); ++l) {
-    if (model.component(l).is_zero() || strength(model, l) > noise) continue;
-    // A separable outcome has next to no curvature, so the loss itself has the last word.
-    Component weak = model.component(l);
-    const double with = total_loss(model);
-    model.replace(l, model.zero_component());
-    if (total_loss(model) - with > noise) {
-      model.replace(l, std::move(weak));
-    } else {
-      cleared = true;
-    }
-  }
-  return cleared;
-}
-
-double log_choices(Index total, Index chosen) {
-  double sum = 0;
-  for (Index i = 0; i < chosen; ++i) sum += std::log(static_cast<double>(total - i) / (i + 1));
-  return sum;
-}
-
-// Whether noise gives as much as the last component, on the best choice of so many outcomes and of
-// so many predictors that the others do not use.
-bool could_be_chance(const Model& model) {
-  const Problem& problem = model.problem();
-  const Index last = model.rank() - 1;
-  std::vector<bool> is_used(problem.predictors());
-  Index fresh = 0;
-  for (Index l = 0; l <= last; ++l) {
-    const SparseVector used = model.component(l).a.nonzeros();
-    for (Index j : used.index) {
-      fresh += l == last && !is_used[j];
-      is_used[j] = true;
-    }
-  }
-  return strength(model, last) / 2 <
-         log_choices(problem.predictors(), fresh) +
-             log_choices(problem.outcomes(), count_nonzero(model.component(last).b));
-}
-
-// Fits all the components, and again for as long as one is over a cap or turns out to be noise.
-Sequence fit_together(Model& model, const ScorePenalty& penalty, const Control& control,
-                      Progress& progress) {
-  return Sequence([&](const Progress* before) -> std::unique_ptr<Newton> {
-    const Range all{0, model.rank()};
-    if (before) progress = *before;
-    if (before && !penalty.tighten(model, all) && !clear_noise(model)) return nullptr;
-    return std::make_unique<Newton>(model, all, penalty, control);
-  });
-}
-
-// Moves the first item, and those after the next `count`, to `resting`.
-template <class Item>
-void put_to_rest(std::vector<Item>& items, Index count, std::vector<Item>& resting) {
-  std::vector<Item> kept;
-  for (Index f = 0; f < length(items); ++f)
-    (0 < f && f <= count ? kept : resting).push_back(std::move(items[f]));
-  items = std::move(kept);
-}
-
-template <class Item>
-void wake(std::vector<Item>& items, std::vector<Item>& resting) {
-  resting.insert(resting.begin() + 1, std::make_move_iterator(items.begin()),
-                 std::make_move_iterator(items.end()));
-  items = std::exchange(resting, {});
+// The variance of an outcome's score if its weights counted rows, over that if they do not:
+// sum w r^2 / sum w^2 r^2. It is Kish's factor where the weights are unrelated to the outcome.
+double sampling_factor(const Model& model, Index k) {
+  const double* weighted = model.residual()[k];
+  const double squares =
+      model.problem().kernels().dot(weighted, 0, weighted, model.problem().rows());
+  return squares > 0 ? model.totals(k).squared_residual / squares : 1;
 }
 
 }  // namespace
 
-Ensemble::Ensemble(std::unique_ptr<Division> division, bool shared_starts, const Control& control)
-    : division_(std::move(division)), shared_starts_(shared_starts) {
+Ensemble::Ensemble(std::unique_ptr<FoldData> folds, bool shared_starts, const Control& control)
+    : folds_(std::move(folds)), shared_starts_(shared_starts) {
   const Problem& problem = data();
-  models_ = build(problem.runtime(), division_->size(), [&](Index f) {
-    Model model(division_->problem(f), division_->fold(f));
+  models_ = build(problem.runtime(), folds_->size(), [&](Index f) {
+    Model model(folds_->problem(f), folds_->fold(f));
     fit_controls(model, control);
     return model;
   });
@@ -136,14 +57,15 @@ Ensemble::Ensemble(std::unique_ptr<Division> division, bool shared_starts, const
     floored = floored || unexplained[k] < variance_floor * problem.dispersion[k];
     // An outcome with nothing left to explain keeps its floor, or rounding error would be fitted.
     if (unexplained[k] > 1e-16 * problem.dispersion[k])
-      division_->set_starting_dispersion(k, unexplained[k]);
+      folds_->set_starting_dispersion(k, unexplained[k]);
   }
   if (floored) for_models(length(models_), [&](Index f) { fit_controls(models_[f], control); });
   for (Index k = 0; k < problem.outcomes(); ++k) {
     if (problem.families[k]->has_low_deviance)
-      division_->set_deviance_ratio(k, deviance_ratio(whole(), k));
+      folds_->set_deviance_ratio(k, deviance_ratio(whole(), k));
+    if (problem.has_sampling_weights) folds_->set_outcome_weight(k, sampling_factor(whole(), k));
   }
-  for (Index f = 0; f < learners(); ++f) screens_.emplace_back(models_[f]);
+  for (const Model& model : models_) screens_.emplace_back(model);
 }
 
 void Ensemble::for_models(Index count, const std::function<void(Index)>& body) {
@@ -151,16 +73,9 @@ void Ensemble::for_models(Index count, const std::function<void(Index)>& body) {
 }
 
 void Ensemble::fetch(Indices wanted) {
-  if (!data().design->is_wide()) return;
-  for (const Model& model : models_) {
-    for (const Component& component : model.estimate().components) {
-      if (component.dense) continue;
-      wanted.insert(wanted.end(), component.a.index.begin(), component.a.index.end());
-      if (const auto& list = component.shortlist)
-        wanted.insert(wanted.end(), list->predictors.begin(), list->predictors.end());
-    }
-  }
-  data().design->keep(wanted);
+  std::vector<Model*> all;
+  for (Model& model : models_) all.push_back(&model);
+  keep_columns(all, std::move(wanted));
 }
 
 Models& Ensemble::models() {
@@ -168,53 +83,64 @@ Models& Ensemble::models() {
   return models_;
 }
 
-Checkpoint Ensemble::checkpoint() const {
-  Checkpoint saved;
-  for (const Model& model : models_) saved.estimates.push_back(model.estimate());
+Snapshots Ensemble::checkpoint() const {
+  Snapshots saved;
+  for (Index f = 0; f < length(models_); ++f) {
+    saved.push_back(std::make_shared<Snapshot>(
+        Snapshot{models_[f].estimate(), models_[f].caches(), screens_[f]}));
+  }
   return saved;
 }
 
-void Ensemble::restore(const Checkpoint& saved) {
-  const Index first = !resting_.empty() && length(saved.estimates) == division_->size();
-  if (!first && saved.estimates.size() != models_.size())
-    throw std::logic_error("the checkpoint is of other folds");
-  for_models(length(models_), [&](Index f) { models_[f].assign(saved.estimates[first + f]); });
-}
-
-void Ensemble::narrow(Index count) {
-  if (shared_starts_ || !resting_.empty() || count < 1 || count >= length(models_))
-    throw std::logic_error("the ensemble cannot be narrowed to these folds");
-  put_to_rest(models_, count, resting_);
-  put_to_rest(screens_, count, resting_screens_);
-}
-
-void Ensemble::widen() {
-  if (resting_.empty()) return;
-  for_models(length(resting_), [&](Index f) {
-    Estimate estimate = whole().estimate();
-    if (division_->is_merged()) form_factors(resting_[f].problem(), estimate);
-    resting_[f].assign(std::move(estimate));
+void Ensemble::restore(const Snapshots& saved) {
+  spares_.clear();
+  for_models(length(saved), [&](Index f) {
+    models_.at(f).assign(saved[f]->estimate, saved[f]->caches);
+    screens_[f] = saved[f]->screen;
   });
-  wake(models_, resting_);
-  wake(screens_, resting_screens_);
 }
 
-void Ensemble::set_scales(const Vector& scales) {
-  if (data().dispersion_rule != DispersionRule::per_outcome) return;
-  for (Model& model : models_) {
-    for (Index k = 0; k < data().outcomes(); ++k) {
-      if (data().families[k]->divides_loss()) model.set_dispersion(k, scales[k]);
+Fits Ensemble::fits(const Snapshots& saved) const {
+  Fits all;
+  for (Index f = 0; f < length(saved); ++f)
+    all.push_back({&models_.at(f).problem(), &models_[f].fold(), &saved[f]->estimate});
+  return all;
+}
+
+Index Ensemble::copies() const {
+  const Index model_bytes = 2 * sizeof(double) * whole().problem().rows() * data().outcomes();
+  return 1 + workspace_bytes / (length(models_) * model_bytes);
+}
+
+Snapshots Ensemble::run(const std::vector<Request>& requests) {
+  const Index count = length(models_), copies = this->copies();
+  // A model's requests take its copies in turn, and those that find none wait for the next batch.
+  std::vector<Indices> batches;
+  Indices turns(count), copy_of;
+  spares_.resize(count);
+  for (Index s = 0; s < length(requests); ++s) {
+    const Index f = std::get<0>(requests[s]), turn = turns.at(f)++;
+    at_least(batches, turn / copies + 1)[turn / copies].push_back(s);
+    copy_of.push_back(turn % copies);
+    if (copy_of[s] > length(spares_[f])) spares_[f].push_back(models_[f]);
+  }
+  Snapshots results(requests.size());
+  for (const Indices& batch : batches) {
+    std::vector<Job> jobs;
+    for (Index s : batch) {
+      const auto& [f, start, move] = requests[s];
+      jobs.push_back({copy_of[s] ? &spares_[f][copy_of[s] - 1] : &models_[f], start, move});
     }
+    const Snapshots made = make_moves(jobs);
+    for (Index place = 0; place < length(batch); ++place) results[batch[place]] = made[place];
   }
+  return results;
 }
 
-std::pair<Leads, Leads> Ensemble::screen() {
-  Leads broad, sharp;
-  for (Directions& found : Screen::run(screens_, models_, {0, learners()})) {
-    broad.leads.push_back(std::move(found.broad));
-    sharp.leads.push_back(std::move(found.sharp));
-  }
-  return {std::move(broad), std::move(sharp)};
+std::vector<Screening> Ensemble::screenings() {
+  std::vector<Screening> all;
+  for (Index f = 0; f < learners(); ++f) all.push_back({&models_[f], &screens_[f]});
+  return all;
 }
 
 void Ensemble::copy_starts() {
@@ -222,69 +148,30 @@ void Ensemble::copy_starts() {
              [&](Index f) { models_[f + 1].assign(whole().estimate()); });
 }
 
-void Ensemble::start_from(const Leads& leads, bool dense, const ScoreRule& rule,
-                          const Control& control) {
-  start({0, learners()}, leads, dense, rule, control);
-  copy_starts();
+Snapshot Ensemble::with_estimate(Index f, Snapshot null, const Snapshot& other) const {
+  null.estimate = other.estimate;
+  if (folds_->is_merged()) form_factors(models_.at(f).problem(), null.estimate);
+  null.caches.settled.assign(data().outcomes(), {});
+  null.caches.fitted_shapes.assign(data().outcomes(), {});
+  return null;
 }
 
-bool Ensemble::try_another(bool sharp, const ScoreRule& start_rule, const Control& start_control,
-                           const ScoreRule& rule, const Control& control) {
-  if (shared_starts_) throw std::logic_error("the folds must learn their own starts");
-  Estimate saved = whole().estimate();
-  const auto has_grown = [&] { return live_count(whole().estimate()) > live_count(saved); };
-  for (const Range which : {Range{0, 1}, Range{1, learners()}}) {
-    if (which.size() == 0) break;
-    Leads leads;
-    for (Directions& found : Screen::run(screens_, models_, which))
-      leads.leads.push_back(std::move(sharp ? found.sharp : found.broad));
-    start(which, leads, false, start_rule, start_control);
-    // On a wide X, the folds' turn costs several passes, so the first is a cheap and strict test.
-    Control own = control;
-    own.frugal = which.first == 0 && data().design->is_wide();
-    if (has_grown()) refit(which, rule, own);
-    // Beside shared noise the lead's evidence is the better test, since it allows for that.
-    const bool is_proven = shares_noise(models_[0]) && leads.leads[0].threshold >= 0;
-    for (Index f = std::max<Index>(1, which.first); f < which.last; ++f) {
-      if (live_count(models_[f].estimate()) < models_[f].rank())
-        screens_[f].learn_from_failed(models_[f], leads.leads[f]);
-    }
-    if (has_grown() && (is_proven || !own.frugal || !could_be_chance(whole()))) continue;
-    models_[0].assign(std::move(saved));
-    return screens_[0].learn_from_failed(whole(), leads.leads[0]) &&
-           try_another(sharp, start_rule, start_control, rule, control);
-  }
-  return true;
-}
-
-void Ensemble::make_dense() {
-  for (Model& model : models_) {
-    model.rewrite([&](std::vector<Component>& all) {
-      for (Component& component : all) {
-        component.a = component.a.dense(data().predictors());
-        component.dense = true, component.shortlist = nullptr;
-      }
-    });
-  }
-}
-
-void Ensemble::start(Range which, const Leads& leads, bool dense, const ScoreRule& rule,
-                     const Control& control) {
+void Ensemble::start_sparse(Seed seed, const ScoreRule& rule, const Control& control) {
+  const std::vector<Directions> found = Screen::run(screenings());
   const ScorePenalty penalty(rule, data());
   std::vector<Sequence> solves;
-  for (Index f = which.first; f < which.last; ++f) {
-    const Range added = append_seed(models_[f], leads.leads.at(f), dense);
-    solves.emplace_back([&, f, added](const Progress* before) -> std::unique_ptr<Newton> {
-      if (before && !penalty.tighten(models_[f], added)) return nullptr;
-      return std::make_unique<Newton>(models_[f], added, penalty, control);
-    });
+  for (Index f = 0; f < learners(); ++f) {
+    const Direction& direction =
+        seed == Seed::best_predictor ? found[f].best_predictor : found[f].singular_vector;
+    solves.push_back(fit_seed(models_[f], direction, false, penalty, control));
   }
   fetch();
   run_together(data().runtime(), std::move(solves));
+  copy_starts();
 }
 
 void Ensemble::start_reduced_rank(Index first, Index count, double ridge, const Control& control) {
-  gofar::start_reduced_rank(models(), screens_, first, count, ridge, control);
+  gofar::start_reduced_rank(models(), screenings(), first, count, ridge, control);
   copy_starts();
 }
 
@@ -316,52 +203,37 @@ Path Ensemble::tune(Index l, const PathSettings& settings) {
   return std::move(gofar::tune({{&models(), l, &settings}})[0]);
 }
 
-std::vector<Path> Ensemble::tune_parallel(const std::vector<PathSettings>& settings, Index width) {
-  const Index rank = whole().rank(), count = length(models());
+std::vector<Path> Ensemble::tune_parallel(const std::vector<PathSettings>& settings) {
+  const Index rank = whole().rank(), count = length(models()), width = copies();
   const Runtime& runtime = data().runtime();
   std::vector<Path> paths;
   if (rank == 0) return paths;
-  const Checkpoint starts = checkpoint();
-  Checkpoint tuned = starts;
+  std::vector<Estimate> starts;
+  for (const Model& model : models_) starts.push_back(model.estimate());
+  std::vector<Estimate> tuned = starts;
   const auto model_of = [&](Index f, Estimate estimate) {
-    return Model(division_->problem(f), division_->fold(f), std::move(estimate));
+    return Model(folds_->problem(f), folds_->fold(f), std::move(estimate));
   };
   models_.clear();  // to make room for the copies
   for (Index first = 0; first < rank; first += width) {
     std::vector<Models> copies(std::min(width, rank - first));
     std::vector<PathTask> tasks(copies.size());
     for_models(length(copies), [&](Index s) {
-      copies[s] = build(runtime, count, [&](Index f) { return model_of(f, starts.estimates[f]); });
+      copies[s] = build(runtime, count, [&](Index f) { return model_of(f, starts[f]); });
       tasks[s] = {&copies[s], first + s, &settings[first + s]};
     });
     for (Path& path : gofar::tune(tasks)) paths.push_back(std::move(path));
     for (const PathTask& task : tasks) {
       for (Index f = 0; f < count; ++f)
-        tuned.estimates[f].components[task.l] = (*task.models)[f].component(task.l);
+        tuned[f].components[task.l] = (*task.models)[f].component(task.l);
     }
   }
   models_ = build(runtime, count, [&](Index f) {
-    Model model = model_of(f, std::move(tuned.estimates[f]));
+    Model model = model_of(f, std::move(tuned[f]));
     fit_controls(model, settings[0].control);
     return model;
   });
   return paths;
-}
-
-void Ensemble::refit(Range which, const ScoreRule& rule, const Control& control) {
-  const ScorePenalty penalty(rule, data());
-  fetch();
-  for_models(which.size(), [&](Index s) {
-    Model& model = models_[which.first + s];
-    unmix(model);
-    if (rule.prior_multiple > 0) learn_loading_priors(model);
-    ScorePenalty::loosen(model);
-  });
-  std::vector<Progress> progress(models_.size());
-  std::vector<Sequence> solves;
-  for (Index f = which.first; f < which.last; ++f)
-    solves.push_back(fit_together(models_[f], penalty, control, progress[f]));
-  run_together(data().runtime(), std::move(solves));
 }
 
 Progress Ensemble::polish(const ScoreRule& rule, Control control) {
@@ -369,22 +241,13 @@ Progress Ensemble::polish(const ScoreRule& rule, Control control) {
   const ScorePenalty penalty(rule, data());
   Progress progress;
   std::vector<Sequence> solves;
-  solves.push_back(fit_together(models()[0], penalty, control, progress));
+  solves.push_back(fit_jointly(models()[0], penalty, control, progress));
   run_together(data().runtime(), std::move(solves));
   return progress;
 }
 
-void Ensemble::drop_weakest(const Control& control) {
-  for_models(length(models_), [&](Index f) {
-    Model& model = models_[f];
-    // Noise that a factor's outcomes share adds to its strength, and is no evidence.
-    std::vector<double> strengths;
-    for (Index l = 0; l < model.rank(); ++l)
-      strengths.push_back(strength(model, l) / model.component(l).excess_variance);
-    const Index weakest = std::min_element(strengths.begin(), strengths.end()) - strengths.begin();
-    model.remove(weakest);
-    fit_controls(model, control);
-  });
+void Ensemble::drop_weakest(Index rank, const Control& control) {
+  for_models(length(models_), [&](Index f) { gofar::drop_weakest(models_[f], rank, control); });
 }
 
 Progress Ensemble::polish_reduced_rank(double ridge, const Control& control) {

@@ -15,24 +15,24 @@ constexpr Index group_size = 4;
 // only held-out rows show it.
 constexpr double rows_per_predictor = 10;
 
-std::vector<Model::Test> tests_of(Models& models) {
-  std::vector<std::optional<Model::Test>> made(models.size());
-  models[0].problem().runtime().for_each(
-      length(made), models[0].rank() * models[0].fold().data_rows, [&](Index f) {
-        if (models[f].fold().test.rows.count > 0) made[f].emplace(models[f]);
-      });
-  std::vector<Model::Test> tests;
-  for (const auto& test : made) {
-    if (test) tests.push_back(*test);
+std::vector<Predictions> predictions_of(const Fits& fits) {
+  std::vector<std::optional<Predictions>> made(fits.size());
+  const Index cost = length(fits[0].estimate->components) * fits[0].fold->data_rows;
+  fits[0].problem->runtime().for_each(length(made), cost, [&](Index f) {
+    if (fits[f].fold->test.rows.count > 0) made[f].emplace(fits[f]);
+  });
+  std::vector<Predictions> tests;
+  for (auto& test : made) {
+    if (test) tests.push_back(std::move(*test));
   }
   return tests;
 }
 
 // The folds' test rows, end to end.
-Indices tested_rows(const Models& models) {
+Indices tested_rows(const Fits& fits) {
   Indices rows;
-  for (const Model& model : models) {
-    const Chosen& own = model.fold().test.rows;
+  for (const Fit& fit : fits) {
+    const Chosen& own = fit.fold->test.rows;
     rows.insert(rows.end(), own.index, own.index + own.count);
   }
   return rows;
@@ -40,10 +40,10 @@ Indices tested_rows(const Models& models) {
 
 // One outcome's held-out misfits and weights, in that order.
 struct Errors {
-  void form(const Problem& problem, const std::vector<Model::Test>& tests, Index size, Index k) {
+  void form(const Problem& problem, const std::vector<Predictions>& tests, Index size, Index k) {
     misfit.resize(size), weight.resize(size);
     Index first = 0;
-    for (const Model::Test& test : tests) {
+    for (const Predictions& test : tests) {
       const Entries entries = test.entries(k);
       problem.families[k]->misfit(entries, misfit.data() + first, weight.data() + first);
       first += entries.size;
@@ -93,13 +93,13 @@ double scale_of(const Problem& problem, Index k, const Errors& errors) {
 
 }  // namespace
 
-HeldOut held_out(Models& models) {
-  const Problem& problem = models[0].problem();
-  const Index n = models[0].fold().data_rows, q = problem.outcomes();
-  const std::vector<Model::Test> tests = tests_of(models);
+HeldOut held_out(const Fits& fits, bool levels_worst) {
+  const Problem& problem = *fits[0].problem;
+  const Index n = fits[0].fold->data_rows, q = problem.outcomes();
+  const std::vector<Predictions> tests = predictions_of(fits);
   const auto add = problem.kernels().add;
   HeldOut result{Vector(n), Vector(q), Vector(q)};
-  const Indices rows = tested_rows(models);
+  const Indices rows = tested_rows(fits);
   const Index size = length(rows);
   Matrix by_group = Matrix::unset(size, (q + group_size - 1) / group_size);
   problem.runtime().for_blocks(q, group_size, 30 * size, [&](Range group) {
@@ -110,10 +110,11 @@ HeldOut held_out(Models& models) {
       problem.runtime().check();
       errors.form(problem, tests, size, k);
       result.misfits[k] = errors.twice_mean();
-      errors.level_the_worst(problem.kernels(), rows, models[0].fold().data_weights);
+      if (levels_worst) errors.level_the_worst(problem.kernels(), rows, fits[0].fold->data_weights);
       const double scale = result.scales[k] = scale_of(problem, k, errors);
-      add(errors.misfit.data(), 0, 1 / scale, nullptr, losses, size);
-      const double price = 0.5 * std::log(scale) / problem.deviance_ratios[k];
+      add(errors.misfit.data(), 0, problem.outcome_weights[k] / scale, nullptr, losses, size);
+      const double price =
+          0.5 * problem.outcome_weights[k] * std::log(scale) / problem.deviance_ratios[k];
       if (scale != 1) add(errors.weight.data(), 0, price, nullptr, losses, size);
     }
   });
@@ -122,23 +123,24 @@ HeldOut held_out(Models& models) {
   return result;
 }
 
-Vector shared_noise(Models& models, const Vector& scales) {
-  const Model& whole = models[0];
-  const Problem& problem = whole.problem();
-  const Index q = problem.outcomes(), rank = whole.rank();
+Vector shared_noise(const Fits& fits, const Vector& scales) {
+  const std::vector<Component>& components = fits[0].estimate->components;
+  const Problem& problem = *fits[0].problem;
+  const Index q = problem.outcomes(), rank = length(components);
+  const double rows = problem.kernels().sum(fits[0].fold->data_weights, fits[0].fold->data_rows);
   Vector noise(rank);
   Matrix loadings(q, rank);
   bool is_underrated = false;
   for (Index l = 0; l < rank; ++l) {
-    const Component& component = whole.component(l);
+    const Component& component = components[l];
     noise[l] = std::max(1.0, component.excess_variance);
-    is_underrated |= rows_per_predictor * count_nonzero(component.a.value) > whole.row_weight();
+    is_underrated |= rows_per_predictor * count_nonzero(component.a.value) > rows;
     for (Index k = 0; k < q; ++k) loadings[l][k] = component.b[k] / scales[k];
   }
   if (!is_underrated) return noise;
 
   Vector together(rank), apart(rank);
-  for (const Model::Test& test : tests_of(models)) {
+  for (const Predictions& test : predictions_of(fits)) {
     const Index n = test.rows().count;
     Matrix residuals = Matrix::unset(n, q), sums(n, rank);
     Vector inverse(n), squares(q);
@@ -160,13 +162,13 @@ Vector shared_noise(Models& models, const Vector& scales) {
   return noise;
 }
 
-Matrix held_out_theta(Models& models) {
-  const Problem& problem = models[0].problem();
-  const std::vector<Model::Test> tests = tests_of(models);
-  Matrix theta = Matrix::unset(models[0].fold().data_rows, problem.outcomes());
+Matrix held_out_theta(const Fits& fits) {
+  const Problem& problem = *fits[0].problem;
+  const std::vector<Predictions> tests = predictions_of(fits);
+  Matrix theta = Matrix::unset(fits[0].fold->data_rows, problem.outcomes());
   problem.runtime().for_each(theta.columns(), 8 * theta.rows(), [&](Index k) {
     std::fill_n(theta[k], theta.rows(), std::numeric_limits<double>::quiet_NaN());
-    for (const Model::Test& test : tests) {
+    for (const Predictions& test : tests) {
       const Entries entries = test.entries(k);
       const Chosen& rows = test.rows();
       for (Index s = 0; s < entries.size; ++s) {

@@ -3,12 +3,10 @@
 #include <cmath>
 
 #include "design/leaders.hpp"
+#include "search/workspace.hpp"
 
 namespace gofar {
 namespace {
-
-// A block of outcomes takes about four copies of its part of Y, and its part of X' R.
-constexpr Index most_residuals = Index{1} << 21, most_scores = Index{1} << 24;
 
 // The sum of the rows' terms over its standard error. The terms are left in those units.
 double standardise(const Model& model, const Indices& groups, double* terms) {
@@ -16,9 +14,7 @@ double standardise(const Model& model, const Indices& groups, double* terms) {
   const Index n = model.problem().rows();
   Vector by_group(groups.empty() ? 0 : 1 + *std::max_element(groups.begin(), groups.end()));
   for (Index i = 0; i < length(groups); ++i) by_group[groups[i]] += terms[i];
-  const double variance = groups.empty()
-                              ? kernels.weighted_dot(terms, terms, model.inverse_row_weights(), n)
-                              : squared_norm(by_group);
+  const double variance = groups.empty() ? model.variance_of_sum(terms) : squared_norm(by_group);
   const double unit = variance > 0 ? 1 / std::sqrt(variance) : 0;
   for (Index i = 0; i < n; ++i) terms[i] *= unit;
   return kernels.sum(terms, n);
@@ -30,7 +26,9 @@ Leftover measure_leftover(const Model& model, const bool* tested, const Indices&
   const Problem& problem = model.problem();
   Design& x = *problem.design;
   const Index n = problem.rows(), q = problem.outcomes();
-  const Index most = std::min(std::max(most_residuals / n, q / 4), most_scores / x.columns());
+  // A block of outcomes takes about four copies of its part of Y, and its part of X' R.
+  const Index values = workspace_bytes / sizeof(double);
+  const Index most = std::min(std::max(values / (4 * n), q / 4), values / x.columns());
   const Index width = std::clamp<Index>(most, 1, x.screen_width());
   Leftover found{Vector(q), Vector(q), 0};
   Vector pooled(n);
@@ -40,12 +38,12 @@ Leftover measure_leftover(const Model& model, const bool* tested, const Indices&
     problem.runtime().for_each(count, 2 * n, [&](Index c) {
       for (Index i = 0; i < n; ++i) pointing[c][i] = !tested[i] * model.residual()[first + c][i];
     });
-    Echo heard = x.echo(columns_of(pointing), problem.predictor_weights);
-    x.fetch(heard.strongest);
+    ScoreFit fit = x.score_fit(columns_of(pointing), problem.predictor_weights);
+    x.fetch(fit.strongest);
     problem.runtime().for_each(count, 10 * n, [&](Index c) {
       const double* residual = model.residual()[first + c];
-      double *diffuse = heard.fitted[c], *single = pointing[c];
-      x.multiply({{heard.strongest[c]}, {heard.scores[c]}}, single);
+      double *diffuse = fit.fitted[c], *single = pointing[c];
+      x.multiply({{fit.strongest[c]}, {fit.scores[c]}}, single);
       for (Index i = 0; i < n; ++i)
         diffuse[i] *= tested[i] * residual[i], single[i] *= tested[i] * residual[i];
       found.single[first + c] = standardise(model, groups, single);
@@ -53,7 +51,7 @@ Leftover measure_leftover(const Model& model, const bool* tested, const Indices&
     });
     problem.runtime().for_blocks(n, 2048, count, [&](Range rows) {
       for (Index c = 0; c < count; ++c)
-        problem.kernels().add(heard.fitted[c] + rows.first, 0, 1, nullptr, &pooled[rows.first],
+        problem.kernels().add(fit.fitted[c] + rows.first, 0, 1, nullptr, &pooled[rows.first],
                               rows.size());
     });
   }

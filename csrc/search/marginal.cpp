@@ -18,7 +18,7 @@ void fit_batch(const Models& models, Range outcomes, const PathSettings& given, 
   std::vector<PathTask> tasks(outcomes.size());
   runtime.for_each(outcomes.size(), Runtime::heavy, [&](Index s) {
     const Index k = outcomes.first + s;
-    settings[s].gamma = 0;
+    settings[s].gamma = 0, settings[s].is_cross_fitted = true;
     // A variance that shrank along the path would undo the penalty.
     settings[s].control.fit_dispersion =
         models[0].problem().families[k]->dispersion == Dispersion::shape;
@@ -34,7 +34,8 @@ void fit_batch(const Models& models, Range outcomes, const PathSettings& given, 
         if (value != 0) fit.coefficients[f][k].append(component.a.index[t], value);
       }
     }
-    std::copy_n(held_out_theta(columns[s]->models)[0], fit.held_out.rows(), fit.held_out[k]);
+    std::copy_n(held_out_theta(fits_of(columns[s]->models))[0], fit.held_out.rows(),
+                fit.held_out[k]);
     const Path& path = paths[s];
     fit.lambdas[k] = path.chosen < 0 ? path.lambda_max : path.lambdas[path.chosen];
     progress[k] = path.progress;

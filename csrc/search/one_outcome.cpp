@@ -11,6 +11,7 @@ Problem narrowed(Problem problem, Index k) {
   problem.dispersion = {problem.dispersion[k]};
   problem.parameters = Parameters(1, problem.parameters[k]);
   problem.deviance_ratios = {problem.deviance_ratios[k]};
+  problem.outcome_weights = {problem.outcome_weights[k]};
   return problem;
 }
 

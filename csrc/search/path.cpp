@@ -2,7 +2,8 @@
 
 #include <numeric>
 
-#include "search/walker.hpp"
+#include "search/held_out.hpp"
+#include "search/path_solver.hpp"
 
 namespace gofar {
 namespace {
@@ -35,11 +36,11 @@ class Search {
       : models_(*task.models),
         settings_(*task.settings),
         runtime_(models_[0].problem().runtime()),
-        walkers_(models_.size()),
+        solvers_(models_.size()),
         shares_(folds()),
         control_(settings_.control) {
     runtime_.for_each(length(models_), Runtime::heavy, [&](Index f) {
-      walkers_[f].emplace(models_[f], task.l, settings_,
+      solvers_[f].emplace(models_[f], task.l, settings_,
                           models_[f].observed_weight() / models_[0].observed_weight());
       if (f > 0) shares_[f - 1] = models_[f].held_out_weight();
     });
@@ -48,12 +49,12 @@ class Search {
     control_.searching = folds() > 0;
   }
 
-  auto& walkers() { return walkers_; }
+  auto& solvers() { return solvers_; }
   Path take_path() { return std::move(path_); }
 
-  // Once the walkers have their steepest entries.
+  // Once the solvers have their steepest entries.
   void begin() {
-    path_.lambda_max = walkers_[0]->lambda_max();
+    path_.lambda_max = solvers_[0]->lambda_max();
     lambdas_ = grid(settings_, path_.lambda_max);
     launch_step();
   }
@@ -87,7 +88,7 @@ class Search {
           std::min(settings_.control.max_iterations, is_steep_ ? 1 : rough_iterations);
     losses_.assign(folds(), 0);
     for (Index f = 0; f < length(models_); ++f) {
-      solves_.push_back(walkers_[f]->advance(lambdas_[t], control_, [this, f] {
+      solves_.push_back(solvers_[f]->advance(lambdas_[t], control_, [this, f] {
         if (f > 0 && shares_[f - 1] > 0)
           losses_[f - 1] = models_[f].held_out_loss() / models_[f].held_out_weight();
       }));
@@ -97,7 +98,7 @@ class Search {
   // Returns whether to go on.
   bool keep_step() {
     const Index t = length(path_.lambdas);
-    const PathPoint& point = walkers_[0]->points.back();
+    const PathPoint& point = solvers_[0]->points.back();
     if (count_nonzero(point.a.value) > settings_.max_predictors ||
         count_nonzero(point.b) > settings_.max_outcomes)
       return false;
@@ -107,27 +108,43 @@ class Search {
     const double loss = pooled_loss(losses_, shares_);
     if (t == 0) first_loss_ = best_loss_ = loss;
     const double least = settings_.rough ? least_rough_gain : least_gain;
-    if (loss < best_loss_ - least * (first_loss_ - best_loss_) || walkers_[0]->is_zero())
+    if (loss < best_loss_ - least * (first_loss_ - best_loss_) || solvers_[0]->is_zero())
       last_gain_ = t;
     is_steep_ = best_loss_ - loss > steep_gain * (first_loss_ - loss) && loss < best_loss_;
     best_loss_ = std::min(best_loss_, loss);
     return t < last_gain_ + 2 || patience * lambdas_[t] > lambdas_[last_gain_];
   }
 
+  // The step that would be chosen without this fold's held-out rows.
+  Index step_without(Index fold) const {
+    Vector others = shares_;
+    others[fold] = 0;
+    for (double& share : others) share /= 1 - shares_[fold];
+    auto losses = path_.losses;
+    for (Vector& step : losses) {
+      const double gain = (path_.losses[0][fold] - step[fold]) * shares_[fold];
+      for (double& loss : step) loss += borrowed_gain(gain, folds()) / (1 - shares_[fold]);
+    }
+    return select_step(losses, others, settings_.selection, settings_.kept_share);
+  }
+
   void choose() {
     const Index steps = length(path_.lambdas);
-    path_.chosen = folds() > 0 && steps > 0 ? select_step(path_.losses, shares_,
-                                                          settings_.selection, settings_.kept_share)
-                                            : steps - 1;
-    runtime_.for_each(length(models_), Runtime::heavy,
-                      [&](Index f) { walkers_[f]->go_back(path_.chosen); });
+    const bool has_losses = folds() > 0 && steps > 0;
+    path_.chosen =
+        has_losses ? select_step(path_.losses, shares_, settings_.selection, settings_.kept_share)
+                   : steps - 1;
+    runtime_.for_each(length(models_), Runtime::heavy, [&](Index f) {
+      const bool is_own = f > 0 && has_losses && settings_.is_cross_fitted && shares_[f - 1] < 1;
+      solvers_[f]->go_back(is_own ? step_without(f - 1) : path_.chosen);
+    });
     is_polishing_ = control_.searching && !settings_.rough && steps > 0;
     if (!is_polishing_) return end();
-    solves_.push_back(walkers_[0]->polish(path_.chosen, path_.lambdas[path_.chosen]));
+    solves_.push_back(solvers_[0]->polish(path_.chosen, path_.lambdas[path_.chosen]));
   }
 
   void end() {
-    path_.points = std::move(walkers_[0]->points);
+    path_.points = std::move(solvers_[0]->points);
     path_.points.resize(path_.lambdas.size());
     if (path_.chosen >= 0) path_.progress = path_.points[path_.chosen].progress;
   }
@@ -135,7 +152,7 @@ class Search {
   Models& models_;
   const PathSettings& settings_;
   const Runtime& runtime_;
-  std::vector<std::optional<Walker>> walkers_;
+  std::vector<std::optional<PathSolver>> solvers_;
   Path path_;
   Vector shares_, losses_;
   Control control_;
@@ -152,11 +169,11 @@ std::vector<Path> tune(const std::vector<PathTask>& tasks) {
   const Runtime& runtime = (*tasks.at(0).models)[0].problem().runtime();
   std::vector<std::optional<Search>> searches(tasks.size());
   runtime.for_each(length(tasks), Runtime::heavy, [&](Index s) { searches[s].emplace(tasks[s]); });
-  std::vector<Walker*> walkers;
+  std::vector<PathSolver*> solvers;
   for (auto& search : searches) {
-    for (auto& walker : search->walkers()) walkers.push_back(&*walker);
+    for (auto& solver : search->solvers()) solvers.push_back(&*solver);
   }
-  Walker::find_steepest_entries(walkers);
+  PathSolver::find_steepest_entries(solvers);
   for (auto& search : searches) search->begin();
   for (;;) {
     std::vector<Waiting> each(tasks.size());

@@ -21,6 +21,9 @@ struct PathSettings {
   std::vector<double> predictor_weights, outcome_weights;
   std::optional<SquaredNorms> mm;  // if set, the paper's solver runs
   Control control;
+  // Whether each fold ends at the lambda that the other folds choose. Its held-out rows can then
+  // score it, since they have not tuned it.
+  bool is_cross_fitted = false;
   bool rough = false;  // the fit will be refined, so the path need only get near
 };
 

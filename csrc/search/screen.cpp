@@ -14,9 +14,9 @@ namespace {
 // Enough predictors to show a weak factor, and few enough that p of noise cannot hide a sparse one.
 constexpr Index best_count = 64;
 // The scores that are kept of an outcome. Past these, a predictor adds only noise to a sum.
-constexpr Index leader_count = 1024, wide_leader_count = 512;
+constexpr Index leader_count = 512;
 // The most for all the outcomes together. With thousands, only the large scores tell.
-constexpr Index all_leaders = Index{1} << 19, least_leader_count = 64;
+constexpr Index all_leaders = Index{1} << 19;
 constexpr Index hidden_leader_count = 16;
 // On a wide X, an outcome's scores serve until its gain in log-likelihood has changed by so much.
 constexpr double stale_share = 0.25, stale_gain = 10;
@@ -39,11 +39,12 @@ Vector exclusions(const Problem& problem) {
 
 // What one screen of one model holds between its steps.
 struct Screen::Pass {
-  std::optional<Known> known;
+  std::optional<KnownFactors> known;
   Indices stale;
   Matrix own_residuals;  // of those outcomes, where there are hidden factors
   Index first_query = 0;
-  Indices broad, sharp;  // the predictors to look at exactly
+  // The predictors whose exact scores give each direction.
+  Indices by_squares, by_evidence;
 };
 
 Screen::Screen(const Model& model) {
@@ -55,25 +56,22 @@ double Screen::gain(const Model& model, Index k) const {
   return outcomes_[k].null_loss - model.totals(k).loss;
 }
 
-Screen::Scores& Screen::slot(const Model& model, Index k) {
-  return is_null(model, k) ? outcomes_[k].null : outcomes_[k].latest;
-}
-
 Indices Screen::recall(const Model& model) {
   Indices stale;
   for (Index k = 0; k < length(outcomes_); ++k) {
     Outcome& outcome = outcomes_[k];
     const double now = gain(model, k);
-    const auto holds = [&](const Scores& scores) {
-      if (std::isinf(scores.gain)) return false;
+    const auto holds = [&](const std::shared_ptr<const Scores>& kept) {
+      if (!kept) return false;
+      const Scores& scores = *kept;
       if (!model.problem().design->is_wide()) return now == scores.gain;
       return std::abs(now - scores.gain) <=
              stale_share * std::max(now, scores.gain) + stale_gain / model.precision(k);
     };
-    const bool is_still_null = is_null(model, k) && std::isfinite(outcome.null.gain);
-    outcome.current = is_still_null           ? &outcome.null
-                      : holds(outcome.latest) ? &outcome.latest
-                      : holds(outcome.null)   ? &outcome.null
+    const bool is_still_null = is_null(model, k) && outcome.null;
+    outcome.current = is_still_null           ? outcome.null
+                      : holds(outcome.latest) ? outcome.latest
+                      : holds(outcome.null)   ? outcome.null
                                               : nullptr;
     if (!outcome.current) stale.push_back(k);
   }
@@ -101,8 +99,7 @@ Indices Screen::best_by(const Model& model, Index count, Weight weight) const {
 void Screen::ask(const Model& model, const double* weights, Pass& pass,
                  std::vector<Query>& queries) {
   const Design* x = model.problem().design;
-  const Index kept = std::clamp(all_leaders / length(outcomes_), least_leader_count,
-                                x->is_wide() ? wide_leader_count : leader_count);
+  const Index kept = std::clamp(all_leaders / length(outcomes_), best_count, leader_count);
   pass.first_query = length(queries);
   for (Index s = 0; s < length(pass.stale); ++s) {
     const double* r =
@@ -113,33 +110,35 @@ void Screen::ask(const Model& model, const double* weights, Pass& pass,
     queries.push_back({x, pass.known->weighted()[c], hidden_leader_count, weights});
 }
 
-void Screen::hear(const Model& model, Leaders* answers, Pass& pass) {
+void Screen::update(const Model& model, Leaders* answers, Pass& pass) {
   const auto squares = [&](const double* r) {
     return model.problem().kernels().weighted_dot(r, r, model.inverse_row_weights(),
                                                   model.problem().rows());
   };
   for (Index s = 0; s < length(pass.stale); ++s) {
     const Index k = pass.stale[s];
-    Scores& scores = slot(model, k) = {std::move(*answers++), gain(model, k)};
+    Scores scores{std::move(*answers++), gain(model, k)};
     double unit = score_unit(model, k);
     if (const double all = model.hidden->size() ? squares(model.residual()[k]) : 0; all > 0)
       unit /= std::sqrt(std::max(least_own_share, squares(pass.own_residuals[s]) / all));
-    for (Leader& leader : scores.leaders) leader.pull *= unit, leader.score *= unit;
-    outcomes_[k].current = &scores;
+    for (Leader& leader : scores.leaders) leader.priority *= unit, leader.score *= unit;
+    Outcome& outcome = outcomes_[k];
+    outcome.current = std::make_shared<const Scores>(std::move(scores));
+    (is_null(model, k) ? outcome.null : outcome.latest) = outcome.current;
   }
-  pass.broad = best_by(model, best_count, [](Index, double score) { return score * score; });
+  pass.by_squares = best_by(model, best_count, [](Index, double score) { return score * score; });
   // Evidence, roughly: no outcome counts until it stands out, or for more than a few others.
   const auto rough = [](Index, double score) {
     const double own = std::max(0.0, log_bayes_factor(score));
     return own / (1 + own / 25);
   };
-  pass.sharp = best_by(model, model.hidden->size() ? best_count : best_count / 4, rough);
+  pass.by_evidence = best_by(model, model.hidden->size() ? best_count : best_count / 4, rough);
   Leaders like_hidden;
   for (Index c = 0; c < model.hidden->size(); ++c)
     like_hidden.insert(like_hidden.end(), answers[c].begin(), answers[c].end());
   std::sort(like_hidden.begin(), like_hidden.end());
   for (Index s = 0; s < std::min(best_count / 2, length(like_hidden)); ++s) {
-    for (Indices* list : {&pass.broad, &pass.sharp}) {
+    for (Indices* list : {&pass.by_squares, &pass.by_evidence}) {
       if (std::find(list->begin(), list->end(), like_hidden[s].predictor) == list->end())
         list->push_back(like_hidden[s].predictor);
     }
@@ -148,21 +147,26 @@ void Screen::hear(const Model& model, Leaders* answers, Pass& pass) {
 
 Directions Screen::directions(const Model& model, const Pass& pass) const {
   const Design& x = *model.problem().design;
-  Directions found{broad_lead(model, pass.broad),
-                   sharp_lead(model, pass.sharp, *pass.known, trusts_likeness_)};
-  if (!any_nonzero(found.sharp.b)) {
-    Leader sharpest{0, 0, 0};
-    Index sharp = 0;
+  const auto of_best_predictor = [&](bool may_be_hidden) {
+    Direction direction = best_predictor(model, pass.by_evidence, *pass.known, may_be_hidden);
+    if (any_nonzero(direction.b)) return direction;
+    Leader largest{0, 0, 0};
+    Index outcome = 0;
     for (Index k = 0; k < length(outcomes_); ++k) {
       for (const Leader& leader : outcomes_[k].current->leaders) {
-        if (leader < sharpest) sharpest = leader, sharp = k;
+        if (leader < largest) largest = leader, outcome = k;
       }
     }
-    found.sharp.b[sharp] = sharpest.pull > 0;
-  }
+    direction.b[outcome] = largest.priority > 0;
+    return direction;
+  };
+  Directions found{singular_vector(model, pass.by_squares), of_best_predictor(true)};
+  std::vector<Direction*> made{&found.singular_vector, &found.best_predictor};
+  if (model.hidden->size() && made[1]->threshold >= 0 && !made[1]->allows_for_hidden)
+    made.push_back(&found.beyond_hidden.emplace(of_best_predictor(false)));
   if (!x.is_wide()) return found;
-  for (Lead* lead : {&found.broad, &found.sharp}) {
-    Vector weights = lead->b;
+  for (Direction* direction : made) {
+    Vector weights = direction->b;
     for (Index k = 0; k < length(weights); ++k) {
       const double unit = score_unit(model, k);
       weights[k] = unit > 0 ? weights[k] * model.precision(k) / unit : 0;
@@ -171,55 +175,53 @@ Directions Screen::directions(const Model& model, const Pass& pass) const {
     seeds->predictors = best_by(model, shortlist_size(x, best_count / 2),
                                 [&](Index k, double score) { return score * weights[k]; });
     if (model.hidden->size()) {  // the leaders then lack what looks like a hidden factor
-      const Indices& exact = lead == &found.broad ? pass.broad : pass.sharp;
+      const Indices& exact = direction == made[0] ? pass.by_squares : pass.by_evidence;
       seeds->predictors.insert(seeds->predictors.end(), exact.begin(), exact.end());
     }
     Indices& all = seeds->predictors;
     std::sort(all.begin(), all.end());
     all.erase(std::unique(all.begin(), all.end()), all.end());
-    lead->shortlist = std::move(seeds);
+    direction->shortlist = std::move(seeds);
   }
   return found;
 }
 
-bool Screen::learn_from_failed(const Model& model, const Lead& lead) {
-  const bool is_likeness = lead.threshold >= 0 && !lead.allows_for_hidden && model.hidden->size();
-  return is_likeness && std::exchange(trusts_likeness_, false);
-}
-
-std::vector<Directions> Screen::run(std::vector<Screen>& screens, Models& models, Range which) {
-  const Problem& problem = models[0].problem();
-  const auto for_each_model = [&](const std::function<void(Index)>& body) {
-    problem.runtime().for_each(which.size(), Runtime::heavy,
-                               [&](Index place) { body(which.first + place); });
+std::vector<Directions> Screen::run(const std::vector<Screening>& screenings) {
+  if (screenings.empty()) return {};
+  const Problem& problem = screenings[0].model->problem();
+  std::vector<Pass> passes(screenings.size());
+  const auto for_each = [&](const auto& body) {
+    problem.runtime().for_each(length(passes), Runtime::heavy, [&](Index s) {
+      body(*screenings[s].model, *screenings[s].screen, passes[s], s);
+    });
   };
-  std::vector<Pass> passes(which.last);
-  for_each_model([&](Index f) {
-    const Hidden& hidden = Hidden::of(models[f]);
-    Pass& pass = passes[f];
-    pass.known.emplace(models[f]);
-    pass.stale = screens[f].recall(models[f]);
+  for_each([](Model& model, Screen& screen, Pass& pass, Index) {
+    const Hidden& hidden = Hidden::of(model);
+    pass.known.emplace(model);
+    pass.stale = screen.recall(model);
     if (hidden.size() == 0) return;
     Vectors residuals;
-    for (Index k : pass.stale) residuals.push_back(models[f].residual()[k]);
+    for (Index k : pass.stale) residuals.push_back(model.residual()[k]);
     pass.own_residuals = pass.known->removed_from(residuals);
   });
   const Vector weights = exclusions(problem);
   std::vector<Query> queries;
-  for (Index f = which.first; f < which.last; ++f)
-    screens[f].ask(models[f], weights.data(), passes[f], queries);
+  for (Index s = 0; s < length(passes); ++s)
+    screenings[s].screen->ask(*screenings[s].model, weights.data(), passes[s], queries);
   std::vector<Leaders> leaders = find_leaders(queries);
-  for_each_model([&](Index f) {
-    screens[f].hear(models[f], leaders.data() + passes[f].first_query, passes[f]);
+  for_each([&](Model& model, Screen& screen, Pass& pass, Index) {
+    screen.update(model, leaders.data() + pass.first_query, pass);
   });
   Indices wanted;
   for (const Pass& pass : passes) {
-    wanted.insert(wanted.end(), pass.broad.begin(), pass.broad.end());
-    wanted.insert(wanted.end(), pass.sharp.begin(), pass.sharp.end());
+    wanted.insert(wanted.end(), pass.by_squares.begin(), pass.by_squares.end());
+    wanted.insert(wanted.end(), pass.by_evidence.begin(), pass.by_evidence.end());
   }
   problem.design->fetch(wanted);
-  std::vector<Directions> found(which.last);
-  for_each_model([&](Index f) { found[f] = screens[f].directions(models[f], passes[f]); });
+  std::vector<Directions> found(passes.size());
+  for_each([&](Model& model, Screen& screen, Pass& pass, Index s) {
+    found[s] = screen.directions(model, pass);
+  });
   return found;
 }
 

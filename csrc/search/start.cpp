@@ -13,38 +13,38 @@ Ridge ridge_penalty(const Problem& problem, double ridge) {
 
 }  // namespace
 
-Range append_seed(Model& model, const Lead& lead, bool dense) {
+Range append_seed(Model& model, const Direction& direction, bool dense) {
   Component seed = model.zero_component();
-  seed.b = lead.b;
+  seed.b = direction.b;
   seed.dense = dense;
-  seed.loading_threshold = lead.threshold;
-  seed.allows_for_hidden = lead.allows_for_hidden;
+  seed.loading_threshold = direction.threshold;
+  seed.allows_for_hidden = direction.allows_for_hidden;
   if (dense) {
     seed.a = seed.a.dense(model.problem().predictors());
   } else {
-    seed.shortlist = lead.shortlist;
+    seed.shortlist = direction.shortlist;
   }
   model.append(std::move(seed));
   return {model.rank() - 1, model.rank()};
 }
 
-void start_reduced_rank(Models& models, std::vector<Screen>& screens, Index first, Index count,
-                        double ridge, const Control& control) {
+void start_reduced_rank(Models& models, const std::vector<Screening>& screenings, Index first,
+                        Index count, double ridge, const Control& control) {
   const Ridge penalty = ridge_penalty(models[0].problem(), ridge);
   Control rough = control;
   rough.max_iterations = 3;
   for (Index added = 0; added < count; ++added) {
-    const std::vector<Directions> found = Screen::run(screens, models, {0, length(screens)});
+    const std::vector<Directions> found = Screen::run(screenings);
     std::vector<Sequence> solves;
-    for (Index f = 0; f < length(screens); ++f) {
+    for (Index f = 0; f < length(screenings); ++f) {
       solves.push_back(once([&, f] {
-        return std::make_unique<Newton>(models[f], append_seed(models[f], {found[f].broad.b}),
-                                        penalty, rough);
+        return std::make_unique<Newton>(
+            models[f], append_seed(models[f], {found[f].singular_vector.b}), penalty, rough);
       }));
     }
     run_together(models[0].problem().runtime(), std::move(solves));
   }
-  fit_reduced_rank(models, length(screens), first, ridge, control);
+  fit_reduced_rank(models, length(screenings), first, ridge, control);
 }
 
 Progress fit_reduced_rank(Models& models, Index learners, Index first, double ridge,

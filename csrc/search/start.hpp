@@ -7,14 +7,14 @@
 namespace gofar {
 
 // Appends a component that has only its b, and returns its place.
-Range append_seed(Model& model, const Lead& lead, bool dense = false);
+Range append_seed(Model& model, const Direction& direction, bool dense = false);
 
 // G-INIT, for each model that has a screen: adds `count` components, and fits all those from
 // `first` on as one reduced-rank matrix. The unpenalised fit does not exist when p >= n or an
 // outcome is separable, so C has a ridge penalty. At ridge = 1 it is a normal prior under which an
 // entry of X C has variance 1.
-void start_reduced_rank(Models& models, std::vector<Screen>& screens, Index first, Index count,
-                        double ridge, const Control& control);
+void start_reduced_rank(Models& models, const std::vector<Screening>& screenings, Index first,
+                        Index count, double ridge, const Control& control);
 // The joint fit alone, for the first `learners` models. Returns how the first one's ended.
 Progress fit_reduced_rank(Models& models, Index learners, Index first, double ridge,
                           const Control& control);

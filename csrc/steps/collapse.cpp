@@ -59,8 +59,7 @@ Collapsed Collapse::operator[](Index c) {
   Collapsed sums{columns_[c], columns_[pair_column_[c * (length(components_) + 1)]]};
   sums.curvature_sum = curvature_sums_[c];
   sums.residual_sum = kernels.sum(sums.r, n);
-  sums.score_variance = std::max(
-      least_variances_[c], kernels.weighted_dot(sums.r, sums.r, model_->inverse_row_weights(), n));
+  sums.score_variance = std::max(least_variances_[c], model_->variance_of_sum(sums.r));
   if (problem.intercept && sums.curvature_sum > 0) {
     const double* z = model_->component(components_[c]).z.data();
     sums.factor_mean = kernels.dot(z, 0, sums.h, n) / sums.curvature_sum;
@@ -77,9 +76,10 @@ void Collapse::move(Index c, const double* change, double shift) {
   }
 }
 
-void tilt_residual(const Problem& problem, const Component& component, double tilt,
-                   const Collapsed& sums) {
-  problem.kernels().add(component.z.data(), sums.factor_mean, tilt, sums.h, sums.r, problem.rows());
+void balance_residual(const Problem& problem, const Component& component, double multiplier,
+                      const Collapsed& sums) {
+  problem.kernels().add(component.z.data(), sums.factor_mean, multiplier, sums.h, sums.r,
+                        problem.rows());
 }
 
 }  // namespace gofar

@@ -40,9 +40,9 @@ class Collapse {
 
 // A penalty in standard errors shrinks a and b by different amounts, so the two steps would rescale
 // the component back and forth for ever. Under one, the u-step sets only the direction of a: this
-// adds `tilt` times h z to r, which cancels the penalty's pull on the scale. Where that pull is
-// wanted, the v-step applies it, as the component's `damping`.
-void tilt_residual(const Problem& problem, const Component& component, double tilt,
-                   const Collapsed& sums);
+// adds a Lagrange multiplier times h z to r, which cancels the penalty's slope on the scale. Where
+// that slope is wanted, the v-step applies it, as the component's `damping`.
+void balance_residual(const Problem& problem, const Component& component, double multiplier,
+                      const Collapsed& sums);
 
 }  // namespace gofar

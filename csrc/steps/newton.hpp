@@ -56,7 +56,7 @@ class Newton {
   // Goes on until it ends, or waits for one of the two below. Returns whether it has ended.
   bool resume();
   RidgeSystem* awaited_system() const { return system_; }
-  Check* awaited_check() { return check_ ? &*check_ : nullptr; }
+  KktCheck* awaited_check() { return check_ ? &*check_ : nullptr; }
   const Progress& progress() const { return progress_; }
 
  private:
@@ -78,7 +78,7 @@ class Newton {
   double enough_, size_ = infinity, earlier_size_ = infinity;
   Index unchecked_ = 0;
   RidgeSystem* system_ = nullptr;
-  std::optional<Check> check_;
+  std::optional<KktCheck> check_;
 };
 
 // Fits every a, under a standard normal prior, with the rest fixed. For X = I, these are rows'

@@ -6,7 +6,7 @@
 #include "model/hidden.hpp"
 #include "steps/line_search.hpp"
 #include "steps/outcome_problem.hpp"
-#include "steps/outcome_watch.hpp"
+#include "steps/outcome_screen.hpp"
 
 namespace gofar {
 namespace {
@@ -14,7 +14,7 @@ namespace {
 // Outcomes whose sums are formed together. They share the products of the factors' pairs.
 constexpr Index group_size = 16;
 // With fewer entries than this, testing every outcome costs too little to avoid.
-constexpr Index watched_entries = Index{1} << 17;
+constexpr Index screened_entries = Index{1} << 17;
 
 // A column, or the product of two.
 struct Term {
@@ -59,7 +59,7 @@ struct Step {
   Range components;
   const std::vector<BlockPenalty>& penalties;
   double negligible;                                             // for each outcome
-  std::vector<OutcomeWatch> watches;                             // one a component, or none
+  std::vector<OutcomeScreen> screens;                            // one a component, or none
   std::vector<std::optional<Hidden::Instrument>> instruments{};  // one a component
 
   const Problem& problem() const { return model.problem(); }
@@ -69,7 +69,7 @@ struct Step {
 
   bool may_load(Index m, Index k) const {
     return component(m).a.size() > 0 && !std::isinf(penalties[m].threshold(k, 1)) &&
-           (component(m).b[k] != 0 || watches.empty() || !watches[m].is_far(k, penalties[m]));
+           (component(m).b[k] != 0 || screens.empty() || !screens[m].is_far(k, penalties[m]));
   }
 
   const double* column(Index t) const {
@@ -184,7 +184,7 @@ class Group {
         const double b = step.component(m).b[k];
         const double gradient = precision * gradients[scoring[t] * count + c];
         const double chance = precision * gradients[t * count + c] - gradient;
-        if (!step.watches.empty()) step.watches[m].note(k, std::abs(gradient), information);
+        if (!step.screens.empty()) step.screens[m].note(k, std::abs(gradient), information);
         if (!std::isinf(threshold) && (b != 0 || std::abs(gradient) > threshold))
           own.unknowns.push_back({t, &penalty, {threshold}, b, gradient, 0, chance});
       }
@@ -258,8 +258,8 @@ double outcome_step(Model& model, Range components, const std::vector<BlockPenal
   const Problem& problem = model.problem();
   const Index q = problem.outcomes();
   Step step{model, components, penalties, negligible / static_cast<double>(q), {}};
-  if (searching && q > 1 && problem.rows() * q >= watched_entries) {
-    for (Index l = components.first; l < components.last; ++l) step.watches.emplace_back(model, l);
+  if (searching && q > 1 && problem.rows() * q >= screened_entries) {
+    for (Index l = components.first; l < components.last; ++l) step.screens.emplace_back(model, l);
   }
   step.instruments.resize(components.size());
   for (Index m = 0; m < components.size(); ++m) {

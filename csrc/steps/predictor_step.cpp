@@ -90,8 +90,8 @@ bool PredictorStep::open(Move& move) {
   if (!(sums_.curvature_sum > 0)) return false;
   const BlockPenalty& penalty = penalties_[next_];
   component.dense ? describe_dense(move, penalty) : describe_coordinates(move, penalty);
-  move.tilt = penalty.in_standard_errors ? balancing_tilt(move) : 0;
-  if (move.tilt != 0) tilt_residual(problem_, component, move.tilt, sums_);
+  move.multiplier = penalty.in_standard_errors ? balancing_multiplier(move) : 0;
+  if (move.multiplier != 0) balance_residual(problem_, component, move.multiplier, sums_);
   move.target = component.a.value;
   return true;
 }
@@ -104,13 +104,13 @@ void PredictorStep::close(Move& move) {
   const Moments moved = kernels.moments(change, 0, sums_.h, n);
   move.shift = problem_.intercept ? (sums_.residual_sum - moved.first) / sums_.curvature_sum : 0;
   move.size = moved.second + move.shift * (2 * moved.first + move.shift * sums_.curvature_sum);
-  move.tilt_gain =
-      move.tilt == 0
+  move.multiplier_gain =
+      move.multiplier == 0
           ? 0
-          : move.tilt * (kernels.weighted_dot(move.component->z.data(), change, sums_.h, n) -
-                         sums_.factor_mean * moved.first);
+          : move.multiplier * (kernels.weighted_dot(move.component->z.data(), change, sums_.h, n) -
+                               sums_.factor_mean * moved.first);
   model_.rewrite([&](std::vector<Component>& all) {
-    all[move.place].tilt = move.tilt;
+    all[move.place].multiplier = move.multiplier;
     all[move.place].damping = penalties_[next_].in_standard_errors ? damping(move) : 0;
     all[move.place].excess_variance = sums_.excess_variance();
   });
@@ -136,8 +136,8 @@ void PredictorStep::describe_coordinates(Move& move, const BlockPenalty& penalty
   }
 }
 
-// The ridge whose pull has the length that the penalty sets, at the present a. With no a yet, it is
-// that of a prior under which the factor varies as much as the noise.
+// The ridge whose gradient has the length that the penalty sets, at the present a. With no a yet,
+// it is that of a prior under which the factor varies as much as the noise.
 void PredictorStep::describe_dense(Move& move, const BlockPenalty& penalty) {
   const double* a = move.component->a.value.data();
   const double count = static_cast<double>(count_nonzero(ridge_weights_));
@@ -177,14 +177,14 @@ double PredictorStep::damping(const Move& move) {
   return information > 0 ? scaling_cost(move, move.target) / information : 0;
 }
 
-// The tilt at which scaling a would leave the objective unchanged.
-double PredictorStep::balancing_tilt(const Move& move) const {
+// The multiplier at which scaling a would leave the objective unchanged.
+double PredictorStep::balancing_multiplier(const Move& move) const {
   const Kernels& kernels = problem_.kernels();
   const double* z = move.component->z.data();
   const double information = kernels.moments(z, sums_.factor_mean, sums_.h, problem_.rows()).second;
-  const double pull = scaling_cost(move, move.component->a.value) -
-                      kernels.dot(z, sums_.factor_mean, sums_.r, problem_.rows());
-  return information > 0 ? pull / information : 0;
+  const double penalty_slope = scaling_cost(move, move.component->a.value) -
+                               kernels.dot(z, sums_.factor_mean, sums_.r, problem_.rows());
+  return information > 0 ? penalty_slope / information : 0;
 }
 
 // What the residuals would be after a move, to first order. The line search replaces them.
@@ -205,7 +205,7 @@ double PredictorStep::finish() {
   };
   Indices outcomes;
   std::vector<Intercept> intercepts;
-  double size = 0, tilt_gain = 0, pull = 0, loss_size = 0;
+  double size = 0, multiplier_gain = 0, penalty_slope = 0, loss_size = 0;
   for (Index k = 0; k < problem_.outcomes(); ++k) {
     const auto loads = [k](const Move* move) { return move->component->b[k] != 0; };
     if (std::none_of(moves.begin(), moves.end(), loads)) continue;
@@ -219,8 +219,8 @@ double PredictorStep::finish() {
     move->start = move->component->a.value;
     move->z = move->component->z;
     size += move->size;
-    tilt_gain += move->tilt_gain;
-    pull += scaling_cost(*move, move->start);
+    multiplier_gain += move->multiplier_gain;
+    penalty_slope += scaling_cost(*move, move->start);
   }
 
   const auto objective = [&] {
@@ -248,10 +248,11 @@ double PredictorStep::finish() {
     });
   };
   const double before = objective();
-  // The tilt excuses no more than the penalty's pull that it cancels. Where the curvature has
-  // vanished, as for a separable outcome, it would otherwise pay for any rise in the loss.
+  // The multiplier excuses no more than the penalty's slope that it cancels. Where the curvature
+  // has vanished, as for a separable outcome, it would otherwise pay for any rise in the loss.
   return backtrack(size, negligible_, go, [&](double step) {
-    return descends(objective() - std::min(step * tilt_gain, pull), before, loss_size);
+    return descends(objective() - std::min(step * multiplier_gain, penalty_slope), before,
+                    loss_size);
   });
 }
 

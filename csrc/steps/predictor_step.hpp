@@ -36,7 +36,7 @@ class PredictorStep {
     std::vector<double> start, target;
     std::vector<Shrinkage> shrinkage;  // of a sparse component
     double ridge = 0;                  // of a dense one
-    double tilt = 0, shift = 0, size = 0, tilt_gain = 0;
+    double multiplier = 0, shift = 0, size = 0, multiplier_gain = 0;
   };
 
   void start_group();
@@ -48,7 +48,7 @@ class PredictorStep {
   double cost(const Move& move, const std::vector<double>& a) const;
   double scaling_cost(const Move& move, const std::vector<double>& a) const;
   double damping(const Move& move);
-  double balancing_tilt(const Move& move) const;
+  double balancing_multiplier(const Move& move) const;
   void predict_residuals(const Move& move);
 
   Model& model_;

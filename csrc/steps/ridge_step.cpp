@@ -53,13 +53,13 @@ class ConjugateGradient {
   const double* direction() const { return direction_.data(); }
 
   // Finds the next direction from X' times the residual, which it overwrites.
-  void turn(double* pull) {
-    loops_.add(system_.a, 0, -system_.ridge, system_.weights, pull, p_);
-    loops_.add(system_.coefficients.data(), 0, -system_.ridge, system_.weights, pull, p_);
-    const double length = loops_.weighted_dot(pull, pull, inverse_diagonal_.data(), p_);
-    loops_.multiply(pull, inverse_diagonal_.data(), pull, p_);
-    if (length_ > 0) loops_.add(direction_.data(), 0, length / length_, nullptr, pull, p_);
-    std::copy_n(pull, p_, direction_.data());
+  void turn(double* gradient) {
+    loops_.add(system_.a, 0, -system_.ridge, system_.weights, gradient, p_);
+    loops_.add(system_.coefficients.data(), 0, -system_.ridge, system_.weights, gradient, p_);
+    const double length = loops_.weighted_dot(gradient, gradient, inverse_diagonal_.data(), p_);
+    loops_.multiply(gradient, inverse_diagonal_.data(), gradient, p_);
+    if (length_ > 0) loops_.add(direction_.data(), 0, length / length_, nullptr, gradient, p_);
+    std::copy_n(gradient, p_, direction_.data());
     length_ = length;
   }
 
@@ -88,10 +88,10 @@ class ConjugateGradient {
  private:
   // (F' diag(h) F)^+ F' v. Columns can be collinear on the rows that have weight.
   Vector regress(const double* v) const {
-    Vector pulls(free_.count), out(free_.count);
-    for (Index i = 0; i < free_.count; ++i) pulls[i] = loops_.dot(free_[i], 0, v, n_);
+    Vector gradients(free_.count), out(free_.count);
+    for (Index i = 0; i < free_.count; ++i) gradients[i] = loops_.dot(free_[i], 0, v, n_);
     for (Index i = 0; i < free_.count && curvatures_[i] > 1e-12 * curvatures_[0]; ++i) {
-      const double along = loops_.dot(axes_[i], 0, pulls.data(), free_.count) / curvatures_[i];
+      const double along = loops_.dot(axes_[i], 0, gradients.data(), free_.count) / curvatures_[i];
       loops_.add(axes_[i], 0, along, nullptr, out.data(), free_.count);
     }
     return out;
@@ -120,8 +120,8 @@ void solve_together(const std::vector<RidgeSystem*>& systems, const Indices& pla
     Vectors residuals, directions;
     for (const auto& one : active)
       residuals.push_back(one->residual()), directions.push_back(one->direction());
-    Matrix pulls = problem.design->cross(residuals);
-    runtime.for_each(length(active), cost, [&](Index c) { active[c]->turn(pulls[c]); });
+    Matrix gradients = problem.design->cross(residuals);
+    runtime.for_each(length(active), cost, [&](Index c) { active[c]->turn(gradients[c]); });
     const Matrix images = problem.design->multiply(directions);
     runtime.for_each(length(active), cost, [&](Index c) {
       if (!active[c]->advance(images[c])) active[c].reset();

@@ -54,8 +54,8 @@ std::shared_ptr<const Shortlist> make_shortlist(const Model& model, const Query&
   for (; size < most; ++size) {
     const Leader& next = leaders[size];
     if (std::binary_search(used.begin(), used.end(), next.predictor)) continue;
-    // A predictor that has no penalty has an infinite pull.
-    const bool stands_out = std::abs(next.score) > noise || std::isinf(next.pull);
+    // A predictor that has no penalty has an infinite priority.
+    const bool stands_out = std::abs(next.score) > noise || std::isinf(next.priority);
     if (!stands_out && length(made->predictors) >= nonzeros + shortlist_size(x, nonzeros)) break;
     made->predictors.push_back(next.predictor);
   }
@@ -64,7 +64,7 @@ std::shared_ptr<const Shortlist> make_shortlist(const Model& model, const Query&
   made->residual.resize(x.rows());
   for (Index i = 0; i < x.rows(); ++i) made->residual[i] = static_cast<float>(query.r[i] / unit);
   if (size < length(leaders)) {
-    made->cutoff = leaders[size].pull / unit;
+    made->cutoff = leaders[size].priority / unit;
     made->cutoff_score = std::abs(leaders[size].score) / unit;
   }
   return made;

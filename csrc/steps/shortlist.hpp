@@ -22,7 +22,7 @@ std::shared_ptr<const Shortlist> make_shortlist(const Model& model, const Query&
 std::shared_ptr<const Shortlist> complete_shortlist(const Design& x);
 
 // Whether a predictor that was left out of the component's shortlist may since have reached
-// `threshold`, in the units of a pull.
+// `threshold`, in the units of a priority.
 bool is_stale(const Model& model, const Component& component, const Collapsed& sums,
               double threshold);
 

@@ -34,13 +34,13 @@ Waiting resume_all(const Runtime& runtime, std::vector<Sequence>& sequences) {
 
 void serve(const Waiting& waiting) {
   std::vector<RidgeSystem*> systems;
-  std::vector<Check*> checks;
+  std::vector<KktCheck*> checks;
   for (Newton* solve : waiting) {
     if (RidgeSystem* system = solve->awaited_system()) systems.push_back(system);
-    if (Check* check = solve->awaited_check()) checks.push_back(check);
+    if (KktCheck* check = solve->awaited_check()) checks.push_back(check);
   }
   solve_ridge_systems(systems);
-  Check::renew_shortlists(checks);
+  KktCheck::renew_shortlists(checks);
 }
 
 void run_together(const Runtime& runtime, std::vector<Sequence> sequences) {

@@ -30,9 +30,9 @@ Index admit_to(SparseVector& a, const Indices* candidates, const double* gradien
   std::vector<Applicant> applicants;
   for (Index s = 0; s < (candidates ? length(*candidates) : x.columns()); ++s) {
     const Index j = candidates ? (*candidates)[s] : s;
-    const double pull = std::abs(gradient[s]), weight = penalty.weights ? penalty.weights[j] : 1;
+    const double size = std::abs(gradient[s]), weight = penalty.weights ? penalty.weights[j] : 1;
     const double threshold = weight * plain * (penalty.in_standard_errors ? x.spread()[j] : 1);
-    if (pull > lookahead * threshold) applicants.push_back({pull / threshold, pull, j});
+    if (size > lookahead * threshold) applicants.push_back({size / threshold, size, j});
   }
   SparseVector kept = a.nonzeros();
   // Ordering by gradient, not by position, keeps the fit independent of the order of X's columns.
@@ -63,7 +63,7 @@ Index admit_to(SparseVector& a, const Indices* candidates, const double* gradien
 
 }  // namespace
 
-Check::Check(Model& model, Range components, const Penalty& penalty, bool frugal)
+KktCheck::KktCheck(Model& model, Range components, const Penalty& penalty, bool frugal)
     : model_(model),
       penalty_(penalty),
       has_shortlists_(model.problem().design->is_wide() && !penalty.candidates()) {
@@ -76,7 +76,8 @@ Check::Check(Model& model, Range components, const Penalty& penalty, bool frugal
     const Component& component = model.component(live_[c]);
     const BlockPenalty block = penalty.on_predictors(component);
     const Collapsed& sums = sums_.emplace_back(collapse_[c]);
-    if (block.in_standard_errors) tilt_residual(model.problem(), component, component.tilt, sums);
+    if (block.in_standard_errors)
+      balance_residual(model.problem(), component, component.multiplier, sums);
     if (!has_shortlists_ || (component.shortlist && component.shortlist->is_complete)) continue;
     is_partial_ = true;
     is_due_ = is_due_ || block.level == 0 || !component.shortlist ||
@@ -84,7 +85,7 @@ Check::Check(Model& model, Range components, const Penalty& penalty, bool frugal
   }
 }
 
-void Check::renew_shortlists(const std::vector<Check*>& checks) {
+void KktCheck::renew_shortlists(const std::vector<KktCheck*>& checks) {
   struct Asker {
     Model* model;
     Index place;
@@ -94,7 +95,7 @@ void Check::renew_shortlists(const std::vector<Check*>& checks) {
   std::vector<Query> queries;
   std::vector<Asker> askers;
   std::shared_ptr<const Shortlist> complete;
-  for (Check* check : checks) {
+  for (KktCheck* check : checks) {
     Model& model = check->model_;
     check->is_due_ = check->is_partial_ = false;
     for (Index c = 0; c < length(check->live_); ++c) {
@@ -125,7 +126,7 @@ void Check::renew_shortlists(const std::vector<Check*>& checks) {
   x.fetch(wanted);
 }
 
-Index Check::admit(double lookahead) {
+Index KktCheck::admit(double lookahead) {
   if (live_.empty()) return 0;
   const Design& x = *model_.problem().design;
   Vectors r;

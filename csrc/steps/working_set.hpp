@@ -8,15 +8,15 @@ namespace gofar {
 
 // One check of some components, at the model's present state. On a wide X it covers their
 // shortlists, which one pass renews for any number of checks.
-class Check {
+class KktCheck {
  public:
-  Check(Model& model, Range components, const Penalty& penalty, bool frugal);
+  KktCheck(Model& model, Range components, const Penalty& penalty, bool frugal);
 
   // Whether the shortlists must be renewed before `admit`.
   bool is_due() const { return is_due_; }
   // Makes that so, unless the check has covered every predictor. Returns whether it did.
   bool insist() { return is_due_ = is_partial_; }
-  static void renew_shortlists(const std::vector<Check*>& checks);
+  static void renew_shortlists(const std::vector<KktCheck*>& checks);
 
   // Rebuilds each component's working set from its non-zeros and the predictors whose gradient is
   // over `lookahead` times their threshold. Returns how many newcomers violate the optimality

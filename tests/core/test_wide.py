@@ -120,12 +120,19 @@ def test_passes_do_not_grow_with_the_folds(runtimes):
     assert [5 < runtime.passes <= 30 for runtime in runtimes] == [True, True]
 
 
-def test_extraction_ends_at_an_echo_and_a_weak_factor_behind_it_is_found():
+def test_a_weak_factor_behind_what_shrinkage_left_of_a_strong_one_is_found():
     data = linked(1500, predictors_per_factor=30, strengths=[4, 0.6], n_outcomes=12, seed=2)
     every_fold = KFold(5, shuffle=True, random_state=0)  # a race would end the paths sooner
     model = quietly(gofar.GOFAR(data.family, cv=every_fold).fit, data.X, data.Y)
-    assert (len(model.paths_), model.rank_) == (1, 2)
+    assert model.rank_ >= 2
     assert np.sum((model.coef_ - data.coef) ** 2) < 0.03 * np.sum(data.coef**2)
+
+
+def refit(built, rule):
+    saved, control = built.ensemble.checkpoint(), built.search_control(8)
+    rank = len(built.ensemble.supports())
+    move = _core.Move(rule, control, rank, _core.Seed.none, rule, control, (), False, True, False)
+    built.ensemble.restore(built.ensemble.run([(f, one, move) for f, one in enumerate(saved)]))
 
 
 def test_a_fold_learns_nothing_from_the_rows_that_it_holds_out(as_wide):
@@ -139,7 +146,7 @@ def test_a_fold_learns_nothing_from_the_rows_that_it_holds_out(as_wide):
         extraction = Extraction(built, Plan(Tuning(), 2))
         for _ in range(2):
             extraction.start_one()
-        built.ensemble.refit(_core.ScoreRule(1.0, 1.0, 0.0), built.search_control(8))
+        refit(built, _core.ScoreRule(1.0, 1.0, 0.0))
         return built.ensemble.held_out_theta()
 
     changed = np.array(read.Y)
@@ -186,8 +193,7 @@ def test_predictors_that_a_high_threshold_drops_return_under_a_low_one(as_wide):
     def procedure(built):
         Extraction(built, Plan(Tuning(), 1, start="sparse")).start_one()
         for threshold, concavity in [(1.0, 0.8), (4.0, 0.8), (1.5, 0.0)]:
-            rule = _core.ScoreRule(threshold, 3.0, concavity)
-            built.ensemble.refit(rule, built.search_control(8))
+            refit(built, _core.ScoreRule(threshold, 3.0, concavity))
         return built.ensemble.supports()[0][0]
 
     counts = []

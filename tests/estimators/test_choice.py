@@ -72,10 +72,13 @@ def test_selection_governs_the_whole_model():
     data = small(2, n_samples=600, strengths=[5, 0.35], family="gaussian")
     least, simplest = (GOFAR(selection=rule).fit(data.X, data.Y) for rule in ("min", "1se"))
     assert (least.rank_, simplest.rank_) == (2, 1)
-    train, test = polygenic(0)
-    least, simplest = (GOFAR(selection=rule).fit(train.X, train.Y) for rule in ("min", "1se"))
-    assert 0 < np.count_nonzero(simplest.U_) < np.count_nonzero(least.U_)
-    assert simplest.score(test.X, test.Y) > 0.5 * least.score(test.X, test.Y)
+    sizes = []
+    for train, test in map(polygenic, range(5)):
+        least, simplest = (GOFAR(selection=rule).fit(train.X, train.Y) for rule in ("min", "1se"))
+        sizes.append([np.count_nonzero(model.U_) for model in (least, simplest)])
+        assert simplest.score(test.X, test.Y) > 0.5 * least.score(test.X, test.Y)
+    assert (np.diff(sizes) <= 0).all()
+    assert np.diff(sizes).any()
 
 
 def test_shared_noise_is_no_factor():

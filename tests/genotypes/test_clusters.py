@@ -84,7 +84,8 @@ def test_distributed_genotypes(write, data, anywhere, tmp_path):
 
 
 def test_the_background_and_stability_selection(data, client):
-    X, Y = da.from_array(data.X[:, :150], (-1, 75)), data.Y[:, :2]
+    X, Y = da.from_array(data.X[:, :150], (-1, 75)), data.Y[:, :2].copy()
+    Y[:, 0] += 0.2 * (data.X[:, :150] - data.X[:, :150].mean(axis=0)).sum(axis=1)
     model = gofar.GOFAR(data.family[:2], background=True, cv=2, tol=0.01)
     assert_same_fit(
         *(quietly(gofar.GOFAR(**model.get_params()).fit, x, Y) for x in (X, X.compute())), 1e-5

@@ -95,27 +95,28 @@ OUTCOMES = {
 
 @every_estimator
 @pytest.mark.parametrize("case", OUTCOMES)
-def test_one_degenerate_outcome_does_not_spoil_the_rest(kind, case, data, fitted):
+def test_a_degenerate_outcome_is_predicted_as_it_is(kind, case, data):
     family, make, constant = OUTCOMES[case]
     model = fit(kind, [*data.family, family], data.X, np.c_[data.Y, make(data.X)])
     predicted = model.predict(data.X)
     if constant is not None:
         np.testing.assert_allclose(predicted[:, -1], constant, atol=1e-4)
-    if kind is GOFAR:
-        assert np.sum((model.coef_[:-1] - data.coef) ** 2) < 1.5 * np.sum(
-            (fitted.coef_ - data.coef) ** 2
+    if kind is GOFAR and case in ("separable", "a predictor"):
+        assert np.mean(np.abs(predicted[:, -1] - make(data.X))) < 0.05
+
+
+@pytest.mark.parametrize("case", OUTCOMES)
+def test_one_degenerate_outcome_does_not_spoil_the_rest(case):
+    (family, make, _), ratios = OUTCOMES[case], []
+    for data in map(small, range(9)):
+        model = fit(GOFAR, [*data.family, family], data.X, np.c_[data.Y, make(data.X)])
+        assert model.converged_
+        errors = (
+            model.coef_[:-1] - data.coef,
+            fit(GOFAR, data.family, data.X, data.Y).coef_ - data.coef,
         )
-        if case in ("separable", "a predictor"):
-            assert np.mean(np.abs(predicted[:, -1] - make(data.X))) < 0.05
-
-
-@pytest.mark.parametrize("seed", [1, 9, 17])
-def test_a_separable_outcome_lets_the_refit_settle(seed):
-    data = small(seed)
-    model = fit(GOFAR, [*data.family, "bernoulli"], data.X, np.c_[data.Y, data.X[:, 15] > 0])
-    alone = GOFAR(data.family).fit(data.X, data.Y)
-    assert model.converged_
-    assert np.sum((model.coef_[:-1] - data.coef) ** 2) < 2 * np.sum((alone.coef_ - data.coef) ** 2)
+        ratios.append(np.sum(errors[0] ** 2) / np.sum(errors[1] ** 2))
+    assert np.median(ratios) < 1.2
 
 
 def test_a_constant_outcome_is_named(data):

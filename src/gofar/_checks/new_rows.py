@@ -10,15 +10,13 @@ from gofar._checks import suspects, wild
 from gofar._common import messages
 from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
+from gofar._fit.problem import MOST_MEAN_RATIO
 from gofar._fit.record import Fit
 from gofar._input.data import Data, Rows
 from gofar._input.matrices.base import Matrix
 from gofar._input.matrices.dense import Dense
 
 _WIDTHS = 3  # of the training rows' range of Θ: a long tail can give new rows one or two
-# Under a log link a few far rows can outweigh all the rest, so a mean is held to so many times the
-# largest fitted one.
-_MOST_RATIO = 10
 _CURE = "Correct any that is an error. A model with robust=False takes them as given."
 
 
@@ -48,7 +46,7 @@ def _review_far_rows(fit: Fit, theta: Array, known: Array, is_bounded: bool) -> 
     is_log = np.array([family.has_log_link for family in families])
     noise = [np.sqrt(f.dispersion) if f.has_scale and not f.has_log_link else 1 for f in families]
     margin = np.maximum(_WIDTHS * (high - low), noise)
-    ceiling = high + np.where(is_log, np.log(_MOST_RATIO), margin)
+    ceiling = high + np.where(is_log, np.log(MOST_MEAN_RATIO), margin)
     is_far = (theta > ceiling) | (theta < low - margin)
     if not len(rows := np.flatnonzero(is_far.any(axis=1))):
         return
@@ -62,7 +60,7 @@ def _review_far_rows(fit: Fit, theta: Array, known: Array, is_bounded: bool) -> 
     if is_bounded and (theta[rows] > ceiling)[:, is_log].any():
         np.minimum(theta, np.where(is_log, ceiling, np.inf), out=theta)
         done += (
-            f" Means are held to {_MOST_RATIO} times the largest fitted one; linear_predictor "
+            f" Means are held to {MOST_MEAN_RATIO} times the largest fitted one; linear_predictor "
             "gives their logs without that limit."
         )
     cure = "Look for a typo or another unit, or fit to a skewed predictor's log."

@@ -51,9 +51,9 @@ class GOFAR(FactorRegressor):
     l1_ratio, gamma : float, default 0.95 and 1.0
         The paper's α and γ: the elastic net's mix, and the power of the adaptive weights.
     cv : int, splitter or list of (train, test), default 5
-        With a number, on large data with a clear signal, only the first folds search, and all of
-        them then score the winner. A splitter's folds all take part throughout. A stratified one
-        goes by the rarest yes/no or survival outcome.
+        With a number, from 2,000 rows on, two models are compared on only as many folds as their
+        difference needs. A splitter's folds all take part throughout. A stratified one goes by the
+        rarest yes/no or survival outcome.
     holdout : {"rows", "entries"}, default "rows"
         What a fold holds out. Entries can report structure that is not there.
     selection : {"auto", "min", "1se", "paired"} or float, default "auto"
@@ -102,7 +102,7 @@ class GOFAR(FactorRegressor):
     random_state : int, generator or None, default 0
         Seeds the folds. The same seed and machine give the same bits, whatever ``n_threads``.
     verbose : int, default 0
-        1 shows a progress bar. 2 also prints each stage of the search, and each model proposed.
+        1 shows a progress bar. 2 also prints each model that the search scores.
 
     Attributes
     ----------
@@ -118,7 +118,8 @@ class GOFAR(FactorRegressor):
         frequencies.
     cv_score_ : ndarray of shape (q,), or None without folds
         Each outcome's cross-validated share of deviance explained beyond the controls. The same
-        folds chose the model, so it can be a little optimistic. NaN for a constant outcome.
+        folds chose the factors, so it can be a little optimistic. 0 for an outcome that has no
+        coefficient. NaN for a constant one, and for one whose events all fall in one fold.
     intercept_, control_coef_, dispersion_ : ndarray of shape (q,), (q, p_z) and (q,)
         In the user's units.
     family_, outcome_levels_, missing_share_ : of length q
@@ -138,9 +139,9 @@ class GOFAR(FactorRegressor):
     refinement_ : dict or None
         The kind of shrinkage that was chosen, and its levels.
     candidates_ : dict of arrays, or None without folds
-        Every whole model that all the folds scored: its ``kind``, ``rank``, ``nonzeros``, ``gain``,
-        ``error`` (of its difference from the chosen one), ``merit`` and ``chosen``.
-        ``gofar.plot.rank`` draws them.
+        Every whole model that was scored on the same folds as the chosen one: its ``kind``,
+        ``rank``, ``nonzeros``, ``gain``, ``error`` (of its difference from the chosen one),
+        ``merit`` (the selection criterion) and ``chosen``. ``gofar.plot.rank`` draws them.
     factor_correlation_ : ndarray of shape (r, r)
         On the training rows. ``summary`` names pairs at 0.7 or more.
     hidden_rank_ : int

@@ -5,7 +5,7 @@ from typing import Any
 
 from gofar._estimators.factors import FactorRegressor
 from gofar._fit import folds, results
-from gofar._fit.choice import Choice, describe_ranks
+from gofar._fit.candidates import describe_ranks
 from gofar._fit.problem import Problem
 from gofar._fit.record import Fit, ReducedRankFit
 from gofar._fit.reduced_rank import fit_reduced_rank
@@ -80,11 +80,10 @@ reference_levels, weight_kind, tol, max_iter, n_threads, random_state, verbose
 
     def _task(self, data: Data) -> Task:
         def procedure(problem: Problem) -> Fit:
-            choice = Choice(problem) if problem.folds.count else None
             ridge = fit_reduced_rank(problem, self.rank, self.max_rank, self.ridge)
             fit = results.collect(problem)
-            if choice is not None:
-                fit = replace(fit, candidates=describe_ranks(choice))
+            if problem.folds.count:
+                fit = replace(fit, candidates=describe_ranks(problem))
             if self.rank is None:
                 problem.warn_if_rank_is_capped(fit.rank, self.max_rank)
             return ReducedRankFit(**vars(fit), ridge=ridge)

@@ -1,6 +1,6 @@
 """Weighs the parts of a model by how well their sum predicts the held-out rows."""
 
-from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 from scipy.optimize import minimize
@@ -15,49 +15,84 @@ from gofar._machine.config import vector_level
 # common weights lie within about 0.3 of the guess, and each outcome's within 0.15 of those.
 _COMMON_PRECISION, _OUTCOME_PRECISION = 10.0, 50.0
 
-Loss = Callable[[Array], tuple[float, Array]]
 
-
-def blend(problem: Problem, baseline: Array, parts: list[Array], guess: Array) -> Array:
-    """Weights ≥ 0, parts × outcomes. ``baseline`` and ``parts`` are held-out terms of Θ."""
+def blend(
+    problem: Problem, baseline: Array, parts: list[Array], guess: Array
+) -> tuple[Array, Array]:
+    """Weights ≥ 0, parts × outcomes; and the held-out Θ, under weights that each fold's own rows
+    have not tuned. ``baseline`` and ``parts`` are held-out terms of Θ."""
     problem.report("weighing the parts")
-    dispersions, scales = problem.ensemble.dispersion(), problem.ensemble.held_out().scales
-    families = problem.data.schema.outcomes.bound(dispersions, problem.ensemble.parameters())
+    ensemble = problem.ensemble
+    families = problem.data.schema.outcomes.bound(ensemble.dispersion(), ensemble.parameters())
+    precisions = ensemble.outcome_weights() / ensemble.held_out().scales
     losses = [
-        _outcome_loss(
-            problem, k, baseline[:, k], [part[:, k] for part in parts], families[k], scale
-        )
-        for k, scale in enumerate(scales)
+        _Loss(problem, k, baseline[:, k], [part[:, k] for part in parts], families[k], precision)
+        for k, precision in enumerate(precisions)
     ]
-    common = _minimise(losses, guess, _COMMON_PRECISION)
-    return np.column_stack([_minimise([loss], common, _OUTCOME_PRECISION) for loss in losses])
-
-
-def _outcome_loss(
-    problem: Problem, k: int, baseline: Array, parts: list[Array], family: Family, scale: float
-) -> Loss:
-    rows = ~np.isnan(baseline + problem.units.Y[:, k])
-    y, weight = problem.units.Y[rows, k], problem.folds.weights[rows] / scale
-    start, terms = baseline[rows], np.array([part[rows] for part in parts])
-    trials = problem.trials[rows][:, [k % problem.trials.shape[1]]] if family.has_trials else y[:0]
-    kernel = _core.Kernel(
-        vector_level(), family.name, y, weight, family.dispersion, family.parameters, trials
+    common = _minimise(
+        list(compress(losses, problem.can_be_scored)) or losses, guess, _COMMON_PRECISION
     )
-
-    def loss(w: Array) -> tuple[float, Array]:
-        problem.runtime.check()
-        residual, curvature = np.empty((2, len(y)))
-        value, _, _ = kernel.evaluate(start + w @ terms, residual, curvature)
-        return value, -terms @ residual
-
-    return loss
+    weights = [_minimise([loss], common, _OUTCOME_PRECISION) for loss in losses]
+    held_out = np.full(baseline.shape, np.nan, order="F")
+    for k, loss in enumerate(losses):
+        held_out[loss.rows, k] = loss.cross_fitted(weights[k], common)
+    return np.column_stack(weights), held_out
 
 
-def _minimise(losses: list[Loss], centre: Array, precision: float) -> Array:
+class _Loss:
+    """One outcome's held-out loss, as a function of the parts' weights."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        k: int,
+        start: Array,
+        parts: list[Array],
+        family: Family,
+        precision: float,
+    ) -> None:
+        self._problem, self.rows = problem, ~np.isnan(start + problem.units.Y[:, k])
+        rows, trials = self.rows, problem.trials
+        self._start, self._terms = start[rows], np.array([part[rows] for part in parts])
+        y, weights = problem.units.Y[rows, k], problem.folds.weights[rows] * precision
+        tried = trials[rows][:, [k % trials.shape[1]]] if family.has_trials else y[:0]
+        self._kernel = _core.Kernel(
+            vector_level(), family.name, y, weights, family.dispersion, family.parameters, tried
+        )
+
+    def _evaluated(self, w: Array) -> tuple[float, Array, Array]:
+        self._problem.runtime.check()
+        residual, curvature = np.empty((2, len(self._start)))
+        value, _, _ = self._kernel.evaluate(self._start + w @ self._terms, residual, curvature)
+        return value, residual, curvature
+
+    def __call__(self, w: Array) -> tuple[float, Array]:
+        value, residual, _ = self._evaluated(w)
+        return value, -self._terms @ residual
+
+    def cross_fitted(self, w: Array, centre: Array) -> Array:
+        """Θ, where each fold's weights are one Newton step from ``w``, on the other folds' rows."""
+        _, residual, curvature = self._evaluated(w)
+        theta = self._start + w @ self._terms
+        folds = self._problem.folds
+        for is_own in (folds.test[self.rows] > 0).T:
+            # Its own rows count against it, for the reason of the core's `borrowed_gain`.
+            signs = np.where(is_own, -(folds.count > 2), 1)
+            information = (self._terms * curvature * ~is_own) @ self._terms.T
+            information += _OUTCOME_PRECISION * np.eye(len(w))
+            score = self._terms @ (signs * residual) - _OUTCOME_PRECISION * (w - centre)
+            free, own = (w > 0) | (score > 0), w.copy()
+            if np.isfinite(information).all():
+                own[free] += np.linalg.solve(information[np.ix_(free, free)], score[free])
+            theta[is_own] = self._start[is_own] + np.maximum(own, 0) @ self._terms[:, is_own]
+        return np.asarray(theta)
+
+
+def _minimise(losses: list[_Loss], centre: Array, precision: float) -> Array:
     def objective(w: Array) -> tuple[float, Array]:
         values, gradients = zip(*(loss(w) for loss in losses), strict=True)
-        pull = precision * (w - centre)
-        return sum(values) + 0.5 * pull @ (w - centre), sum(gradients) + pull
+        prior = precision * (w - centre)
+        return sum(values) + 0.5 * prior @ (w - centre), sum(gradients) + prior
 
     # A part can overflow in a row that its fold never saw; from zero, no step leads there.
     start = min(centre, 0 * centre, key=lambda w: objective(w)[0])

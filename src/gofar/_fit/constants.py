@@ -5,10 +5,12 @@ and on weak loadings in eight families (replicates 101 and up), and the league's
 time, without mice_hs. Times that are within a tenth count as equal.
 """
 
-# Fewer folds serve if they see the gain by this many standard errors, and if there are this many
-# rows. To race on the paper's 200 rows raised the error by 17%, and on the 1,400 of mice_hs it lost
-# 2% of the R².
-RACING_ERRORS, RACING_ROWS = 10.0, 2000
+# From so many rows on, the folds race. With fewer, a fold's own choice of predictors varies more
+# than its held-out rows show: on the paper's 200 rows, a race raised the error by 5%.
+RACING_ROWS = 2000
+# After a race, the folds that give `cv_score_` hold out so many entries of each outcome, in its
+# rarer class if it has two. Its standard error is then about 0.02.
+SCORED_ENTRIES = 1000
 
 # The sparse start's thresholds let about this many irrelevant predictors through, and outcomes.
 # With 10 predictors, the share falls by 0.017.
@@ -43,8 +45,6 @@ TRIVIAL = 2.0
 # Standard errors. At 3 no error changes, the share is 0.01 less, and broad factors of the yeast
 # cross are dropped that predict well.
 CLEARLY = 2.0
-# Not worth a further candidate: this share of the gain. At 0, the error on the cells is 1.5% less.
-IMMATERIAL = 1e-3
-# Where a few strong effects give this share of the merit, the relaxed kind is worth trying, and
-# elsewhere the dense one is. At 0.7, no figure changes.
-NEARLY_ALL = 0.85
+# A difference in held-out log-likelihood matters from the lesser of these: so much for each
+# coefficient, whose estimation costs about a half; and this share of the gain.
+PER_COEFFICIENT, OF_THE_GAIN = 0.02, 1e-3

@@ -16,7 +16,7 @@ from gofar._fit.tuning import LASSO
 class Effects:
     """In the user's units, except for ``held_out``."""
 
-    held_out: Array  # n × q: each entry's Θ in a fold that holds it out
+    held_out: Array  # n × q: each entry's Θ in a fold that holds it out, as the other folds tune it
     direct: sparse.csr_array | None = None  # q × p
     background: Array | None = None  # q × p
     factor_weights: Array | float = 1.0  # one an outcome
@@ -26,9 +26,13 @@ def direct_effects(problem: Problem, fit: _core.MarginalFit) -> Effects:
     problem.record(fit.progress)
     indices, values = zip(*fit.coefficients, strict=True)
     counts, index = [len(index) for index in indices], np.concatenate(indices)
-    scales = problem.inverse_scale[index] * np.repeat(problem.units.scale, counts)
+    scales = problem.inverse_scale[index] * np.repeat(
+        problem.units.scale * problem.can_be_scored, counts
+    )
     parts = (np.concatenate(values) * scales, index, np.cumsum([0, *counts]))
-    return Effects(fit.held_out, sparse.csr_array(parts, problem.shape[::-1]).sorted_indices())
+    direct = sparse.csr_array(parts, problem.shape[::-1]).sorted_indices()
+    direct.eliminate_zeros()
+    return Effects(problem.bounded(np.array(fit.held_out)), direct)
 
 
 def fit_direct(problem: Problem) -> Effects:
@@ -42,8 +46,8 @@ def _fit_background(problem: Problem) -> Effects:
     problem.record(fit.progress)
     coefficients = fit.coefficients.T
     coefficients *= problem.inverse_scale
-    coefficients *= problem.units.scale[:, None]
-    return Effects(fit.held_out, background=coefficients)
+    coefficients *= (problem.units.scale * problem.can_be_scored)[:, None]
+    return Effects(problem.bounded(np.array(fit.held_out)), background=coefficients)
 
 
 def fit_with_background(problem: Problem, direct: bool) -> Effects:
@@ -62,7 +66,7 @@ def fit_with_background(problem: Problem, direct: bool) -> Effects:
     parts.append(factors - baseline)
     # The plain mean of the whole models: the factors, and each fit.
     guess = np.array([1] * (len(parts) - 1) + [1 + len(on_top)]) / (len(parts) - (not on_top))
-    weights = blend(problem, baseline, parts, guess)
+    weights, held_out = blend(problem, baseline, parts, guess)
 
     fits = list(zip(on_top + alone, weights[:-1, :, None], strict=True))
     directs = [fit.direct.multiply(w) for fit, w in fits if fit.direct is not None]
@@ -70,7 +74,7 @@ def fit_with_background(problem: Problem, direct: bool) -> Effects:
     if total is not None:
         total.eliminate_zeros()
     return Effects(
-        baseline + sum(part * w for part, w in zip(parts, weights, strict=True)),
+        held_out,
         total,
         np.asarray(sum(fit.background * w for fit, w in fits if fit.background is not None)),
         weights[-1],

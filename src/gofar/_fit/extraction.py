@@ -5,22 +5,12 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
-from scipy.special import ndtri
 
 from gofar import _core
 from gofar._common.types import Array
-from gofar._fit.constants import (
-    FAINT,
-    SAME_OUTCOMES,
-    START_OUTCOMES,
-    START_PREDICTORS,
-    START_SWEEPS,
-    SWEEPS,
-    TIGHT,
-    TRIVIAL,
-)
+from gofar._fit.constants import FAINT, SAME_OUTCOMES, START_SWEEPS, TRIVIAL
 from gofar._fit.problem import Problem
-from gofar._fit.rules import CONCAVE, Rule
+from gofar._fit.rules import start_rule
 from gofar._fit.tuning import LASSO, Tuning, UnitRankPath, keep_path
 
 _START_RIDGE = 0.3
@@ -28,8 +18,6 @@ _START_RIDGE = 0.3
 _FEW_PREDICTORS = 50
 _ROWS_PER_PREDICTOR = 10
 _FEW_PREDICTORS_WITHOUT_FOLDS = 1000
-# Each parallel component copies every fold's residuals. This bounds the copies held at once.
-_PARALLEL_BYTES = 200 * 2**20
 
 
 @dataclass(frozen=True)
@@ -44,7 +32,7 @@ class Plan:
 
 def is_improvement(problem: Problem, before: Array, after: Array, errors: float = 1.0) -> bool:
     """Whether the held-out rows' losses justify one more component."""
-    gain, error = problem.judges.gain(before, after)
+    gain, error = problem.folds.gain(before, after)
     return gain > max(TRIVIAL, errors * error)
 
 
@@ -80,43 +68,15 @@ class Extraction:
             while self.add_one(attempts):
                 pass
 
-    def add_starts(self, limit: int) -> None:
-        """Components with no paths, for as long as they help. The ensemble may be narrow."""
-        before = self.ensemble.held_out().rows
-        while self.rank < limit:
-            saved = self.ensemble.checkpoint()
-            self.problem.report(f"component {self.rank + 1}")
-            # With no path to follow, a sharp lead's few outcomes can be all that a start finds.
-            self.start_sparse(self.ensemble.screen()[0])
-            after = self.ensemble.held_out().rows
-            if (
-                len(self.problem.live_components()) < self.rank
-                or not self._helps(before, after, errors=0)
-                or self._is_echo(before, after)
-            ):
-                self.ensemble.restore(saved)
-                return
-            before = after
-
-    def trace_path(self) -> None:
-        """That of the last component, which has had only its start."""
-        place = self.rank - 1
-        self._keep(self.ensemble.tune(place, self._settings(place)), place)
-
-    def add_by_evidence(self) -> None:
-        """Components with no paths, for as long as the concave rule keeps them.
-
-        Beside shared noise, one component's held-out gain is too noisy to say when to stop, and a
-        loose start would tie together predictors that happen to follow the same part of it.
-        """
-        problem = self.problem
-        rule = Rule(CONCAVE, TIGHT).for_core(problem.shape, self.plan.tuning.caps(problem))
-        control = problem.search_control(SWEEPS)
-        self.ensemble.refit(rule, control)
-        while self.rank < self.limit:
-            problem.report(f"component {self.rank + 1}")
-            if not self.ensemble.try_another(True, rule, control, rule, control):
-                return
+    def trace_path(self, start: _core.Snapshot) -> None:
+        """One that the search does not use: every fold has this start, and each λ one iteration."""
+        shared = [
+            self.ensemble.with_estimate(f, one, start) for f, one in enumerate(self.problem.null)
+        ]
+        self.ensemble.restore(shared)
+        settings = self._settings(0)
+        settings.control = self.problem.search_control(1)
+        self._keep(self.ensemble.tune(0, settings), 0)
 
     def add_one(self, attempts: int = 2, look_ahead: bool = True) -> bool:
         """One step of GOFAR(S), from up to two starts. Returns whether it found a component."""
@@ -129,7 +89,7 @@ class Extraction:
             path = self.ensemble.tune(place, self._settings(place))
             if place in self.problem.live_components():
                 after = self.ensemble.held_out().rows
-                if self._is_echo(before, after):
+                if self._is_remainder(before, after):
                     self.ensemble.restore(saved)
                     return False
                 found = self._helps(before, after)
@@ -146,9 +106,7 @@ class Extraction:
         self.problem.report("start")
         self._start_all()
         self.problem.report(f"{self.rank} components")
-        copy_bytes = 16 * self.problem.data.Y.size * (1 + self.problem.folds.count)
-        width = max(1, min(self.rank, _PARALLEL_BYTES // copy_bytes))
-        paths = self.ensemble.tune_parallel([self._settings(k) for k in range(self.rank)], width)
+        paths = self.ensemble.tune_parallel([self._settings(k) for k in range(self.rank)])
         for k in self.problem.live_components():
             self._keep(paths[k], k)
         if self._judged:
@@ -160,18 +118,19 @@ class Extraction:
         while self.rank > 0:
             saved = self.ensemble.checkpoint()
             all_live = len(self.problem.live_components()) == self.rank
-            self.ensemble.drop_weakest(self.problem.control)
+            self.ensemble.drop_weakest(self.rank - 1, self.problem.control)
             before = self.ensemble.held_out().rows
             if all_live and is_improvement(self.problem, before, after):
                 self.ensemble.restore(saved)
                 return
             after = before
 
-    def _is_echo(self, before: Array, after: Array) -> bool:
+    def _is_remainder(self, before: Array, after: Array) -> bool:
+        """Whether the last component is only what the shrinkage of the others has left."""
         problem, gain = self.problem, (before - after).sum()
         if not self.plan.tuning.rough or self.rank == 1 or gain <= 0:
             return False
-        if gain < FAINT * (problem.null_rows() - before).sum():
+        if gain < FAINT * (problem.null_losses - before).sum():
             return True
         return problem.data.X.is_wide and _last_is_spanned(
             problem.factors()[1] / problem.units.scale[:, None]
@@ -209,27 +168,19 @@ class Extraction:
         The second is sparse, and grows from the predictor with the most evidence. So does a sparse
         first one before a refinement, which makes no other.
         """
-        sharp = None
         if self.start == "sparse":
-            broad, sharp = self.ensemble.screen()
-            self.start_sparse(sharp if self.plan.tuning.rough else broad)
+            is_only = self.plan.tuning.rough
+            self.start_sparse(_core.Seed.best_predictor if is_only else _core.Seed.singular_vector)
         elif self.start == "marginal":
             self.ensemble.start_marginal(1, LASSO.settings(self.problem))
         else:
             self._start_reduced_rank(self.rank, 1)
         yield
-        self.start_sparse(sharp or self.ensemble.screen()[1])
+        self.start_sparse(_core.Seed.best_predictor)
         yield
 
-    def start_sparse(self, leads: _core.Leads) -> None:
-        self.ensemble.start_from(leads, False, *self.sparse_start())
-
-    def sparse_start(self) -> tuple[_core.ScoreRule, _core.Control]:
-        p, q = self.problem.shape
-        on_predictors = np.sqrt(max(1, 2 * np.log(p / START_PREDICTORS)))
-        on_outcomes = max(1, -ndtri(min(0.5, START_OUTCOMES / (2 * q))))
-        rule = _core.ScoreRule(on_predictors, on_outcomes, 0.0)
-        return rule, self.problem.search_control(START_SWEEPS)
+    def start_sparse(self, seed: _core.Seed) -> None:
+        self.ensemble.start_sparse(seed, *start_rule(self.problem))
 
     def _start_reduced_rank(self, first: int, count: int) -> None:
         control = self.problem.search_control(START_SWEEPS)

@@ -23,6 +23,7 @@ class Folds:
     groups: Array | None = None
     entries: Array = field(default_factory=lambda: np.empty((0, 0), np.uint8))  # fold numbers
     is_shuffled: bool = False  # whether the rows or groups were dealt out at random
+    are_sampled: bool = False  # whether the weights are sampling weights, and do not count rows
     stands_for: float = 1.0  # how many times as many rows as these folds hold out
 
     @property
@@ -42,11 +43,17 @@ class Folds:
 
     def first(self, count: int) -> "Folds":
         """These folds alone, with gains as large as all the folds would give."""
-        test = self.test[:, :count]
-        tested, of_all = (self.weights[one.any(axis=1)].sum() for one in (test, self.test))
-        return replace(
-            self, train=self.train[:, : count + 1], test=test, stands_for=of_all / tested
-        )
+        if count == self.count:
+            return self
+        if count not in self._firsts:
+            train, test = self.train[:, : count + 1], self.test[:, :count]
+            tested, of_all = (self.weights[one.any(axis=1)].sum() for one in (test, self.test))
+            self._firsts[count] = replace(self, train=train, test=test, stands_for=of_all / tested)
+        return self._firsts[count]
+
+    @cached_property
+    def _firsts(self) -> dict[int, "Folds"]:
+        return {}
 
     @cached_property
     def _tested(self) -> tuple[Array, float]:
@@ -66,12 +73,18 @@ class Folds:
         """That of each column's sum, from its weighted terms of mean zero, one a row."""
         if self.groups is not None:
             return np.array([(np.bincount(self.groups, column) ** 2).sum() for column in terms.T])
-        inverse = np.divide(1, self.weights, np.zeros(len(terms)), where=self.weights > 0)
-        return inverse @ terms**2
+        return self.per_count @ terms**2
+
+    @cached_property
+    def per_count(self) -> Array:
+        """One over the number of rows that each row is, and 0 for a row without weight."""
+        counts = np.sign(self.weights) if self.are_sampled else self.weights
+        return np.divide(1, counts, np.zeros(len(counts)), where=counts > 0)
 
 
 def fitting_weights(data: Data) -> Array:
-    """Relative weights are scaled to their effective sample size."""
+    """Relative weights are scaled to Kish's effective sample size. The core then corrects each
+    outcome's loss for how its weights go with its residuals."""
     weights = data.weights * ~np.isnan(data.Y).all(axis=1)
     if data.weights_count_rows:
         return weights

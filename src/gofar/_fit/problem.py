@@ -1,8 +1,6 @@
 """Validated data as the core's problem, and the core's estimates in the user's units."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +17,9 @@ from gofar._input.data import Data
 from gofar._input.predictors.encoding import IMPUTE_HINT
 from gofar._machine.memory import release_free_memory
 
+# Under a log link a few far rows can outweigh all the rest, so a mean is held to so many times the
+# largest that the training rows have.
+MOST_MEAN_RATIO = 10
 NEWTON_ITERATIONS, MM_ITERATIONS = 200, 20_000
 # At the default tol, a rough fit stops at steps of a seventh of each coefficient's standard error.
 _SLACK = 2e4
@@ -55,12 +56,12 @@ class Problem:
     def __init__(
         self, data: Data, folds: Folds, setup: Setup, design: _core.Design, status: Status
     ) -> None:
+        are_sampled = not data.weights_count_rows and np.ptp(folds.weights[folds.weights > 0]) > 0
+        folds = replace(folds, are_sampled=bool(are_sampled))
         self.data, self.folds, self.setup, self.design = data, folds, setup, design
         self.status, self.runtime = status, status.runtime
-        self.judges = folds  # those that the ensemble is working on
         self.warnings: messages.Said = []
         self.converged, self.iterations = True, 1
-        self._null_rows: dict[int, Array] = {}  # by the number of folds at work
         self.has_dispersion = np.array(
             list(map(_core.has_dispersion, data.schema.outcomes.families))
         )
@@ -97,6 +98,7 @@ class Problem:
             self.trials,
             self.units.parameters,
             setup.holds_parameters,
+            folds.are_sampled,
         )
         self.ensemble = _core.Ensemble(
             core, folds.train, folds.test, folds.entries, setup.shared_starts, self.control
@@ -108,23 +110,11 @@ class Problem:
         """That of C."""
         return len(self.centre), self.data.Y.shape[1]
 
-    @cached_property
     def shares_noise(self) -> bool:
-        """Whether the noise that the outcomes share can outweigh a factor."""
-        return self.ensemble.shares_noise()
-
-    @property
-    def is_narrow(self) -> bool:
-        return self.judges is not self.folds
-
-    def narrow(self, count: int) -> None:
-        """Go on with the first folds alone. The first stands in for the fit to all the data."""
-        self.ensemble.narrow(count)
-        self.judges = self.folds.first(count)
-
-    def widen(self) -> None:
-        self.ensemble.widen()
-        self.judges = self.folds
+        """Whether the noise that the outcomes share can outweigh a factor. Ask it at rank 0."""
+        shares = self.ensemble.shares_noise()
+        self.null[0] = self.ensemble.checkpoint()[0]  # which now has its hidden factors
+        return shares
 
     def final_control(self, fit_dispersion: bool = True) -> _core.Control:
         return _core.Control(self._tol, self.setup.max_iter, False, fit_dispersion)
@@ -151,20 +141,35 @@ class Problem:
         self.tidy()
         self.status.begin(stage, by_outcome * self.shape[1])
 
-    @contextmanager
-    def at_rank_0(self) -> Iterator[None]:
-        """The ensemble has only its controls for a while."""
-        now = self.ensemble.checkpoint()
-        self.ensemble.restore(self.null)
-        yield
-        self.ensemble.restore(now)
+    @cached_property
+    def null_losses(self) -> Array:
+        """Each row's held-out loss at rank 0."""
+        return self.ensemble.held_out(self.null).rows
 
-    def null_rows(self) -> Array:
-        """The held-out losses at rank 0, in the folds now at work."""
-        if (count := self.judges.count) not in self._null_rows:
-            with self.at_rank_0():
-                self._null_rows[count] = self.ensemble.held_out().rows
-        return self._null_rows[count]
+    @cached_property
+    def rarer_counts(self) -> Array:
+        """Models × outcomes: how many training entries are in the rarer class. Beyond two classes,
+        those are the entries that differ from the least value, or from the greatest."""
+        is_trained, counts = np.asfortranarray(self.folds.train > 0, np.float32), []
+        for y in self.data.Y.T:
+            sides = np.array([y > np.fmin.reduce(y), y < np.fmax.reduce(y)], np.float32)
+            counts.append((sides @ is_trained).min(axis=0))
+        return np.transpose(counts)
+
+    @property
+    def can_be_scored(self) -> Array:
+        """Marks the outcomes that vary in each fold's training rows. Where one fold holds out all
+        of an outcome's events, it has nothing to learn from, and the others nothing to test."""
+        return np.asarray(self.rarer_counts.all(axis=0))
+
+    def bounded(self, held_out: Array) -> Array:
+        """Θ, with a mean under a log link held to so many times the outcome's largest value. As in
+        ``predict``, one far row could otherwise outweigh all the rest. It changes ``held_out``."""
+        for k, family in enumerate(self.data.schema.outcomes.bound()):
+            if family.has_log_link and not family.has_times:
+                largest = np.fmax.reduce(self.units.Y[:, k], initial=1)
+                np.minimum(held_out[:, k], np.log(MOST_MEAN_RATIO * largest), out=held_out[:, k])
+        return held_out
 
     def tidy(self) -> None:
         if self.data.Y.nbytes > _TIDY_FROM_BYTES:

@@ -144,6 +144,14 @@ class Fit:
             used |= self.background_coef.any(axis=0)
         return used
 
+    def outcomes_in_use(self) -> Array:
+        used = np.asarray(self.V.any(axis=1))
+        if self.direct_coef is not None:
+            used[self.direct_coef.nonzero()[0]] = True
+        if self.background_coef is not None:
+            used |= self.background_coef.any(axis=1)
+        return used
+
     def predictor_shares(self) -> Array:
         """Each one's share of the variance of X C, as if the predictors were independent, and
         averaged over the outcomes that have any."""

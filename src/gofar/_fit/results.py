@@ -25,7 +25,10 @@ class Baseline:
     parameters: list[list[float]]
 
 
-def collect(problem: Problem, effects: Effects | None = None) -> Fit:
+def collect(
+    problem: Problem, effects: Effects | None = None, scored: list[_core.Snapshot] | None = None
+) -> Fit:
+    """``scored`` has the snapshots of the folds that score the model, if those are not all."""
     A, B = problem.factors()
     if effects is not None:
         B = (B.T * effects.factor_weights).T
@@ -49,12 +52,17 @@ def collect(problem: Problem, effects: Effects | None = None) -> Fit:
                 total += _centred_effects(problem, part)
                 shift = shift + part @ problem.centre
         rest = _controls_beside(problem, total)
-    return replace(
+    fit = replace(
         of_factors(problem, A, B, centred, beside_factors, rest, shift, total),
         direct_coef=None if effects is None else effects.direct,
         background_coef=None if effects is None else effects.background,
-        cv_score=_cv_score(problem, effects, rest),
     )
+    if not problem.folds.count:
+        return fit
+    scores = _cv_score(problem, effects, rest, scored or ensemble.checkpoint())
+    is_used = fit.outcomes_in_use()
+    scores[is_used & ~problem.can_be_scored] = np.nan
+    return replace(fit, cv_score=scores * is_used + 0.0)
 
 
 def of_factors(
@@ -142,17 +150,23 @@ def _controls_beside(problem: Problem, centred: Array) -> Baseline:
     return Baseline(*problem.ensemble.fit_controls_beside(in_core_units, problem.control))
 
 
-def _cv_score(problem: Problem, effects: Effects | None, rest: Baseline) -> Array | None:
-    """NaN for an outcome whose held-out entries the controls leave nothing of."""
-    if not problem.folds.count:
-        return None
-    given = problem, problem.units.Y, problem.folds.weights, rest.dispersion
-    fitted = _outcomes(*given, rest.parameters).deviances(
-        problem.ensemble.held_out_theta() if effects is None else effects.held_out
-    )
-    with problem.at_rank_0():  # to have kept this Θ would have cost a copy of Y
-        theta = problem.ensemble.held_out_theta()
-    null = _outcomes(*given, problem.null_parameters).deviances(theta)
+def _cv_score(
+    problem: Problem, effects: Effects | None, rest: Baseline, scored: list[_core.Snapshot]
+) -> Array:
+    """Of the model that is returned: an outcome is scored in the folds that agree with it on
+    whether any factor moves that outcome. NaN where the controls leave nothing to explain."""
+    ensemble, folds = problem.ensemble, problem.folds
+    theta = ensemble.held_out_theta(scored) if effects is None else effects.held_out
+    theta = problem.bounded(theta)
+    null_theta = ensemble.held_out_theta(problem.null[: len(scored)])
+    is_moved = np.array([one.loadings().any(axis=1) for one in scored])
+    agrees = (is_moved[1:] == is_moved[0]) | (is_moved[1:] != is_moved[0]).all(axis=0)
+    for k in np.flatnonzero(~agrees.all(axis=0)):
+        is_left_out = ~folds.test[:, np.flatnonzero(agrees[:, k])].any(axis=1)
+        theta[is_left_out, k] = null_theta[is_left_out, k] = np.nan
+    given = problem, problem.units.Y, folds.weights, rest.dispersion
+    fitted = _outcomes(*given, rest.parameters).deviances(theta)
+    null = _outcomes(*given, problem.null_parameters).deviances(null_theta)
     null[problem.units.constant] = 0
     return 1 - np.divide(fitted, null, np.full(len(null), np.nan), where=null > 0)
 

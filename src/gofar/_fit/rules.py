@@ -3,9 +3,20 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from gofar import _core
-from gofar._fit.constants import PRIOR_SHARE, SOFT_BELOW, TIGHT
+from gofar._fit.constants import (
+    CONVEX_STEP,
+    PRIOR_SHARE,
+    SOFT_BELOW,
+    START_OUTCOMES,
+    START_PREDICTORS,
+    START_SWEEPS,
+    STEP,
+    TIGHT,
+)
+from gofar._fit.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -43,8 +54,9 @@ class Rule:
         """Of the learned thresholds; 0 where they are not used."""
         return self.kind.learns * PRIOR_SHARE * max(1.0, self.multiple / TIGHT)
 
-    def scaled(self, factor: float) -> "Rule":
-        """With more or less penalty: on the dense components if there are any."""
+    def scaled(self, steps: float) -> "Rule":
+        """With so many steps more penalty, or less: on the dense components if there are any."""
+        factor = (STEP if self.kind == CONCAVE and not self.dense_level else CONVEX_STEP) ** steps
         if self.dense_level:
             return replace(self, dense_level=self.dense_level * factor)
         return replace(self, multiple=self.multiple * factor)
@@ -71,3 +83,11 @@ class Rule:
         if self.kind.learns:
             rule.prior_multiple, rule.soft_below = self.prior_multiple, SOFT_BELOW
         return rule
+
+
+def start_rule(problem: Problem) -> tuple[_core.ScoreRule, _core.Control]:
+    """That of a sparse start: a lasso that lets a few dozen irrelevant predictors through."""
+    p, q = problem.shape
+    on_predictors = np.sqrt(max(1, 2 * np.log(p / START_PREDICTORS)))
+    on_outcomes = max(1, -ndtri(min(0.5, START_OUTCOMES / (2 * q))))
+    return _core.ScoreRule(on_predictors, on_outcomes, 0.0), problem.search_control(START_SWEEPS)

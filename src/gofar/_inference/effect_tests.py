@@ -61,7 +61,10 @@ class Tests:
         self, said: messages.Said, problem: Problem
     ) -> tuple[tuple[Array, Array], "_Residuals"]:
         estimate, error = sandwich.estimates(problem, self._factors.shape[1])
-        where, cases = problem.data.schema.outcomes.where, problem.ensemble.curvatures().sum(axis=0)
+        where, cases = (
+            problem.data.schema.outcomes.where,
+            problem.ensemble.curvatures().sum(axis=0) * problem.ensemble.outcome_weights(),
+        )
         is_thin = ~problem.has_dispersion & (cases < _FEW_CASES) & ~np.isnan(error).all(axis=1)
         for marks, text in (
             (

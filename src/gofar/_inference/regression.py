@@ -58,11 +58,14 @@ class Linearised:
 
     def __init__(self, problem: Problem, expected: bool = False) -> None:
         self.problem, self.weights = problem, problem.folds.weights
-        self.inverse_weights = np.divide(
-            1, self.weights, np.zeros(len(self.weights)), where=self.weights > 0
+        self.inverse_weights, outcome_weights = (
+            problem.folds.per_count,
+            problem.ensemble.outcome_weights(),
         )
         self.residuals = problem.ensemble.residuals()
         self.curvatures = problem.ensemble.curvatures()
+        self.residuals *= outcome_weights
+        self.curvatures *= outcome_weights
         self.information = self.curvatures.sum(axis=0)
         if expected:
             own = curvatures.expected(problem) * ~np.isnan(problem.units.Y)

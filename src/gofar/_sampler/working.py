@@ -52,7 +52,9 @@ class Working:
         self.is_used &= variances > 1e-20
         self.unit = np.where(self.is_used, np.sqrt(variances), 1)
         self._read()
-        self.worth = self._worth(rng)  # of a row, beside an independent one
+        # Of a row, beside an independent and unweighted one, for each pair of outcomes.
+        roots = np.sqrt(problem.ensemble.outcome_weights())
+        self.worth = self._worth(rng) * np.outer(roots, roots)
 
     def _worth(self, rng: np.random.Generator) -> float:
         """Kish's design effect, inverted, on random sums of the predictors. It is measured now,

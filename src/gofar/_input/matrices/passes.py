@@ -78,8 +78,8 @@ class Passes:
         job = partial(_leaders, self._rounded(r), sent, [np.array(weights[k]) for k in places])
         return self._pass(job, partial(_best, [count for count, _, _ in queries]))
 
-    def echo(self, r: list[Array], weights: Array) -> tuple[list[int], list[float], Array]:
-        job = partial(_echo, self._rounded(r), np.flatnonzero(np.isinf(weights)))
+    def score_fit(self, r: list[Array], weights: Array) -> tuple[list[int], list[float], Array]:
+        job = partial(_score_fit, self._rounded(r), np.flatnonzero(np.isinf(weights)))
         strongest, scores, fitted = self._pass(job, _loudest)
         return strongest.tolist(), scores.tolist(), self.shares.taken(fitted)
 
@@ -175,7 +175,7 @@ def _best(counts: list[int], *parts: list[Array]) -> list[Array]:
     return [cut(stacked(*tables), n) for n, *tables in zip(counts, *parts, strict=True)]
 
 
-def _echo(
+def _score_fit(
     r: tuple[Array, Array],
     excluded: Array,
     runtime: _core.Runtime,
@@ -188,7 +188,7 @@ def _echo(
     for places, design in _designs(runtime, share, r[0].shape[1], description):
         columns = span.start + places
         weights = np.where(np.isin(columns, excluded), np.inf, 1)
-        strongest, scores, fitted = _core.echo(design, rounded, weights)
+        strongest, scores, fitted = _core.score_fit(design, rounded, weights)
         total = [_loudest(*total, (columns[strongest], scores, fitted.astype(np.float32)))]
     return total[0]
 

@@ -17,12 +17,12 @@ def read(groups: Any, Y: Array) -> Array | None:
     labels, rows = np.array(groups, dtype=object), len(Y)
     if labels.shape not in ((rows,), (rows, 1)):
         raise ValueError(f"groups has shape {labels.shape}, but there are {rows} rows.")
-    labels = labels.ravel()
-    for row in [row for row, label in enumerate(labels) if arrays.is_missing(label)]:
-        if not np.isnan(Y[row]).all():
-            raise ValueError(f"groups is missing in row {row}.")
-        labels[row] = None
-    return numbered(labels)
+    numbers = numbered(labels := labels.ravel())
+    firsts = np.unique(numbers, return_index=True)[1]
+    is_missing = np.array([arrays.is_missing(label) for label in labels[firsts]], bool)[numbers]
+    if len(rows_without := np.flatnonzero(is_missing & ~np.isnan(Y).all(axis=1))):
+        raise ValueError(f"groups is missing in row {rows_without[0]}.")
+    return numbers
 
 
 def of_equal_ids(X: Any, y: Any) -> Array | None:

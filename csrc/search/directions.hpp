@@ -5,8 +5,9 @@
 
 namespace gofar {
 
-// A guess at b. On a wide X it comes with predictors to start on.
-struct Lead {
+// The initial direction of a component: a guess at its loadings b.
+// On a wide X it comes with predictors to start on.
+struct Direction {
   Vector b;
   double threshold = -1;  // of its prior, in standard errors
   bool allows_for_hidden = false;
@@ -15,10 +16,10 @@ struct Lead {
 
 // The directions over the rows that a new factor should add to: the model's own factors, and then
 // the hidden ones. They are orthonormal, and are held times the roots of the rows' weights.
-class Known {
+class KnownFactors {
  public:
   // The model must have its hidden factors.
-  explicit Known(const Model& model);
+  explicit KnownFactors(const Model& model);
 
   Index factors() const { return factors_; }
   Index size() const { return weighted_.columns(); }
@@ -36,12 +37,13 @@ class Known {
 };
 
 // The leading singular vector of these predictors' scores.
-Lead broad_lead(const Model& model, const Indices& predictors);
+Direction singular_vector(const Model& model, const Indices& predictors);
 
 // The scores of the one predictor that has the most evidence over all the outcomes. If none has
-// more than chance and the hidden factors give, b is all zeros. With `trusts_likeness`, one that
-// follows the hidden factors is taken to be one of them.
-Lead sharp_lead(const Model& model, const Indices& predictors, const Known& known,
-                bool trusts_likeness);
+// more than chance and the hidden factors give, b is all zeros. With `may_be_hidden`, a predictor
+// that correlates with the hidden factors beyond chance is taken to be one of them, and so is
+// scored with them left in.
+Direction best_predictor(const Model& model, const Indices& predictors, const KnownFactors& known,
+                         bool may_be_hidden);
 
 }  // namespace gofar

@@ -9,13 +9,13 @@ namespace gofar {
 // Gives an estimate from other rows its factors on this problem's.
 void form_factors(const Problem& problem, Estimate& estimate);
 
-class Division {
+class FoldData {
  public:
   // Column 0 of `train` is the fit to all the data; column f + 1 goes with column f of `test`.
   // `entry_folds` is null for folds of rows.
-  Division(const Problem& data, const Columns& train, const Columns& test,
+  FoldData(const Problem& data, const Columns& train, const Columns& test,
            const std::uint8_t* entry_folds);
-  Division(const Division&) = delete;  // models point into it
+  FoldData(const FoldData&) = delete;  // models point into it
 
   Index size() const { return length(parts_); }
   const Problem& data() const { return data_; }
@@ -26,6 +26,7 @@ class Division {
   bool is_merged() const { return parts_[0].merged != nullptr; }
   void set_starting_dispersion(Index k, double phi);
   void set_deviance_ratio(Index k, double ratio) { data_.deviance_ratios[k] = ratio; }
+  void set_outcome_weight(Index k, double weight) { data_.outcome_weights[k] = weight; }
 
   // A fit to all the data, on the data's own rows.
   Model unmerged(Estimate estimate) const;

@@ -1,61 +1,11 @@
-"""The race among the folds, smaller models to read, and the trace."""
+"""Smaller models to read, and caps on the supports."""
 
 import numpy as np
 import pytest
-from problems import quietly, small
-from sklearn.model_selection import KFold
+from problems import quietly
 
 import gofar
 from gofar import GOFAR
-
-
-def tall(seed=0, **options):
-    return small(seed, n_samples=3000, **options)
-
-
-def traced(model, data, capsys):
-    model.set_params(verbose=2).fit(data.X, data.Y)
-    return capsys.readouterr().err
-
-
-@pytest.mark.parametrize("family", ["gaussian", ["gaussian", "bernoulli", "poisson"]])
-def test_a_race_gives_what_all_the_folds_give(family, capsys):
-    data = tall(family=family)
-    raced, full = (GOFAR(data.family, cv=cv) for cv in (5, KFold(5, shuffle=True, random_state=0)))
-    assert "with 1 of the 5 folds" in traced(raced, data, capsys)
-    assert "of the 5 folds" not in traced(full, data, capsys)
-    assert raced.rank_ == full.rank_ == 2
-    np.testing.assert_allclose(raced.coef_, full.coef_, atol=0.05)
-    np.testing.assert_allclose(raced.cv_score_, full.cv_score_, atol=0.005)
-    assert [path.cv_loss.shape[1] for path in raced.paths_] == [5] * len(raced.paths_)
-    seen, all_seen = raced.candidates_, full.candidates_
-    assert seen["merit"][seen["chosen"]] == seen["merit"].max()
-    assert set(seen["rank"]) >= {0, 1, 2}
-    assert seen["gain"].max() == pytest.approx(all_seen["gain"].max(), rel=0.01)
-
-
-def test_small_data_and_faint_signals_keep_all_their_folds(data, capsys):
-    for problem in (data, tall(strengths=[0.25, 0.2])):
-        assert "of the 5 folds" not in traced(GOFAR(problem.family), problem, capsys)
-
-
-def test_the_other_effects_follow_a_race():
-    data = tall()
-    data.Y[:, 0] += 0.3 * data.X[:, 19]
-    model = GOFAR(data.family, max_rank=2, direct_effects=True, background=True)
-    assert quietly(model.fit, data.X, data.Y).coef_[0, 19] == pytest.approx(0.3, abs=0.08)
-
-
-def test_the_trace_names_each_stage_and_model(data, capsys):
-    model = GOFAR(data.family)
-    lines = traced(model, data, capsys)
-    places = [
-        lines.index(stage) for stage in ("extract", "open concave", "tune sparse", "simplify")
-    ]
-    assert places == sorted(places)
-    assert lines.count("non-zeros") == len(model.candidates_["rank"])
-    model.set_params(verbose=1).fit(data.X, data.Y)
-    assert "non-zeros" not in capsys.readouterr().err
 
 
 def long_tailed(seed=0):

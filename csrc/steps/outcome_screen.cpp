@@ -1,4 +1,4 @@
-#include "steps/outcome_watch.hpp"
+#include "steps/outcome_screen.hpp"
 
 namespace gofar {
 namespace {
@@ -8,7 +8,8 @@ constexpr double most_turn = 0.15, margin = 4 * most_turn;
 
 }  // namespace
 
-OutcomeWatch::OutcomeWatch(Model& model, Index l) : model_(model), pulls_(model.pulls(l)) {
+OutcomeScreen::OutcomeScreen(Model& model, Index l)
+    : model_(model), gradients_(model.gradients(l)) {
   const Vector& z = model.component(l).z;
   const auto inner = [&](const Vector& one, const Vector& other) {
     return model.problem().kernels().weighted_dot(one.data(), other.data(), model.fold().train,
@@ -16,27 +17,27 @@ OutcomeWatch::OutcomeWatch(Model& model, Index l) : model_(model), pulls_(model.
   };
   const double now = inner(z, z);
   mean_square_ = now / model.row_weight();
-  if (!pulls_.z.empty()) {
-    const double then = inner(pulls_.z, pulls_.z), shared = inner(z, pulls_.z);
+  if (!gradients_.z.empty()) {
+    const double then = inner(gradients_.z, gradients_.z), shared = inner(z, gradients_.z);
     scale_ = std::abs(shared) / then;
     if (shared * shared > (1 - most_turn * most_turn) * now * then) return;
   }
   scale_ = 1;
-  pulls_.z = z;
-  pulls_.outcomes.assign(model.problem().outcomes(), {});
+  gradients_.z = z;
+  gradients_.outcomes.assign(model.problem().outcomes(), {});
 }
 
-bool OutcomeWatch::is_far(Index k, const BlockPenalty& penalty) const {
-  const OutcomePulls::Seen& seen = pulls_.outcomes[k];
+bool OutcomeScreen::is_far(Index k, const BlockPenalty& penalty) const {
+  const OutcomeGradients::Seen& seen = gradients_.outcomes[k];
   const double variance = scale_ * scale_ * seen.information * model_.excess_variance(k);
   return seen.loss == model_.loss(k) &&
-         scale_ * seen.pull + margin * std::sqrt(variance) < penalty.threshold(k, variance);
+         scale_ * seen.gradient + margin * std::sqrt(variance) < penalty.threshold(k, variance);
 }
 
-void OutcomeWatch::note(Index k, double pull, double information) {
+void OutcomeScreen::note(Index k, double gradient, double information) {
   if (information == 0)
     information = model_.precision(k) * model_.totals(k).curvature * mean_square_;
-  pulls_.outcomes[k] = {model_.loss(k), pull / scale_, information / (scale_ * scale_)};
+  gradients_.outcomes[k] = {model_.loss(k), gradient / scale_, information / (scale_ * scale_)};
 }
 
 }  // namespace gofar

@@ -6,14 +6,14 @@
 
 namespace gofar {
 
-class Walker {
+class PathSolver {
  public:
   // Takes component l as the start, and leaves the model without it. `share` is the model's share
   // of the data: the loss is a sum, so lambda scales with it.
-  Walker(Model& model, Index l, const PathSettings& settings, double share);
+  PathSolver(Model& model, Index l, const PathSettings& settings, double share);
 
   // Must come next. One pass serves them all.
-  static void find_steepest_entries(const std::vector<Walker*>& walkers);
+  static void find_steepest_entries(const std::vector<PathSolver*>& solvers);
   double lambda_max() const { return steepest_.lambda; }
 
   // Adds a point, and calls `then`.

@@ -1,4 +1,4 @@
-#include "search/walker.hpp"
+#include "search/path_solver.hpp"
 
 #include "model/rotation.hpp"
 #include "steps/dispersion_step.hpp"
@@ -12,7 +12,7 @@ constexpr Index contenders = 8;
 
 }  // namespace
 
-Walker::Walker(Model& model, Index l, const PathSettings& settings, double share)
+PathSolver::PathSolver(Model& model, Index l, const PathSettings& settings, double share)
     : model_(model), l_(l), settings_(settings), share_(share), start_(model.component(l)) {
   const Problem& problem = model.problem();
   const auto &u = settings.predictor_weights, &v = settings.outcome_weights;
@@ -25,22 +25,22 @@ Walker::Walker(Model& model, Index l, const PathSettings& settings, double share
   null_ = point();
 }
 
-void Walker::find_steepest_entries(const std::vector<Walker*>& walkers) {
-  Design& x = *walkers[0]->model_.problem().design;
-  const Index count = length(walkers);
+void PathSolver::find_steepest_entries(const std::vector<PathSolver*>& solvers) {
+  Design& x = *solvers[0]->model_.problem().design;
+  const Index count = length(solvers);
   std::vector<Indices> among(count), outcomes(count);
   std::vector<Query> queries;
   Indices firsts(count), wanted;
   for (Index s = 0; s < count; ++s) {
-    const Walker& walker = *walkers[s];
+    const PathSolver& solver = *solvers[s];
     firsts[s] = length(queries);
-    if (const Indices* few = walker.penalty_.candidates(); few || !x.is_wide()) {
+    if (const Indices* few = solver.penalty_.candidates(); few || !x.is_wide()) {
       among[s] = few ? *few : count_to(x.columns());
       continue;
     }
-    for (Index k : outcomes[s] = walker.penalty_.outcomes())
-      queries.push_back(shortlist_query(walker.model_, walker.model_.residual()[k], 0,
-                                        walker.penalty_.predictor_weights(), false));
+    for (Index k : outcomes[s] = solver.penalty_.outcomes())
+      queries.push_back(shortlist_query(solver.model_, solver.model_.residual()[k], 0,
+                                        solver.penalty_.predictor_weights(), false));
   }
   std::vector<Leaders> leaders = find_leaders(queries);
   for (Index s = 0; s < count; ++s) {
@@ -48,7 +48,7 @@ void Walker::find_steepest_entries(const std::vector<Walker*>& walkers) {
       Leaders& own = leaders[firsts[s] + c];
       std::sort(own.begin(), own.end());
       auto leader = std::find_if(own.begin(), own.end(),
-                                 [](const Leader& one) { return std::isfinite(one.pull); });
+                                 [](const Leader& one) { return std::isfinite(one.priority); });
       for (Index t = 0; t < contenders && leader != own.end(); ++t)
         among[s].push_back(leader++->predictor);
     }
@@ -56,16 +56,16 @@ void Walker::find_steepest_entries(const std::vector<Walker*>& walkers) {
   }
   x.fetch(wanted);
   x.runtime().for_each(count, Runtime::heavy, [&](Index s) {
-    Walker& walker = *walkers[s];
-    walker.steepest_ = walker.penalty_.steepest_entry(walker.model_, among[s]);
-    const Index c = std::find(outcomes[s].begin(), outcomes[s].end(), walker.steepest_.outcome) -
+    PathSolver& solver = *solvers[s];
+    solver.steepest_ = solver.penalty_.steepest_entry(solver.model_, among[s]);
+    const Index c = std::find(outcomes[s].begin(), outcomes[s].end(), solver.steepest_.outcome) -
                     outcomes[s].begin();
     if (c < length(outcomes[s]))
-      walker.steepest_shortlist_ = make_shortlist(walker.model_, queries[firsts[s] + c], {},
+      solver.steepest_shortlist_ = make_shortlist(solver.model_, queries[firsts[s] + c], {},
                                                   std::move(leaders[firsts[s] + c]));
   });
-  for (const Walker* walker : walkers) {
-    if (const auto& list = walker->steepest_shortlist_)
+  for (const PathSolver* solver : solvers) {
+    if (const auto& list = solver->steepest_shortlist_)
       wanted.insert(wanted.end(), list->predictors.begin(), list->predictors.end());
   }
   x.fetch(wanted);
@@ -73,7 +73,7 @@ void Walker::find_steepest_entries(const std::vector<Walker*>& walkers) {
 
 // Zero is always a local minimum, so a zero fit is seeded afresh at each lambda: from the start,
 // and failing that from the one entry that is sure to leave zero.
-bool Walker::seed(int attempt) {
+bool PathSolver::seed(int attempt) {
   if (attempt == 0 || !is_zero()) return attempt == 0 && !is_zero();
   const bool below_max = penalty_.lambda < steepest_.lambda * (1 - 1e-9);
   if (attempt == 1) {
@@ -90,7 +90,7 @@ bool Walker::seed(int attempt) {
   return true;
 }
 
-Sequence Walker::advance(double lambda, const Control& given, std::function<void()> then) {
+Sequence PathSolver::advance(double lambda, const Control& given, std::function<void()> then) {
   penalty_.lambda = share_ * lambda;
   progress_ = {};
   return Sequence([this, control = given, then = std::move(then),
@@ -107,7 +107,7 @@ Sequence Walker::advance(double lambda, const Control& given, std::function<void
   });
 }
 
-void Walker::go_back(Index step) {
+void PathSolver::go_back(Index step) {
   const PathPoint& target = step < 0 ? null_ : points[step];
   Estimate estimate = model_.estimate();
   Component& component = estimate.components[l_];
@@ -128,7 +128,7 @@ void Walker::go_back(Index step) {
   if (has_baselines) parameter_step(model_, 0);
 }
 
-Sequence Walker::polish(Index step, double lambda) {
+Sequence PathSolver::polish(Index step, double lambda) {
   penalty_.lambda = share_ * lambda;
   return Sequence([this, step](const Progress* before) -> std::unique_ptr<Newton> {
     if (before) {
@@ -144,14 +144,14 @@ Sequence Walker::polish(Index step, double lambda) {
   });
 }
 
-std::unique_ptr<Newton> Walker::solve(const Control& control) {
+std::unique_ptr<Newton> PathSolver::solve(const Control& control) {
   if (!settings_.mm) return std::make_unique<Newton>(model_, Range{l_, l_ + 1}, penalty_, control);
   progress_ = solve_mm(model_, l_, penalty_, *settings_.mm, control);
   return nullptr;
 }
 
 // The start, less any entries that the weights forbid.
-Component Walker::allowed_start() const {
+Component PathSolver::allowed_start() const {
   Component seed = start_;
   const BlockPenalty u = penalty_.on_predictors(seed), v = penalty_.on_outcomes(seed);
   for (Index s = 0; s < seed.a.size(); ++s) {
@@ -164,7 +164,7 @@ Component Walker::allowed_start() const {
   return seed;
 }
 
-PathPoint Walker::point() const {
+PathPoint PathSolver::point() const {
   const Component& component = model_.component(l_);
   const double spread = std::sqrt(factor_gram(model_, {l_, l_ + 1})[0][0] / model_.row_weight());
   const Estimate& now = model_.estimate();

@@ -1,4 +1,4 @@
-#include "search/leads.hpp"
+#include "search/directions.hpp"
 
 #include <cmath>
 
@@ -10,7 +10,7 @@ namespace {
 
 constexpr int power_iterations = 30;
 constexpr double settled = 0.9999;  // the cosine between one iteration and the next
-// A predictor leads at odds of about 20 to 1, once its choice is paid for.
+// A predictor gives a direction at odds of about 20 to 1, once its choice is paid for.
 constexpr double least_log_odds = 3;
 
 // The leading right singular vector of the matrix whose rows are the columns of `scores`.
@@ -35,14 +35,14 @@ Vector leading_direction(const Matrix& scores, const Kernels& loops) {
 }
 
 // X' R for some predictors at unit spread, as outcomes x predictors.
-Matrix pulls_of(const Design& x, const Indices& predictors, const Matrix& r) {
+Matrix scores_of(const Design& x, const Indices& predictors, const Matrix& r) {
   const Matrix products = x.cross(predictors, columns_of(r));
-  Matrix pulls(r.columns(), length(predictors));
+  Matrix raw_scores(r.columns(), length(predictors));
   for (Index s = 0; s < length(predictors); ++s) {
     for (Index k = 0; k < r.columns(); ++k)
-      pulls[s][k] = products[k][s] / x.spread()[predictors[s]];
+      raw_scores[s][k] = products[k][s] / x.spread()[predictors[s]];
   }
-  return pulls;
+  return raw_scores;
 }
 
 // From scores to coefficients of length 1.
@@ -61,7 +61,8 @@ Vector as_loadings(const Model& model, Vector scores) {
 
 }  // namespace
 
-Known::Known(const Model& model) : x_(*model.problem().design), factors_(model.rank()) {
+KnownFactors::KnownFactors(const Model& model)
+    : x_(*model.problem().design), factors_(model.rank()) {
   const Matrix& hidden = model.hidden->scores();
   const Index n = x_.rows();
   const Kernels& kernels = x_.kernels();
@@ -92,11 +93,11 @@ Known::Known(const Model& model) : x_(*model.problem().design), factors_(model.r
   }
 }
 
-Matrix Known::parts_of(const Vectors& residuals) const {
+Matrix KnownFactors::parts_of(const Vectors& residuals) const {
   return cross(x_, x_.rows(), residuals, columns_of(plain_));
 }
 
-Matrix Known::removed_from(const Vectors& residuals) const {
+Matrix KnownFactors::removed_from(const Vectors& residuals) const {
   const Matrix parts = parts_of(residuals);
   Matrix rest = Matrix::unset(x_.rows(), length(residuals));
   const Vectors directions = columns_of(weighted_);
@@ -110,10 +111,10 @@ Matrix Known::removed_from(const Vectors& residuals) const {
   return rest;
 }
 
-Lead broad_lead(const Model& model, const Indices& predictors) {
+Direction singular_vector(const Model& model, const Indices& predictors) {
   const Problem& problem = model.problem();
   if (predictors.empty()) return {Vector(problem.outcomes())};
-  Matrix scores = pulls_of(*problem.design, predictors, model.residual());
+  Matrix scores = scores_of(*problem.design, predictors, model.residual());
   for (Index k = 0; k < scores.rows(); ++k) {
     const double unit = score_unit(model, k);
     for (Index s = 0; s < scores.columns(); ++s) scores[s][k] *= unit;
@@ -121,15 +122,15 @@ Lead broad_lead(const Model& model, const Indices& predictors) {
   return {as_loadings(model, leading_direction(scores, problem.kernels()))};
 }
 
-Lead sharp_lead(const Model& model, const Indices& predictors, const Known& known,
-                bool trusts_likeness) {
+Direction best_predictor(const Model& model, const Indices& predictors, const KnownFactors& known,
+                         bool may_be_hidden) {
   const Problem& problem = model.problem();
   const Design& x = *problem.design;
   const Index q = problem.outcomes(), hidden = known.size() - known.factors();
-  Lead lead{Vector(q)};
-  if (predictors.empty()) return lead;
-  const Matrix pulls = pulls_of(x, predictors, model.residual());
-  const Matrix along = known.size() ? pulls_of(x, predictors, known.weighted()) : Matrix();
+  Direction direction{Vector(q)};
+  if (predictors.empty()) return direction;
+  const Matrix raw_scores = scores_of(x, predictors, model.residual());
+  const Matrix along = known.size() ? scores_of(x, predictors, known.weighted()) : Matrix();
   const Matrix parts = known.parts_of(columns_of(model.residual()));
   // An outcome's standard error is smaller without its part in the hidden factors.
   Vector units(q), own_units(q);
@@ -145,7 +146,7 @@ Lead sharp_lead(const Model& model, const Indices& predictors, const Known& know
   Vector worth(predictors.size());
   std::vector<char> is_cleaned(predictors.size());
   x.runtime().for_each(length(predictors), 200 * q, [&](Index s) {
-    Vector plain(pulls[s], pulls[s] + q);
+    Vector plain(raw_scores[s], raw_scores[s] + q);
     const auto remove = [&](Range directions, Vector& from) {
       for (Index c = directions.first; c < directions.last; ++c)
         x.kernels().add(parts[c], 0, -along[s][c], nullptr, from.data(), q);
@@ -160,18 +161,18 @@ Lead sharp_lead(const Model& model, const Indices& predictors, const Known& know
       (c < known.factors() ? taken : spanned) += along[s][c] * along[s][c] / model.row_weight();
     const double spread = std::sqrt(std::max(0.25, 1 - taken - spanned));
     for (double& score : own) score /= spread;
-    const bool is_hidden = hidden && trusts_likeness && model.hidden->follow(spanned);
+    const bool is_hidden = hidden && may_be_hidden && model.hidden->follow(spanned);
     is_cleaned[s] = hidden && !is_hidden;
     worth[s] = is_cleaned[s] ? std::min(evidence(plain), evidence(own)) : evidence(plain);
     scores[s] = std::move(is_hidden ? plain : own);
   });
   const Index best = std::max_element(worth.begin(), worth.end()) - worth.begin();
-  if (!(worth[best] > log_choices + least_log_odds)) return lead;
-  lead.allows_for_hidden = is_cleaned[best];
-  lead.threshold = LoadingPrior(scores[best]).threshold();
-  for (double& score : scores[best]) score *= std::abs(score) > lead.threshold;
-  lead.b = as_loadings(model, std::move(scores[best]));
-  return lead;
+  if (!(worth[best] > log_choices + least_log_odds)) return direction;
+  direction.allows_for_hidden = is_cleaned[best];
+  direction.threshold = LoadingPrior(scores[best]).threshold();
+  for (double& score : scores[best]) score *= std::abs(score) > direction.threshold;
+  direction.b = as_loadings(model, std::move(scores[best]));
+  return direction;
 }
 
 }  // namespace gofar

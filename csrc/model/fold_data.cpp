@@ -1,12 +1,13 @@
-#include "model/division.hpp"
+#include "model/fold_data.hpp"
 
 namespace gofar {
 
-Division::Division(const Problem& data, const Columns& train, const Columns& test,
+FoldData::FoldData(const Problem& data, const Columns& train, const Columns& test,
                    const std::uint8_t* entry_folds)
     : data_(data), parts_(train.count) {
-  const std::vector<Indices> alike =
-      entry_folds ? std::vector<Indices>() : MergedRows::alike(data, train[0]);
+  const std::vector<Indices> alike = entry_folds || data.has_sampling_weights
+                                         ? std::vector<Indices>()
+                                         : MergedRows::alike(data, train[0]);
   data.runtime().for_each(size(), Runtime::heavy, [&](Index f) {
     Part& part = parts_[f];
     part.fold = {train[f], data.rows(), train[0]};
@@ -33,7 +34,7 @@ Division::Division(const Problem& data, const Columns& train, const Columns& tes
   });
 }
 
-void Division::hold_out(Part& part, const double* weights) const {
+void FoldData::hold_out(Part& part, const double* weights) const {
   for (Index i = 0; i < data_.rows(); ++i) {
     if (weights[i] > 0) part.rows.push_back(i);
   }
@@ -54,7 +55,7 @@ void Division::hold_out(Part& part, const double* weights) const {
                     gather(data_.offset, part.offset)};
 }
 
-void Division::set_starting_dispersion(Index k, double phi) {
+void FoldData::set_starting_dispersion(Index k, double phi) {
   data_.dispersion[k] = phi;
   for (Part& part : parts_) {
     if (part.merged) part.merged->problem.dispersion[k] = phi;
@@ -68,7 +69,7 @@ void form_factors(const Problem& problem, Estimate& estimate) {
   }
 }
 
-Model Division::unmerged(Estimate estimate) const {
+Model FoldData::unmerged(Estimate estimate) const {
   form_factors(data_, estimate);
   const double* weights = fold(0).data_weights;
   return {data_, {weights, data_.rows(), weights}, std::move(estimate)};

@@ -1,0 +1,86 @@
+"""Compares candidates on as many folds as each difference needs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from gofar._fit.candidates import Candidate, Fitter
+from gofar._fit.constants import CLEARLY, OF_THE_GAIN, PER_COEFFICIENT, TRIVIAL
+
+Pair = tuple[Candidate, Candidate]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Of a candidate with its rival. Differences are the candidate's less the rival's."""
+
+    criterion: float
+    gain: float
+    error: float  # the standard error of both differences
+    least: float  # the smallest difference that matters
+
+    @property
+    def wins(self) -> bool:
+        """By the criterion, unless the gains plainly say otherwise."""
+        if abs(self.gain) > CLEARLY * self.error + TRIVIAL:
+            return self.gain > 0
+        return self.criterion > self.least
+
+    @property
+    def is_far_behind(self) -> bool:
+        return not self.wins and -self.criterion > CLEARLY * self.error + TRIVIAL
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the loss that is expected from a wrong choice is too small to matter."""
+        if not self.error > 0:
+            return True
+        z = abs(self.criterion) / self.error
+        regret = self.error * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi) - z * ndtr(-z))
+        return bool(regret < self.least / 2)
+
+
+class Race:
+    def __init__(self, fitter: Fitter) -> None:
+        self.fitter, count = fitter, fitter.problem.folds.count
+        self.stages = [1, 2, count] if fitter.first_model else [count]  # numbers of folds
+
+    def compare(self, pairs: Sequence[Pair]) -> list[Comparison]:
+        results, unsettled = dict[Pair, Comparison](), list(pairs)
+        for folds in self.stages:
+            self.fitter.fit([one for pair in unsettled for one in pair], folds)
+            results |= {pair: self._on(folds, *pair) for pair in unsettled}
+            unsettled = [pair for pair in unsettled if not results[pair].is_settled]
+        return [results[pair] for pair in pairs]
+
+    def likeliest(self, candidates: Sequence[Candidate]) -> Candidate:
+        """The best on the first stage alone."""
+        self.fitter.fit(candidates, self.stages[0])
+        return max(candidates, key=lambda one: self.fitter.score(one, self.stages[0]).criterion)
+
+    def winner(self, best: Candidate, others: Sequence[Candidate]) -> Candidate:
+        for one in others:
+            if one is not best and self.compare([(one, best)])[0].wins:
+                best = one
+        return best
+
+    def choice(self, best: Candidate, least: int) -> tuple[Candidate, int]:
+        """The best by the criterion, unless the most gain is plainly ahead of it; and the number of
+        folds that say so, which is at least ``least``. The lower ranks of ``best`` compete too."""
+        lower, folds = self.fitter.lower_ranks(best), 0
+        while folds < (needed := max(min(n for n in self.stages if n >= least), *best.scores)):
+            folds = needed
+            for one in [best, *lower]:
+                self.fitter.score(one, folds)
+            leaders = [self.fitter.leaders[measure, folds] for measure in ("criterion", "gain")]
+            self.compare([(one, best) for one in leaders])
+        return leaders[self._on(folds, leaders[1], leaders[0]).wins], folds
+
+    def _on(self, folds: int, one: Candidate, rival: Candidate) -> Comparison:
+        ours, theirs = (self.fitter.score(each, folds) for each in (one, rival))
+        gain, error = self.fitter.problem.folds.first(folds).gain(theirs.losses, ours.losses)
+        size = max(1, min(ours.nonzeros, theirs.nonzeros))
+        least = min(PER_COEFFICIENT * size, max(PER_COEFFICIENT, OF_THE_GAIN * theirs.gain))
+        return Comparison(ours.criterion - theirs.criterion, gain, error, least)
