@@ -24,6 +24,7 @@ void bind_inputs(py::module_& module) {
           }),
           "tolerance"_a, "max_iterations"_a, "searching"_a = false, "fit_dispersion"_a = true)
       .def_readwrite("slack", &Control::slack)
+      .def_readwrite("trusts_shortlists", &Control::trusts_shortlists)
       .def_readwrite("patience", &Control::patience);
   py::class_<ScoreRule>(module, "ScoreRule")
       .def(py::init<double, double, double, bool, double>(), "predictor_threshold"_a,

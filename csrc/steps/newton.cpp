@@ -40,7 +40,7 @@ bool Newton::resume() {
   for (;;) {
     switch (stage_) {
       case Stage::checking: {
-        if (!check_) check_.emplace(model_, components_, penalty_, control_.frugal);
+        if (!check_) check_.emplace(model_, components_, penalty_, control_.trusts_shortlists);
         if (check_->is_due()) return false;
         const Index violations = check_->admit(control_.lookahead);
         // A search may trust its shortlists. A result must hold for all the predictors.

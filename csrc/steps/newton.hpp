@@ -24,7 +24,7 @@ struct Control {
   // Whether the working sets were last updated for nearly this problem.
   bool warm = false;
   // Whether to make do with the shortlists that there are, however stale.
-  bool frugal = false;
+  bool trusts_shortlists = false;
   // Predictors this near their threshold join the working set ahead of need.
   double lookahead = 0.8;
   // The most iterations that are spent on a working set before it is checked again.

@@ -63,7 +63,7 @@ Index admit_to(SparseVector& a, const Indices* candidates, const double* gradien
 
 }  // namespace
 
-KktCheck::KktCheck(Model& model, Range components, const Penalty& penalty, bool frugal)
+KktCheck::KktCheck(Model& model, Range components, const Penalty& penalty, bool trusts_shortlists)
     : model_(model),
       penalty_(penalty),
       has_shortlists_(model.problem().design->is_wide() && !penalty.candidates()) {
@@ -81,7 +81,7 @@ KktCheck::KktCheck(Model& model, Range components, const Penalty& penalty, bool 
     if (!has_shortlists_ || (component.shortlist && component.shortlist->is_complete)) continue;
     is_partial_ = true;
     is_due_ = is_due_ || block.level == 0 || !component.shortlist ||
-              (!frugal && is_stale(model, component, sums, plain_threshold(block, sums)));
+              (!trusts_shortlists && is_stale(model, component, sums, plain_threshold(block, sums)));
   }
 }
 

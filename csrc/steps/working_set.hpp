@@ -10,7 +10,7 @@ namespace gofar {
 // shortlists, which one pass renews for any number of checks.
 class KktCheck {
  public:
-  KktCheck(Model& model, Range components, const Penalty& penalty, bool frugal);
+  KktCheck(Model& model, Range components, const Penalty& penalty, bool trusts_shortlists);
 
   // Whether the shortlists must be renewed before `admit`.
   bool is_due() const { return is_due_; }

@@ -151,6 +151,7 @@ class Selection:
 
 class Control:
     slack: float
+    trusts_shortlists: bool
     patience: int
     def __init__(
         self,

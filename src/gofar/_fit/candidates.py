@@ -27,6 +27,7 @@ class Move:
     makes_dense: bool = False
     refits: bool = True
     screens: bool = False
+    trusts_shortlists: bool = False  # whether the refit makes no pass over a wide X
 
     @property
     def is_plain_refit(self) -> bool:
@@ -226,10 +227,12 @@ class Fitter:
 
     def for_core(self, move: Move) -> _core.Move:
         problem, (loose, loose_control) = self.problem, start_rule(self.problem)
+        loose_control.trusts_shortlists = True  # the joint refit checks all the factors in one pass
         rule, control = loose, problem.search_control(1, fit_dispersion=False)
         if move.rule is not None:
             rule, is_convex = move.rule.for_core(problem.shape, self.caps), move.rule.is_convex
             control = problem.search_control(SWEEPS, not is_convex, is_rough=is_convex)
+            control.trusts_shortlists = move.trusts_shortlists
             if move.rule.kind.concavity == 0:  # or the folds would score too sparse a model
                 control.patience = 2
         return _core.Move(

@@ -36,8 +36,11 @@ def is_improvement(problem: Problem, before: Array, after: Array, errors: float 
     return gain > max(TRIVIAL, errors * error)
 
 
-def _last_is_spanned(columns: Array) -> bool:
-    gram = columns.T @ columns
+def is_remainder(problem: Problem, gain: float, earlier_gain: float, model: _core.Snapshot) -> bool:
+    """Whether the last component is only what the shrinkage of the others has left."""
+    if gain < FAINT * earlier_gain or not problem.data.X.is_wide:
+        return gain < FAINT * earlier_gain
+    gram = model.loadings().T @ model.loadings()
     spanned = gram[-1, :-1] @ np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=None)[0]
     return bool(spanned > SAME_OUTCOMES * gram[-1, -1])
 
@@ -126,15 +129,11 @@ class Extraction:
             after = before
 
     def _is_remainder(self, before: Array, after: Array) -> bool:
-        """Whether the last component is only what the shrinkage of the others has left."""
         problem, gain = self.problem, (before - after).sum()
         if not self.plan.tuning.rough or self.rank == 1 or gain <= 0:
             return False
-        if gain < FAINT * (problem.null_losses - before).sum():
-            return True
-        return problem.data.X.is_wide and _last_is_spanned(
-            problem.factors()[1] / problem.units.scale[:, None]
-        )
+        earlier_gain = (problem.null_losses - before).sum()
+        return is_remainder(problem, gain, earlier_gain, self.ensemble.checkpoint()[0])
 
     def _helps(self, before: Array, after: Array, errors: float = 1.0) -> bool:
         return not self._judged or is_improvement(self.problem, before, after, errors)

@@ -47,12 +47,17 @@ class Race:
         self.fitter, count = fitter, fitter.problem.folds.count
         self.stages = [1, 2, count] if fitter.first_model else [count]  # numbers of folds
 
-    def compare(self, pairs: Sequence[Pair]) -> list[Comparison]:
+    def compare(self, pairs: Sequence[Pair], leader: Candidate | None = None) -> list[Comparison]:
+        """A pair that is far behind ``leader`` gets no further folds, since neither will be chosen."""
         results, unsettled = dict[Pair, Comparison](), list(pairs)
         for folds in self.stages:
             self.fitter.fit([one for pair in unsettled for one in pair], folds)
             results |= {pair: self._on(folds, *pair) for pair in unsettled}
-            unsettled = [pair for pair in unsettled if not results[pair].is_settled]
+            unsettled = [
+                pair
+                for pair in unsettled
+                if not results[pair].is_settled and not (leader and self._trails(pair, leader))
+            ]
         return [results[pair] for pair in pairs]
 
     def likeliest(self, candidates: Sequence[Candidate]) -> Candidate:
@@ -77,6 +82,9 @@ class Race:
             leaders = [self.fitter.leaders[measure, folds] for measure in ("criterion", "gain")]
             self.compare([(one, best) for one in leaders])
         return leaders[self._on(folds, leaders[1], leaders[0]).wins], folds
+
+    def _trails(self, pair: Pair, leader: Candidate) -> bool:
+        return all(self._on(self.stages[0], one, leader).is_far_behind for one in pair)
 
     def _on(self, folds: int, one: Candidate, rival: Candidate) -> Comparison:
         ours, theirs = (self.fitter.score(each, folds) for each in (one, rival))

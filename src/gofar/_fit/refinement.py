@@ -7,8 +7,8 @@ import numpy as np
 
 from gofar import _core
 from gofar._fit.candidates import Candidate, Fitter
-from gofar._fit.constants import FAINT, RACING_ROWS, SCORED_ENTRIES, TIGHT, TRIVIAL
-from gofar._fit.extraction import Extraction
+from gofar._fit.constants import RACING_ROWS, SCORED_ENTRIES, TIGHT, TRIVIAL
+from gofar._fit.extraction import Extraction, is_remainder
 from gofar._fit.problem import Problem
 from gofar._fit.race import Race
 from gofar._fit.record import Candidates, ChosenRule, LeftoverFlags
@@ -89,7 +89,12 @@ def _with_loose_start(fitter: Fitter, one: Candidate) -> Candidate:
     parts = {"seed": _core.Seed.singular_vector, "has_loose_start": True, "refits": False}
     [larger] = fitter.fitted([one.with_directions().moved(None, one.rank + 1, **parts)])
     before, after = (fitter.score(each, 1).gain for each in (one, larger))
-    return larger if after - before > max(TRIVIAL, FAINT * before) else one
+    helps = after - before > TRIVIAL
+    return (
+        larger
+        if helps and not is_remainder(fitter.problem, after - before, before, larger.first)
+        else one
+    )
 
 
 def _with_evident_factor(fitter: Fitter, one: Candidate) -> Candidate:

@@ -53,7 +53,7 @@ class Search:
                 for (line, name, asked), one in zip(proposals, made, strict=True)
                 if _keeps_its_kind(one, asked, line.best)
             ]
-            results = self.race.compare([(one, line.best) for line, _, one in sound])
+            results = self.race.compare([(one, line.best) for line, _, one in sound], self.leader)
             for (line, name, one), result in zip(sound, results, strict=True):
                 if result.wins:
                     line.best, line.last_move = one, name
@@ -100,7 +100,9 @@ class Search:
         # A predictor that its neighbours hide enters under the low threshold, and then stays.
         concave = [*self.fitter.fitted([loose.moved(high)]), direct, loose]
         self.leader = start = self.race.likeliest(concave)
-        [lasso] = self.fitter.fitted([self._under(start, Rule(LASSO, LASSO_START))])
+        [lasso] = self.fitter.fitted(
+            [self._under(start, Rule(LASSO, LASSO_START), trusts_shortlists=True)]
+        )
         self.leader = self.race.winner(self.race.likeliest([start, lasso]), [*concave, lasso])
         self.lines += [Line(start if self.leader is lasso else self.leader), Line(lasso)]
         self.leader = self.race.winner(self.fitter.null, [self.leader])
