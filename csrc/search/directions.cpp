@@ -8,7 +8,6 @@
 namespace gofar {
 namespace {
 
-constexpr int power_iterations = 30;
 constexpr double settled = 0.9999;  // the cosine between one iteration and the next
 // A predictor gives a direction at odds of about 20 to 1, once its choice is paid for.
 constexpr double least_log_odds = 3;
@@ -21,7 +20,7 @@ Vector leading_direction(const Matrix& scores, const Kernels& loops) {
   Vector v(scores[0], scores[0] + q), next(q), along(all.count);
   const double* vector = v.data();
   double* out = next.data();
-  for (int iteration = 0; iteration < power_iterations; ++iteration) {
+  for (bool is_first = true;; is_first = false) {
     std::fill(next.begin(), next.end(), 0.0), std::fill(along.begin(), along.end(), 0.0);
     loops.products(all, &vector, 1, 0, q, along.data(), 0);
     loops.mix(all, along.data(), 0, &out, 1, 0, q);
@@ -29,9 +28,8 @@ Vector leading_direction(const Matrix& scores, const Kernels& loops) {
     if (norm == 0) return next;
     const double agreement = loops.dot(vector, 0, out, q) / norm;
     for (Index k = 0; k < q; ++k) v[k] = next[k] / norm;
-    if (iteration > 0 && agreement > settled) break;
+    if (!is_first && !(agreement < settled)) return v;
   }
-  return v;
 }
 
 // X' R for some predictors at unit spread, as outcomes x predictors.

@@ -2,13 +2,11 @@
 
 #include "search/held_out.hpp"
 #include "search/one_outcome.hpp"
+#include "search/workspace.hpp"
 
 namespace gofar {
 
 namespace {
-
-// On a wide X, outcomes take their paths together for as long as their models fit in this.
-constexpr Index batch_bytes = Index{1} << 28;
 
 void fit_batch(const Models& models, Range outcomes, const PathSettings& given, MarginalFit& fit,
                std::vector<Progress>& progress) {
@@ -54,9 +52,9 @@ MarginalFit fit_marginal(const Models& models, const PathSettings& settings) {
                   {}};
   std::vector<Progress> progress(q);
   if (whole.design->is_wide()) {
-    // About so many vectors are alive for each model.
+    // Outcomes take their paths together. About so many vectors are alive for each model.
     const Index bytes = 8 * (whole.predictors() + 10 * whole.rows()) * length(models);
-    const Index width = std::max<Index>(1, batch_bytes / bytes);
+    const Index width = std::max<Index>(1, workspace_bytes / bytes);
     for (Index first = 0; first < q; first += width) {
       whole.design->keep({});
       fit_batch(models, {first, std::min(q, first + width)}, settings, fit, progress);

@@ -17,7 +17,6 @@ constexpr Index best_count = 64;
 constexpr Index leader_count = 512;
 // The most for all the outcomes together. With thousands, only the large scores tell.
 constexpr Index all_leaders = Index{1} << 19;
-constexpr Index hidden_leader_count = 16;
 // On a wide X, an outcome's scores serve until its gain in log-likelihood has changed by so much.
 constexpr double stale_share = 0.25, stale_gain = 10;
 
@@ -107,7 +106,7 @@ void Screen::ask(const Model& model, const double* weights, Pass& pass,
     queries.push_back({x, r, kept, weights});
   }
   for (Index c = pass.known->factors(); c < pass.known->size(); ++c)
-    queries.push_back({x, pass.known->weighted()[c], hidden_leader_count, weights});
+    queries.push_back({x, pass.known->weighted()[c], best_count, weights});
 }
 
 void Screen::update(const Model& model, Leaders* answers, Pass& pass) {

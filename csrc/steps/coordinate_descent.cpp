@@ -1,13 +1,8 @@
 #include "steps/coordinate_descent.hpp"
 
+#include "steps/inexact.hpp"
+
 namespace gofar {
-namespace {
-
-// The quadratic model is only a model, so it is solved loosely.
-constexpr int most_sweeps = 25;
-constexpr double sweep_reduction = 0.2;
-
-}  // namespace
 
 void CoordinateDescent::prepare(const Problem& problem, const Indices& predictors,
                                 const Collapsed& sums) {
@@ -37,7 +32,7 @@ void CoordinateDescent::run(const std::vector<Shrinkage>& shrinkage, std::vector
                             double negligible) {
   const Design& x = *problem_->design;
   double residual_sum = sums_.residual_sum, enough = negligible;
-  for (int sweep = 0; sweep < most_sweeps; ++sweep) {
+  for (int sweep = 0; sweep < most_inner_iterations; ++sweep) {
     double moved = 0;
     for (const auto& [places, moments] : blocks_) {
       problem_->runtime().check();
@@ -60,7 +55,7 @@ void CoordinateDescent::run(const std::vector<Shrinkage>& shrinkage, std::vector
       }
       if (any) x.block_add(block, falls, sums_.h, sums_.r);
     }
-    if (sweep == 0) enough = std::max(enough, sweep_reduction * moved);
+    if (sweep == 0) enough = std::max(enough, forcing_term * moved);
     if (moved <= enough) break;
   }
 }

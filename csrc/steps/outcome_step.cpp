@@ -13,8 +13,6 @@ namespace {
 
 // Outcomes whose sums are formed together. They share the products of the factors' pairs.
 constexpr Index group_size = 16;
-// With fewer entries than this, testing every outcome costs too little to avoid.
-constexpr Index screened_entries = Index{1} << 17;
 
 // A column, or the product of two.
 struct Term {
@@ -258,7 +256,7 @@ double outcome_step(Model& model, Range components, const std::vector<BlockPenal
   const Problem& problem = model.problem();
   const Index q = problem.outcomes();
   Step step{model, components, penalties, negligible / static_cast<double>(q), {}};
-  if (searching && q > 1 && problem.rows() * q >= screened_entries) {
+  if (searching && q > 1) {
     for (Index l = components.first; l < components.last; ++l) step.screens.emplace_back(model, l);
   }
   step.instruments.resize(components.size());

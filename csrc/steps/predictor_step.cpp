@@ -1,11 +1,11 @@
 #include "steps/predictor_step.hpp"
 
+#include "steps/inexact.hpp"
 #include "steps/line_search.hpp"
 
 namespace gofar {
 namespace {
 
-constexpr double dense_reduction = 0.1;
 // Components that are collapsed together need a vector for each pair, and may have so many entries
 // or as many as Y.
 constexpr Index pair_entries = Index{1} << 21, largest_group = 12;
@@ -54,7 +54,7 @@ RidgeSystem* PredictorStep::propose() {
       const Columns intercept{problem_.controls.data, problem_.intercept ? 1 : 0};
       system_ = {&problem_,  intercept,          sums_.r,
                  sums_.h,    move.target.data(), ridge_weights_.data(),
-                 move.ridge, negligible,         dense_reduction};
+                 move.ridge, negligible,         forcing_term};
       return &*system_;
     } else {
       descent_.run(move.shrinkage, move.target, negligible);

@@ -6,12 +6,10 @@
 
 #include "common/blas.hpp"
 #include "design/leaders.hpp"
+#include "steps/inexact.hpp"
 
 namespace gofar {
 namespace {
-
-// The quadratic model is then due to be formed again.
-constexpr Index most_iterations = 50;
 
 bool is_usable(const Problem& problem, Index j) {
   return problem.design->spread()[j] > 0 && std::isfinite(problem.predictor_weights[j]);
@@ -116,7 +114,7 @@ void solve_together(const std::vector<RidgeSystem*>& systems, const Indices& pla
   runtime.for_each(length(active), cost, [&](Index c) {
     active[c] = std::make_unique<ConjugateGradient>(*systems[places[c]]);
   });
-  for (Index iteration = 0; iteration < most_iterations && !active.empty(); ++iteration) {
+  for (Index iteration = 0; iteration < most_inner_iterations && !active.empty(); ++iteration) {
     Vectors residuals, directions;
     for (const auto& one : active)
       residuals.push_back(one->residual()), directions.push_back(one->direction());

@@ -80,8 +80,9 @@ KktCheck::KktCheck(Model& model, Range components, const Penalty& penalty, bool 
       balance_residual(model.problem(), component, component.multiplier, sums);
     if (!has_shortlists_ || (component.shortlist && component.shortlist->is_complete)) continue;
     is_partial_ = true;
-    is_due_ = is_due_ || block.level == 0 || !component.shortlist ||
-              (!trusts_shortlists && is_stale(model, component, sums, plain_threshold(block, sums)));
+    is_due_ =
+        is_due_ || block.level == 0 || !component.shortlist ||
+        (!trusts_shortlists && is_stale(model, component, sums, plain_threshold(block, sums)));
   }
 }
 

@@ -17,7 +17,7 @@ SCORED_ENTRIES = 1000
 START_PREDICTORS, START_OUTCOMES = 30, 10
 # Of a start, and of each candidate, from which the next goes on. With 6, the error on the cells
 # rises by 17% and by 2%. With 12 of both it falls by 2%, and the league takes an eighth longer.
-START_SWEEPS, SWEEPS = 10, 8
+SWEEPS = 10
 # Before a refinement, extraction ends at a component with under this share of the gain so far: it
 # is mostly what the others' shrinkage left. To go on changes no error, and takes a fifth longer.
 FAINT = 0.01

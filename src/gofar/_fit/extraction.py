@@ -8,7 +8,7 @@ import numpy as np
 
 from gofar import _core
 from gofar._common.types import Array
-from gofar._fit.constants import FAINT, SAME_OUTCOMES, START_SWEEPS, TRIVIAL
+from gofar._fit.constants import FAINT, SAME_OUTCOMES, SWEEPS, TRIVIAL
 from gofar._fit.problem import Problem
 from gofar._fit.rules import start_rule
 from gofar._fit.tuning import LASSO, Tuning, UnitRankPath, keep_path
@@ -182,7 +182,7 @@ class Extraction:
         self.ensemble.start_sparse(seed, *start_rule(self.problem))
 
     def _start_reduced_rank(self, first: int, count: int) -> None:
-        control = self.problem.search_control(START_SWEEPS)
+        control = self.problem.search_control(SWEEPS)
         self.ensemble.start_reduced_rank(first, count, _START_RIDGE, control)
 
     def _start_all(self) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from gofar._fit.candidates import Candidate, Fitter
+from gofar._fit.candidates import Candidate, Fitter, Score
 from gofar._fit.constants import CLEARLY, OF_THE_GAIN, PER_COEFFICIENT, TRIVIAL
 
 Pair = tuple[Candidate, Candidate]
@@ -46,6 +46,7 @@ class Race:
     def __init__(self, fitter: Fitter) -> None:
         self.fitter, count = fitter, fitter.problem.folds.count
         self.stages = [1, 2, count] if fitter.first_model else [count]  # numbers of folds
+        self._known: dict[tuple[Score, Score], Comparison] = {}
 
     def compare(self, pairs: Sequence[Pair], leader: Candidate | None = None) -> list[Comparison]:
         """A pair that is far behind ``leader`` gets no further folds, since neither will be chosen."""
@@ -88,7 +89,10 @@ class Race:
 
     def _on(self, folds: int, one: Candidate, rival: Candidate) -> Comparison:
         ours, theirs = (self.fitter.score(each, folds) for each in (one, rival))
+        if (ours, theirs) in self._known:
+            return self._known[ours, theirs]
         gain, error = self.fitter.problem.folds.first(folds).gain(theirs.losses, ours.losses)
         size = max(1, min(ours.nonzeros, theirs.nonzeros))
         least = min(PER_COEFFICIENT * size, max(PER_COEFFICIENT, OF_THE_GAIN * theirs.gain))
-        return Comparison(ours.criterion - theirs.criterion, gain, error, least)
+        found = Comparison(ours.criterion - theirs.criterion, gain, error, least)
+        return self._known.setdefault((ours, theirs), found)

@@ -12,8 +12,8 @@ from gofar._fit.constants import (
     SOFT_BELOW,
     START_OUTCOMES,
     START_PREDICTORS,
-    START_SWEEPS,
     STEP,
+    SWEEPS,
     TIGHT,
 )
 from gofar._fit.problem import Problem
@@ -90,4 +90,4 @@ def start_rule(problem: Problem) -> tuple[_core.ScoreRule, _core.Control]:
     p, q = problem.shape
     on_predictors = np.sqrt(max(1, 2 * np.log(p / START_PREDICTORS)))
     on_outcomes = max(1, -ndtri(min(0.5, START_OUTCOMES / (2 * q))))
-    return _core.ScoreRule(on_predictors, on_outcomes, 0.0), problem.search_control(START_SWEEPS)
+    return _core.ScoreRule(on_predictors, on_outcomes, 0.0), problem.search_control(SWEEPS)

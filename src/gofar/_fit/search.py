@@ -103,7 +103,7 @@ class Search:
         [lasso] = self.fitter.fitted(
             [self._under(start, Rule(LASSO, LASSO_START), trusts_shortlists=True)]
         )
-        self.leader = self.race.winner(self.race.likeliest([start, lasso]), [*concave, lasso])
+        self.leader = self.race.winner(self.race.likeliest([start, lasso]), [lasso, *concave])
         self.lines += [Line(start if self.leader is lasso else self.leader), Line(lasso)]
         self.leader = self.race.winner(self.fitter.null, [self.leader])
         return self.race.likeliest(concave[:2])
