@@ -104,3 +104,12 @@ def test_a_fold_that_joins_late_learns_nothing_from_the_rows_that_it_holds_out(d
     one, other = (held_out_theta(replace(read, Y=Y), division) for Y in (read.Y, changed))
     np.testing.assert_allclose(one[held], other[held], atol=1e-9)
     assert np.abs(one - other)[~held].max() > 0.1
+
+
+def test_the_full_solve_keeps_a_factor_that_the_folds_need():
+    """A separable outcome's scores are small, and fall as its fit goes on."""
+    for seed in range(60):
+        X = np.random.default_rng(seed).standard_normal((300, 10))
+        factor = X[:, 0] - X[:, 1]
+        model = quietly(GOFAR().fit, X, 1.0 * (factor >= np.sort(factor)[-12]))
+        assert model.rank_ == model.candidates_["rank"][model.candidates_["chosen"]].item() == 1

@@ -91,6 +91,10 @@ def twenty_modest_effects(_):
     return Problem(GOFAR(data.family), data.X, data.Y)
 
 
+def a_smaller_model_of_weak_effects(_):
+    return Problem(GOFAR(selection=0.95), *weak_effects(400, 400, 60, 7))
+
+
 def dozens_of_weak_effects(_):
     return Problem(GOFAR(), *weak_effects(400, 400, 60, 7))
 
@@ -159,6 +163,7 @@ PROBLEMS = {
         predictors_that_hide_each_other,
         twenty_modest_effects,
         dozens_of_weak_effects,
+        a_smaller_model_of_weak_effects,
         every_predictor_a_little,
         a_sparse_factor_beside_a_dense_one,
         a_wide_array_of_bytes,

@@ -1,8 +1,8 @@
 """The tuned constants of the search.
 
-Each has what another value did to the figures of docs/accuracy.md: the error on the paper's cells
-and on weak loadings in eight families (replicates 101 and up), and the league's mean share and
-time, without mice_hs. Times that are within a tenth count as equal.
+The comments say roughly what another value does to the figures of docs/accuracy.md: the error on
+the paper's cells and on weak loadings in eight families (replicates 101 and up), and the league's
+mean share and time.
 """
 
 # From so many rows on, the folds race. With fewer, a fold's own choice of predictors varies more
@@ -15,8 +15,7 @@ SCORED_ENTRIES = 1000
 # The sparse start's thresholds let about this many irrelevant predictors through, and outcomes.
 # With 10 predictors, the share falls by 0.017.
 START_PREDICTORS, START_OUTCOMES = 30, 10
-# Of a start, and of each candidate, from which the next goes on. With 6, the error on the cells
-# rises by 17% and by 2%. With 12 of both it falls by 2%, and the league takes an eighth longer.
+# The most iterations of a start or a refit. With 8, the error on the cells rises by 5%.
 SWEEPS = 10
 # Before a refinement, extraction ends at a component with under this share of the gain so far: it
 # is mostly what the others' shrinkage left. To go on changes no error, and takes a fifth longer.

@@ -1,7 +1,6 @@
 """From the extracted components to the chosen model, solved in full."""
 
-from dataclasses import dataclass, replace
-from statistics import fmean
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from gofar import _core
 from gofar._fit.candidates import Candidate, Fitter
 from gofar._fit.constants import RACING_ROWS, SCORED_ENTRIES, TIGHT, TRIVIAL
 from gofar._fit.extraction import Extraction, is_remainder
+from gofar._fit.final_fit import solve_in_full
 from gofar._fit.problem import Problem
 from gofar._fit.race import Race
 from gofar._fit.record import Candidates, ChosenRule, LeftoverFlags
@@ -37,13 +37,9 @@ def refine(extraction: Extraction, needs_every_fold: bool) -> Refined:
     best, folds = race.choice(best, least)
     chosen = best if tuning.selection == "min" else Smaller(search, best, tuning.selection).run()
 
-    flags = search.leftover_of(chosen).flags()
-    snapshots = [fitter.on_all_data(chosen), *fitter.checkpoint(chosen, folds)[1:]]
-    if fitter.first_model and chosen.rank:
-        refit = fitter.for_core(chosen.moved(chosen.rule).move)
-        snapshots[:1] = problem.ensemble.run([(0, snapshots[0], refit)])
-    problem.ensemble.restore(snapshots)
-    return Refined(snapshots, _polish(fitter, chosen), fitter.table(chosen, folds), flags)
+    flags, table = search.leftover_of(chosen).flags(), fitter.table(chosen, folds)
+    snapshots, rule = solve_in_full(fitter, chosen, folds, table)
+    return Refined(snapshots, rule, table, flags)
 
 
 def _may_race(extraction: Extraction) -> bool:
@@ -102,29 +98,3 @@ def _with_evident_factor(fitter: Fitter, one: Candidate) -> Candidate:
     start would tie together predictors that happen to follow the same part of that noise."""
     seed = _core.Seed.best_predictor
     return fitter.fitted([one.with_directions().moved(one.rule, one.rank + 1, seed=seed)])[0]
-
-
-def _polish(fitter: Fitter, chosen: Candidate) -> ChosenRule | None:
-    """Solves the fit to all the data in full, and describes its rule."""
-    problem = fitter.problem
-    problem.converged = True  # the paths' fits have been replaced
-    if chosen.rank == 0:
-        return None
-    rule = chosen.rule
-    control = problem.final_control(fit_dispersion=not rule.is_convex)
-    progress = problem.ensemble.polish(rule.for_core(problem.shape, fitter.caps), control)
-    while not progress.converged and rule.kind.concavity > CONCAVE.concavity / 2:
-        # A coefficient at the threshold can jump in and out; a gentler rule lets it settle.
-        rule = replace(rule, kind=replace(rule.kind, concavity=0.7 * rule.kind.concavity))
-        progress = problem.ensemble.polish(rule.for_core(problem.shape, fitter.caps), control)
-    problem.record(progress)
-    on_predictors, on_outcomes = rule.thresholds(problem.shape)
-    if learned := [one for one in problem.ensemble.loading_thresholds() if one >= 0]:
-        on_outcomes = rule.prior_multiple * fmean(learned) or on_outcomes
-    return {
-        "kind": chosen.kind,
-        "predictor_threshold": on_predictors,
-        "outcome_threshold": on_outcomes,
-        "concavity": rule.kind.concavity,
-        "dense_level": rule.dense_level if chosen.dense_rank else 0.0,
-    }
