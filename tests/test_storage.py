@@ -350,7 +350,7 @@ def test_every_field_that_is_cut_short_or_absent_is_refused(estimator, data, tmp
     cuts = [(path, is_refused(cut(path, number))) for path, number in fields(fitted)]
     assert len(cuts) > 30
     # A level may be forgotten without contradicting anything.
-    of_any_length = {"unused", "fingerprint"}
+    of_any_length = {"unused", "fingerprint", "wild_values_"}
     assert [path for path, refused in cuts if not refused and not of_any_length & set(path)] == []
     assert [
         name for name in fitted if not is_refused(lambda d, _, name=name: d["fitted"].pop(name))

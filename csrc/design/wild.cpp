@@ -34,7 +34,11 @@ double gap_reach(Values& distances, Index rows) {
   const auto pass = [&] {
     squares += distances[place] * distances[place], edge = std::max(edge, distances[place++]);
   };
-  const auto least_wild = [&] { return far * std::sqrt(squares / static_cast<double>(place)); };
+  // A few values show their spread only roughly, so `far` grows as Student's quantile does.
+  const auto least_wild = [&] {
+    const auto others = static_cast<double>(place);
+    return far * (1 + (far * far + 1) / (4 * others)) * std::sqrt(squares / others);
+  };
   ranked(distances, count - most);
   while (place < count - most) pass();
   const auto beyond = std::partition(distances.begin() + place, distances.end(),

@@ -123,7 +123,7 @@ def test_one_gaussian_outcome_is_the_elastic_net(l1_ratio):
 
 def test_a_fixed_variance_does_not_loosen_the_tolerance():
     data = small(family="gaussian", n_outcomes=1, rank=1, missing=0)
-    options = {"lambdas": 6, "gamma": 0, "l1_ratio": 1, "dispersion": 1.0}
+    options = {"lambdas": 6, "gamma": 0, "l1_ratio": 1, "dispersion": 1.0, "tol": 1e-4}
     plain, tiny = (gofar.unit_rank_path(data.X, scale * data.Y, **options) for scale in (1, 1e-8))
     np.testing.assert_allclose(1e8 * tiny.coef(-1), plain.coef(-1), atol=1e-3)
 

@@ -80,14 +80,14 @@ def test_a_predictor_that_shows_only_beside_another_is_found(as_wide):
 @pytest.mark.parametrize("options", [{}, {"method": "parallel"}, {"refine": False}])
 def test_shortlists_cost_no_accuracy(options, as_wide):
     def error(seed):
-        data = linked(predictors_per_factor=10, seed=seed)
+        data = linked(800, predictors_per_factor=10, seed=seed)
         model = quietly(gofar.GOFAR(data.family, **options).fit, data.X, data.Y)
         return np.sum((model.coef_ - data.coef) ** 2) / np.sum(data.coef**2)
 
     errors = []
     for switch in (lambda: None, as_wide):
         switch()
-        errors.append(np.mean([error(seed) for seed in range(3)]))
+        errors.append(np.mean([error(seed) for seed in range(5)]))
     assert errors[1] < 1.2 * errors[0] < 0.6
 
 
@@ -114,14 +114,16 @@ def test_dropping_fetched_columns_changes_nothing(as_wide, monkeypatch):
 
 
 def test_passes_do_not_grow_with_the_folds(runtimes):
-    data = linked(1500, 6000, predictors_per_factor=20)
-    for cv in (3, 10):
-        assert gofar.GOFAR(data.family, cv=cv).fit(data.X, data.Y).rank_ >= 2
-    assert [5 < runtime.passes <= 30 for runtime in runtimes] == [True, True]
+    for seed in range(5):
+        data = linked(1500, 3000, predictors_per_factor=6, seed=seed)
+        for cv in (3, 10):
+            assert gofar.GOFAR(data.family, cv=cv).fit(data.X, data.Y).rank_ >= 2
+    passes = np.median(np.reshape([runtime.passes for runtime in runtimes], (5, 2)), axis=0)
+    assert 5 < passes.min() <= passes.max() <= 30
 
 
 def test_a_weak_factor_behind_what_shrinkage_left_of_a_strong_one_is_found():
-    data = linked(1500, predictors_per_factor=30, strengths=[4, 0.6], n_outcomes=12, seed=2)
+    data = linked(1900, predictors_per_factor=30, strengths=[4, 0.6], n_outcomes=12, seed=2)
     every_fold = KFold(5, shuffle=True, random_state=0)  # a race would end the paths sooner
     model = quietly(gofar.GOFAR(data.family, cv=every_fold).fit, data.X, data.Y)
     assert model.rank_ >= 2

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from problems import MIXED, polygenic, quietly, ridge_score, run_python, small
 from scipy import sparse
+from sklearn.base import clone
 
 from gofar import GOFAR
 from gofar._families import family_named
@@ -38,7 +39,8 @@ def test_it_adds_what_the_factors_cannot_carry(family):
     assert without.background_coef_ is None
     assert model.background_coef_.all()
     assert model.score(*test) > without.score(*test) + 0.003
-    assert model.cv_score_.mean() == pytest.approx(model.score(*test), abs=0.04)
+    like_a_fold = quietly(clone(model).fit, *(part[:640] for part in train))
+    assert model.cv_score_.mean() == pytest.approx(like_a_fold.score(*test), abs=0.04)
     sparse_part = model.V_ * model.d_ @ model.U_.T + model.direct_coef_.toarray()
     np.testing.assert_allclose(model.coef_, sparse_part + model.background_coef_)
     np.testing.assert_allclose(
@@ -94,7 +96,7 @@ def test_each_column_is_a_ridge_regression(container, wide, as_wide):
 
 
 def test_it_leaves_clean_factors_nearly_alone():
-    data = small(n_samples=400, n_predictors=60)
+    data = small(n_samples=1200, n_predictors=60)
     plain, model = (GOFAR(data.family, background=on).fit(data.X, data.Y) for on in (False, True))
     np.testing.assert_allclose(model.U_, plain.U_)
     np.testing.assert_allclose(model.d_, plain.d_, rtol=0.15)

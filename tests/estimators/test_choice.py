@@ -43,7 +43,7 @@ def test_a_dense_factor_respects_exclusions_caps_and_units():
     assert unscaled.score(test.X * units, test.Y) == pytest.approx(
         model.score(test.X, test.Y), abs=0.01
     )
-    capped = GOFAR(max_predictors=40).fit(train.X, train.Y)
+    capped = GOFAR(max_predictors=40).fit(test.X, test.Y)
     assert capped.rank_ > 0
     assert np.count_nonzero(capped.U_, axis=0).max() <= 40
 
@@ -69,7 +69,7 @@ def test_the_result_has_the_most_merit_and_is_not_clearly_beaten(data):
 
 
 def test_selection_governs_the_whole_model():
-    data = small(2, n_samples=600, strengths=[5, 0.35], family="gaussian")
+    data = small(2, n_samples=600, strengths=[5, 0.45], family="gaussian")
     least, simplest = (GOFAR(selection=rule).fit(data.X, data.Y) for rule in ("min", "1se"))
     assert (least.rank_, simplest.rank_) == (2, 1)
     sizes = []

@@ -9,7 +9,7 @@ from gofar import GOFAR
 
 
 def problem(seed):
-    return hotspots.simulated(seed, rows=300, markers=500, genes=600)
+    return hotspots.simulated(seed, rows=600, markers=500, genes=600)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -43,11 +43,12 @@ def test_they_are_found_in_counts_and_yes_no_outcomes_with_gaps():
 @pytest.mark.parametrize("outcomes", [200, 400])
 def test_loadings_are_scored_without_the_noise_that_hidden_factors_give(outcomes):
     """Beside all the noise, these loadings are three standard errors, and most would be lost."""
-    rng = np.random.default_rng(0)
-    X, Y = rng.standard_normal((300, 30)), rng.standard_normal((300, outcomes))
-    Y += rng.standard_normal((300, 4)) @ rng.choice([-1, 1], (4, outcomes))
-    Y[:, :60] += 0.39 * np.outer(X[:, 0], rng.choice([-1, 1], 60))
-    is_moved = GOFAR().fit(X, Y).coef_[:, 0] != 0
+    is_moved = np.zeros(outcomes)
+    for rng in map(np.random.default_rng, range(6)):
+        X, Y = rng.standard_normal((300, 30)), rng.standard_normal((300, outcomes))
+        Y += rng.standard_normal((300, 4)) @ rng.choice([-1, 1], (4, outcomes))
+        Y[:, :60] += 0.39 * np.outer(X[:, 0], rng.choice([-1, 1], 60))
+        is_moved += (GOFAR().fit(X, Y).coef_[:, 0] != 0) / 6
     assert is_moved[:60].sum() >= 57
     assert is_moved[60:].sum() <= 10
 

@@ -79,7 +79,7 @@ def test_clone_pickle_and_set_output(data, fitted):
     )
     X = pd.DataFrame(data.X, np.arange(150) + 5).add_prefix("x")
     factors = (
-        gofar.GOFAR(data.family, cv=KFold(3))
+        gofar.GOFAR(data.family, max_rank=2, cv=KFold(3))
         .set_output(transform="pandas")
         .fit_transform(X, data.Y)
     )

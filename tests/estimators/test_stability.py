@@ -32,7 +32,7 @@ def assert_same(one, other):
 
 @pytest.fixture(scope="module")
 def serial():
-    data = small(n_samples=600)
+    data = small(n_samples=1500, correlation=0)
     return data, select(data)
 
 

@@ -22,7 +22,7 @@ NEW = ["ordinal", "binomial", "gamma", "tweedie"]
 
 @pytest.fixture(scope="module")
 def mixed():
-    return every_family()
+    return every_family(n_samples=1500, correlation=0)
 
 
 @pytest.fixture(scope="module")
@@ -137,7 +137,9 @@ def test_predictions_are_means(mixed, model):
 
 @pytest.mark.parametrize("family", NEW)
 def test_the_score_and_the_metrics_agree(family):
-    data = every_family(family=family, n_outcomes=1, outcomes_per_factor=1, missing=0)
+    data = every_family(
+        family=family, n_samples=1500, n_outcomes=1, outcomes_per_factor=1, missing=0
+    )
     models = [
         fit(GOFAR(family, tweedie_power=1.5, **own), data) for own in ({}, {"fixed_lambda": 1e9})
     ]

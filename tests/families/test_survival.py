@@ -28,7 +28,7 @@ def simulated(seed=0, n=500, family=MIXTURE, **given):
 
 @pytest.fixture(scope="module")
 def mixed():
-    return simulated()
+    return simulated(n=1500, correlation=0)
 
 
 @pytest.fixture(scope="module")

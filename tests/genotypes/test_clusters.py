@@ -98,6 +98,7 @@ def test_the_background_and_stability_selection(data, client):
 
 
 def test_gaps_and_wild_values_are_as_in_an_array(data, anywhere):
+    data.Y[:, 0] += 2 * data.X[:, 0]  # which the wild value hides
     data.calls[7, 0] = 999
     X = da.from_array(data.calls, (100, 300))
     with pytest.raises(ValueError, match="missing values"):

@@ -44,3 +44,19 @@ def test_it_selects_no_noise():
         for X, y, weights in (case_control(seed, 0) for seed in range(20))
     ]
     assert np.count_nonzero(ranks) <= 2
+
+
+def test_confirm_keeps_its_power_and_its_size():
+    X, y, weights = case_control(0, 0.8)
+    model = gofar.GOFAR("bernoulli").fit(X, y, sample_weight=weights)
+    real, null = (
+        np.array(
+            [
+                gofar.confirm(model, X, y, sample_weight=weights).p_value.item()
+                for X, y, weights in (case_control(seed, effect) for seed in range(1, count))
+            ]
+        )
+        for effect, count in ((0.8, 10), (0, 80))
+    )
+    assert real.max() < 1e-4
+    assert np.mean(null < 0.05) < 0.15

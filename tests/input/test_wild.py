@@ -241,3 +241,9 @@ def test_most_of_a_rare_predictors_values_are_not_wild_beside_its_few_small_ones
     amounts[8:28] = 99  # unless they are a code
     with pytest.warns(UserWarning, match="99 in column 10, row 8"):
         GOFAR().fit(container(np.column_stack([X, amounts])), Y)
+
+
+def test_few_normal_rows_of_many_outcomes_have_none():
+    tables = (np.random.default_rng(seed).standard_normal((20, 605)) for seed in range(40))
+    found = [gofar.check_data(table[:, :5], table[:, 5:]) for table in tables]
+    assert sum("far from" in str(dict(one)) for one in found) <= 4

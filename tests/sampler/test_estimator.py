@@ -119,7 +119,9 @@ def test_hundreds_of_correlated_predictors_in_many_rows():
     X += 0.3 * rng.standard_normal(X.shape)
     values = X @ rng.standard_normal((500, 2))
     Y = values / values.std(axis=0) + rng.standard_normal(values.shape)
-    np.testing.assert_allclose(BayesianGOFAR(n_sweeps=64).fit(X, Y).heritability_, 0.5, atol=0.03)
+    realised = 1 / Y.var(axis=0)
+    found = BayesianGOFAR(n_sweeps=64).fit(X, Y).heritability_
+    np.testing.assert_allclose(found, realised, atol=0.03)
 
 
 @both_samplers
@@ -277,7 +279,8 @@ def test_what_it_reports(cohort, model, fitted, tmp_path):
     np.testing.assert_allclose(pd.read_table(tmp_path / "scores").iloc[:, 2:], model.coef_.T)
 
 
-def test_gofar_names_it_for_a_diffuse_signal_in_a_large_x(monkeypatch):
+def test_gofar_names_it_for_a_diffuse_signal_in_a_large_x(monkeypatch, as_wide):
+    as_wide()
     monkeypatch.setattr(base, "LARGE_FROM", 0)
     data, rng = small(n_samples=600, n_predictors=400), np.random.default_rng(0)
     Y = data.X @ rng.normal(0, 0.05, (400, 1)) + rng.standard_normal((600, 4))

@@ -150,6 +150,6 @@ def offset_without_log(study: Study) -> Iterator[Finding]:
         if own[2] > 0:
             deviances += own / own[2] * len(y)
             outcomes.append(k)
-    if deviances.argmin() == 2 and deviances[0] - deviances[2] > _CLEARLY_BETTER:
+    if deviances.argmin() == 2 and deviances[:2].min() - deviances[2] > _CLEARLY_BETTER:
         what = f"The values in {coding.where(outcomes)} grow in proportion to the offset."
         yield offsets.lacking_log(what)

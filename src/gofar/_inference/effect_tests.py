@@ -92,7 +92,10 @@ class _Residuals:
         self._counts = weights if data.weights_count_rows else np.ones(len(weights))
         self._weights, self._groups, self._intercept = weights, data.groups, problem.basis.intercept
         self._residuals = np.array(ensemble.residuals())
-        self._curvatures = curvatures.expected(problem)
+        self._curvatures, self._are_sampled = (
+            curvatures.expected(problem),
+            problem.folds.are_sampled,
+        )
         self.spent = problem.basis.Z.shape[1]
 
     def score(self, k: int, factor: Array, controls: Array) -> Score:
@@ -104,7 +107,23 @@ class _Residuals:
         Z = Z / np.maximum(np.abs(Z).max(axis=0), 1e-300)
         lever = lever - Z @ np.linalg.lstsq((Z.T * h) @ Z, (h * lever) @ Z, rcond=1e-12)[0]
         spread = np.sqrt(h * weights) / counts
+        if self._are_sampled:
+            spread /= _set_by_residuals(weights, self._residuals[used, k] / spread, lever)
         groups = (
             None if self._groups is None else np.unique(self._groups[used], return_inverse=True)[1]
         )
         return Score(lever * spread, self._residuals[used, k] / counts / spread, counts, groups)
+
+
+def _set_by_residuals(weights: Array, residuals: Array, lever: Array) -> Array:
+    """The part of sampling weights that depends on the outcome, as in a case-control study. When
+    the residuals are dealt out at random, it goes with them, and the rest stays with the rows."""
+    shares = np.linspace(0, 1, round(2 * len(weights) ** (1 / 3)) + 1)  # Rice's number of bins
+    edges = np.sort([0, *np.quantile(residuals, shares[1:-1])])
+    bins = np.unique(np.searchsorted(edges, residuals), return_inverse=True)[1]
+    logs = np.log(weights)
+    log_means, lever_means = (
+        (np.bincount(bins, x) / np.bincount(bins))[bins] for x in (logs, lever)
+    )
+    slope = np.linalg.lstsq((lever - lever_means)[:, None], logs - log_means, rcond=None)[0]
+    return np.asarray(np.exp(log_means - slope * lever_means))
