@@ -36,10 +36,10 @@ struct Component {
   // Of the last u-step: see collapse.hpp.
   double multiplier = 0, damping = 0, excess_variance = 1;
   std::shared_ptr<const Shortlist> shortlist{};
-  // In standard errors: the threshold of the prior that was learned for b, and the least ones that
-  // keep a and b within their caps.
-  double loading_threshold = -1, predictor_floor = 0, outcome_floor = 0;
+  double loading_threshold = -1;   // of the prior that was learned for b, in standard errors
   bool allows_for_hidden = false;  // whether that prior's scores do
+  // Of the penalties on a and b, where a cap has left some entries out: those are infinite.
+  std::shared_ptr<const Vector> predictor_weights{}, outcome_weights{};
 
   bool is_zero() const { return !any_nonzero(a.value) || !any_nonzero(b); }
 };

@@ -19,7 +19,7 @@ struct ScoreRule {
   double prior_multiple = 0;
   // Under a threshold below this, the loadings' concavity fades, and so they are shrunk.
   double soft_below = 0;
-  // A component that has more non-zeros gets higher thresholds of its own.
+  // A component that has more non-zeros keeps its largest ones.
   Index max_predictors = std::numeric_limits<Index>::max();
   Index max_outcomes = std::numeric_limits<Index>::max();
 };
@@ -30,13 +30,12 @@ class ScorePenalty final : public Penalty {
   BlockPenalty on_predictors(const Component& component) const override;
   BlockPenalty on_outcomes(const Component& component) const override;
 
-  // Raises the floors of those components that are over a cap. Returns whether any was.
-  bool tighten(Model& model, Range components) const;
-  // Lowers them all a little, since they may no longer be needed.
-  static void loosen(Model& model);
+  // Holds each component that is over a cap to its largest entries. Returns whether any was over.
+  bool apply_caps(Model& model, Range components) const;
+  // Lets them all choose their entries anew.
+  static void lift_caps(Model& model);
 
  private:
-  double predictor_level(const Component& component) const;
   double outcome_level(const Component& component) const;
 
   ScoreRule rule_;

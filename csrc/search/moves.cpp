@@ -103,7 +103,7 @@ std::vector<Job> attempt(const std::vector<Job>& jobs, bool takes_alternative) {
     if (!refits(s)) return;
     unmix(*models[s]);
     if (jobs[s].move->rule.prior_multiple > 0) learn_loading_priors(*models[s]);
-    ScorePenalty::loosen(*models[s]);
+    ScorePenalty::lift_caps(*models[s]);
   });
   std::vector<Progress> progress(jobs.size());
   for (Index s = 0; s < length(jobs); ++s) {
@@ -159,7 +159,7 @@ Sequence fit_seed(Model& model, const Direction& direction, bool dense, const Sc
                   const Control& control) {
   const Range added = append_seed(model, direction, dense);
   return Sequence([&, added](const Progress* before) -> std::unique_ptr<Newton> {
-    if (before && !penalty.tighten(model, added)) return nullptr;
+    if (before && !penalty.apply_caps(model, added)) return nullptr;
     return std::make_unique<Newton>(model, added, penalty, control);
   });
 }
@@ -170,7 +170,7 @@ Sequence fit_jointly(Model& model, const ScorePenalty& penalty, const Control& c
   return Sequence([&](const Progress* before) -> std::unique_ptr<Newton> {
     const Range all{0, model.rank()};
     if (before) progress = *before;
-    if (before && !penalty.tighten(model, all) && !clear_noise(model)) return nullptr;
+    if (before && !penalty.apply_caps(model, all) && !clear_noise(model)) return nullptr;
     return std::make_unique<Newton>(model, all, penalty, control);
   });
 }

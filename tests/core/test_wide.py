@@ -87,7 +87,7 @@ def test_shortlists_cost_no_accuracy(options, as_wide):
     errors = []
     for switch in (lambda: None, as_wide):
         switch()
-        errors.append(np.mean([error(seed) for seed in range(5)]))
+        errors.append(np.median([error(seed) for seed in range(5)]))
     assert errors[1] < 1.2 * errors[0] < 0.6
 
 

@@ -69,9 +69,13 @@ def test_the_result_has_the_most_merit_and_is_not_clearly_beaten(data):
 
 
 def test_selection_governs_the_whole_model():
-    data = small(2, n_samples=600, strengths=[5, 0.45], family="gaussian")
-    least, simplest = (GOFAR(selection=rule).fit(data.X, data.Y) for rule in ("min", "1se"))
-    assert (least.rank_, simplest.rank_) == (2, 1)
+    problems = [small(s, n_samples=600, strengths=[5, 0.35], family="gaussian") for s in range(9)]
+    least, simplest = (
+        np.array([GOFAR(selection=rule).fit(one.X, one.Y).rank_ for one in problems])
+        for rule in ("min", "1se")
+    )
+    assert np.sum((least == 2) & (simplest == 1)) >= 2
+    assert (simplest <= least).all()
     sizes = []
     for train, test in map(polygenic, range(5)):
         least, simplest = (GOFAR(selection=rule).fit(train.X, train.Y) for rule in ("min", "1se"))

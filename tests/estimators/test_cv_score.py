@@ -12,7 +12,7 @@ def test_an_outcome_without_coefficients_scores_0_though_the_folds_give_it_some(
     rng = np.random.default_rng(0)
     X = rng.standard_normal((300, 30))
     Y = np.repeat(X[:, :8], 2, axis=1) + rng.standard_normal((300, 16))
-    model = quietly(GOFAR("gaussian", max_rank=3, max_outcomes=4).fit, X, Y)
+    model = quietly(GOFAR("gaussian", max_rank=3, max_outcomes=2).fit, X, Y)
     is_modelled = model.coef_.any(axis=1)
     assert 0 < is_modelled.sum() < 16
     assert not model.cv_score_[~is_modelled].any()

@@ -113,12 +113,21 @@ def test_a_penalty_factor_frees_or_excludes(data, options):
     assert model.U_[19].all()
 
 
+@pytest.mark.parametrize("rows", [600, 4000])
+def test_a_cap_keeps_part_of_a_factor_whose_entries_are_equal(rows):
+    data = small(n_samples=rows, predictors_per_factor=5, correlation=0, family="gaussian")
+    model = quietly(GOFAR(max_predictors=3, max_outcomes=2, max_rank=2).fit, data.X, data.Y)
+    assert np.count_nonzero(model.U_, axis=0).tolist() == [3, 3]
+    assert np.count_nonzero(model.V_, axis=0).tolist() == [2, 2]
+    assert data.coef[model.coef_ != 0].all()
+
+
 @pytest.mark.parametrize("refine", [True, False])
 def test_caps_on_the_supports(refine):
-    data = small(n_samples=600, predictors_per_factor=5, correlation=0, family="gaussian")
-    model = quietly(
-        GOFAR(data.family, max_predictors=3, max_outcomes=0.25, refine=refine).fit, data.X, data.Y
-    )
+    rng = np.random.default_rng(0)
+    X, sizes = rng.standard_normal((1000, 20)), 0.6 ** np.arange(9)
+    Y = np.outer(X[:, :9] @ sizes, sizes) + rng.standard_normal((1000, 9))
+    model = quietly(GOFAR(max_predictors=3, max_outcomes=0.25, refine=refine).fit, X, Y)
     assert model.rank_ > 0
     assert np.count_nonzero(model.U_, axis=0).max() <= 3
     assert np.count_nonzero(model.V_, axis=0).max() <= 2

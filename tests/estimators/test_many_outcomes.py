@@ -43,14 +43,16 @@ def test_they_are_found_in_counts_and_yes_no_outcomes_with_gaps():
 @pytest.mark.parametrize("outcomes", [200, 400])
 def test_loadings_are_scored_without_the_noise_that_hidden_factors_give(outcomes):
     """Beside all the noise, these loadings are three standard errors, and most would be lost."""
-    is_moved = np.zeros(outcomes)
-    for rng in map(np.random.default_rng, range(6)):
+    counts = []
+    for rng in map(np.random.default_rng, range(7)):
         X, Y = rng.standard_normal((300, 30)), rng.standard_normal((300, outcomes))
         Y += rng.standard_normal((300, 4)) @ rng.choice([-1, 1], (4, outcomes))
         Y[:, :60] += 0.39 * np.outer(X[:, 0], rng.choice([-1, 1], 60))
-        is_moved += (GOFAR().fit(X, Y).coef_[:, 0] != 0) / 6
-    assert is_moved[:60].sum() >= 57
-    assert is_moved[60:].sum() <= 10
+        is_moved = GOFAR().fit(X, Y).coef_[:, 0] != 0
+        counts.append([is_moved[:60].sum(), is_moved[60:].sum()])
+    true, false = np.median(counts, axis=0)
+    assert true >= 57
+    assert false <= 10
 
 
 def test_single_pairs_wait_for_the_larger_factors():

@@ -45,15 +45,15 @@ def test_a_bad_share_is_named(selection, data):
 
 def test_a_cap_on_one_factor_leaves_a_weak_one_alone():
     X, Y = long_tailed()
-    weak = 0.08 * (X[:, [70]] - X[:, [71]]) + np.random.default_rng(1).standard_normal((4000, 3))
+    weak = 0.12 * (X[:, [70]] - X[:, [71]]) + np.random.default_rng(1).standard_normal((4000, 3))
     model = GOFAR(max_predictors=3).fit(X, np.c_[Y, weak])
     assert model.rank_ >= 2
     assert np.count_nonzero(model.U_, axis=0).max() <= 3
-    np.testing.assert_allclose(model.coef_[4:, 70], 0.08, atol=0.05)
+    np.testing.assert_allclose(model.coef_[4:, 70], 0.12, atol=0.05)
 
 
 def test_a_cap_holds_where_more_predictors_than_that_have_no_penalty():
     X, Y = long_tailed()
     free = np.where(np.arange(80) < 5, 0, 1)
     model = quietly(GOFAR(max_predictors=3, penalty_factor=free).fit, X[:500], Y[:500])
-    assert np.count_nonzero(model.U_, axis=0).max(initial=0) <= 3
+    assert np.count_nonzero(model.U_, axis=0).max() == 3

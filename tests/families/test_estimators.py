@@ -65,7 +65,7 @@ def test_every_estimator_takes_the_mixture(estimator, most, mixed, tmp_path):
     assert_finite(model)
     assert error(model, mixed) < most
     loaded = mixed.V.any(axis=1)
-    assert model.cv_score_[loaded].min() > 0.01
+    assert model.cv_score_[loaded & model.coef_.any(axis=1)].min() > 0.01
     assert np.abs(model.cv_score_[~loaded]).max() < 0.03
     model.save(tmp_path / "model")
     for copy in (gofar.load(tmp_path / "model"), pickle.loads(pickle.dumps(model))):

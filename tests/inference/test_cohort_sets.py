@@ -43,7 +43,7 @@ def test_families_are_read_from_fids_or_from_parents(rows, families, tmp_path):
 def test_the_other_chromosomes_show_who_is_related(tmp_path):
     """Nothing names the families. Only the first variant acts on the first five chromosomes."""
     false, chromosomes = np.zeros(2), np.arange(1000) // 100
-    for replicate in range(4):
+    for replicate in range(8):
         calls, _, _ = relatives.sibships(replicate, families=12, size=60, variants=1000)
         rng = np.random.default_rng(replicate)
         y = calls[:, 500:] @ rng.normal(0, 0.1, 500) + 0.9 * calls[:, 0] + rng.normal(size=720)

@@ -197,7 +197,7 @@ def test_fractional_counts_warn(data):
 
 def test_auto_never_guesses_counts_but_says_so_once(data):
     with pytest.warns(UserWarning, match="columns 2, 5, 8 look like counts.*'poisson'") as caught:
-        model = GOFAR().fit(data.X, data.Y)
+        model = GOFAR(robust=False).fit(data.X, data.Y)
     assert len(caught) == 1
     assert model.family_ == ["gaussian", "bernoulli", "gaussian"] * 3
     assert (

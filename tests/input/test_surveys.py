@@ -186,7 +186,7 @@ def test_dates_as_text_are_named(form):
 
 def visits(predictors, shared=1.0):
     rng, person = np.random.default_rng(1), np.repeat(np.arange(60), 6)
-    X = rng.standard_normal((60, predictors))[person]
+    X = rng.uniform(-1.7, 1.7, (60, predictors))[person]
     noise = shared * rng.standard_normal((60, 5))[person] + rng.standard_normal((360, 5))
     return X, X[:, :1] + noise, person
 

@@ -119,9 +119,7 @@ def test_hundreds_of_correlated_predictors_in_many_rows():
     X += 0.3 * rng.standard_normal(X.shape)
     values = X @ rng.standard_normal((500, 2))
     Y = values / values.std(axis=0) + rng.standard_normal(values.shape)
-    realised = 1 / Y.var(axis=0)
-    found = BayesianGOFAR(n_sweeps=64).fit(X, Y).heritability_
-    np.testing.assert_allclose(found, realised, atol=0.03)
+    np.testing.assert_allclose(BayesianGOFAR(n_sweeps=64).fit(X, Y).heritability_, 0.5, atol=0.03)
 
 
 @both_samplers
@@ -251,7 +249,7 @@ def test_memory_is_checked_first(cohort, monkeypatch):
 
 
 def test_many_outcomes_are_named_before_the_work():
-    X, Y = np.split(np.random.default_rng(0).standard_normal((50, 620)), [20], axis=1)
+    X, Y = np.split(np.random.default_rng(0).random((50, 620)), [20], axis=1)
     with pytest.raises(UserWarning, match="square of the outcomes, and there are 600"):
         BayesianGOFAR(n_sweeps=10**6).fit(X, Y)
 

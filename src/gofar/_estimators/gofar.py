@@ -73,7 +73,8 @@ class GOFAR(FactorRegressor):
         One λ for all components, or one for each. There is then no cross-validation and no
         refinement, and extraction ends at the first zero component.
     max_predictors, max_outcomes : int or float, optional
-        Caps on each factor's supports: a count, or a share of all.
+        Caps on each factor's supports: a count, or a share of all. A larger factor keeps its
+        largest entries. Without refinement a path ends at the cap, so it can be lost whole.
     dispersion : {"per_outcome", "shared"}, float or array, default "per_outcome"
         Estimate a Gaussian variance for each outcome or one for all, or fix the dispersions.
     penalty_factor : array of shape (p,) or dict by name, optional

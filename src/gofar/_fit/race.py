@@ -49,7 +49,7 @@ class Race:
         self._known: dict[tuple[Score, Score], Comparison] = {}
 
     def compare(self, pairs: Sequence[Pair], leader: Candidate | None = None) -> list[Comparison]:
-        """A pair that is far behind ``leader`` gets no further folds, since neither will be chosen."""
+        """A pair that is far behind ``leader`` gets no more folds: neither will be chosen."""
         results, unsettled = dict[Pair, Comparison](), list(pairs)
         for folds in self.stages:
             self.fitter.fit([one for pair in unsettled for one in pair], folds)
