@@ -49,7 +49,8 @@ class Race:
         self._known: dict[tuple[Score, Score], Comparison] = {}
 
     def compare(self, pairs: Sequence[Pair], leader: Candidate | None = None) -> list[Comparison]:
-        """A pair that is far behind ``leader`` gets no more folds: neither will be chosen."""
+        """Each pair's first against its second. A pair that is far behind ``leader`` gets only the
+        first stage, since neither will be chosen."""
         results, unsettled = dict[Pair, Comparison](), list(pairs)
         for folds in self.stages:
             self.fitter.fit([one for pair in unsettled for one in pair], folds)

@@ -85,12 +85,9 @@ def _with_loose_start(fitter: Fitter, one: Candidate) -> Candidate:
     parts = {"seed": _core.Seed.singular_vector, "has_loose_start": True, "refits": False}
     [larger] = fitter.fitted([one.with_directions().moved(None, one.rank + 1, **parts)])
     before, after = (fitter.score(each, 1).gain for each in (one, larger))
-    helps = after - before > TRIVIAL
-    return (
-        larger
-        if helps and not is_remainder(fitter.problem, after - before, before, larger.first)
-        else one
-    )
+    if after - before > TRIVIAL:
+        return one if is_remainder(fitter.problem, after - before, before, larger.first) else larger
+    return one
 
 
 def _with_evident_factor(fitter: Fitter, one: Candidate) -> Candidate:
