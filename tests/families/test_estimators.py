@@ -122,11 +122,7 @@ def test_costs_that_are_mostly_zero_give_no_factor_in_noise():
 
 def test_predictions_are_means(mixed, model):
     means, levels = model.predict(mixed.X), model.level_probabilities(mixed.X)
-    assert {name: one.shape for name, one in levels.items()} == {
-        "y1": (300, 2),
-        "y4": (300, 5),
-        "y9": (300, 2),
-    }
+    assert {name: one.shape[1] for name, one in levels.items()} == {"y1": 2, "y4": 5, "y9": 2}
     for name, one in levels.items():
         np.testing.assert_allclose(one.sum(axis=1), 1)
         np.testing.assert_allclose(one @ np.arange(one.shape[1]), means[:, int(name[1:])])

@@ -13,6 +13,7 @@ from sklearn.model_selection import cross_val_score
 
 import gofar
 from gofar import GOFAR
+from gofar._checks.families import is_skewed
 
 LEVELS = ["never", "seldom", "often", "always"]
 X, _, FACTOR = one_factor()
@@ -175,6 +176,11 @@ def test_a_power_may_be_given_by_name():
 def test_numbers_stay_gaussian_with_a_suggestion(y, message):
     with pytest.warns(UserWarning, match=message):
         assert GOFAR().fit(X, y).family_ == ["gaussian"]
+
+
+def test_few_rows_of_symmetric_values_do_not_look_skewed():
+    columns = np.random.default_rng(0).random((5000, 50))
+    assert np.mean([is_skewed(y) for y in columns]) < 0.005
 
 
 def test_likely_mistakes_are_named():

@@ -16,6 +16,7 @@ _FEWEST_ROWS = 50  # to judge a distribution by
 _MOST_CODES, _LONGEST_SCALE = 4, 10
 _MANY = 0.05  # the share of rows at a bound
 _BY_CHANCE = 0.01  # the share of symmetric outcomes, such as log ratios, that may look skewed
+_CLEARLY_SKEWED = 3  # standard errors
 _MOST_TRIALS = 200  # up to which a proportion is recognised as a ratio of whole numbers
 _CLEARLY_BETTER = 20  # in deviance over dispersion: four and a half standard deviations
 _COUNTS = "Declare counts with family={{{}: 'poisson'}} or 'negative_binomial'"
@@ -81,9 +82,11 @@ def _kind(y: Array) -> str | None:
 
 
 def is_skewed(y: Array) -> bool:
-    """Whether observed values are above 0, and have a long tail."""
+    """Whether observed values are above 0, and have a long tail that chance would not give."""
     low, median, high = np.quantile(y, [0.05, 0.5, 0.95])
-    return len(y) >= _FEWEST_ROWS and bool(y.min() > 0 and high - median > 2 * (median - low) > 0)
+    sign_test = np.sign((low + high) / 2 - y).sum() / np.sqrt(len(y))
+    is_clear = len(y) >= _FEWEST_ROWS and sign_test > _CLEARLY_SKEWED
+    return bool(is_clear and y.min() > 0 and high - median > 2 * (median - low) > 0)
 
 
 def _are_proportions(y: Array) -> bool:
