@@ -63,9 +63,13 @@ class Race:
         return [results[pair] for pair in pairs]
 
     def likeliest(self, candidates: Sequence[Candidate]) -> Candidate:
-        """The best on the first stage alone."""
+        """The best on the first stage alone. Of those that tie, the earliest."""
         self.fitter.fit(candidates, self.stages[0])
-        return max(candidates, key=lambda one: self.fitter.score(one, self.stages[0]).criterion)
+        best = candidates[0]
+        for one in candidates[1:]:
+            if (result := self._on(self.stages[0], one, best)).criterion > result.least:
+                best = one
+        return best
 
     def winner(self, best: Candidate, others: Sequence[Candidate]) -> Candidate:
         for one in others:

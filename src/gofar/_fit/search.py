@@ -98,7 +98,7 @@ class Search:
         high, low = Rule(CONCAVE, TIGHT), Rule(CONCAVE, LOOSE)
         direct, loose = self.fitter.fitted([extracted.moved(high), extracted.moved(low)])
         # A predictor that its neighbours hide enters under the low threshold, and then stays.
-        concave = [*self.fitter.fitted([loose.moved(high)]), direct, loose]
+        concave = [direct, *self.fitter.fitted([loose.moved(high)]), loose]
         self.leader = start = self.race.likeliest(concave)
         [lasso] = self.fitter.fitted(
             [self._under(start, Rule(LASSO, LASSO_START), trusts_shortlists=True)]
