@@ -90,6 +90,7 @@ def print_header(title: str, columns: Sequence[str]) -> None:
 
 
 def verdict(name: str, value: float, *, at_least: float = -np.inf, at_most: float = np.inf) -> None:
+    """A target is a figure of the docs, less a margin for noise: to miss it is to fall back."""
     target = f"≥ {at_least:g}" if np.isfinite(at_least) else f"≤ {at_most:g}"
     is_met = at_least <= value <= at_most
     print(f"- {name}: {value:.4g} (target {target}): {'met' if is_met else 'MISSED'}", flush=True)

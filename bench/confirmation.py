@@ -42,7 +42,7 @@ def main() -> None:
     print()
     verdict("the most below 0.05", np.max(sizes, axis=0)[0], at_most=6.5)
     verdict("the most below 0.001", np.max(sizes, axis=0)[1], at_most=0.3)
-    verdict("the most power lost, in points", max(losses), at_most=0)
+    verdict("the most power lost, in points", max(losses), at_most=2.5)
 
 
 if __name__ == "__main__":

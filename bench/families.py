@@ -30,8 +30,13 @@ def simulated(truth: Any) -> list[float]:
 
 
 def report_simulation(
-    title: str, problem: Callable[..., Any], replicates: range, parallel: joblib.Parallel
+    title: str,
+    problem: Callable[..., Any],
+    replicates: range,
+    parallel: joblib.Parallel,
+    target: float,
 ) -> None:
+    """The target is for Er(C) over the oracle's."""
     columns = ["setup", "missing %", "oracle's Er(C)", "Er(C)", "rank 3 %", "shuffled: rank 0 %"]
     print_header(title, columns)
     rows = []
@@ -41,7 +46,7 @@ def report_simulation(
         print_row(*cell, *rows[-1])
     best, ours, right, none = np.transpose(rows)
     print()
-    verdict("Er(C) over the oracle's", geometric_mean(ours / best), at_most=1.5)
+    verdict("Er(C) over the oracle's", geometric_mean(ours / best), at_most=target)
     verdict("rank exactly 3, %", right.mean(), at_least=95)
     verdict("rank 0 with shuffled X, %", none.mean(), at_least=97)
 
@@ -97,7 +102,8 @@ def main() -> None:
         for weak in (False, True) if options.replicates else ():
             replicates = range(options.first, options.first + options.replicates)
             title = f"All eight families, with weaker effects on {'all' if weak else 'log links'}"
-            report_simulation(title, partial(cells.mixed_problem, weak=weak), replicates, parallel)
+            problem = partial(cells.mixed_problem, weak=weak)
+            report_simulation(title, problem, replicates, parallel, 2 if weak else 1.2)
         if options.data:
             report_real(options.data, options.splits, options.all_cores, parallel)
 

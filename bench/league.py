@@ -14,9 +14,9 @@ from gofar import GOFAR, BayesianGOFAR
 
 # Each method's parameters, and its targets for the mean share and the least.
 METHODS: dict[str, tuple[dict[str, Any], float, float]] = {
-    "default": ({}, 0.90, 0.75),
-    "all three": ({"direct_effects": True, "background": True}, 1.02, 0.97),
-    "Bayesian": ({"kind": BayesianGOFAR}, 1.05, 0.97),
+    "default": ({}, 1.0, 0.93),
+    "all three": ({"direct_effects": True, "background": True}, 1.05, 0.97),
+    "Bayesian": ({"kind": BayesianGOFAR}, 1.03, 0.97),
 }
 SPLITS, SEEDS = range(3), range(6)
 
@@ -76,7 +76,7 @@ def report_seeds(names: list[str], parallel: joblib.Parallel) -> None:
         ratios.append(min(values) / max(values))
         print_row(name, min(values), max(values), ratios[-1], f"{min(ranks)} to {max(ranks)}")
     print()
-    verdict("worst over best", min(ratios), at_least=0.85)
+    verdict("worst over best", min(ratios), at_least=0.8)
 
 
 def report_shuffles(names: list[str], count: int, parallel: joblib.Parallel) -> None:

@@ -47,3 +47,15 @@ def test_an_outcome_with_one_event_gets_no_effects_that_no_fold_can_check():
     assert not model.direct_coef_.toarray()[2].any()
     assert not model.background_coef_[2].any()
     assert not model.cv_score_[2] > 0
+
+
+@pytest.mark.parametrize("option", ["direct_effects", "background"])
+def test_a_row_in_which_the_controls_overflow_gives_the_predictors_no_credit(option):
+    """Two controls differ in one row alone, so the fold that holds it out extrapolates wildly."""
+    rng = np.random.default_rng(0)
+    X, controls = rng.standard_normal((300, 10)), rng.standard_normal((300, 1))
+    controls = controls + 1e-3 * rng.standard_normal((300, 2))
+    controls[0, 1] += 1
+    Y = rng.poisson(np.exp(1 + 0.2 * np.tile(X, 2)))
+    model = quietly(GOFAR("poisson", max_rank=1, **{option: True}).fit, X, Y, controls=controls)
+    assert model.cv_score_.max() < 0.4  # the true effects explain about 0.1

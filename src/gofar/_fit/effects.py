@@ -55,10 +55,11 @@ def fit_with_background(problem: Problem, direct: bool) -> Effects:
     have already used up some of the noise. The folds then weigh all of these."""
     ensemble = problem.ensemble
     stages = [_fit_background, *[fit_direct] * direct]
-    final, factors = ensemble.checkpoint(), ensemble.held_out_theta()
+    final, factors = ensemble.checkpoint(), problem.bounded(ensemble.held_out_theta())
     on_top = [stage(problem) for stage in stages] if problem.live_components() else []
     ensemble.restore(problem.null)
-    baseline, alone = ensemble.held_out_theta(), [stage(problem) for stage in stages]
+    baseline = problem.bounded(ensemble.held_out_theta())
+    alone = [stage(problem) for stage in stages]
     ensemble.restore(final)
 
     parts = [fit.held_out - factors for fit in on_top]

@@ -158,7 +158,7 @@ def _cv_score(
     ensemble, folds = problem.ensemble, problem.folds
     theta = ensemble.held_out_theta(scored) if effects is None else effects.held_out
     theta = problem.bounded(theta)
-    null_theta = ensemble.held_out_theta(problem.null[: len(scored)])
+    null_theta = problem.bounded(ensemble.held_out_theta(problem.null[: len(scored)]))
     is_moved = np.array([one.loadings().any(axis=1) for one in scored])
     agrees = (is_moved[1:] == is_moved[0]) | (is_moved[1:] != is_moved[0]).all(axis=0)
     for k in np.flatnonzero(~agrees.all(axis=0)):
