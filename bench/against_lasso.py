@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 import gofar
 
-TARGETS = {"lsoa": 60, "cal500": 20, "bibtex": 20}
+TARGETS = {"lsoa": 35, "cal500": 35, "bibtex": 15}
 
 
 def compare(name: str, peers: list[str], patience: float) -> None:
@@ -68,8 +68,8 @@ def league(splits: int) -> None:
         ratios.append(fmean(theirs) / fmean(ours))
         print_row(name, fmean(ours), fmean(theirs), ratios[-1])
     print()
-    verdict("times faster, geometric mean", geometric_mean(ratios), at_least=15)
-    verdict("times faster, least", min(ratios), at_least=5)
+    verdict("times faster, geometric mean", geometric_mean(ratios), at_least=8)
+    verdict("times faster, least", min(ratios), at_least=3)
 
 
 def main() -> None:

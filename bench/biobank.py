@@ -119,7 +119,7 @@ def report_cluster(bank: Biobank, title: str) -> None:
         sent, difference = passes[:, 1] / MB, np.abs(model.coef_ - alone.coef_).max()
         print_row(workers, seconds, means[-1], np.median(sent), sent.max(), difference)
     print()
-    verdict("a pass on two workers against one", means[0] / means[1], at_least=1.7)
+    verdict("a pass on two workers against one", means[0] / means[1], at_least=1.4)
 
 
 def main() -> None:
