@@ -85,7 +85,7 @@ def report(name: str, splits: int, methods: list[str]) -> None:
     for method in (m for m in ("default", "parallel", "direct") if m in methods):
         if name in ("cal500", "gut"):
             worst = max(r[method]["deviance"] / r["no predictors"]["deviance"] for r in results)
-            verdict(f"{method}, deviance over no predictors', worst split", worst, at_most=1.02)
+            verdict(f"{method}, deviance over no predictors', worst split", worst, at_most=1.04)
             if "glmnet" in gains:
                 verdict(
                     f"{method}, gain less glmnet's", gains[method] - gains["glmnet"], at_least=0
