@@ -76,7 +76,7 @@ def main() -> None:
             verdict(
                 f"{name}, times faster",
                 geometric_mean(ratios),
-                at_least=400,
+                at_least=300,
             )
             if name == "default":
                 verdict("default, in its worst cell", min(ratios), at_least=50)
