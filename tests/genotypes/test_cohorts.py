@@ -27,7 +27,7 @@ def G(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def model(G):
-    fitted = gofar.GOFAR().fit(G, Y)
+    fitted = gofar.GOFAR(max_predictors=4).fit(G, Y)
     assert np.flatnonzero(fitted.coef_.any(axis=0)).tolist() == [0, 1, 2, 3]
     return fitted
 

@@ -23,7 +23,7 @@ def coefficients(data):
 @pytest.mark.parametrize(
     "estimator",
     [
-        "GOFAR(solver='mm', tol=1e-12, max_iter=10**9",
+        "GOFAR(solver='mm', tol=1e-12, max_iter=10**9, refine=False, cv=40",
         "GOFAR(method='parallel', tol=1e-9, cv=40",
         "MarginalGLM(tol=1e-9, cv=40",
         "BayesianGOFAR(n_sweeps=10**6",
