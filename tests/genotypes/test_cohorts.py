@@ -5,6 +5,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from plink_files import write_bed, write_pgen
+from sklearn.base import clone
 
 import gofar
 
@@ -191,7 +192,7 @@ def test_numbers_are_ids_only_if_they_cannot_be_row_numbers(model, cohort):
     order = RNG.permutation(800)
     for first, name in [(1_000_000, None), (1, "eid")]:
         G = cohort(CALLS, people=[("0", str(first + i)) for i in range(800)])
-        found = gofar.GOFAR().fit(G, labelled(Y[order], first + order, name))
+        found = clone(model).fit(G, labelled(Y[order], first + order, name))
         np.testing.assert_array_equal(found.coef_, model.coef_)
     assert gofar.GOFAR().fit(G[order[:700]], pd.DataFrame(Y).iloc[order[:700]]).rank_ == 1
     with pytest.warns(UserWarning, match="name the index 'IID'"):
