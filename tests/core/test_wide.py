@@ -84,11 +84,11 @@ def test_shortlists_cost_no_accuracy(options, as_wide):
         model = quietly(gofar.GOFAR(data.family, **options).fit, data.X, data.Y)
         return np.sum((model.coef_ - data.coef) ** 2) / np.sum(data.coef**2)
 
-    errors = []
-    for switch in (lambda: None, as_wide):
-        switch()
-        errors.append(np.median([error(seed) for seed in range(5)]))
-    assert errors[1] < 1.2 * errors[0] < 0.6
+    without = np.array([error(seed) for seed in range(15)])
+    as_wide()
+    shortlisted = np.array([error(seed) for seed in range(15)])
+    assert np.median(shortlisted / without) < 1.2
+    assert np.median(without) < 0.5
 
 
 @pytest.mark.parametrize("options", [{}, {"direct_effects": True}])
