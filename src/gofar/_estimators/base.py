@@ -134,9 +134,9 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
 
         Parameters
         ----------
-        X : array, sparse matrix, data frame, Genotypes or Dask array of shape (n, p)
+        X : array, sparse matrix, data frame, AnnData, Genotypes or Dask array of shape (n, p)
             The predictors. Category and text columns are encoded.
-        y : array, sparse matrix or data frame of shape (n, q) or (n,)
+        y : array, sparse matrix, data frame or AnnData of shape (n, q) or (n,)
             The outcomes. NaN is missing.
         controls : array or data frame of shape (n, p_z), or names of X's columns, optional
             Always in the model, and never penalised.

@@ -10,11 +10,13 @@ from gofar._input.matrices.dask_array import DaskArray, is_dask_array
 from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.genotypes import GenotypeMatrix
 from gofar._input.matrices.sparse import Sparse, compressed
-from gofar._input.tables import arrays
+from gofar._input.tables import anndata, arrays
 
 
 def read(values: Any, argument: str) -> Matrix:
     """Without a copy if possible. A one-dimensional array of controls is one column."""
+    if anndata.is_anndata(values):
+        values = anndata.matrix_of(values, argument)
     if issparse(values):
         return Sparse(compressed(values, argument))
     if argument == "X" and isinstance(values, Genotypes):

@@ -13,7 +13,7 @@ from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.genotypes import GenotypeMatrix
 from gofar._input.predictors import categories, variants
 from gofar._input.predictors.encoding import Encoding, Usage
-from gofar._input.tables import arrays, frames
+from gofar._input.tables import anndata, arrays, frames
 from gofar._input.tables.columns import columns_of
 
 _REFIT_HINT = "Fill them, or fit again with impute_predictors=True to use training means."
@@ -32,6 +32,8 @@ def learn(
     if frame is None:
         matrix = matrices.read(values, argument)
         encoding = Encoding(argument, matrix.shape[1], drop_first=is_control)
+        if anndata.is_anndata(values):
+            encoding.names = anndata.names_of(values, argument)
         if isinstance(matrix, GenotypeMatrix):
             variants.learn(matrix, encoding)
             impute = True
@@ -74,6 +76,11 @@ def replay(
         is_named = False
         if isinstance(matrix, GenotypeMatrix) and encoding.names is not None and usage:
             matrix, is_named = variants.replay(matrix, encoding, usage), True
+        elif anndata.is_anndata(values) and encoding.names is not None:
+            if (names := anndata.names_of(values, argument)) != encoding.names:
+                order = frames.places(names, encoding.names, argument)
+                matrix = matrices.read(matrix.values[:, order], argument)
+            is_named = True
         _require_width(matrix.shape[1], encoding, owner)
         if encoding.names is not None and encoding.width > 1 and not is_named:
             messages.warn(

@@ -12,17 +12,21 @@ from gofar._common import messages
 from gofar._common.findings import Finding, Where
 from gofar._genotypes.genotypes import IN_ORDER, Genotypes
 from gofar._input.rows import people
-from gofar._input.tables import frames
+from gofar._input.tables import anndata, frames
 
 
 def paired(X: Any, **arguments: Any) -> dict[str, Any]:
     """The other arguments, with their rows in the order of X's. To do it twice changes nothing."""
+    hints = [anndata.ROWS_HINT] * any(map(anndata.is_anndata, [X, *arguments.values()]))
+    arguments = _as_pandas(arguments)
+    if anndata.is_anndata(X):
+        X = X.obs_names.to_series()
     if isinstance(X, Genotypes):
         arguments = _by_person(X, arguments)
     tables = [(k, v) for k, v in ({"X": X} | arguments).items() if frames.is_pandas(v)]
     for name, table in tables[1:]:
         if problem := _difference(name, table.index, tables[0][0], tables[0][1].index):
-            raise ValueError(" ".join(problem))
+            raise ValueError(" ".join([*problem, *hints]))
     if not (indexed := tables or [one for one in _leaves(arguments) if frames.is_pandas(one[1])]):
         return arguments
     # A cross-validation hands a dict on whole, so its series may have more rows than X.
@@ -32,6 +36,7 @@ def paired(X: Any, **arguments: Any) -> dict[str, Any]:
 def paired_with_predictions(**arguments: Any) -> dict[str, Any]:
     """For a metric. A frame that was made from an array of predictions counts its rows from 0,
     which says nothing of whose they are."""
+    arguments = _as_pandas(arguments)
     indexed = [one for one in _leaves(arguments) if frames.is_pandas(one[1])]
     if len(indexed) < 2:
         return arguments
@@ -148,8 +153,13 @@ def _mapped(arguments: dict[str, Any], change: Callable[[str, Any], Any]) -> dic
     }
 
 
+def _as_pandas(arguments: dict[str, Any]) -> dict[str, Any]:
+    return _mapped(arguments, lambda name, value: anndata.as_pandas(value, name))
+
+
 def _counts_rows(index: Any) -> bool:
-    return index.nlevels == 1 and np.array_equal(index, np.arange(len(index)))
+    numbers = list(range(len(index)))
+    return list(index) in (numbers, list(map(str, numbers)))
 
 
 def _can_align(index: Any, first: Any) -> bool:
@@ -158,9 +168,12 @@ def _can_align(index: Any, first: Any) -> bool:
 
 def _difference(name: str, index: Any, first_name: str, first: Any) -> tuple[str, str] | None:
     """What is wrong with two pandas indexes of one length, and the cure."""
-    if len(index) != len(first) or index.equals(first) or list(index) == list(first):
+    if len(index) != len(first) or index.equals(first):
         return None
-    row = next(i for i, (a, b) in enumerate(zip(index, first, strict=True)) if a != b)
+    # AnnData turns the numbers of an index into text.
+    pairs = enumerate(zip(index, first, strict=True))
+    if (row := next((i for i, (a, b) in pairs if a != b and str(a) != str(b)), None)) is None:
+        return None
     cure = f"Align them ({name}.loc[{first_name}.index]), or reset"
     return (
         f"The index of {name} differs from that of {first_name}, so their rows may not match: row "

@@ -7,7 +7,7 @@ import numpy as np
 
 from gofar._common import messages
 from gofar._common.types import Array
-from gofar._input.tables import arrays
+from gofar._input.tables import anndata, arrays
 
 
 def as_frame(values: Any, argument: str) -> nw.DataFrame[Any] | None:
@@ -36,6 +36,8 @@ def row_as_frame(values: Any, names: list[str] | None) -> Any:
 
 
 def library_of(values: Any) -> str | None:
+    if anndata.is_anndata(values):
+        return "pandas"
     frame = as_frame(values, "X")
     return None if frame is None else str(frame.implementation.value)
 
@@ -53,8 +55,11 @@ def names_of(frame: nw.DataFrame[Any]) -> list[str]:
 def in_order(frame: nw.DataFrame[Any], expected: list[str], argument: str) -> nw.DataFrame[Any]:
     """The frame with its columns in the order seen at fit."""
     names = names_of(frame)
-    if names == expected:
-        return frame
+    return frame if names == expected else frame[:, places(names, expected, argument)]
+
+
+def places(names: list[str], expected: list[str], argument: str) -> list[int]:
+    """Where each column of the fit stands among these."""
     position = {name: j for j, name in enumerate(names)}
     lacking = [name for name in expected if name not in position]
     extra = sorted(set(names) - set(expected))
@@ -64,7 +69,7 @@ def in_order(frame: nw.DataFrame[Any], expected: list[str], argument: str) -> nw
         raise ValueError(
             f"The columns must be those of the fit: {argument} {' and '.join(problems)}."
         )
-    return frame[:, [position[name] for name in expected]]
+    return [position[name] for name in expected]
 
 
 def plain_numbers(frame: nw.DataFrame[Any], argument: str) -> Array | None:
