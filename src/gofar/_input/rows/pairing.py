@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from gofar._common import messages
 from gofar._common.findings import Finding, Where
@@ -136,9 +137,14 @@ def _length(value: Any) -> int | None:
     return len(value) if is_array or frames.library_of(value) else None
 
 
+def _is_dict(value: Any) -> bool:
+    """SciPy's DOK matrices are mappings too."""
+    return isinstance(value, Mapping) and not issparse(value)
+
+
 def _leaves(arguments: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for name, value in arguments.items():
-        if isinstance(value, Mapping):
+        if _is_dict(value):
             yield from ((f"{name}[{key!r}]", own) for key, own in value.items())
         else:
             yield name, value
@@ -147,7 +153,7 @@ def _leaves(arguments: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 def _mapped(arguments: dict[str, Any], change: Callable[[str, Any], Any]) -> dict[str, Any]:
     return {
         name: {key: change(f"{name}[{key!r}]", own) for key, own in value.items()}
-        if isinstance(value, Mapping)
+        if _is_dict(value)
         else change(name, value)
         for name, value in arguments.items()
     }
