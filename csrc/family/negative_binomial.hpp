@@ -31,6 +31,33 @@ struct NegativeBinomial : Plain {
     return loss + y * logarithm_or_low(y / (y + size)) + size * logarithm(size / (y + size));
   }
 
+  static Derivatives shape_derivatives(const Entries& entries) {
+    const NegativeBinomial family(entries);
+    const double size = family.size;
+    Pack first{}, second{};
+    for_powers(
+        family, entries,
+        [&](Index, auto, Pack y, Pack weight, Pack theta, Pack e) __attribute__((always_inline)) {
+          const Pack odds = theta + family.log_phi;
+          Pack likelier;
+          const Pack softplus = larger(odds, Pack{}) + log1p_and_reciprocal(e, likelier);
+          const Pack rarer = e * likelier, success = odds > 0.0 ? likelier : rarer;
+          const Pack failure = odds > 0.0 ? rarer : likelier;
+          first += weight * (size * (success - softplus) - y * failure);
+          second += weight * (size * (softplus - 2.0 * success) + (y + size) * rarer * likelier);
+        },
+        [] {});
+    return {total(first), total(second)};
+  }
+
+  // No y is missing, and Theta is not read.
+  static double shape_term(const Entries& entries) {
+    const NegativeBinomial family(entries);
+    return sum_packs(entries.size, [&](Index i, auto width) {
+      return load(entries.weight + i, width) * family.log_loss(load(entries.y + i, width), Pack{});
+    });
+  }
+
   double size, log_phi;
   Pack log_gamma_size = log_gamma(splat(size));
 };

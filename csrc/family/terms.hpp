@@ -26,6 +26,8 @@ struct Plain {
   static constexpr Index least_parameters = 0, most_parameters = 0;
   static constexpr decltype(Family::update) update = nullptr;
   static constexpr decltype(Family::absorb) absorb = nullptr;
+  static constexpr decltype(Family::shape_derivatives) shape_derivatives = nullptr;
+  static constexpr decltype(Family::shape_term) shape_term = nullptr;
   static constexpr bool has_own_start = false, has_own_deviance = false;
 
   // The negative log-likelihood, given the loss, less the part that depends on y alone.
@@ -206,7 +208,9 @@ constexpr Family describe() {
           log_loss<Formulas>,
           data_term<Formulas>,
           misfit<Formulas>,
-          deviance<Formulas>};
+          deviance<Formulas>,
+          Formulas::shape_derivatives,
+          Formulas::shape_term};
 }
 
 }  // namespace

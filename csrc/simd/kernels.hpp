@@ -24,6 +24,10 @@ struct Totals {
   double loss = 0, curvature = 0, squared_residual = 0;
 };
 
+struct Derivatives {
+  double first, second;
+};
+
 // A family with `excess` has no parameter, but real data can vary more than it allows.
 enum class Dispersion { none, excess, scale, shape };
 
@@ -55,6 +59,10 @@ struct Family {
   // negative log-likelihood. Also its weight, which is 0 where it is missing.
   void (*misfit)(const Entries&, double* out, double* weights);
   double (*deviance)(const Entries&);
+  // With a shape parameter phi, `log_loss` is the loss of `evaluate` and a term in y and phi alone.
+  // These are that loss's derivatives in log phi, and that term. Otherwise both are null.
+  Derivatives (*shape_derivatives)(const Entries&);
+  double (*shape_term)(const Entries&);
 
   bool divides_loss() const {
     return dispersion == Dispersion::scale || dispersion == Dispersion::excess;

@@ -15,31 +15,67 @@ bool is_held(const Model& model) {
   return model.problem().design->is_identity() && model.rank() > 0;
 }
 
-// Newton's method in log phi. Finite differences spare a family from supplying derivatives.
+// An outcome's observed values with their weights. Equal small counts are one entry, so that a sum
+// over a function of y alone has few terms.
+struct Frequencies {
+  explicit Frequencies(const Entries& entries) {
+    // Neighbouring rows add to different tables, so that a run of equal counts does not stall.
+    constexpr Index small_counts = 128, tables = 4;
+    double counted[tables][small_counts] = {};
+    for (Index i = 0; i < entries.size; ++i) {
+      const double y = entries.y[i], weight = entries.weight[i];
+      if (y >= 0 && y < small_counts && y == static_cast<double>(static_cast<Index>(y))) {
+        counted[i % tables][static_cast<Index>(y)] += weight;
+      } else if (y == y) {
+        include(y, weight);
+      }
+    }
+    for (Index y = 0; y < small_counts; ++y) {
+      double weight = 0;
+      for (const auto& table : counted) weight += table[y];
+      include(static_cast<double>(y), weight);
+    }
+  }
+
+  void include(double y, double weight) {
+    if (weight > 0) values.push_back(y), weights.push_back(weight);
+  }
+  Entries entries(double phi) const {
+    return {values.data(), nullptr, weights.data(), length(values), phi};
+  }
+
+  Vector values, weights;
+};
+
+// Newton's method in log phi.
 double shape_step(Model& model, Index k, double negligible, bool searching) {
   if (model.settled(k).shape <= negligible) return 0;
-  // The slope moves by about as much as the loss has, and to find it takes three passes.
+  // The slope moves by about as much as the loss has, and to find it takes a pass.
   FittedShape& last = model.fitted_shape(k);
   if (searching && std::pow(model.loss(k) - last.loss, 2) < negligible * last.curvature) return 0;
   last = {};
-  Entries entries = model.entries(k);
+  const Family& family = *model.problem().families[k];
+  const Entries entries = model.entries(k);
+  const Derivatives of_loss = family.shape_derivatives(entries);
+  const Frequencies frequencies(entries);
   const double phi = entries.dispersion, delta = 2e-3;
-  const auto loss = [&](double change) {
-    entries.dispersion = phi * std::exp(change);
-    return model.problem().families[k]->log_loss(entries);
+  const auto term = [&](double change) {
+    return family.shape_term(frequencies.entries(phi * std::exp(change)));
   };
-  const double here = loss(0), above = loss(delta), below = loss(-delta);
-  const double slope = (above - below) / (2 * delta);
+  const double here = term(0), above = term(delta), below = term(-delta);
+  const double slope = of_loss.first + (above - below) / (2 * delta);
   const double curvature =
-      std::max((above - 2 * here + below) / (delta * delta), std::abs(slope) / 2);
+      std::max(of_loss.second + (above - 2 * here + below) / (delta * delta), std::abs(slope) / 2);
+  const double before = model.totals(k).loss + here;
   double change = curvature > 0 ? -slope / curvature : 0;
   change = std::clamp(change, std::log(least_shape / phi), std::log(greatest_shape / phi));
   for (int halving = 0; halving < 8 && -slope * change > negligible; ++halving, change /= 2) {
-    if (loss(change) >= here) continue;
-    model.set_dispersion(k, entries.dispersion);
+    model.set_dispersion(k, phi * std::exp(change));
+    if (!(model.totals(k).loss + term(change) < before)) continue;
     if (curvature * std::pow(change, 4) <= negligible) last = {model.loss(k), curvature};
     return -slope * change;
   }
+  if (model.estimate().dispersion[k] != phi) model.set_dispersion(k, phi);
   model.settled(k).shape = std::min(negligible, std::abs(slope * change));
   last = {model.loss(k), curvature};
   return 0;
