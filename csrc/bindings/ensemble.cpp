@@ -16,11 +16,19 @@ namespace {
 
 using FoldNumbers = py::array_t<std::uint8_t, py::array::f_style>;
 
+Category category(Indices level_of_row, const py::array& columns, Vector shares) {
+  const Index levels = length(shares);
+  require(levels > 0, "a category needs a level");
+  for (Index level : level_of_row) require(0 <= level && level < levels, "no such level");
+  return {std::move(level_of_row), to_matrix(columns, levels, levels), std::move(shares)};
+}
+
 Problem problem(Design& x, const Doubles& y, const Doubles& controls, const Doubles& offset,
                 const Doubles& predictor_weights, bool intercept,
                 const std::vector<std::string>& families, DispersionRule rule,
                 const Vector& dispersion, bool quasi_likelihood, const Doubles& trials,
-                const Parameters& parameters, bool holds_parameters, bool has_sampling_weights) {
+                const Parameters& parameters, bool holds_parameters, bool has_sampling_weights,
+                const Category* category) {
   const std::vector<const Family*> named = families_named(x.kernels(), families);
   Problem made{&x,
                columns(y, x.rows()),
@@ -35,11 +43,15 @@ Problem problem(Design& x, const Doubles& y, const Doubles& controls, const Doub
                trials_for(named, parameters, trials, x.rows()),
                parameters,
                holds_parameters,
-               has_sampling_weights};
+               has_sampling_weights,
+               category};
   const Index q = made.outcomes();
   require(length(families) == q && length(dispersion) == q, "one value an outcome is needed");
   require(predictor_weights.size() == x.columns(), "one weight a predictor is needed");
   require(made.offset.count <= 1 || made.offset.count == q, "the offset has the wrong shape");
+  require(!category || (intercept && length(category->level_of_row) == x.rows() &&
+                        category->levels() <= made.controls.count),
+          "the category does not match the controls");
   if (made.offset.count == 0) made.offset = {};
   return made;
 }
@@ -85,13 +97,16 @@ double step(Ensemble& self, const std::string& block) {
 }  // namespace
 
 void bind_ensemble(py::module_& module) {
+  py::class_<Category>(module, "Category")
+      .def(py::init(&category), "level_of_row"_a, "columns"_a, "shares"_a);
   py::class_<Problem>(module, "Problem")
       .def(py::init(&problem), "design"_a, "y"_a.noconvert(), "controls"_a.noconvert(),
            "offset"_a.noconvert(), "predictor_weights"_a.noconvert(), "intercept"_a, "families"_a,
            "dispersion_rule"_a, "dispersion"_a, "quasi_likelihood"_a, "trials"_a.noconvert(),
-           "parameters"_a, "holds_parameters"_a, "has_sampling_weights"_a, py::keep_alive<1, 2>(),
-           py::keep_alive<1, 3>(), py::keep_alive<1, 4>(), py::keep_alive<1, 5>(),
-           py::keep_alive<1, 6>(), py::keep_alive<1, 12>());
+           "parameters"_a, "holds_parameters"_a, "has_sampling_weights"_a, "category"_a,
+           py::keep_alive<1, 2>(), py::keep_alive<1, 3>(), py::keep_alive<1, 4>(),
+           py::keep_alive<1, 5>(), py::keep_alive<1, 6>(), py::keep_alive<1, 12>(),
+           py::keep_alive<1, 16>());
   module.attr("most_hidden_factors") = most_hidden_factors;
   py::enum_<Seed>(module, "Seed")
       .value("none", Seed::none)

@@ -162,6 +162,7 @@ MergedRows::MergedRows(const Problem& data, const std::vector<Indices>& alike, c
   design_ = std::make_unique<Dense>(std::move(x), static_cast<const Dense&>(*data.design));
   problem.design = design_.get();
   problem.y = view(y_), problem.controls = view(controls_), problem.offset = {};
+  problem.category = nullptr;  // a merged row mixes the levels
 }
 
 }  // namespace gofar

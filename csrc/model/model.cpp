@@ -57,23 +57,30 @@ Entries entries_of(const Estimate& estimate, Index k, const double* y, const dou
   return {y, theta, weight, n, estimate.dispersion[k], own.data(), length(own), trials};
 }
 
-// Theta for outcome k, given component l's factor on the same rows as factor(l).
-template <class Factor>
+// Theta for outcome k, given component l's factor on the same rows as factor(l). The i-th of those
+// is the problem's row(i).
+template <class Factor, class Row>
 const double* theta_of(const Problem& problem, const Estimate& estimate, Index k, Index n,
-                       const Columns& controls, const Columns& offset, Factor factor) {
-  static thread_local Vector theta, scales;
+                       const Columns& controls, const Columns& offset, Factor factor, Row row) {
+  static thread_local Vector theta, scales, effects;
   static thread_local Vectors vectors;
   scales.clear(), vectors.clear();
   const auto include = [&](const double* values, double scale) {
     vectors.push_back(values), scales.push_back(scale);
   };
   if (offset.data) include(offset[k], 1);
-  for (Index c = 0; c < controls.count; ++c) include(controls[c], estimate.beta[k][c]);
+  for (Index c = problem.levels(); c < controls.count; ++c)
+    include(controls[c], estimate.beta[k][c]);
   for (Index l = 0; l < length(estimate.components); ++l) {
     if (const double b = estimate.components[l].b[k]; b != 0) include(factor(l), b);
   }
   problem.kernels().combine(vectors.data(), scales.data(), length(vectors), 0, n,
                             at_least(theta, n));
+  if (const Category* category = problem.category) {
+    category->effects_of(problem.kernels(), estimate.beta[k],
+                         at_least(effects, category->levels()));
+    for (Index i = 0; i < n; ++i) theta[i] += effects[category->level_of_row[row(i)]];
+  }
   return theta.data();
 }
 
@@ -131,7 +138,8 @@ Entries Model::entries(Index k) const {
   const Index n = problem.rows();
   const auto factor = [&](Index l) { return component(l).z.data(); };
   return entries_of(estimate_, k, problem.y[k], problem.trials.from(k),
-                    theta_of(problem, estimate_, k, n, problem.controls, problem.offset, factor),
+                    theta_of(problem, estimate_, k, n, problem.controls, problem.offset, factor,
+                             [](Index i) { return i; }),
                     fold_.weights(false, k, {0, n}, at_least(weights, n)), n);
 }
 
@@ -166,18 +174,21 @@ Entries Predictions::entries(Index k) const {
   const TestRows& test = fit_.fold->test;
   const Index n = test.rows.count;
   const auto factor = [&](Index l) { return factors_[l].z.data(); };
-  return entries_of(
-      *fit_.estimate, k, test.y[k], test.trials.from(k),
-      theta_of(*fit_.problem, *fit_.estimate, k, n, test.controls, test.offset, factor),
-      fit_.fold->weights(true, k, {0, n}, at_least(weights, n)), n);
+  return entries_of(*fit_.estimate, k, test.y[k], test.trials.from(k),
+                    theta_of(*fit_.problem, *fit_.estimate, k, n, test.controls, test.offset,
+                             factor, [&](Index i) { return test.rows[i]; }),
+                    fit_.fold->weights(true, k, {0, n}, at_least(weights, n)), n);
 }
 
 void Model::evaluate_group(const Index* outcomes, Index count) {
   const Problem& problem = *problem_;
-  const Index controls = problem.controls.count, terms = controls + rank(), n = problem.rows();
-  std::vector<double> scales(count * terms);
+  const Index levels = problem.levels(), controls = problem.controls.count - levels;
+  const Index terms = controls + rank(), n = problem.rows();
+  std::vector<double> scales(count * terms), effects(count * levels);
   for (Index s = 0; s < count; ++s) {
-    std::copy_n(estimate_.beta[outcomes[s]], controls, scales.data() + s * terms);
+    const double* beta = estimate_.beta[outcomes[s]];
+    if (levels) problem.category->effects_of(problem.kernels(), beta, &effects[s * levels]);
+    std::copy_n(beta + levels, controls, scales.data() + s * terms);
     for (Index l = 0; l < rank(); ++l)
       scales[s * terms + controls + l] = component(l).b[outcomes[s]];
   }
@@ -188,7 +199,7 @@ void Model::evaluate_group(const Index* outcomes, Index count) {
     Vectors vectors(terms);
     for (Index first = task.first; first < task.last; first += tile_rows) {
       const Range rows{first, std::min(task.last, first + tile_rows)};
-      for (Index c = 0; c < controls; ++c) vectors[c] = problem.controls[c] + first;
+      for (Index c = 0; c < controls; ++c) vectors[c] = problem.controls[levels + c] + first;
       for (Index l = 0; l < rank(); ++l) vectors[controls + l] = component(l).z.data() + first;
       for (Index s = 0; s < count; ++s) {
         theta[s] = thetas[s];
@@ -197,6 +208,8 @@ void Model::evaluate_group(const Index* outcomes, Index count) {
         } else {
           std::fill_n(theta[s], rows.size(), 0.0);
         }
+        for (Index i = 0; i < rows.size() && levels; ++i)
+          theta[s][i] += effects[s * levels + problem.category->level_of_row[first + i]];
       }
       problem.kernels().mix(operands(vectors, terms), scales.data(), terms, theta, count, 0,
                             rows.size());

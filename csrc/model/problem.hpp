@@ -2,6 +2,7 @@
 #pragma once
 
 #include "design/design.hpp"
+#include "model/category.hpp"
 
 namespace gofar {
 
@@ -40,8 +41,9 @@ struct Problem {
   Parameters parameters;            // those that a family fits need only have their length
   bool holds_parameters;            // whether none are fitted
   bool has_sampling_weights;  // or else a row's weight is the number of rows that it stands for
-  // With those, each outcome's loss is multiplied by this, so that its curvature is its score's
-  // variance.
+  const Category* category;   // that the first controls stand for, or null
+  // With sampling weights, each outcome's loss is multiplied by this, so that its curvature is its
+  // score's variance.
   Vector outcome_weights = Vector(y.count, 1);
   // Each outcome's dispersion over its mean deviance, where its family's deviance is low.
   Vector deviance_ratios = Vector(y.count, 1);
@@ -49,6 +51,7 @@ struct Problem {
   Index rows() const { return design->rows(); }
   Index predictors() const { return design->columns(); }
   Index outcomes() const { return y.count; }
+  Index levels() const { return category ? category->levels() : 0; }
   const Runtime& runtime() const { return design->runtime(); }
   const Kernels& kernels() const { return design->kernels(); }
   // Rough cost of one outcome's likelihood pass, in multiply-adds.

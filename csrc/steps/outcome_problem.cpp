@@ -3,8 +3,6 @@
 namespace gofar {
 
 bool OutcomeProblem::solve(double excess_variance, double negligible) {
-  // Columns can be collinear on the rows where this outcome is observed.
-  for (Index i = 0; i < count(); ++i) hessian(i, i) = hessian(i, i) * (1 + 1e-10) + 1e-300;
   eliminate_controls();
   solve_loadings(excess_variance, negligible);
   solve_controls();

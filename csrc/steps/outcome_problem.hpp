@@ -22,6 +22,8 @@ struct OutcomeProblem {
   // The upper triangle: i <= j.
   double& hessian(Index i, Index j) { return hessians[i * count() + j]; }
 
+  // For an entry of the diagonal, since columns can be collinear where the outcome is observed.
+  static double regularised(double curvature) { return curvature * (1 + 1e-10) + 1e-300; }
   // Finds the changes, and sets `size`. Returns whether a loading enters or leaves.
   bool solve(double excess_variance, double negligible);
   double penalty(double step) const;

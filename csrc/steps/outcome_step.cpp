@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "model/hidden.hpp"
+#include "steps/level_effects.hpp"
 #include "steps/line_search.hpp"
 #include "steps/outcome_problem.hpp"
 #include "steps/outcome_screen.hpp"
@@ -61,7 +62,11 @@ struct Step {
   std::vector<std::optional<Hidden::Instrument>> instruments{};  // one a component
 
   const Problem& problem() const { return model.problem(); }
-  Index controls() const { return problem().controls.count; }
+  // The terms are the controls, and then the components. Of a category's columns only the first is
+  // a term, which is the intercept's.
+  Index omitted() const { return std::max<Index>(problem().levels() - 1, 0); }
+  Index controls() const { return problem().controls.count - omitted(); }
+  Index control_of(Index t) const { return t > 0 ? t + omitted() : 0; }
   Index terms() const { return controls() + components.size(); }
   const Component& component(Index m) const { return model.component(components.first + m); }
 
@@ -71,7 +76,7 @@ struct Step {
   }
 
   const double* column(Index t) const {
-    return t < controls() ? problem().controls[t] : component(t - controls()).z.data();
+    return t < controls() ? problem().controls[control_of(t)] : component(t - controls()).z.data();
   }
   // For s <= t.
   Term pair(Index s, Index t) const {
@@ -90,11 +95,14 @@ class Group {
     gather();
     differentiate();
     Model& model = step.model;
+    if (step.problem().category) eliminate_levels();
     Indices moving;
     for (Index c : active_) {
       OutcomeProblem& own = problems_[c];
       const Index k = outcomes[c];
-      if (own.solve(model.excess_variance(k), step.negligible) || own.size > step.negligible) {
+      const bool changes_support = own.solve(model.excess_variance(k), step.negligible);
+      if (step.problem().category) own.size += level_effects_[c].solve(step.problem(), own);
+      if (changes_support || own.size > step.negligible) {
         moving.push_back(c);
       } else if (own.loadings() == 0) {
         model.settled(k).controls = own.size;
@@ -162,11 +170,13 @@ class Group {
       const Index k = outcomes_[c];
       const double precision = model.precision(k), excess_variance = model.excess_variance(k);
       OutcomeProblem& own = problems_[c];
-      own.controls = controls;
       own.unknowns.clear();
-      for (Index t = 0; t < controls; ++t)
-        own.unknowns.push_back(
-            {t, nullptr, {}, model.estimate().beta[k][t], precision * gradients[t * count + c]});
+      // A category's levels take the intercept's place.
+      for (Index t = step.problem().category ? 1 : 0; t < controls; ++t) {
+        const double beta = model.estimate().beta[k][step.control_of(t)];
+        own.unknowns.push_back({t, nullptr, {}, beta, precision * gradients[t * count + c]});
+      }
+      own.controls = own.count();
       for (Index m = 0, t = controls; m < step.components.size(); ++m, ++t) {
         const BlockPenalty& penalty = step.penalties[m];
         if (step.component(m).a.size() == 0) continue;
@@ -207,16 +217,29 @@ class Group {
       for (Index i = 0; i < own.count(); ++i) {
         for (Index j = i; j < own.count(); ++j)
           own.hessian(i, j) = precision * second(own.unknowns[i].term, own.unknowns[j].term, c);
+        own.hessian(i, i) = OutcomeProblem::regularised(own.hessian(i, i));
       }
     }
+  }
+
+  void eliminate_levels() {
+    const Problem& problem = step_->problem();
+    Vectors columns;
+    for (Index t = 0; t < step_->terms(); ++t) columns.push_back(step_->column(t));
+    at_least(level_effects_, outcomes_.count);
+    problem.runtime().for_each(length(active_), problem.outcome_cost(), [&](Index s) {
+      const Index c = active_[s];
+      level_effects_[c].eliminate(step_->model, outcomes_[c], columns, problems_[c]);
+    });
   }
 
   void set(Estimate& estimate, Index c, double length) const {
     const Index k = outcomes_[c], controls = step_->controls();
     for (const OutcomeProblem::Unknown& unknown : problems_[c].unknowns) {
       (unknown.penalty ? estimate.components[step_->components.first + unknown.term - controls].b[k]
-                       : estimate.beta[k][unknown.term]) = unknown.at(length);
+                       : estimate.beta[k][step_->control_of(unknown.term)]) = unknown.at(length);
     }
+    if (step_->problem().category) level_effects_[c].set(length, estimate.beta[k]);
   }
 
   // The whole steps are tried together, and nearly always stand.
@@ -244,6 +267,7 @@ class Group {
   Step* step_ = nullptr;
   Chosen outcomes_{nullptr, 0};
   std::vector<OutcomeProblem> problems_;
+  std::vector<LevelEffects> level_effects_;
   Indices active_;
   std::vector<double> second_;  // the sums of curvature times each pair of terms
   std::vector<bool> is_known_;  // by pair

@@ -222,6 +222,9 @@ class HeldOut:
     scales: list[float]
     misfits: Array
 
+class Category:
+    def __init__(self, level_of_row: Array, columns: Array, shares: Array) -> None: ...
+
 class Problem:
     def __init__(
         self,
@@ -239,6 +242,7 @@ class Problem:
         parameters: _Parameters,
         holds_parameters: bool,
         has_sampling_weights: bool,
+        category: Category | None,
     ) -> None: ...
 
 class Seed:

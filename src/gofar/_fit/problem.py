@@ -12,6 +12,7 @@ from gofar._common import messages
 from gofar._common.progress import Status
 from gofar._common.types import Array
 from gofar._fit import units
+from gofar._fit.controls import control_basis
 from gofar._fit.folds import Folds
 from gofar._input.data import Data
 from gofar._input.predictors.encoding import IMPUTE_HINT
@@ -71,7 +72,7 @@ class Problem:
         self._require_finite_predictors()
         rule, given = _dispersion_rule(setup.dispersion, data.Y.shape[1])
         scaling = "pooled" if rule == _core.DispersionRule.shared else "each"
-        self.basis = units.control_basis(data.controls, folds.weights, setup.fit_intercept)
+        self.basis = control_basis(data.controls, folds.weights, setup.fit_intercept)
         self.units = units.outcome_units(
             data, folds.weights, setup.fit_intercept, scaling if setup.scale_outcomes else "none"
         )
@@ -99,6 +100,7 @@ class Problem:
             self.units.parameters,
             setup.holds_parameters,
             folds.are_sampled,
+            self.basis.category,
         )
         self.ensemble = _core.Ensemble(
             core, folds.train, folds.test, folds.entries, setup.shared_starts, self.control

@@ -1,4 +1,4 @@
-"""The units in which the core works, and the way back to the user's."""
+"""The units in which the core has the outcomes, and the way back to the user's."""
 
 from dataclasses import dataclass
 
@@ -8,46 +8,6 @@ from gofar._common.types import Array
 from gofar._families import GAUSSIAN
 from gofar._families.base import ROUNDING
 from gofar._input.data import Data
-
-_COLLINEAR = 1e-7  # the share of a control's spread that must be its own
-
-
-@dataclass(frozen=True)
-class ControlBasis:
-    """Z = [1, (controls - centre) @ mixing], with orthonormal columns under the row weights."""
-
-    Z: Array
-    centre: Array
-    mixing: Array
-    redundant: list[int]  # constant, or collinear with earlier controls
-    intercept: bool
-
-    def coefficients(self, beta: Array) -> tuple[Array, Array]:
-        """Intercepts (..., q) and controls' coefficients (..., q, p_z), from Z's (:, ..., q)."""
-        slopes = np.moveaxis(beta[int(self.intercept) :], 0, -1) @ self.mixing.T
-        return (beta[0] if self.intercept else 0) - slopes @ self.centre, slopes
-
-
-def control_basis(controls: Array, weights: Array, intercept: bool) -> ControlBasis:
-    n, count = controls.shape
-    shares = weights / weights.sum()
-    pivot = controls[np.argmax(weights)]
-    centre = pivot + shares @ (controls - pivot) if intercept else np.zeros(count)
-    basis, mixing, redundant = np.empty((n, 0)), np.empty((count, 0)), []
-    for c in range(count):
-        column, recipe = controls[:, c] - centre[c], np.eye(count)[c]
-        spread = np.sqrt(shares @ column**2)
-        for _ in range(2):  # Gram-Schmidt, twice for accuracy
-            overlap = (shares * column) @ basis
-            column, recipe = column - basis @ overlap, recipe - mixing @ overlap
-        own = np.sqrt(shares @ column**2)
-        if own <= max(_COLLINEAR * spread, ROUNDING * abs(centre[c])):
-            redundant.append(c)
-        else:
-            basis = np.column_stack([basis, column / own])
-            mixing = np.column_stack([mixing, recipe / own])
-    Z = np.asfortranarray(np.column_stack([np.ones((n, int(intercept))), basis]))
-    return ControlBasis(Z, centre, mixing, redundant, intercept)
 
 
 @dataclass(frozen=True)
