@@ -1,5 +1,6 @@
 """Regresses each outcome on the factors, and gives each effect the test that holds for it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -36,19 +37,23 @@ class Tests:
             self._with(every), self.division, partial(self._estimated, said)
         )
         p_value = 2 * stats.t.sf(np.abs(estimate / error), self._freedom[:, None])
-        sizes = np.full(estimate.shape, np.nan)
-        for place in every.tolist():
-            others, small = self._with(every[every != place]), {}
-            for k in np.flatnonzero(~np.isnan(error[:, place])).tolist():
-                score = fitted.score(k, self._factors[:, place], others.controls)
+        columns = np.vstack([self._factors.T, self._controls.T])
+        sizes, excess = np.full((2, *estimate.shape), np.nan)
+        for k in range(len(error)):
+            session.runtime.check()
+            places = np.flatnonzero(~np.isnan(error[k]))
+            for place, score in zip(places, fitted.scores(k, columns, places), strict=True):
                 if (size := score.effective_size()) < _LARGE:
-                    small[k], sizes[k, place] = score, size
-            if small:
-                null = session.solve(others, self.division, _Residuals)
-                for k, full in small.items():
-                    session.runtime.check()
-                    own = null.score(k, self._factors[:, place], others.controls)
-                    p_value[k, place] = small_samples.p_value(own, full, fitted.spent)
+                    sizes[k, place], excess[k, place] = size, score.excess_variance()
+        for place in every:
+            if not (small := np.flatnonzero(~np.isnan(sizes[:, place])).tolist()):
+                continue
+            others = self._with(every[every != place]).with_outcomes(small)
+            null = session.solve(others, self.division, _Residuals)
+            for among_small, k in enumerate(small):
+                session.runtime.check()
+                [score] = null.scores(among_small, columns, every[[place]])
+                p_value[k, place] = small_samples.p_value(score, excess[k, place], fitted.spent)
         session.warnings = said
         return estimate, error, p_value, sizes
 
@@ -98,21 +103,31 @@ class _Residuals:
         )
         self.spent = problem.basis.Z.shape[1]
 
-    def score(self, k: int, factor: Array, controls: Array) -> Score:
-        used = self._used[:, k]
+    def scores(self, k: int, columns: Array, places: Array) -> Iterator[Score]:
+        """Outcome k's, for some factors. ``columns`` has each factor and each control as a row."""
+        if not len(places):
+            return
+        used = slice(None) if self._used[:, k].all() else self._used[:, k]
         h, weights, counts = self._curvatures[used, k], self._weights[used], self._counts[used]
-        Z, lever = controls[used], factor[used]
-        if self._intercept:
-            Z, lever = (own - h @ own / h.sum() for own in (Z, lever))
-        Z = Z / np.maximum(np.abs(Z).max(axis=0), 1e-300)
-        lever = lever - Z @ np.linalg.lstsq((Z.T * h) @ Z, (h * lever) @ Z, rcond=1e-12)[0]
-        spread = np.sqrt(h * weights) / counts
-        if self._are_sampled:
-            spread /= _set_by_residuals(weights, self._residuals[used, k] / spread, lever)
-        groups = (
-            None if self._groups is None else np.unique(self._groups[used], return_inverse=True)[1]
-        )
-        return Score(lever * spread, self._residuals[used, k] / counts / spread, counts, groups)
+        residuals, spread, groups = self._residuals[used, k], np.sqrt(h * weights) / counts, None
+        if self._groups is not None:
+            groups = np.unique(self._groups[used], return_inverse=True)[1]
+        for lever in _levers(columns[:, used], places, h, self._intercept):
+            own = spread
+            if self._are_sampled:
+                own = spread / _set_by_residuals(weights, residuals / spread, lever)
+            yield Score(lever * own, residuals / counts / own, counts, groups)
+
+
+def _levers(columns: Array, places: Array, h: Array, intercept: bool) -> Array:
+    """What is left of each of these rows by its regression on all the others, with weights h."""
+    if intercept:
+        columns = columns - (columns @ h / h.sum())[:, None]
+    gram = (columns * h) @ columns.T
+    norms = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), np.inf))
+    inverse = np.linalg.pinv(gram / np.outer(norms, norms), 1e-12, hermitian=True)
+    scales = norms[places] / np.diag(inverse)[places]
+    return np.asarray((scales[:, None] * inverse[places] / norms) @ columns)
 
 
 def _set_by_residuals(weights: Array, residuals: Array, lever: Array) -> Array:

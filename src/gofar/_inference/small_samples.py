@@ -41,9 +41,9 @@ class Score:
         """The second, third and fourth."""
         total = np.zeros(3)
         for levers, residuals, counts, freedom in self._layers():
-            second, third, fourth = (counts @ residuals**k / counts.sum() for k in (2, 3, 4))
+            second, third, fourth = _moments(residuals, counts) / counts.sum()
             own = [second * counts.sum() / freedom, third, fourth - 3 * second**2]
-            total += np.multiply(own, [counts @ levers**k for k in (2, 3, 4)])
+            total += np.multiply(own, _moments(levers, counts))
         return total
 
     def terms(self) -> Array:
@@ -56,20 +56,30 @@ class Score:
     def effective_size(self) -> float:
         """How many equal terms would give as steady a robust variance."""
         levers, residuals, counts, freedom = self._layers()[0]
-        sizes = [(counts @ own**2) ** 2 / (counts @ own**4 + 1e-300) for own in (levers, residuals)]
+        moments = (_moments(own, counts) for own in (levers, residuals))
+        sizes = [second**2 / (fourth + 1e-300) for second, _, fourth in moments]
         return float(sizes[0] * sizes[1] / freedom)
 
+    def excess_variance(self) -> float:
+        """Noise that grows with the factor's size shows in the robust variance, if it is plain."""
+        excess = np.sum(self.terms() ** 2) / max(self.cumulants()[0], 1e-300)
+        return float(max(1, excess / (1 + 1 / np.sqrt(self.effective_size()))))
 
-def p_value(null: Score, full: Score, spent: int) -> float:
-    """``full`` is of the fit with the factor, which has ``spent`` parameters."""
+
+def _moments(values: Array, counts: Array) -> Array:
+    """The sums of the second, third and fourth powers."""
+    squares = values * values
+    counted = counts * squares
+    return np.array([counted.sum(), counted @ values, counted @ squares])
+
+
+def p_value(null: Score, excess: float, spent: int) -> float:
+    """The fit with the factor has that ``excess_variance``, and ``spent`` parameters."""
     second, third, fourth = null.cumulants()
     units = null.counts.sum() if null.groups is None else null.groups.max() + 1.0
     freedom = units - 1 if null.groups is not None else units - spent
     if not second > 0 or freedom < 1:
         return np.nan
-    # Noise that grows with the factor's size shows in the robust variance, if it is plain.
-    excess = np.sum(full.terms() ** 2) / max(full.cumulants()[0], 1e-300)
-    excess = max(1, excess / (1 + 1 / np.sqrt(full.effective_size())))
     score = null.counts @ (null.levers * null.residuals)
     z = abs(score) / np.sqrt(second * excess * null.counts.sum() / (null.counts.sum() - spent + 1))
     shape = third / second**1.5, fourth / second**2
