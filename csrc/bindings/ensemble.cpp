@@ -6,6 +6,7 @@
 #include "search/held_out.hpp"
 #include "search/leftover.hpp"
 #include "search/marginal.hpp"
+#include "search/workspace.hpp"
 #include "simd/dispatch.hpp"
 #include "steps/dispersion_step.hpp"
 #include "steps/outcome_step.hpp"
@@ -107,6 +108,8 @@ void bind_ensemble(py::module_& module) {
            py::keep_alive<1, 2>(), py::keep_alive<1, 3>(), py::keep_alive<1, 4>(),
            py::keep_alive<1, 5>(), py::keep_alive<1, 6>(), py::keep_alive<1, 12>(),
            py::keep_alive<1, 16>());
+  module.attr("workspace_bytes") = workspace_bytes;
+  module.def("screen_bytes", &Screen::bytes, "predictors"_a, "outcomes"_a);
   module.attr("most_hidden_factors") = most_hidden_factors;
   py::enum_<Seed>(module, "Seed")
       .value("none", Seed::none)

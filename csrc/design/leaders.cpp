@@ -12,12 +12,14 @@ void Race::Contest::enter(const Leaders& entrants, Index count) {
 
 Leaders Race::Contest::winners(Index count) {
   if (length(best_) > count) cut_to(count);
+  best_.shrink_to_fit();  // a search keeps those of every outcome and fold
   return std::move(best_);
 }
 
 void Race::Contest::cut_to(Index count) {
   std::nth_element(best_.begin(), best_.begin() + count - 1, best_.end());
   best_.resize(count);
+  if (best_.capacity() > 4 * best_.size()) best_.shrink_to_fit();  // as after the first block
   floor_ = best_.back().priority;
 }
 

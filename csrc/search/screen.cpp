@@ -20,6 +20,10 @@ constexpr Index all_leaders = Index{1} << 19;
 // On a wide X, an outcome's scores serve until its gain in log-likelihood has changed by so much.
 constexpr double stale_share = 0.25, stale_gain = 10;
 
+Index leaders_kept(Index outcomes) {
+  return std::clamp(all_leaders / outcomes, best_count, leader_count);
+}
+
 bool is_null(const Model& model, Index k) {
   const auto& components = model.estimate().components;
   return std::all_of(components.begin(), components.end(),
@@ -49,6 +53,11 @@ struct Screen::Pass {
 Screen::Screen(const Model& model) {
   for (Index k = 0; k < model.problem().outcomes(); ++k)
     outcomes_.push_back({model.totals(k).loss});
+}
+
+Index Screen::bytes(Index predictors, Index outcomes) {
+  const Index kept = std::min(predictors, leaders_kept(std::max<Index>(outcomes, 1)));
+  return outcomes * (kept * Index{sizeof(Leader)} + Index{sizeof(Outcome) + sizeof(Scores)});
 }
 
 double Screen::gain(const Model& model, Index k) const {
@@ -98,7 +107,7 @@ Indices Screen::best_by(const Model& model, Index count, Weight weight) const {
 void Screen::ask(const Model& model, const double* weights, Pass& pass,
                  std::vector<Query>& queries) {
   const Design* x = model.problem().design;
-  const Index kept = std::clamp(all_leaders / length(outcomes_), best_count, leader_count);
+  const Index kept = leaders_kept(length(outcomes_));
   pass.first_query = length(queries);
   for (Index s = 0; s < length(pass.stale); ++s) {
     const double* r =

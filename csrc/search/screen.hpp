@@ -30,6 +30,9 @@ class Screen {
   // The model must have no components yet.
   explicit Screen(const Model& model);
 
+  // What one holds, once it has the leaders of every outcome.
+  static Index bytes(Index predictors, Index outcomes);
+
   // All of them in one pass over X.
   static std::vector<Directions> run(const std::vector<Screening>& screenings);
 

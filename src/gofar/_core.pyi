@@ -143,6 +143,9 @@ class DispersionRule:
     shared: ClassVar[DispersionRule]
 
 most_hidden_factors: int
+workspace_bytes: int
+
+def screen_bytes(predictors: int, outcomes: int) -> int: ...
 
 class Selection:
     minimum: ClassVar[Selection]

@@ -143,8 +143,7 @@ def test_a_memory_cap_gives_a_memory_error():
 
 @linux
 def test_a_failed_allocation_inside_the_threads_is_a_memory_error():
-    assert (
-        run_python("""
+    printed = run_python("""
         import resource, numpy as np, gofar, gofar._fit.session
         gofar._fit.session.require_memory = lambda *_: None
         rng = np.random.default_rng(0)
@@ -156,5 +155,23 @@ def test_a_failed_allocation_inside_the_threads_is_a_memory_error():
         except MemoryError as error:
             print(error)
     """)
-        == "std::bad_alloc"
-    )
+    assert printed.startswith("This fit ran out of memory (std::bad_alloc). Use fewer rows")
+
+
+@linux
+@pytest.mark.parametrize("shape", [(100, 3000, 6000), (3000, 100, 1000), (1000, 20_000, 200)])
+def test_the_estimate_of_memory_is_near_the_peak(shape):
+    printed = run_python(f"""
+        import re, numpy as np, gofar, gofar._fit.session
+        def status(key):
+            return 1024 * int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+        seen, (n, p, q), rng = [], {shape}, np.random.default_rng(0)
+        gofar._fit.session.require_memory = lambda size, _: seen.append((size, status("VmRSS")))
+        X, Y = rng.standard_normal((p, n)).T, rng.standard_normal((n, q))
+        Y[:, :40] += X[:, [0]]
+        Y[:, 40:60] += X[:, [1]]
+        gofar.GOFAR("gaussian", n_threads=1).fit(X, Y)
+        estimate, before = seen[0]
+        print(estimate / (status("VmHWM") - before))
+    """)
+    assert 0.9 < float(printed) < 1.7

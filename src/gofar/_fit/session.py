@@ -12,13 +12,14 @@ from gofar._common import messages
 from gofar._common.progress import Status, progress_bar
 from gofar._common.types import Array
 from gofar._fit.folds import Folds
+from gofar._fit.memory_estimate import peak_bytes
 from gofar._fit.problem import Problem, Setup
 from gofar._input.data import Data
 from gofar._input.matrices.base import Matrix
 from gofar._machine import running
 from gofar._machine.config import vector_level
 from gofar._machine.cores import thread_count
-from gofar._machine.memory import require_memory
+from gofar._machine.memory import explaining_shortage, require_memory
 
 Result = TypeVar("Result")
 
@@ -84,19 +85,14 @@ def run(data: Data, folds: Folds, setup: Setup, work: Callable[[Session], Result
     models = 1 + folds.count
     busy = max(models, n * (p + q) // _ENTRIES_PER_THREAD)
     threads = min(thread_count(setup.n_threads), busy)
-    rank = min(setup.max_rank, p, q)
-    # A model holds residuals and curvatures, and a few copies of its factors and gradients.
-    per_model = 2 * n * q + (4 * rank + 8) * n + (rank + 8) * p
-    shared = 5 * n * q + setup.background * (4 * p + 10 * n) * q
-    others = data.X.extra_bytes() + setup.extra_bytes
-    require_memory(8 * (models * per_model + shared) + others, threads)
+    require_memory(peak_bytes(data, folds.count, setup), threads)
     status = Status(_core.Runtime(threads), setup.verbose)
 
     def in_session() -> tuple[Result, messages.Said]:
         session = Session(setup, status)
         return work(session), session.warnings
 
-    with progress_bar(setup.verbose, desc="gofar", unit=" steps") as bar:
+    with explaining_shortage(), progress_bar(setup.verbose, desc="gofar", unit=" steps") as bar:
         result, warnings = running.run(in_session, status.runtime, lambda: status.show(bar))
         status.show(bar)
     for message, category in warnings:

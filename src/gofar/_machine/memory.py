@@ -4,7 +4,8 @@ import ctypes
 import os
 import re
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from gofar._machine import cgroups
 
 # A stack, an allocator arena and a BLAS buffer. OpenMP and OpenBLAS exit if they cannot get them.
 _ADDRESS_SPACE_PER_THREAD = 128 * 2**20
+_CURE = "Use fewer rows, predictors, outcomes, threads or folds (cv), or a lower max_rank."
 
 
 def _installed() -> float:
@@ -48,6 +50,14 @@ def require_memory(needed: int, threads: int) -> None:
             return
     raise MemoryError(
         f"This fit needs about {needed / 2**20:,.0f} MB beyond the {held / 2**20:,.0f} MB in use, "
-        f"and room for {threads} thread(s), which is more than this process may have. Use fewer "
-        "rows, predictors, outcomes, threads or folds (cv)."
+        f"and room for {threads} thread(s), which is more than this process may have. {_CURE}"
     )
+
+
+@contextmanager
+def explaining_shortage() -> Iterator[None]:
+    """For a fit that outgrows its estimate, as one that finds many factors can."""
+    try:
+        yield
+    except MemoryError as error:
+        raise MemoryError(f"This fit ran out of memory ({error}). {_CURE}") from error
