@@ -94,6 +94,20 @@ def test_the_negative_binomial_and_its_dispersion():
     np.testing.assert_allclose([*coefficients(model), model.dispersion_[0]], expected, atol=2e-5)
 
 
+@pytest.mark.parametrize("mean", [0.3, 120, 5000])
+@pytest.mark.parametrize("phi", [0.1, 3])
+def test_the_shape_is_the_likeliest_for_small_and_large_counts(mean, phi):
+    rng = np.random.default_rng(0)
+    offset, weights = rng.normal(0, 1, 4000), rng.integers(0, 4, 4000)
+    y = rng.poisson(mean * np.exp(offset) * rng.gamma(1 / phi, phi, 4000)).astype(float)
+    y[::9], X = np.nan, rng.standard_normal((4000, 1))
+    model = gofar.GOFAR("negative_binomial", fixed_lambda=1e9, tol=1e-7, robust=False)
+    means = model.fit(X, y, offset=offset, sample_weight=weights).predict(X, offset=offset)
+    sizes = np.exp([[-1e-3], [0], [1e-3]]) / model.dispersion_[0]
+    fits = np.nansum(weights * stats.nbinom.logpmf(y, sizes, sizes / (sizes + means)), axis=1)
+    assert fits.argmax() == 1
+
+
 def test_the_shape_keeps_up_with_a_path():
     X, y, _, _ = one_outcome("negative_binomial")
     path = gofar.unit_rank_path(X, y, family="negative_binomial", lambdas=10, cv=3)
