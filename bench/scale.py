@@ -131,8 +131,18 @@ def run(kind: str, n: int, p: int, q: int, threads: int, per_factor: int = 8) ->
     return result
 
 
+def sites_seconds(sites: int, rows: int = 2500) -> float:
+    """The best of five fits of three yes/no outcomes on one thread, with the site as a control."""
+    rng = np.random.default_rng(0)
+    X, site = rng.standard_normal((rows, 50)), rng.integers(sites, size=rows)
+    theta = np.outer(X[:, :3].sum(axis=1), [0.5, 0.5, -0.5]) + rng.normal(0, 0.5, (sites, 3))[site]
+    Y, controls = rng.logistic(theta) > 0, np.eye(sites)[site, 1:]
+    model = gofar.GOFAR("bernoulli", n_threads=1)
+    return min(timed(lambda: model.fit(X, Y, controls=controls))[1] for _ in range(5))
+
+
 def main() -> None:
-    cases = ["dense", "sparse", "genotypes", "large genotypes", "growth"]
+    cases = ["dense", "sparse", "genotypes", "large genotypes", "growth", "sites"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=cases, default=cases)
     parser.add_argument("--threads", type=int, default=thread_count(None))
@@ -159,6 +169,11 @@ def main() -> None:
                 verdict(
                     f"{measured}, ten times {name}", large[measured] / small[measured], at_most=11
                 )
+    if "sites" in options.cases:
+        few, many = sites_seconds(20), sites_seconds(200)
+        print_header("Sites as controls", ["20 sites, s", "200 sites, s"])
+        print_row(few, many)
+        verdict("time with ten times the sites", many / few, at_most=4)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import anndata
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,12 +49,24 @@ def write_cross():
     np.savez("data/yeast_cross.npz", X=X, Y=Y, chromosome=chromosome + 1, position=position)
 
 
+def write_screen():
+    """A small stand-in for the single-cell screen."""
+    rng = np.random.default_rng(0)
+    target = rng.choice(["non-targeting", "JAK2", "STAT1", "MYC"], 800)
+    obs = pd.DataFrame({"target": target, "replicate": rng.choice(["a", "b"], 800)})
+    counts = rng.poisson(np.exp(1 - np.outer(target == "JAK2", np.arange(40) < 5)))
+    Path("data").mkdir()
+    anndata.AnnData(counts, obs.rename(index=str)).write_h5ad("data/papalexi.h5ad")
+
+
 def run(page):
     names = {}
     if page == GUIDE:
         write_cohorts()
     if page.name == "many-outcomes.md":
         write_cross()
+    if page.name == "single-cell.md":
+        write_screen()
     for block in blocks(page):
         exec(block, names)
     pyplot.close("all")
