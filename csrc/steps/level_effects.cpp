@@ -14,7 +14,7 @@ void sum_by_level(const Category& category, double scale, Vector& sums, Value va
 
 }  // namespace
 
-void LevelEffects::eliminate(const Model& model, Index k, const Vectors& columns,
+void LevelEffects::eliminate(const Model& model, Index k, const Vectors& columns, double negligible,
                              OutcomeProblem& others) {
   const Category& category = *model.problem().category;
   const double *r = model.residual()[k], *h = model.curvature()[k], precision = model.precision(k);
@@ -28,19 +28,21 @@ void LevelEffects::eliminate(const Model& model, Index k, const Vectors& columns
   }
   for (Index l = 0; l < category.levels(); ++l) {
     if (curvature_[l] == 0) continue;
-    curvature_[l] = OutcomeProblem::regularised(curvature_[l]);
+    curvature_[l] = OutcomeProblem::regularised(curvature_[l], curvature_[l]);
     for (Index u = 0; u < others.count(); ++u) {
       const double factor = cross_[u][l] / curvature_[l];
       others.unknowns[u].gradient -= factor * gradient_[l];
       for (Index v = u; v < others.count(); ++v) others.hessian(u, v) -= factor * cross_[v][l];
     }
+    const double usual = category.shares[l] * others.total_curvature;
+    if (is_flat(gradient_[l], curvature_[l], usual, negligible)) gradient_[l] = 0;
   }
 }
 
 double LevelEffects::solve(const Problem& problem, const OutcomeProblem& others) {
   const Category& category = *problem.category;
   Vector changes(category.levels());
-  double size = 0, total_change = 0, observed_share = 0;
+  double size = 0, total_change = 0, total_curvature = 0;
   for (Index l = 0; l < category.levels(); ++l) {
     if (curvature_[l] == 0) continue;
     double remaining = gradient_[l];
@@ -48,12 +50,12 @@ double LevelEffects::solve(const Problem& problem, const OutcomeProblem& others)
       remaining -= cross_[u][l] * others.unknowns[u].change;
     changes[l] = remaining / curvature_[l];
     size += gradient_[l] * gradient_[l] / curvature_[l];
-    total_change += category.shares[l] * changes[l];
-    observed_share += category.shares[l];
+    total_change += curvature_[l] * changes[l];
+    total_curvature += curvature_[l];
   }
   // A level in which the outcome is never observed keeps to the mean of the others.
-  for (Index l = 0; l < category.levels() && observed_share > 0; ++l) {
-    if (curvature_[l] == 0) changes[l] = total_change / observed_share;
+  for (Index l = 0; l < category.levels() && total_curvature > 0; ++l) {
+    if (curvature_[l] == 0) changes[l] = total_change / total_curvature;
   }
   change_.resize(category.levels());
   category.coefficients_of(problem.kernels(), changes.data(), change_.data());

@@ -5,7 +5,7 @@ namespace gofar {
 bool OutcomeProblem::solve(double excess_variance, double negligible) {
   eliminate_controls();
   solve_loadings(excess_variance, negligible);
-  solve_controls();
+  solve_controls(negligible);
   return std::any_of(unknowns.begin() + controls, unknowns.end(), [](const Unknown& loading) {
     return (loading.start == 0) != (loading.start + loading.change == 0);
   });
@@ -60,13 +60,26 @@ void OutcomeProblem::solve_loadings(double excess_variance, double negligible) {
   }
 }
 
-// Back-substitutes, and measures the whole step.
-void OutcomeProblem::solve_controls() {
+// Sets the controls' changes, without the directions that are flat at this `negligible`, and their
+// part of `size`. Returns their sum of squares.
+double OutcomeProblem::back_substitute(double negligible) {
+  double squares = 0;
   size = 0;
   for (Index c = controls - 1; c >= 0; --c) {
-    unknowns[c].change = remaining(c, c + 1) / hessian(c, c);
-    size += unknowns[c].gradient * unknowns[c].gradient / hessian(c, c);
+    const double gradient = unknowns[c].gradient, curvature = hessian(c, c);
+    const double dropped = is_flat(gradient, curvature, total_curvature, negligible) ? gradient : 0;
+    unknowns[c].change = (remaining(c, c + 1) - dropped) / curvature;
+    size += (gradient - dropped) * gradient / curvature;
+    squares += unknowns[c].change * unknowns[c].change;
   }
+  return squares;
+}
+
+// Also measures the whole step. Where the controls are collinear, to drop a direction can lengthen
+// the step, and so move Theta on rows that do not bear on it.
+void OutcomeProblem::solve_controls(double negligible) {
+  const double whole = back_substitute(0);
+  if (back_substitute(negligible) > whole) back_substitute(0);
   for (Index i = controls; i < count(); ++i)
     size += unknowns[i].change * (unknowns[i].gradient - remaining(i, controls));
 }

@@ -5,6 +5,13 @@
 
 namespace gofar {
 
+// Whether a direction of the controls has little of its usual curvature, and nothing left to gain.
+// No step is taken along it. A site with no cases has no finite effect, and each step would
+// lower it by 1: its held-out cases would count against whichever model had taken more steps.
+inline bool is_flat(double gradient, double curvature, double usual, double negligible) {
+  return curvature < 0.05 * usual && gradient * gradient <= negligible * curvature;
+}
+
 struct OutcomeProblem {
   struct Unknown {
     Index term;                   // among the controls, and then the components
@@ -22,8 +29,9 @@ struct OutcomeProblem {
   // The upper triangle: i <= j.
   double& hessian(Index i, Index j) { return hessians[i * count() + j]; }
 
-  // For an entry of the diagonal, since columns can be collinear where the outcome is observed.
-  static double regularised(double curvature) { return curvature * (1 + 1e-10) + 1e-300; }
+  // An entry of the diagonal, with a ridge of a tiny share of `scale`. Columns can be collinear on
+  // the rows where the outcome is observed.
+  static double regularised(double entry, double scale) { return entry + 1e-10 * scale + 1e-300; }
   // Finds the changes, and sets `size`. Returns whether a loading enters or leaves.
   bool solve(double excess_variance, double negligible);
   double penalty(double step) const;
@@ -31,13 +39,15 @@ struct OutcomeProblem {
   std::vector<Unknown> unknowns;  // first beta
   std::vector<double> hessians;
   Index controls = 0;
+  double total_curvature = 0;  // of the rows, which is the intercept's
   double size = 0;
 
  private:
   void eliminate_controls();
   double remaining(Index i, Index first);
   void solve_loadings(double excess_variance, double negligible);
-  void solve_controls();
+  void solve_controls(double negligible);
+  double back_substitute(double negligible);
 };
 
 }  // namespace gofar

@@ -217,7 +217,13 @@ class Group {
       for (Index i = 0; i < own.count(); ++i) {
         for (Index j = i; j < own.count(); ++j)
           own.hessian(i, j) = precision * second(own.unknowns[i].term, own.unknowns[j].term, c);
-        own.hessian(i, i) = OutcomeProblem::regularised(own.hessian(i, i));
+      }
+      // The controls are orthonormal over all the rows. With one ridge for them all, a step moves
+      // Theta as little as it can on rows that do not bear on it, such as a held-out site's.
+      own.total_curvature = precision * step_->model.totals(outcomes_[c]).curvature;
+      for (Index i = 0; i < own.count(); ++i) {
+        double& entry = own.hessian(i, i);
+        entry = OutcomeProblem::regularised(entry, i < own.controls ? own.total_curvature : entry);
       }
     }
   }
@@ -229,7 +235,8 @@ class Group {
     at_least(level_effects_, outcomes_.count);
     problem.runtime().for_each(length(active_), problem.outcome_cost(), [&](Index s) {
       const Index c = active_[s];
-      level_effects_[c].eliminate(step_->model, outcomes_[c], columns, problems_[c]);
+      level_effects_[c].eliminate(step_->model, outcomes_[c], columns, step_->negligible,
+                                  problems_[c]);
     });
   }
 
