@@ -38,11 +38,11 @@ struct NegativeBinomial : Plain {
     for_powers(
         family, entries,
         [&](Index, auto, Pack y, Pack weight, Pack theta, Pack e) __attribute__((always_inline)) {
-          const Pack odds = theta + family.log_phi;
+          const Pack log_odds = theta + family.log_phi;
           Pack likelier;
-          const Pack softplus = larger(odds, Pack{}) + log1p_and_reciprocal(e, likelier);
-          const Pack rarer = e * likelier, success = odds > 0.0 ? likelier : rarer;
-          const Pack failure = odds > 0.0 ? rarer : likelier;
+          const Pack softplus = larger(log_odds, Pack{}) + log1p_and_reciprocal(e, likelier);
+          const Pack rarer = e * likelier, success = log_odds > 0.0 ? likelier : rarer;
+          const Pack failure = log_odds > 0.0 ? rarer : likelier;
           first += weight * (size * (success - softplus) - y * failure);
           second += weight * (size * (softplus - 2.0 * success) + (y + size) * rarer * likelier);
         },

@@ -30,7 +30,7 @@ class Screen {
   // The model must have no components yet.
   explicit Screen(const Model& model);
 
-  // What one holds, once it has the leaders of every outcome.
+  // The memory that a screen takes, once it has the leaders of every outcome.
   static Index bytes(Index predictors, Index outcomes);
 
   // All of them in one pass over X.

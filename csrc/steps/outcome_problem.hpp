@@ -39,7 +39,7 @@ struct OutcomeProblem {
   std::vector<Unknown> unknowns;  // first beta
   std::vector<double> hessians;
   Index controls = 0;
-  double total_curvature = 0;  // of the rows, which is the intercept's
+  double total_curvature = 0;  // the sum over the rows: the Hessian's entry for an intercept
   double size = 0;
 
  private:

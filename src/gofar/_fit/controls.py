@@ -10,7 +10,7 @@ from gofar._common.types import Array
 from gofar._families.base import ROUNDING
 
 _COLLINEAR = 1e-7  # the share of a control's spread that must be its own
-# With fewer, vector products of dense columns are faster than sums by level.
+# With fewer, vector products of dense columns are as fast as sums by level.
 _MANY_LEVELS = 10
 
 

@@ -38,13 +38,13 @@ class Tests:
         )
         p_value = 2 * stats.t.sf(np.abs(estimate / error), self._freedom[:, None])
         columns = np.vstack([self._factors.T, self._controls.T])
-        sizes, excess = np.full((2, *estimate.shape), np.nan)
+        sizes, inflation = np.full((2, *estimate.shape), np.nan)
         for k in range(len(error)):
             session.runtime.check()
             places = np.flatnonzero(~np.isnan(error[k]))
             for place, score in zip(places, fitted.scores(k, columns, places), strict=True):
                 if (size := score.effective_size()) < _LARGE:
-                    sizes[k, place], excess[k, place] = size, score.excess_variance()
+                    sizes[k, place], inflation[k, place] = size, score.variance_inflation()
         for place in every:
             if not (small := np.flatnonzero(~np.isnan(sizes[:, place])).tolist()):
                 continue
@@ -53,7 +53,7 @@ class Tests:
             for among_small, k in enumerate(small):
                 session.runtime.check()
                 [score] = null.scores(among_small, columns, every[[place]])
-                p_value[k, place] = small_samples.p_value(score, excess[k, place], fitted.spent)
+                p_value[k, place] = small_samples.p_value(score, inflation[k, place], fitted.spent)
         session.warnings = said
         return estimate, error, p_value, sizes
 
@@ -120,7 +120,7 @@ class _Residuals:
 
 
 def _levers(columns: Array, places: Array, h: Array, intercept: bool) -> Array:
-    """What is left of each of these rows by its regression on all the others, with weights h."""
+    """Each factor at ``places``, less its regression on all the other columns, with weights h."""
     if intercept:
         columns = columns - (columns @ h / h.sum())[:, None]
     gram = (columns * h) @ columns.T

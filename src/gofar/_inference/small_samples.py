@@ -41,9 +41,9 @@ class Score:
         """The second, third and fourth."""
         total = np.zeros(3)
         for levers, residuals, counts, freedom in self._layers():
-            second, third, fourth = _moments(residuals, counts) / counts.sum()
+            second, third, fourth = _power_sums(residuals, counts) / counts.sum()
             own = [second * counts.sum() / freedom, third, fourth - 3 * second**2]
-            total += np.multiply(own, _moments(levers, counts))
+            total += np.multiply(own, _power_sums(levers, counts))
         return total
 
     def terms(self) -> Array:
@@ -56,32 +56,35 @@ class Score:
     def effective_size(self) -> float:
         """How many equal terms would give as steady a robust variance."""
         levers, residuals, counts, freedom = self._layers()[0]
-        moments = (_moments(own, counts) for own in (levers, residuals))
-        sizes = [second**2 / (fourth + 1e-300) for second, _, fourth in moments]
+        sums = (_power_sums(own, counts) for own in (levers, residuals))
+        sizes = [second**2 / (fourth + 1e-300) for second, _, fourth in sums]
         return float(sizes[0] * sizes[1] / freedom)
 
-    def excess_variance(self) -> float:
-        """Noise that grows with the factor's size shows in the robust variance, if it is plain."""
-        excess = np.sum(self.terms() ** 2) / max(self.cumulants()[0], 1e-300)
-        return float(max(1, excess / (1 + 1 / np.sqrt(self.effective_size()))))
+    def variance_inflation(self) -> float:
+        """The robust variance over the permutation variance, less its own error, and at least 1.
+        It is above 1 where the noise grows with the factor's size."""
+        inflation = np.sum(self.terms() ** 2) / max(self.cumulants()[0], 1e-300)
+        return float(max(1, inflation / (1 + 1 / np.sqrt(self.effective_size()))))
 
 
-def _moments(values: Array, counts: Array) -> Array:
+def _power_sums(values: Array, counts: Array) -> Array:
     """The sums of the second, third and fourth powers."""
     squares = values * values
     counted = counts * squares
     return np.array([counted.sum(), counted @ values, counted @ squares])
 
 
-def p_value(null: Score, excess: float, spent: int) -> float:
-    """The fit with the factor has that ``excess_variance``, and ``spent`` parameters."""
+def p_value(null: Score, inflation: float, spent: int) -> float:
+    """The fit with the factor has that ``variance_inflation``, and ``spent`` parameters."""
     second, third, fourth = null.cumulants()
     units = null.counts.sum() if null.groups is None else null.groups.max() + 1.0
     freedom = units - 1 if null.groups is not None else units - spent
     if not second > 0 or freedom < 1:
         return np.nan
     score = null.counts @ (null.levers * null.residuals)
-    z = abs(score) / np.sqrt(second * excess * null.counts.sum() / (null.counts.sum() - spent + 1))
+    z = abs(score) / np.sqrt(
+        second * inflation * null.counts.sum() / (null.counts.sum() - spent + 1)
+    )
     shape = third / second**1.5, fourth / second**2
     squares = np.array([_core.calibrated_square(side * z, *shape) for side in (1, -1)])
     if null.groups is None:

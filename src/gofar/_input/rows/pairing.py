@@ -164,8 +164,10 @@ def _as_pandas(arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def _counts_rows(index: Any) -> bool:
-    numbers = list(range(len(index)))
-    return list(index) in (numbers, list(map(str, numbers)))
+    """Whether the labels are 0, 1, 2 and so on: as numbers, or as text, as AnnData has them."""
+    if index.nlevels == 1 and np.array_equal(index, np.arange(len(index))):
+        return True
+    return all(label == str(row) for row, label in enumerate(index))
 
 
 def _can_align(index: Any, first: Any) -> bool:
