@@ -13,26 +13,27 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import joblib
 import numpy as np
 from common import (
     describe_machine,
+    passes,
     print_header,
     print_row,
     run_and_exit,
     timed,
     timed_fit,
     verdict,
+    watched,
 )
 from peers import bolt
+from projection import Recording
 from scale import MB, peak_memory, product_seconds
 from study import cohorts, real
 from study.cohorts import Cohort
 
 import gofar
-from gofar import _core
 
 SMALL, MEDIUM, LARGE = (10_000, 20_000, 12), (20_000, 100_000, 20), (50_000, 200_000, 20)
 
@@ -53,18 +54,6 @@ def accuracies(cohort: Cohort, model: Any) -> np.ndarray:
     return cohort.accuracies(model.linear_predictor(gofar.read_plink(cohort.new_prefix)))
 
 
-@contextmanager
-def watched(**options: bool) -> Iterator[list[_core.Runtime]]:
-    make, runtimes = _core.Runtime, []
-
-    def made(threads: int) -> _core.Runtime:
-        runtimes.append(make(threads, **options))
-        return runtimes[-1]
-
-    with mock.patch.object(_core, "Runtime", made):
-        yield runtimes
-
-
 def cost(cohort: Cohort, threads: int, kind: Any = gofar.BayesianGOFAR) -> dict[str, float]:
     with peak_memory() as memory, watched() as runtimes:
         model, seconds = fit(cohort, None, threads, kind)
@@ -75,7 +64,7 @@ def cost(cohort: Cohort, threads: int, kind: Any = gofar.BayesianGOFAR) -> dict[
         "accuracy": accuracies(cohort, model).mean(),
         "seconds": seconds,
         "over X'Y": seconds / product,
-        "passes": runtimes[-1].passes + 1,  # the means take one before it
+        "passes": passes(runtimes),
         "extra MB": (max(memory) - memory[0]) / MB,
         "rank": model.rank_,
     }
@@ -148,9 +137,9 @@ def report_parallel() -> None:
     from distributed import Client
 
     with drawn(*MEDIUM) as cohort:
-        with watched(measure_span=True) as runtimes:
+        with watched(records=True) as runtimes:
             alone, one = fit(cohort)
-        serial, two = 1 - sum(r.hidden_seconds for r in runtimes) / one, fit(cohort, None, 2)[1]
+        serial, two = Recording.of(one, runtimes).serial_share, fit(cohort, None, 2)[1]
         print_header("20,000 × 100,000 × 20", ["where", "seconds", "C differs by"])
         print_row("one thread", one, "")
         print_row("two threads", two, "")

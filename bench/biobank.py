@@ -14,13 +14,21 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-from common import describe_machine, print_header, print_row, run_and_exit, timed, verdict
+from common import (
+    describe_machine,
+    passes,
+    print_header,
+    print_row,
+    run_and_exit,
+    timed,
+    verdict,
+    watched,
+)
 from scale import MB, peak_memory, product_seconds
 from study import biobank
 from study.biobank import Biobank
 
 import gofar
-from gofar import _core
 from gofar._input.matrices.passes import Passes
 
 TRAITS, THREADS = 20, 2
@@ -31,13 +39,7 @@ def fit(bank: Biobank, X: Any, threads: int = THREADS) -> tuple[gofar.GOFAR, flo
 
 
 def in_place(bank: Biobank) -> dict[str, float]:
-    make, runtimes = _core.Runtime, []
-
-    def watched(threads: int) -> _core.Runtime:
-        runtimes.append(make(threads))
-        return runtimes[-1]
-
-    with peak_memory() as memory, mock.patch.object(_core, "Runtime", watched):
+    with peak_memory() as memory, watched() as runtimes:
         G, opening = timed(lambda: gofar.read_plink(bank.prefix))
         model, seconds = fit(bank, G)
     width = min(G.shape[1], 2**29 // G.shape[0])
@@ -48,7 +50,7 @@ def in_place(bank: Biobank) -> dict[str, float]:
     return {
         "seconds": opening + seconds,
         "over X'Y": (opening + seconds) / product,
-        "passes": runtimes[-1].passes + 1,  # the means take one before it
+        "passes": passes(runtimes),
         "extra MB": (max(memory) - memory[0]) / MB,
         "rank": model.rank_,
         "error of C": biobank.coef_error(bank, model.coef_),
@@ -90,14 +92,14 @@ def on_a_cluster(bank: Biobank, workers: int) -> tuple[gofar.GOFAR, float, np.nd
 
     leaders, passes = Passes.leaders, []
 
-    def watched(*arguments: Any) -> Any:
+    def noted(*arguments: Any) -> Any:
         begin = time.perf_counter(), loopback_bytes()
         found = leaders(*arguments)
         passes.append(np.subtract((time.perf_counter(), loopback_bytes()), begin))
         return found
 
     options = {"threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
-    with Client(n_workers=workers, **options), mock.patch.object(Passes, "leaders", watched):
+    with Client(n_workers=workers, **options), mock.patch.object(Passes, "leaders", noted):
         return *fit(bank, gofar.read_plink(bank.prefix).distribute()), np.array(passes)
 
 

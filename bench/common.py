@@ -5,7 +5,8 @@ import platform
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -48,10 +49,21 @@ def timed_fit(model: Regressor, data: Any, clock: Clock = time.perf_counter) -> 
     return timed(lambda: model.fit(data.X, data.Y, **extras), clock)[1]
 
 
-def watched_fit(model: Regressor, data: Any, runtime: _core.Runtime) -> float:
-    """A timed fit on this runtime, which counts its passes over X."""
-    with mock.patch.object(_core, "Runtime", return_value=runtime):
-        return timed_fit(model, data)
+@contextmanager
+def watched(records: bool = False) -> Iterator[list[_core.Runtime]]:
+    """The runtimes that are made meanwhile. They count passes over X, and may record loops."""
+    make, runtimes = _core.Runtime, []
+
+    def made(threads: int) -> _core.Runtime:
+        runtimes.append(make(threads, records))
+        return runtimes[-1]
+
+    with mock.patch.object(_core, "Runtime", made):
+        yield runtimes
+
+
+def passes(runtimes: list[_core.Runtime]) -> int:
+    return sum(runtime.passes for runtime in runtimes)
 
 
 def held_out_scores(test: Any, theta: np.ndarray) -> dict[str, float]:

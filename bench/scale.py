@@ -16,18 +16,19 @@ from typing import Any
 import numpy as np
 from common import (
     describe_machine,
+    passes,
     print_header,
     print_row,
     run_and_exit,
     timed,
+    timed_fit,
     verdict,
-    watched_fit,
+    watched,
 )
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import gofar
-from gofar import _core
 from gofar._machine.cores import thread_count
 
 MIXED = ["gaussian", "bernoulli", "poisson"]
@@ -102,16 +103,16 @@ def measure(kind: str, n: int, p: int, q: int, threads: int, per_factor: int) ->
             predictors_per_factor=per_factor,
         )
         product = product_seconds(X, truth.Y, threads)
-        model, runtime = gofar.GOFAR(truth.family, n_threads=threads), _core.Runtime(threads)
-        with peak_memory() as samples:
-            seconds = watched_fit(model, truth, runtime)
+        model = gofar.GOFAR(truth.family, n_threads=threads)
+        with peak_memory() as samples, watched() as runtimes:
+            seconds = timed_fit(model, truth)
         product = min(product, product_seconds(X, truth.Y, threads))
     size = X.data.nbytes + X.indices.nbytes if kind == "sparse" else X.nbytes
     fpr, fnr = gofar.metrics.support_errors(truth.U, truth.V, model.U_, model.V_)
     return {
         "seconds": seconds,
         "over X'Y": seconds / product,
-        "passes": runtime.passes,
+        "passes": passes(runtimes),
         "extra MB": (max(samples) - samples[0]) / MB,
         "allowed MB": (0.25 * size + 25 * truth.Y.nbytes) / MB + 300,
         "total MB": max(samples) / MB,

@@ -1,10 +1,12 @@
-"""Two threads against one, the serial fraction, and a projection to 64 cores. Needs idle cores."""
+"""The speed-up on threads, the serial share, and a projection to more cores. Needs idle cores."""
 
 import argparse
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -16,101 +18,88 @@ from common import (
     timed,
     timed_fit,
     verdict,
-    watched_fit,
+    watched,
 )
-from study import cells, real
+from projection import Recording, fork_seconds
+from study import large
 
 import gofar
-from gofar import _core
 
-SERIAL_TARGETS = {"lsoa": 0.4, "10,000 × 2,000 × 100": 0.22}
-
-
-def problems(names: list[str]) -> Any:
-    for name in names:
-        if name == "dense":
-            family = ["gaussian", "bernoulli", "poisson"]
-            yield (
-                "10,000 × 2,000 × 100",
-                gofar.datasets.make_cosparse(10_000, 2_000, 100, family=family),
-            )
-        elif "-" in name:
-            yield name, cells.problem(name, 1)
-        else:
-            yield name, real.split(name)[0]
+# The greatest serial share, and the least speed-up on two threads.
+TARGETS = dict.fromkeys(large.NAMES, (0.05, 1.7)) | {"lsoa": (0.15, 1.5)}
 
 
-def serial_fraction(data: Any) -> float:
-    """The critical path's share of a one-thread fit: what no number of cores can shorten."""
-    runtime = _core.Runtime(1, measure_span=True)
-    seconds = watched_fit(gofar.GOFAR(data.family, n_threads=1), data, runtime)
-    return 1 - runtime.hidden_seconds / seconds
+def seconds(data: Any, threads: int) -> float:
+    return timed_fit(gofar.GOFAR(data.family, n_threads=threads), data)
+
+
+def recorded(data: Any) -> Recording:
+    with watched(records=True) as runtimes:
+        return Recording.of(seconds(data, 1), runtimes)
 
 
 def machine_limit(data: Any) -> float:
-    """The speed-up of two independent one-thread fits at once, which no threading can beat."""
-
-    def fit(_: int) -> None:
-        gofar.GOFAR(data.family, n_threads=1).fit(data.X, data.Y)
-
+    """The speed-up of two one-thread fits at once, which threads can hardly beat."""
     with ThreadPoolExecutor(2) as pool:
-        return 2 * timed(lambda: fit(0))[1] / timed(lambda: list(pool.map(fit, range(2))))[1]
+        together = timed(lambda: list(pool.map(seconds, [data] * 2, [1] * 2)))[1]
+    return 2 * seconds(data, 1) / together
 
 
-def speed_up(data: Any) -> tuple[float, float, float]:
-    """Median seconds on one thread and on two, and their ratio."""
+def median_seconds(data: Any, counts: list[int]) -> np.ndarray:
+    """On each number of threads, in turn."""
     times, begin = [], time.perf_counter()
     while len(times) < 3 or (len(times) < 15 and time.perf_counter() - begin < 15):
-        times.append([timed_fit(gofar.GOFAR(data.family, n_threads=n), data) for n in (1, 2)])
-    one, two = np.median(times, axis=0)
-    return one, two, one / two
+        times.append([seconds(data, threads) for threads in counts])
+    return np.median(times, axis=0)
 
 
-def speed_up_under_load(data: Any, processes: int) -> float:
-    busy = [subprocess.Popen([sys.executable, "-c", "while 1: pass"]) for _ in range(processes)]
+@contextmanager
+def busy(processes: int) -> Iterator[None]:
+    started = [subprocess.Popen([sys.executable, "-c", "while 1: pass"]) for _ in range(processes)]
     try:
-        return speed_up(data)[2]
+        yield
     finally:
-        for process in busy:
+        for process in started:
             process.kill()
             process.wait()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--problems", nargs="+", default=["I-G-0", "II-GB-20", "yeast", "lsoa", "dense"]
-    )
-    parser.add_argument("--load", type=int, nargs="*", default=[], help="busy processes beside it")
+    parser.add_argument("--problems", nargs="+", default=large.NAMES, help="or any real data set")
+    parser.add_argument("--threads", type=int, nargs="+", default=[2], help="to measure")
+    parser.add_argument("--cores", type=int, nargs="*", default=[16, 64], help="to project to")
+    parser.add_argument("--bandwidth", type=float, default=200, help="of memory, in GB a second")
+    parser.add_argument("--load", type=int, default=0, help="busy processes beside the fits")
+    parser.add_argument("--limit", action="store_true", help="also run two fits at once")
     options = parser.parse_args()
     describe_machine()
+    fork, cores = fork_seconds(), sorted({*options.threads, *options.cores})
+    print(f"A fork and join takes {1e6 * fork:.1f} µs. {options.bandwidth:g} GB/s is assumed.")
     columns = [
-        "problem",
-        "1 thread, s",
-        "2 threads, s",
-        "speed-up",
-        "two fits at once",
-        "serial fraction",
-        "64 cores (projection)",
-        *(f"speed-up beside {count} busy" for count in options.load),
+        *("problem", "1 thread, s", "serial share", "loops", "GB moved"),
+        *(f"speed-up on {threads}" for threads in options.threads),
+        *(f"projected on {count}" for count in cores),
+        *["two fits at once"] * options.limit,
     ]
     print_header("Threads", columns)
     results = []
-    for name, data in problems(options.problems):
-        one, two, ratio = speed_up(data)
-        serial = float(np.median([serial_fraction(data) for _ in range(3)]))
-        is_large = data.Y.size >= 100_000
-        # Brent's bound. It ignores memory bandwidth and the cost of scheduling.
-        projection = 1 / (serial + (1 - serial) / 64)
-        loaded = [speed_up_under_load(data, count) for count in options.load]
-        limit = machine_limit(data) if is_large else ""
-        print_row(name, one, two, ratio, limit, serial, projection, *loaded)
-        results.append((name, ratio, 1.25 if is_large else 1, serial))
+    for name in options.problems:
+        with large.problem(name) as data, busy(options.load):
+            one, *others = median_seconds(data, [1, *options.threads])
+            run = sorted((recorded(data) for _ in range(3)), key=lambda run: run.serial_share)[1]
+            limits = [machine_limit(data)] if options.limit else []
+        measured = [one / other for other in others]
+        projected = [run.speed_up(count, fork, 1e9 * options.bandwidth) for count in cores]
+        loops, moved = len(run.work), run.moved.sum() / 1e9
+        print_row(name, one, run.serial_share, loops, moved, *measured, *projected, *limits)
+        results.append((name, run.serial_share, dict(zip(options.threads, measured, strict=True))))
     print()
-    for name, ratio, target, serial in results:
-        verdict(f"{name}, two threads against one", ratio, at_least=target)
-        if name in SERIAL_TARGETS:
-            verdict(f"{name}, serial fraction", serial, at_most=SERIAL_TARGETS[name])
+    for name, serial, measured in results:
+        if name in TARGETS and not options.load:
+            verdict(f"{name}, serial share", serial, at_most=TARGETS[name][0])
+            if 2 in measured:
+                verdict(f"{name}, two threads against one", measured[2], at_least=TARGETS[name][1])
 
 
 if __name__ == "__main__":

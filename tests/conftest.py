@@ -6,8 +6,8 @@ from hypothesis import HealthCheck, settings
 from problems import small
 
 import gofar
-from gofar import _core
 from gofar._input.matrices import base, dense
+from gofar._machine import running
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(
@@ -46,9 +46,14 @@ def as_wide(monkeypatch):
 
 @pytest.fixture
 def runtimes(monkeypatch):
-    """That of each fit so far."""
-    made, make = [], _core.Runtime
-    monkeypatch.setattr(_core, "Runtime", lambda threads: made.append(make(threads)) or made[-1])
+    """That of each team of threads so far."""
+    made, run = [], running.run
+
+    def noted(work, runtime, *others):
+        made.append(runtime)
+        return run(work, runtime, *others)
+
+    monkeypatch.setattr(running, "run", noted)
     return made
 
 

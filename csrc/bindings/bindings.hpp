@@ -127,6 +127,7 @@ inline Columns trials_for(const std::vector<const Family*>& families, const Para
 
 void bind_kernels(py::module_& module);
 void bind_design(py::module_& module);
+void bind_outcomes(py::module_& module);
 void bind_settings(py::module_& module);
 void bind_ensemble(py::module_& module);
 void bind_inference(py::module_& module);

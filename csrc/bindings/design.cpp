@@ -3,7 +3,6 @@
 #include "design/identity.hpp"
 #include "design/row_major.hpp"
 #include "design/sparse_rows.hpp"
-#include "design/wild.hpp"
 
 namespace gofar::bindings {
 namespace {
@@ -87,16 +86,10 @@ py::array rough_multiply(const Design& x, const Doubles& a) {
       [&] { return x.rough_multiply({x.runtime(), x.columns(), length(vectors), value}); }));
 }
 
-using Marks = py::array_t<bool, py::array::c_style | py::array::forcecast>;
-
 template <class Values>
 py::array wild_in(const Runtime& runtime, const Values& x, const Marks& used, bool tails) {
   const WildSearch search{runtime, used.data(), tails};
-  const std::vector<WildLimit> limits = without_gil([&] { return search.in(x); });
-  Matrix table(length(limits), 3);
-  for (Index s = 0; s < length(limits); ++s)
-    table[0][s] = limits[s].column, table[1][s] = limits[s].median, table[2][s] = limits[s].reach;
-  return to_array(table);
+  return to_array(without_gil([&] { return search.in(x); }));
 }
 
 py::array wild_in_dense(const Runtime& runtime, const py::array& x, const Marks& used, bool tails) {

@@ -2,13 +2,14 @@
 #pragma once
 
 #include "bindings/bindings.hpp"
-#include "design/dense.hpp"
+#include "design/wild.hpp"
 
 namespace gofar::bindings {
 
 using DesignPointer = std::unique_ptr<Design>;
 using Numbers = py::array_t<Index, py::array::c_style | py::array::forcecast>;
 using AnyDoubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
+using Marks = py::array_t<bool, py::array::c_style | py::array::forcecast>;
 using Bytes = py::array_t<std::uint8_t, py::array::c_style>;
 
 struct Settings : DesignSettings {
@@ -52,6 +53,14 @@ inline Chosen numbers_below(const Numbers& numbers, Index limit) {
   require(std::all_of(numbers.data(), numbers.data() + numbers.size(), is_within),
           "a number is out of range");
   return {numbers.data(), numbers.size()};
+}
+
+// A row for each: its column, median and reach.
+inline py::array to_array(const std::vector<WildLimit>& limits) {
+  Matrix table(length(limits), 3);
+  for (Index s = 0; s < length(limits); ++s)
+    table[0][s] = limits[s].column, table[1][s] = limits[s].median, table[2][s] = limits[s].reach;
+  return to_array(std::move(table));
 }
 
 // From a `Packed` of _genotypes/packed.py, which must outlive them.

@@ -1,12 +1,13 @@
 #include "search/ensemble.hpp"
 
 #include "bindings/bindings.hpp"
+#include "common/workspace.hpp"
 #include "model/hidden.hpp"
+#include "model/residuals.hpp"
 #include "search/background.hpp"
 #include "search/held_out.hpp"
 #include "search/leftover.hpp"
 #include "search/marginal.hpp"
-#include "search/workspace.hpp"
 #include "simd/dispatch.hpp"
 #include "steps/dispersion_step.hpp"
 #include "steps/outcome_step.hpp"
@@ -24,7 +25,7 @@ Category category(Indices level_of_row, const py::array& columns, Vector shares)
   return {std::move(level_of_row), to_matrix(columns, levels, levels), std::move(shares)};
 }
 
-Problem problem(Design& x, const Doubles& y, const Doubles& controls, const Doubles& offset,
+Problem problem(Design& x, const OutcomeTable& y, const Doubles& controls, const Doubles& offset,
                 const Doubles& predictor_weights, bool intercept,
                 const std::vector<std::string>& families, DispersionRule rule,
                 const Vector& dispersion, bool quasi_likelihood, const Doubles& trials,
@@ -32,7 +33,7 @@ Problem problem(Design& x, const Doubles& y, const Doubles& controls, const Doub
                 const Category* category) {
   const std::vector<const Family*> named = families_named(x.kernels(), families);
   Problem made{&x,
-               columns(y, x.rows()),
+               y,
                columns(controls, x.rows()),
                columns(offset, x.rows()),
                intercept,
@@ -47,6 +48,7 @@ Problem problem(Design& x, const Doubles& y, const Doubles& controls, const Doub
                has_sampling_weights,
                category};
   const Index q = made.outcomes();
+  require(y.rows() == x.rows(), "Y has the wrong number of rows");
   require(length(families) == q && length(dispersion) == q, "one value an outcome is needed");
   require(predictor_weights.size() == x.columns(), "one weight a predictor is needed");
   require(made.offset.count <= 1 || made.offset.count == q, "the offset has the wrong shape");
@@ -85,6 +87,17 @@ std::vector<std::pair<Index, Index>> supports(const Estimate& estimate) {
   return sizes;
 }
 
+// Of the fit to all the data: rows x these outcomes, or x all if none are named.
+template <Vectors Residuals::* part>
+py::array residual_table(const Ensemble& self, const std::optional<Indices>& given) {
+  const Index q = self.data().outcomes();
+  const Indices outcomes = given ? *given : count_to(q);
+  for (Index k : outcomes) require(0 <= k && k < q, "no such outcome");
+  return to_array(without_gil([&] {
+    return self.on_data([&](const Model& model) { return table_of(part, model, outcomes); });
+  }));
+}
+
 // One unpenalised update of one block of the fit to all the data, for the microbenchmarks.
 double step(Ensemble& self, const std::string& block) {
   Model& model = self.models()[0];
@@ -101,13 +114,12 @@ void bind_ensemble(py::module_& module) {
   py::class_<Category>(module, "Category")
       .def(py::init(&category), "level_of_row"_a, "columns"_a, "shares"_a);
   py::class_<Problem>(module, "Problem")
-      .def(py::init(&problem), "design"_a, "y"_a.noconvert(), "controls"_a.noconvert(),
-           "offset"_a.noconvert(), "predictor_weights"_a.noconvert(), "intercept"_a, "families"_a,
-           "dispersion_rule"_a, "dispersion"_a, "quasi_likelihood"_a, "trials"_a.noconvert(),
-           "parameters"_a, "holds_parameters"_a, "has_sampling_weights"_a, "category"_a,
-           py::keep_alive<1, 2>(), py::keep_alive<1, 3>(), py::keep_alive<1, 4>(),
-           py::keep_alive<1, 5>(), py::keep_alive<1, 6>(), py::keep_alive<1, 12>(),
-           py::keep_alive<1, 16>());
+      .def(py::init(&problem), "design"_a, "y"_a, "controls"_a.noconvert(), "offset"_a.noconvert(),
+           "predictor_weights"_a.noconvert(), "intercept"_a, "families"_a, "dispersion_rule"_a,
+           "dispersion"_a, "quasi_likelihood"_a, "trials"_a.noconvert(), "parameters"_a,
+           "holds_parameters"_a, "has_sampling_weights"_a, "category"_a, py::keep_alive<1, 2>(),
+           py::keep_alive<1, 3>(), py::keep_alive<1, 4>(), py::keep_alive<1, 5>(),
+           py::keep_alive<1, 6>(), py::keep_alive<1, 12>(), py::keep_alive<1, 16>());
   module.attr("workspace_bytes") = workspace_bytes;
   module.def("screen_bytes", &Screen::bytes, "predictors"_a, "outcomes"_a);
   module.attr("most_hidden_factors") = most_hidden_factors;
@@ -147,10 +159,14 @@ void bind_ensemble(py::module_& module) {
           "saved"_a = Snapshots(), NoGil())
       .def(
           "held_out_theta",
-          [](const Ensemble& self, const Snapshots& saved) {
-            return to_array(without_gil([&] { return held_out_theta(fits(self, saved)); }));
+          [](const Ensemble& self, const Snapshots& saved, Index first, std::optional<Index> last) {
+            const Range outcomes{first, last.value_or(self.data().outcomes())};
+            require(0 <= first && first <= outcomes.last && outcomes.last <= self.data().outcomes(),
+                    "no such outcome");
+            return to_array(
+                without_gil([&] { return held_out_theta(fits(self, saved), outcomes); }));
           },
-          "saved"_a = Snapshots())
+          "saved"_a = Snapshots(), "first"_a = 0, "last"_a = py::none())
       .def("leftover",
            [](const Ensemble& self, const py::array_t<bool>& tested, const Indices& groups) {
              require(tested.size() == self.data().rows() &&
@@ -230,16 +246,15 @@ void bind_ensemble(py::module_& module) {
       .def(
           "shares_noise", [](Ensemble& self) { return shares_noise(self.as_they_are()[0]); },
           NoGil())
-      .def("residuals",
-           [](const Ensemble& self) {
+      .def("residuals", &residual_table<&Residuals::residuals>, "outcomes"_a = py::none())
+      .def("curvatures", &residual_table<&Residuals::curvatures>, "outcomes"_a = py::none())
+      .def("residual_products",
+           [](const Ensemble& self, const Doubles& vector) {
+             require(vector.size() == self.data().rows(), "one value a row is needed");
+             const Vectors given{vector.data()};
              return to_array(without_gil([&] {
-               return self.on_data([](const Model& model) { return model.residual(); });
-             }));
-           })
-      .def("curvatures",
-           [](const Ensemble& self) {
-             return to_array(without_gil([&] {
-               return self.on_data([](const Model& model) { return model.curvature(); });
+               return self.on_data(
+                   [&](const Model& model) { return residual_products(model, given); });
              }));
            })
       .def("component",

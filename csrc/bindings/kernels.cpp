@@ -39,32 +39,34 @@ struct Kernel {
 };
 
 Outcomes outcomes(const Runtime& runtime, const std::string& level,
-                  const std::vector<std::string>& families, const Doubles& y,
+                  const std::vector<std::string>& families, const OutcomeTable& y,
                   const Doubles& weights, const Vector& dispersion, const Parameters& parameters,
                   const Doubles& trials) {
   const Kernels& kernels = kernels_for(level);
-  const Columns values = columns(y, weights.size());
-  require(length(families) == values.count && length(dispersion) == values.count,
+  require(y.rows() == weights.size(), "one weight a row is needed");
+  require(length(families) == y.outcomes() && length(dispersion) == y.outcomes(),
           "one value an outcome is needed");
   const std::vector<const Family*> named = families_named(kernels, families);
   return {runtime,        kernels,    named,
-          weights.size(), values,     weights.data(),
+          weights.size(), y,          weights.data(),
           dispersion,     parameters, trials_for(named, parameters, trials, weights.size())};
 }
 
-py::array deviances(const Outcomes& self, const py::array_t<double, 0>& theta) {
-  require(theta.ndim() == 2 && theta.shape(0) == self.rows && theta.shape(1) == self.y.count,
+py::array deviances(const Outcomes& self, const py::array_t<double, 0>& theta,
+                    const Vector& ceilings) {
+  require(length(ceilings) == self.y.outcomes(), "one ceiling an outcome is needed");
+  require(theta.ndim() == 2 && theta.shape(0) == self.rows && theta.shape(1) == self.y.outcomes(),
           "Theta has the wrong shape");
   // The core's own results have contiguous columns, with padding between them.
   const py::array_t<double, 0> kept =
       theta.strides(0) == 8 ? theta : py::array_t<double, 0>(Doubles(theta));
-  const Columns values{kept.data(), self.y.count, kept.strides(1) / 8};
-  return to_array(without_gil([&] { return self.deviances(values); }));
+  const Columns values{kept.data(), self.y.outcomes(), kept.strides(1) / 8};
+  return to_array(without_gil([&] { return self.deviances(values, ceilings); }));
 }
 
 Columns offset_for(const Outcomes& self, const Doubles& offset) {
   const Columns given = columns(offset, self.rows);
-  require(given.count <= 1 || given.count == self.y.count, "the offset does not match");
+  require(given.count <= 1 || given.count == self.y.outcomes(), "the offset does not match");
   return given.count ? given : Columns{};
 }
 
@@ -77,8 +79,16 @@ py::array explained(const Outcomes& self, const Doubles& terms, const Doubles& c
                     const Doubles& offset, Index count) {
   const Columns t = columns(terms, self.rows), b = columns(coefficients, t.count),
                 o = offset_for(self, offset);
-  require(b.count == self.y.count && count <= t.count, "the terms do not match");
+  require(b.count == self.y.outcomes() && count <= t.count, "the terms do not match");
   return to_array(without_gil([&] { return self.explained(t, b, o, count); }));
+}
+
+py::array ranges(const Outcomes& self, const Doubles& terms, const Doubles& coefficients,
+                 const Doubles& offset) {
+  const Columns t = columns(terms, self.rows), b = columns(coefficients, t.count),
+                o = offset_for(self, offset);
+  require(b.count == self.y.outcomes(), "the terms do not match");
+  return to_array(without_gil([&] { return self.ranges(t, b, o); }));
 }
 
 }  // namespace
@@ -100,12 +110,13 @@ void bind_kernels(py::module_& module) {
         return self.family.deviance(self.at(theta));
       });
   py::class_<Outcomes>(module, "Outcomes")
-      .def(py::init(&outcomes), "runtime"_a, "level"_a, "families"_a, "y"_a.noconvert(),
+      .def(py::init(&outcomes), "runtime"_a, "level"_a, "families"_a, "y"_a,
            "weights"_a.noconvert(), "dispersion"_a, "parameters"_a, "trials"_a.noconvert(),
            py::keep_alive<1, 2>(), py::keep_alive<1, 5>(), py::keep_alive<1, 6>(),
            py::keep_alive<1, 9>())
       .def("deviances", &deviances)
       .def("null_deviances", &null_deviances)
+      .def("ranges", &ranges)
       .def("explained", &explained);
 }
 

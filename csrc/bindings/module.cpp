@@ -15,7 +15,7 @@ PYBIND11_MODULE(_core, module) {
 
   py::register_exception<Cancelled>(module, "Cancelled");
   py::class_<Runtime>(module, "Runtime")
-      .def(py::init<int, bool>(), "threads"_a, "measure_span"_a = false)
+      .def(py::init<int, bool>(), "threads"_a, "records"_a = false)
       .def("run", &Runtime::run, "work"_a, "prepare"_a, "openmp"_a, NoGil())
       .def("count_threads", &Runtime::count_threads, NoGil())
       .def(
@@ -30,8 +30,14 @@ PYBIND11_MODULE(_core, module) {
       .def_property_readonly("threads", &Runtime::threads)
       .def_property_readonly("passes", &Runtime::passes)
       .def_property_readonly("outcomes", &Runtime::outcomes)
-      .def_property_readonly("hidden_seconds", &Runtime::hidden_seconds);
+      .def("loops", [](const Runtime& self) {
+        std::vector<std::tuple<double, double, Index, Index>> rows;
+        for (const LoopRecord& loop : self.loops())
+          rows.emplace_back(loop.work, loop.span, loop.forks, loop.bytes);
+        return rows;
+      });
 
+  bind_outcomes(module);
   bind_kernels(module);
   bind_design(module);
   bind_settings(module);

@@ -1,6 +1,7 @@
 // The sampler's pieces. Its state is in NumPy arrays, so that Dask can move it and make it again.
 #include "bindings/design.hpp"
 #include "design/blocks.hpp"
+#include "model/residuals.hpp"
 #include "sampler/baseline.hpp"
 #include "sampler/sweeps.hpp"
 #include "search/ensemble.hpp"
@@ -159,12 +160,10 @@ py::array theta(const Baseline& self) {
   return to_array(std::move(out));
 }
 
-// A view, which the next `follow` changes.
-template <const Matrix& (Model::*part)() const>
-py::array seen(const py::object& self) {
-  const Matrix& own = (self.cast<const Baseline&>().model().*part)();
-  return py::array_t<double, 0>({own.rows(), own.columns()}, {Index{8}, 8 * own.stride()}, own[0],
-                                self);
+template <Vectors Residuals::* part>
+py::array of_every_outcome(const Baseline& self) {
+  const Indices outcomes = count_to(self.model().problem().outcomes());
+  return to_array(without_gil([&] { return table_of(part, self.model(), outcomes); }));
 }
 
 py::tuple estimate(const Baseline& self) {
@@ -193,8 +192,8 @@ void bind_sampler(py::module_& module) {
   py::class_<Baseline>(module, "Baseline")
       .def(py::init(&baseline), py::keep_alive<1, 2>())
       .def("follow", &follow)
-      .def("residuals", &seen<&Model::residual>)
-      .def("curvatures", &seen<&Model::curvature>)
+      .def("residuals", &of_every_outcome<&Residuals::residuals>)
+      .def("curvatures", &of_every_outcome<&Residuals::curvatures>)
       .def("theta", &theta)
       .def("estimate", &estimate);
 }

@@ -84,18 +84,23 @@ int Runtime::count_threads(double seconds) const {
   return arrived;
 }
 
-void Runtime::measure(Index tasks, const std::function<void(Index)>& run) const {
-  double total = 0, longest = 0;
+void Runtime::record(Index tasks, const std::function<void(Index)>& run) const {
+  if (depth_++ == 0) hidden_seconds_ = 0, forks_ = bytes_ = 0;
+  const Index forks_before = forks_;
+  LoopRecord loop{};
+  double spans = 0;
   for (Index task = 0; task < tasks; ++task) {
     const double hidden_before = hidden_seconds_;
     const auto begin = Clock::now();
     run(task);
     const double seconds = std::chrono::duration<double>(Clock::now() - begin).count();
     const double span = seconds - (hidden_seconds_ - hidden_before);
-    total += span;
-    longest = std::max(longest, span);
+    loop.work += seconds, spans += span;
+    if (span >= loop.span) loop.span = span, loop.forks = 1 + forks_ - forks_before;
+    forks_ = forks_before;
   }
-  hidden_seconds_ += total - longest;
+  hidden_seconds_ += spans - loop.span, forks_ += loop.forks, loop.bytes = bytes_;
+  if (--depth_ == 0) loops_.push_back(loop);
 }
 
 }  // namespace gofar

@@ -13,6 +13,13 @@ struct Cancelled : std::exception {
   const char* what() const noexcept override { return "the fit was cancelled"; }
 };
 
+// An outermost parallel loop, as one thread ran it.
+struct LoopRecord {
+  double work, span;  // the seconds of all its tasks, and of its critical path
+  Index forks;        // the loops on that path, itself included
+  Index bytes;        // of X, Y and the residuals, that it read or wrote
+};
+
 // One fit's team of threads. Loops nest: the outermost is shared among the team, and inner ones
 // become tasks for any thread that has run out of work. Callers give each item its own output and
 // reduce in index order afterwards, so no result depends on the number of threads.
@@ -21,8 +28,8 @@ class Runtime {
   // The cost of an item that always deserves a thread of its own.
   static constexpr Index heavy = Index{1} << 30;
 
-  explicit Runtime(int threads, bool measure_span = false)
-      : threads_(threads), measure_span_(measure_span && threads == 1) {}
+  explicit Runtime(int threads, bool records = false)
+      : threads_(threads), records_(records && threads == 1) {}
 
   static bool has_openmp();
   int threads() const { return threads_; }
@@ -48,8 +55,12 @@ class Runtime {
   Index passes() const { return passes_; }
   Index outcomes() const { return outcomes_; }
 
-  // Seconds of work that lay off the critical path, and that more cores could therefore hide.
-  double hidden_seconds() const { return hidden_seconds_; }
+  // Only a runtime of one thread that `records` keeps these.
+  const std::vector<LoopRecord>& loops() const { return loops_; }
+  // Call it within the loop that moves them, or just after.
+  void count_bytes(Index bytes) const {
+    if (records_) (depth_ > 0 || loops_.empty() ? bytes_ : loops_.back().bytes) += bytes;
+  }
 
   // Calls body(i) for i in [0, count). `cost` is roughly the multiply-adds of one call.
   template <class Body>
@@ -62,7 +73,7 @@ class Runtime {
       }
     };
     const Index tasks = (count + chunk - 1) / chunk;
-    if (tasks > 1 && measure_span_) return measure(tasks, std::cref(run));
+    if (tasks > 1 && records_) return record(tasks, std::cref(run));
     if (tasks > 1 && team_) return team_->share(tasks, std::cref(run));
     for (Index task = 0; task < tasks; ++task) run(task);
   }
@@ -78,12 +89,15 @@ class Runtime {
   // Tens of microseconds: below that, handing work to another thread costs more than it saves.
   static constexpr Index task_cost = 80'000;
 
-  void measure(Index tasks, const std::function<void(Index)>& run) const;
+  void record(Index tasks, const std::function<void(Index)>& run) const;
 
   int threads_;
-  bool measure_span_;
+  bool records_;
   Team* team_ = nullptr;  // during `run`
+  mutable std::vector<LoopRecord> loops_;
+  // Of the outermost loop under way. The seconds are those that lie off its critical path.
   mutable double hidden_seconds_ = 0;
+  mutable Index depth_ = 0, forks_ = 0, bytes_ = 0;
   mutable std::atomic<Index> passes_{0}, outcomes_{0};
   std::atomic<bool> cancelled_{false};
 };

@@ -49,6 +49,8 @@ struct UnsettingAllocator : AlignedAllocator<T> {
 
 template <class T>
 using Aligned = std::vector<T, AlignedAllocator<T>>;
+template <class T>
+using Unset = std::vector<T, UnsettingAllocator<T>>;
 using Vector = Aligned<double>;
 using Indices = std::vector<Index>;
 
@@ -91,10 +93,14 @@ class Matrix {
   Index rows() const { return rows_; }
   Index columns() const { return columns_; }
   Index stride() const { return stride_; }
+  // Copies a matrix with as many columns into the rows from `first` on.
+  void set_rows(Index first, const Matrix& part) {
+    for (Index k = 0; k < columns_; ++k) std::copy_n(part[k], part.rows(), (*this)[k] + first);
+  }
 
  private:
   Index rows_ = 0, columns_ = 0, stride_ = 0;
-  std::vector<double, UnsettingAllocator<double>> data_;
+  Unset<double> data_;
 };
 
 // Entries in no particular order. Stored zeros mark the rest of a solver's working set.

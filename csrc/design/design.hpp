@@ -63,6 +63,9 @@ class Design {
   virtual bool is_identity() const { return false; }
   // Stored values in a typical column.
   virtual Index column_cost() const = 0;
+  // About the memory of a typical column, and of all of them.
+  virtual Index column_bytes() const { return 4 * column_cost(); }
+  Index stored_bytes() const { return columns() * column_bytes(); }
 
   // The standardised column j is (x_j - centre_j) * inverse_scale_j. A constant column has
   // inverse_scale 0, and one with a value that is not finite has centre NaN.

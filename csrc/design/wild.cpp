@@ -220,10 +220,8 @@ std::vector<WildLimit> reached(std::vector<WildLimit> limits) {
   return limits;
 }
 
-}  // namespace
-
-std::vector<WildLimit> WildSearch::in(const Strided& x) const {
-  const Indices rows = marked(used, x.rows);
+std::vector<WildLimit> limits_in(const Runtime& runtime, const Strided& x, const Indices& rows,
+                                 bool tails) {
   return with_type(x.storage, [&](auto type) {
     using T = decltype(type);
     const Indices columns = columns_worth_a_look<T>(runtime, x, rows);
@@ -237,6 +235,26 @@ std::vector<WildLimit> WildSearch::in(const Strided& x) const {
     });
     return reached(std::move(limits));
   });
+}
+
+}  // namespace
+
+std::vector<WildLimit> WildSearch::in(const Strided& x) const {
+  return limits_in(runtime, x, marked(used, x.rows), tails);
+}
+
+std::vector<WildLimit> WildSearch::in(Index n, Index columns, const Reader& read) const {
+  const Indices rows = marked(used, n);
+  std::vector<WildLimit> limits(columns, {0, 0, never});
+  runtime.for_each(columns, 40 * n, [&](Index j) {
+    static thread_local Vector room;
+    const auto* values = reinterpret_cast<const char*>(read(j, room));
+    if (!values) return;
+    const Strided column{values, Storage::float64, n, 1, sizeof(double), n * Index{sizeof(double)}};
+    for (const WildLimit& own : limits_in(runtime, column, rows, tails))
+      limits[j] = {j, own.median, own.reach};
+  });
+  return reached(std::move(limits));
 }
 
 // A column is worth a look if it has few zeros, or a gap among the sizes of its stored values.

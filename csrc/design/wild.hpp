@@ -20,6 +20,9 @@ struct WildSearch {
 
   std::vector<WildLimit> in(const Strided& x) const;
   std::vector<WildLimit> in(const Compressed<double, Index>& columns) const;
+  // In columns that are made one at a time, in `room` if need be. A null one is passed over.
+  using Reader = std::function<const double*(Index column, Vector& room)>;
+  std::vector<WildLimit> in(Index rows, Index columns, const Reader& read) const;
 };
 
 }  // namespace gofar

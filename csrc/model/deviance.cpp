@@ -43,22 +43,22 @@ void fit_intercept(const Family& family, const Entries& entries, Vector& theta, 
 
 }  // namespace
 
-double Outcomes::null_deviance(Index k, const Columns& offset) const {
+double Outcomes::null_deviance(Index k, const double* values, const Columns& offset) const {
   // Beside weights that add up to this, what a family imagines of an unseen level is nothing.
   constexpr double total_weight = 1e10;
-  if (!varies(y[k], weights, rows)) return 0;
+  if (!varies(values, weights, rows)) return 0;
   Vector theta(rows), weight(rows);
   double total = 0, typical = 0;
   for (Index i = 0; i < rows; ++i) {
     const double given = offset.data ? offset[k][i] : 0;
-    if (std::isnan(y[k][i]) || !std::isfinite(given)) continue;  // as with no exposure
+    if (std::isnan(values[i]) || !std::isfinite(given)) continue;  // as with no exposure
     theta[i] = given, weight[i] = weights[i];
     total += weight[i], typical += weight[i] * given;
   }
   if (!(total > 0)) return 0;
   for (double& w : weight) w *= total_weight / total;
   std::vector<double> own = parameters[k];
-  Entries alone = entries(k, theta.data(), weight.data());
+  Entries alone = entries(k, values, theta.data(), weight.data());
   alone.parameters = own.data();
   const double start = families[k]->start(alone, own.data()) - typical / total;
   for (Index i = 0; i < rows; ++i) theta[i] = weight[i] > 0 ? theta[i] + start : 0;
@@ -67,39 +67,69 @@ double Outcomes::null_deviance(Index k, const Columns& offset) const {
 }
 
 Vector Outcomes::null_deviances(const Columns& offset) const {
-  Vector sums(y.count);
-  runtime.for_each(y.count, 300 * rows, [&](Index k) { sums[k] = null_deviance(k, offset); });
+  Vector sums(y.outcomes());
+  runtime.for_each(y.outcomes(), 300 * rows, [&](Index k) {
+    Vector room;
+    sums[k] = null_deviance(k, y.read(k, room), offset);
+  });
   return sums;
 }
 
-Vector Outcomes::deviances(const Columns& theta) const {
-  Vector sums(y.count);
-  runtime.for_each(y.count, 30 * rows, [&](Index k) {
-    Vector known(rows), weight(rows);
+Vector Outcomes::deviances(const Columns& theta, const Vector& ceilings) const {
+  Vector sums(y.outcomes());
+  runtime.for_each(y.outcomes(), 30 * rows, [&](Index k) {
+    static thread_local Vector room, known, weight;
+    known.assign(rows, 0), weight.assign(rows, 0);
     for (Index i = 0; i < rows; ++i) {
-      if (!std::isnan(theta[k][i])) known[i] = theta[k][i], weight[i] = weights[i];
+      if (!std::isnan(theta[k][i]))
+        known[i] = std::min(theta[k][i], ceilings[k]), weight[i] = weights[i];
     }
-    sums[k] = families[k]->deviance(entries(k, known.data(), weight.data()));
+    sums[k] = families[k]->deviance(entries(k, y.read(k, room), known.data(), weight.data()));
   });
   return sums;
+}
+
+Vector Outcomes::theta_of(Index k, const Columns& terms, const Columns& coefficients,
+                          const Columns& offset) const {
+  Vector theta(rows);
+  for (Index i = 0; i < rows && offset.data; ++i) theta[i] = weights[i] > 0 ? offset[k][i] : 0;
+  for (Index t = 0; t < terms.count; ++t) {
+    if (const double b = coefficients[k][t]; b != 0)
+      kernels.add(terms[t], 0, b, nullptr, theta.data(), rows);
+  }
+  return theta;
+}
+
+Matrix Outcomes::ranges(const Columns& terms, const Columns& coefficients,
+                        const Columns& offset) const {
+  Matrix ends(2, y.outcomes());
+  runtime.for_each(y.outcomes(), rows * (4 + terms.count), [&](Index k) {
+    const Vector theta = theta_of(k, terms, coefficients, offset);
+    double least = HUGE_VAL, greatest = -HUGE_VAL;
+    for (Index i = 0; i < rows; ++i) {
+      if (weights[i] > 0)
+        least = std::min(least, theta[i]), greatest = std::max(greatest, theta[i]);
+    }
+    ends[k][0] = least, ends[k][1] = greatest;
+  });
+  return ends;
 }
 
 Matrix Outcomes::explained(const Columns& terms, const Columns& coefficients, const Columns& offset,
                            Index count) const {
   constexpr double infinity = std::numeric_limits<double>::infinity();
-  Matrix shares(count + 2, y.count);
-  runtime.for_each(y.count, 30 * rows * (2 + count), [&](Index k) {
-    shares[k][count] = varies(y[k], weights, rows);
+  Matrix shares(count + 2, y.outcomes());
+  runtime.for_each(y.outcomes(), 30 * rows * (2 + count), [&](Index k) {
+    static thread_local Vector room;
+    const double* values = y.read(k, room);
+    shares[k][count] = varies(values, weights, rows);
     const double* b = coefficients[k];
     if (shares[k][count] == 0 || std::all_of(b, b + count, [](double x) { return x == 0; })) return;
     const auto deviance = [&](const Vector& theta) {
-      return families[k]->deviance(entries(k, theta.data(), weights));
+      return families[k]->deviance(entries(k, values, theta.data(), weights));
     };
-    const double null = shares[k][count + 1] = null_deviance(k, offset);
-    Vector theta(rows);
-    for (Index i = 0; i < rows && offset.data; ++i) theta[i] = weights[i] > 0 ? offset[k][i] : 0;
-    for (Index t = 0; t < terms.count; ++t)
-      kernels.add(terms[t], 0, b[t], nullptr, theta.data(), rows);
+    const double null = shares[k][count + 1] = null_deviance(k, values, offset);
+    const Vector theta = theta_of(k, terms, coefficients, offset);
     const double fitted = deviance(theta);
     for (Index t = 0; t < count && null > 0; ++t) {
       if (b[t] == 0) continue;

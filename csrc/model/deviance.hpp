@@ -10,14 +10,14 @@ struct Outcomes {
   const Kernels& kernels;
   std::vector<const Family*> families;
   Index rows;
-  Columns y;
+  OutcomeTable y;
   const double* weights;
   Vector dispersion;
   Parameters parameters;
   Columns trials;
 
-  // Each outcome's, over the entries whose Theta is not NaN.
-  Vector deviances(const Columns& theta) const;
+  // Each outcome's, over the entries whose Theta is not NaN. Theta is held to its ceiling.
+  Vector deviances(const Columns& theta, const Vector& ceilings) const;
 
   // Each outcome's under the offset and the best intercept, or 0 if its values do not vary.
   Vector null_deviances(const Columns& offset) const;
@@ -28,8 +28,14 @@ struct Outcomes {
   Matrix explained(const Columns& terms, const Columns& coefficients, const Columns& offset,
                    Index count) const;
 
-  Entries entries(Index k, const double* theta, const double* weight) const {
-    return {y[k],
+  // For such a Theta, a column for each outcome: its least and greatest in the rows with weight.
+  Matrix ranges(const Columns& terms, const Columns& coefficients, const Columns& offset) const;
+
+  Vector theta_of(Index k, const Columns& terms, const Columns& coefficients,
+                  const Columns& offset) const;
+
+  Entries entries(Index k, const double* values, const double* theta, const double* weight) const {
+    return {values,
             theta,
             weight,
             rows,
@@ -39,7 +45,7 @@ struct Outcomes {
             trials.from(k)};
   }
 
-  double null_deviance(Index k, const Columns& offset) const;
+  double null_deviance(Index k, const double* values, const Columns& offset) const;
 };
 
 }  // namespace gofar

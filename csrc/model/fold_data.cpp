@@ -1,10 +1,14 @@
 #include "model/fold_data.hpp"
 
+#include "common/workspace.hpp"
+
 namespace gofar {
 
 FoldData::FoldData(const Problem& data, const Columns& train, const Columns& test,
                    const std::uint8_t* entry_folds)
     : data_(data), parts_(train.count) {
+  data_.holds_all_residuals =
+      size() * data.outcomes() * data.residual_bytes() <= 2 * workspace_bytes;
   const std::vector<Indices> alike = entry_folds || data.has_sampling_weights
                                          ? std::vector<Indices>()
                                          : MergedRows::alike(data, train[0]);
@@ -38,18 +42,14 @@ void FoldData::hold_out(Part& part, const double* weights) const {
   for (Index i = 0; i < data_.rows(); ++i) {
     if (weights[i] > 0) part.rows.push_back(i);
   }
-  const Index count = length(part.rows);
   const auto gather = [&](const Columns& all, Matrix& own) -> Columns {
     if (all.count == 0) return {};
-    own = Matrix::unset(count, all.count);
-    data_.runtime().for_each(all.count, 4 * count, [&](Index k) {
-      for (Index s = 0; s < count; ++s) own[k][s] = all[k][part.rows[s]];
-    });
+    own = rows_of(data_.runtime(), all, part.rows);
     return {own[0], all.count, all.count > 1 ? own.stride() : 0};
   };
   part.fold.test = {part.rows,
                     gather({weights, 1, 0}, part.weights).data,
-                    gather(data_.y, part.y),
+                    data_.y.of_rows(data_.runtime(), part.rows),
                     gather(data_.trials, part.trials),
                     gather(data_.controls, part.controls),
                     gather(data_.offset, part.offset)};

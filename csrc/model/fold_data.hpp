@@ -35,7 +35,7 @@ class FoldData {
   struct Part {
     Fold fold;
     Indices rows;
-    Matrix weights, y, trials, controls, offset;
+    Matrix weights, trials, controls, offset;
     std::unique_ptr<MergedRows> merged;
     std::unique_ptr<Dense> x;
   };

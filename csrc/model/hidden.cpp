@@ -4,6 +4,7 @@
 #include <random>
 
 #include "design/products.hpp"
+#include "model/residuals.hpp"
 
 namespace gofar {
 namespace {
@@ -27,42 +28,49 @@ Matrix scaled_rows(Matrix values, const Vector& scales, const Kernels& kernels) 
 // that is merely noisy would look like a factor.
 struct Standardised {
   explicit Standardised(const Model& model)
-      : x(*model.problem().design),
-        residuals(columns_of(model.residual())),
+      : model(model),
+        x(*model.problem().design),
         row_scales(x.rows()),
-        column_scales(residuals.size()),
+        column_scales(model.problem().outcomes()),
         constant(x.rows()) {
-    scale_columns(model.inverse_row_weights());
     Vector squares(x.rows());
-    x.runtime().for_blocks(x.rows(), 1024, 2 * length(residuals), [&](Range rows) {
-      for (Index k = 0; k < length(residuals); ++k) {
-        const double *r = residuals[k], square = column_scales[k] * column_scales[k];
-        for (Index i = rows.first; i < rows.last; ++i) squares[i] += square * r[i] * r[i];
-      }
+    for_residuals(model, [&](Range block, const Residuals& some) {
+      scale_columns(block, some, model.inverse_row_weights());
+      x.runtime().for_blocks(x.rows(), 1024, 2 * block.size(), [&](Range rows) {
+        for (Index s = 0; s < block.size(); ++s) {
+          const double *r = some[s], square = std::pow(column_scales[block.first + s], 2);
+          for (Index i = rows.first; i < rows.last; ++i) squares[i] += square * r[i] * r[i];
+        }
+      });
     });
     for (Index i = 0; i < x.rows(); ++i) {
       squares[i] = squares[i] > 0 ? model.fold().train[i] / squares[i] : 0;
       row_scales[i] = std::sqrt(squares[i]);
     }
-    scale_columns(squares.data());
+    for_residuals(model, [&](Range block, const Residuals& some) {
+      scale_columns(block, some, squares.data());
+    });
     if (!model.problem().intercept) return;
     x.kernels().multiply(row_scales.data(), model.fold().train, constant.data(), x.rows());
     const double norm = std::sqrt(squared_norm(constant));
     for (double& value : constant) value = norm > 0 ? value / norm : 0;
   }
 
-  void scale_columns(const double* weights) {
-    x.runtime().for_each(length(residuals), x.rows(), [&](Index k) {
-      const double squares =
-          x.kernels().weighted_dot(residuals[k], residuals[k], weights, x.rows());
-      column_scales[k] = squares > 0 ? 1 / std::sqrt(squares) : 0;
+  void scale_columns(Range block, const Residuals& some, const double* weights) {
+    x.runtime().for_each(block.size(), 2 * x.rows(), [&](Index s) {
+      const double squares = x.kernels().weighted_dot(some[s], some[s], weights, x.rows());
+      column_scales[block.first + s] = squares > 0 ? 1 / std::sqrt(squares) : 0;
     });
   }
 
   // The product with these loadings, under any scales for the rows.
   Matrix times(const Matrix& loadings, const Vector& scales) const {
+    const Matrix scaled = scaled_rows(loadings, column_scales, x.kernels());
     Matrix out(x.rows(), loadings.columns());
-    add_product(x, residuals, scaled_rows(loadings, column_scales, x.kernels()), out);
+    if (out.columns() == 0) return out;
+    for_residuals(model, [&](Range block, const Residuals& some) {
+      add_product(x, some.residuals, scaled, out, block.first);
+    });
     return scaled_rows(std::move(out), scales, x.kernels());
   }
 
@@ -72,12 +80,11 @@ struct Standardised {
       x.kernels().add(constant.data(), 0, -along, nullptr, scores[c], x.rows());
     }
     scores = scaled_rows(std::move(scores), row_scales, x.kernels());
-    return scaled_rows(cross(x, x.rows(), residuals, columns_of(scores)), column_scales,
-                       x.kernels());
+    return scaled_rows(residual_products(model, columns_of(scores)), column_scales, x.kernels());
   }
 
+  const Model& model;
   const Design& x;
-  Vectors residuals;
   Vector row_scales, column_scales;
   // The direction of the intercepts' errors, which the quiet rows would otherwise seem to share.
   Vector constant;
@@ -88,7 +95,7 @@ struct Standardised {
 Matrix hidden_factors(const Model& model, double least) {
   const Standardised errors(model);
   const Design& x = errors.x;
-  const Index q = length(errors.residuals), width = std::min(q, most_hidden_factors);
+  const Index q = model.problem().outcomes(), width = std::min(q, most_hidden_factors);
   Matrix loadings(q, width);
   std::mt19937 bits;
   for (Index c = 0; c < width; ++c) {
@@ -129,11 +136,12 @@ Hidden::Hidden(const Model& model) {
     inverse_roots_[i] = std::sqrt(model.inverse_row_weights()[i]);
   }
   const Matrix plain = scaled_rows(scores_, inverse_roots_, x.kernels());
-  const Matrix parts = cross(x, x.rows(), columns_of(plain), columns_of(model.residual()));
+  const Matrix parts = residual_products(model, columns_of(plain));
   freedom_ = std::max(0.5, 1 - static_cast<double>(size()) / model.row_weight());
   own_squares_.resize(problem.outcomes());
   for (Index k = 0; k < problem.outcomes(); ++k) {
-    const double shared = x.kernels().dot(parts[k], 0, parts[k], size());
+    double shared = 0;
+    for (Index c = 0; c < size(); ++c) shared += parts[c][k] * parts[c][k];
     own_squares_[k] = (model.totals(k).squared_residual - shared) / freedom_;
   }
 }

@@ -20,6 +20,9 @@ Index width_of(const Problem& data) {
 // How many rows stand for so many alike.
 Index merged_count(Index rows, Index width) { return rows > width + 1 ? width + 1 : rows; }
 
+// Only a dense Y is merged.
+const double* column_of_y(const Problem& data, Index k) { return data.y.read(k, {}, nullptr); }
+
 // Some rows of the controls, X and Y, side by side.
 void read(const Problem& data, Chosen rows, Matrix& out) {
   const Index controls = data.controls.count, p = data.predictors();
@@ -28,7 +31,7 @@ void read(const Problem& data, Chosen rows, Matrix& out) {
       static_cast<const Dense*>(data.design)->read(c - controls, rows.index, rows.count, out[c]);
       continue;
     }
-    const double* values = c < controls ? data.controls[c] : data.y[c - controls - p];
+    const double* values = c < controls ? data.controls[c] : column_of_y(data, c - controls - p);
     for (Index s = 0; s < rows.count; ++s) out[c][s] = values[rows[s]];
   }
 }
@@ -105,16 +108,19 @@ std::vector<Indices> MergedRows::alike(const Problem& data, const double* weight
     }
     return false;
   };
-  if (!dynamic_cast<const Dense*>(data.design) || data.design->is_wide() || n <= 2 * width ||
-      !std::all_of(data.families.begin(), data.families.end(), is_squares) || has_offset())
+  if (!dynamic_cast<const Dense*>(data.design) || data.design->is_wide() || data.y.is_sparse() ||
+      n <= 2 * width || !std::all_of(data.families.begin(), data.families.end(), is_squares) ||
+      has_offset())
     return {};
   std::vector<Indices> groups;
   std::unordered_map<std::string, Index> numbers;
   std::string gaps(q, 0);
+  Vectors y;
+  for (Index k = 0; k < q; ++k) y.push_back(column_of_y(data, k));
   Index used = 0, kept = 0;
   for (Index i = 0; i < n; ++i) {
     if (weights[i] == 0) continue;
-    for (Index k = 0; k < q; ++k) gaps[k] = std::isnan(data.y[k][i]);
+    for (Index k = 0; k < q; ++k) gaps[k] = std::isnan(y[k][i]);
     const auto [place, is_new] = numbers.try_emplace(gaps, length(groups));
     (is_new ? groups.emplace_back() : groups[place->second]).push_back(i);
     ++used;
@@ -161,7 +167,7 @@ MergedRows::MergedRows(const Problem& data, const std::vector<Indices>& alike, c
   });
   design_ = std::make_unique<Dense>(std::move(x), static_cast<const Dense&>(*data.design));
   problem.design = design_.get();
-  problem.y = view(y_), problem.controls = view(controls_), problem.offset = {};
+  problem.y = {view(y_), n}, problem.controls = view(controls_), problem.offset = {};
   problem.category = nullptr;  // a merged row mixes the levels
 }
 

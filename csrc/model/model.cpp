@@ -2,53 +2,16 @@
 
 #include <cmath>
 #include <numeric>
+#include <optional>
+#include <utility>
+
+#include "model/observed.hpp"
 
 namespace gofar {
 namespace {
 
 // Outcomes are evaluated a few at a time, on so many rows that their Theta stays in the cache.
 constexpr Index group_size = 6, tile_rows = 512, task_rows = 2 * tile_rows;
-
-// The sum of weight * value(i) over the rows where y is observed.
-template <class Value>
-double observed_sum(const double* y, const double* weight, Index n, Value value) {
-  double sums[4] = {};
-  const auto term = [&](Index i) { return y[i] == y[i] ? weight[i] * value(i) : 0; };
-  Index i = 0;
-  for (; i + 4 <= n; i += 4) {
-    for (Index c = 0; c < 4; ++c) sums[c] += term(i + c);
-  }
-  for (; i < n; ++i) sums[0] += term(i);
-  return (sums[0] + sums[1]) + (sums[2] + sums[3]);
-}
-
-double observed_weight_of(const double* y, const double* weight, Index n) {
-  return observed_sum(y, weight, n, [](Index) { return 1.0; });
-}
-
-// The intercepts and parameters of each outcome by itself, allowing for the mean of its offset.
-Estimate rough_estimate(const Problem& problem, const Fold& fold) {
-  const Index n = problem.rows();
-  Estimate estimate{{},
-                    Matrix(problem.controls.count, problem.outcomes()),
-                    problem.dispersion,
-                    problem.parameters};
-  problem.runtime().for_each(problem.outcomes(), 8 * n, [&](Index k) {
-    Vector room(fold.entry_fold ? n : 0);
-    const double *weight = fold.weights(false, k, {0, n}, room.data()), *y = problem.y[k];
-    std::vector<double> own = problem.parameters[k];
-    const double theta = problem.families[k]->start(
-        {y, nullptr, weight, n, 1, own.data(), length(own), problem.trials.from(k)}, own.data());
-    if (!problem.holds_parameters) estimate.parameters[k] = std::move(own);
-    if (!problem.intercept) return;
-    estimate.intercept(k) = theta;
-    const double* offset = problem.offset.from(k);
-    if (const double total = offset ? observed_weight_of(y, weight, n) : 0; total > 0)
-      estimate.intercept(k) -=
-          observed_sum(y, weight, n, [=](Index i) { return offset[i]; }) / total;
-  });
-  return estimate;
-}
 
 // Outcome k's entries, under the estimate's dispersion and parameters.
 Entries entries_of(const Estimate& estimate, Index k, const double* y, const double* trials,
@@ -86,18 +49,16 @@ const double* theta_of(const Problem& problem, const Estimate& estimate, Index k
 
 }  // namespace
 
-Model::Model(const Problem& problem, const Fold& fold)
-    : Model(problem, fold, rough_estimate(problem, fold)) {}
-
 Model::Model(const Problem& problem, const Fold& fold, Estimate start)
     : problem_(&problem),
       fold_(fold),
       estimate_(std::move(start)),
-      residual_(Matrix::unset(problem.rows(), problem.outcomes())),
-      curvature_(Matrix::unset(problem.rows(), problem.outcomes())),
+      held_(problem.outcomes()),
       state_(problem.outcomes()),
       fitted_shapes_(problem.outcomes()) {
   weigh();
+  for (Index k = 0; k < problem.outcomes() && problem.holds_all_residuals; ++k)
+    held_[k] = Matrix::unset(problem.rows(), 2);
   evaluate_all();
 }
 
@@ -112,13 +73,15 @@ void Model::weigh() {
   observed_weight_.resize(q);
   Vector weights(q), terms(q);
   problem_->runtime().for_each(q, 4 * n, [&](Index k) {
+    static thread_local Vector values;
     Vector room(fold_.entry_fold ? n : 0);
-    observed_weight_[k] =
-        observed_weight_of(problem_->y[k], fold_.weights(false, k, {0, n}, room.data()), n);
+    observed_weight_[k] = observed_weight_of(problem_->y.read(k, values),
+                                             fold_.weights(false, k, {0, n}, room.data()), n);
     if (tested == 0) return;
     const double* weight = fold_.weights(true, k, {0, tested}, room.data());
-    weights[k] = observed_weight_of(fold_.test.y[k], weight, tested);
-    terms[k] = problem_->families[k]->data_term(fold_.test.y[k], weight, tested);
+    const double* y = fold_.test.y.read(k, values);
+    weights[k] = observed_weight_of(y, weight, tested);
+    terms[k] = problem_->families[k]->data_term(y, weight, tested);
   });
   held_out_weight_ = std::accumulate(weights.begin(), weights.end(), 0.0);
   held_out_data_term_ = std::accumulate(terms.begin(), terms.end(), 0.0);
@@ -133,11 +96,11 @@ double Model::observed_weight() const {
 }
 
 Entries Model::entries(Index k) const {
-  static thread_local Vector weights;
+  static thread_local Vector values, weights;
   const Problem& problem = *problem_;
   const Index n = problem.rows();
   const auto factor = [&](Index l) { return component(l).z.data(); };
-  return entries_of(estimate_, k, problem.y[k], problem.trials.from(k),
+  return entries_of(estimate_, k, problem.y.read(k, values), problem.trials.from(k),
                     theta_of(problem, estimate_, k, n, problem.controls, problem.offset, factor,
                              [](Index i) { return i; }),
                     fold_.weights(false, k, {0, n}, at_least(weights, n)), n);
@@ -170,18 +133,19 @@ void Predictions::update_factor(Index l) {
 }
 
 Entries Predictions::entries(Index k) const {
-  static thread_local Vector weights;
+  static thread_local Vector values, weights;
   const TestRows& test = fit_.fold->test;
   const Index n = test.rows.count;
   const auto factor = [&](Index l) { return factors_[l].z.data(); };
-  return entries_of(*fit_.estimate, k, test.y[k], test.trials.from(k),
+  return entries_of(*fit_.estimate, k, test.y.read(k, values), test.trials.from(k),
                     theta_of(*fit_.problem, *fit_.estimate, k, n, test.controls, test.offset,
                              factor, [&](Index i) { return test.rows[i]; }),
                     fit_.fold->weights(true, k, {0, n}, at_least(weights, n)), n);
 }
 
-void Model::evaluate_group(const Index* outcomes, Index count) {
+void Model::work_out_group(Chosen outcomes, const Destination* to, Totals* totals) const {
   const Problem& problem = *problem_;
+  const Index count = outcomes.count;
   const Index levels = problem.levels(), controls = problem.controls.count - levels;
   const Index terms = controls + rank(), n = problem.rows();
   std::vector<double> scales(count * terms), effects(count * levels);
@@ -194,7 +158,8 @@ void Model::evaluate_group(const Index* outcomes, Index count) {
   }
   std::vector<Totals> parts(count * ((n + task_rows - 1) / task_rows));
   problem.runtime().for_blocks(n, task_rows, 20 * count, [&](Range task) {
-    alignas(64) double thetas[group_size][tile_rows + 8], room[tile_rows];
+    alignas(64) double thetas[group_size][tile_rows + 8], values[tile_rows], weights[tile_rows];
+    alignas(64) double unwanted[2][tile_rows];
     double* theta[group_size];
     Vectors vectors(terms);
     for (Index first = task.first; first < task.last; first += tile_rows) {
@@ -216,24 +181,62 @@ void Model::evaluate_group(const Index* outcomes, Index count) {
       for (Index s = 0; s < count; ++s) {
         const Index k = outcomes[s];
         Entries entries =
-            entries_of(estimate_, k, problem.y[k] + first, problem.trials.from(k, first), theta[s],
-                       fold_.weights(false, k, rows, room), rows.size());
+            entries_of(estimate_, k, problem.y.read(k, rows, values), problem.trials.from(k, first),
+                       theta[s], fold_.weights(false, k, rows, weights), rows.size());
         entries.has_unit_weights = has_unit_weights_;
-        parts[task.first / task_rows * count + s] +=
-            problem.families[k]->evaluate(entries, residual_[k] + first, curvature_[k] + first);
+        parts[task.first / task_rows * count + s] += problem.families[k]->evaluate(
+            entries, to[s].residual ? to[s].residual + first : unwanted[0],
+            to[s].curvature ? to[s].curvature + first : unwanted[1]);
       }
     }
   });
-  for (Index s = 0; s < count; ++s) {
-    OutcomeState& state = state_[outcomes[s]] = {};
-    for (Index part = s; part < length(parts); part += count) state.totals += parts[part];
-  }
+  for (Index part = 0; part < length(parts); ++part) totals[part % count] += parts[part];
+  for (Index s = 0; s < count; ++s)
+    problem.runtime().count_bytes(Index{sizeof(double)} * n *
+                                  (1 + !!to[s].residual + !!to[s].curvature));
 }
 
-void Model::evaluate(const Indices& outcomes) {
+std::vector<Totals> Model::work_out(Chosen outcomes, const std::vector<Destination>& to) const {
+  std::vector<Totals> totals(outcomes.count);
   problem_->runtime().for_blocks(
-      length(outcomes), group_size, problem_->outcome_cost(),
-      [&](Range group) { evaluate_group(outcomes.data() + group.first, group.size()); });
+      outcomes.count, group_size, problem_->outcome_cost(), [&](Range group) {
+        work_out_group(outcomes.part(group), &to[group.first], &totals[group.first]);
+      });
+  return totals;
+}
+
+Model::Destination Model::destination(Index k) {
+  return holds(k) ? Destination{held_[k][0], held_[k][1]} : Destination{};
+}
+
+void Model::evaluate(Chosen outcomes) {
+  std::vector<Destination> to(outcomes.count);
+  for (Index s = 0; s < outcomes.count; ++s) to[s] = destination(outcomes[s]);
+  const std::vector<Totals> totals = work_out(outcomes, to);
+  for (Index s = 0; s < outcomes.count; ++s) state_[outcomes[s]] = {totals[s]};
+}
+
+void Model::hold_moved_outcomes() {
+  if (problem_->holds_all_residuals) return;
+  std::vector<Matrix> before = std::exchange(held_, std::vector<Matrix>(held_.size()));
+  Indices added;
+  for (Index k : moved_outcomes(estimate_)) {
+    held_[k] = std::move(before[k]);
+    if (!holds(k)) added.push_back(k);
+  }
+  before.clear();
+  std::vector<Matrix> made;
+  std::vector<Destination> to;
+  for (Index s = 0; s < length(added); ++s) {
+    Matrix& columns = made.emplace_back(Matrix::unset(problem_->rows(), 2));
+    to.push_back({columns[0], columns[1]});
+  }
+  work_out(added, to);
+  for (Index s = 0; s < length(added); ++s) held_[added[s]] = std::move(made[s]);
+}
+
+void Model::release_residuals() {
+  if (!problem_->holds_all_residuals) held_ = std::vector<Matrix>(held_.size());
 }
 
 void Model::assign(Estimate other) {
@@ -312,10 +315,31 @@ double Model::held_out_loss() {
   return sum;
 }
 
+Models build_models(const Runtime& runtime, Index count, const std::function<Model(Index)>& make) {
+  std::vector<std::optional<Model>> built(count);
+  runtime.for_each(count, Runtime::heavy, [&](Index f) { built[f] = make(f); });
+  Models models;
+  for (auto& model : built) models.push_back(std::move(*model));
+  return models;
+}
+
 Fits fits_of(const Models& models) {
   Fits fits;
   for (const Model& model : models) fits.push_back(model.fit());
   return fits;
+}
+
+Indices moved_outcomes(const Estimate& estimate) {
+  std::vector<bool> is_moved(estimate.dispersion.size());
+  for (const Component& component : estimate.components) {
+    if (!any_nonzero(component.a.value)) continue;
+    for (Index k : loaded_outcomes(component)) is_moved[k] = true;
+  }
+  Indices outcomes;
+  for (Index k = 0; k < length(is_moved); ++k) {
+    if (is_moved[k]) outcomes.push_back(k);
+  }
+  return outcomes;
 }
 
 Indices loaded_outcomes(const Component& component) {

@@ -113,8 +113,6 @@ class Predictions {
 // be changed only through the model, so its residuals are never out of date.
 class Model {
  public:
-  // Starts with no components and rough intercepts.
-  Model(const Problem& problem, const Fold& fold);
   Model(const Problem& problem, const Fold& fold, Estimate start);
 
   const Problem& problem() const { return *problem_; }
@@ -139,9 +137,12 @@ class Model {
                : problem_->kernels().weighted_dot(r, r, inverse_row_weights(), problem_->rows());
   }
 
-  // Weighted and masked, but not multiplied by the precision.
-  const Matrix& residual() const { return residual_; }
-  const Matrix& curvature() const { return curvature_; }
+  // A large model holds the residuals of no outcome until it is told to, and then only of those
+  // that a factor moves. That changes no value: see model/residuals.hpp.
+  bool holds(Index k) const { return held_[k].columns() > 0; }
+  void hold_moved_outcomes();
+  void release_residuals();
+
   const Totals& totals(Index k) const { return state_[k].totals; }
   Settled& settled(Index k) { return state_[k].settled; }
   FittedShape& fitted_shape(Index k) { return fitted_shapes_[k]; }
@@ -209,6 +210,7 @@ class Model {
  private:
   // It shifts the residuals ahead of the edit that ends its step.
   friend class PredictorStep;
+  friend class Residuals;
 
   struct OutcomeState {
     Totals totals;
@@ -217,16 +219,23 @@ class Model {
     double held_out = 0;
   };
 
+  // Where an outcome's residuals and curvatures go. Either may be null.
+  struct Destination {
+    double *residual, *curvature;
+  };
+
   void weigh();
-  void evaluate(Index k) { evaluate_group(&k, 1); }
-  void evaluate(const Indices& outcomes);
+  Destination destination(Index k);
+  void evaluate(Index k) { evaluate(Chosen(&k, 1)); }
+  void evaluate(Chosen outcomes);
   void evaluate_all() { evaluate(count_to(problem_->outcomes())); }
-  void evaluate_group(const Index* outcomes, Index count);
+  std::vector<Totals> work_out(Chosen outcomes, const std::vector<Destination>& to) const;
+  void work_out_group(Chosen outcomes, const Destination* to, Totals* totals) const;
 
   const Problem* problem_;
   Fold fold_;
   Estimate estimate_;
-  Matrix residual_, curvature_;
+  std::vector<Matrix> held_;  // by outcome: its residuals and its curvatures, or no columns
   std::vector<OutcomeState> state_;
   std::vector<FittedShape> fitted_shapes_;
   double row_weight_ = 0, held_out_weight_ = 0, held_out_data_term_ = 0;
@@ -239,7 +248,13 @@ class Model {
 // The fit to all the data comes first, then one for each fold.
 using Models = std::vector<Model>;
 
+// Calls make(f) for each, in parallel.
+Models build_models(const Runtime& runtime, Index count, const std::function<Model(Index)>& make);
+
 Fits fits_of(const Models& models);
+
+// The outcomes whose Theta some factor moves.
+Indices moved_outcomes(const Estimate& estimate);
 
 // The outcomes that load on a component.
 Indices loaded_outcomes(const Component& component);

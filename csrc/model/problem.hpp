@@ -1,26 +1,13 @@
 // The data of a fit, and how its entries are divided between training and testing.
 #pragma once
 
-#include "design/design.hpp"
 #include "model/category.hpp"
+#include "model/outcome_table.hpp"
 
 namespace gofar {
 
 // How dispersions are estimated. Only Gaussian variances are ever shared.
 enum class DispersionRule { fixed, per_outcome, shared };
-
-// A column-major matrix that someone else owns. A stride of 0 repeats one column.
-struct Columns {
-  const double* data = nullptr;
-  Index count = 0, stride = 0;
-  const double* operator[](Index k) const { return data + k * stride; }
-  // Column k from a row on, or null if there are no columns.
-  const double* from(Index k, Index row = 0) const { return data ? (*this)[k] + row : nullptr; }
-  // Column k alone, if there are any.
-  Columns only(Index k) const { return data ? Columns{(*this)[k], 1, 0} : *this; }
-};
-
-inline Columns view(const Matrix& matrix) { return {matrix[0], matrix.columns(), matrix.stride()}; }
 
 // Each outcome's own, such as its cut-points, or a baseline hazard that is as long as the data.
 // Most families have none.
@@ -28,7 +15,7 @@ using Parameters = std::vector<Frozen>;
 
 struct Problem {
   Design* design;
-  Columns y;         // NaN where missing
+  OutcomeTable y;
   Columns controls;  // with an intercept, the first column is all ones
   Columns offset;    // null data for none
   bool intercept;
@@ -44,16 +31,20 @@ struct Problem {
   const Category* category;   // that the first controls stand for, or null
   // With sampling weights, each outcome's loss is multiplied by this, so that its curvature is its
   // score's variance.
-  Vector outcome_weights = Vector(y.count, 1);
+  Vector outcome_weights = Vector(y.outcomes(), 1);
   // Each outcome's dispersion over its mean deviance, where its family's deviance is low.
-  Vector deviance_ratios = Vector(y.count, 1);
+  Vector deviance_ratios = Vector(y.outcomes(), 1);
+  // Whether a model holds the residuals of every outcome, and not only of those that load.
+  bool holds_all_residuals = true;
 
   Index rows() const { return design->rows(); }
   Index predictors() const { return design->columns(); }
-  Index outcomes() const { return y.count; }
+  Index outcomes() const { return y.outcomes(); }
   Index levels() const { return category ? category->levels() : 0; }
   const Runtime& runtime() const { return design->runtime(); }
   const Kernels& kernels() const { return design->kernels(); }
+  // Of one outcome's residuals and curvatures.
+  Index residual_bytes() const { return 2 * Index{sizeof(double)} * rows(); }
   // Rough cost of one outcome's likelihood pass, in multiply-adds.
   Index outcome_cost() const { return 20 * rows(); }
 };
@@ -62,7 +53,8 @@ struct Problem {
 struct TestRows {
   Chosen rows{nullptr, 0};  // among the data's
   const double* weights = nullptr;
-  Columns y, trials, controls, offset;
+  OutcomeTable y;
+  Columns trials, controls, offset;
   // If the fold trains on merged rows: X on these rows, or else on all the data's. Otherwise its
   // factors cover these rows too.
   const Design* design = nullptr;

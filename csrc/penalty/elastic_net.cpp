@@ -1,5 +1,7 @@
 #include "penalty/elastic_net.hpp"
 
+#include "model/residuals.hpp"
+
 namespace gofar {
 namespace {
 
@@ -85,9 +87,7 @@ Indices AdaptiveElasticNet::outcomes() const {
 AdaptiveElasticNet::Entry AdaptiveElasticNet::steepest_entry(const Model& model,
                                                              const Indices& predictors) const {
   const Indices allowed = outcomes();
-  Vectors residuals;
-  for (Index k : allowed) residuals.push_back(model.residual()[k]);
-  const Matrix gradients = model.problem().design->cross(predictors, residuals);
+  const Matrix gradients = predictor_scores(model, predictors, allowed);
   Entry best;
   for (Index s = 0; s < length(predictors); ++s) {
     for (Index c = 0; c < length(allowed); ++c) {

@@ -4,8 +4,8 @@
 #include <functional>
 #include <optional>
 
-#include "design/products.hpp"
 #include "model/hidden.hpp"
+#include "model/residuals.hpp"
 
 namespace gofar {
 namespace {
@@ -46,6 +46,12 @@ double likeliest_share(const Vector& against) {
 double score_unit(const Model& model, Index k) {
   const double variance = model.totals(k).curvature * model.excess_variance(k) / model.precision(k);
   return variance > 0 ? 1 / std::sqrt(variance) : 0;
+}
+
+Vector score_units(const Model& model) {
+  Vector units(model.problem().outcomes());
+  for (Index k = 0; k < length(units); ++k) units[k] = score_unit(model, k);
+  return units;
 }
 
 double log_bayes_factor(double score) { return log_ratio(score, least_variance); }
@@ -97,9 +103,8 @@ void learn_loading_priors(Model& model) {
     if (instrument && instrument->is_hidden) instrument.reset();
     factors.push_back(instrument ? instrument->z.data() : z.data());
   }
-  const Matrix pulls = cross(*problem.design, n, columns_of(model.residual()), factors);
-  Vector units(q);
-  for (Index k = 0; k < q; ++k) units[k] = score_unit(model, k);
+  const Matrix pulls = residual_products(model, factors);
+  const Vector units = score_units(model);
   problem.runtime().for_each(model.rank(), 100 * q, [&](Index l) {
     const Component& component = model.component(l);
     const Moments z = problem.kernels().moments(component.z.data(), 0, model.fold().train, n);

@@ -8,6 +8,7 @@ namespace gofar {
 
 // Turns x' r_k, for an x of unit spread, into a score in standard errors.
 double score_unit(const Model& model, Index k);
+Vector score_units(const Model& model);
 
 // The log of the Bayes factor that one outcome is moved, under the least variance of the moves.
 double log_bayes_factor(double score);

@@ -13,6 +13,7 @@ const Problem& Baseline::with_own_offset() {
   for (Index k = 0; k < offset_.columns() && given_offset_.data; ++k)
     std::copy_n(given_offset_[k], offset_.rows(), offset_[k]);
   problem_.offset = view(offset_);
+  problem_.holds_all_residuals = true;
   return problem_;
 }
 

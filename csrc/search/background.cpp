@@ -2,9 +2,10 @@
 
 #include <cmath>
 
+#include "common/workspace.hpp"
+#include "model/residuals.hpp"
 #include "search/held_out.hpp"
 #include "search/one_outcome.hpp"
-#include "search/workspace.hpp"
 #include "steps/dispersion_step.hpp"
 #include "steps/line_search.hpp"
 #include "steps/ridge_step.hpp"
@@ -26,12 +27,15 @@ struct Regression {
 
   const std::vector<double>& c() const { return model->component(1).a.value; }
 
+  // A model of one outcome holds them.
+  Residuals own() const { return {*model, Index{0}, Residuals::with_curvatures}; }
+
   RidgeSystem system(const Control& control) const {
     const double enough = control.smallest_step(*model) / model->precision(0);
     return {&model->problem(),
             model->problem().controls,
-            model->residual()[0],
-            model->curvature()[0],
+            own()[0],
+            own().curvatures[0],
             c().data(),
             weights,
             ridge,
@@ -52,7 +56,7 @@ struct Regression {
     Vector moved = solved.factor;
     for (Index i = 0; i < problem.controls.count; ++i)
       loops.add(problem.controls[i], 0, solved.free_coefficients[i], nullptr, moved.data(), n);
-    const double size = loops.moments(moved.data(), 0, model->curvature()[0], n).second + bend;
+    const double size = loops.moments(moved.data(), 0, own().curvatures[0], n).second + bend;
 
     const Estimate start = model->estimate();
     const double before = model->totals(0).loss;
@@ -130,7 +134,7 @@ class RidgePath {
   bool keep_if_best() {
     const Fits fits = fits_of(models_);
     const Vector rows = held_out(fits, false).rows;
-    const Matrix theta = held_out_theta(fits);
+    const Matrix theta = held_out_theta(fits, {0, 1});
     const double loss = std::reduce(rows.begin(), rows.end());
     const bool is_first = std::isinf(least_loss_);
     if (is_first) std::copy_n(theta[0], theta.rows(), held_out_);

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "design/products.hpp"
+#include "model/residuals.hpp"
 #include "penalty/loading_prior.hpp"
 
 namespace gofar {
@@ -32,14 +33,14 @@ Vector leading_direction(const Matrix& scores, const Kernels& loops) {
   }
 }
 
-// X' R for some predictors at unit spread, as outcomes x predictors.
-Matrix scores_of(const Design& x, const Indices& predictors, const Matrix& r) {
-  const Matrix products = x.cross(predictors, columns_of(r));
-  Matrix raw_scores(r.columns(), length(predictors));
-  for (Index s = 0; s < length(predictors); ++s) {
-    for (Index k = 0; k < r.columns(); ++k)
+// X' R for some predictors at unit spread, as vectors x predictors.
+Matrix scores_of(const Design& x, const Indices& predictors, const Vectors& r) {
+  const Matrix products = x.cross(predictors, r);
+  Matrix raw_scores = Matrix::unset(length(r), length(predictors));
+  x.runtime().for_each(length(predictors), 8 * length(r), [&](Index s) {
+    for (Index k = 0; k < length(r); ++k)
       raw_scores[s][k] = products[k][s] / x.spread()[predictors[s]];
-  }
+  });
   return raw_scores;
 }
 
@@ -109,33 +110,47 @@ Matrix KnownFactors::removed_from(const Vectors& residuals) const {
   return rest;
 }
 
-Direction singular_vector(const Model& model, const Indices& predictors) {
+ExactScores::ExactScores(const Model& model, Indices predictors, const KnownFactors& known)
+    : predictors_(std::move(predictors)), parts_(model.problem().outcomes(), known.size()) {
+  std::sort(predictors_.begin(), predictors_.end());
+  predictors_.erase(std::unique(predictors_.begin(), predictors_.end()), predictors_.end());
+  scores_ = Matrix::unset(parts_.rows(), length(predictors_));
+  for_residuals(model, [&](Range block, const Residuals& some) {
+    scores_.set_rows(block.first, scores_of(*model.problem().design, predictors_, some.residuals));
+    parts_.set_rows(block.first, known.parts_of(some.residuals));
+  });
+}
+
+const double* ExactScores::of(Index j) const {
+  return scores_[std::lower_bound(predictors_.begin(), predictors_.end(), j) - predictors_.begin()];
+}
+
+Direction singular_vector(const Model& model, const Indices& predictors, const ExactScores& exact) {
   const Problem& problem = model.problem();
   if (predictors.empty()) return {Vector(problem.outcomes())};
-  Matrix scores = scores_of(*problem.design, predictors, model.residual());
-  for (Index k = 0; k < scores.rows(); ++k) {
-    const double unit = score_unit(model, k);
-    for (Index s = 0; s < scores.columns(); ++s) scores[s][k] *= unit;
-  }
+  const Vector units = score_units(model);
+  Matrix scores = Matrix::unset(length(units), length(predictors));
+  for (Index s = 0; s < scores.columns(); ++s)
+    problem.kernels().multiply(exact.of(predictors[s]), units.data(), scores[s], scores.rows());
   return {as_loadings(model, leading_direction(scores, problem.kernels()))};
 }
 
-Direction best_predictor(const Model& model, const Indices& predictors, const KnownFactors& known,
-                         bool may_be_hidden) {
+Direction best_predictor(const Model& model, const Indices& predictors, const ExactScores& exact,
+                         const KnownFactors& known, bool may_be_hidden) {
   const Problem& problem = model.problem();
   const Design& x = *problem.design;
   const Index q = problem.outcomes(), hidden = known.size() - known.factors();
   Direction direction{Vector(q)};
   if (predictors.empty()) return direction;
-  const Matrix raw_scores = scores_of(x, predictors, model.residual());
-  const Matrix along = known.size() ? scores_of(x, predictors, known.weighted()) : Matrix();
-  const Matrix parts = known.parts_of(columns_of(model.residual()));
+  const Matrix along =
+      known.size() ? scores_of(x, predictors, columns_of(known.weighted())) : Matrix();
+  const Matrix& parts = exact.parts();
   // An outcome's standard error is smaller without its part in the hidden factors.
-  Vector units(q), own_units(q);
+  const Vector units = score_units(model);
+  Vector own_units(q);
   for (Index k = 0; k < q; ++k) {
     double shared = 0;
     for (Index c = known.factors(); c < known.size(); ++c) shared += parts[c][k] * parts[c][k];
-    units[k] = score_unit(model, k);
     const double share = (1 - shared * units[k] * units[k]) / model.hidden->freedom();
     own_units[k] = units[k] / std::sqrt(std::max(least_own_share, share));
   }
@@ -144,7 +159,7 @@ Direction best_predictor(const Model& model, const Indices& predictors, const Kn
   Vector worth(predictors.size());
   std::vector<char> is_cleaned(predictors.size());
   x.runtime().for_each(length(predictors), 200 * q, [&](Index s) {
-    Vector plain(raw_scores[s], raw_scores[s] + q);
+    Vector plain(exact.of(predictors[s]), exact.of(predictors[s]) + q);
     const auto remove = [&](Range directions, Vector& from) {
       for (Index c = directions.first; c < directions.last; ++c)
         x.kernels().add(parts[c], 0, -along[s][c], nullptr, from.data(), q);

@@ -36,14 +36,29 @@ class KnownFactors {
   Matrix plain_, weighted_;
 };
 
+// All that the directions need of the residuals, from one pass over them.
+class ExactScores {
+ public:
+  ExactScores(const Model& model, Indices predictors, const KnownFactors& known);
+
+  // Those of predictor j at unit spread, one an outcome.
+  const double* of(Index j) const;
+  // The residuals' parts along the known factors.
+  const Matrix& parts() const { return parts_; }
+
+ private:
+  Indices predictors_;
+  Matrix scores_, parts_;
+};
+
 // The leading singular vector of these predictors' scores.
-Direction singular_vector(const Model& model, const Indices& predictors);
+Direction singular_vector(const Model& model, const Indices& predictors, const ExactScores& exact);
 
 // The scores of the one predictor that has the most evidence over all the outcomes. If none has
 // more than chance and the hidden factors give, b is all zeros. With `may_be_hidden`, a predictor
 // that correlates with the hidden factors beyond chance is taken to be one of them, and so is
 // scored with them left in.
-Direction best_predictor(const Model& model, const Indices& predictors, const KnownFactors& known,
-                         bool may_be_hidden);
+Direction best_predictor(const Model& model, const Indices& predictors, const ExactScores& exact,
+                         const KnownFactors& known, bool may_be_hidden);
 
 }  // namespace gofar

@@ -1,24 +1,15 @@
 #include "search/ensemble.hpp"
 
-#include <optional>
-
+#include "common/workspace.hpp"
+#include "model/residuals.hpp"
 #include "search/marginal.hpp"
+#include "search/null_fit.hpp"
 #include "search/start.hpp"
-#include "search/workspace.hpp"
 #include "steps/dispersion_step.hpp"
 #include "steps/together.hpp"
 
 namespace gofar {
 namespace {
-
-// Builds models in parallel.
-Models build(const Runtime& runtime, Index count, const std::function<Model(Index)>& make) {
-  std::vector<std::optional<Model>> built(count);
-  runtime.for_each(count, Runtime::heavy, [&](Index f) { built[f] = make(f); });
-  Models models;
-  for (auto& model : built) models.push_back(std::move(*model));
-  return models;
-}
 
 double deviance_ratio(const Model& model, Index k) {
   const Totals& totals = model.totals(k);
@@ -32,9 +23,9 @@ double deviance_ratio(const Model& model, Index k) {
 // The variance of an outcome's score if its weights counted rows, over that if they do not:
 // sum w r^2 / sum w^2 r^2. It is Kish's factor where the weights are unrelated to the outcome.
 double sampling_factor(const Model& model, Index k) {
-  const double* weighted = model.residual()[k];
+  const Residuals weighted(model, k);
   const double squares =
-      model.problem().kernels().dot(weighted, 0, weighted, model.problem().rows());
+      model.problem().kernels().dot(weighted[0], 0, weighted[0], model.problem().rows());
   return squares > 0 ? model.totals(k).squared_residual / squares : 1;
 }
 
@@ -43,11 +34,7 @@ double sampling_factor(const Model& model, Index k) {
 Ensemble::Ensemble(std::unique_ptr<FoldData> folds, bool shared_starts, const Control& control)
     : folds_(std::move(folds)), shared_starts_(shared_starts) {
   const Problem& problem = data();
-  models_ = build(problem.runtime(), folds_->size(), [&](Index f) {
-    Model model(folds_->problem(f), folds_->fold(f));
-    fit_controls(model, control);
-    return model;
-  });
+  models_ = fit_null_models(*folds_, control);
   // The floor on a variance is relative to what the controls leave unexplained.
   const Vector unexplained = unbounded_dispersion(whole());
   bool floored = false;
@@ -60,11 +47,11 @@ Ensemble::Ensemble(std::unique_ptr<FoldData> folds, bool shared_starts, const Co
       folds_->set_starting_dispersion(k, unexplained[k]);
   }
   if (floored) for_models(length(models_), [&](Index f) { fit_controls(models_[f], control); });
-  for (Index k = 0; k < problem.outcomes(); ++k) {
+  problem.runtime().for_each(problem.outcomes(), problem.outcome_cost(), [&](Index k) {
     if (problem.families[k]->has_low_deviance)
       folds_->set_deviance_ratio(k, deviance_ratio(whole(), k));
     if (problem.has_sampling_weights) folds_->set_outcome_weight(k, sampling_factor(whole(), k));
-  }
+  });
   for (const Model& model : models_) screens_.emplace_back(model);
 }
 
@@ -94,6 +81,7 @@ Snapshots Ensemble::checkpoint() const {
 
 void Ensemble::restore(const Snapshots& saved) {
   spares_.clear();
+  for (Model& model : models_) model.release_residuals();
   for_models(length(saved), [&](Index f) {
     models_.at(f).assign(saved[f]->estimate, saved[f]->caches);
     screens_[f] = saved[f]->screen;
@@ -107,32 +95,42 @@ Fits Ensemble::fits(const Snapshots& saved) const {
   return all;
 }
 
-Index Ensemble::copies() const {
-  const Index model_bytes = 2 * sizeof(double) * whole().problem().rows() * data().outcomes();
-  return 1 + workspace_bytes / (length(models_) * model_bytes);
+Index Ensemble::bytes_of(const Estimate& estimate) const {
+  const Problem& problem = whole().problem();
+  // The factors and the solver's own vectors count as a few more outcomes.
+  const Index held =
+      problem.holds_all_residuals ? problem.outcomes() : length(moved_outcomes(estimate));
+  return problem.residual_bytes() * (held + 2 * (1 + length(estimate.components)));
 }
 
 Snapshots Ensemble::run(const std::vector<Request>& requests) {
-  const Index count = length(models_), copies = this->copies();
-  // A model's requests take its copies in turn, and those that find none wait for the next batch.
-  std::vector<Indices> batches;
-  Indices turns(count), copy_of;
-  spares_.resize(count);
-  for (Index s = 0; s < length(requests); ++s) {
-    const Index f = std::get<0>(requests[s]), turn = turns.at(f)++;
-    at_least(batches, turn / copies + 1)[turn / copies].push_back(s);
-    copy_of.push_back(turn % copies);
-    if (copy_of[s] > length(spares_[f])) spares_[f].push_back(models_[f]);
-  }
-  Snapshots results(requests.size());
-  for (const Indices& batch : batches) {
+  // With a large X, a batch saves passes over it, and may take as much memory as X does, within a
+  // limit.
+  const Design& x = *data().design;
+  const Index room =
+      std::max(2 * workspace_bytes, std::min(x.stored_bytes(), 16 * workspace_bytes));
+  Snapshots results;
+  spares_.resize(models_.size());
+  for (Range batch; batch.last < length(requests); batch.first = batch.last) {
+    Indices turns(models_.size());  // a model's first request takes itself, and later ones a copy
+    Indices copy_of;
+    for (Index bytes = 0; batch.last < length(requests); ++batch.last) {
+      const auto& [f, start, move] = requests[batch.last];
+      if ((bytes += bytes_of(start->estimate)) > room && batch.size() > 0) break;
+      copy_of.push_back(turns.at(f)++);
+    }
+    for_models(length(models_), [&](Index f) {
+      if (turns[f] == 0) models_[f].release_residuals();
+      if (!whole().problem().holds_all_residuals && length(spares_[f]) >= turns[f])
+        spares_[f].erase(spares_[f].begin() + std::max<Index>(turns[f] - 1, 0), spares_[f].end());
+      while (length(spares_[f]) + 1 < turns[f]) spares_[f].push_back(models_[f]);
+    });
     std::vector<Job> jobs;
-    for (Index s : batch) {
-      const auto& [f, start, move] = requests[s];
+    for (Index s = 0; s < batch.size(); ++s) {
+      const auto& [f, start, move] = requests[batch.first + s];
       jobs.push_back({copy_of[s] ? &spares_[f][copy_of[s] - 1] : &models_[f], start, move});
     }
-    const Snapshots made = make_moves(jobs);
-    for (Index place = 0; place < length(batch); ++place) results[batch[place]] = made[place];
+    for (auto& made : make_moves(jobs)) results.push_back(std::move(made));
   }
   return results;
 }
@@ -204,7 +202,8 @@ Path Ensemble::tune(Index l, const PathSettings& settings) {
 }
 
 std::vector<Path> Ensemble::tune_parallel(const std::vector<PathSettings>& settings) {
-  const Index rank = whole().rank(), count = length(models()), width = copies();
+  const Index rank = whole().rank(), count = length(models());
+  const Index width = 1 + workspace_bytes / (count * bytes_of(whole().estimate()));
   const Runtime& runtime = data().runtime();
   std::vector<Path> paths;
   if (rank == 0) return paths;
@@ -219,7 +218,7 @@ std::vector<Path> Ensemble::tune_parallel(const std::vector<PathSettings>& setti
     std::vector<Models> copies(std::min(width, rank - first));
     std::vector<PathTask> tasks(copies.size());
     for_models(length(copies), [&](Index s) {
-      copies[s] = build(runtime, count, [&](Index f) { return model_of(f, starts[f]); });
+      copies[s] = build_models(runtime, count, [&](Index f) { return model_of(f, starts[f]); });
       tasks[s] = {&copies[s], first + s, &settings[first + s]};
     });
     for (Path& path : gofar::tune(tasks)) paths.push_back(std::move(path));
@@ -228,7 +227,7 @@ std::vector<Path> Ensemble::tune_parallel(const std::vector<PathSettings>& setti
         tuned[f].components[task.l] = (*task.models)[f].component(task.l);
     }
   }
-  models_ = build(runtime, count, [&](Index f) {
+  models_ = build_models(runtime, count, [&](Index f) {
     Model model = model_of(f, std::move(tuned[f]));
     fit_controls(model, settings[0].control);
     return model;

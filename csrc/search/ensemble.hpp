@@ -64,7 +64,8 @@ class Ensemble {
 
  private:
   void for_models(Index count, const std::function<void(Index)>& body);
-  Index copies() const;                 // of each model that the workspace has room for
+  // About what a model takes while this estimate is being fitted.
+  Index bytes_of(const Estimate& estimate) const;
   std::vector<Screening> screenings();  // of the models that learn their own starts
   // Has at hand the columns that the models use, and these.
   void fetch(Indices wanted = {});

@@ -9,8 +9,8 @@
 namespace gofar {
 namespace {
 
-// Outcomes are summed in groups of a fixed size, so the sums are the same on any number of threads.
-constexpr Index group_size = 4;
+// Outcomes are summed in so many groups, so the sums are the same on any number of threads.
+constexpr Index most_groups = 128;
 // A factor with fewer rows for each of its predictors imitates much of the noise on those rows, so
 // only held-out rows show it.
 constexpr double rows_per_predictor = 10;
@@ -101,6 +101,7 @@ HeldOut held_out(const Fits& fits, bool levels_worst) {
   HeldOut result{Vector(n), Vector(q), Vector(q)};
   const Indices rows = tested_rows(fits);
   const Index size = length(rows);
+  const Index group_size = 1 + (q - 1) / most_groups;
   Matrix by_group = Matrix::unset(size, (q + group_size - 1) / group_size);
   problem.runtime().for_blocks(q, group_size, 30 * size, [&](Range group) {
     static thread_local Errors errors;
@@ -118,7 +119,10 @@ HeldOut held_out(const Fits& fits, bool levels_worst) {
       if (scale != 1) add(errors.weight.data(), 0, price, nullptr, losses, size);
     }
   });
-  for (Index g = 1; g < by_group.columns(); ++g) add(by_group[g], 0, 1, nullptr, by_group[0], size);
+  problem.runtime().for_blocks(size, 512, 4 * by_group.columns(), [&](Range part) {
+    for (Index g = 1; g < by_group.columns(); ++g)
+      add(by_group[g] + part.first, 0, 1, nullptr, by_group[0] + part.first, part.size());
+  });
   for (Index s = 0; s < size; ++s) result.rows[rows[s]] += by_group[0][s];
   return result;
 }
@@ -126,7 +130,8 @@ HeldOut held_out(const Fits& fits, bool levels_worst) {
 Vector shared_noise(const Fits& fits, const Vector& scales) {
   const std::vector<Component>& components = fits[0].estimate->components;
   const Problem& problem = *fits[0].problem;
-  const Index q = problem.outcomes(), rank = length(components);
+  const Indices moved = moved_outcomes(*fits[0].estimate);
+  const Index q = length(moved), rank = length(components);
   const double rows = problem.kernels().sum(fits[0].fold->data_weights, fits[0].fold->data_rows);
   Vector noise(rank);
   Matrix loadings(q, rank);
@@ -135,7 +140,7 @@ Vector shared_noise(const Fits& fits, const Vector& scales) {
     const Component& component = components[l];
     noise[l] = std::max(1.0, component.excess_variance);
     is_underrated |= rows_per_predictor * count_nonzero(component.a.value) > rows;
-    for (Index k = 0; k < q; ++k) loadings[l][k] = component.b[k] / scales[k];
+    for (Index k = 0; k < q; ++k) loadings[l][k] = component.b[moved[k]] / scales[moved[k]];
   }
   if (!is_underrated) return noise;
 
@@ -147,7 +152,8 @@ Vector shared_noise(const Fits& fits, const Vector& scales) {
     for (Index i = 0; i < n; ++i) inverse[i] = 1 / test.weights()[i];
     problem.runtime().for_each(q, 20 * n, [&](Index k) {
       static thread_local Vector curvature;
-      problem.families[k]->evaluate(test.entries(k), residuals[k], at_least(curvature, n));
+      problem.families[moved[k]]->evaluate(test.entries(moved[k]), residuals[k],
+                                           at_least(curvature, n));
       squares[k] = problem.kernels().weighted_dot(residuals[k], residuals[k], inverse.data(), n);
     });
     add_product(*problem.design, columns_of(residuals), loadings, sums);
@@ -162,14 +168,14 @@ Vector shared_noise(const Fits& fits, const Vector& scales) {
   return noise;
 }
 
-Matrix held_out_theta(const Fits& fits) {
+Matrix held_out_theta(const Fits& fits, Range outcomes) {
   const Problem& problem = *fits[0].problem;
   const std::vector<Predictions> tests = predictions_of(fits);
-  Matrix theta = Matrix::unset(fits[0].fold->data_rows, problem.outcomes());
+  Matrix theta = Matrix::unset(fits[0].fold->data_rows, outcomes.size());
   problem.runtime().for_each(theta.columns(), 8 * theta.rows(), [&](Index k) {
     std::fill_n(theta[k], theta.rows(), std::numeric_limits<double>::quiet_NaN());
     for (const Predictions& test : tests) {
-      const Entries entries = test.entries(k);
+      const Entries entries = test.entries(outcomes.first + k);
       const Chosen& rows = test.rows();
       for (Index s = 0; s < entries.size; ++s) {
         if (entries.weight[s] > 0) theta[k][rows[s]] = entries.theta[s];

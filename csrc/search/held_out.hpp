@@ -25,8 +25,8 @@ HeldOut held_out(const Fits& fits, bool levels_worst = true);
 // over what independent outcomes would give. At least 1. `scales` are those of `held_out`.
 Vector shared_noise(const Fits& fits, const Vector& scales);
 
-// Each entry's Theta in the last fold that holds it out, or NaN if none does.
-Matrix held_out_theta(const Fits& fits);
+// For some outcomes, each entry's Theta in the last fold that holds it out, or NaN if none does.
+Matrix held_out_theta(const Fits& fits, Range outcomes);
 
 // How much of the other folds' held-out gain they may owe to training on one fold's held-out rows,
 // given that fold's own gain. In a linear fit to noise, two rows help to predict each other

@@ -2,8 +2,9 @@
 
 #include <cmath>
 
+#include "common/workspace.hpp"
 #include "design/leaders.hpp"
-#include "search/workspace.hpp"
+#include "model/residuals.hpp"
 
 namespace gofar {
 namespace {
@@ -28,20 +29,23 @@ Leftover measure_leftover(const Model& model, const bool* tested, const Indices&
   const Index n = problem.rows(), q = problem.outcomes();
   // A block of outcomes takes about four copies of its part of Y, and its part of X' R.
   const Index values = workspace_bytes / sizeof(double);
-  const Index most = std::min(std::max(values / (4 * n), q / 4), values / x.columns());
+  const Index most =
+      std::min(std::max(values / (4 * n), std::min<Index>(q / 4, 64)), values / x.columns());
   const Index width = std::clamp<Index>(most, 1, x.screen_width());
   Leftover found{Vector(q), Vector(q), 0};
   Vector pooled(n);
+  const Indices outcomes = count_to(q);
   for (Index first = 0; first < q; first += width) {
     const Index count = std::min(width, q - first);
+    const Residuals residuals(model, Chosen(outcomes).part({first, first + count}));
     Matrix pointing = Matrix::unset(n, count);
     problem.runtime().for_each(count, 2 * n, [&](Index c) {
-      for (Index i = 0; i < n; ++i) pointing[c][i] = !tested[i] * model.residual()[first + c][i];
+      for (Index i = 0; i < n; ++i) pointing[c][i] = !tested[i] * residuals[c][i];
     });
     ScoreFit fit = x.score_fit(columns_of(pointing), problem.predictor_weights);
     x.fetch(fit.strongest);
     problem.runtime().for_each(count, 10 * n, [&](Index c) {
-      const double* residual = model.residual()[first + c];
+      const double* residual = residuals[c];
       double *diffuse = fit.fitted[c], *single = pointing[c];
       x.multiply({{fit.strongest[c]}, {fit.scores[c]}}, single);
       for (Index i = 0; i < n; ++i)

@@ -1,8 +1,8 @@
 #include "search/marginal.hpp"
 
+#include "common/workspace.hpp"
 #include "search/held_out.hpp"
 #include "search/one_outcome.hpp"
-#include "search/workspace.hpp"
 
 namespace gofar {
 
@@ -32,7 +32,7 @@ void fit_batch(const Models& models, Range outcomes, const PathSettings& given, 
         if (value != 0) fit.coefficients[f][k].append(component.a.index[t], value);
       }
     }
-    std::copy_n(held_out_theta(fits_of(columns[s]->models))[0], fit.held_out.rows(),
+    std::copy_n(held_out_theta(fits_of(columns[s]->models), {0, 1})[0], fit.held_out.rows(),
                 fit.held_out[k]);
     const Path& path = paths[s];
     fit.lambdas[k] = path.chosen < 0 ? path.lambda_max : path.lambdas[path.chosen];

@@ -12,6 +12,7 @@ Problem narrowed(Problem problem, Index k) {
   problem.parameters = Parameters(1, problem.parameters[k]);
   problem.deviance_ratios = {problem.deviance_ratios[k]};
   problem.outcome_weights = {problem.outcome_weights[k]};
+  problem.holds_all_residuals = true;
   return problem;
 }
 

@@ -1,5 +1,6 @@
 #include "search/path_solver.hpp"
 
+#include "model/residuals.hpp"
 #include "model/rotation.hpp"
 #include "steps/dispersion_step.hpp"
 #include "steps/shortlist.hpp"
@@ -29,6 +30,7 @@ void PathSolver::find_steepest_entries(const std::vector<PathSolver*>& solvers) 
   Design& x = *solvers[0]->model_.problem().design;
   const Index count = length(solvers);
   std::vector<Indices> among(count), outcomes(count);
+  std::vector<Residuals> residuals;
   std::vector<Query> queries;
   Indices firsts(count), wanted;
   for (Index s = 0; s < count; ++s) {
@@ -38,9 +40,10 @@ void PathSolver::find_steepest_entries(const std::vector<PathSolver*>& solvers) 
       among[s] = few ? *few : count_to(x.columns());
       continue;
     }
-    for (Index k : outcomes[s] = solver.penalty_.outcomes())
-      queries.push_back(shortlist_query(solver.model_, solver.model_.residual()[k], 0,
-                                        solver.penalty_.predictor_weights(), false));
+    outcomes[s] = solver.penalty_.outcomes();
+    for (const double* r : residuals.emplace_back(solver.model_, outcomes[s]).residuals)
+      queries.push_back(
+          shortlist_query(solver.model_, r, 0, solver.penalty_.predictor_weights(), false));
   }
   std::vector<Leaders> leaders = find_leaders(queries);
   for (Index s = 0; s < count; ++s) {

@@ -4,7 +4,9 @@
 #include <optional>
 #include <utility>
 
+#include "common/workspace.hpp"
 #include "model/hidden.hpp"
+#include "model/residuals.hpp"
 #include "penalty/loading_prior.hpp"
 #include "steps/shortlist.hpp"
 
@@ -44,10 +46,15 @@ Vector exclusions(const Problem& problem) {
 struct Screen::Pass {
   std::optional<KnownFactors> known;
   Indices stale;
-  Matrix own_residuals;  // of those outcomes, where there are hidden factors
-  Index first_query = 0;
+  Leaders like_hidden;  // the predictors that correlate most with the hidden factors
   // The predictors whose exact scores give each direction.
   Indices by_squares, by_evidence;
+
+  Indices wanted() const {
+    Indices both = by_squares;
+    both.insert(both.end(), by_evidence.begin(), by_evidence.end());
+    return both;
+  }
 };
 
 Screen::Screen(const Model& model) {
@@ -104,36 +111,96 @@ Indices Screen::best_by(const Model& model, Index count, Weight weight) const {
   return best;
 }
 
-void Screen::ask(const Model& model, const double* weights, Pass& pass,
-                 std::vector<Query>& queries) {
-  const Design* x = model.problem().design;
-  const Index kept = leaders_kept(length(outcomes_));
-  pass.first_query = length(queries);
-  for (Index s = 0; s < length(pass.stale); ++s) {
-    const double* r =
-        model.hidden->size() ? pass.own_residuals[s] : model.residual()[pass.stale[s]];
-    queries.push_back({x, r, kept, weights});
+// Some of one screen's vectors, in a pass over X. Its stale outcomes come first, and then any
+// hidden factors.
+class Screen::Share {
+ public:
+  Share(const Screening& screening, Pass& pass, Range vectors)
+      : model_(*screening.model),
+        screen_(*screening.screen),
+        pass_(pass),
+        vectors_(vectors),
+        outcomes_(Chosen(pass.stale)
+                      .part({std::min(vectors.first, length(pass.stale)),
+                             std::min(vectors.last, length(pass.stale))})),
+        residuals_(model_, outcomes_) {
+    if (model_.hidden->size()) own_residuals_ = pass.known->removed_from(residuals_.residuals);
   }
-  for (Index c = pass.known->factors(); c < pass.known->size(); ++c)
-    queries.push_back({x, pass.known->weighted()[c], best_count, weights});
+
+  void ask(const double* weights, std::vector<Query>& queries) {
+    const Design* x = model_.problem().design;
+    const Index kept = leaders_kept(model_.problem().outcomes());
+    first_query_ = length(queries);
+    for (Index s = 0; s < outcomes_.count; ++s)
+      queries.push_back(
+          {x, model_.hidden->size() ? own_residuals_[s] : residuals_[s], kept, weights});
+    for (Index v = vectors_.first + outcomes_.count; v < vectors_.last; ++v) {
+      const Index c = pass_.known->factors() + v - length(pass_.stale);
+      queries.push_back({x, pass_.known->weighted()[c], best_count, weights});
+    }
+  }
+
+  void keep(std::vector<Leaders>& all) {
+    const Problem& problem = model_.problem();
+    const auto squares = [&](const double* r) {
+      return problem.kernels().weighted_dot(r, r, model_.inverse_row_weights(), problem.rows());
+    };
+    Leaders* answers = all.data() + first_query_;
+    problem.runtime().for_each(outcomes_.count, 4 * problem.rows(), [&](Index s) {
+      const Index k = outcomes_[s];
+      Scores scores{std::move(answers[s]), screen_.gain(model_, k)};
+      double unit = score_unit(model_, k);
+      if (const double total = model_.hidden->size() ? squares(residuals_[s]) : 0; total > 0)
+        unit /= std::sqrt(std::max(least_own_share, squares(own_residuals_[s]) / total));
+      for (Leader& leader : scores.leaders) leader.priority *= unit, leader.score *= unit;
+      Outcome& outcome = screen_.outcomes_[k];
+      outcome.current = std::make_shared<const Scores>(std::move(scores));
+      (is_null(model_, k) ? outcome.null : outcome.latest) = outcome.current;
+    });
+    for (Index s = outcomes_.count; s < vectors_.size(); ++s)
+      pass_.like_hidden.insert(pass_.like_hidden.end(), answers[s].begin(), answers[s].end());
+  }
+
+ private:
+  const Model& model_;
+  Screen& screen_;
+  Pass& pass_;
+  Range vectors_;
+  Chosen outcomes_;
+  Residuals residuals_;
+  Matrix own_residuals_;  // without the known factors, where some are hidden
+  Index first_query_ = 0;
+};
+
+void Screen::renew_leaders(const std::vector<Screening>& screenings, std::vector<Pass>& passes) {
+  const Problem& problem = screenings[0].model->problem();
+  const Runtime& runtime = problem.runtime();
+  const Vector weights = exclusions(problem);
+  // So many vectors are formed at a time: whole passes over X, and more of them if they are short.
+  const Index width = problem.design->screen_width();
+  const Index most =
+      width * std::max<Index>(1, workspace_bytes / (4 * width * problem.residual_bytes()));
+  for (Index s = 0, done = 0; s < length(passes);) {
+    std::vector<std::pair<Index, Range>> taken;
+    for (Index room = most; room > 0 && s < length(passes);) {
+      const Index all = length(passes[s].stale) + screenings[s].model->hidden->size();
+      const Range vectors{done, std::min(all, done + room)};
+      taken.emplace_back(s, vectors);
+      room -= vectors.size(), done = vectors.last;
+      if (done == all) ++s, done = 0;
+    }
+    std::vector<std::optional<Share>> shares(taken.size());
+    runtime.for_each(length(shares), Runtime::heavy, [&](Index t) {
+      shares[t].emplace(screenings[taken[t].first], passes[taken[t].first], taken[t].second);
+    });
+    std::vector<Query> queries;
+    for (auto& share : shares) share->ask(weights.data(), queries);
+    std::vector<Leaders> leaders = find_leaders(queries);
+    runtime.for_each(length(shares), Runtime::heavy, [&](Index t) { shares[t]->keep(leaders); });
+  }
 }
 
-void Screen::update(const Model& model, Leaders* answers, Pass& pass) {
-  const auto squares = [&](const double* r) {
-    return model.problem().kernels().weighted_dot(r, r, model.inverse_row_weights(),
-                                                  model.problem().rows());
-  };
-  for (Index s = 0; s < length(pass.stale); ++s) {
-    const Index k = pass.stale[s];
-    Scores scores{std::move(*answers++), gain(model, k)};
-    double unit = score_unit(model, k);
-    if (const double all = model.hidden->size() ? squares(model.residual()[k]) : 0; all > 0)
-      unit /= std::sqrt(std::max(least_own_share, squares(pass.own_residuals[s]) / all));
-    for (Leader& leader : scores.leaders) leader.priority *= unit, leader.score *= unit;
-    Outcome& outcome = outcomes_[k];
-    outcome.current = std::make_shared<const Scores>(std::move(scores));
-    (is_null(model, k) ? outcome.null : outcome.latest) = outcome.current;
-  }
+void Screen::choose_predictors(const Model& model, Pass& pass) const {
   pass.by_squares = best_by(model, best_count, [](Index, double score) { return score * score; });
   // Evidence, roughly: no outcome counts until it stands out, or for more than a few others.
   const auto rough = [](Index, double score) {
@@ -141,9 +208,7 @@ void Screen::update(const Model& model, Leaders* answers, Pass& pass) {
     return own / (1 + own / 25);
   };
   pass.by_evidence = best_by(model, model.hidden->size() ? best_count : best_count / 4, rough);
-  Leaders like_hidden;
-  for (Index c = 0; c < model.hidden->size(); ++c)
-    like_hidden.insert(like_hidden.end(), answers[c].begin(), answers[c].end());
+  Leaders& like_hidden = pass.like_hidden;
   std::sort(like_hidden.begin(), like_hidden.end());
   for (Index s = 0; s < std::min(best_count / 2, length(like_hidden)); ++s) {
     for (Indices* list : {&pass.by_squares, &pass.by_evidence}) {
@@ -155,8 +220,10 @@ void Screen::update(const Model& model, Leaders* answers, Pass& pass) {
 
 Directions Screen::directions(const Model& model, const Pass& pass) const {
   const Design& x = *model.problem().design;
+  const ExactScores exact(model, pass.wanted(), *pass.known);
   const auto of_best_predictor = [&](bool may_be_hidden) {
-    Direction direction = best_predictor(model, pass.by_evidence, *pass.known, may_be_hidden);
+    Direction direction =
+        best_predictor(model, pass.by_evidence, exact, *pass.known, may_be_hidden);
     if (any_nonzero(direction.b)) return direction;
     Leader largest{0, 0, 0};
     Index outcome = 0;
@@ -168,7 +235,7 @@ Directions Screen::directions(const Model& model, const Pass& pass) const {
     direction.b[outcome] = largest.priority > 0;
     return direction;
   };
-  Directions found{singular_vector(model, pass.by_squares), of_best_predictor(true)};
+  Directions found{singular_vector(model, pass.by_squares, exact), of_best_predictor(true)};
   std::vector<Direction*> made{&found.singular_vector, &found.best_predictor};
   if (model.hidden->size() && made[1]->threshold >= 0 && !made[1]->allows_for_hidden)
     made.push_back(&found.beyond_hidden.emplace(of_best_predictor(false)));
@@ -183,8 +250,8 @@ Directions Screen::directions(const Model& model, const Pass& pass) const {
     seeds->predictors = best_by(model, shortlist_size(x, best_count / 2),
                                 [&](Index k, double score) { return score * weights[k]; });
     if (model.hidden->size()) {  // the leaders then lack what looks like a hidden factor
-      const Indices& exact = direction == made[0] ? pass.by_squares : pass.by_evidence;
-      seeds->predictors.insert(seeds->predictors.end(), exact.begin(), exact.end());
+      const Indices& scored = direction == made[0] ? pass.by_squares : pass.by_evidence;
+      seeds->predictors.insert(seeds->predictors.end(), scored.begin(), scored.end());
     }
     Indices& all = seeds->predictors;
     std::sort(all.begin(), all.end());
@@ -204,26 +271,18 @@ std::vector<Directions> Screen::run(const std::vector<Screening>& screenings) {
     });
   };
   for_each([](Model& model, Screen& screen, Pass& pass, Index) {
-    const Hidden& hidden = Hidden::of(model);
+    Hidden::of(model);
     pass.known.emplace(model);
     pass.stale = screen.recall(model);
-    if (hidden.size() == 0) return;
-    Vectors residuals;
-    for (Index k : pass.stale) residuals.push_back(model.residual()[k]);
-    pass.own_residuals = pass.known->removed_from(residuals);
   });
-  const Vector weights = exclusions(problem);
-  std::vector<Query> queries;
-  for (Index s = 0; s < length(passes); ++s)
-    screenings[s].screen->ask(*screenings[s].model, weights.data(), passes[s], queries);
-  std::vector<Leaders> leaders = find_leaders(queries);
-  for_each([&](Model& model, Screen& screen, Pass& pass, Index) {
-    screen.update(model, leaders.data() + pass.first_query, pass);
+  renew_leaders(screenings, passes);
+  for_each([](Model& model, Screen& screen, Pass& pass, Index) {
+    screen.choose_predictors(model, pass);
   });
   Indices wanted;
   for (const Pass& pass : passes) {
-    wanted.insert(wanted.end(), pass.by_squares.begin(), pass.by_squares.end());
-    wanted.insert(wanted.end(), pass.by_evidence.begin(), pass.by_evidence.end());
+    const Indices own = pass.wanted();
+    wanted.insert(wanted.end(), own.begin(), own.end());
   }
   problem.design->fetch(wanted);
   std::vector<Directions> found(passes.size());

@@ -47,6 +47,7 @@ class Screen {
     std::shared_ptr<const Scores> null{}, latest{}, current{};
   };
   struct Pass;
+  class Share;
 
   // Points each outcome at scores that still hold. Returns those for which new ones are needed.
   Indices recall(const Model& model);
@@ -54,10 +55,10 @@ class Screen {
   // The predictors whose sums of weight(k, score) over the outcomes are largest in size.
   template <class Weight>
   Indices best_by(const Model& model, Index count, Weight weight) const;
-  // Asks for the leaders of the stale outcomes, and of any hidden factors.
-  void ask(const Model& model, const double* weights, Pass& pass, std::vector<Query>& queries);
-  // Keeps the answers, and chooses the predictors whose exact scores are needed.
-  void update(const Model& model, Leaders* answers, Pass& pass);
+  // Finds the leaders of the stale outcomes, and of any hidden factors.
+  static void renew_leaders(const std::vector<Screening>& screenings, std::vector<Pass>& passes);
+  // Those whose exact scores are needed.
+  void choose_predictors(const Model& model, Pass& pass) const;
   Directions directions(const Model& model, const Pass& pass) const;
 
   std::vector<Outcome> outcomes_;

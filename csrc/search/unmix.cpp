@@ -3,6 +3,7 @@
 #include <cmath>
 #include <functional>
 
+#include "model/residuals.hpp"
 #include "model/rotation.hpp"
 
 namespace gofar {
@@ -137,13 +138,19 @@ void unmix(Model& model) {
 double strength(const Model& model, Index l) {
   const Component& component = model.component(l);
   const double* z = component.z.data();
-  double sum = 0;
-  for (Index k : loaded_outcomes(component)) {
-    sum +=
-        model.precision(k) * component.b[k] * component.b[k] *
-        model.problem().kernels().weighted_dot(z, z, model.curvature()[k], model.problem().rows());
-  }
-  return sum;
+  const Problem& problem = model.problem();
+  const Indices outcomes = loaded_outcomes(component);
+  Vector terms(outcomes.size());
+  for_residuals(model, outcomes, Residuals::with_curvatures,
+                [&](Range block, const Residuals& some) {
+                  problem.runtime().for_each(block.size(), 4 * problem.rows(), [&](Index s) {
+                    const Index k = outcomes[block.first + s];
+                    terms[block.first + s] =
+                        model.precision(k) * component.b[k] * component.b[k] *
+                        problem.kernels().weighted_dot(z, z, some.curvatures[s], problem.rows());
+                  });
+                });
+  return std::accumulate(terms.begin(), terms.end(), 0.0);
 }
 
 }  // namespace gofar

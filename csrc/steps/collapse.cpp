@@ -1,20 +1,19 @@
 #include "steps/collapse.hpp"
 
+#include "model/residuals.hpp"
+
 namespace gofar {
 
-void Collapse::form(const Model& model, const Indices& components, bool coupled) {
+void Collapse::form(Model& model, const Indices& components, bool coupled) {
+  model.hold_moved_outcomes();
   model_ = &model, components_ = components;
   const Problem& problem = model.problem();
   const Index n = problem.rows(), count = length(components);
   const auto b = [&](Index c, Index k) { return model.component(components[c]).b[k]; };
   Indices outcomes;
-  Vectors residuals, curvatures;
   for (Index k = 0; k < problem.outcomes(); ++k) {
     const auto loads = [&](Index l) { return model.component(l).b[k] != 0; };
-    if (std::none_of(components.begin(), components.end(), loads)) continue;
-    outcomes.push_back(k);
-    residuals.push_back(model.residual()[k]);
-    curvatures.push_back(model.curvature()[k]);
+    if (std::any_of(components.begin(), components.end(), loads)) outcomes.push_back(k);
   }
   const Index terms = length(outcomes);
   std::vector<double> scales;
@@ -42,14 +41,22 @@ void Collapse::form(const Model& model, const Indices& components, bool coupled)
   std::vector<double*> out(width);
   for (Index v = 0; v < width; ++v) out[v] = columns_[v];
   const Kernels& kernels = problem.kernels();
-  problem.runtime().for_blocks(
-      n, width > 12 ? 384 : 1536, terms * (4 + width) / 2, [&](Range rows) {
-        for (double* column : out) std::fill(column + rows.first, column + rows.last, 0.0);
-        kernels.mix(operands(residuals, terms), scales.data(), terms, out.data(), count, rows.first,
-                    rows.last);
-        kernels.mix(operands(curvatures, terms), scales.data() + count * terms, terms,
-                    out.data() + count, width - count, rows.first, rows.last);
-      });
+  for (Index v = 0; v < width && terms == 0; ++v) std::fill_n(out[v], n, 0.0);
+  for_residuals(model, outcomes, Residuals::with_curvatures,
+                [&](Range block, const Residuals& some) {
+                  const Index size = block.size();
+                  const double* own = scales.data() + block.first;
+                  problem.runtime().for_blocks(
+                      n, width > 12 ? 384 : 1536, size * (4 + width) / 2, [&](Range rows) {
+                        for (Index v = 0; v < width && block.first == 0; ++v)
+                          std::fill_n(out[v] + rows.first, rows.size(), 0.0);
+                        kernels.mix(operands(some.residuals, size), own, terms, out.data(), count,
+                                    rows.first, rows.last);
+                        kernels.mix(operands(some.curvatures, size), own + count * terms, terms,
+                                    out.data() + count, width - count, rows.first, rows.last);
+                      });
+                  problem.runtime().count_bytes(size * problem.residual_bytes());
+                });
 }
 
 Collapsed Collapse::operator[](Index c) {

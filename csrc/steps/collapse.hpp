@@ -22,7 +22,7 @@ class Collapse {
  public:
   // With `coupled`, it also forms sum_k b_k b'_k curvature_k / phi_k for each pair that shares an
   // outcome: how a move of one factor changes the other's r.
-  void form(const Model& model, const Indices& components, bool coupled);
+  void form(Model& model, const Indices& components, bool coupled);
 
   // The regression of components[c], as it now stands.
   Collapsed operator[](Index c);

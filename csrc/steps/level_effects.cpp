@@ -14,10 +14,10 @@ void sum_by_level(const Category& category, double scale, Vector& sums, Value va
 
 }  // namespace
 
-void LevelEffects::eliminate(const Model& model, Index k, const Vectors& columns, double negligible,
-                             OutcomeProblem& others) {
+void LevelEffects::eliminate(const Model& model, Index k, const double* r, const double* h,
+                             const Vectors& columns, double negligible, OutcomeProblem& others) {
   const Category& category = *model.problem().category;
-  const double *r = model.residual()[k], *h = model.curvature()[k], precision = model.precision(k);
+  const double precision = model.precision(k);
   start_.assign(model.estimate().beta[k], model.estimate().beta[k] + category.levels());
   sum_by_level(category, precision, gradient_, [=](Index i) { return r[i]; });
   sum_by_level(category, precision, curvature_, [=](Index i) { return h[i]; });

@@ -11,8 +11,8 @@ namespace gofar {
 class LevelEffects {
  public:
   // Leaves outcome k's problem with the effects profiled out. `columns` are its terms'.
-  void eliminate(const Model& model, Index k, const Vectors& columns, double negligible,
-                 OutcomeProblem& others);
+  void eliminate(const Model& model, Index k, const double* r, const double* h,
+                 const Vectors& columns, double negligible, OutcomeProblem& others);
   // Back-substitutes once the others are solved, and returns what that adds to the step's size.
   double solve(const Problem& problem, const OutcomeProblem& others);
   // Writes the coefficients of the category's columns, at this length of the step.

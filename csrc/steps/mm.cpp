@@ -1,5 +1,6 @@
 #include "steps/mm.hpp"
 
+#include "model/residuals.hpp"
 #include "steps/collapse.hpp"
 #include "steps/dispersion_step.hpp"
 #include "steps/line_search.hpp"
@@ -87,7 +88,7 @@ class Majoriser {
  private:
   double score(const double* column, Index k) const {
     return model_.precision(k) *
-           problem_.kernels().dot(column, 0, model_.residual()[k], problem_.rows());
+           problem_.kernels().dot(column, 0, Residuals(model_, k)[0], problem_.rows());
   }
 
   double objective(double& loss_size) const {

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "model/hidden.hpp"
+#include "model/residuals.hpp"
 #include "steps/level_effects.hpp"
 #include "steps/line_search.hpp"
 #include "steps/outcome_problem.hpp"
@@ -92,6 +93,8 @@ class Group {
     problems_.resize(std::max(length(problems_), outcomes.count));
     second_.resize(step.terms() * step.terms() * outcomes.count);
     is_known_.assign(step.terms() * step.terms(), false);
+    const Residuals residuals(step.model, outcomes, Residuals::with_curvatures);
+    residuals_ = &residuals;
     gather();
     differentiate();
     Model& model = step.model;
@@ -121,7 +124,7 @@ class Group {
   void form_pairs(const Indices& among, const Indices& pairs) {
     const Index terms = step_->terms();
     Vectors curvatures;
-    for (Index c : among) curvatures.push_back(step_->model.curvature()[outcomes_[c]]);
+    for (Index c : among) curvatures.push_back(residuals_->curvatures[c]);
     std::vector<Term> products;
     for (Index pair : pairs) products.push_back(step_->pair(pair / terms, pair % terms));
     const std::vector<double> sums = inner_products(step_->problem(), curvatures, products);
@@ -143,11 +146,8 @@ class Group {
     Model& model = step.model;
     const Index controls = step.controls(), count = outcomes_.count;
     const bool intercept = step.problem().intercept;
-    Vectors residuals;
-    for (Index c = 0; c < count; ++c) {
-      residuals.push_back(model.residual()[outcomes_[c]]);
-      if (intercept) second(0, 0, c) = model.totals(outcomes_[c]).curvature, is_known_[0] = true;
-    }
+    for (Index c = 0; c < count && intercept; ++c)
+      second(0, 0, c) = model.totals(outcomes_[c]).curvature, is_known_[0] = true;
     std::vector<Term> columns;
     Indices pairs;
     for (Index t = 0; t < step.terms(); ++t) {
@@ -162,7 +162,8 @@ class Group {
       scoring[controls + m] = length(columns);
       columns.push_back({step.instruments[m]->z.data()});
     }
-    const std::vector<double> gradients = inner_products(step.problem(), residuals, columns);
+    const std::vector<double> gradients =
+        inner_products(step.problem(), residuals_->residuals, columns);
     form_pairs(count_to(count), pairs);
 
     active_.clear();
@@ -235,7 +236,8 @@ class Group {
     at_least(level_effects_, outcomes_.count);
     problem.runtime().for_each(length(active_), problem.outcome_cost(), [&](Index s) {
       const Index c = active_[s];
-      level_effects_[c].eliminate(step_->model, outcomes_[c], columns, step_->negligible,
+      level_effects_[c].eliminate(step_->model, outcomes_[c], (*residuals_)[c],
+                                  residuals_->curvatures[c], columns, step_->negligible,
                                   problems_[c]);
     });
   }
@@ -273,6 +275,7 @@ class Group {
 
   Step* step_ = nullptr;
   Chosen outcomes_{nullptr, 0};
+  const Residuals* residuals_ = nullptr;
   std::vector<OutcomeProblem> problems_;
   std::vector<LevelEffects> level_effects_;
   Indices active_;

@@ -192,8 +192,9 @@ void PredictorStep::predict_residuals(const Move& move) {
   const Indices outcomes = loaded_outcomes(*move.component);
   problem_.runtime().for_each(length(outcomes), 4 * problem_.rows(), [&](Index t) {
     const Index k = outcomes[t];
-    problem_.kernels().add(move.change.data(), -move.shift, -move.component->b[k],
-                           model_.curvature_[k], model_.residual_[k], problem_.rows());
+    if (const Model::Destination own = model_.destination(k); own.residual)
+      problem_.kernels().add(move.change.data(), -move.shift, -move.component->b[k], own.curvature,
+                             own.residual, problem_.rows());
   });
 }
 

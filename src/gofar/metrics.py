@@ -16,6 +16,7 @@ from gofar._input.outcomes import values as outcome_values
 from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.rows.pairing import paired_with_predictions
 from gofar._input.tables import arrays, frames
+from gofar._input.tables.outcome_table import OutcomeTable
 
 __all__ = [
     "auc",
@@ -42,10 +43,11 @@ def _alike(one: Any, other: Any, names: list[str] | None = None) -> tuple[Array,
 
 def _events(y: Any, family: str) -> tuple[Array, OutcomeCoding]:
     """Yes/no columns as 0 and 1, with any labels read as a fit reads them. It keeps y's shape."""
-    columns, names, is_single = splitting.into_columns(y, None)
-    coding = OutcomeCoding(names, [family] * len(columns), [None] * len(columns), is_single)
+    split = splitting.into_columns(y, None)
+    columns, is_single = split.columns, split.one_dimensional
+    coding = OutcomeCoding(split.names, [family] * len(columns), [None] * len(columns), is_single)
     coding = kinds.recognised(columns, [family_named(family)] * len(columns), coding)
-    coded = outcome_values.coded(columns, coding)
+    coded = outcome_values.coded(columns, coding).to_numpy()
     return coded[:, 0] if is_single else coded, coding
 
 
@@ -140,7 +142,8 @@ def deviance(
             raise ValueError(f"The {name} deviance needs {argument}, such as {argument}_.")
     coding = OutcomeCoding(None, names, [None] * q, False)
     given = by_outcome.each(1 if trials is None else trials, "trials", len(y), coding)
-    tried = trials_of.divide(y, given, coding, learn=False)
+    shares, tried = trials_of.divide(OutcomeTable.of(y), given, coding, learn=False)
+    y = shares.to_numpy()
     power = powers.given_powers("auto" if tweedie_power is None else tweedie_power, coding)
     phi = np.broadcast_to(1.0 if dispersion is None else dispersion, q)
     tables, total = _by_ordinal_column(probabilities, names), 0.0
@@ -218,7 +221,9 @@ def concordance(y: Any, score: Any, times: Any) -> Array:
     y, score, times = paired_with_predictions(y=y, score=score, times=times).values()
     events, coding = _events(y, "survival")
     y, score = _alike(events, score, coding.names)
-    times = times_of.table(y, by_outcome.each(times, "times", len(y), coding), coding)
+    times = times_of.table(
+        OutcomeTable.of(y), by_outcome.each(times, "times", len(y), coding), coding
+    )
     if np.isnan(score[seen := ~np.isnan(y)]).any():
         raise ValueError("score has NaN where y is observed.")
     return np.array(

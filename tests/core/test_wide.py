@@ -16,6 +16,7 @@ from gofar._fit.extraction import Extraction, Plan
 from gofar._fit.tuning import Tuning
 from gofar._input.matrices.base import Matrix
 from gofar._input.reading import read_training
+from gofar._input.tables.outcome_table import OutcomeTable
 
 
 def linked(n=400, p=3000, **options):
@@ -151,11 +152,11 @@ def test_a_fold_learns_nothing_from_the_rows_that_it_holds_out(as_wide):
         refit(built, _core.ScoreRule(1.0, 1.0, 0.0))
         return built.ensemble.held_out_theta()
 
-    changed = np.array(read.Y)
+    changed = np.array(read.Y.to_numpy())
     changed[held] = changed[held][::-1]
     one, other = (
         session.solve(replace(read, Y=Y), division, problem.Setup(np.ones(3000)), procedure)
-        for Y in (read.Y, changed)
+        for Y in (read.Y, OutcomeTable(changed))
     )
     assert one[held].std(axis=0).max() > 0.3
     np.testing.assert_allclose(one[held], other[held], atol=1e-9)

@@ -82,7 +82,7 @@ def test_each_column_is_a_ridge_regression(container, wide, as_wide):
                 mean = family_named(name).mean(theta)
                 slope = {"gaussian": 1, "bernoulli": mean * (1 - mean)}.get(name, mean)
                 w = weights * seen / (1 + shapes[k] * mean * (name == "negative_binomial"))
-                residual = w * np.nan_to_num(built.units.Y[:, k] - mean)
+                residual = w * np.nan_to_num(built.units.Y.column(k) - mean)
                 theta = theta + Z @ np.linalg.solve(Z.T * (w * slope) @ Z, Z.T @ residual)
             gradient, pull = standard.T @ residual, factor[2:] * coef[2:, k]
             ridge = gradient[2:] @ pull / (pull @ pull)

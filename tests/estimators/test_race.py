@@ -13,6 +13,7 @@ from gofar._fit import folds, problem, session
 from gofar._fit.candidates import Fitter
 from gofar._fit.rules import CONCAVE, LASSO, Rule
 from gofar._input.reading import read_training
+from gofar._input.tables.outcome_table import OutcomeTable
 
 EVERY_FOLD = KFold(5, shuffle=True, random_state=0)
 
@@ -99,9 +100,11 @@ def test_other_candidates_leave_no_trace_on_one(divided):
 
 def test_a_fold_that_joins_late_learns_nothing_from_the_rows_that_it_holds_out(divided):
     read, division = divided
-    held, changed = division.test[:, 2] > 0, np.array(read.Y)
+    held, changed = division.test[:, 2] > 0, np.array(read.Y.to_numpy())
     changed[held] = changed[held][::-1]
-    one, other = (held_out_theta(replace(read, Y=Y), division) for Y in (read.Y, changed))
+    one, other = (
+        held_out_theta(replace(read, Y=Y), division) for Y in (read.Y, OutcomeTable(changed))
+    )
     np.testing.assert_allclose(one[held], other[held], atol=1e-9)
     assert np.abs(one - other)[~held].max() > 0.1
 

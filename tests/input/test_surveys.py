@@ -20,7 +20,7 @@ AGREEMENT = ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agre
 
 def learned(y, family, trials=None):
     outcomes, coding = reading.learn(y, family, trials, None)
-    return outcomes.Y, outcomes.trials, coding
+    return outcomes.Y.to_numpy(), outcomes.trials, coding
 
 
 def ordered(codes, levels):
@@ -131,7 +131,9 @@ def test_a_table_of_percentages_is_read_one_way():
     with pytest.warns(UserWarning, match="read as percentages"):
         Y, _, coding = learned(percentages, "binomial", TRIALS)
     np.testing.assert_allclose(Y, percentages / 100)
-    np.testing.assert_array_equal(reading.replay([[1, 0.5]], coding, 200, None).Y, [[0.01, 0.005]])
+    np.testing.assert_array_equal(
+        reading.replay([[1, 0.5]], coding, 200, None).Y.to_numpy(), [[0.01, 0.005]]
+    )
     np.testing.assert_allclose(learned(percentages, "binomial", 100)[0], Y)
     gaps = np.where(SILENT[:, None], np.nan, percentages)
     filled = gofar.CoSparsePCA("binomial").fit(gaps, trials=100).impute(gaps, trials=100)

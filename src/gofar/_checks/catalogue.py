@@ -54,7 +54,7 @@ def check_and_fit(data: Data, task: Task) -> Any:
         in_x, in_y = study.wild_values.predictors, study.wild_values.outcomes
         return replace(
             fit,
-            missing_share=np.isnan(data.Y).mean(axis=0),
+            missing_share=data.Y.missing_share,
             wild_values={"X": places(in_x), "y": places(in_y)},
             predictor_limits=np.array([(x.column, x.median, x.reach) for x in in_x])
             if in_x

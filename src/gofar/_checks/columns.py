@@ -1,6 +1,6 @@
 """Checks of the tables' values: wild or uncalled ones, copies of an outcome, constant columns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,11 +9,13 @@ from gofar._checks.study import Study
 from gofar._common import messages
 from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
+from gofar._input.data import Data
 from gofar._input.matrices.base import BLOCK_ENTRIES, Matrix
 from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.divided import Divided
 from gofar._input.matrices.genotypes import GenotypeMatrix
 from gofar._input.predictors import call_rates
+from gofar._input.tables.outcome_table import OutcomeTable
 
 _FEWEST_ROWS, _FEWEST_UNUSUAL = 32, 8  # with fewer, some of many columns are copies by chance
 _SAMPLED_ENTRIES = 2**17
@@ -24,8 +26,8 @@ def wild_values(study: Study) -> Iterator[Finding]:
     in_x = "Each is read as its column's median." if data.is_small else "Those rows are left out."
     if data.is_small and len(lost := np.flatnonzero(wild.lost_rows(data, verdict.predictors))):
         in_x += f" Rows with many of them are left out: {messages.listed(lost)}."
-    cases = [
-        ("y", Dense(data.Y), schema.outcomes.names, verdict.outcomes, "Each is read as missing."),
+    cases: list[tuple[str, Matrix | OutcomeTable, Sequence[str] | None, suspects.Found, str]] = [
+        ("y", data.Y, schema.outcomes.names, verdict.outcomes, "Each is read as missing."),
         ("X", data.X, schema.predictors.labels(), verdict.predictors, in_x),
         ("X", data.X, schema.predictors.labels(), verdict.kept, "They are kept."),
     ]
@@ -40,38 +42,47 @@ def wild_values(study: Study) -> Iterator[Finding]:
 def outcomes_among_predictors(study: Study) -> Iterator[Finding]:
     """Other tools take one table, so an outcome or its time is easily left in X."""
     data, schema = study.data, study.data.schema
-    timed = [k for k, family in enumerate(schema.outcomes.bound()) if family.has_times]
-    sources = [("the time of ", k, data.times[:, k]) for k in timed]
-    sources += [("", k, y) for k, y in enumerate(data.Y.T)]
+    sources = [(True, k) for k in schema.outcomes.having("has_times")]
+    sources += [(False, k) for k in range(data.Y.shape[1])]
     for encoding, X in ((schema.predictors, data.X), (schema.controls, Dense(data.controls))):
         if encoding is None or isinstance(X, Divided) or not schema.has_predictors:
             continue
-        if copies := _copies(X, [(x, data.Y[:, k]) for _, k, x in sources]):
+        if copies := _copies(X, data, sources):
             where = Where.of(encoding.argument, copies, encoding.labels())
-            role, k, _ = sources[next(iter(copies.values()))]
+            is_time, k = sources[next(iter(copies.values()))]
+            role = "the time of " * is_time
             what = f"{where}: a copy of an outcome, such as {role}{schema.outcomes.where([k])}."
             done = "It is kept, so the fit explains that outcome by itself."
             yield Finding("outcome as predictor", where, what, done, "Drop it from the predictors.")
 
 
-def _copies(X: Matrix, targets: list[tuple[Array, Array]]) -> dict[int, int]:
+def _copies(X: Matrix, data: Data, targets: list[tuple[bool, int]]) -> dict[int, int]:
     """From a column of X to the target that it copies, where the target's outcome is observed. Only
-    each target's most correlated column is tried, as a sample of the rows shows it."""
+    each target's most correlated column is tried, as a sample of the rows shows it. A target is
+    whether it is a time, and its outcome."""
     (n, p), targets, found = X.shape, targets[: BLOCK_ENTRIES // X.shape[1]], {}
     if n < _FEWEST_ROWS or not targets:
         return {}
     count = min(n, max(2 * _FEWEST_ROWS, _SAMPLED_ENTRIES // (p + len(targets))))
     rows = np.arange(count) * n // count
     sample = X.rows(rows).to_numpy()
-    own = np.array([np.where(np.isnan(y[rows]), np.nan, target[rows]) for target, y in targets])
+    are_times, outcomes = np.transpose(targets)
+    own = data.Y.rows(rows).to_numpy().T[outcomes]
+    if len(timed := np.flatnonzero(are_times)):
+        own[timed] = 0 * own[timed] + data.times[rows].T[outcomes[timed]]
     seen = ~np.isnan(own)
     with np.errstate(all="ignore"):  # X's values have not yet been checked
         centred = np.where(seen, own - (np.nansum(own, axis=1) / seen.sum(axis=1))[:, None], 0)
         spread = sample.std(axis=0)
         likeliest = (np.abs(centred @ sample) / np.where(spread > 0, spread, np.inf)).argmax(axis=1)
-        for k, j in enumerate(likeliest.tolist()):
-            if centred[k].any() and _is_monotone(sample[seen[k], j], own[k, seen[k]]):
-                x, target = (v[~np.isnan(targets[k][1])] for v in (X.column(j), targets[k][0]))
+        # Few pass the test of one pair of rows after another, which takes all the targets at once.
+        steps = np.diff(sample.T[likeliest]) * np.diff(own)
+        may_copy = centred.any(axis=1) & ~((steps > 0).any(axis=1) & (steps < 0).any(axis=1))
+        for k in np.flatnonzero(may_copy).tolist():
+            if _is_monotone(sample[seen[k], j := int(likeliest[k])], own[k, seen[k]]):
+                y = data.Y.column(outcomes[k])
+                whole = X.column(j), data.times_of(outcomes[k]) if are_times[k] else y
+                x, target = (v[~np.isnan(y)] for v in whole)
                 ties = [np.unique(v, return_counts=True)[1].max() for v in (x, target)]
                 # An outcome that caps or divides a predictor is no copy of it.
                 is_alike = np.ptp(ties) <= (len(x) - min(ties)) / 10
@@ -104,9 +115,9 @@ def unusable_columns(study: Study) -> Iterator[Finding]:
         where = Where.of("controls", problem.basis.redundant, schema.controls.labels())
         what = f"{where}: constant, or collinear with earlier controls or the intercept."
         yield Finding("collinear controls", where, what, done, cure)
-    families = schema.outcomes.bound()
+    is_timed = schema.outcomes.marks("has_times")
     for has_times, state in ((False, "constant"), (True, "no events, or all at one time")):
-        if own := [k for k in problem.units.constant if families[k].has_times == has_times]:
+        if own := [k for k in problem.units.constant if is_timed[k] == has_times]:
             where = schema.outcomes.at(own)
             what = f"{where}: {state}, so there is nothing for predictors to explain."
             yield Finding("constant", where, what, done, cure)

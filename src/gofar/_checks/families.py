@@ -36,9 +36,11 @@ def other_families(study: Study) -> Iterator[Finding]:
     """Outcomes that are Gaussian only for want of a declared family."""
     Y, coding, alike = study.data.Y, study.data.schema.outcomes, dict[str | None, list[int]]()
     named = {one for finding in study.findings for one in finding.where.columns}
+    is_signed_amount = (Y.summary.lowest < 0) & ~np.isnan(Y.summary.fraction)
     for k in study.data.undeclared:
-        if coding.families[k] == GAUSSIAN.name and named.isdisjoint(coding.at([k]).columns):
-            alike.setdefault(_kind(Y[~np.isnan(Y[:, k]), k]), []).append(k)
+        is_open = coding.families[k] == GAUSSIAN.name and not is_signed_amount[k]
+        if is_open and named.isdisjoint(coding.at([k]).columns):
+            alike.setdefault(_kind(Y.observed(k)), []).append(k)
     if len(alike.get("skewed amounts", ())) < _BY_CHANCE * len(study.data.undeclared):
         alike.pop("skewed amounts", None)
     if "counts or ratings" in alike:  # one warning serves both
@@ -46,7 +48,7 @@ def other_families(study: Study) -> Iterator[Finding]:
     for kind, cure in _CURES.items():
         if kind not in alike:
             continue
-        where, y = coding.at(alike[kind]), Y[:, alike[kind][0]]
+        where, y = coding.at(alike[kind]), Y.column(alike[kind][0])
         what = f"The values in {where} look like {kind}."
         if kind == "only two values":
             what = f"{where}: {kind}, such as {np.nanmin(y):g} and {np.nanmax(y):g}."
@@ -125,11 +127,10 @@ def _codes(values: Array) -> list[int]:
 
 def fractional_counts(study: Study) -> Iterator[Finding]:
     Y, coding = study.data.Y, study.data.schema.outcomes
-    if found := [
-        k for k, one in enumerate(coding.bound()) if one.counts and (Y[:, k] % 1 > 0).any()
-    ]:
-        where, row = coding.at(found), (Y[:, found[0]] % 1 > 0).argmax()
-        what = f"The counts in {where} are fractional, such as {Y[row, found[0]]:g} in row {row}."
+    if found := [k for k in coding.having("counts") if not np.isnan(Y.summary.fraction[k])]:
+        where, row = coding.at(found), (Y.column(found[0]) % 1 > 0).argmax()
+        value = Y.summary.fraction[found[0]]
+        what = f"The counts in {where} are fractional, such as {value:g} in row {row}."
         cure = "For rates, pass the counts as y and the log of the exposure as offset."
         yield Finding("fractional counts", where, what, "They are fitted as they are.", cure)
 
@@ -137,13 +138,17 @@ def fractional_counts(study: Study) -> Iterator[Finding]:
 def offset_without_log(study: Study) -> Iterator[Finding]:
     """Counts that grow in proportion to the offset itself, and not to its exponential."""
     data, coding, deviances, outcomes = study.data, study.data.schema.outcomes, np.zeros(4), []
-    for k, family in enumerate(coding.bound() if data.offset.size else ()):
+    for k in coding.having("has_log_link") if data.offset.size else ():
         offset = data.offset[:, k % data.offset.shape[1]]
         # Reading reports a larger one.
-        if not (family.has_log_link and 0 <= offset.min() < offset.max() <= offsets.LARGEST_LOG):
+        if not (0 <= offset.min() < offset.max() <= offsets.LARGEST_LOG):
             continue
-        rows = ~np.isnan(data.Y[:, k]) & (data.weights > 0) & (offset > 0)
-        y, offset, shares = data.Y[rows, k], offset[rows], data.weights[rows] / data.weights.max()
+        rows = ~np.isnan(data.Y.column(k)) & (data.weights > 0) & (offset > 0)
+        y, offset, shares = (
+            data.Y.column(k)[rows],
+            offset[rows],
+            data.weights[rows] / data.weights.max(),
+        )
         if len(y) < 3 or np.ptp(y) == 0:
             continue
         # Under an intercept: as given, then in proportion to the power 0, 1 and 2 of the offset.

@@ -92,7 +92,7 @@ def _residuals(data: Data, fit: Fit, rows: Array) -> Array:
     """About each outcome's mean, at unit variance, and 0 in a gap."""
     theta, residuals = fit.theta(data)[rows], np.zeros((len(rows), len(fit.V)))
     for k, family in enumerate(fit.families()):
-        y = data.Y[rows, k]
+        y = data.Y.column(k)[rows]
         if (seen := ~np.isnan(y)).any():
             own = family.at_times(theta[seen, k], data.times_of(k)[rows][seen])
             y, mean = family.steadied(y[seen]), family.steadied(family.mean(own))

@@ -11,6 +11,7 @@ from gofar._common.findings import Finding
 from gofar._common.types import Array
 from gofar._families import BERNOULLI, GAUSSIAN
 from gofar._input.outcomes import yes_no
+from gofar._input.tables.outcome_table import OutcomeTable
 
 _FEWEST_AT_THE_END = 10  # rows
 _MOST_PAIRS = 10_000  # that are compared
@@ -21,18 +22,19 @@ def times_among_outcomes(study: Study) -> Iterator[Finding]:
     """A time and its status, given as two outcomes."""
     Y, coding, undeclared = study.data.Y, study.data.schema.outcomes, set(study.data.undeclared)
     times, statuses = list[int](), list[int]()
-    for k, (y, name) in enumerate(zip(Y.T, coding.families, strict=True)):
+    for k, name in enumerate(coding.families):
         if name == BERNOULLI.name:
             statuses.append(k)
-        elif name == GAUSSIAN.name and k in undeclared and np.nanmin(y) >= 0:
-            (statuses if np.isin(y[y >= 0], (1, 2)).all() else times).append(k)
-    times = times[: _MOST_PAIRS // len(statuses)] if statuses else []
+        elif name == GAUSSIAN.name and k in undeclared and Y.summary.lowest[k] >= 0:
+            (statuses if np.isin(Y.observed(k), (1, 2)).all() else times).append(k)
+    if not (times := times[: _MOST_PAIRS // len(statuses)] if statuses else []):
+        return
     names = list(map(words.in_name, coding.display_names()))
     pairs = [(t, s) for t in times for s in statuses if _are_named_so(names[t], names[s])]
-    pairs = pairs or [(t, s) for t in times for s in _censored_at_the_end(Y[:, t], Y, statuses)]
+    pairs = pairs or [(t, s) for t in times for s in _censored_at_the_end(Y.column(t), Y, statuses)]
     where = coding.at(dict.fromkeys(k for pair in pairs for k in pair))
     if not pairs and Y.shape[1] == 2 and not coding.names:  # as R's Surv holds them
-        pairs = [(t, statuses[0]) for t in times if is_skewed(Y[~np.isnan(Y[:, t]), t])]
+        pairs = [(t, statuses[0]) for t in times if is_skewed(Y.observed(t))]
     if pairs:
         time, status = coding.at(pairs[0]).columns
         yield Finding(
@@ -58,7 +60,7 @@ def _are_named_so(time: list[str], status: list[str]) -> bool:
     return not subject or subject[:1] == other[:1] or set(subject) <= set(status)
 
 
-def _censored_at_the_end(time: Array, Y: Array, statuses: list[int]) -> list[int]:
+def _censored_at_the_end(time: Array, Y: OutcomeTable, statuses: list[int]) -> list[int]:
     """Many rows share the longest time, and none of them has the event that the nearest have.
     A score with a ceiling differs: what is absent at the top is rare near it too."""
     end = np.nanmax(time)
@@ -66,16 +68,20 @@ def _censored_at_the_end(time: Array, Y: Array, statuses: list[int]) -> list[int
     if last.sum() < _FEWEST_AT_THE_END or len(np.unique(time[earlier])) <= 2 * _FEWEST_AT_THE_END:
         return []
     nearest = np.flatnonzero(earlier)[np.argsort(time[earlier])[-last.sum() :]]
-    events, least = Y[:, statuses] - np.fmin.reduce(Y[:, statuses]), len(nearest) / 2
-    is_common = (events[nearest] == 1).sum(axis=0) >= max(_FEWEST_AT_THE_END, least)
-    return np.array(statuses)[(events[last] == 0).all(axis=0) & is_common].tolist()
+    near, at_end = (
+        Y.outcomes(statuses).rows(rows).to_numpy() - Y.summary.lowest[statuses]
+        for rows in (nearest, np.flatnonzero(last))
+    )
+    is_common = (near == 1).sum(axis=0) >= max(_FEWEST_AT_THE_END, len(nearest) / 2)
+    return np.array(statuses)[(at_end == 0).all(axis=0) & is_common].tolist()
 
 
 def censoring_flags(study: Study) -> Iterator[Finding]:
     """Numbers are not reversed here, since ``1 - frame["CNSR"]`` keeps the column's name."""
     coding = study.data.schema.outcomes
-    each = zip(coding.bound(), coding.display_names(), strict=True)
-    flags = [k for k, (one, name) in enumerate(each) if one.has_times and yes_no.is_flag(name)]
+    flags = [
+        k for k in coding.having("has_times") if coding.names and yes_no.is_flag(coding.names[k])
+    ]
     if flags := [k for k in flags if not coding.levels[k]]:
         yield Finding(
             "censoring flag",
@@ -89,7 +95,7 @@ def censoring_flags(study: Study) -> Iterator[Finding]:
 def missing_intercepts(study: Study) -> Iterator[Finding]:
     """Each step would move a baseline hazard, which the next would take back."""
     problem, coding = study.problem, study.data.schema.outcomes
-    timed = [k for k, family in enumerate(coding.bound()) if family.has_times]
+    timed = coding.having("has_times")
     if problem.setup.fit_intercept or not timed:
         return
     shares, spread = problem.folds.weights / problem.folds.weights.sum(), problem.design.spread

@@ -9,10 +9,11 @@ from gofar import _core
 from gofar._common import messages, words
 from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
+from gofar._families import family_named
 from gofar._families.base import Family
 from gofar._input.data import Data
 from gofar._input.matrices.base import Matrix
-from gofar._input.matrices.dense import Dense
+from gofar._input.tables.outcome_table import OutcomeTable
 
 _MOST_NAMED = 8
 _GAP = 1.5  # the ratio of two distances from the median, from which they stand apart
@@ -58,16 +59,17 @@ def in_predictors(runtime: _core.Runtime, X: Matrix, used: Array) -> Found:
 
 def in_outcomes(runtime: _core.Runtime, data: Data, used: Array) -> Found:
     """On the scale where the noise does not grow with the mean. Two heavy tails count too."""
-    families = data.schema.outcomes.bound()
-    unbounded = [k for k, family in enumerate(families) if not family.is_bounded]
-    table = np.empty((len(used), len(unbounded)), order="F")
-    for place, k in enumerate(unbounded):
-        table[:, place] = families[k].steadied(data.Y[:, k])
-    found = beyond(Dense(table), Dense(table).wild_limits(runtime, used, True), used)
-    found = [replace(one, column=unbounded[one.column]) for one in found]
-    for place, one in enumerate(found if data.offset.size else ()):
-        k, offset = one.column, data.offset[:, one.column % data.offset.shape[1]]
-        found[place] = at_typical_theta(one, families[k], data.Y[:, k], offset)
+    coding, found = data.schema.outcomes, []
+    families = map(family_named, set(coding.families))
+    roots = {family.name: 0 if family.is_bounded else family.root for family in families}
+    limits = data.Y.for_core().wild_limits(runtime, used, [roots[name] for name in coding.families])
+    for k, median, reach in ((int(k), median, reach) for k, median, reach in limits):
+        family, y = coding.family(k), data.Y.column(k)
+        rows = np.flatnonzero((abs(family.steadied(y) - median) > reach) & used)
+        found.append(Suspects(k, rows, median, reach))
+        if len(rows) and data.offset.size:
+            offset = data.offset[:, k % data.offset.shape[1]]
+            found[-1] = at_typical_theta(found[-1], family, y, offset)
     return [one for one in found if len(one.rows)]
 
 
@@ -95,7 +97,12 @@ def with_medians(X: Matrix, found: Found) -> Matrix:
 
 
 def finding(
-    argument: str, matrix: Matrix, names: Sequence[str] | None, found: Found, done: str, cure: str
+    argument: str,
+    matrix: Matrix | OutcomeTable,
+    names: Sequence[str] | None,
+    found: Found,
+    done: str,
+    cure: str,
 ) -> Finding:
     """It names the first few values, with their columns and rows."""
     cases = []

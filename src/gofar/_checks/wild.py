@@ -30,10 +30,7 @@ class Verdict:
     def applied_to(self, data: Data) -> Data:
         """A large X is not copied to change a value: the row goes."""
         X = suspects.with_medians(data.X, self.predictors) if data.is_small else data.X
-        Y = data.Y
-        if self.outcomes:
-            Y = np.array(Y, order="F")
-            Y[tuple(places(self.outcomes).T)] = np.nan
+        Y = data.Y.without(*places(self.outcomes).T)
         return replace(data, X=X, Y=Y, weights=data.weights * ~lost_rows(data, self.predictors))
 
 
@@ -65,7 +62,7 @@ def _not_singled_out(design: _core.Design, data: Data, one: Suspects) -> Suspect
     a rare, strong effect, nor a few of the predictors and controls together."""
     if len(one.rows) < 2:
         return one
-    y, marks = data.Y[:, one.column], np.zeros((len(data.Y), 2), order="F")
+    y, marks = data.Y.column(one.column), np.zeros((len(data.Y), 2), order="F")
     for half, rows in enumerate((one.rows[::2], one.rows[1::2])):
         marks[rows, half] = 1 / np.sqrt(len(rows))
     scores = design.cross(marks) / np.where(design.spread > 0, design.spread, np.inf)[:, None]
@@ -84,8 +81,10 @@ def unpredicted(found: Found, data: Data, fit: Fit, outcomes: Sequence[int]) -> 
     """The suspects that ``fit`` does not go half way to. It and ``data`` have these outcomes."""
     theta, families, left = fit.theta(data), fit.families(), []
     for one, k in ((one, outcomes.index(one.column)) for one in found if len(one.rows)):
-        rows = suspects.at_typical_theta(one, families[k], data.Y[:, k], theta[:, k]).rows
-        y, mean = map(families[k].steadied, (data.Y[rows, k], families[k].mean(theta[rows, k])))
+        rows = suspects.at_typical_theta(one, families[k], data.Y.column(k), theta[:, k]).rows
+        y, mean = map(
+            families[k].steadied, (data.Y.column(k)[rows], families[k].mean(theta[rows, k]))
+        )
         left.append(replace(one, rows=rows[np.abs(y - mean) > np.abs(y - one.median) / 2]))
     return [one for one in left if len(one.rows)]
 
@@ -93,27 +92,33 @@ def unpredicted(found: Found, data: Data, fit: Fit, outcomes: Sequence[int]) -> 
 def _divide_by_harm(problem: Problem, found: Found, verdict: Verdict) -> None:
     """A predictor's suspects do harm if they hide an association, or are in a corrupt row that the
     outcomes do not follow. The most harmful go first, while the rows can be spared."""
-    data, weights, residuals = problem.data, problem.folds.weights, problem.ensemble.residuals()
-    spread = np.sqrt(problem.folds.variance(residuals) / weights.sum())
-    residuals /= np.where(spread > 0, spread, np.inf)
-
-    def chi_square(x: Array) -> float:
-        x = x - weights @ x / weights.sum()
-        return float(np.max((x @ residuals) ** 2) / (weights @ x**2))
-
-    chance = 2 * np.log(len(found) * residuals.shape[1]) + 2
-    is_corrupt, used = lost_rows(data, found, is_copied=True), weights > 0
+    data, weights, q = problem.data, problem.folds.weights, problem.shape[1]
     given, repaired = np.zeros((2, len(found)))
-    for place, x in enumerate(data.X.each_column([one.column for one in found])):
-        problem.runtime.check()
-        rows, given[place] = found[place].rows, chi_square(x)
-        x[rows] = found[place].median
-        repaired[place] = chi_square(x)
-        is_corrupt[rows] &= given[place] < max(repaired[place], _FOLLOWED)
+    for block in data.Y.blocks():
+        residuals = problem.ensemble.residuals(block)
+        spread = np.sqrt(problem.folds.variance(residuals) / weights.sum())
+        residuals /= np.where(spread > 0, spread, np.inf)
+        for place, x in enumerate(data.X.each_column([one.column for one in found])):
+            problem.runtime.check()
+            given[place] = max(given[place], _largest_chi_square(x, residuals, weights))
+            x[found[place].rows] = found[place].median
+            repaired[place] = max(repaired[place], _largest_chi_square(x, residuals, weights))
+    chance = 2 * np.log(len(found) * q) + 2
+    is_corrupt, used = lost_rows(data, found, is_copied=True), weights > 0
+    for place, one in enumerate(found):
+        is_corrupt[one.rows] &= given[place] < max(repaired[place], _FOLLOWED)
     for place in np.argsort(-repaired, kind="stable"):
         hides = repaired[place] > max(given[place], chance)
         lost = lost_rows(data, [*verdict.predictors, found[place]]) & used
-        is_emptied = lost.any() and np.isnan(data.Y[used & ~lost]).all(axis=0).any()
+        is_emptied = (
+            lost.any()
+            and not data.Y.summary_of(1.0 * (used & ~lost), problem.runtime).count_observed.all()
+        )
         is_spared = lost.sum() <= _MOST_LOST_ROWS * used.sum() and not is_emptied
         is_out = is_spared and (hides or is_corrupt[found[place].rows].any())
         (verdict.predictors if is_out else verdict.kept).append(found[place])
+
+
+def _largest_chi_square(x: Array, residuals: Array, weights: Array) -> float:
+    x = x - weights @ x / weights.sum()
+    return float(np.max((x @ residuals) ** 2) / (weights @ x**2))

@@ -22,7 +22,7 @@ from gofar._fit.record import Fit
 from gofar._fit.session import Task
 from gofar._genotypes.genotypes import Genotypes
 from gofar._input import parameters
-from gofar._input.data import Data
+from gofar._input.data import Data, Rows
 from gofar._input.matrices.genotypes import GenotypeMatrix
 from gofar._input.outcomes import reading as outcomes
 from gofar._input.predictors.fates import Fates
@@ -30,6 +30,7 @@ from gofar._input.predictors.penalties import penalty_factors
 from gofar._input.reading import read_new, read_predictors, read_training
 from gofar._input.rows import weights
 from gofar._input.rows.pairing import paired
+from gofar._input.tables.outcome_table import Needed
 from gofar._report import curves, scores, summary, tables
 from gofar._storage import models
 
@@ -250,17 +251,12 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         fates = Fates(GenotypeMatrix.of(X), fit.schema.predictors, fit, np.ones(len(fit.U), bool))
         return as_table(fates.table(), library or fit.schema.library)
 
-    def _theta(
-        self,
-        X: Any,
-        controls: Any,
-        offset: Any,
-        is_bounded: bool = True,
-        needed: Array | None = None,
-    ) -> Array:
+    def _rows(self, X: Any, controls: Any, offset: Any, needed: Needed | None = None) -> Rows:
         fit = self._fitted()
-        rows = read_new(X, controls, offset, fit.schema, type(self).__name__, fit, needed)
-        return new_rows.theta(fit, rows, is_bounded)
+        return read_new(X, controls, offset, fit.schema, type(self).__name__, fit, needed)
+
+    def _theta(self, X: Any, controls: Any, offset: Any, is_bounded: bool = True) -> Array:
+        return new_rows.theta(self._fitted(), self._rows(X, controls, offset), is_bounded)
 
     def _shaped(self, values: Array) -> Array:
         return values[:, 0] if self._fitted().schema.outcomes.one_dimensional else values
@@ -288,7 +284,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         """
         fit = self._fitted()
         matrix = read_predictors(X, fit.schema, type(self).__name__, fit)
-        return self._shaped(new_rows.tamed(fit, matrix, lambda part, _: fit.effects_of(part)))
+        return self._shaped(new_rows.tamed(fit, matrix, fit.effects_of))
 
     def level_probabilities(
         self, X: Any, *, controls: Any = None, offset: Any = None
@@ -352,10 +348,9 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         ).values()
         read = outcomes.replay(y, fit.schema.outcomes, trials, times)
         row_weights = weights.read(sample_weight, read.Y)
-        needed = ~np.isnan(read.Y) & (row_weights > 0)[:, None]
-        rows = read_new(X, controls, offset, fit.schema, type(self).__name__, fit, needed)
-        theta = new_rows.theta(fit, rows)
-        return scoring.deviance_explained(fit, theta, rows.offset, read, row_weights)
+        rows = self._rows(X, controls, offset, Needed(read.Y, row_weights))
+        thetas = new_rows.thetas(fit, rows, read.Y.blocks())
+        return scoring.deviance_explained(fit, thetas, rows.offset, read, row_weights)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,5 +1,6 @@
 """GOFAR for yes/no outcomes, as a scikit-learn classifier."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,7 @@ from scipy import sparse
 from scipy.special import expit
 from sklearn.base import ClassifierMixin
 
+from gofar._checks import new_rows
 from gofar._common import messages
 from gofar._common.types import Array
 from gofar._estimators.gofar import GOFAR
@@ -18,6 +20,7 @@ from gofar._input.outcomes import splitting
 from gofar._input.rows import weights
 from gofar._input.rows.pairing import paired
 from gofar._input.tables import arrays, frames
+from gofar._input.tables.outcome_table import Needed
 
 
 class GOFARClassifier(ClassifierMixin, GOFAR):
@@ -114,10 +117,12 @@ max_iter, n_threads, random_state, verbose
             X, y=y, sample_weight=sample_weight, controls=controls, offset=offset
         ).values()
         Y = outcomes.replay(y, self._fitted().schema.outcomes, None, None).Y
-        row_weights, is_missing = weights.read(sample_weight, Y), np.isnan(Y)
-        theta = self._theta(X, controls, offset, needed=~is_missing & (row_weights > 0)[:, None])
-        is_right = (np.equal(Y, theta > 0) | is_missing).all(axis=1)
-        return float(np.average(is_right, weights=row_weights * ~is_missing.all(axis=1)))
+        row_weights, is_right = weights.read(sample_weight, Y), np.ones(len(Y), bool)
+        rows = self._rows(X, controls, offset, Needed(Y, row_weights))
+        for block, theta in new_rows.thetas(self._fitted(), rows, Y.blocks()):
+            labels = Y.outcomes(block).to_numpy()
+            is_right &= (np.equal(labels, theta > 0) | np.isnan(labels)).all(axis=1)
+        return float(np.average(is_right, weights=row_weights * Y.observed_rows))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -128,16 +133,18 @@ max_iter, n_threads, random_state, verbose
 
 def _classes(y: Any) -> list[Array]:
     """Each outcome's two labels, sorted, in their own type."""
-    count = len(splitting.into_columns(y, None)[0])
-    if (frame := frames.as_frame(y, "y")) is not None:
-        names, columns = frames.names_of(frame), [one.to_list() for one in frame.iter_columns()]
+    split = splitting.into_columns(y, None)
+    count, names = len(split.columns), split.names
+    columns: Iterable[Any]
+    if split.columns.numbers.is_sparse:
+        kind, table = (y if sparse.issparse(y) else y.values).dtype, split.columns.numbers
+        columns = (own[~np.isnan(own)].astype(kind) for own in map(table.column, range(count)))
+    elif (frame := frames.as_frame(y, "y")) is not None:
+        columns = (one.to_list() for one in frame.iter_columns())
     else:
-        table = (
-            y.toarray()
-            if sparse.issparse(y)
-            else np.asanyarray(y, object if isinstance(y, list) else None)
-        )
-        names, columns = None, list(table.reshape(len(table), count).T)
+        given = y.toarray() if sparse.issparse(y) else y
+        array = np.asanyarray(given, object if isinstance(y, list) else None)
+        columns = array.reshape(len(array), count).T
     return [_two_labels(own, f"y {messages.columns([k], names)}") for k, own in enumerate(columns)]
 
 

@@ -27,6 +27,7 @@ from gofar._input.outcomes import reading as outcomes
 from gofar._input.reading import read_unsupervised, without_predictors
 from gofar._input.rows.pairing import paired
 from gofar._input.tables import frames
+from gofar._input.tables.outcome_table import OutcomeTable
 
 
 class CoSparsePCA(FactorMixin, Estimator):
@@ -159,7 +160,7 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
         coding, owner = self._fitted().schema.outcomes, type(self).__name__
         Y, trials = paired(None, Y=frames.row_as_frame(Y, coding.names), trials=trials).values()
         read = outcomes.replay(Y, coding, trials, None, owner)
-        return read.Y, read.trials
+        return read.Y.to_numpy(), read.trials
 
     def _scores(self, Y: Array, trials: Array) -> Array:
         fit = self._fitted()
@@ -168,7 +169,9 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
         centre, B = fit.U.mean(axis=0), fit.V * fit.d
         offset = np.broadcast_to(fit.intercept + B @ centre, Y.shape)
         own = [list(family.parameters) for family in fit.families()]
-        data = replace(without_predictors(Y, trials, own, fit.schema.outcomes), offset=offset)
+        data = replace(
+            without_predictors(OutcomeTable(Y), trials, own, fit.schema.outcomes), offset=offset
+        )
         setup = replace(
             self._setup(data, fit.rank),
             fit_intercept=False,

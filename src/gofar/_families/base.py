@@ -25,8 +25,10 @@ class Family(ABC):
     has_scale: ClassVar[bool] = False  # whether the dispersion divides the deviance
     has_trials: ClassVar[bool] = False  # y is then the share of successes, and the rest is for one
     has_times: ClassVar[bool] = False  # y then says whether a row's time ends in an event
+    has_parameters: ClassVar[bool] = False  # whether `first_parameters` gives any
     is_yes_no: ClassVar[bool] = False
     is_bounded: ClassVar[bool] = False  # whether no value can be wild
+    root: ClassVar[int] = 1  # of y, that `steadied` takes: 1, 2 or 3
 
     @abstractmethod
     def mean(self, theta: Array) -> Array: ...
@@ -54,7 +56,7 @@ class Family(ABC):
 
     def steadied(self, y: Array) -> Array:
         """On a scale where the noise does not grow with the mean."""
-        return y
+        return y if self.root == 1 else np.sqrt(y) if self.root == 2 else np.cbrt(y)
 
     def level_probabilities(self, theta: Array) -> Array | None:
         return None

@@ -9,15 +9,13 @@ from gofar._families.base import LogLinked
 
 class Poisson(LogLinked):
     name, allowed, counts = "poisson", "counts of 0 or more", True
+    root = 2
 
     def deviance(self, y: Array, mean: Array) -> Array:
         return 2 * (xlogy(y, y) - xlogy(y, mean) - y + mean)
 
     def sample(self, rng: np.random.Generator, theta: Array, trials: Array) -> Array:
         return rng.poisson(self.mean(theta))
-
-    def steadied(self, y: Array) -> Array:
-        return np.sqrt(y)
 
 
 class NegativeBinomial(Poisson):

@@ -8,6 +8,7 @@ from gofar._families.base import LogLinked
 
 class Gamma(LogLinked):
     name, allowed, has_scale = "gamma", "numbers above 0", True
+    root = 3  # which is nearly normal; a log would have a long lower tail
 
     def deviance(self, y: Array, mean: Array) -> Array:
         return 2 * (y / mean - 1 - np.log(y) + np.log(mean))
@@ -23,9 +24,6 @@ class Gamma(LogLinked):
         return (
             "For amounts with zeros, use 'tweedie'." if invalid[0] == 0 else super().advice(invalid)
         )
-
-    def steadied(self, y: Array) -> Array:
-        return np.cbrt(y)  # which is nearly normal; a log would have a long lower tail
 
     def unit_of_dispersion(self, unit: float) -> float:
         return 1.0

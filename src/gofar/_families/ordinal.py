@@ -13,7 +13,7 @@ MOST_LEVELS = 256
 
 
 class Ordinal(Family):
-    name, is_bounded = "ordinal", True
+    name, is_bounded, has_parameters = "ordinal", True, True
 
     def values(self) -> Array:
         """The levels themselves if they are rising numbers, and otherwise their places."""

@@ -18,6 +18,7 @@ _NEVER = -1e3  # the log of a hazard of 0
 class Survival(Poisson):
     name, allowed = "survival", "1 for an event and 0 for a censored row"
     counts, has_times, is_bounded, is_yes_no = False, True, True, True
+    root = 1
 
     def is_invalid(self, y: Array) -> Array:
         return Bernoulli().is_invalid(y)
@@ -33,9 +34,6 @@ class Survival(Poisson):
     def sample(self, rng: np.random.Generator, theta: Array, trials: Array) -> Array:
         """The times of the events, under a baseline hazard that rises in proportion to time."""
         return np.sqrt(rng.exponential(size=theta.shape) / self.mean(theta))
-
-    def steadied(self, y: Array) -> Array:
-        return y
 
     def baseline(self) -> tuple[Array, Array]:
         """Times, and the log of the cumulative hazard from each on."""

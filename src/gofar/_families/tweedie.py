@@ -17,6 +17,7 @@ _WINDOW = np.arange(-7, 8)  # the terms of the density's series that are summed,
 
 class Tweedie(LogLinked):
     name, allowed, has_scale = "tweedie", "numbers of 0 or more", True
+    has_parameters, root = True, 3
 
     def deviance(self, y: Array, mean: Array) -> Array:
         [p] = self.parameters
@@ -27,9 +28,6 @@ class Tweedie(LogLinked):
         [p], mean, phi = self.parameters, self.mean(theta), self.dispersion
         terms = rng.poisson(mean ** (2 - p) / (phi * (2 - p)))
         return rng.gamma(terms * (2 - p) / (p - 1), phi * (p - 1) * mean ** (p - 1))
-
-    def steadied(self, y: Array) -> Array:
-        return np.cbrt(y)
 
     def described(self) -> str:
         return f"power {self.parameters[0]:g}"

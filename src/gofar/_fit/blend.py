@@ -51,10 +51,10 @@ class _Loss:
         family: Family,
         precision: float,
     ) -> None:
-        self._problem, self.rows = problem, ~np.isnan(start + problem.units.Y[:, k])
+        self._problem, self.rows = problem, ~np.isnan(start + problem.units.Y.column(k))
         rows, trials = self.rows, problem.trials
         self._start, self._terms = start[rows], np.array([part[rows] for part in parts])
-        y, weights = problem.units.Y[rows, k], problem.folds.weights[rows] * precision
+        y, weights = problem.units.Y.column(k)[rows], problem.folds.weights[rows] * precision
         tried = trials[rows][:, [k % trials.shape[1]]] if family.has_trials else y[:0]
         self._kernel = _core.Kernel(
             vector_level(), family.name, y, weights, family.dispersion, family.parameters, tried

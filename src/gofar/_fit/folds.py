@@ -85,7 +85,7 @@ class Folds:
 def fitting_weights(data: Data) -> Array:
     """Relative weights are scaled to Kish's effective sample size. The core then corrects each
     outcome's loss for how its weights go with its residuals."""
-    weights = data.weights * ~np.isnan(data.Y).all(axis=1)
+    weights = data.weights * data.Y.observed_rows
     if data.weights_count_rows:
         return weights
     weights /= weights.max()
@@ -127,8 +127,8 @@ def entry_folds(data: Data, weights: Array, cv: Any, random_state: Any) -> Folds
     count = _fold_count(cv)
     rng = np.random.default_rng(seed_from(random_state))
     entries = np.zeros(data.Y.shape, np.uint8, order="F")
-    for k, y in enumerate(data.Y.T):
-        observed = np.flatnonzero(~np.isnan(y) & (weights > 0))
+    for k in range(data.Y.shape[1]):
+        observed = np.flatnonzero(~np.isnan(data.Y.column(k)) & (weights > 0))
         entries[observed, k] = (rng.permutation(len(observed)) + k) % count
     train = np.asfortranarray(np.tile(weights[:, None], count + 1))
     return Folds(train, train[:, 1:], None, entries)
@@ -161,11 +161,11 @@ def _shuffled(count: int, rows: Array, groups: Array | None, random_state: Any) 
 
 
 def _split_by(splitter: Any, data: Data) -> list[Any]:
-    y = data.Y[:, 0] if data.schema.outcomes.one_dimensional else data.Y
+    y = data.Y.column(0) if data.schema.outcomes.one_dimensional else data.Y.values
     try:
         with np.errstate(invalid="ignore"):
             return list(splitter.split(data.X.values, y, data.groups))
-    except ValueError:  # a stratified splitter takes neither gaps nor several outcomes
+    except (ValueError, TypeError):  # a stratified splitter takes one dense outcome, without gaps
         if (strata := _strata(data)) is None:
             raise
     return list(splitter.split(data.X.values, strata, data.groups))
@@ -173,12 +173,12 @@ def _split_by(splitter: Any, data: Data) -> list[Any]:
 
 def _strata(data: Data) -> Array | None:
     """The only outcome, or the rarest yes/no one, with its commonest value in the gaps."""
-    binary = np.flatnonzero([family.is_yes_no for family in data.schema.outcomes.bound()])
+    binary = data.schema.outcomes.having("is_yes_no")
     if data.Y.shape[1] > 1 and not len(binary):
         return None
-    fewest = np.minimum(*((data.Y[:, binary] == value).sum(axis=0) for value in (0, 1)))
+    fewest = np.array([min(np.sum(y == 0), np.sum(y == 1)) for y in map(data.Y.column, binary)])
     # An outcome with a single case cannot be divided.
-    y = data.Y[:, binary[np.where(fewest > 1, fewest, np.inf).argmin()] if len(binary) else 0]
+    y = data.Y.column(binary[np.where(fewest > 1, fewest, np.inf).argmin()] if binary else 0)
     values, counts = np.unique(y[~np.isnan(y)], return_counts=True)
     return np.where(np.isnan(y), values[counts.argmax()], y) if len(values) else None
 

@@ -24,7 +24,11 @@ def fit_with_powers(data: Data, power: Any, solve: Callable[[Data], Fit]) -> Fit
         return solve(data)
     with messages.deferred() as said:
         fit = solve(data)
-    revised = powers.first_parameters(data.Y, fit.theta(data), data.weights, coding, given)
+    revised: list[list[float]] = []
+    for block in data.Y.blocks():
+        part, own = data.with_outcomes(block), {k - block.start: v for k, v in given.items()}
+        theta = fit.of_outcomes(block).theta(part)
+        revised += powers.first_parameters(part.Y, theta, data.weights, part.schema.outcomes, own)
     if any(abs(revised[k][0] - data.parameters[k][0]) > _CLOSE_ENOUGH for k in chosen):
         return solve(replace(data, parameters=revised))
     for message, category in said:

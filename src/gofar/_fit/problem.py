@@ -63,9 +63,8 @@ class Problem:
         self.status, self.runtime = status, status.runtime
         self.warnings: messages.Said = []
         self.converged, self.iterations = True, 1
-        self.has_dispersion = np.array(
-            list(map(_core.has_dispersion, data.schema.outcomes.families))
-        )
+        names = data.schema.outcomes.families
+        self.has_dispersion = np.isin(names, list(filter(_core.has_dispersion, set(names))))
 
         self.tidy()
         self.centre, self.inverse_scale = self.design.centre, self.design.inverse_scale
@@ -74,7 +73,11 @@ class Problem:
         scaling = "pooled" if rule == _core.DispersionRule.shared else "each"
         self.basis = control_basis(data.controls, folds.weights, setup.fit_intercept)
         self.units = units.outcome_units(
-            data, folds.weights, setup.fit_intercept, scaling if setup.scale_outcomes else "none"
+            self.runtime,
+            data,
+            folds.weights,
+            setup.fit_intercept,
+            scaling if setup.scale_outcomes else "none",
         )
         start = self.units.dispersion
         if given is not None:
@@ -87,7 +90,7 @@ class Problem:
         self.trials = np.asfortranarray(data.trials)
         core = _core.Problem(
             self.design,
-            self.units.Y,
+            self.units.Y.for_core(),
             self.basis.Z,
             self.units.offset,
             setup.penalty_factor,
@@ -152,11 +155,8 @@ class Problem:
     def rarer_counts(self) -> Array:
         """Models × outcomes: how many training entries are in the rarer class. Beyond two classes,
         those are the entries that differ from the least value, or from the greatest."""
-        is_trained, counts = np.asfortranarray(self.folds.train > 0, np.float32), []
-        for y in self.data.Y.T:
-            sides = np.array([y > np.fmin.reduce(y), y < np.fmax.reduce(y)], np.float32)
-            counts.append((sides @ is_trained).min(axis=0))
-        return np.transpose(counts)
+        Y, sets = self.data.Y, np.asfortranarray(self.folds.train)
+        return Y.for_core().rarer_counts(self.runtime, sets, Y.summary.lowest, Y.summary.highest)
 
     @property
     def can_be_scored(self) -> Array:
@@ -164,14 +164,17 @@ class Problem:
         of an outcome's events, it has nothing to learn from, and the others nothing to test."""
         return np.asarray(self.rarer_counts.all(axis=0))
 
+    @cached_property
+    def ceilings(self) -> Array:
+        """On each outcome's held-out Θ. As in ``predict``, a mean under a log link is held to so
+        many times the outcome's largest value, or one far row could outweigh all the rest."""
+        coding = self.data.schema.outcomes
+        is_held = coding.marks("has_log_link") & ~coding.marks("has_times")
+        return np.where(is_held, np.log(MOST_MEAN_RATIO * np.fmax(self.units.highest, 1)), np.inf)
+
     def bounded(self, held_out: Array) -> Array:
-        """Θ, with a mean under a log link held to so many times the outcome's largest value. As in
-        ``predict``, one far row could otherwise outweigh all the rest. It changes ``held_out``."""
-        for k, family in enumerate(self.data.schema.outcomes.bound()):
-            if family.has_log_link and not family.has_times:
-                largest = np.fmax.reduce(self.units.Y[:, k], initial=1)
-                np.minimum(held_out[:, k], np.log(MOST_MEAN_RATIO * largest), out=held_out[:, k])
-        return held_out
+        """Θ under those ceilings. It changes ``held_out``."""
+        return np.minimum(held_out, self.ceilings, out=held_out)
 
     def tidy(self) -> None:
         if self.data.Y.nbytes > _TIDY_FROM_BYTES:
@@ -216,8 +219,9 @@ class Problem:
         self, intercept: Array, parameters: list[list[float]]
     ) -> list[list[float]]:
         """The parameters to report. Where they can do an intercept's work, it is set to 0."""
-        families, absorbed = self.data.schema.outcomes.bound(None, parameters), list(parameters)
-        for k, family in enumerate(families):
+        coding, absorbed = self.data.schema.outcomes, list(parameters)
+        for k in (k for k, own in enumerate(parameters) if len(own)):
+            family = replace(coding.family(k), parameters=parameters[k])
             if (own := family.without_intercept(intercept[k])) is not None:
                 absorbed[k], intercept[k] = own, 0
         return absorbed
@@ -228,9 +232,10 @@ class Problem:
         """The same, and with baselines in the user's units. Those take the core's own intercept,
         so that Θ is 0 at the means of the predictors and controls."""
         reported = self.absorb_intercepts(intercept, parameters)
-        for k, family in enumerate(self.data.schema.outcomes.bound(None, parameters)):
+        for k in (coding := self.data.schema.outcomes).having("has_times"):
+            family = replace(coding.family(k), parameters=parameters[k])
             level = float(beta[0, k]) if self.basis.intercept else 0.0
-            if own := family.from_core(self.units.Y[:, k], self.data.times_of(k), level):
+            if own := family.from_core(self.units.Y.column(k), self.data.times_of(k), level):
                 reported[k], intercept[k] = own, intercept[k] - level
         return reported
 

@@ -3,8 +3,8 @@
 The estimators' docstrings say what the fields mean.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Annotated, Any, Protocol, TypedDict, TypeVar
 
 import numpy as np
@@ -110,6 +110,15 @@ class Fit:
 
     def families(self) -> list[Family]:
         return self.schema.outcomes.bound(self.dispersion, self.family_parameters)
+
+    def of_outcomes(self: Self, chosen: Sequence[int]) -> Self:
+        """It serves only for the Θ and the families of these outcomes."""
+        names = "V", "intercept", "dispersion", "control_coef", "direct_coef", "background_coef"
+        parts = {name: getattr(self, name) for name in names}
+        own = {name: part[list(chosen)] for name, part in parts.items() if part is not None}
+        parameters = self.family_parameters and [self.family_parameters[k] for k in chosen]
+        schema = replace(self.schema, outcomes=self.schema.outcomes.only(chosen))
+        return replace(self, schema=schema, family_parameters=parameters, **own)
 
     def effects_of(self, X: Matrix, intercept: Array | float = 0.0) -> Array:
         values = X.product(self.U) * self.d @ self.V.T + intercept

@@ -1,6 +1,5 @@
 """A finished problem as a Fit, in the user's units."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,11 +8,12 @@ from scipy.sparse import issparse
 
 from gofar import _core
 from gofar._common.types import Array
-from gofar._fit import scoring
 from gofar._fit.effects import Effects
 from gofar._fit.problem import Problem
 from gofar._fit.record import Fit
 from gofar._input.matrices.base import BLOCK_ENTRIES
+from gofar._input.tables.outcome_table import OutcomeTable
+from gofar._machine.config import vector_level
 
 
 @dataclass(frozen=True)
@@ -95,10 +95,13 @@ def of_factors(
     standard = ((factors - shares @ factors) * (sign / spread))[:, order]
     controls = schema.controls.encoded_names() if schema.controls else []
 
-    def theta(rows: Array) -> Array:
-        effects = centred[rows] @ B.T if total is None else total[rows]
-        return np.asarray(effects + data.controls[rows] @ slopes.T + (intercept + shift))
-
+    terms = np.column_stack([np.ones(len(centred)), data.controls, *[centred] * (total is None)])
+    weights = np.column_stack([intercept + shift, slopes, *[B] * (total is None)]).T
+    theta_range = _outcomes(problem, problem.units.Y, data.weights, rest).ranges(
+        np.asfortranarray(terms),
+        np.asfortranarray(weights),
+        centred[:, :0] if total is None else total,
+    )
     return Fit(
         schema=schema,
         predictor_names=np.array(schema.predictors.encoded_names(), dtype=object),
@@ -115,23 +118,16 @@ def of_factors(
         control_coef=slopes,
         dispersion=problem.dispersion(rest.dispersion),
         family_parameters=parameters,
-        theta_range=_theta_range(theta, np.flatnonzero(data.weights), len(B)),
+        theta_range=np.array(theta_range.T),
         explained_deviance=explained[order],
         loading_evidence=evidence[:, order],
         predictor_scale=problem.predictor_scale(),
         outcome_scale=problem.units.scale * problem.units.spread,
-        missing_share=np.isnan(data.Y).mean(axis=0),
+        missing_share=data.Y.missing_share,
         n_samples=len(data.Y),
         n_iter=problem.iterations,
         converged=problem.converged,
     )
-
-
-def _theta_range(theta: Callable[[Array], Array], rows: Array, outcomes: int) -> Array:
-    """q × 2: the least and the greatest of ``theta`` over these rows."""
-    parts = map(theta, np.array_split(rows, 1 + len(rows) * outcomes // BLOCK_ENTRIES))
-    ends = np.array([(own.min(axis=0), own.max(axis=0)) for own in parts if len(own)])
-    return np.column_stack([ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)])
 
 
 def _centred_effects(problem: Problem, effects: Any) -> Array:
@@ -156,33 +152,52 @@ def _cv_score(
     """Of the model that is returned: an outcome is scored in the folds that agree with it on
     whether any factor moves that outcome. NaN where the controls leave nothing to explain."""
     ensemble, folds = problem.ensemble, problem.folds
-    theta = ensemble.held_out_theta(scored) if effects is None else effects.held_out
-    theta = problem.bounded(theta)
-    null_theta = problem.bounded(ensemble.held_out_theta(problem.null[: len(scored)]))
     is_moved = np.array([one.loadings().any(axis=1) for one in scored])
     agrees = (is_moved[1:] == is_moved[0]) | (is_moved[1:] != is_moved[0]).all(axis=0)
-    for k in np.flatnonzero(~agrees.all(axis=0)):
-        is_left_out = ~folds.test[:, np.flatnonzero(agrees[:, k])].any(axis=1)
-        theta[is_left_out, k] = null_theta[is_left_out, k] = np.nan
-    given = problem, problem.units.Y, folds.weights, rest.dispersion
-    fitted = _outcomes(*given, rest.parameters).deviances(theta)
-    null = _outcomes(*given, problem.null_parameters).deviances(null_theta)
+
+    def deviances(block: range, theta: Array, baseline: Baseline) -> Array:
+        for place in np.flatnonzero(~agrees[:, block].all(axis=0)):
+            tested = folds.test[:, np.flatnonzero(agrees[:, block[place]])]
+            theta[~tested.any(axis=1), place] = np.nan
+        outcomes = _outcomes(problem, problem.units.Y, folds.weights, baseline, block)
+        return outcomes.deviances(theta, problem.ceilings[block].tolist())
+
+    at_null = replace(rest, parameters=problem.null_parameters)
+    fitted, null = np.zeros((2, problem.shape[1]))
+    for block in problem.units.Y.blocks():
+        ends = block.start, block.stop
+        if effects is None:
+            fitted[block] = deviances(block, ensemble.held_out_theta(scored, *ends), rest)
+        else:
+            fitted[block] = deviances(block, effects.held_out[:, slice(*ends)], rest)
+        null_theta = ensemble.held_out_theta(problem.null[: len(scored)], *ends)
+        null[block] = deviances(block, null_theta, at_null)
     null[problem.units.constant] = 0
     return 1 - np.divide(fitted, null, np.full(len(null), np.nan), where=null > 0)
 
 
 def _outcomes(
-    problem: Problem, Y: Array, weights: Array, dispersion: Array, parameters: list[list[float]]
+    problem: Problem, Y: OutcomeTable, weights: Array, rest: Baseline, block: range | None = None
 ) -> _core.Outcomes:
-    families = problem.data.schema.outcomes.bound(dispersion, parameters)
-    return scoring.in_core(problem.runtime, families, Y, weights, problem.trials)
+    """Of a block of the outcomes, or else of all."""
+    own, trials = slice(block.start, block.stop) if block else slice(None), problem.trials
+    return _core.Outcomes(
+        problem.runtime,
+        vector_level(),
+        problem.data.schema.outcomes.families[own],
+        (Y.outcomes(block) if block else Y).for_core(),
+        np.ascontiguousarray(weights),
+        rest.dispersion[own].tolist(),
+        rest.parameters[own],
+        trials[:, own] if trials.shape[1] > 1 else trials,
+    )
 
 
 def _held_out_variances(problem: Problem, dispersion: Array) -> Array:
     if not (isinstance(rule := problem.setup.dispersion, str) and rule == "per_outcome"):
         return dispersion
     held_out = problem.ensemble.held_out()
-    has_scale = [family.has_scale for family in problem.data.schema.outcomes.bound()]
+    has_scale = problem.data.schema.outcomes.marks("has_scale")
     found = np.where(problem.units.gaussian, held_out.misfits, held_out.scales)
     return np.where(has_scale & (held_out.misfits > 0), found, dispersion)
 
@@ -196,12 +211,12 @@ def _explained(
     means = np.average(factors, axis=0, weights=data.weights)
     terms = np.column_stack([factors - means, np.ones(len(factors)), data.controls])
     coefficients = np.column_stack([B, intercept + B @ means, slopes]).T
-    has_times = [family.has_times for family in data.schema.outcomes.bound()]
-    Y = np.where(has_times, problem.units.Y, data.Y) if any(has_times) else data.Y
+    timed = data.schema.outcomes.having("has_times")
+    Y = data.Y.with_columns((k, problem.units.Y.column(k)) for k in timed)
     dispersion = problem.dispersion(rest.dispersion)
-    outcomes = _outcomes(problem, Y, data.weights, dispersion, rest.parameters)
+    outcomes = _outcomes(problem, Y, data.weights, replace(rest, dispersion=dispersion))
     table = outcomes.explained(terms, coefficients, data.offset, B.shape[1])
     shares, varies, null = table[:-2], table[-2], table[-1]
-    has_scale = [family.has_scale for family in data.schema.outcomes.bound()]
+    has_scale = data.schema.outcomes.marks("has_scale")
     evidence = np.maximum(shares, 0) * null / np.where(has_scale, dispersion, 1)
     return shares.sum(axis=1) / max(1, varies.sum()), evidence.T

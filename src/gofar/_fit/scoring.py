@@ -1,5 +1,6 @@
 """The share of deviance that a fit explains in some rows."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -8,19 +9,21 @@ from gofar import _core
 from gofar._common.types import Array
 from gofar._families.base import Family
 from gofar._fit.record import Fit
+from gofar._fit.units import with_times
 from gofar._input.outcomes.reading import Outcomes
+from gofar._input.tables.outcome_table import OutcomeTable
 from gofar._machine.config import vector_level
 
 
-def in_core(
-    runtime: _core.Runtime, families: list[Family], Y: Array, weights: Array, trials: Array
+def _likelihoods(
+    runtime: _core.Runtime, families: list[Family], Y: OutcomeTable, weights: Array, trials: Array
 ) -> _core.Outcomes:
     """Y and the families' parameters must be the core's."""
     return _core.Outcomes(
         runtime,
         vector_level(),
         [family.name for family in families],
-        np.asfortranarray(Y),
+        Y.for_core(),
         np.ascontiguousarray(weights),
         [family.dispersion for family in families],
         [list(family.parameters) for family in families],
@@ -29,20 +32,29 @@ def in_core(
 
 
 def deviance_explained(
-    fit: Fit, theta: Array, offset: Array, outcomes: Outcomes, weights: Array
+    fit: Fit,
+    thetas: Iterable[tuple[range, Array]],
+    offset: Array,
+    outcomes: Outcomes,
+    weights: Array,
 ) -> float:
-    """Averaged over the outcomes that vary. The baseline is that of ``explained_deviance_``."""
+    """Averaged over the outcomes that vary. The baseline is that of ``explained_deviance_``.
+    ``thetas`` has the outcomes a block at a time, each with its Θ."""
     (Y, trials, times), families, shares = outcomes, fit.families(), []
-    for k, family in enumerate(families if times.size else ()):
-        Y[:, k], parameters = family.for_core(Y[:, k], times[:, k])
-        families[k] = replace(family, parameters=parameters)
-    core = in_core(_core.Runtime(1), families, Y, weights, trials)
-    nulls, partial = core.null_deviances(offset), core.deviances(theta) if times.size else None
-    for k in np.flatnonzero(nulls > 0).tolist():
-        used = ~np.isnan(Y[:, k]) & (weights > 0)
-        own = weights[used] * (trials[used, k % trials.shape[1]] if families[k].has_trials else 1)
-        if partial is not None and families[k].has_times:  # which is no sum over the rows
-            shares.append(1 - partial[k] / nulls[k])
-        else:
-            shares.append(1 - own @ families[k].deviance_at(Y[used, k], theta[used, k]) / nulls[k])
+    Y, parameters = with_times(Y, times, fit.schema.outcomes, np.ones(len(Y)))
+    for k, own_parameters in parameters.items():
+        families[k] = replace(families[k], parameters=own_parameters)
+    runtime = _core.Runtime(1)
+    nulls = _likelihoods(runtime, families, Y, weights, trials).null_deviances(offset)
+    for block, theta in thetas:
+        for k in (k for k in block if nulls[k] > 0):
+            family, y, own = families[k], Y.column(k), theta[:, k - block.start]
+            if family.has_times:  # whose deviance is no sum over the rows
+                alone = _likelihoods(runtime, [family], Y.outcomes([k]), weights, trials[:, :0])
+                [deviance] = alone.deviances(own[:, None], [np.inf])
+            else:
+                used = ~np.isnan(y) & (weights > 0)
+                counts = trials[used, k % trials.shape[1]] if family.has_trials else 1
+                deviance = (weights[used] * counts) @ family.deviance_at(y[used], own[used])
+            shares.append(1 - deviance / nulls[k])
     return float(np.mean(shares)) if shares else float("nan")

@@ -79,7 +79,7 @@ def design_of(X: Matrix, weights: Array, setup: Setup, runtime: _core.Runtime) -
 def run(data: Data, folds: Folds, setup: Setup, work: Callable[[Session], Result]) -> Result:
     """Call ``work`` in a session that has room for this problem, and pass on its warnings."""
     # A baseline hazard is an intercept too, and a far slower one to fit.
-    if all(family.has_times for family in data.schema.outcomes.bound()):
+    if data.schema.outcomes.marks("has_times").all():
         setup = replace(setup, fit_intercept=True)
     (n, q), p = data.Y.shape, len(setup.penalty_factor)
     models = 1 + folds.count

@@ -1,13 +1,16 @@
 """The units in which the core has the outcomes, and the way back to the user's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gofar import _core
 from gofar._common.types import Array
 from gofar._families import GAUSSIAN
 from gofar._families.base import ROUNDING
 from gofar._input.data import Data
+from gofar._input.outcomes.coding import OutcomeCoding
+from gofar._input.tables.outcome_table import OutcomeTable
 
 
 @dataclass(frozen=True)
@@ -15,69 +18,70 @@ class OutcomeUnits:
     """A Gaussian column of Y is (y - offset - centre) / scale. One whose unit only shifts Θ is
     y / exp(centre). The others are as their families give them to the core."""
 
-    Y: Array
+    Y: OutcomeTable
     parameters: list[list[float]]  # to start from
     offset: Array
     gaussian: Array
     centre: Array
     scale: Array
     spread: Array  # of each Gaussian column of Y
+    highest: Array  # of each column of Y
     constant: list[int]
     dispersion_scale: Array  # from the core's to the user's
     dispersion: Array  # to start from, in the core's units
 
 
-def outcome_units(data: Data, weights: Array, intercept: bool, scaling: str) -> OutcomeUnits:
+def with_times(
+    Y: OutcomeTable, times: Array, coding: OutcomeCoding, weights: Array
+) -> tuple[OutcomeTable, dict[int, list[float]]]:
+    """Y with its survival outcomes as the core takes them, and their starting parameters."""
+    own = {
+        k: coding.family(k).for_core(np.where(weights > 0, Y.column(k), np.nan), times[:, k])
+        for k in coding.having("has_times")
+    }
+    Y = Y.with_columns((k, y) for k, (y, _) in own.items())
+    return Y, {k: parameters for k, (_, parameters) in own.items()}
+
+
+def outcome_units(
+    runtime: _core.Runtime, data: Data, weights: Array, intercept: bool, scaling: str
+) -> OutcomeUnits:
     """``scaling`` is "each", "pooled" (one scale for all Gaussian outcomes) or "none"."""
-    q = data.Y.shape[1]
-    gaussian = np.array(data.schema.outcomes.families) == GAUSSIAN.name
-    Y, offset = np.array(data.Y, order="F"), np.asfortranarray(data.offset)
+    coding, offset, q = data.schema.outcomes, np.asfortranarray(data.offset), data.Y.shape[1]
+    gaussian = np.array(coding.families) == GAUSSIAN.name
+    Y, timed = with_times(data.Y, data.times, coding, weights)
+    parameters = [timed.get(k, own) for k, own in enumerate(data.parameters)]
     if offset.size and gaussian.any():
-        offset = np.array(np.broadcast_to(offset, Y.shape), order="F")
-        Y[:, gaussian] -= offset[:, gaussian]
-        offset[:, gaussian] = 0
-    Y[weights == 0] = np.nan
-    families, parameters = data.schema.outcomes.bound(None, data.parameters), []
-    for k, family in enumerate(families):
-        Y[:, k], own = family.for_core(Y[:, k], data.times_of(k))
-        parameters.append(own)
-    lowest, highest = np.fmin.reduce(Y, axis=0), np.fmax.reduce(Y, axis=0)
-    is_constant = highest - lowest <= ROUNDING * np.abs(highest)
-    centre, spread = np.zeros(q), np.ones(q)
-    for k in np.flatnonzero(gaussian & ~np.isnan(highest)).tolist():
-        y, observed = Y[:, k], ~np.isnan(Y[:, k])
-        shares = weights[observed] / weights[observed].sum()
-        if intercept:
-            centre[k] = lowest[k] + shares @ (y[observed] - lowest[k])
-            y -= centre[k]
-            y *= not is_constant[k]
-        largest = np.abs(y[observed]).max()
-        if largest > 0:
-            spread[k] = largest * np.sqrt(shares @ (y[observed] / largest) ** 2)
+        each, shifted = np.broadcast_to(offset, Y.shape), np.flatnonzero(gaussian).tolist()
+        Y = Y.with_columns((k, data.Y.column(k) - each[:, k]) for k in shifted)
+        offset = offset[:, :0] if gaussian.all() else np.asfortranarray(np.where(gaussian, 0, each))
+    found = Y.summary_of(weights, runtime)
+    is_constant = found.highest - found.lowest <= ROUNDING * np.abs(found.highest)
+    is_measured = gaussian & (found.count_observed > 0)
+    centre = np.where(is_measured & intercept, found.mean, 0)
+    spread = found.spread * ~is_constant if intercept else np.hypot(found.mean, found.spread)
+    spread = np.where(is_measured & (spread > 0), spread, 1)
     scale = spread.copy() if scaling == "each" else np.ones(q)
     if scaling == "pooled" and gaussian.any():
         scale[gaussian] = np.sqrt(np.mean(spread[gaussian] ** 2))
-    Y /= scale
     dispersion_scale, dispersion = scale**2, (spread / scale) ** 2
-    for k, family in enumerate(families):
-        if family.unit_of_dispersion(1) is None or not highest[k] > 0:
-            continue
-        observed = ~np.isnan(Y[:, k])
-        mean = highest[k] * np.average(Y[observed, k] / highest[k], weights=weights[observed])
+    # A constant outcome becomes exactly 0, without its rounding errors.
+    shift, divisor = centre.copy(), np.where(is_measured & is_constant & intercept, np.inf, scale)
+    for k in np.flatnonzero(coding.marks("has_scale") & ~gaussian & (found.highest > 0)).tolist():
+        mean, family = found.mean[k], replace(coding.family(k), parameters=parameters[k])
         (dispersion_scale if intercept else dispersion)[k] = family.unit_of_dispersion(mean)
         if intercept:
-            Y[:, k] /= mean
-            centre[k] = np.log(mean)
-    constant = np.flatnonzero(is_constant).tolist()
+            divisor[k], centre[k] = mean, np.log(mean)
     return OutcomeUnits(
-        Y,
+        Y.standardised(runtime, shift, divisor, weights),
         parameters,
         offset,
         gaussian,
         centre,
         scale,
         spread / scale,
-        constant,
+        (found.highest - shift) / divisor,
+        np.flatnonzero(is_constant).tolist(),
         dispersion_scale,
         dispersion,
     )

@@ -156,8 +156,8 @@ def confirm(
 def _degrees_of_freedom(data: Data) -> Array:
     if data.groups is None:
         return np.full(data.Y.shape[1], np.inf)
-    used = ~np.isnan(data.Y) & (data.weights > 0)[:, None]
-    counts = np.array([len(np.unique(data.groups[rows])) for rows in used.T])
+    used = (~np.isnan(data.Y.column(k)) & (data.weights > 0) for k in range(data.Y.shape[1]))
+    counts = np.array([np.count_nonzero(np.bincount(data.groups[rows])) for rows in used])
     if counts.max() < 2:
         raise ValueError("groups has only one group, but standard errors need at least 2.")
     if (fewest := counts[counts > 1].min()) < _FEW_GROUPS:

@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy import stats
 
-from gofar._common import messages
 from gofar._common.types import Array
 from gofar._fit import folds
 from gofar._fit.problem import Problem
@@ -21,6 +19,12 @@ from gofar._input.predictors.encoding import Encoding
 # From this effective size, Wald's test holds. 1,000 normal rows have 110, and 270 have this.
 _LARGE = 30
 _FEW_CASES = 10  # under which robust errors are known to be too small
+_NO_ESTIMATE = (
+    "some effects cannot be estimated, and are NaN. In these rows the outcome is constant or "
+    "seldom observed, a factor separates it, or a factor is constant or collinear with the others "
+    "and the controls."
+)
+_THIN = "so few cases that the standard errors are rough. The p-values allow for it."
 
 
 class Tests:
@@ -30,13 +34,27 @@ class Tests:
         self.data = replace(data, X=Dense(factors), schema=schema)
         self.division = folds.no_folds(folds.fitting_weights(data))
 
-    def work(self, session: Session) -> tuple[Array, Array, Array, Array]:
-        """Estimates, errors, p-values, and the effective sizes that are small."""
-        every, said = np.arange(self._factors.shape[1]), messages.Said()
-        (estimate, error), fitted = session.solve(
-            self._with(every), self.division, partial(self._estimated, said)
+    def work(self, session: Session) -> Array:
+        """Estimates, errors, p-values, and the effective sizes that are small: 4 × q × rank."""
+        tables, marks = zip(
+            *(self._test(session, own) for own in self.data.Y.blocks()), strict=True
         )
-        p_value = 2 * stats.t.sf(np.abs(estimate / error), self._freedom[:, None])
+        table, is_thin = np.concatenate(tables, axis=1), np.concatenate(marks)
+        where = self.data.schema.outcomes.where
+        session.warnings = [
+            (f"{where(np.flatnonzero(marked))}: {text}", UserWarning)
+            for marked, text in ((np.isnan(table[1]).any(axis=1), _NO_ESTIMATE), (is_thin, _THIN))
+            if marked.any()
+        ]
+        return table
+
+    def _test(self, session: Session, block: range) -> tuple[Array, Array]:
+        """That table for some outcomes, and marks for those that have few cases."""
+        every, data = np.arange(self._factors.shape[1]), self.data.with_outcomes(block)
+        estimate, error, is_thin, fitted = session.solve(
+            self._with(data, every), self.division, self._estimated
+        )
+        p_value = 2 * stats.t.sf(np.abs(estimate / error), self._freedom[block, None])
         columns = np.vstack([self._factors.T, self._controls.T])
         sizes, inflation = np.full((2, *estimate.shape), np.nan)
         for k in range(len(error)):
@@ -48,44 +66,22 @@ class Tests:
         for place in every:
             if not (small := np.flatnonzero(~np.isnan(sizes[:, place])).tolist()):
                 continue
-            others = self._with(every[every != place]).with_outcomes(small)
+            others = self._with(data, every[every != place]).with_outcomes(small)
             null = session.solve(others, self.division, _Residuals)
             for among_small, k in enumerate(small):
                 session.runtime.check()
                 [score] = null.scores(among_small, columns, every[[place]])
                 p_value[k, place] = small_samples.p_value(score, inflation[k, place], fitted.spent)
-        session.warnings = said
-        return estimate, error, p_value, sizes
+        return np.array([estimate, error, p_value, sizes]), is_thin
 
-    def _with(self, factors: Array) -> Data:
-        return replace(
-            self.data, controls=np.column_stack([self._controls, self._factors[:, factors]])
-        )
+    def _with(self, data: Data, factors: Array) -> Data:
+        return replace(data, controls=np.column_stack([self._controls, self._factors[:, factors]]))
 
-    def _estimated(
-        self, said: messages.Said, problem: Problem
-    ) -> tuple[tuple[Array, Array], "_Residuals"]:
+    def _estimated(self, problem: Problem) -> tuple[Array, Array, Array, "_Residuals"]:
         estimate, error = sandwich.estimates(problem, self._factors.shape[1])
-        where, cases = (
-            problem.data.schema.outcomes.where,
-            problem.ensemble.curvatures().sum(axis=0) * problem.ensemble.outcome_weights(),
-        )
+        cases = problem.ensemble.curvatures().sum(axis=0) * problem.ensemble.outcome_weights()
         is_thin = ~problem.has_dispersion & (cases < _FEW_CASES) & ~np.isnan(error).all(axis=1)
-        for marks, text in (
-            (
-                np.isnan(error).any(axis=1),
-                "some effects cannot be estimated, and are NaN. In these rows the outcome is "
-                "constant or seldom observed, a factor separates it, or a factor is constant or "
-                "collinear with the others and the controls.",
-            ),
-            (
-                is_thin,
-                "so few cases that the standard errors are rough. The p-values allow for it.",
-            ),
-        ):
-            if marks.any():
-                said.append((f"{where(np.flatnonzero(marks))}: {text}", UserWarning))
-        return (estimate, error), _Residuals(problem)
+        return estimate, error, is_thin, _Residuals(problem)
 
 
 class _Residuals:
@@ -93,12 +89,12 @@ class _Residuals:
 
     def __init__(self, problem: Problem) -> None:
         data, weights, ensemble = problem.data, problem.folds.weights, problem.ensemble
-        self._used = ~np.isnan(data.Y) & (weights > 0)[:, None]
+        self._used = ~np.isnan(data.Y.to_numpy()) & (weights > 0)[:, None]
         self._counts = weights if data.weights_count_rows else np.ones(len(weights))
         self._weights, self._groups, self._intercept = weights, data.groups, problem.basis.intercept
         self._residuals = np.array(ensemble.residuals())
         self._curvatures, self._are_sampled = (
-            curvatures.expected(problem),
+            curvatures.expected(problem, range(problem.shape[1])),
             problem.folds.are_sampled,
         )
         self.spent = problem.basis.Z.shape[1]

@@ -71,7 +71,7 @@ def find(
     leads = [own[one.probabilities.argmax()] for own, one in loci if one.evidence > _CLEAR]
     if not _are_polygenic(*_shares(kinship, traits, _taken_out(problem, leads, leads))):
         return None
-    return _collected(loci, _Owners(traits, scan, singles, problem.units.scale), len(weights))
+    return _collected(loci, _Owners(traits, scan, singles, linearised.scale), len(weights))
 
 
 def _shares(kinship: Kinship, traits: Traits, strong: Strong) -> Array:

@@ -2,20 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from gofar import _core
 from gofar._common.types import Array
 from gofar._fit import folds
-from gofar._fit.problem import Problem, Setup
+from gofar._fit.problem import Setup
 from gofar._fit.record import Fit
 from gofar._fit.session import Session, run
 from gofar._inference import loci, signals
 from gofar._inference import parts as fitted_parts
 from gofar._inference.parts import Part
 from gofar._inference.regression import Linearised, Regression
+from gofar._inference.residuals import Fitted, Residuals
 from gofar._inference.signals import FineMapping
 from gofar._input.data import Data
 
@@ -42,6 +42,7 @@ class _Mapping:
         self.division = folds.no_folds(folds.fitting_weights(data))
         self.parts = fitted_parts.of(fit, data)
         self._scale = fit.outcome_scale
+        self._null: Fitted | None = None  # of a Y that is too large to be dense
         self._quiet = np.ones(data.Y.shape[1], bool)
         if fit.leftover is not None:
             self._quiet = ~(fit.leftover["single"] | fit.leftover["diffuse"])
@@ -49,38 +50,42 @@ class _Mapping:
     def work(self, session: Session) -> FineMapping:
         def stage(chosen: list[Part], is_draft: bool) -> None:
             for wave in fitted_parts.waves(chosen, self._scale):
-                session.solve(self._beside(), self.division, partial(self._map, wave, is_draft))
+                self._map(wave, is_draft, self._linearised(session))
 
+        if len(list(self.data.Y.blocks())) > 1:
+            self._null = Fitted(session.problem(self.data, self.division))
         shared = [one for one in self.parts if one.factor is not None]
         # A fitted part can stand in for some of another, so the factors are first cleaned up.
         # The draft also shows what is left to be polygenic.
         if self.request.chromosomes is not None and self.parts:
             stage(self.parts, True)
-            if found := session.solve(self._beside(), self.division, self._polygenic):
+            if found := self._polygenic(self._linearised(session, expected=True)):
                 return found
         elif len(self.parts) > 1:
             stage(shared, True)
         if self.data.groups is not None and self.data.Y.shape[1] > 1 and self._idle():
-            self.parts += session.solve(self._beside(), self.division, self._missed)
+            self.parts += self._missed(self._linearised(session))
         stage([one for one in self.parts if one.factor is None], False)
         stage(shared, False)
         return signals.of_parts(self.parts, self.weights, self._scale)
 
-    def _beside(self) -> Data:
+    def _linearised(self, session: Session, expected: bool = False) -> Linearised:
         """With all the parts in the offset."""
-        offset = np.zeros(self.data.Y.shape, order="F")
-        offset += self.data.offset if self.data.offset.size else 0
+        held = np.arange(self.data.Y.shape[1])
+        if self._null:  # a fit needs an outcome, so the first is always held
+            held = np.union1d(0, np.setdiff1d(held, self._idle()))
+        data = self.data.with_outcomes(held.tolist())
+        offset = np.zeros(data.Y.shape, order="F")
+        offset += data.offset if data.offset.size else 0
         for part in self.parts:
-            outcomes = np.flatnonzero(part.loadings)
-            offset[:, outcomes] += np.outer(part.z, part.loadings[outcomes])
-        return replace(self.data, offset=offset)
-
-    def _prepare(self, problem: Problem, expected: bool = False) -> Linearised:
+            places = np.flatnonzero(part.loadings[held])
+            offset[:, places] += np.outer(part.z, part.loadings[held[places]])
+        problem = session.problem(replace(data, offset=offset), self.division)
         self.weights[problem.inverse_scale == 0] = 0
-        return Linearised(problem, expected)
+        return Linearised(problem, Residuals(Fitted(problem), held, self._null, expected))
 
-    def _polygenic(self, problem: Problem) -> FineMapping | None:
-        linearised, request = self._prepare(problem, expected=True), self.request
+    def _polygenic(self, linearised: Linearised) -> FineMapping | None:
+        request = self.request
         if (traits := loci.outcomes_as_traits(linearised, self.parts)) is None:
             pairs = list(self._regressions(linearised, [p for p in self.parts if p.belief == 1]))
             traits = loci.Traits([one for _, one in pairs], [part for part, _ in pairs], None)
@@ -91,10 +96,10 @@ class _Mapping:
         outcomes = range(self.data.Y.shape[1])
         return [k for k in outcomes if not any(part.loadings[k] for part in self.parts)]
 
-    def _missed(self, problem: Problem) -> list[Part]:
+    def _missed(self, linearised: Linearised) -> list[Part]:
         """Folds of whole groups can miss an effect that is plain within the groups."""
-        linearised, (p, q), found = self._prepare(problem), problem.shape, []
-        idle = self._idle()
+        problem, idle, found = linearised.problem, self._idle(), []
+        p, q = problem.shape[0], self.data.Y.shape[1]
         width = max(1, _BATCH_ENTRIES // (_VECTORS * max(p, len(self.data.Y))))
         for first in range(0, len(idle), width):
             alone = [fitted_parts.blank(k, self.data) for k in idle[first : first + width]]
@@ -112,8 +117,8 @@ class _Mapping:
                 found.append(fitted_parts.of_one(j, loadings, problem.inverse_scale, self.data))
         return found
 
-    def _map(self, chosen: Sequence[Part], is_draft: bool, problem: Problem) -> None:
-        linearised, (n, controls) = self._prepare(problem), problem.basis.Z.shape
+    def _map(self, chosen: Sequence[Part], is_draft: bool, linearised: Linearised) -> None:
+        n, controls = (problem := linearised.problem).basis.Z.shape
         width = max(1, _BATCH_ENTRIES // (n * (controls + _VECTORS) + 3 * problem.shape[0]))
         for first in range(0, len(chosen), width):
             batch = list(self._regressions(linearised, chosen[first : first + width]))

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Any, Protocol
 
-import numpy as np
-
 from gofar import _core
 from gofar._checks import new_rows
 from gofar._common import messages
@@ -13,7 +11,6 @@ from gofar._genotypes.genotypes import Genotypes
 from gofar._input.data import Data
 from gofar._input.outcomes import fingerprint
 from gofar._input.reading import read_as_fitted
-from gofar._machine.cores import thread_count
 
 
 class Regressor(Model, Protocol):
@@ -36,7 +33,9 @@ def read(
         )
     fit, owner = model._fitted(), type(model).__name__
     own = [list(one.parameters) for one in fit.families()]
-    data = read_as_fitted(X, y, fit.schema, owner, fit, own, model.weight_kind, **arguments)
+    data = read_as_fitted(
+        X, y, fit.schema, owner, fit, own, model.weight_kind, model.n_threads, **arguments
+    )
     known = data.schema.fingerprint, fingerprint.stamped(data.Y, data.times), data.weights
     is_same = len(data.Y) == fit.n_samples and fingerprint.is_same(*known)
     overlaps = is_same or fingerprint.overlaps(*known)
@@ -45,11 +44,9 @@ def read(
     if fit.wild_values is None:
         return fit, data, overlaps
     if not is_same:
-        runtime = _core.Runtime(thread_count(model.n_threads))
-        return fit, new_rows.for_inference(runtime, data, fit), overlaps
-    data.Y[tuple(fit.wild_values["y"].T)] = np.nan
+        return fit, new_rows.for_inference(_core.Runtime(1), data, fit), overlaps
     data.weights[fit.wild_values["X"][:, 0]] = 0
-    return fit, data, overlaps
+    return fit, replace(data, Y=data.Y.without(*fit.wild_values["y"].T)), overlaps
 
 
 def _with_groups(data: Data, X: Any, fit: Fit, is_same: bool, fewest_families: int) -> Data:

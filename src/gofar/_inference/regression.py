@@ -11,7 +11,7 @@ from scipy.special import gammaln
 
 from gofar._common.types import Array
 from gofar._fit.problem import Problem
-from gofar._inference import curvatures
+from gofar._inference.residuals import Residuals
 
 _LEAST_SHRINKAGE = 0.2  # of the noise's correlations: loadings are too rough for sharp contrasts
 _MOST_WITNESSES, _WITNESS_SCORE = 32, 4.0  # the second in standard errors of a correlation
@@ -50,31 +50,13 @@ class Regression:
 
 
 class Linearised:
-    """The residuals and curvatures of a problem whose offset holds all the effects of X.
+    """The likelihood about a fit, in which any part of Θ is a regression."""
 
-    A residual over its own curvature can have no variance, so whatever squares a regression's y
-    needs the ``expected`` ones.
-    """
-
-    def __init__(self, problem: Problem, expected: bool = False) -> None:
-        self.problem, self.weights = problem, problem.folds.weights
-        self.inverse_weights, outcome_weights = (
-            problem.folds.per_count,
-            problem.ensemble.outcome_weights(),
-        )
-        self.residuals = problem.ensemble.residuals()
-        self.curvatures = problem.ensemble.curvatures()
-        self.residuals *= outcome_weights
-        self.curvatures *= outcome_weights
-        self.information = self.curvatures.sum(axis=0)
-        if expected:
-            own = curvatures.expected(problem) * ~np.isnan(problem.units.Y)
-            self.curvatures = own * (self.information / np.maximum(own.sum(axis=0), 1e-300))
-        self.variances = self.inverse_weights @ self.residuals**2
-        self.variances[problem.units.constant] = 0
-        # A fit leaves a yes/no outcome, or a count, less noise than it can really have.
-        self.floors = np.where(problem.has_dispersion, 1e-12, 1) * self.information
-        self.floors[problem.units.constant] = 0
+    def __init__(self, problem: Problem, residuals: Residuals) -> None:
+        """Only the rows, the controls and X of ``problem`` are used."""
+        self.problem, self._residuals = problem, residuals
+        self.weights, self.inverse_weights = problem.folds.weights, problem.folds.per_count
+        self.information, self.variances, self.floors, self.scale = residuals.totals
 
     def regression(
         self, z: Array, loadings: Array, start: Array, quiet: Array, beside: list[Array]
@@ -82,15 +64,15 @@ class Linearised:
         """For the part ``outer(z, loadings)`` of Θ, where z is near X times ``start``. The outcomes
         that ``quiet`` marks have no signal left, and so can show the noise of those that load. The
         factors ``beside`` it are controls."""
-        b = loadings / self.problem.units.scale
+        b = loadings / self.scale
         outcomes = np.flatnonzero((b != 0) & (self.information > 0))
         if not len(outcomes):
             return None
         size = len(outcomes)
         witnesses = self._witnesses(*self._mixing(outcomes, b), quiet & (b == 0))
         outcomes, mixing = self._mixing(np.concatenate([outcomes, witnesses]), b)
-        r = self.residuals[:, outcomes] @ mixing
-        h = self.curvatures[:, outcomes] @ (mixing * b[outcomes])
+        residuals, curvatures = self._residuals.columns(outcomes)
+        r, h = residuals @ mixing, curvatures @ (mixing * b[outcomes])
         r *= h > 0
         count = self.weights @ (h > 0)
         lifted = np.maximum(self.floors - self.variances, 0)[outcomes] @ mixing**2
@@ -141,9 +123,9 @@ class Linearised:
         """Those of the allowed outcomes that clearly share the noise of this combination."""
         if not (allowed := allowed & (self.variances > 0)).any():
             return np.empty(0, np.intp)
-        r = self.residuals[:, outcomes] @ mixing
+        r = self._residuals.columns(outcomes)[0] @ mixing
         spreads = np.sqrt(self.variances * (self.inverse_weights @ r**2) / self.weights.sum())
-        products = np.abs((self.inverse_weights * r) @ self.residuals)
+        products = np.abs(self._residuals.products(self.inverse_weights * r))
         scores = np.divide(products, spreads, np.zeros(len(spreads)), where=allowed & (spreads > 0))
         best = np.argsort(-scores, kind="stable")[:_MOST_WITNESSES]
         return best[scores[best] > _WITNESS_SCORE]
@@ -151,7 +133,7 @@ class Linearised:
     def _mixing(self, outcomes: Array, b: Array) -> tuple[Array, Array]:
         """The combination of the outcomes' residuals that shows the factor best, given the noise
         that they share. Each counts in the direction of its loading, or not at all."""
-        residuals = self.residuals[:, outcomes] * np.sqrt(self.inverse_weights)[:, None]
+        residuals = self._residuals.columns(outcomes)[0] * np.sqrt(self.inverse_weights)[:, None]
         shrinkage = max(_LEAST_SHRINKAGE, len(outcomes) / (len(outcomes) + self.weights.sum()))
         noise = (1 - shrinkage) * residuals.T @ residuals
         floors = np.maximum(self.floors, 1e-12 * self.information)

@@ -41,9 +41,11 @@ def _entangled(columns: Array, basis: Array, weights: Array) -> Array:
 
 def _errors(problem: Problem, k: int, family: Family, recipes: Array, r: Array, h: Array) -> Array:
     data = problem.data
-    used = ~np.isnan(data.Y[:, k]) & (problem.folds.weights > 0)
+    used = ~np.isnan(data.Y.column(k)) & (problem.folds.weights > 0)
     Z, theta = problem.basis.Z[used], problem.baseline_theta(problem.ensemble.beta(), k)[used]
-    profiled = family.profiled(problem.units.Y[used, k], theta, problem.folds.weights[used], Z)
+    profiled = family.profiled(
+        problem.units.Y.column(k)[used], theta, problem.folds.weights[used], Z
+    )
     scores, information, spent = profiled or (r[used, None] * Z, (Z.T * h[used]) @ Z, 0)
     sizes, axes = np.linalg.eigh(information)
     kept = sizes > _COLLINEAR * h.sum()

@@ -10,6 +10,7 @@ from gofar._input.matrices.base import Matrix
 from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.outcomes.fingerprint import Fingerprint
 from gofar._input.predictors.encoding import Encoding
+from gofar._input.tables.outcome_table import OutcomeTable
 
 _LARGEST_COPY = 256 * 2**20
 
@@ -53,7 +54,7 @@ class Rows:
 
 @dataclass(frozen=True)
 class Data(Rows):
-    Y: Array
+    Y: OutcomeTable
     trials: Array  # n × 0, n × 1 or n × q
     times: Array  # n × 0 or n × q
     parameters: list[list[float]]  # each family's own, to start from
@@ -84,16 +85,14 @@ class Data(Rows):
         def own(table: Array) -> Array:
             return np.asfortranarray(table[:, chosen]) if table.shape[1] > 1 else table
 
-        coding = self.schema.outcomes
-        families, levels = [coding.families[k] for k in chosen], [coding.levels[k] for k in chosen]
         return replace(
             self,
-            Y=own(self.Y),
+            Y=self.Y.outcomes(chosen),
             offset=own(self.offset),
             trials=own(self.trials),
             times=own(self.times),
             parameters=[self.parameters[k] for k in chosen],
-            schema=replace(self.schema, outcomes=OutcomeCoding(None, families, levels, False)),
+            schema=replace(self.schema, outcomes=self.schema.outcomes.only(chosen)),
         )
 
     def subset(self, rows: Array) -> "Data":
@@ -105,7 +104,7 @@ class Data(Rows):
             X=self.X.rows(rows),
             controls=self.controls[rows],
             offset=self.offset[rows],
-            Y=self.Y[rows],
+            Y=self.Y.rows(rows),
             trials=self.trials[rows],
             times=self.times[rows],
             weights=self.weights[rows],

@@ -22,6 +22,7 @@ from gofar._input.rows import groups as row_groups
 from gofar._input.rows import weights
 from gofar._input.rows.pairing import paired
 from gofar._input.tables import arrays, frames
+from gofar._input.tables.outcome_table import Needed, OutcomeTable
 
 
 def read_training(
@@ -59,7 +60,7 @@ def read_training(
         times=times,
     ).values()
     (Y, tried, followed), coding, row_weights = _training_outcomes(
-        y, family, sample_weight, trials, times, classes
+        y, family, sample_weight, trials, times, classes, threads
     )
     columns, library = None, frames.library_of(X) or frames.library_of(y)
     if (names := named_controls.names_in(controls)) is not None:
@@ -74,7 +75,7 @@ def read_training(
         given, control_encoding = predictors.learn(
             controls, "controls", impute, row_weights, references or {}
         )
-        given = predictors.without_idle_gaps(given, ~np.isnan(Y))
+        given = predictors.without_idle_gaps(given, Y.observed_rows)
         given.require_finite("controls", control_encoding.labels(), missing_hint)
         Z = given.to_numpy()
     known = {name for one in (encoding, control_encoding) if one for name in one.references or ()}
@@ -122,15 +123,16 @@ def read_as_fitted(
     usage: Usage,
     parameters: list[list[float]],
     weight_kind: str,
+    threads: int | None,
     **given: Any,
 ) -> Data:
     """The arguments of ``fit``, in the encodings and with the parameters that a model learned."""
     given = paired(X, y=y, **given)
     Y, tried, followed = outcomes.replay(
-        given["y"], schema.outcomes, given["trials"], given["times"]
+        given["y"], schema.outcomes, given["trials"], given["times"], threads=threads
     )
     row_weights = weights.read(given["sample_weight"], Y)
-    if not (needed := ~np.isnan(Y) & (row_weights > 0)[:, None]).any():
+    if not (needed := Needed(Y, row_weights)).rows().any():
         raise ValueError("y has no observed value in a row with a positive weight.")
     rows = read_new(X, given["controls"], given["offset"], schema, owner, usage, needed)
     groups = row_groups.read(given["groups"], Y)
@@ -150,7 +152,7 @@ def read_as_fitted(
 
 
 def _with_weight_kind(data: Data, kind: str) -> Data:
-    in_use = data.weights[(data.weights > 0) & ~np.isnan(data.Y).all(axis=1)]
+    in_use = data.weights[(data.weights > 0) & data.Y.observed_rows]
     return replace(data, weights_count_rows=weights.count_rows(in_use, kind))
 
 
@@ -162,13 +164,15 @@ def read_unsupervised(y: Any, family: Any, trials: Any, power: Any) -> Data:
             "own. Use GOFAR or BayesianGOFAR."
         )
     (Y, tried, _), coding, ones = _training_outcomes(y, family, None, trials, None)
-    own = powers.first_parameters(Y, Y[:, :0], ones, coding, powers.given_powers(power, coding))
+    own = powers.first_parameters(
+        Y, np.empty((len(Y), 0)), ones, coding, powers.given_powers(power, coding)
+    )
     data = without_predictors(Y, tried, own, coding, frames.library_of(y))
     return replace(data, undeclared=declared.undeclared(family, coding))
 
 
 def without_predictors(
-    Y: Array,
+    Y: OutcomeTable,
     trials: Array,
     parameters: list[list[float]],
     coding: OutcomeCoding,
@@ -195,9 +199,8 @@ def read_new(
     schema: Schema,
     owner: str,
     usage: Usage,
-    needed: Array | None = None,
+    needed: Needed | None = None,
 ) -> Rows:
-    """``needed`` marks the entries of Θ that will be used."""
     X = frames.row_as_frame(X, schema.columns or schema.predictors.names)
     controls = frames.row_as_frame(controls, schema.controls.names if schema.controls else None)
     controls, offset = paired(X, controls=controls, offset=offset).values()
@@ -211,7 +214,7 @@ def read_new(
         _, controls = _split_as_fitted(X, schema)
     matrix = read_predictors(X, schema, owner, usage)
     if needed is not None:
-        arrays.require_rows(matrix, len(needed), "X")
+        arrays.require_rows(matrix, len(needed.Y), "X")
     if schema.controls is None and np.size(controls) == 0:
         controls = None
     is_score = isinstance(X, Genotypes) and needed is None
@@ -236,13 +239,19 @@ def read_new(
 
 
 def _training_outcomes(
-    y: Any, family: Any, sample_weight: Any, trials: Any, times: Any, classes: Any = None
+    y: Any,
+    family: Any,
+    sample_weight: Any,
+    trials: Any,
+    times: Any,
+    classes: Any = None,
+    threads: int | None = 1,
 ) -> tuple[outcomes.Outcomes, OutcomeCoding, Array]:
-    read, coding = outcomes.learn(y, family, trials, times, classes)
+    read, coding = outcomes.learn(y, family, trials, times, classes, threads)
     if len(Y := read.Y) < 2:
         raise ValueError(f"A fit needs at least 2 rows, but there is {len(Y)} sample.")
     row_weights = weights.read(sample_weight, Y)
-    if len(never := np.flatnonzero(np.isnan(Y)[row_weights > 0].all(axis=0))):
+    if len(never := np.flatnonzero(Y.summary_of(1.0 * (row_weights > 0)).count_observed == 0)):
         rows = "every row" if row_weights.all() else "every row with a positive sample_weight"
         raise ValueError(f"{coding.where(never)}: never observed (NaN in {rows}). Drop it.")
     return read, coding, row_weights

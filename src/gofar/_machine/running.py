@@ -14,6 +14,8 @@ from gofar._machine.blas import serial_blas
 
 Result = TypeVar("Result")
 
+_ENTRIES_FOR_A_TEAM = 2**18
+
 
 class _Running:
     """The fits under way. Python ends a daemon thread at exit by unwinding it, which aborts the
@@ -66,6 +68,14 @@ def if_abandoned(runtime: _core.Runtime, release: Callable[[], None]) -> None:
     """Have ``run`` call ``release`` if it is interrupted. A notebook keeps the last traceback, and
     with it whatever the work held."""
     _releases.setdefault(runtime, set()).add(release)
+
+
+def in_core(work: Callable[[_core.Runtime], Result], entries: int, threads: int | None) -> Result:
+    """For a pass over so many values, outside a fit. A short one is not worth a team."""
+    if entries < _ENTRIES_FOR_A_TEAM:
+        return work(_core.Runtime(1))
+    runtime = _core.Runtime(cores.thread_count(threads))
+    return run(lambda: work(runtime), runtime)
 
 
 def run(

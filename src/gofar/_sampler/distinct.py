@@ -19,7 +19,9 @@ def rows_of(problem: Problem) -> Problem:
     if len(weights) * sum(problem.shape) > _MOST_VALUES or data.groups is not None:
         return problem
     used, X = np.flatnonzero(weights), data.X.to_numpy()
-    whole = np.hstack([X, data.Y, data.controls, data.offset, data.trials, data.times])[used]
+    whole = np.hstack([X, data.Y.to_numpy(), data.controls, data.offset, data.trials, data.times])[
+        used
+    ]
     _, firsts, places = np.unique(
         np.nan_to_num(whole, nan=np.inf), return_index=True, return_inverse=True, axis=0
     )

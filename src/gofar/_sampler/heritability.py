@@ -41,7 +41,7 @@ def _per_liability(chain: Chain, outcomes: list[int]) -> Array:
             shares = families[k].level_probabilities(theta[:, k])
             assert shares is not None
             below.append(np.clip(np.cumsum(shares, axis=1)[:, :-1], 1e-12, 1 - 1e-12))
-        weights = working.shares * ~np.isnan(problem.units.Y[:, k])
+        weights = working.shares * ~np.isnan(problem.units.Y.column(k))
         density = np.exp(-(ndtri(below[1]) ** 2) / 2) / np.sqrt(2 * np.pi)
         ratios[place] = np.sum(weights @ (below[0] * (1 - below[0]))) / np.sum(weights @ density)
 

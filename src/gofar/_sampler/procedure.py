@@ -53,7 +53,7 @@ def fit_posterior(problem: Problem, plan: Plan) -> BayesianFit:
         )
     fit = _fit(distinct.rows_of(problem), plan)
     given = problem.data.Y
-    return replace(fit, n_samples=len(given), missing_share=np.isnan(given).mean(axis=0))
+    return replace(fit, n_samples=len(given), missing_share=given.missing_share)
 
 
 def _fit(problem: Problem, plan: Plan) -> BayesianFit:

@@ -36,7 +36,7 @@ class Working:
         self.rows = float(problem.folds.weights.sum())
         self.shares = problem.folds.weights / self.rows
         self.basis = problem.basis.Z  # of the controls, and orthonormal under the shares
-        self.observed = self.shares @ ~np.isnan(problem.units.Y)
+        self.observed = self.shares @ ~np.isnan(problem.units.Y.to_numpy())
         self._freedom = max(1.0, self.rows - self.basis.shape[1])
         self._per_weight = np.divide(
             1, problem.folds.weights, np.zeros(len(self.shares)), where=self.shares > 0

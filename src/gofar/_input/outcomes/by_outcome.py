@@ -1,6 +1,5 @@
 """Arguments that have a value for each row, for all the outcomes or for each."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ def by_name(
 ) -> tuple[Array, list[int]] | None:
     """For a dict, or a frame whose columns are outcomes: n × q values, and the outcomes that are
     named. The others get 0."""
-    if isinstance(given, Mapping):
+    if frames.is_dict(given):
         columns = {coding.position(key, argument): value for key, value in given.items()}
     else:
         frame = None if frames.is_series(given) else frames.as_frame(given, argument)
@@ -37,7 +36,7 @@ def by_name(
         columns = {coding.position(name, argument): frame[:, j] for j, name in enumerate(names)}
     values = np.zeros((rows, len(coding.families)), order="F")
     for k, column in columns.items():
-        if isinstance(given, Mapping) and np.ndim(column) and len(column) > rows:
+        if frames.is_dict(given) and np.ndim(column) and len(column) > rows:
             raise ValueError(
                 f"{argument} has {len(column)} rows for {coding.where([k])}, but there are {rows}. "
                 "A cross-validation does not divide a dict: pass a frame with a column for each "

@@ -1,12 +1,15 @@
 """What a fit learned about its outcomes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
+
+import numpy as np
 
 from gofar._common import messages
 from gofar._common.findings import Where
 from gofar._common.marks import Length
+from gofar._common.types import Array
 from gofar._families import family_named
 from gofar._families.base import Family
 
@@ -33,14 +36,35 @@ class OutcomeCoding:
 
     def bound(self, dispersions: Any = None, parameters: Any = None) -> list[Family]:
         """Each outcome's family, with its levels and with these."""
+        kinds = {name: type(family_named(name)) for name in set(self.families)}
         return [
-            type(family_named(name))(
+            kinds[name](
                 1.0 if dispersions is None else dispersions[k],
                 parameters[k] if parameters else (),
                 self.levels[k] or (),
             )
             for k, name in enumerate(self.families)
         ]
+
+    def having(self, trait: str) -> list[int]:
+        """The outcomes whose family has one of the traits that ``Family`` lists."""
+        names = {name for name in set(self.families) if getattr(family_named(name), trait)}
+        return [k for k, name in enumerate(self.families) if name in names] if names else []
+
+    def marks(self, trait: str) -> Array:
+        """The same, as a mark for each outcome."""
+        marks = np.zeros(len(self.families), bool)
+        marks[self.having(trait)] = True
+        return marks
+
+    def family(self, k: int) -> Family:
+        """With its levels."""
+        return type(family_named(self.families[k]))(1.0, (), self.levels[k] or ())
+
+    def only(self, chosen: Sequence[int]) -> "OutcomeCoding":
+        """The families and levels of some outcomes."""
+        families, levels = [self.families[k] for k in chosen], [self.levels[k] for k in chosen]
+        return OutcomeCoding(None, families, levels, False)
 
     def display_names(self) -> list[str]:
         return self.names or [f"y{k}" for k in range(len(self.families))]

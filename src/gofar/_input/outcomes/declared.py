@@ -11,7 +11,7 @@ from gofar._families.base import Family
 from gofar._families.survival import Survival
 from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.tables import frames
-from gofar._input.tables.columns import Column, Labels
+from gofar._input.tables.columns import Columns, Labels
 
 
 def families(family: Any, coding: OutcomeCoding, tried: Collection[int]) -> list[Family | None]:
@@ -36,11 +36,11 @@ def undeclared(family: Any, coding: OutcomeCoding) -> list[int]:
 
 
 def require_trials(
-    family: Any, columns: list[Column], coding: OutcomeCoding, tried: Collection[int]
+    family: Any, columns: Columns, coding: OutcomeCoding, tried: Collection[int]
 ) -> None:
     """A binomial outcome can do without them only if it is of 0 and 1."""
-    for k, (one, y) in enumerate(zip(_named(family, coding), columns, strict=True)):
-        if not (one and one.has_trials) or k in tried or isinstance(y, Labels):
+    for k, one in enumerate(_named(family, coding)):
+        if not (one and one.has_trials) or k in tried or isinstance(y := columns[k], Labels):
             continue
         if (is_other := BERNOULLI.is_invalid(y) & (y > 0)).any():
             raise ValueError(
@@ -68,9 +68,11 @@ def _named(family: Any, coding: OutcomeCoding) -> list[Family | None]:
         given = list(family)
         if len(given) != count:
             raise ValueError(f"family has {len(given)} entries, but y has {count} columns.")
-    return [
-        _family_or_auto(name, f"family for {coding.where([k])}") for k, name in enumerate(given)
-    ]
+    known: dict[str, Family | None] = {}  # thousands of outcomes have only a few names
+    for k, name in enumerate(given):
+        if not (isinstance(name, str) and name in known):
+            known[name] = _family_or_auto(name, f"family for {coding.where([k])}")
+    return [known[name] for name in given]
 
 
 def _family_or_auto(name: object, where: str) -> Family | None:

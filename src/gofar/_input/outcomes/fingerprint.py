@@ -6,6 +6,7 @@ import numpy as np
 
 from gofar._common.marks import Rule
 from gofar._common.types import Array
+from gofar._input.tables.outcome_table import OutcomeTable
 
 _SAMPLED_ROWS = 256
 
@@ -16,12 +17,12 @@ class Fingerprint(TypedDict):
     chance: Annotated[float, Rule(lambda x: x > 0, "is not positive")]
 
 
-def stamped(Y: Array, times: Array) -> Array:
+def stamped(Y: OutcomeTable, times: Array) -> OutcomeTable:
     """Statuses alone say little of which rows they are."""
-    return Y + 2 * times if times.size else Y
+    return OutcomeTable.of(Y.to_numpy() + 2 * times, Y.threads) if times.size else Y
 
 
-def of(Y: Array, weights: Array) -> Fingerprint:
+def of(Y: OutcomeTable, weights: Array) -> Fingerprint:
     """A hash of all the rows in order, and those of a few rows that are unlike any other."""
     hashes, digest = _hashed(Y, weights)
     distinct, counts = np.unique(hashes, return_counts=True)
@@ -32,11 +33,11 @@ def of(Y: Array, weights: Array) -> Fingerprint:
     return {"digest": digest, "sample": sample.tolist(), "chance": float(chance)}
 
 
-def is_same(known: Fingerprint | None, Y: Array, weights: Array) -> bool:
+def is_same(known: Fingerprint | None, Y: OutcomeTable, weights: Array) -> bool:
     return known is not None and known["digest"] == _hashed(Y, weights)[1]
 
 
-def overlaps(known: Fingerprint | None, Y: Array, weights: Array) -> bool:
+def overlaps(known: Fingerprint | None, Y: OutcomeTable, weights: Array) -> bool:
     """Whether these rows are the fit's, or share far more with it than new ones would."""
     if known is None:
         return False
@@ -46,13 +47,9 @@ def overlaps(known: Fingerprint | None, Y: Array, weights: Array) -> bool:
     return bool(digest == known["digest"] or found.sum() > 4 + 5 * expected)
 
 
-def _hashed(Y: Array, weights: Array) -> tuple[Array, int]:
+def _hashed(Y: OutcomeTable, weights: Array) -> tuple[Array, int]:
     """32 bits for each row in use, and 52 for them all, which JSON can hold."""
-    state = np.zeros(len(Y), np.uint64)
-    for y in Y.T:
-        state ^= np.where(np.isnan(y), np.inf, y + 0.0).view(np.uint64)
-        state = _stirred(state)
-    rows = np.flatnonzero((weights > 0) & ~np.isnan(Y).all(axis=1))
+    state, rows = Y.row_hashes(), np.flatnonzero((weights > 0) & Y.observed_rows)
     digest = _stirred(state[rows] ^ rows.astype(np.uint64)).sum()
     return _stirred(state[rows]) >> np.uint64(32), int(digest) >> 12
 

@@ -12,16 +12,20 @@ from gofar._families.ordinal import MOST_LEVELS
 from gofar._input.outcomes import scales, yes_no
 from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.tables import levels, text
-from gofar._input.tables.columns import Column, Labels
+from gofar._input.tables.columns import Column, Columns, Labels
 
 
 def recognised(
-    columns: list[Column], declared: list[Family | None], named: OutcomeCoding
+    columns: Columns, declared: list[Family | None], named: OutcomeCoding
 ) -> OutcomeCoding:
     """``named``, with each outcome's family and levels."""
     families, labels, guesses = [], [], {}
-    for k, (column, family) in enumerate(zip(columns, declared, strict=True)):
-        family, own, is_guess = _kind(column, family, named.where([k]))
+    is_binary = np.asarray(~BERNOULLI.is_invalid(columns.numbers.summary.examples()).any(axis=0))
+    for k, family in enumerate(declared):
+        if family is ORDINAL or k in columns.others:
+            family, own, is_guess = _kind(columns[k], family, named.where([k]))
+        else:
+            family, own, is_guess = family or (BERNOULLI if is_binary[k] else GAUSSIAN), None, False
         if family.has_times and own and yes_no.known_pair(own):
             own = own[::-1] if named.names and yes_no.is_flag(named.names[k]) else own
         families.append(family.name)
@@ -29,7 +33,9 @@ def recognised(
         if own and is_guess:
             guesses[k] = f"{own[1]!r} in {named.where([k])}"
     ordinal = [k for k, name in enumerate(families) if name == ORDINAL.name]
-    _review_orders({k: labels[k] or [] for k in ordinal if isinstance(columns[k], Labels)}, named)
+    _review_orders(
+        {k: labels[k] or [] for k in ordinal if isinstance(columns.others.get(k), Labels)}, named
+    )
     if guesses:
         what = f"{named.where(guesses)}: neither label plainly means yes."
         done = f"The level that is coded 1 was guessed: {'; '.join(guesses.values())}."

@@ -11,28 +11,31 @@ from gofar._families.base import Family
 from gofar._input.outcomes import scales
 from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.tables import text
-from gofar._input.tables.columns import Column, Labels
+from gofar._input.tables.columns import Column, Columns, Labels
 
 
-def learn(
-    columns: list[Column], declared: list[Family | None], coding: OutcomeCoding
-) -> list[Column]:
-    found = [_in_column(column, family) for column, family in zip(columns, declared, strict=True)]
+def learn(columns: Columns, declared: list[Family | None], coding: OutcomeCoding) -> Columns:
+    found = {
+        k: _in_column(columns[k], family)
+        for k, family in enumerate(declared)
+        if family is ORDINAL or k in columns.others
+    }
     return _without(columns, found, coding)
 
 
-def replay(columns: list[Column], coding: OutcomeCoding) -> list[Column]:
+def replay(columns: Columns, coding: OutcomeCoding) -> Columns:
     """Whatever was a level at the fit stays one."""
-    found: list[list[str]] = []
-    for column, known, name in zip(columns, coding.levels, coding.families, strict=True):
-        if known is None or not (isinstance(column, Labels) or name == ORDINAL.name):
-            found.append([])
+    found: dict[int, list[str]] = {}
+    for k, (known, name) in enumerate(zip(coding.levels, coding.families, strict=True)):
+        if known is None or not (k in columns.others or name == ORDINAL.name):
             continue
         new = [
-            level for level in _levels(column) if level not in known and level.lower() not in known
+            level
+            for level in _levels(columns[k])
+            if level not in known and level.lower() not in known
         ]
         codes = scales.codes_among([*known, *new])
-        found.append([one for one in new if one in codes or _is_gap(one) or _is_doubt(one)])
+        found[k] = [one for one in new if one in codes or _is_gap(one) or _is_doubt(one)]
     return _without(columns, found, coding, is_news=False)
 
 
@@ -72,13 +75,13 @@ def _in_column(column: Column, family: Family | None) -> list[str]:
 
 
 def _without(
-    columns: list[Column], found: list[list[str]], coding: OutcomeCoding, is_news: bool = True
-) -> list[Column]:
-    kept, seen = list(columns), dict[int, list[str]]()
-    for k, (column, levels) in enumerate(zip(columns, found, strict=True)):
+    columns: Columns, found: dict[int, list[str]], coding: OutcomeCoding, is_news: bool = True
+) -> Columns:
+    kept, seen = dict(columns.others), dict[int, list[str]]()
+    for k, levels in found.items():
         if not levels:
             continue
-        if isinstance(column, Labels):
+        if isinstance(column := columns[k], Labels):
             rest = [level for level in column.levels if level not in levels]
             place = {level: code for code, level in enumerate(rest)}
             codes = column.recoded([place.get(level, -1) for level in column.levels], -1)
@@ -94,4 +97,4 @@ def _without(
         done = f"It is read as missing: {messages.listed(labels)}."
         cure = "Recode it to NaN to silence this, or number the levels without gaps to keep it."
         Finding("no answer", coding.at(seen), what, done, cure).warn()
-    return kept
+    return replace(columns, others=kept)

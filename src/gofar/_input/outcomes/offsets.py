@@ -12,12 +12,13 @@ from gofar._input.matrices.dense import Dense
 from gofar._input.outcomes.by_outcome import by_name, by_position
 from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.tables import frames
+from gofar._input.tables.outcome_table import Needed, OutcomeTable
 
 LARGEST_LOG = 50  # no exposure is 5e21
 
 
 def learn(
-    offset: Any, Y: Array, weights: Array, coding: OutcomeCoding
+    offset: Any, Y: OutcomeTable, weights: Array, coding: OutcomeCoding
 ) -> tuple[Array, list[int] | None]:
     """The offset, n × 0, 1 or q, and the outcomes that it names, if it goes by name."""
     if offset is None:
@@ -34,16 +35,15 @@ def learn(
         )
         cure = f"For that one alone, pass offset={{{name!r}: offset}}."
         Finding("offset", Where("offset"), what, done, cure).warn()
-    needed = ~np.isnan(Y) & (weights > 0)[:, None]
-    values = _finite(values, needed, coding, zero_exposure=False)
+    values = _finite(values, Needed(Y, weights), coding, zero_exposure=False)
     _warn_if_huge(values, coding)
     return values, outcomes
 
 
 def replay(
-    offset: Any, rows: int, coding: OutcomeCoding, outcomes: list[int] | None, needed: Array | None
+    offset: Any, rows: int, coding: OutcomeCoding, outcomes: list[int] | None, needed: Needed | None
 ) -> Array:
-    """``outcomes`` is from ``learn``. ``needed`` marks the entries of Θ that will be used."""
+    """``outcomes`` is from ``learn``."""
     if offset is None:
         return np.empty((rows, 0))
     q, named = len(coding.families), by_name(offset, "offset", rows, coding)
@@ -68,7 +68,7 @@ def replay(
 
 
 def _finite(
-    values: Array, needed: Array | None, coding: OutcomeCoding, zero_exposure: bool
+    values: Array, needed: Needed | None, coding: OutcomeCoding, zero_exposure: bool
 ) -> Array:
     """What is not needed may be anything. With ``zero_exposure``, a mean may be 0."""
     if (finite := np.isfinite(values)).all():
@@ -76,7 +76,7 @@ def _finite(
     shared, names = values.shape[1] == 1, coding.names if values.shape[1] > 1 else None
     if needed is not None:
         values = np.where(
-            finite | (needed.any(axis=1, keepdims=True) if shared else needed), values, 0.0
+            finite | (needed.rows()[:, None] if shared else needed.entries()), values, 0.0
         )
     bounded = np.array(coding.families) != GAUSSIAN.name
     allowed = np.isneginf(values) & zero_exposure & (bounded.all() if shared else bounded)

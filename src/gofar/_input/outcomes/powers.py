@@ -9,6 +9,7 @@ from gofar._common.types import Array
 from gofar._families.tweedie import Tweedie
 from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.tables import frames
+from gofar._input.tables.outcome_table import OutcomeTable
 
 
 def given_powers(power: Any, coding: OutcomeCoding) -> dict[int, list[float]]:
@@ -34,12 +35,16 @@ def given_powers(power: Any, coding: OutcomeCoding) -> dict[int, list[float]]:
 
 
 def first_parameters(
-    Y: Array, theta: Array, weights: Array, coding: OutcomeCoding, given: dict[int, list[float]]
+    Y: OutcomeTable,
+    theta: Array,
+    weights: Array,
+    coding: OutcomeCoding,
+    given: dict[int, list[float]],
 ) -> list[list[float]]:
     """``theta`` is n × 0, 1 or q: the offset, or all of Θ."""
-    found = []
-    for k, family in enumerate(coding.bound()):
-        rows = ~np.isnan(Y[:, k]) & (weights > 0)
+    found: list[list[float]] = [[] for _ in coding.families]
+    for k in coding.having("has_parameters"):
+        rows = ~np.isnan(y := Y.column(k)) & (weights > 0)
         own = theta[rows, k % theta.shape[1]] if theta.size else np.zeros(rows.sum())
-        found.append(given.get(k) or family.first_parameters(Y[rows, k], own, weights[rows]))
+        found[k] = given.get(k) or coding.family(k).first_parameters(y[rows], own, weights[rows])
     return found

@@ -16,10 +16,11 @@ from gofar._input.outcomes import (
     values,
 )
 from gofar._input.outcomes.coding import OutcomeCoding
+from gofar._input.tables.outcome_table import OutcomeTable
 
 
 class Outcomes(NamedTuple):
-    Y: Array  # new and column-major, with NaN where it is missing
+    Y: OutcomeTable
     trials: Array
     times: Array
 
@@ -30,11 +31,12 @@ def learn(
     given_trials: Any,
     given_times: Any,
     classes: list[list[str] | None] | None = None,
+    threads: int | None = 1,
 ) -> tuple[Outcomes, OutcomeCoding]:
-    columns, names, one_dimensional = splitting.into_columns(y, None)
-    q = len(columns)
-    named = OutcomeCoding(names, [GAUSSIAN.name] * q, [None] * q, one_dimensional)
-    tried = by_outcome.each(given_trials, "trials", len(columns[0]), named)
+    split = splitting.into_columns(y, None, threads)
+    columns, (n, q) = split.columns, split.columns.numbers.shape
+    named = OutcomeCoding(split.names, [GAUSSIAN.name] * q, [None] * q, split.one_dimensional)
+    tried = by_outcome.each(given_trials, "trials", n, named)
     families = declared.families(family, named, tried)
     declared.require_trials(family, columns, named, tried)
     if classes is None:
@@ -43,8 +45,8 @@ def learn(
     else:
         coding = replace(named, families=[BERNOULLI.name] * q, levels=classes)
     Y = values.coded(columns, coding)
-    followed = times.table(Y, by_outcome.each(given_times, "times", len(Y), coding), coding)
-    return Outcomes(Y, trials.divide(Y, tried, coding, learn=True), followed), coding
+    followed = times.table(Y, by_outcome.each(given_times, "times", n, coding), coding)
+    return Outcomes(*trials.divide(Y, tried, coding, learn=True), followed), coding
 
 
 def replay(
@@ -53,10 +55,12 @@ def replay(
     given_trials: Any,
     given_times: Any,
     transformer: str | None = None,
+    threads: int | None = 1,
 ) -> Outcomes:
     """To a ``transformer``, the outcomes are what scikit-learn calls the features of X."""
     order = None if coding.one_dimensional else coding.names
-    columns, _, one_dimensional = splitting.into_columns(y, order)
+    split = splitting.into_columns(y, order, threads)
+    columns, one_dimensional = split.columns, split.one_dimensional
     if (found := len(columns)) != (expected := len(coding.families)):
         problem = f"y has {found} columns, but the fit had {expected}."
         if transformer:
@@ -72,6 +76,5 @@ def replay(
         by_outcome.each(given, name, len(Y), coding)
         for name, given in (("trials", given_trials), ("times", given_times))
     )
-    return Outcomes(
-        Y, trials.divide(Y, tried, coding, learn=False), times.table(Y, followed, coding)
-    )
+    Y, counted = trials.divide(Y, tried, coding, learn=False)
+    return Outcomes(Y, counted, times.table(Y, followed, coding))

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gofar._common.types import Array
-from gofar._families import family_named
 from gofar._input.outcomes import declared
 from gofar._input.outcomes.coding import OutcomeCoding
+from gofar._input.tables.outcome_table import OutcomeTable
 
 _FOR_CENSORED = (
     "That row is censored, and needs the time at which it was last seen without the event, such as "
@@ -17,9 +17,9 @@ _FOR_EVENTS = (
 )
 
 
-def table(Y: Array, given: dict[int, Array], coding: OutcomeCoding) -> Array:
+def table(Y: OutcomeTable, given: dict[int, Array], coding: OutcomeCoding) -> Array:
     """n × q, with 0 wherever no time is used. n × 0 if no outcome has any."""
-    outcomes = [k for k, name in enumerate(coding.families) if family_named(name).has_times]
+    outcomes = coding.having("has_times")
     if given and not outcomes:
         declared.unused("times", "survival").warn()
     if lacking := [k for k in outcomes if k not in given]:
@@ -29,10 +29,10 @@ def table(Y: Array, given: dict[int, Array], coding: OutcomeCoding) -> Array:
         )
     times = np.zeros(Y.shape if outcomes else (len(Y), 0), order="F")
     for k in outcomes:
-        own, is_seen = given[k], ~np.isnan(Y[:, k])
+        own, is_seen = given[k], ~np.isnan(Y.column(k))
         if (bad := is_seen & ~(np.isfinite(own) & (own > 0))).any():
             # To drop the censored rows would leave only those who had the event.
-            lacking_end = bad & (Y[:, k] == 0) & (own != 0)
+            lacking_end = bad & (Y.column(k) == 0) & (own != 0)
             row = (lacking_end if lacking_end.any() else bad).argmax()
             raise ValueError(
                 f"times must be finite and above 0, but is {own[row]:g} in row {row}, for "

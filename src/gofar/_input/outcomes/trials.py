@@ -4,17 +4,19 @@ import numpy as np
 
 from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
-from gofar._families import family_named
 from gofar._input.outcomes.coding import OutcomeCoding
+from gofar._input.tables.outcome_table import OutcomeTable
 
 _PERCENT = 100
 
 
-def divide(Y: Array, given: dict[int, Array], coding: OutcomeCoding, learn: bool) -> Array:
-    """Changes Y, and returns the trials: n × 0, 1 or q, and at least 1 where they are not used."""
-    outcomes = [k for k, name in enumerate(coding.families) if family_named(name).has_trials]
+def divide(
+    Y: OutcomeTable, given: dict[int, Array], coding: OutcomeCoding, learn: bool
+) -> tuple[OutcomeTable, Array]:
+    """Y as shares, and the trials: n × 0, 1 or q, and at least 1 where they are not used."""
+    outcomes = coding.having("has_trials")
     if not outcomes:
-        return np.empty((len(Y), 0))
+        return Y, np.empty((len(Y), 0))
     constant, tried = list(coding.trials or [None] * Y.shape[1]), {}
     for k in outcomes:
         if k not in given and constant[k] is None:
@@ -22,38 +24,52 @@ def divide(Y: Array, given: dict[int, Array], coding: OutcomeCoding, learn: bool
                 f"{coding.where([k])} had its own trials in each row, so trials= is needed here "
                 "too."
             )
-        tried[k] = given[k] if k in given else np.full(len(Y), constant[k])
-    wholes, table = _wholes(Y, tried, coding), np.ones(Y.shape, order="F")
-    for k, trials in tried.items():
-        y = Y[:, k]
+        tried[k] = given[k] if k in given else np.broadcast_to(constant[k] or 0.0, len(Y))
+    wholes, counts = _wholes(Y, tried, coding), Y
+
+    def usable(trials: Array) -> Array:
+        return np.where((trials > 0) & np.isfinite(trials), trials, 1)
+
+    def shares(k: int) -> Array:
+        y, trials = np.array(counts.column(k)), tried[k]
         _require_enough(y * (k not in wholes), trials, coding.where([k]))
         y[trials == 0] = np.nan
-        table[:, k] = np.where((trials > 0) & np.isfinite(trials), trials, 1)
-        y /= wholes.get(k, table[:, k])
         used = np.unique(trials[~np.isnan(y)])
         constant[k] = float(used[0]) if len(used) == 1 else None
+        return y / wholes.get(k, usable(trials))
+
+    Y = counts.with_columns((k, shares(k)) for k in outcomes)
     if learn:
         coding.trials, coding.proportions = constant, [k for k in wholes if wholes[k] == 1]
         coding.percentages = [k for k in wholes if wholes[k] == _PERCENT]
-    is_shared = all(np.array_equal(table[:, k], table[:, outcomes[0]]) for k in outcomes)
-    return table[:, [outcomes[0]]] if is_shared else table
+    first = usable(tried[outcomes[0]])
+    if all(np.array_equal(usable(trials), first) for trials in tried.values()):
+        return Y, first[:, None]
+    table = np.ones(Y.shape, order="F")
+    for k, trials in tried.items():
+        table[:, k] = usable(trials)
+    return Y, table
 
 
-def _wholes(Y: Array, tried: dict[int, Array], coding: OutcomeCoding) -> dict[int, int]:
+def _wholes(Y: OutcomeTable, tried: dict[int, Array], coding: OutcomeCoding) -> dict[int, int]:
     """1 for the columns of proportions, and 100 for those of percentages. The rest are counts.
 
     A scarce outcome's own values cannot tell which it is, so the table decides for all of them.
     """
-    top = {k: np.nanmax(Y[:, k], initial=0) for k in tried}
+    top = np.fmax(Y.summary.highest, 0)
     fitted = {k: whole for k in tried if (whole := coding.whole(k)) and top[k] <= whole}
     rest = [k for k in tried if k not in fitted]
-    fractional = [k for k in rest if (Y[:, k] > np.floor(Y[:, k])).any()]
+    fractional = [k for k in rest if not np.isnan(Y.summary.fraction[k])]
     large, small = [k for k in fractional if top[k] > 1], [k for k in fractional if top[k] <= 1]
     is_news = coding.trials is None
     if large and max(top[k] for k in rest) <= _PERCENT:
-        is_plain = all((tried[k][~np.isnan(Y[:, k])] == _PERCENT).all() for k in rest)
-        is_over = any((Y[:, k] > tried[k]).any() for k in large)
-        if is_plain or is_over or (is_news and all(_fit_percent(Y[:, k], tried[k]) for k in large)):
+        is_plain = all((tried[k][~np.isnan(Y.column(k))] == _PERCENT).all() for k in rest)
+        is_over = any((Y.column(k) > tried[k]).any() for k in large)
+        if (
+            is_plain
+            or is_over
+            or (is_news and all(_fit_percent(Y.column(k), tried[k]) for k in large))
+        ):
             if not is_plain:
                 _report(
                     coding.at(large),

@@ -7,23 +7,34 @@ from gofar._common.types import Array
 from gofar._families import ORDINAL, family_named
 from gofar._families.base import Family
 from gofar._families.ordinal import Ordinal
-from gofar._input.matrices.dense import Dense
 from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.tables import levels, text
-from gofar._input.tables.columns import Column, Labels, as_labels
+from gofar._input.tables.columns import Column, Columns, Labels, as_labels
+from gofar._input.tables.outcome_table import OutcomeTable
 
 
-def coded(columns: list[Column], coding: OutcomeCoding) -> Array:
-    """A new column-major array, with NaN for gaps. An ordinal column holds its levels' places."""
-    Y = np.empty((len(columns[0]), len(columns)), order="F")
-    for k, column in enumerate(columns):
+def coded(columns: Columns, coding: OutcomeCoding) -> OutcomeTable:
+    """An ordinal column holds its levels' places."""
+
+    def recoded(k: int) -> Array:
         if coding.families[k] == ORDINAL.name:
-            Y[:, k] = _places(column, coding.levels[k] or [], coding.where([k]))
-        else:
-            Y[:, k] = _as_numbers(column, coding.levels[k], coding.where([k]))
-    Dense(Y).require_no_infinity("y", coding.names)
-    for k, name in enumerate(coding.families):
-        _require_valid(Y[:, k], family_named(name), coding.where([k]))
+            return _places(columns[k], coding.levels[k] or [], coding.where([k]))
+        return _as_numbers(columns[k], coding.levels[k], coding.where([k]))
+
+    changed = [k for k, own in enumerate(coding.levels) if own is not None or k in columns.others]
+    Y = columns.numbers.with_columns((k, recoded(k)) for k in changed)
+    examples, names = Y.summary.examples(), np.array(coding.families)
+    if len(infinite := np.flatnonzero(np.isinf(examples).any(axis=0))):
+        row = np.isinf(Y.column(infinite[0])).argmax()
+        raise ValueError(
+            f"y has infinity (inf) in {messages.columns(infinite, coding.names)}. The first is in "
+            f"row {row} of {messages.columns(infinite[:1], coding.names)}."
+        )
+    is_invalid = np.zeros(len(names), bool)
+    for name in set(coding.families):
+        is_invalid |= (names == name) & family_named(name).is_invalid(examples).any(axis=0)
+    for k in np.flatnonzero(is_invalid).tolist():
+        _require_valid(Y.column(k), family_named(coding.families[k]), coding.where([k]))
     return Y
 
 

@@ -15,6 +15,7 @@ from gofar._input.predictors import categories, variants
 from gofar._input.predictors.encoding import Encoding, Usage
 from gofar._input.tables import anndata, arrays, frames
 from gofar._input.tables.columns import columns_of
+from gofar._input.tables.outcome_table import Needed
 
 _REFIT_HINT = "Fill them, or fit again with impute_predictors=True to use training means."
 
@@ -64,9 +65,9 @@ def replay(
     encoding: Encoding,
     owner: str,
     usage: Usage | None = None,
-    needed: Array | None = None,
+    needed: Needed | None = None,
 ) -> Matrix:
-    """``usage`` is for X. ``needed`` marks the entries of Θ that matter."""
+    """``usage`` is for X."""
     argument = encoding.argument
     frame = frames.as_frame(values, argument)
     if frame is None and encoding.levels:
@@ -102,8 +103,8 @@ def replay(
             table = categories.encoded(columns, encoding, encoding.means is not None)
         matrix = Dense(table)
     matrix = _filled(matrix, encoding)
-    if needed is not None and len(needed) == matrix.shape[0]:
-        matrix = without_idle_gaps(matrix, needed)
+    if needed is not None and len(needed.Y) == matrix.shape[0]:
+        matrix = without_idle_gaps(matrix, needed.rows())
     matrix.require_finite(argument, encoding.labels(), _REFIT_HINT)
     return matrix
 
@@ -114,7 +115,7 @@ def without_idle_gaps(controls: Matrix, needed: Array) -> Matrix:
         return controls
     values = controls.to_numpy()
     typical = values[(~np.isnan(values)).argmax(axis=0), np.arange(values.shape[1])]
-    return Dense(np.where(np.isnan(values) & ~needed.any(axis=1, keepdims=True), typical, values))
+    return Dense(np.where(np.isnan(values) & ~needed[:, None], typical, values))
 
 
 def _require_width(width: int, encoding: Encoding, owner: str) -> None:

@@ -7,10 +7,11 @@ import numpy as np
 from gofar._common.numbering import numbered
 from gofar._common.types import Array
 from gofar._genotypes.genotypes import Genotypes
-from gofar._input.tables import arrays, frames
+from gofar._input.tables import anndata, arrays, frames
+from gofar._input.tables.outcome_table import OutcomeTable
 
 
-def read(groups: Any, Y: Array) -> Array | None:
+def read(groups: Any, Y: OutcomeTable) -> Array | None:
     """Numbered from 0, in the order in which they come. A row without any outcome needs none."""
     if groups is None:
         return None
@@ -20,7 +21,7 @@ def read(groups: Any, Y: Array) -> Array | None:
     numbers = numbered(labels := labels.ravel())
     firsts = np.unique(numbers, return_index=True)[1]
     is_missing = np.array([arrays.is_missing(label) for label in labels[firsts]], bool)[numbers]
-    if len(rows_without := np.flatnonzero(is_missing & ~np.isnan(Y).all(axis=1))):
+    if len(rows_without := np.flatnonzero(is_missing & Y.observed_rows)):
         raise ValueError(f"groups is missing in row {rows_without[0]}.")
     return numbers
 
@@ -30,7 +31,14 @@ def of_equal_ids(X: Any, y: Any) -> Array | None:
     if isinstance(X, Genotypes):
         labels: Any = [person[:2] for person in X._people()]
     else:
-        labels = next((one.index for one in (X, y) if frames.is_pandas(one)), None)
+        labels = next(
+            (
+                one.index
+                for one in (X, y)
+                if frames.is_pandas(one) or isinstance(one, anndata.SparseFrame)
+            ),
+            None,
+        )
         if labels is None or labels.is_unique:
             return None
     groups = numbered(labels)

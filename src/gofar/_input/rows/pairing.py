@@ -3,11 +3,10 @@
 Every function that takes several arguments with a row for each person passes them through here.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
 
 from gofar._common import messages
 from gofar._common.findings import Finding, Where
@@ -19,7 +18,14 @@ from gofar._input.tables import anndata, frames
 def paired(X: Any, **arguments: Any) -> dict[str, Any]:
     """The other arguments, with their rows in the order of X's. To do it twice changes nothing."""
     hints = [anndata.ROWS_HINT] * any(map(anndata.is_anndata, [X, *arguments.values()]))
-    arguments = _as_pandas(arguments)
+    arguments = _mapped(arguments, lambda name, value: anndata.as_frame(value, name))
+    if not isinstance(y := arguments.get("y"), anndata.SparseFrame):
+        return _paired(X, arguments, hints)
+    arguments = _paired(X, arguments | {"y": y.positions()}, hints)
+    return arguments | {"y": y.at(arguments["y"])}
+
+
+def _paired(X: Any, arguments: dict[str, Any], hints: list[str]) -> dict[str, Any]:
     if anndata.is_anndata(X):
         X = X.obs_names.to_series()
     if isinstance(X, Genotypes):
@@ -37,7 +43,7 @@ def paired(X: Any, **arguments: Any) -> dict[str, Any]:
 def paired_with_predictions(**arguments: Any) -> dict[str, Any]:
     """For a metric. A frame that was made from an array of predictions counts its rows from 0,
     which says nothing of whose they are."""
-    arguments = _as_pandas(arguments)
+    arguments = _mapped(arguments, lambda name, value: anndata.as_pandas(value, name))
     indexed = [one for one in _leaves(arguments) if frames.is_pandas(one[1])]
     if len(indexed) < 2:
         return arguments
@@ -137,14 +143,9 @@ def _length(value: Any) -> int | None:
     return len(value) if is_array or frames.library_of(value) else None
 
 
-def _is_dict(value: Any) -> bool:
-    """SciPy's DOK matrices are mappings too."""
-    return isinstance(value, Mapping) and not issparse(value)
-
-
 def _leaves(arguments: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for name, value in arguments.items():
-        if _is_dict(value):
+        if frames.is_dict(value):
             yield from ((f"{name}[{key!r}]", own) for key, own in value.items())
         else:
             yield name, value
@@ -153,14 +154,10 @@ def _leaves(arguments: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 def _mapped(arguments: dict[str, Any], change: Callable[[str, Any], Any]) -> dict[str, Any]:
     return {
         name: {key: change(f"{name}[{key!r}]", own) for key, own in value.items()}
-        if _is_dict(value)
+        if frames.is_dict(value)
         else change(name, value)
         for name, value in arguments.items()
     }
-
-
-def _as_pandas(arguments: dict[str, Any]) -> dict[str, Any]:
-    return _mapped(arguments, lambda name, value: anndata.as_pandas(value, name))
 
 
 def _counts_rows(index: Any) -> bool:

@@ -7,12 +7,13 @@ import numpy as np
 from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
 from gofar._input.tables import text
+from gofar._input.tables.outcome_table import OutcomeTable
 
 # Read as repeats, such weights would halve every standard error.
 _SUSPECT_MEAN = 4
 
 
-def read(sample_weight: Any, Y: Array) -> Array:
+def read(sample_weight: Any, Y: OutcomeTable) -> Array:
     """A row without any outcome needs none."""
     rows = len(Y)
     if sample_weight is None:
@@ -23,8 +24,7 @@ def read(sample_weight: Any, Y: Array) -> Array:
     if weights.shape not in ((rows,), (rows, 1)):
         raise ValueError(f"sample_weight has shape {weights.shape}, but there are {rows} rows.")
     weights = weights.flatten()
-    gaps = np.flatnonzero(np.isnan(weights))
-    weights[gaps[np.isnan(Y[gaps]).all(axis=1)]] = 0
+    weights[np.isnan(weights) & ~Y.observed_rows] = 0
     if len(bad := np.flatnonzero(~np.isfinite(weights) | (weights < 0))):
         raise ValueError(
             f"sample_weight must be finite and ≥ 0, but is {weights[bad[0]]} in row {bad[0]}."

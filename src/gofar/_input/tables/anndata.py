@@ -1,14 +1,38 @@
 """AnnData: its X, with var_names as the columns' names and obs_names as the rows' labels."""
 
 import sys
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from gofar._common import messages
+from gofar._common.types import Array
 
 ROWS_HINT = "An AnnData's index is its obs_names, and adata[names] puts its rows in that order."
+
+
+@dataclass(frozen=True)
+class SparseFrame:
+    """Sparse outcomes with their names and their rows' labels."""
+
+    values: Any
+    names: list[str]
+    index: Any
+    rows: Array | None = None  # which of the values' rows each label has, or -1; None for its own
+
+    def positions(self) -> Any:
+        """A series that stands in for it while rows are paired."""
+        import pandas as pd
+
+        return pd.Series(range(len(self.index)) if self.rows is None else self.rows, self.index)
+
+    def at(self, positions: Any) -> "SparseFrame":
+        """With its rows as that series now has them."""
+        rows = positions.fillna(-1).to_numpy(np.intp)
+        is_own = np.array_equal(rows, np.arange(self.values.shape[0]))
+        return replace(self, index=positions.index, rows=None if is_own else rows)
 
 
 def is_anndata(values: Any) -> bool:
@@ -42,12 +66,23 @@ def matrix_of(adata: Any, argument: str) -> Any:
     return values if sparse.issparse(values) or np.ma.isMaskedArray(values) else np.asarray(values)
 
 
+def as_frame(values: Any, argument: str) -> Any:
+    """An AnnData as a frame, which is sparse if it is a sparse y; anything else as it is."""
+    if argument == "y" and is_anndata(values):
+        if sparse.issparse(matrix := matrix_of(values, argument)):
+            return SparseFrame(matrix, names_of(values, argument), values.obs_names)
+        return _dense_frame(values, matrix, argument)
+    return as_pandas(values, argument)
+
+
 def as_pandas(values: Any, argument: str) -> Any:
     """An AnnData as a dense frame; anything else as it is."""
-    if not is_anndata(values):
-        return values
+    is_other = not is_anndata(values)
+    return values if is_other else _dense_frame(values, matrix_of(values, argument), argument)
+
+
+def _dense_frame(adata: Any, matrix: Any, argument: str) -> Any:
     import pandas as pd
 
-    names, matrix = names_of(values, argument), matrix_of(values, argument)
     table = matrix.toarray(order="F") if sparse.issparse(matrix) else matrix
-    return pd.DataFrame(table, values.obs_names, names, copy=False)
+    return pd.DataFrame(table, adata.obs_names, names_of(adata, argument), copy=False)

@@ -1,6 +1,6 @@
 """A column of a table: numbers, or the labels of text and categories."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -8,6 +8,7 @@ import numpy as np
 
 from gofar._common.types import Array
 from gofar._input.tables import arrays
+from gofar._input.tables.outcome_table import OutcomeTable
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,20 @@ class Labels:
 
 
 Column = Array | Labels
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Those of y. Most are numbers that stay as they are, and are never taken out of the table."""
+
+    numbers: OutcomeTable
+    others: dict[int, Column] = field(default_factory=dict)  # these replace the table's own
+
+    def __len__(self) -> int:
+        return self.numbers.shape[1]
+
+    def __getitem__(self, k: int) -> Column:
+        return self.others[k] if k in self.others else self.numbers.column(k)
 
 
 def columns_of(frame: nw.DataFrame[Any], argument: str) -> list[Column]:

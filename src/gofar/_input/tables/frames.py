@@ -1,9 +1,11 @@
 """Data frames of any library, through narwhals: their names, order and index."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
+from scipy.sparse import issparse
 
 from gofar._common import messages
 from gofar._common.types import Array
@@ -36,10 +38,15 @@ def row_as_frame(values: Any, names: list[str] | None) -> Any:
 
 
 def library_of(values: Any) -> str | None:
-    if anndata.is_anndata(values):
+    if anndata.is_anndata(values) or isinstance(values, anndata.SparseFrame):
         return "pandas"
     frame = as_frame(values, "X")
     return None if frame is None else str(frame.implementation.value)
+
+
+def is_dict(value: Any) -> bool:
+    """SciPy's DOK matrices are mappings too."""
+    return isinstance(value, Mapping) and not issparse(value)
 
 
 def dict_if_named(values: Any) -> Any:

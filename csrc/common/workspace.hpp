@@ -1,6 +1,6 @@
 #pragma once
 
-#include "model/model.hpp"
+#include "common/index.hpp"
 
 namespace gofar {
 
