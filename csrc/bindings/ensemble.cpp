@@ -134,6 +134,10 @@ void bind_ensemble(py::module_& module) {
           "variances"_a, "makes_dense"_a, "refits"_a, "screens"_a);
   py::class_<Snapshot, std::shared_ptr<Snapshot>>(module, "Snapshot")
       .def("supports", [](const Snapshot& self) { return supports(self.estimate); })
+      .def("has_supports_of",
+           [](const Snapshot& self, const Snapshot& other) {
+             return have_same_supports(self.estimate, other.estimate);
+           })
       .def("dense_rank",
            [](const Snapshot& self) {
              const auto& all = self.estimate.components;
@@ -243,9 +247,7 @@ void bind_ensemble(py::module_& module) {
             return self.on_data([](const Model& model) { return hidden_factors(model).columns(); });
           },
           NoGil())
-      .def(
-          "shares_noise", [](Ensemble& self) { return shares_noise(self.as_they_are()[0]); },
-          NoGil())
+      .def("shares_noise", &Ensemble::shares_noise, NoGil())
       .def("residuals", &residual_table<&Residuals::residuals>, "outcomes"_a = py::none())
       .def("curvatures", &residual_table<&Residuals::curvatures>, "outcomes"_a = py::none())
       .def("residual_products",

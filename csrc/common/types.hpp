@@ -7,35 +7,19 @@
 #include <numeric>
 #include <vector>
 
+#include "common/allocation.hpp"
 #include "common/index.hpp"
 
 namespace gofar {
 
-// Aligns storage to a cache line, so that no vector load straddles two. It does so by hand, since
-// the C library's aligned allocations bypass its fast lists. The byte before holds the shift.
 template <class T>
 struct AlignedAllocator {
   using value_type = T;
   AlignedAllocator() = default;
   template <class U>
   AlignedAllocator(const AlignedAllocator<U>&) {}
-#ifdef __SANITIZE_ADDRESS__  // which must see the true ends
-  T* allocate(std::size_t n) {
-    return static_cast<T*>(::operator new(n * sizeof(T), std::align_val_t{64}));
-  }
-  void deallocate(T* data, std::size_t) { ::operator delete(data, std::align_val_t{64}); }
-#else
-  T* allocate(std::size_t n) {
-    auto* bytes = static_cast<std::uint8_t*>(::operator new(n * sizeof(T) + 64));
-    const std::size_t shift = 64 - reinterpret_cast<std::uintptr_t>(bytes) % 64;
-    bytes[shift - 1] = static_cast<std::uint8_t>(shift);
-    return reinterpret_cast<T*>(bytes + shift);
-  }
-  void deallocate(T* data, std::size_t) {
-    auto* bytes = reinterpret_cast<std::uint8_t*>(data);
-    ::operator delete(bytes - bytes[-1]);
-  }
-#endif
+  T* allocate(std::size_t n) { return static_cast<T*>(allocate_aligned(n * sizeof(T))); }
+  void deallocate(T* data, std::size_t) { free_aligned(data); }
   bool operator==(const AlignedAllocator&) const { return true; }
   bool operator!=(const AlignedAllocator&) const { return false; }
 };

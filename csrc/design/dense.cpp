@@ -22,6 +22,18 @@ DesignSettings without_weights(DesignSettings settings) {
   return settings;
 }
 
+// Some sums over the rows, from zero.
+template <Index capacity>
+struct Sums {
+  explicit Sums(Index count = 0) : count(count) { std::fill_n(values, count, 0.0); }
+  void operator+=(const Sums& more) {
+    for (Index s = 0; s < count; ++s) values[s] += more.values[s];
+  }
+
+  Index count;
+  double values[capacity];
+};
+
 float* tile_room(Index size) {
   static thread_local Aligned<float> room;
   return at_least(room, size);
@@ -158,6 +170,11 @@ void Dense::read(Index j, const Index* rows, Index count, double* out) const {
   });
 }
 
+Index Dense::column_bytes() const {
+  const Storage storage = columns_.empty() ? Storage::float64 : columns_[0].storage;
+  return storage == Storage::calls ? rows_ / 4 : rows_ * size_of(storage);
+}
+
 Index Dense::block_size(Chosen chosen) const {
   Index size = 1;
   while (size < std::min(block_width, chosen.count) &&
@@ -168,14 +185,21 @@ Index Dense::block_size(Chosen chosen) const {
 
 void Dense::block_dots(Chosen block, const double* r, double* out) const {
   const Group group(*this, block);
-  std::fill_n(out, block.count, 0.0);
-  steps(block[0]).products(group.operands(), &r, 1, 0, rows_, out, 0);
-  for (Index c = 0; c < block.count; ++c) out[c] *= group.scale[c];
+  const auto dots = row_loops().sum_blocks(1 + block.count, [&](Range rows) {
+    Sums<block_width> sums(block.count);
+    steps(block[0]).products(group.operands(), &r, 1, rows.first, rows.last, sums.values, 0);
+    return sums;
+  });
+  for (Index c = 0; c < block.count; ++c) out[c] = dots.values[c] * group.scale[c];
 }
 
 void Dense::block_moments(Chosen block, const double* h, BlockMoments& out) const {
   const Group group(*this, block);
-  steps(block[0]).block_moments(group.operands(), h, rows_, out);
+  out = row_loops().sum_blocks(4 * block.count, [&](Range rows) {
+    BlockMoments own{};
+    steps(block[0]).block_moments(group.operands(), h, rows.first, rows.last, own);
+    return own;
+  });
   for (Index d = 0; d < block.count; ++d) {
     out.first[d] *= group.scale[d];
     for (Index c = 0; c <= d; ++c)
@@ -190,7 +214,10 @@ void Dense::block_add(Chosen block, const double* scale, const double* h, double
     moved.append(*this, block[c], c);
     moved.scale[moved.count - 1] *= scale[c];
   }
-  if (moved.count > 0) steps(block[0]).block_add(moved.operands(), moved.scale, h, out, rows_);
+  if (moved.count == 0) return;
+  row_loops().for_blocks(2 + moved.count, [&](Range rows) {
+    steps(block[0]).block_add(moved.operands(), moved.scale, h, out, rows.first, rows.last);
+  });
 }
 
 // Calls body(kernels, group) until all the columns are done.
@@ -213,19 +240,21 @@ void Dense::for_groups(Chosen chosen, Body body) const {
 
 void Dense::add_products(Chosen chosen, const Vectors& r, Matrix& out) const {
   constexpr Index most_vectors = 12;
-  const Index each = rows_ * std::min(most_vectors, length(r));
-  const Index width = each > 100'000 ? 8 : each > 10'000 ? 16 : Group::capacity;
+  const Index width = rows_ * std::min(most_vectors, length(r)) > 10'000 ? 16 : Group::capacity;
   runtime().for_blocks(chosen.count, width, rows_ * length(r), [&](Range range) {
     for_groups(chosen.part(range), [&](const ColumnKernels& loops, const Group& group) {
       runtime().for_blocks(length(r), most_vectors, rows_ * group.count, [&](Range vectors) {
-        double sums[most_vectors * Group::capacity];
-        std::fill_n(sums, vectors.size() * group.count, 0.0);
-        loops.products(group.operands(), r.data() + vectors.first, vectors.size(), 0, rows_, sums,
-                       group.count);
+        const Index size = vectors.size() * group.count;
+        const auto sums = row_loops().sum_blocks(1 + size / 4, [&](Range rows) {
+          Sums<most_vectors * Group::capacity> own(size);
+          loops.products(group.operands(), r.data() + vectors.first, vectors.size(), rows.first,
+                         rows.last, own.values, group.count);
+          return own;
+        });
         for (Index v = 0; v < vectors.size(); ++v) {
           for (Index c = 0; c < group.count; ++c)
             out[vectors.first + v][range.first + group.places[c]] +=
-                sums[v * group.count + c] * group.scale[c];
+                sums.values[v * group.count + c] * group.scale[c];
         }
       });
     });
@@ -249,7 +278,7 @@ void Dense::add_columns(Chosen chosen, const Vectors& a, const std::vector<doubl
 
 Dense::Shape Dense::tile_shape(Index) const { return {512, 64}; }
 
-Index Dense::screen_block_size(Index) const { return rows_ > 2048 ? 64 : 256; }
+Index Dense::screen_block_size(Index) const { return rows_ > 2048 || columns() < 8192 ? 64 : 256; }
 
 Tile Dense::tile(Range rows, Range chosen, float* room) const {
   const Index stride = round_up(rows.size(), 16) + 16;  // no power of two, for the cache's sake
@@ -319,9 +348,10 @@ Design::Screener Dense::screener(const Rounded& r) const {
 Matrix Dense::rough_multiply(const Panel<float>& a) const {
   count_pass();
   const Shape shape = tile_shape(a.vectors());
-  Matrix out(rows_, a.vectors());
+  Matrix out = Matrix::unset(rows_, a.vectors());
   runtime().for_blocks(
-      rows_, std::max<Index>(shape.rows, 128), columns() * a.vectors(), [&](Range rows) {
+      rows_, std::clamp<Index>(round_up(rows_ / 64, 32), 32, std::max<Index>(shape.rows, 128)),
+      columns() * a.vectors(), [&](Range rows) {
         float* room = tile_room((shape.rows + padding) * (shape.columns + padding));
         Panel<float> sums(rows.size(), a.vectors());
         for (Index j = 0; j < columns(); j += shape.columns) {
@@ -338,6 +368,7 @@ Matrix Dense::rough_multiply(const Panel<float>& a) const {
         sums.for_entries(rows.size(),
                          [&](Index i, Index v, float sum) { out[v][rows.first + i] = sum; });
       });
+  runtime().count_bytes(stored_bytes());
   return out;
 }
 

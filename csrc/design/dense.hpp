@@ -52,6 +52,7 @@ class Dense : public Design {
   void read(Index j, const Index* rows, Index count, double* out) const;
 
   Index column_cost() const final { return rows_; }
+  Index column_bytes() const override;
   Index block_size(Chosen columns) const final;
   void block_dots(Chosen block, const double* r, double* out) const final;
   void block_moments(Chosen block, const double* h, BlockMoments& out) const final;

@@ -54,6 +54,7 @@ void Design::screen(const Rounded& r,
                          fill(range, product);
                          body(range, product);
                        });
+  runtime().count_bytes(stored_bytes());
 }
 
 Index Design::screen_width() const {
@@ -128,7 +129,7 @@ Matrix Design::multiply_sparing(const Vectors& a) const {
 }
 
 Matrix Design::multiply_held(Chosen chosen, const Vectors& a) const {
-  Matrix out(rows_, length(a));
+  Matrix out = Matrix::unset(rows_, length(a));
   std::vector<double*> targets;
   for (Index v = 0; v < length(a); ++v) targets.push_back(out[v]);
   multiply_held(chosen, a, targets);
@@ -136,21 +137,23 @@ Matrix Design::multiply_held(Chosen chosen, const Vectors& a) const {
 }
 
 void Design::multiply_held(Chosen chosen, const Vectors& a, const std::vector<double*>& out) const {
-  for (Index v = 0; v < length(a); ++v) {
+  runtime().for_each(length(a), 4 * (rows_ + chosen.count), [&](Index v) {
     double constant = 0;
     for (Index s = 0; s < chosen.count; ++s) constant -= a[v][s] * leftover_[chosen[s]];
-    std::fill_n(out[v], rows_, constant);
-  }
+    row_loops().fill(constant, out[v]);
+  });
   add_columns(chosen, a, out);
+  runtime().count_bytes(chosen.count * column_bytes());
 }
 
 Matrix Design::cross(Chosen chosen, const Vectors& r) const {
   Matrix out(chosen.count, length(r));
   add_products(chosen, r, out);
-  for (Index v = 0; v < length(r); ++v) {
-    const double sum = kernels().sum(r[v], rows_);
+  runtime().count_bytes(chosen.count * column_bytes());
+  runtime().for_each(length(r), 2 * (rows_ + chosen.count), [&](Index v) {
+    const double sum = row_loops().sum(r[v]);
     for (Index s = 0; s < chosen.count; ++s) out[v][s] -= leftover_[chosen[s]] * sum;
-  }
+  });
   return out;
 }
 

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "design/panel.hpp"
-#include "simd/kernels.hpp"
+#include "design/row_loops.hpp"
 
 namespace gofar {
 
@@ -58,13 +58,14 @@ class Design {
   Index columns() const { return length(centre_); }
   const Runtime& runtime() const { return *settings_.runtime; }
   const Kernels& kernels() const { return *settings_.kernels; }
+  RowLoops row_loops() const { return {runtime(), kernels(), rows_}; }
   bool is_wide() const { return settings_.wide; }
   // Whether each row has a coefficient of its own.
   virtual bool is_identity() const { return false; }
   // Stored values in a typical column.
   virtual Index column_cost() const = 0;
   // About the memory of a typical column, and of all of them.
-  virtual Index column_bytes() const { return 4 * column_cost(); }
+  virtual Index column_bytes() const { return Index{sizeof(double)} * column_cost(); }
   Index stored_bytes() const { return columns() * column_bytes(); }
 
   // The standardised column j is (x_j - centre_j) * inverse_scale_j. A constant column has

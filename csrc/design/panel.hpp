@@ -11,15 +11,16 @@ class Panel {
  public:
   static constexpr Index line = 64 / sizeof(Real), strip_width = 3 * line;
 
-  Panel(Index rows, Index vectors)
-      : rows_(round_up(rows, 8)), vectors_(vectors), data_(rows_ * round_up(vectors, line)) {}
+  Panel(Index rows, Index vectors) : Panel(rows, vectors, Unfilled{}) { clear({0, rows_}); }
 
   // Entry (i, v) is value(i, v).
   template <class Value>
-  Panel(const Runtime& runtime, Index rows, Index vectors, Value value) : Panel(rows, vectors) {
+  Panel(const Runtime& runtime, Index rows, Index vectors, Value value)
+      : Panel(rows, vectors, Unfilled{}) {
     constexpr Index height = 128;
     Matrix parts(vectors, (rows + height - 1) / height);
     runtime.for_blocks(rows, height, 4 * vectors, [&](Range block) {
+      clear({block.first, round_up(block.last, 8)});
       for (Index v = 0; v < vectors; ++v) {
         const Index stride = width(v / strip_width);
         Real* out = &at(0, v);
@@ -64,8 +65,16 @@ class Panel {
   }
 
  private:
+  struct Unfilled {};
+  Panel(Index rows, Index vectors, Unfilled)
+      : rows_(round_up(rows, 8)), vectors_(vectors), data_(rows_ * round_up(vectors, line)) {}
+  void clear(Range rows) {
+    for (Index strip = 0; strip < strips(); ++strip)
+      std::fill_n(row(strip, rows.first), rows.size() * width(strip), Real{});
+  }
+
   Index rows_, vectors_;
-  Aligned<Real> data_;
+  Unset<Real> data_;
   Vector sums_;
 };
 

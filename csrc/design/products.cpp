@@ -23,13 +23,12 @@ Matrix cross(const Design& x, Index rows, const Vectors& a, const Vectors& b) {
           x.kernels().products(own, b.data(), length(b), first, std::min(last, first + height),
                                parts[part][0] + band, parts[part].stride());
       });
-  x.runtime().count_bytes(Index{sizeof(double)} * rows * (length(a) + length(b)));
   for (Index part = 1; part < length(parts); ++part)
     x.kernels().add(parts[part][0], 0, 1, nullptr, parts[0][0], parts[0].stride() * length(b));
   return std::move(parts[0]);
 }
 
-void add_product(const Design& x, const Vectors& a, const Matrix& scales, Matrix& out, Index from) {
+void add_product(const Design& x, const Vectors& a, const Matrix& scales, Matrix& out) {
   constexpr Index width = 64, height = 384;
   std::vector<double*> columns;
   for (Index v = 0; v < out.columns(); ++v) columns.push_back(out[v]);
@@ -37,8 +36,8 @@ void add_product(const Design& x, const Vectors& a, const Matrix& scales, Matrix
   x.runtime().for_blocks(out.rows(), height, length(a) * out.columns(), [&](Range rows) {
     for (Index first = 0; first < length(a); first += width)
       x.kernels().mix(operands(a.data() + first, std::min(width, length(a) - first)),
-                      scales[0] + from + first, scales.stride(), columns.data(), out.columns(),
-                      rows.first, rows.last);
+                      scales[0] + first, scales.stride(), columns.data(), out.columns(), rows.first,
+                      rows.last);
   });
 }
 

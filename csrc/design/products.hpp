@@ -8,9 +8,8 @@ namespace gofar {
 // A' B, for columns of so many rows. `x` lends its kernels and threads.
 Matrix cross(const Design& x, Index rows, const Vectors& a, const Vectors& b);
 
-// out += A S, where S is the rows of `scales` from `from` on.
-void add_product(const Design& x, const Vectors& a, const Matrix& scales, Matrix& out,
-                 Index from = 0);
+// out += A S.
+void add_product(const Design& x, const Vectors& a, const Matrix& scales, Matrix& out);
 
 // Turns the columns into orthonormal ones with the same span, the longest direction first. Returns
 // the squared lengths of those directions. One that is only rounding error becomes zeros.

@@ -10,6 +10,7 @@ namespace gofar {
 class RowMajor final : public Dense {
  public:
   RowMajor(const Strided& x, const DesignSettings& settings);
+  Index column_bytes() const override { return rows_ * size_of(x_.storage); }
 
  private:
   Index load(const Indices& absent) override { return copy_columns(x_, absent, absent); }

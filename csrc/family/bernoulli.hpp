@@ -25,7 +25,8 @@ struct Bernoulli : Plain {
 // Without weights, a chunk's logarithms are the logarithm of one product. That product is kept less
 // 1, so that small terms are not lost.
 template <>
-Totals evaluate<Bernoulli>(const Entries& entries, double* residual, double* curvature) {
+GOFAR_INLINE Totals evaluate<Bernoulli>(const Entries& entries, double* residual,
+                                        double* curvature) {
   const Bernoulli family(entries);
   Evaluation<Bernoulli> sums{residual, curvature};
   if (!entries.has_unit_weights) {

@@ -62,5 +62,29 @@ struct NegativeBinomial : Plain {
   Pack log_gamma_size = log_gamma(splat(size));
 };
 
+// The whole negative log-likelihood. Its gamma functions are looked up for small counts.
+template <>
+void misfit<NegativeBinomial>(const Entries& entries, double* out, double* weights) {
+  constexpr int small_counts = 32;
+  const NegativeBinomial family(entries);
+  const auto of_count = [&](Pack y) { return family.log_loss(y, Pack{}) + family.data_term(y); };
+  double table[small_counts];
+  for (int y = 0; y < small_counts; y += lanes)
+    store(table + y, of_count(of_lanes([=](int s) -> double { return y + s; })), Full{});
+  for_entries(family, entries,
+              [&](Index i, auto width, Pack y, Pack weight, const Terms& terms)
+                  __attribute__((always_inline)) {
+                    const Pack nearest = (smaller(y, splat(small_counts - 1)) + rounder) - rounder;
+                    double counts[lanes];
+                    store(counts, larger(nearest, Pack{}), Full{});
+                    const Pack own =
+                        total(magnitude(y - nearest)) == 0
+                            ? of_lanes([&](int s) { return table[static_cast<int>(counts[s])]; })
+                            : of_count(y);
+                    store(out + i, weight > 0.0 ? weight * (terms.loss + own) : Pack{}, width);
+                    store(weights + i, weight, width);
+                  });
+}
+
 }  // namespace
 }  // namespace gofar

@@ -119,12 +119,18 @@ struct Evaluation {
 };
 
 template <class Formulas>
-Totals evaluate(const Entries& entries, double* residual, double* curvature) {
+GOFAR_INLINE Totals evaluate(const Entries& entries, double* residual, double* curvature) {
   Evaluation<Formulas> sums{residual, curvature};
   for_entries(Formulas(entries), entries,
               [&](Index i, auto width, Pack, Pack weight, const Terms& terms)
                   __attribute__((always_inline)) { sums.include(i, width, weight, terms); });
   return sums.totals();
+}
+
+// With the totals unused, the compiler drops their logarithms.
+template <class Formulas>
+void residuals(const Entries& entries, double* residual, double* curvature) {
+  evaluate<Formulas>(entries, residual, curvature);
 }
 
 template <class Formulas>
@@ -145,9 +151,7 @@ void misfit(const Entries& entries, double* out, double* weights) {
   for_entries(family, entries,
               [&](Index i, auto width, Pack y, Pack weight, const Terms& terms)
                   __attribute__((always_inline)) {
-                    const Pack value = Formulas::dispersion == Dispersion::shape
-                                           ? family.log_loss(y, terms.loss) + family.data_term(y)
-                                           : family.half_deviance(y, terms.loss);
+                    const Pack value = family.half_deviance(y, terms.loss);
                     store(out + i, weight > 0.0 ? weight * terms.trials * value : Pack{}, width);
                     store(weights + i, weight, width);
                   });
@@ -205,6 +209,7 @@ constexpr Family describe() {
           Formulas::update,
           Formulas::absorb,
           evaluate<Formulas>,
+          residuals<Formulas>,
           log_loss<Formulas>,
           data_term<Formulas>,
           misfit<Formulas>,

@@ -9,9 +9,8 @@ FoldData::FoldData(const Problem& data, const Columns& train, const Columns& tes
     : data_(data), parts_(train.count) {
   data_.holds_all_residuals =
       size() * data.outcomes() * data.residual_bytes() <= 2 * workspace_bytes;
-  const std::vector<Indices> alike = entry_folds || data.has_sampling_weights
-                                         ? std::vector<Indices>()
-                                         : MergedRows::alike(data, train[0]);
+  std::vector<std::unique_ptr<MergedRows>> merged;
+  if (!entry_folds && !data.has_sampling_weights) merged = MergedRows::of_folds(data, train);
   data.runtime().for_each(size(), Runtime::heavy, [&](Index f) {
     Part& part = parts_[f];
     part.fold = {train[f], data.rows(), train[0]};
@@ -23,15 +22,16 @@ FoldData::FoldData(const Problem& data, const Columns& train, const Columns& tes
     } else if (f > 0) {
       hold_out(part, test[f - 1]);
     }
-    if (alike.empty()) return;
-    part.merged = std::make_unique<MergedRows>(data, alike, train[f]);
+    if (merged.empty()) return;
+    part.merged = std::move(merged[f]);
     part.fold.train = part.merged->weights.data();
     const Index p = data.predictors(), tested = length(part.rows);
     // A copy of the test rows of X may take the room of the residuals that merging saves.
     if (f > 0 && tested * p <= 2 * data.rows() * data.outcomes()) {
       const Dense& whole = static_cast<const Dense&>(*data.design);
       Matrix values = Matrix::unset(tested, p);
-      for (Index j = 0; j < p; ++j) whole.read(j, part.rows.data(), tested, values[j]);
+      data.runtime().for_each(p, 8 * tested,
+                              [&](Index j) { whole.read(j, part.rows.data(), tested, values[j]); });
       part.x = std::make_unique<Dense>(std::move(values), whole);
     }
     part.fold.test.design = part.x ? part.x.get() : data.design;

@@ -18,9 +18,10 @@ double noise_edge(double n, double q) {
   return (sum * sum + 2 * sum * std::cbrt(1 / std::sqrt(n) + 1 / std::sqrt(q))) / n;
 }
 
-Matrix scaled_rows(Matrix values, const Vector& scales, const Kernels& kernels) {
-  for (Index c = 0; c < values.columns(); ++c)
-    kernels.multiply(values[c], scales.data(), values[c], values.rows());
+Matrix scaled_rows(const Design& x, Matrix values, const Vector& scales) {
+  const RowLoops loops(x.runtime(), x.kernels(), values.rows());
+  x.runtime().for_each(values.columns(), 8 * values.rows(),
+                       [&](Index c) { loops.multiply(values[c], scales.data(), values[c]); });
   return values;
 }
 
@@ -34,57 +35,64 @@ struct Standardised {
         column_scales(model.problem().outcomes()),
         constant(x.rows()) {
     Vector squares(x.rows());
-    for_residuals(model, [&](Range block, const Residuals& some) {
-      scale_columns(block, some, model.inverse_row_weights());
-      x.runtime().for_blocks(x.rows(), 1024, 2 * block.size(), [&](Range rows) {
-        for (Index s = 0; s < block.size(); ++s) {
-          const double *r = some[s], square = std::pow(column_scales[block.first + s], 2);
-          for (Index i = rows.first; i < rows.last; ++i) squares[i] += square * r[i] * r[i];
-        }
-      });
-    });
+    for_residual_tiles(
+        model, outcomes, Residuals::alone, 4, [&](Range rows, Range block, const Residuals& some) {
+          for (Index s = 0; s < block.size(); ++s) {
+            const double total = model.totals(block.first + s).squared_residual;
+            if (total > 0)
+              x.kernels().add(some[s], 0, 1 / total, some[s], &squares[rows.first], rows.size());
+          }
+        });
     for (Index i = 0; i < x.rows(); ++i) {
       squares[i] = squares[i] > 0 ? model.fold().train[i] / squares[i] : 0;
       row_scales[i] = std::sqrt(squares[i]);
     }
     for_residuals(model, [&](Range block, const Residuals& some) {
-      scale_columns(block, some, squares.data());
+      x.runtime().for_each(block.size(), 2 * x.rows(), [&](Index s) {
+        const double total = x.row_loops().weighted_dot(some[s], some[s], squares.data());
+        column_scales[block.first + s] = total > 0 ? 1 / std::sqrt(total) : 0;
+      });
     });
     if (!model.problem().intercept) return;
-    x.kernels().multiply(row_scales.data(), model.fold().train, constant.data(), x.rows());
+    x.row_loops().multiply(row_scales.data(), model.fold().train, constant.data());
     const double norm = std::sqrt(squared_norm(constant));
     for (double& value : constant) value = norm > 0 ? value / norm : 0;
   }
 
-  void scale_columns(Range block, const Residuals& some, const double* weights) {
-    x.runtime().for_each(block.size(), 2 * x.rows(), [&](Index s) {
-      const double squares = x.kernels().weighted_dot(some[s], some[s], weights, x.rows());
-      column_scales[block.first + s] = squares > 0 ? 1 / std::sqrt(squares) : 0;
-    });
-  }
-
   // The product with these loadings, under any scales for the rows.
   Matrix times(const Matrix& loadings, const Vector& scales) const {
-    const Matrix scaled = scaled_rows(loadings, column_scales, x.kernels());
-    Matrix out(x.rows(), loadings.columns());
-    if (out.columns() == 0) return out;
-    for_residuals(model, [&](Range block, const Residuals& some) {
-      add_product(x, some.residuals, scaled, out, block.first);
-    });
-    return scaled_rows(std::move(out), scales, x.kernels());
+    const Matrix scaled = scaled_rows(x, loadings, column_scales);
+    const Index width = loadings.columns();
+    Matrix out = Matrix::unset(x.rows(), width);
+    if (width == 0) return out;
+    for_residual_tiles(
+        model, outcomes, Residuals::alone, width,
+        [&](Range rows, Range block, const Residuals& some) {
+          std::vector<double*> columns(width);
+          for (Index c = 0; c < width; ++c) {
+            columns[c] = out[c] + rows.first;
+            if (block.first == 0) std::fill_n(columns[c], rows.size(), 0.0);
+          }
+          x.kernels().mix(operands(some.residuals, block.size()), scaled[0] + block.first,
+                          scaled.stride(), columns.data(), width, 0, rows.size());
+          for (Index c = 0; c < width && block.last == length(outcomes); ++c)
+            x.kernels().multiply(columns[c], &scales[rows.first], columns[c], rows.size());
+        });
+    return out;
   }
 
   Matrix transposed_times(Matrix scores) const {
-    for (Index c = 0; c < scores.columns(); ++c) {
-      const double along = x.kernels().dot(scores[c], 0, constant.data(), x.rows());
-      x.kernels().add(constant.data(), 0, -along, nullptr, scores[c], x.rows());
-    }
-    scores = scaled_rows(std::move(scores), row_scales, x.kernels());
-    return scaled_rows(residual_products(model, columns_of(scores)), column_scales, x.kernels());
+    x.runtime().for_each(scores.columns(), 16 * x.rows(), [&](Index c) {
+      const double along = x.row_loops().dot(scores[c], 0, constant.data());
+      x.row_loops().add(constant.data(), 0, -along, nullptr, scores[c]);
+      x.row_loops().multiply(scores[c], row_scales.data(), scores[c]);
+    });
+    return scaled_rows(x, residual_products(model, columns_of(scores)), column_scales);
   }
 
   const Model& model;
   const Design& x;
+  const Indices outcomes = count_to(model.problem().outcomes());
   Vector row_scales, column_scales;
   // The direction of the intercepts' errors, which the quiet rows would otherwise seem to share.
   Vector constant;
@@ -127,7 +135,21 @@ Hidden::Hidden(const Model& model) {
   const Design& x = *problem.design;
   if (problem.outcomes() < 3 * strong_hidden_factor || x.is_identity()) return;
   scores_ = hidden_factors(model, problem.outcomes() < many_outcomes ? strong_hidden_factor : 0);
+  describe(model);
+}
+
+Hidden::Hidden(const Model& fold, const Hidden& whole) {
+  if (whole.size() == 0) return;
+  Vector scales = whole.inverse_roots_;
+  for (Index i = 0; i < length(scales); ++i) scales[i] *= std::sqrt(fold.fold().train[i]);
+  scores_ = scaled_rows(*fold.problem().design, whole.scores_, scales);
+  describe(fold);
+}
+
+void Hidden::describe(const Model& model) {
   if (size() == 0) return;
+  const Problem& problem = model.problem();
+  const Design& x = *problem.design;
   orthonormalise(x, scores_);
   rows_ = model.row_weight(), log_choices_ = std::log(static_cast<double>(problem.predictors()));
   roots_.resize(x.rows()), inverse_roots_.resize(x.rows());
@@ -135,7 +157,7 @@ Hidden::Hidden(const Model& model) {
     roots_[i] = std::sqrt(model.fold().train[i]);
     inverse_roots_[i] = std::sqrt(model.inverse_row_weights()[i]);
   }
-  const Matrix plain = scaled_rows(scores_, inverse_roots_, x.kernels());
+  const Matrix plain = scaled_rows(x, scores_, inverse_roots_);
   const Matrix parts = residual_products(model, columns_of(plain));
   freedom_ = std::max(0.5, 1 - static_cast<double>(size()) / model.row_weight());
   own_squares_.resize(problem.outcomes());
@@ -144,10 +166,6 @@ Hidden::Hidden(const Model& model) {
     for (Index c = 0; c < size(); ++c) shared += parts[c][k] * parts[c][k];
     own_squares_[k] = (model.totals(k).squared_residual - shared) / freedom_;
   }
-}
-
-bool shares_noise(Model& model) {
-  return model.problem().outcomes() >= many_outcomes || Hidden::of(model).size() > 0;
 }
 
 // By Chernoff's bound on the likelihood ratio's chi-square, which overstates the tail about twenty
@@ -164,18 +182,17 @@ double Hidden::own_share(const Model& model, Index k) const {
 }
 
 Hidden::Instrument Hidden::instrument(const Model& model, const Vector& z) const {
-  const Kernels& kernels = model.problem().kernels();
-  const Index n = length(z);
-  const Moments moments = kernels.moments(z.data(), 0, model.fold().train, n);
+  const RowLoops loops = model.problem().row_loops();
+  const Moments moments = loops.moments(z.data(), 0, model.fold().train);
   const double mean = model.problem().intercept ? moments.first / model.row_weight() : 0;
   const double squares = moments.second - mean * moments.first;
   Instrument made{z, 1, false};
   if (!(squares > 0)) return made;
   double spanned = 0;
   for (Index c = 0; c < size(); ++c) {
-    const double along = kernels.weighted_dot(scores_[c], z.data(), roots_.data(), n);
+    const double along = loops.weighted_dot(scores_[c], z.data(), roots_.data());
     spanned += along * along / squares;
-    kernels.add(scores_[c], 0, -along, inverse_roots_.data(), made.z.data(), n);
+    loops.add(scores_[c], 0, -along, inverse_roots_.data(), made.z.data());
   }
   made.is_hidden = follow(spanned);
   made.inflation = 1 / std::max(0.25, 1 - spanned);

@@ -27,6 +27,9 @@ class Hidden {
   // They are found when first asked for, and then kept.
   static const Hidden& of(Model& model);
   explicit Hidden(const Model& model);
+  // Those of all the data, on a fold's training rows. They owe nothing to X, so the held-out rows
+  // cannot lead the fold to their own predictors.
+  Hidden(const Model& fold, const Hidden& whole);
 
   Index size() const { return scores_.columns(); }
   // Orthonormal, and scaled as above.
@@ -49,12 +52,11 @@ class Hidden {
   Instrument instrument(const Model& model, const Vector& z) const;
 
  private:
+  void describe(const Model& model);
+
   Matrix scores_;
   Vector roots_, inverse_roots_, own_squares_;
   double rows_ = 0, log_choices_ = 0, freedom_ = 1;
 };
-
-// Whether a chance correlation to what the outcomes share could outweigh a factor.
-bool shares_noise(Model& model);
 
 }  // namespace gofar

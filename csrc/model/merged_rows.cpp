@@ -1,8 +1,11 @@
 #include "model/merged_rows.hpp"
 
 #include <cmath>
+#include <map>
 #include <string>
 #include <unordered_map>
+
+#include "common/workspace.hpp"
 
 namespace gofar {
 namespace {
@@ -12,13 +15,14 @@ constexpr double most_kept_share = 0.5;
 constexpr Index most_kept_entries = Index{1} << 22;
 // A column that the earlier ones explain but for this share of its squares is rounding error.
 constexpr double least_pivot = 1e-13;
+constexpr Index tile_rows = 512;
 
 Index width_of(const Problem& data) {
   return data.controls.count + data.predictors() + data.outcomes();
 }
 
-// How many rows stand for so many alike.
-Index merged_count(Index rows, Index width) { return rows > width + 1 ? width + 1 : rows; }
+// Any number of rows that are alike can be merged into width + 1.
+bool is_worth_merging(Index rows, Index width) { return rows > width + 1; }
 
 // Only a dense Y is merged.
 const double* column_of_y(const Problem& data, Index k) { return data.y.read(k, {}, nullptr); }
@@ -37,24 +41,60 @@ void read(const Problem& data, Chosen rows, Matrix& out) {
 }
 
 // The weighted cross products of [1, controls, X, Y], as [c][d] for d <= c. Gaps count as zeros.
-Matrix cross_products(const Problem& data, const Indices& rows, const double* weights) {
-  constexpr Index height = 512, band = 24;
+Matrix cross_products(const Problem& data, Chosen rows, const double* weights) {
+  constexpr Index band = 24;
   const Index width = width_of(data);
   const Kernels& kernels = data.kernels();
-  Matrix sums(1 + width, 1 + width), values(height, width), roots(height, 1);
+  Matrix sums(1 + width, 1 + width), values = Matrix::unset(tile_rows, width), roots(tile_rows, 1);
   Vectors columns = columns_of(values);
   columns.insert(columns.begin(), roots[0]);
-  for (Index first = 0; first < length(rows); first += height) {
-    const Chosen part = Chosen(rows).part({first, std::min(length(rows), first + height)});
+  for (Index first = 0; first < rows.count; first += tile_rows) {
+    const Chosen part = rows.part({first, std::min(rows.count, first + tile_rows)});
     read(data, part, values);
     for (Index s = 0; s < part.count; ++s) roots[0][s] = std::sqrt(weights[part[s]]);
     for (Index c = 0; c < width; ++c) {
       if (std::isnan(values[c][0])) std::fill_n(values[c], part.count, 0.0);
       kernels.multiply(values[c], roots[0], values[c], part.count);
     }
-    data.runtime().for_blocks(1 + width, band, width * height, [&](Range range) {
+    data.runtime().for_blocks(1 + width, band, width * tile_rows, [&](Range range) {
       kernels.products(operands(columns, range.last), columns.data() + range.first, range.size(), 0,
                        part.count, sums[range.first], sums.stride());
+    });
+  }
+  return sums;
+}
+
+// Those of each column of `train`. Rows that every fold treats alike are summed once for them all.
+std::vector<Matrix> cross_products_by_fold(const Problem& data, const Indices& rows,
+                                           const Columns& train) {
+  std::map<Vector, Indices> by_shares;  // of the row's weight, in each fold
+  Vector shares(train.count);
+  for (Index i : rows) {
+    for (Index f = 0; f < train.count; ++f) shares[f] = train[f][i] / train[0][i];
+    by_shares[shares].push_back(i);
+  }
+  const Index size = 1 + width_of(data);
+  const Index at_once =
+      std::clamp<Index>(workspace_bytes / (sizeof(double) * size * (size + tile_rows)), 1, 128);
+  const Index height = round_up(1 + length(rows) / at_once, tile_rows);
+  std::vector<std::pair<const Vector*, Chosen>> parts;
+  for (const auto& [own, alike] : by_shares) {
+    for (Index first = 0; first < length(alike); first += height)
+      parts.emplace_back(&own,
+                         Chosen(alike).part({first, std::min(length(alike), first + height)}));
+  }
+  std::vector<Matrix> sums(train.count, Matrix(size, size));
+  for (Index first = 0; first < length(parts); first += at_once) {
+    std::vector<Matrix> made(std::min(at_once, length(parts) - first));
+    data.runtime().for_each(length(made), Runtime::heavy, [&](Index s) {
+      made[s] = cross_products(data, parts[first + s].second, train[0]);
+    });
+    data.runtime().for_each(size, size * train.count * length(made), [&](Index c) {
+      for (Index s = 0; s < length(made); ++s) {
+        for (Index f = 0; f < train.count; ++f)
+          data.kernels().add(made[s][c], 0, (*parts[first + s].first)[f], nullptr, sums[f][c],
+                             c + 1);
+      }
     });
   }
   return sums;
@@ -71,15 +111,14 @@ void factorise(const Kernels& kernels, Matrix& sums) {
   }
 }
 
-// Rows of equal weight with the moments of these. The factor's first row holds the means, and
-// Helmert's contrasts spread its others over rows that sum to zero.
-Matrix with_same_moments(const Problem& data, const Indices& rows, const double* weights,
-                         double& weight) {
+// Rows of equal weight with these cross products, and the gaps of row `like`. The factor's first
+// row holds the means, and Helmert's contrasts spread its others over rows that sum to zero.
+Matrix with_same_moments(const Problem& data, Matrix factor, Index like, double& weight) {
   const Index width = width_of(data);
-  Matrix factor = cross_products(data, rows, weights), out(width + 1, width), example(1, width);
+  Matrix out(width + 1, width), example(1, width);
   weight = factor[0][0] / static_cast<double>(width + 1);
   factorise(data.kernels(), factor);
-  read(data, {rows.data(), 1}, example);
+  read(data, {&like, 1}, example);
   for (Index c = 0; c < width; ++c) {
     const double* own = factor[c + 1];
     const double mean = own[0] / factor[0][0];
@@ -96,9 +135,9 @@ Matrix with_same_moments(const Problem& data, const Indices& rows, const double*
   return out;
 }
 
-}  // namespace
-
-std::vector<Indices> MergedRows::alike(const Problem& data, const double* weights) {
+// The rows that have the same outcomes observed. None if merging is impossible, or would save too
+// little.
+std::vector<Indices> rows_by_gaps(const Problem& data, const double* weights) {
   const Index n = data.rows(), q = data.outcomes(), width = width_of(data);
   const auto is_squares = [](const Family* family) { return family->is_sum_of_squares; };
   const auto has_offset = [&] {
@@ -114,48 +153,71 @@ std::vector<Indices> MergedRows::alike(const Problem& data, const double* weight
     return {};
   std::vector<Indices> groups;
   std::unordered_map<std::string, Index> numbers;
-  std::string gaps(q, 0);
-  Vectors y;
-  for (Index k = 0; k < q; ++k) y.push_back(column_of_y(data, k));
+  Vectors y(q);  // the outcomes that have gaps
+  data.runtime().for_each(q, 4 * n, [&](Index k) {
+    const double* own = column_of_y(data, k);
+    y[k] = std::isnan(data.kernels().sum(own, n)) ? own : nullptr;
+  });
+  y.erase(std::remove(y.begin(), y.end(), nullptr), y.end());
+  std::string gaps(y.size(), 0);
   Index used = 0, kept = 0;
   for (Index i = 0; i < n; ++i) {
     if (weights[i] == 0) continue;
-    for (Index k = 0; k < q; ++k) gaps[k] = std::isnan(y[k][i]);
+    for (Index k = 0; k < length(y); ++k) gaps[k] = std::isnan(y[k][i]);
     const auto [place, is_new] = numbers.try_emplace(gaps, length(groups));
     (is_new ? groups.emplace_back() : groups[place->second]).push_back(i);
     ++used;
   }
-  for (const Indices& rows : groups) kept += merged_count(length(rows), width);
+  for (const Indices& rows : groups) kept += std::min(length(rows), width + 1);
   if (kept > most_kept_share * static_cast<double>(used) || kept * width > most_kept_entries)
     return {};
   return groups;
 }
 
-MergedRows::MergedRows(const Problem& data, const std::vector<Indices>& alike, const double* given)
+}  // namespace
+
+std::vector<std::unique_ptr<MergedRows>> MergedRows::of_folds(const Problem& data,
+                                                              const Columns& train) {
+  const std::vector<Indices> alike = rows_by_gaps(data, train[0]);
+  if (alike.empty()) return {};
+  std::vector<std::vector<Matrix>> sums(alike.size());
+  data.runtime().for_each(length(alike), Runtime::heavy, [&](Index g) {
+    if (is_worth_merging(length(alike[g]), width_of(data)))
+      sums[g] = cross_products_by_fold(data, alike[g], train);
+  });
+  std::vector<std::unique_ptr<MergedRows>> merged(train.count);
+  data.runtime().for_each(train.count, Runtime::heavy, [&](Index f) {
+    std::vector<Group> groups(1);
+    for (Index g = 0; g < length(alike); ++g) {
+      Indices rows;
+      std::copy_if(alike[g].begin(), alike[g].end(), std::back_inserter(rows),
+                   [&](Index i) { return train[f][i] > 0; });
+      if (is_worth_merging(length(rows), width_of(data))) {
+        groups.push_back({std::move(rows), std::move(sums[g][f])});
+      } else {
+        groups[0].rows.insert(groups[0].rows.end(), rows.begin(), rows.end());
+      }
+    }
+    merged[f].reset(new MergedRows(data, std::move(groups), train[f]));
+  });
+  return merged;
+}
+
+MergedRows::MergedRows(const Problem& data, std::vector<Group> groups, const double* given)
     : problem(data) {
   const Index width = width_of(data), controls = data.controls.count, p = data.predictors();
-  std::vector<Indices> groups(1);  // the first has the rows that stay as they are
-  for (const Indices& all : alike) {
-    Indices rows;
-    std::copy_if(all.begin(), all.end(), std::back_inserter(rows),
-                 [=](Index i) { return given[i] > 0; });
-    if (merged_count(length(rows), width) < length(rows)) {
-      groups.push_back(std::move(rows));
-    } else {
-      groups[0].insert(groups[0].end(), rows.begin(), rows.end());
-    }
-  }
-  const Index plain = length(groups[0]), n = plain + (length(groups) - 1) * (width + 1);
+  const Index plain = length(groups[0].rows), n = plain + (length(groups) - 1) * (width + 1);
   Matrix x(n, p);
   y_ = Matrix(n, data.outcomes()), controls_ = Matrix(n, controls), weights.resize(n);
   data.runtime().for_each(length(groups), Runtime::heavy, [&](Index g) {
     const Index first = g == 0 ? 0 : plain + (g - 1) * (width + 1);
     Matrix values(g == 0 ? plain : 0, width);
     if (g == 0) {
-      read(data, groups[0], values);
-      for (Index s = 0; s < plain; ++s) weights[s] = given[groups[0][s]];
+      read(data, groups[0].rows, values);
+      for (Index s = 0; s < plain; ++s) weights[s] = given[groups[0].rows[s]];
     } else {
-      values = with_same_moments(data, groups[g], given, weights[first]);
+      values = with_same_moments(data, std::move(groups[g].cross_products), groups[g].rows[0],
+                                 weights[first]);
       std::fill_n(&weights[first + 1], width, weights[first]);
     }
     for (Index c = 0; c < width; ++c) {

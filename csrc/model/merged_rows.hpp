@@ -10,17 +10,24 @@ namespace gofar {
 
 class MergedRows {
  public:
-  // The rows of `data` that have the same outcomes observed. None if merging is impossible, or
-  // would save too little.
-  static std::vector<Indices> alike(const Problem& data, const double* weights);
+  // One for each column of `train`, of which the first has all the data. None if merging is
+  // impossible, or would save too little.
+  static std::vector<std::unique_ptr<MergedRows>> of_folds(const Problem& data,
+                                                           const Columns& train);
 
-  MergedRows(const Problem& data, const std::vector<Indices>& alike, const double* weights);
   MergedRows(const MergedRows&) = delete;  // `problem` points into it
 
   Problem problem;
   Vector weights;
 
  private:
+  struct Group {
+    Indices rows;
+    Matrix cross_products;
+  };
+  // The first group's rows stay as they are. Each other group's have the same gaps.
+  MergedRows(const Problem& data, std::vector<Group> groups, const double* weights);
+
   Matrix y_, controls_;
   std::unique_ptr<Dense> design_;
 };

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <numeric>
 #include <optional>
+#include <set>
 #include <utility>
 
 #include "model/observed.hpp"
@@ -143,11 +144,12 @@ Entries Predictions::entries(Index k) const {
                     fit_.fold->weights(true, k, {0, n}, at_least(weights, n)), n);
 }
 
-void Model::work_out_group(Chosen outcomes, const Destination* to, Totals* totals) const {
+void Model::work_out_group(Chosen outcomes, Range wanted, const Destination* to,
+                           Totals* totals) const {
   const Problem& problem = *problem_;
   const Index count = outcomes.count;
   const Index levels = problem.levels(), controls = problem.controls.count - levels;
-  const Index terms = controls + rank(), n = problem.rows();
+  const Index terms = controls + rank(), n = wanted.size();
   std::vector<double> scales(count * terms), effects(count * levels);
   for (Index s = 0; s < count; ++s) {
     const double* beta = estimate_.beta[outcomes[s]];
@@ -156,14 +158,15 @@ void Model::work_out_group(Chosen outcomes, const Destination* to, Totals* total
     for (Index l = 0; l < rank(); ++l)
       scales[s * terms + controls + l] = component(l).b[outcomes[s]];
   }
-  std::vector<Totals> parts(count * ((n + task_rows - 1) / task_rows));
+  std::vector<Totals> parts(totals ? count * ((n + task_rows - 1) / task_rows) : 0);
   problem.runtime().for_blocks(n, task_rows, 20 * count, [&](Range task) {
     alignas(64) double thetas[group_size][tile_rows + 8], values[tile_rows], weights[tile_rows];
     alignas(64) double unwanted[2][tile_rows];
     double* theta[group_size];
     Vectors vectors(terms);
-    for (Index first = task.first; first < task.last; first += tile_rows) {
-      const Range rows{first, std::min(task.last, first + tile_rows)};
+    for (Index place = task.first; place < task.last; place += tile_rows) {
+      const Index first = wanted.first + place;
+      const Range rows{first, first + std::min(task.last - place, tile_rows)};
       for (Index c = 0; c < controls; ++c) vectors[c] = problem.controls[levels + c] + first;
       for (Index l = 0; l < rank(); ++l) vectors[controls + l] = component(l).z.data() + first;
       for (Index s = 0; s < count; ++s) {
@@ -184,25 +187,26 @@ void Model::work_out_group(Chosen outcomes, const Destination* to, Totals* total
             entries_of(estimate_, k, problem.y.read(k, rows, values), problem.trials.from(k, first),
                        theta[s], fold_.weights(false, k, rows, weights), rows.size());
         entries.has_unit_weights = has_unit_weights_;
-        parts[task.first / task_rows * count + s] += problem.families[k]->evaluate(
-            entries, to[s].residual ? to[s].residual + first : unwanted[0],
-            to[s].curvature ? to[s].curvature + first : unwanted[1]);
+        double* residual = to[s].residual ? to[s].residual + place : unwanted[0];
+        double* curvature = to[s].curvature ? to[s].curvature + place : unwanted[1];
+        if (totals) {
+          parts[task.first / task_rows * count + s] +=
+              problem.families[k]->evaluate(entries, residual, curvature);
+        } else {
+          problem.families[k]->residuals(entries, residual, curvature);
+        }
       }
     }
   });
   for (Index part = 0; part < length(parts); ++part) totals[part % count] += parts[part];
-  for (Index s = 0; s < count; ++s)
-    problem.runtime().count_bytes(Index{sizeof(double)} * n *
-                                  (1 + !!to[s].residual + !!to[s].curvature));
 }
 
-std::vector<Totals> Model::work_out(Chosen outcomes, const std::vector<Destination>& to) const {
-  std::vector<Totals> totals(outcomes.count);
-  problem_->runtime().for_blocks(
-      outcomes.count, group_size, problem_->outcome_cost(), [&](Range group) {
-        work_out_group(outcomes.part(group), &to[group.first], &totals[group.first]);
-      });
-  return totals;
+void Model::work_out(Chosen outcomes, Range rows, const std::vector<Destination>& to,
+                     Totals* totals) const {
+  problem_->runtime().for_blocks(outcomes.count, group_size, 20 * rows.size(), [&](Range group) {
+    work_out_group(outcomes.part(group), rows, &to[group.first],
+                   totals ? totals + group.first : totals);
+  });
 }
 
 Model::Destination Model::destination(Index k) {
@@ -212,7 +216,11 @@ Model::Destination Model::destination(Index k) {
 void Model::evaluate(Chosen outcomes) {
   std::vector<Destination> to(outcomes.count);
   for (Index s = 0; s < outcomes.count; ++s) to[s] = destination(outcomes[s]);
-  const std::vector<Totals> totals = work_out(outcomes, to);
+  std::vector<Totals> totals(outcomes.count);
+  work_out(outcomes, {0, problem_->rows()}, to, totals.data());
+  const Index held =
+      std::count_if(to.begin(), to.end(), [](const Destination& own) { return own.residual; });
+  problem_->runtime().count_bytes((2 * held + outcomes.count) * problem_->residual_bytes() / 2);
   for (Index s = 0; s < outcomes.count; ++s) state_[outcomes[s]] = {totals[s]};
 }
 
@@ -231,7 +239,7 @@ void Model::hold_moved_outcomes() {
     Matrix& columns = made.emplace_back(Matrix::unset(problem_->rows(), 2));
     to.push_back({columns[0], columns[1]});
   }
-  work_out(added, to);
+  work_out(added, {0, problem_->rows()}, to);
   for (Index s = 0; s < length(added); ++s) held_[added[s]] = std::move(made[s]);
 }
 
@@ -340,6 +348,19 @@ Indices moved_outcomes(const Estimate& estimate) {
     if (is_moved[k]) outcomes.push_back(k);
   }
   return outcomes;
+}
+
+bool have_same_supports(const Estimate& one, const Estimate& other) {
+  const auto supports = [](const Estimate& estimate) {
+    std::set<std::pair<Indices, Indices>> all;
+    for (const Component& component : estimate.components) {
+      Indices predictors = component.a.nonzeros().index;
+      std::sort(predictors.begin(), predictors.end());
+      all.emplace(std::move(predictors), loaded_outcomes(component));
+    }
+    return all;
+  };
+  return supports(one) == supports(other);
 }
 
 Indices loaded_outcomes(const Component& component) {

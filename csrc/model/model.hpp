@@ -133,8 +133,8 @@ class Model {
   // many, and one with a sampling weight as one.
   double variance_of_sum(const double* r) const {
     return problem_->has_sampling_weights
-               ? problem_->kernels().dot(r, 0, r, problem_->rows())
-               : problem_->kernels().weighted_dot(r, r, inverse_row_weights(), problem_->rows());
+               ? problem_->row_loops().dot(r, 0, r)
+               : problem_->row_loops().weighted_dot(r, r, inverse_row_weights());
   }
 
   // A large model holds the residuals of no outcome until it is told to, and then only of those
@@ -229,8 +229,10 @@ class Model {
   void evaluate(Index k) { evaluate(Chosen(&k, 1)); }
   void evaluate(Chosen outcomes);
   void evaluate_all() { evaluate(count_to(problem_->outcomes())); }
-  std::vector<Totals> work_out(Chosen outcomes, const std::vector<Destination>& to) const;
-  void work_out_group(Chosen outcomes, const Destination* to, Totals* totals) const;
+  // Also adds to their `totals`, if it is given any.
+  void work_out(Chosen outcomes, Range rows, const std::vector<Destination>& to,
+                Totals* totals = nullptr) const;
+  void work_out_group(Chosen outcomes, Range rows, const Destination* to, Totals* totals) const;
 
   const Problem* problem_;
   Fold fold_;
@@ -255,6 +257,9 @@ Fits fits_of(const Models& models);
 
 // The outcomes whose Theta some factor moves.
 Indices moved_outcomes(const Estimate& estimate);
+
+// Whether their components tie the same predictors to the same outcomes, in any order.
+bool have_same_supports(const Estimate& one, const Estimate& other);
 
 // The outcomes that load on a component.
 Indices loaded_outcomes(const Component& component);

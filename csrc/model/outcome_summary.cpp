@@ -38,6 +38,27 @@ OutcomeSummary summary_of(const double* y, const double* weights, Index n) {
   return found;
 }
 
+using Bits = std::uint64_t;
+
+// A bit for each row.
+template <class Test>
+std::vector<Bits> marks_of(Index n, Test test) {
+  std::vector<Bits> marks((n + 63) / 64);
+  for (Index word = 0; word < length(marks); ++word) {
+    Bits bits = 0;
+    for (Index i = 64 * word, last = std::min(n, i + 64); i < last; ++i) bits = 2 * bits + test(i);
+    marks[word] = bits;
+  }
+  return marks;
+}
+
+double count_both(const std::vector<Bits>& one, const std::vector<Bits>& other) {
+  Index count = 0;
+  for (Index word = 0; word < length(one); ++word)
+    count += __builtin_popcountll(one[word] & other[word]);
+  return static_cast<double>(count);
+}
+
 // Calls body(rows, their values) for one outcome after another, until it returns false.
 template <class Body>
 void for_row_tiles(const Runtime& runtime, const OutcomeTable& y, Body body) {
@@ -86,17 +107,19 @@ void hash_rows(const Runtime& runtime, const OutcomeTable& y, std::uint64_t* has
 
 Matrix rarer_counts(const Runtime& runtime, const OutcomeTable& y, const Columns& sets,
                     const double* lowest, const double* highest) {
+  const Index n = y.rows();
+  std::vector<std::vector<Bits>> members(sets.count);
+  runtime.for_each(sets.count, 8 * n, [&](Index f) {
+    members[f] = marks_of(n, [weight = sets[f]](Index i) { return weight[i] > 0; });
+  });
   Matrix counts(sets.count, y.outcomes());
-  runtime.for_each(y.outcomes(), 4 * y.rows() * sets.count, [&](Index k) {
+  runtime.for_each(y.outcomes(), 16 * n, [&](Index k) {
     static thread_local Vector room;
     const double *values = y.read(k, room), low = lowest[k], high = highest[k];
-    for (Index f = 0; f < sets.count; ++f) {
-      const double* weight = sets[f];
-      Index above = 0, below = 0;
-      for (Index i = 0; i < y.rows(); ++i)
-        above += (weight[i] > 0) & (values[i] > low), below += (weight[i] > 0) & (values[i] < high);
-      counts[k][f] = static_cast<double>(std::min(above, below));
-    }
+    const auto above = marks_of(n, [=](Index i) { return values[i] > low; });
+    const auto below = marks_of(n, [=](Index i) { return values[i] < high; });
+    for (Index f = 0; f < sets.count; ++f)
+      counts[k][f] = std::min(count_both(above, members[f]), count_both(below, members[f]));
   });
   return counts;
 }

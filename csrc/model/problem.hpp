@@ -43,6 +43,7 @@ struct Problem {
   Index levels() const { return category ? category->levels() : 0; }
   const Runtime& runtime() const { return design->runtime(); }
   const Kernels& kernels() const { return design->kernels(); }
+  RowLoops row_loops() const { return design->row_loops(); }
   // Of one outcome's residuals and curvatures.
   Index residual_bytes() const { return 2 * Index{sizeof(double)} * rows(); }
   // Rough cost of one outcome's likelihood pass, in multiply-adds.

@@ -10,7 +10,10 @@ namespace gofar {
 class Residuals {
  public:
   enum Parts { alone, with_curvatures };
-  Residuals(const Model& model, Chosen outcomes, Parts parts = alone);
+  // The vectors start at the first of these rows.
+  Residuals(const Model& model, Chosen outcomes, Parts parts, Range rows);
+  Residuals(const Model& model, Chosen outcomes, Parts parts = alone)
+      : Residuals(model, outcomes, parts, {0, model.problem().rows()}) {}
   Residuals(const Model& model, Index k, Parts parts = alone) : Residuals(model, {&k, 1}, parts) {}
   Residuals(const Residuals&) = delete;  // the vectors point into it
   Residuals(Residuals&&) = default;
@@ -30,6 +33,26 @@ void for_residuals(const Model& model, const Indices& outcomes, Residuals::Parts
                    const ResidualBlock& body);
 // The same, for every outcome.
 void for_residuals(const Model& model, const ResidualBlock& body);
+
+// Calls body(rows, places, residuals) for tiles that stay in the cache. Different rows go in
+// parallel, and each has its outcomes in order. `cost` is that of one entry.
+using ResidualTile = std::function<void(Range, Range, const Residuals&)>;
+void for_residual_tiles(const Model& model, const Indices& outcomes, Residuals::Parts parts,
+                        Index cost, const ResidualTile& body);
+
+// A vector on the rows, or the product of two.
+struct Term {
+  const double *one, *other = nullptr;
+};
+using RowTerms = std::vector<Term>;
+
+// So many outcomes share the products of their terms.
+constexpr Index summed_together = 16;
+
+// For at most that many outcomes, the sums over the rows of their residuals times some terms, and
+// then of their curvatures times others: outcomes x terms.
+Matrix row_sums(const Model& model, Chosen outcomes, const RowTerms& by_residuals,
+                const RowTerms& by_curvatures);
 
 // A copy of the residuals, or of the curvatures: rows x these outcomes.
 Matrix table_of(Vectors Residuals::* part, const Model& model, const Indices& outcomes);

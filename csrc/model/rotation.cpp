@@ -57,9 +57,9 @@ Matrix factor_gram(const Model& model, Range components) {
   Matrix gram(components.size(), components.size());
   for (Index l = 0; l < components.size(); ++l) {
     for (Index m = 0; m <= l; ++m) {
-      gram[l][m] = gram[m][l] = problem.kernels().weighted_dot(
+      gram[l][m] = gram[m][l] = problem.row_loops().weighted_dot(
           model.component(components.first + l).z.data(),
-          model.component(components.first + m).z.data(), model.fold().train, problem.rows());
+          model.component(components.first + m).z.data(), model.fold().train);
     }
   }
   return gram;

@@ -93,7 +93,7 @@ double evidence(Vector scores) {
 
 void learn_loading_priors(Model& model) {
   const Problem& problem = model.problem();
-  const Index n = problem.rows(), q = problem.outcomes();
+  const Index q = problem.outcomes();
   std::vector<std::optional<Hidden::Instrument>> instruments(model.rank());
   Vectors factors;
   for (Index l = 0; l < model.rank(); ++l) {
@@ -107,7 +107,7 @@ void learn_loading_priors(Model& model) {
   const Vector units = score_units(model);
   problem.runtime().for_each(model.rank(), 100 * q, [&](Index l) {
     const Component& component = model.component(l);
-    const Moments z = problem.kernels().moments(component.z.data(), 0, model.fold().train, n);
+    const Moments z = problem.row_loops().moments(component.z.data(), 0, model.fold().train);
     const double mean = problem.intercept ? z.first / model.row_weight() : 0;
     const double variance = z.second / model.row_weight() - mean * mean;
     if (component.dense || !(variance > 0)) return;

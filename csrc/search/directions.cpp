@@ -14,21 +14,17 @@ constexpr double settled = 0.9999;  // the cosine between one iteration and the 
 constexpr double least_log_odds = 3;
 
 // The leading right singular vector of the matrix whose rows are the columns of `scores`.
-Vector leading_direction(const Matrix& scores, const Kernels& loops) {
+Vector leading_direction(const Design& x, const Matrix& scores) {
   const Index q = scores.rows();
   const Vectors columns = columns_of(scores);
-  const Operands all = operands(columns, scores.columns());
-  Vector v(scores[0], scores[0] + q), next(q), along(all.count);
-  const double* vector = v.data();
-  double* out = next.data();
+  Vector v(scores[0], scores[0] + q);
   for (bool is_first = true;; is_first = false) {
-    std::fill(next.begin(), next.end(), 0.0), std::fill(along.begin(), along.end(), 0.0);
-    loops.products(all, &vector, 1, 0, q, along.data(), 0);
-    loops.mix(all, along.data(), 0, &out, 1, 0, q);
-    const double norm = std::sqrt(squared_norm(next));
-    if (norm == 0) return next;
-    const double agreement = loops.dot(vector, 0, out, q) / norm;
-    for (Index k = 0; k < q; ++k) v[k] = next[k] / norm;
+    Matrix next(q, 1);
+    add_product(x, columns, cross(x, q, columns, {v.data()}), next);
+    const double norm = std::sqrt(x.kernels().dot(next[0], 0, next[0], q));
+    if (norm == 0) return Vector(q);
+    const double agreement = x.kernels().dot(v.data(), 0, next[0], q) / norm;
+    for (Index k = 0; k < q; ++k) v[k] = next[0][k] / norm;
     if (!is_first && !(agreement < settled)) return v;
   }
 }
@@ -64,31 +60,32 @@ KnownFactors::KnownFactors(const Model& model)
     : x_(*model.problem().design), factors_(model.rank()) {
   const Matrix& hidden = model.hidden->scores();
   const Index n = x_.rows();
-  const Kernels& kernels = x_.kernels();
-  Vector roots(n), inverse_roots(n);
-  for (Index i = 0; i < n; ++i) {
-    roots[i] = std::sqrt(model.fold().train[i]);
-    inverse_roots[i] = roots[i] * model.inverse_row_weights()[i];
-  }
-  Matrix basis(n, factors_ + hidden.columns());
+  const RowLoops loops = x_.row_loops();
+  Unset<double> roots(n), inverse_roots(n);
+  loops.for_blocks(4, [&](Range rows) {
+    for (Index i = rows.first; i < rows.last; ++i) {
+      roots[i] = std::sqrt(model.fold().train[i]);
+      inverse_roots[i] = roots[i] * model.inverse_row_weights()[i];
+    }
+  });
+  Matrix basis = Matrix::unset(n, factors_ + hidden.columns());
   for (Index c = 0; c < basis.columns(); ++c) {
     double* own = basis[c];
     if (c < factors_) {
-      kernels.multiply(model.component(c).z.data(), roots.data(), own, n);
+      loops.multiply(model.component(c).z.data(), roots.data(), own);
     } else {
-      std::copy_n(hidden[c - factors_], n, own);
+      loops.copy(hidden[c - factors_], own);
     }
-    const double before = kernels.dot(own, 0, own, n);
+    const double before = loops.dot(own, 0, own);
     for (Index d = 0; d < c; ++d)
-      kernels.add(basis[d], 0, -kernels.dot(own, 0, basis[d], n), nullptr, own, n);
-    const double after = kernels.dot(own, 0, own, n);
-    const double scale = after > 1e-8 * before ? 1 / std::sqrt(after) : 0;
-    for (Index i = 0; i < n; ++i) own[i] *= scale;
+      loops.add(basis[d], 0, -loops.dot(own, 0, basis[d]), nullptr, own);
+    const double after = loops.dot(own, 0, own);
+    loops.scale(after > 1e-8 * before ? 1 / std::sqrt(after) : 0, own);
   }
-  plain_ = basis, weighted_ = std::move(basis);
+  plain_ = Matrix::unset(n, basis.columns()), weighted_ = std::move(basis);
   for (Index c = 0; c < size(); ++c) {
-    kernels.multiply(plain_[c], inverse_roots.data(), plain_[c], n);
-    kernels.multiply(weighted_[c], roots.data(), weighted_[c], n);
+    loops.multiply(weighted_[c], inverse_roots.data(), plain_[c]);
+    loops.multiply(weighted_[c], roots.data(), weighted_[c]);
   }
 }
 
@@ -115,9 +112,14 @@ ExactScores::ExactScores(const Model& model, Indices predictors, const KnownFact
   std::sort(predictors_.begin(), predictors_.end());
   predictors_.erase(std::unique(predictors_.begin(), predictors_.end()), predictors_.end());
   scores_ = Matrix::unset(parts_.rows(), length(predictors_));
+  const Design& x = *model.problem().design;
   for_residuals(model, [&](Range block, const Residuals& some) {
-    scores_.set_rows(block.first, scores_of(*model.problem().design, predictors_, some.residuals));
-    parts_.set_rows(block.first, known.parts_of(some.residuals));
+    const Index cost = length(predictors_) * x.column_cost();
+    x.runtime().for_blocks(block.size(), 192, cost, [&](Range part) {
+      const Vectors own(some.residuals.begin() + part.first, some.residuals.begin() + part.last);
+      scores_.set_rows(block.first + part.first, scores_of(x, predictors_, own));
+      parts_.set_rows(block.first + part.first, known.parts_of(own));
+    });
   });
 }
 
@@ -130,9 +132,10 @@ Direction singular_vector(const Model& model, const Indices& predictors, const E
   if (predictors.empty()) return {Vector(problem.outcomes())};
   const Vector units = score_units(model);
   Matrix scores = Matrix::unset(length(units), length(predictors));
-  for (Index s = 0; s < scores.columns(); ++s)
+  problem.runtime().for_each(scores.columns(), 8 * scores.rows(), [&](Index s) {
     problem.kernels().multiply(exact.of(predictors[s]), units.data(), scores[s], scores.rows());
-  return {as_loadings(model, leading_direction(scores, problem.kernels()))};
+  });
+  return {as_loadings(model, leading_direction(*problem.design, scores))};
 }
 
 Direction best_predictor(const Model& model, const Indices& predictors, const ExactScores& exact,

@@ -1,6 +1,7 @@
 #include "search/ensemble.hpp"
 
 #include "common/workspace.hpp"
+#include "model/hidden.hpp"
 #include "model/residuals.hpp"
 #include "search/marginal.hpp"
 #include "search/null_fit.hpp"
@@ -24,8 +25,7 @@ double deviance_ratio(const Model& model, Index k) {
 // sum w r^2 / sum w^2 r^2. It is Kish's factor where the weights are unrelated to the outcome.
 double sampling_factor(const Model& model, Index k) {
   const Residuals weighted(model, k);
-  const double squares =
-      model.problem().kernels().dot(weighted[0], 0, weighted[0], model.problem().rows());
+  const double squares = model.problem().row_loops().dot(weighted[0], 0, weighted[0]);
   return squares > 0 ? model.totals(k).squared_residual / squares : 1;
 }
 
@@ -55,7 +55,7 @@ Ensemble::Ensemble(std::unique_ptr<FoldData> folds, bool shared_starts, const Co
   for (const Model& model : models_) screens_.emplace_back(model);
 }
 
-void Ensemble::for_models(Index count, const std::function<void(Index)>& body) {
+void Ensemble::for_models(Index count, const std::function<void(Index)>& body) const {
   data().runtime().for_each(count, Runtime::heavy, body);
 }
 
@@ -71,11 +71,11 @@ Models& Ensemble::models() {
 }
 
 Snapshots Ensemble::checkpoint() const {
-  Snapshots saved;
-  for (Index f = 0; f < length(models_); ++f) {
-    saved.push_back(std::make_shared<Snapshot>(
-        Snapshot{models_[f].estimate(), models_[f].caches(), screens_[f]}));
-  }
+  Snapshots saved(models_.size());
+  for_models(length(models_), [&](Index f) {
+    saved[f] = std::make_shared<Snapshot>(
+        Snapshot{models_[f].estimate(), models_[f].caches(), screens_[f]});
+  });
   return saved;
 }
 
@@ -104,11 +104,11 @@ Index Ensemble::bytes_of(const Estimate& estimate) const {
 }
 
 Snapshots Ensemble::run(const std::vector<Request>& requests) {
-  // With a large X, a batch saves passes over it, and may take as much memory as X does, within a
-  // limit.
+  // With a large X, a batch saves passes over it, and may take half as much memory as X does,
+  // within a limit.
   const Design& x = *data().design;
   const Index room =
-      std::max(2 * workspace_bytes, std::min(x.stored_bytes(), 16 * workspace_bytes));
+      std::max(2 * workspace_bytes, std::min(x.stored_bytes() / 2, 16 * workspace_bytes));
   Snapshots results;
   spares_.resize(models_.size());
   for (Range batch; batch.last < length(requests); batch.first = batch.last) {
@@ -147,11 +147,27 @@ void Ensemble::copy_starts() {
 }
 
 Snapshot Ensemble::with_estimate(Index f, Snapshot null, const Snapshot& other) const {
-  null.estimate = other.estimate;
-  if (folds_->is_merged()) form_factors(models_.at(f).problem(), null.estimate);
-  null.caches.settled.assign(data().outcomes(), {});
-  null.caches.fitted_shapes.assign(data().outcomes(), {});
+  Estimate& own = null.estimate;
+  own.components = other.estimate.components;
+  if (folds_->is_merged()) form_factors(models_.at(f).problem(), own);
+  for (Index k : moved_outcomes(own)) {
+    std::copy_n(other.estimate.beta[k], own.beta.rows(), own.beta[k]);
+    own.dispersion[k] = other.estimate.dispersion[k];
+    own.parameters[k] = other.estimate.parameters[k];
+    null.caches.settled[k] = {}, null.caches.fitted_shapes[k] = {};
+  }
   return null;
+}
+
+bool Ensemble::shares_noise() {
+  const Hidden& found = Hidden::of(models_[0]);
+  // Otherwise a fold's rows are not the data's, and it finds its own when it needs them.
+  if (found.size() == 0 || !(folds_->is_merged() || models_.back().fold().entry_fold)) {
+    for_models(length(models_) - 1, [&](Index f) {
+      models_[f + 1].hidden = std::make_shared<const Hidden>(models_[f + 1], found);
+    });
+  }
+  return data().outcomes() >= many_outcomes || found.size() > 0;
 }
 
 void Ensemble::start_sparse(Seed seed, const ScoreRule& rule, const Control& control) {

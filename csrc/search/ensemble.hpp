@@ -40,8 +40,13 @@ class Ensemble {
   // models serve as workspace, so the ensemble must be restored before anything else reads them.
   Snapshots run(const std::vector<Request>& requests);
 
-  // A snapshot of model f at rank 0, with another model's estimate in its place.
+  // A snapshot of model f at rank 0, with another model's components, and that model's fit of the
+  // outcomes that they move.
   Snapshot with_estimate(Index f, Snapshot null, const Snapshot& other) const;
+
+  // Finds the hidden factors. Returns whether a chance correlation to what the outcomes share could
+  // outweigh a factor.
+  bool shares_noise();
 
   // Starts: each appends components.
   void start_sparse(Seed seed, const ScoreRule& rule, const Control& control);
@@ -63,7 +68,7 @@ class Ensemble {
   Progress fit_scores(const Control& control) { return gofar::fit_scores(models()[0], control); }
 
  private:
-  void for_models(Index count, const std::function<void(Index)>& body);
+  void for_models(Index count, const std::function<void(Index)>& body) const;
   // About what a model takes while this estimate is being fitted.
   Index bytes_of(const Estimate& estimate) const;
   std::vector<Screening> screenings();  // of the models that learn their own starts

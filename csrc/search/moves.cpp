@@ -42,6 +42,10 @@ void remove_zeros(Model& model) {
   }
 }
 
+void for_each_job(const std::vector<Job>& jobs, const std::function<void(Index)>& body) {
+  jobs[0].model->problem().runtime().for_each(length(jobs), Runtime::heavy, body);
+}
+
 // The parts of a move that read nothing of X.
 void prepare(const Job& job) {
   Model& model = *job.model;
@@ -66,10 +70,7 @@ void prepare(const Job& job) {
 // Takes these jobs up to their screens. Returns those whose seed failed, but has an alternative.
 std::vector<Job> attempt(const std::vector<Job>& jobs, bool takes_alternative) {
   const Problem& problem = jobs[0].model->problem();
-  const auto for_jobs = [&](const std::function<void(Index)>& body) {
-    problem.runtime().for_each(length(jobs), Runtime::heavy, body);
-  };
-  for_jobs([&](Index s) { prepare(jobs[s]); });
+  for_each_job(jobs, [&](Index s) { prepare(jobs[s]); });
 
   std::vector<Model*> models;
   std::vector<ScorePenalty> start_penalties, penalties;
@@ -98,7 +99,7 @@ std::vector<Job> attempt(const std::vector<Job>& jobs, bool takes_alternative) {
   const auto refits = [&](Index s) {
     return jobs[s].move->refits && !has_failed(s) && models[s]->rank() > 0;
   };
-  for_jobs([&](Index s) {
+  for_each_job(jobs, [&](Index s) {
     remove_zeros(*models[s]);
     if (!refits(s)) return;
     unmix(*models[s]);
@@ -126,18 +127,22 @@ std::vector<Job> attempt(const std::vector<Job>& jobs, bool takes_alternative) {
 
 Snapshots make_moves(const std::vector<Job>& jobs) {
   if (const std::vector<Job> again = attempt(jobs, false); !again.empty()) attempt(again, true);
-  Snapshots results;
+  Snapshots results(jobs.size());
+  for_each_job(jobs, [&](Index s) {
+    results[s] = std::make_shared<Snapshot>(Snapshot{{}, {}, jobs[s].start->screen});
+  });
   std::vector<Screening> screenings;
-  for (const Job& job : jobs) {
-    results.push_back(std::make_shared<Snapshot>(Snapshot{{}, {}, job.start->screen}));
-    if (job.move->screens) screenings.push_back({job.model, &results.back()->screen});
+  for (Index s = 0; s < length(jobs); ++s) {
+    if (jobs[s].move->screens) screenings.push_back({jobs[s].model, &results[s]->screen});
   }
   std::vector<Directions> found = Screen::run(screenings);
   for (Index s = 0, next = 0; s < length(jobs); ++s) {
-    results[s]->estimate = jobs[s].model->estimate();
-    results[s]->caches = jobs[s].model->caches();
     if (jobs[s].move->screens) results[s]->directions = std::move(found[next++]);
   }
+  for_each_job(jobs, [&](Index s) {
+    results[s]->estimate = jobs[s].model->estimate();
+    results[s]->caches = jobs[s].model->caches();
+  });
   return results;
 }
 

@@ -52,7 +52,7 @@ bool determines_controls(const Problem& problem, const Fold& fold, double total)
   Vectors plain;
   for (Index c = 0; c < weighted.columns(); ++c) {
     plain.push_back(problem.controls[c]);
-    problem.kernels().multiply(plain[c], fold.train, weighted[c], n);
+    problem.row_loops().multiply(plain[c], fold.train, weighted[c]);
   }
   Matrix gram = cross(*problem.design, n, plain, columns_of(weighted));
   return blas::eigen(gram).back() > least_trained_share * total;
@@ -84,13 +84,17 @@ Models fit_null_models(const FoldData& folds, const Control& control) {
   const Estimate rough = rough_estimate(folds.problem(0), folds.fold(0));
   Model whole(folds.problem(0), folds.fold(0), rough);
   fit_controls(whole, control);
-  return build_models(folds.data().runtime(), folds.size(), [&](Index f) {
-    if (f == 0) return whole;
-    const Problem& problem = folds.problem(f);
-    Model model(problem, folds.fold(f), fold_start(problem, folds.fold(f), whole, rough));
-    fit_controls(model, control);
+  Control of_folds = control;  // which only rank candidates
+  of_folds.searching = true;
+  Models models = build_models(folds.data().runtime(), folds.size() - 1, [&](Index f) {
+    const Problem& problem = folds.problem(f + 1);
+    const Fold& fold = folds.fold(f + 1);
+    Model model(problem, fold, fold_start(problem, fold, whole, rough));
+    fit_controls(model, of_folds);
     return model;
   });
+  models.insert(models.begin(), std::move(whole));
+  return models;
 }
 
 }  // namespace gofar

@@ -95,11 +95,21 @@ Indices Screen::recall(const Model& model) {
 
 template <class Weight>
 Indices Screen::best_by(const Model& model, Index count, Weight weight) const {
-  Vector sums(model.problem().predictors());
-  for (Index k = 0; k < length(outcomes_); ++k) {
-    for (const Leader& leader : outcomes_[k].current->leaders)
-      sums[leader.predictor] += weight(k, leader.score);
-  }
+  const Problem& problem = model.problem();
+  const Index p = problem.predictors(), q = problem.outcomes(), each = std::min(p, leaders_kept(q));
+  // A group of outcomes has enough leaders to pay for sums of its own.
+  const Index group_size = std::max(8 * p, Index{8192}) / each;
+  std::vector<Vector> by_group((q + group_size - 1) / group_size);
+  problem.runtime().for_blocks(q, group_size, 20 * each, [&](Range group) {
+    Vector& own = by_group[group.first / group_size] = Vector(p);
+    for (Index k = group.first; k < group.last; ++k) {
+      for (const Leader& leader : outcomes_[k].current->leaders)
+        own[leader.predictor] += weight(k, leader.score);
+    }
+  });
+  Vector& sums = by_group[0];
+  for (Index g = 1; g < length(by_group); ++g)
+    problem.kernels().add(by_group[g].data(), 0, 1, nullptr, sums.data(), p);
   Leaders all;
   for (Index j = 0; j < length(sums); ++j) {
     if (sums[j] != 0) all.push_back({j, std::abs(sums[j]), 0});
@@ -143,7 +153,7 @@ class Screen::Share {
   void keep(std::vector<Leaders>& all) {
     const Problem& problem = model_.problem();
     const auto squares = [&](const double* r) {
-      return problem.kernels().weighted_dot(r, r, model_.inverse_row_weights(), problem.rows());
+      return problem.row_loops().weighted_dot(r, r, model_.inverse_row_weights());
     };
     Leaders* answers = all.data() + first_query_;
     problem.runtime().for_each(outcomes_.count, 4 * problem.rows(), [&](Index s) {

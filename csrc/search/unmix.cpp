@@ -68,6 +68,7 @@ bool shear(Model& model, Index i, Index j) {
   }
   double raw_ii = 0, raw_ij = 0, raw_jj = 0;
   for (Index k = 0; k < problem.outcomes(); ++k) {
+    if (one.b[k] == 0 && other.b[k] == 0) continue;
     raw_ii += model.precision(k) * one.b[k] * one.b[k];
     raw_ij += model.precision(k) * one.b[k] * other.b[k];
     raw_jj += model.precision(k) * other.b[k] * other.b[k];
@@ -81,8 +82,7 @@ bool shear(Model& model, Index i, Index j) {
 
   // A predictor's precision grows with the length of b, and an outcome's with that of z.
   const auto inner = [&](const Component& x, const Component& y) {
-    return problem.kernels().weighted_dot(x.z.data(), y.z.data(), model.fold().train,
-                                          problem.rows()) /
+    return problem.row_loops().weighted_dot(x.z.data(), y.z.data(), model.fold().train) /
            model.row_weight();
   };
   const double zii = inner(one, one), zij = inner(one, other), zjj = inner(other, other);
@@ -141,15 +141,14 @@ double strength(const Model& model, Index l) {
   const Problem& problem = model.problem();
   const Indices outcomes = loaded_outcomes(component);
   Vector terms(outcomes.size());
-  for_residuals(model, outcomes, Residuals::with_curvatures,
-                [&](Range block, const Residuals& some) {
-                  problem.runtime().for_each(block.size(), 4 * problem.rows(), [&](Index s) {
-                    const Index k = outcomes[block.first + s];
-                    terms[block.first + s] =
-                        model.precision(k) * component.b[k] * component.b[k] *
-                        problem.kernels().weighted_dot(z, z, some.curvatures[s], problem.rows());
-                  });
-                });
+  for_residuals(
+      model, outcomes, Residuals::with_curvatures, [&](Range block, const Residuals& some) {
+        problem.runtime().for_each(block.size(), 4 * problem.rows(), [&](Index s) {
+          const Index k = outcomes[block.first + s];
+          terms[block.first + s] = model.precision(k) * component.b[k] * component.b[k] *
+                                   problem.row_loops().weighted_dot(z, z, some.curvatures[s]);
+        });
+      });
   return std::accumulate(terms.begin(), terms.end(), 0.0);
 }
 

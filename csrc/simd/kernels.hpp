@@ -51,6 +51,8 @@ struct Family {
   void (*absorb)(double shift, double* parameters, Index count);
   // The fused pass: stores each entry's weighted residual and curvature.
   Totals (*evaluate)(const Entries&, double* residual, double* curvature);
+  // The same values, for less work where the totals are known.
+  void (*residuals)(const Entries&, double* residual, double* curvature);
   // The negative log-likelihood, up to terms in y alone.
   double (*log_loss)(const Entries&);
   // Those terms in y alone.
@@ -117,10 +119,11 @@ constexpr int number_storages = 4;
 struct ColumnKernels {
   Products products;
   Mix mix;
-  // They read `block_width` columns, whatever the count.
-  void (*block_moments)(Operands x, const double* h, Index n, BlockMoments& out);
+  // These two read `block_width` columns, whatever the count, over rows [first, last).
+  void (*block_moments)(Operands x, const double* h, Index first, Index last, BlockMoments& out);
   // out += h times the sum of scale[c] x_c.
-  void (*block_add)(Operands x, const double* scale, const double* h, double* out, Index n);
+  void (*block_add)(Operands x, const double* scale, const double* h, double* out, Index first,
+                    Index last);
 };
 
 // Loops over arrays of numbers, which are widened as they are read.

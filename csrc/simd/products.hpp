@@ -163,12 +163,12 @@ void mix(Operands x, const double* scale, Index stride, double* const* out, Inde
 }
 
 template <class T, bool centred>
-void block_moments(Operands x, const double* h, Index n, BlockMoments& out) {
+void block_moments(Operands x, const double* h, Index from, Index to, BlockMoments& out) {
   const ColumnGroup<T, centred, block_width> group(x, 0);
   with_count<block_width>(x.count, [&](auto count) __attribute__((always_inline)) {
     constexpr int A = decltype(count)::value;
     Pack first[A] = {}, second[A][A] = {};
-    for_packs(0, n, [&](Index i, auto width) __attribute__((always_inline)) {
+    for_packs(from, to, [&](Index i, auto width) __attribute__((always_inline)) {
       const Pack weight = load(h + i, width);
       Pack values[A];
       GOFAR_UNROLL
@@ -190,13 +190,14 @@ void block_moments(Operands x, const double* h, Index n, BlockMoments& out) {
 }
 
 template <class T, bool centred>
-void block_add(Operands x, const double* given, const double* h, double* out, Index n) {
+void block_add(Operands x, const double* given, const double* h, double* out, Index first,
+               Index last) {
   const ColumnGroup<T, centred, block_width> group(x, 0);
   with_count<block_width>(x.count, [&](auto count) __attribute__((always_inline)) {
     constexpr int A = decltype(count)::value;
     double scale[A];
     for (int c = 0; c < A; ++c) scale[c] = given[c];
-    for_packs(0, n, [&](Index i, auto width) __attribute__((always_inline)) {
+    for_packs(first, last, [&](Index i, auto width) __attribute__((always_inline)) {
       Pack sum = scale[0] * group.at(0, i, width);
       GOFAR_UNROLL
       for (int c = 1; c < A; ++c) sum += scale[c] * group.at(c, i, width);

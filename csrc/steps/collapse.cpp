@@ -38,38 +38,33 @@ void Collapse::form(Model& model, const Indices& components, bool coupled) {
     }
   }
   if (columns_.columns() < width || columns_.rows() != n) columns_ = Matrix::unset(n, width);
-  std::vector<double*> out(width);
-  for (Index v = 0; v < width; ++v) out[v] = columns_[v];
   const Kernels& kernels = problem.kernels();
-  for (Index v = 0; v < width && terms == 0; ++v) std::fill_n(out[v], n, 0.0);
-  for_residuals(model, outcomes, Residuals::with_curvatures,
-                [&](Range block, const Residuals& some) {
-                  const Index size = block.size();
-                  const double* own = scales.data() + block.first;
-                  problem.runtime().for_blocks(
-                      n, width > 12 ? 384 : 1536, size * (4 + width) / 2, [&](Range rows) {
-                        for (Index v = 0; v < width && block.first == 0; ++v)
-                          std::fill_n(out[v] + rows.first, rows.size(), 0.0);
-                        kernels.mix(operands(some.residuals, size), own, terms, out.data(), count,
-                                    rows.first, rows.last);
-                        kernels.mix(operands(some.curvatures, size), own + count * terms, terms,
-                                    out.data() + count, width - count, rows.first, rows.last);
-                      });
-                  problem.runtime().count_bytes(size * problem.residual_bytes());
-                });
+  for (Index v = 0; v < width && terms == 0; ++v) std::fill_n(columns_[v], n, 0.0);
+  const auto add = [&](Range rows, Range block, const Residuals& some) {
+    std::vector<double*> out(width);
+    for (Index v = 0; v < width; ++v) {
+      out[v] = columns_[v] + rows.first;
+      if (block.first == 0) std::fill_n(out[v], rows.size(), 0.0);
+    }
+    const double* own = scales.data() + block.first;
+    kernels.mix(operands(some.residuals, block.size()), own, terms, out.data(), count, 0,
+                rows.size());
+    kernels.mix(operands(some.curvatures, block.size()), own + count * terms, terms,
+                out.data() + count, width - count, 0, rows.size());
+  };
+  for_residual_tiles(model, outcomes, Residuals::with_curvatures, 4 + width / 2, add);
 }
 
 Collapsed Collapse::operator[](Index c) {
   const Problem& problem = model_->problem();
-  const Kernels& kernels = problem.kernels();
-  const Index n = problem.rows();
+  const RowLoops loops = problem.row_loops();
   Collapsed sums{columns_[c], columns_[pair_column_[c * (length(components_) + 1)]]};
   sums.curvature_sum = curvature_sums_[c];
-  sums.residual_sum = kernels.sum(sums.r, n);
+  sums.residual_sum = loops.sum(sums.r);
   sums.score_variance = std::max(least_variances_[c], model_->variance_of_sum(sums.r));
   if (problem.intercept && sums.curvature_sum > 0) {
     const double* z = model_->component(components_[c]).z.data();
-    sums.factor_mean = kernels.dot(z, 0, sums.h, n) / sums.curvature_sum;
+    sums.factor_mean = loops.dot(z, 0, sums.h) / sums.curvature_sum;
   }
   return sums;
 }
@@ -79,14 +74,13 @@ void Collapse::move(Index c, const double* change, double shift) {
   const Index count = length(components_);
   for (Index d = c + 1; d < count; ++d) {
     if (const Index pair = pair_column_[c * count + d]; pair >= 0)
-      problem.kernels().add(change, -shift, -1, columns_[pair], columns_[d], problem.rows());
+      problem.row_loops().add(change, -shift, -1, columns_[pair], columns_[d]);
   }
 }
 
 void balance_residual(const Problem& problem, const Component& component, double multiplier,
                       const Collapsed& sums) {
-  problem.kernels().add(component.z.data(), sums.factor_mean, multiplier, sums.h, sums.r,
-                        problem.rows());
+  problem.row_loops().add(component.z.data(), sums.factor_mean, multiplier, sums.h, sums.r);
 }
 
 }  // namespace gofar

@@ -12,8 +12,7 @@ OutcomeScreen::OutcomeScreen(Model& model, Index l)
     : model_(model), gradients_(model.gradients(l)) {
   const Vector& z = model.component(l).z;
   const auto inner = [&](const Vector& one, const Vector& other) {
-    return model.problem().kernels().weighted_dot(one.data(), other.data(), model.fold().train,
-                                                  length(z));
+    return model.problem().row_loops().weighted_dot(one.data(), other.data(), model.fold().train);
   };
   const double now = inner(z, z);
   mean_square_ = now / model.row_weight();

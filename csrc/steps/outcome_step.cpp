@@ -13,46 +13,6 @@
 namespace gofar {
 namespace {
 
-// Outcomes whose sums are formed together. They share the products of the factors' pairs.
-constexpr Index group_size = 16;
-
-// A column, or the product of two.
-struct Term {
-  const double *one, *other = nullptr;
-};
-
-// [t * columns + c] is the sum over the rows of columns[c] times terms[t].
-std::vector<double> inner_products(const Problem& problem, const Vectors& columns,
-                                   const std::vector<Term>& terms) {
-  constexpr Index height = 512, width = 12, most_tasks = 32;
-  const Index n = problem.rows(), count = length(columns), size = count * length(terms);
-  const Index task_rows = round_up(std::max(height, n / most_tasks), height);
-  std::vector<double> sums(size * ((n + task_rows - 1) / task_rows));
-  if (size == 0) return sums;
-  const Kernels& kernels = problem.kernels();
-  problem.runtime().for_blocks(n, task_rows, size, [&](Range task) {
-    alignas(64) double products[width][height + 8];
-    const double *left[group_size], *right[width];
-    for (Index i = task.first; i < task.last; i += height) {
-      const Index rows = std::min(height, task.last - i);
-      for (Index c = 0; c < count; ++c) left[c] = columns[c] + i;
-      for (Index first = 0; first < length(terms); first += width) {
-        const Index vectors = std::min(width, length(terms) - first);
-        for (Index v = 0; v < vectors; ++v) {
-          const Term& term = terms[first + v];
-          if (term.other) kernels.multiply(term.one + i, term.other + i, products[v], rows);
-          right[v] = term.other ? products[v] : term.one + i;
-        }
-        double* out = sums.data() + task.first / task_rows * size + first * count;
-        kernels.products(operands(left, count), right, vectors, 0, rows, out, count);
-      }
-    }
-  });
-  for (Index s = size; s < length(sums); ++s) sums[s % size] += sums[s];
-  sums.resize(size);
-  return sums;
-}
-
 // What every group of one step shares.
 struct Step {
   Model& model;
@@ -93,8 +53,6 @@ class Group {
     problems_.resize(std::max(length(problems_), outcomes.count));
     second_.resize(step.terms() * step.terms() * outcomes.count);
     is_known_.assign(step.terms() * step.terms(), false);
-    const Residuals residuals(step.model, outcomes, Residuals::with_curvatures);
-    residuals_ = &residuals;
     gather();
     differentiate();
     Model& model = step.model;
@@ -120,18 +78,20 @@ class Group {
     return second_[(s * step_->terms() + t) * outcomes_.count + c];
   }
 
-  // Forms the sums of curvature times these pairs of terms, for these outcomes.
-  void form_pairs(const Indices& among, const Indices& pairs) {
+  // Forms the sums of curvature times these pairs of terms, for these outcomes. Returns those of
+  // their residuals times `columns`, from the same pass.
+  Matrix form_sums(const Indices& among, const Indices& pairs, const RowTerms& columns = {}) {
     const Index terms = step_->terms();
-    Vectors curvatures;
-    for (Index c : among) curvatures.push_back(residuals_->curvatures[c]);
-    std::vector<Term> products;
+    Indices outcomes;
+    for (Index c : among) outcomes.push_back(outcomes_[c]);
+    RowTerms products;
     for (Index pair : pairs) products.push_back(step_->pair(pair / terms, pair % terms));
-    const std::vector<double> sums = inner_products(step_->problem(), curvatures, products);
+    Matrix sums = row_sums(step_->model, outcomes, columns, products);
     for (Index v = 0; v < length(pairs); ++v) {
       for (Index s = 0; s < length(among); ++s)
-        second_[pairs[v] * outcomes_.count + among[s]] = sums[v * length(among) + s];
+        second_[pairs[v] * outcomes_.count + among[s]] = sums[length(columns) + v][s];
     }
+    return sums;
   }
 
   void want(Index s, Index t, Indices& pairs) {
@@ -146,9 +106,11 @@ class Group {
     Model& model = step.model;
     const Index controls = step.controls(), count = outcomes_.count;
     const bool intercept = step.problem().intercept;
+    // A category's levels take the intercept's place.
+    const Index first_control = step.problem().category ? 1 : 0;
     for (Index c = 0; c < count && intercept; ++c)
       second(0, 0, c) = model.totals(outcomes_[c]).curvature, is_known_[0] = true;
-    std::vector<Term> columns;
+    RowTerms columns;
     Indices pairs;
     for (Index t = 0; t < step.terms(); ++t) {
       columns.push_back({step.column(t)});
@@ -162,9 +124,15 @@ class Group {
       scoring[controls + m] = length(columns);
       columns.push_back({step.instruments[m]->z.data()});
     }
-    const std::vector<double> gradients =
-        inner_products(step.problem(), residuals_->residuals, columns);
-    form_pairs(count_to(count), pairs);
+    // Residuals that are not held would have to be worked out again for the controls' pairs.
+    const bool needs_controls = std::any_of(outcomes_.index, outcomes_.index + count, [&](Index k) {
+      return !model.holds(k) && model.settled(k).controls > step.negligible;
+    });
+    for (Index t = first_control; t < controls && needs_controls; ++t) {
+      for (Index s = first_control; s <= t; ++s) want(s, t, pairs);
+    }
+    const Matrix gradients =
+        step.terms() > first_control ? form_sums(count_to(count), pairs, columns) : Matrix();
 
     active_.clear();
     for (Index c = 0; c < count; ++c) {
@@ -172,10 +140,9 @@ class Group {
       const double precision = model.precision(k), excess_variance = model.excess_variance(k);
       OutcomeProblem& own = problems_[c];
       own.unknowns.clear();
-      // A category's levels take the intercept's place.
-      for (Index t = step.problem().category ? 1 : 0; t < controls; ++t) {
+      for (Index t = first_control; t < controls; ++t) {
         const double beta = model.estimate().beta[k][step.control_of(t)];
-        own.unknowns.push_back({t, nullptr, {}, beta, precision * gradients[t * count + c]});
+        own.unknowns.push_back({t, nullptr, {}, beta, precision * gradients[t][c]});
       }
       own.controls = own.count();
       for (Index m = 0, t = controls; m < step.components.size(); ++m, ++t) {
@@ -191,8 +158,8 @@ class Group {
           information *= instrument->inflation * model.hidden->own_share(model, k);
         const double threshold = penalty.threshold(k, information * excess_variance);
         const double b = step.component(m).b[k];
-        const double gradient = precision * gradients[scoring[t] * count + c];
-        const double chance = precision * gradients[t * count + c] - gradient;
+        const double gradient = precision * gradients[scoring[t]][c];
+        const double chance = precision * gradients[t][c] - gradient;
         if (!step.screens.empty()) step.screens[m].note(k, std::abs(gradient), information);
         if (!std::isinf(threshold) && (b != 0 || std::abs(gradient) > threshold))
           own.unknowns.push_back({t, &penalty, {threshold}, b, gradient, 0, chance});
@@ -210,7 +177,7 @@ class Group {
           want(unknowns[i].term, unknowns[j].term, pairs);
       }
     }
-    form_pairs(active_, pairs);
+    form_sums(active_, pairs);
     for (Index c : active_) {
       OutcomeProblem& own = problems_[c];
       const double precision = step_->model.precision(outcomes_[c]);
@@ -236,9 +203,9 @@ class Group {
     at_least(level_effects_, outcomes_.count);
     problem.runtime().for_each(length(active_), problem.outcome_cost(), [&](Index s) {
       const Index c = active_[s];
-      level_effects_[c].eliminate(step_->model, outcomes_[c], (*residuals_)[c],
-                                  residuals_->curvatures[c], columns, step_->negligible,
-                                  problems_[c]);
+      const Residuals own(step_->model, outcomes_[c], Residuals::with_curvatures);
+      level_effects_[c].eliminate(step_->model, outcomes_[c], own[0], own.curvatures[0], columns,
+                                  step_->negligible, problems_[c]);
     });
   }
 
@@ -255,7 +222,7 @@ class Group {
   void search_lines(const Indices& moving, double* sizes) {
     Model& model = step_->model;
     Indices outcomes;
-    double losses[group_size];
+    double losses[summed_together];
     for (Index c : moving) outcomes.push_back(outcomes_[c]), losses[c] = model.loss(outcomes_[c]);
     model.edit(outcomes, [&](Estimate& estimate) {
       for (Index c : moving) set(estimate, c, 1);
@@ -275,7 +242,6 @@ class Group {
 
   Step* step_ = nullptr;
   Chosen outcomes_{nullptr, 0};
-  const Residuals* residuals_ = nullptr;
   std::vector<OutcomeProblem> problems_;
   std::vector<LevelEffects> level_effects_;
   Indices active_;
@@ -311,7 +277,7 @@ double outcome_step(Model& model, Range components, const std::vector<BlockPenal
   outcomes.insert(outcomes.end(), others.begin(), others.end());
   std::vector<double> sizes(outcomes.size());
   problem.runtime().for_blocks(
-      length(outcomes), group_size, problem.outcome_cost(), [&](Range range) {
+      length(outcomes), summed_together, problem.outcome_cost(), [&](Range range) {
         static thread_local Group group;
         group.take(step, Chosen(outcomes).part(range), &sizes[range.first]);
       });

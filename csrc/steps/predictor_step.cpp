@@ -59,8 +59,7 @@ RidgeSystem* PredictorStep::propose() {
     } else {
       descent_.run(move.shrinkage, move.target, negligible);
       problem_.design->multiply({move.component->a.index, move.target}, move.change.data());
-      problem_.kernels().add(move.component->z.data(), 0, -1, nullptr, move.change.data(),
-                             problem_.rows());
+      problem_.row_loops().add(move.component->z.data(), 0, -1, nullptr, move.change.data());
     }
     close(move);
     if (move.size <= negligible && same_support(move.component->a.value, move.target)) continue;
@@ -98,16 +97,15 @@ bool PredictorStep::open(Move& move) {
 
 // Measures the move, given its target and change.
 void PredictorStep::close(Move& move) {
-  const Kernels& kernels = problem_.kernels();
-  const Index n = problem_.rows();
+  const RowLoops loops = problem_.row_loops();
   const double* change = move.change.data();
-  const Moments moved = kernels.moments(change, 0, sums_.h, n);
+  const Moments moved = loops.moments(change, 0, sums_.h);
   move.shift = problem_.intercept ? (sums_.residual_sum - moved.first) / sums_.curvature_sum : 0;
   move.size = moved.second + move.shift * (2 * moved.first + move.shift * sums_.curvature_sum);
   move.multiplier_gain =
       move.multiplier == 0
           ? 0
-          : move.multiplier * (kernels.weighted_dot(move.component->z.data(), change, sums_.h, n) -
+          : move.multiplier * (loops.weighted_dot(move.component->z.data(), change, sums_.h) -
                                sums_.factor_mean * moved.first);
   model_.rewrite([&](std::vector<Component>& all) {
     all[move.place].multiplier = move.multiplier;
@@ -167,11 +165,8 @@ double PredictorStep::scaling_cost(const Move& move, const std::vector<double>& 
 // What it would cost to scale the proposed a up, as a share of its factor's curvature. Overwrites
 // r.
 double PredictorStep::damping(const Move& move) {
-  const Index n = problem_.rows();
-  const double* vectors[] = {move.component->z.data(), move.change.data()};
-  const double ones[] = {1, 1};
-  problem_.kernels().combine(vectors, ones, 2, 0, n, sums_.r);
-  const Moments z = problem_.kernels().moments(sums_.r, 0, sums_.h, n);
+  problem_.row_loops().combine(move.component->z.data(), 1, move.change.data(), sums_.r);
+  const Moments z = problem_.row_loops().moments(sums_.r, 0, sums_.h);
   const double information =
       z.second - (problem_.intercept ? z.first * z.first / sums_.curvature_sum : 0);
   return information > 0 ? scaling_cost(move, move.target) / information : 0;
@@ -179,11 +174,11 @@ double PredictorStep::damping(const Move& move) {
 
 // The multiplier at which scaling a would leave the objective unchanged.
 double PredictorStep::balancing_multiplier(const Move& move) const {
-  const Kernels& kernels = problem_.kernels();
+  const RowLoops loops = problem_.row_loops();
   const double* z = move.component->z.data();
-  const double information = kernels.moments(z, sums_.factor_mean, sums_.h, problem_.rows()).second;
-  const double penalty_slope = scaling_cost(move, move.component->a.value) -
-                               kernels.dot(z, sums_.factor_mean, sums_.r, problem_.rows());
+  const double information = loops.moments(z, sums_.factor_mean, sums_.h).second;
+  const double penalty_slope =
+      scaling_cost(move, move.component->a.value) - loops.dot(z, sums_.factor_mean, sums_.r);
   return information > 0 ? penalty_slope / information : 0;
 }
 
@@ -193,8 +188,8 @@ void PredictorStep::predict_residuals(const Move& move) {
   problem_.runtime().for_each(length(outcomes), 4 * problem_.rows(), [&](Index t) {
     const Index k = outcomes[t];
     if (const Model::Destination own = model_.destination(k); own.residual)
-      problem_.kernels().add(move.change.data(), -move.shift, -move.component->b[k], own.curvature,
-                             own.residual, problem_.rows());
+      problem_.row_loops().add(move.change.data(), -move.shift, -move.component->b[k],
+                               own.curvature, own.residual);
   });
 }
 
@@ -218,7 +213,7 @@ double PredictorStep::finish() {
   }
   for (Move* move : moves) {
     move->start = move->component->a.value;
-    move->z = move->component->z;
+    problem_.row_loops().copy(move->component->z.data(), at_least(move->z, problem_.rows()));
     size += move->size;
     multiplier_gain += move->multiplier_gain;
     penalty_slope += scaling_cost(*move, move->start);
@@ -237,10 +232,7 @@ double PredictorStep::finish() {
         SparseVector& a = component.a;
         for (Index s = 0; s < a.size(); ++s)
           a.value[s] = (1 - step) * move->start[s] + step * move->target[s];
-        const double* vectors[] = {move->z.data(), move->change.data()};
-        const double scales[] = {1, step};
-        problem_.kernels().combine(vectors, scales, step > 0 ? 2 : 1, 0, problem_.rows(),
-                                   component.z.data());
+        problem_.row_loops().combine(move->z.data(), step, move->change.data(), component.z.data());
       }
       for (Index t = 0; t < length(intercepts); ++t) {
         estimate.intercept(outcomes[t]) =

@@ -32,7 +32,8 @@ class PredictorStep {
   struct Move {
     Index place;
     const Component* component;
-    Vector z, change;
+    Unset<double> z;
+    Vector change;
     std::vector<double> start, target;
     std::vector<Shrinkage> shrinkage;  // of a sparse component
     double ridge = 0;                  // of a dense one

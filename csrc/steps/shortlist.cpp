@@ -21,8 +21,7 @@ double noise_level(const Design& x) {
 }
 
 double standard_error(const Model& model, const double* r) {
-  return std::sqrt(model.problem().kernels().weighted_dot(r, r, model.inverse_row_weights(),
-                                                          model.problem().rows()));
+  return std::sqrt(model.problem().row_loops().weighted_dot(r, r, model.inverse_row_weights()));
 }
 
 }  // namespace
@@ -80,20 +79,23 @@ std::shared_ptr<const Shortlist> complete_shortlist(const Design& x) {
 bool is_stale(const Model& model, const Component& component, const Collapsed& sums,
               double threshold) {
   const Shortlist& list = *component.shortlist;
-  const Index nonzeros = count_nonzero(component.a.value), n = model.problem().rows();
+  const Index nonzeros = count_nonzero(component.a.value);
   const double unit = standard_error(model, sums.r);
   if (list.is_complete || !(unit > 0)) return false;
   if (list.residual.empty()) return nonzeros > 0;  // it came from a screen, to start on
 
   // r is `along` times the residual at the pass, which had length 1, and a rest of length `turn`.
   const double* inverse = model.inverse_row_weights();
-  double along = 0, factor = 0;
-  for (Index i = 0; i < n; ++i) {
-    const double part = sums.h[i] * (component.z[i] - sums.factor_mean);
-    along += sums.r[i] * list.residual[i] * inverse[i];
-    factor += part * part * inverse[i];
-  }
-  along = std::abs(along);
+  const auto sum = [&](auto term) {
+    return model.problem().row_loops().sum_blocks(4, [&](Range rows) {
+      double total = 0;
+      for (Index i = rows.first; i < rows.last; ++i) total += term(i) * inverse[i];
+      return total;
+    });
+  };
+  const double along = std::abs(sum([&](Index i) { return sums.r[i] * list.residual[i]; }));
+  const double factor =
+      sum([&](Index i) { return std::pow(sums.h[i] * (component.z[i] - sums.factor_mean), 2); });
   const double turn = std::sqrt(std::max(0.0, unit * unit - along * along));
   const double rounding = 1e-3 * unit;  // of the single precision in which it is kept
   if (nonzeros > 0 && turn > rounding + factor_change * std::sqrt(factor)) return true;

@@ -42,9 +42,9 @@ void run_columns(const ColumnKernels& kernels, const void* const* columns, Index
   Vector sum(n);
   for (Index width = 1; width <= block_width; ++width) {
     BlockMoments block;
-    kernels.block_moments({columns, centre.data(), width}, r.data(), n, block);
+    kernels.block_moments({columns, centre.data(), width}, r.data(), 0, n, block);
     keep(results, {block.first[width - 1], block.second[0][width - 1]});
-    kernels.block_add({columns, centre.data(), width}, r.data(), r.data(), sum.data(), n);
+    kernels.block_add({columns, centre.data(), width}, r.data(), r.data(), sum.data(), 0, n);
   }
   keep(results, sum);
 }

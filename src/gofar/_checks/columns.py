@@ -1,6 +1,7 @@
 """Checks of the tables' values: wild or uncalled ones, copies of an outcome, constant columns."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -75,20 +76,31 @@ def _copies(X: Matrix, data: Data, targets: list[tuple[bool, int]]) -> dict[int,
         centred = np.where(seen, own - (np.nansum(own, axis=1) / seen.sum(axis=1))[:, None], 0)
         spread = sample.std(axis=0)
         likeliest = (np.abs(centred @ sample) / np.where(spread > 0, spread, np.inf)).argmax(axis=1)
-        # Few pass the test of one pair of rows after another, which takes all the targets at once.
-        steps = np.diff(sample.T[likeliest]) * np.diff(own)
-        may_copy = centred.any(axis=1) & ~((steps > 0).any(axis=1) & (steps < 0).any(axis=1))
-        for k in np.flatnonzero(may_copy).tolist():
+        may_copy = centred.any(axis=1) & _may_be_monotone(sample.T[likeliest], own)
+        column = lru_cache(1)(X.column)
+        for k in sorted(np.flatnonzero(may_copy).tolist(), key=likeliest.item):
             if _is_monotone(sample[seen[k], j := int(likeliest[k])], own[k, seen[k]]):
                 y = data.Y.column(outcomes[k])
-                whole = X.column(j), data.times_of(outcomes[k]) if are_times[k] else y
-                x, target = (v[~np.isnan(y)] for v in whole)
-                ties = [np.unique(v, return_counts=True)[1].max() for v in (x, target)]
-                # An outcome that caps or divides a predictor is no copy of it.
-                is_alike = np.ptp(ties) <= (len(x) - min(ties)) / 10
-                if is_alike and max(ties) <= len(x) - _FEWEST_UNUSUAL and _is_monotone(x, target):
+                if _is_copy(column(j), data.times_of(outcomes[k]) if are_times[k] else y, y):
                     found[j] = k
     return found
+
+
+def _is_copy(x: Array, target: Array, y: Array) -> bool:
+    """Where the outcome y is observed."""
+    x, target = x[seen := ~np.isnan(y)], target[seen]
+    if not _may_be_monotone(x, target):
+        return False
+    ties = [np.unique(v, return_counts=True)[1].max() for v in (x, target)]
+    # An outcome that caps or divides a predictor is no copy of it.
+    is_alike = np.ptp(ties) <= (len(x) - min(ties)) / 10
+    return bool(is_alike and max(ties) <= len(x) - _FEWEST_UNUSUAL and _is_monotone(x, target))
+
+
+def _may_be_monotone(x: Array, y: Array) -> Array:
+    """By one pair of neighbours after another, along the last axis. It needs no sort."""
+    steps = np.diff(x) * np.diff(y)
+    return np.asarray(~((steps > 0).any(axis=-1) & (steps < 0).any(axis=-1)))
 
 
 def _is_monotone(x: Array, y: Array) -> bool:

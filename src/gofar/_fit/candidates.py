@@ -89,6 +89,11 @@ class Candidate:
         parts = [self.rule.kind.name] * (self.rank > self.dense_rank)
         return " + ".join(parts + ["dense"] * (self.dense_rank > 0))
 
+    def is_like(self, other: "Candidate") -> bool:
+        """Whether the two would be one model, if both were solved in full."""
+        ours, theirs = ((one.move.rule, one.move.variances) for one in (self, other))
+        return ours == theirs and self.first.has_supports_of(other.first)
+
     def moved(self, rule: Rule | None, rank: int | None = None, **parts: Any) -> "Candidate":
         parts = {"variances": self.move.variances * bool(rule and rule.is_convex)} | parts
         return Candidate(self, Move(rule, self.rank if rank is None else rank, **parts))

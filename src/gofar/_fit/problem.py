@@ -118,7 +118,7 @@ class Problem:
     def shares_noise(self) -> bool:
         """Whether the noise that the outcomes share can outweigh a factor. Ask it at rank 0."""
         shares = self.ensemble.shares_noise()
-        self.null[0] = self.ensemble.checkpoint()[0]  # which now has its hidden factors
+        self.null = self.ensemble.checkpoint()  # which now have their hidden factors
         return shares
 
     def final_control(self, fit_dispersion: bool = True) -> _core.Control:

@@ -58,7 +58,8 @@ class Race:
             unsettled = [
                 pair
                 for pair in unsettled
-                if not results[pair].is_settled and not (leader and self._trails(pair, leader))
+                if not (results[pair].is_settled or pair[0].is_like(pair[1]))
+                and not (leader and self._trails(pair, leader))
             ]
         return [results[pair] for pair in pairs]
 

@@ -63,7 +63,8 @@ def _extracted(extraction: Extraction, fitter: Fitter, shares_noise: bool) -> Ca
     """Each component has a path, unless the folds race or the outcomes share noise."""
     problem, plan = extraction.problem, extraction.plan
     if fitter.first_model:
-        grown = _with_loose_start(fitter, fitter.null)
+        seed = _core.Seed.best_predictor if shares_noise else _core.Seed.singular_vector
+        grown = _with_loose_start(fitter, fitter.null, seed)
         if grown.rank:
             extraction.trace_path(grown.first)
     elif shares_noise and not plan.parallel:
@@ -80,9 +81,11 @@ def _extracted(extraction: Extraction, fitter: Fitter, shares_noise: bool) -> Ca
     return grown
 
 
-def _with_loose_start(fitter: Fitter, one: Candidate) -> Candidate:
+def _with_loose_start(
+    fitter: Fitter, one: Candidate, seed: _core.Seed = _core.Seed.singular_vector
+) -> Candidate:
     """With one more component, if that helps in the first fold."""
-    parts = {"seed": _core.Seed.singular_vector, "has_loose_start": True, "refits": False}
+    parts = {"seed": seed, "has_loose_start": True, "refits": False}
     [larger] = fitter.fitted([one.with_directions().moved(None, one.rank + 1, **parts)])
     before, after = (fitter.score(each, 1).gain for each in (one, larger))
     if after - before > TRIVIAL:

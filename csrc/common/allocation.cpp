@@ -1,0 +1,47 @@
+#include "common/allocation.hpp"
+
+#include <cstdint>
+#include <memory>
+#include <new>
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+namespace gofar {
+
+constexpr std::size_t line = 64;
+
+#ifdef __SANITIZE_ADDRESS__  // which must see the true ends
+
+void* allocate_aligned(std::size_t bytes) { return ::operator new(bytes, std::align_val_t{line}); }
+void free_aligned(void* data) { ::operator delete(data, std::align_val_t{line}); }
+
+#else
+
+// To fault small pages in can take longer than the work on them.
+static void prefer_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t page = std::size_t{1} << 21;
+  if (std::align(page, page, data, bytes)) madvise(data, bytes - bytes % page, MADV_HUGEPAGE);
+#endif
+}
+
+// By hand, since the C library's aligned allocations bypass its fast lists. The byte before holds
+// the shift.
+void* allocate_aligned(std::size_t bytes) {
+  auto* data = static_cast<std::uint8_t*>(::operator new(bytes + line));
+  prefer_huge_pages(data, bytes);
+  const std::size_t shift = line - reinterpret_cast<std::uintptr_t>(data) % line;
+  data[shift - 1] = static_cast<std::uint8_t>(shift);
+  return data + shift;
+}
+
+void free_aligned(void* data) {
+  auto* bytes = static_cast<std::uint8_t*>(data);
+  ::operator delete(bytes - bytes[-1]);
+}
+
+#endif
+
+}  // namespace gofar
