@@ -1,7 +1,6 @@
 #include "search/ensemble.hpp"
 
 #include "bindings/bindings.hpp"
-#include "common/workspace.hpp"
 #include "model/hidden.hpp"
 #include "model/residuals.hpp"
 #include "search/background.hpp"
@@ -30,7 +29,7 @@ Problem problem(Design& x, const OutcomeTable& y, const Doubles& controls, const
                 const std::vector<std::string>& families, DispersionRule rule,
                 const Vector& dispersion, bool quasi_likelihood, const Doubles& trials,
                 const Parameters& parameters, bool holds_parameters, bool has_sampling_weights,
-                const Category* category) {
+                const Category* category, Index residual_room) {
   const std::vector<const Family*> named = families_named(x.kernels(), families);
   Problem made{&x,
                y,
@@ -46,7 +45,8 @@ Problem problem(Design& x, const OutcomeTable& y, const Doubles& controls, const
                parameters,
                holds_parameters,
                has_sampling_weights,
-               category};
+               category,
+               residual_room};
   const Index q = made.outcomes();
   require(y.rows() == x.rows(), "Y has the wrong number of rows");
   require(length(families) == q && length(dispersion) == q, "one value an outcome is needed");
@@ -117,11 +117,13 @@ void bind_ensemble(py::module_& module) {
       .def(py::init(&problem), "design"_a, "y"_a, "controls"_a.noconvert(), "offset"_a.noconvert(),
            "predictor_weights"_a.noconvert(), "intercept"_a, "families"_a, "dispersion_rule"_a,
            "dispersion"_a, "quasi_likelihood"_a, "trials"_a.noconvert(), "parameters"_a,
-           "holds_parameters"_a, "has_sampling_weights"_a, "category"_a, py::keep_alive<1, 2>(),
-           py::keep_alive<1, 3>(), py::keep_alive<1, 4>(), py::keep_alive<1, 5>(),
-           py::keep_alive<1, 6>(), py::keep_alive<1, 12>(), py::keep_alive<1, 16>());
-  module.attr("workspace_bytes") = workspace_bytes;
+           "holds_parameters"_a, "has_sampling_weights"_a, "category"_a, "residual_room"_a,
+           py::keep_alive<1, 2>(), py::keep_alive<1, 3>(), py::keep_alive<1, 4>(),
+           py::keep_alive<1, 5>(), py::keep_alive<1, 6>(), py::keep_alive<1, 12>(),
+           py::keep_alive<1, 16>());
   module.def("screen_bytes", &Screen::bytes, "predictors"_a, "outcomes"_a);
+  module.attr("most_merged_entries") = most_merged_entries;
+  module.attr("many_outcomes") = many_outcomes;
   module.attr("most_hidden_factors") = most_hidden_factors;
   py::enum_<Seed>(module, "Seed")
       .value("none", Seed::none)

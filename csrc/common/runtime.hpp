@@ -65,7 +65,8 @@ class Runtime {
   // Calls body(i) for i in [0, count). `cost` is roughly the multiply-adds of one call.
   template <class Body>
   void for_each(Index count, Index cost, Body&& body) const {
-    const Index chunk = std::max<Index>(1, task_cost / std::max<Index>(cost, 1));
+    const bool is_short = count < 2 || cost < least_shared_cost / count;
+    const Index chunk = std::max<Index>(1, is_short ? count : task_cost / std::max<Index>(cost, 1));
     const auto run = [&](Index task) {
       for (Index i = task * chunk; i < std::min(count, (task + 1) * chunk); ++i) {
         check();
@@ -86,8 +87,9 @@ class Runtime {
   }
 
  private:
-  // Tens of microseconds: below that, handing work to another thread costs more than it saves.
-  static constexpr Index task_cost = 80'000;
+  // Tens of microseconds: below that, handing work to another thread costs more than it saves. Once
+  // the others have joined a loop, a further task costs far less.
+  static constexpr Index least_shared_cost = 80'000, task_cost = least_shared_cost / 4;
 
   void record(Index tasks, const std::function<void(Index)>& run) const;
 

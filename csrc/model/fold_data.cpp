@@ -1,14 +1,12 @@
 #include "model/fold_data.hpp"
 
-#include "common/workspace.hpp"
-
 namespace gofar {
 
 FoldData::FoldData(const Problem& data, const Columns& train, const Columns& test,
                    const std::uint8_t* entry_folds)
     : data_(data), parts_(train.count) {
   data_.holds_all_residuals =
-      size() * data.outcomes() * data.residual_bytes() <= 2 * workspace_bytes;
+      size() * data.outcomes() * data.residual_bytes() <= data.residual_room;
   std::vector<std::unique_ptr<MergedRows>> merged;
   if (!entry_folds && !data.has_sampling_weights) merged = MergedRows::of_folds(data, train);
   data.runtime().for_each(size(), Runtime::heavy, [&](Index f) {

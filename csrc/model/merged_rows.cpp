@@ -10,9 +10,7 @@
 namespace gofar {
 namespace {
 
-// The merged rows are copies in double, one set for each fold.
 constexpr double most_kept_share = 0.5;
-constexpr Index most_kept_entries = Index{1} << 22;
 // A column that the earlier ones explain but for this share of its squares is rounding error.
 constexpr double least_pivot = 1e-13;
 constexpr Index tile_rows = 512;
@@ -169,7 +167,7 @@ std::vector<Indices> rows_by_gaps(const Problem& data, const double* weights) {
     ++used;
   }
   for (const Indices& rows : groups) kept += std::min(length(rows), width + 1);
-  if (kept > most_kept_share * static_cast<double>(used) || kept * width > most_kept_entries)
+  if (kept > most_kept_share * static_cast<double>(used) || kept * width > most_merged_entries)
     return {};
   return groups;
 }

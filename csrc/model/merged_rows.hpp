@@ -8,6 +8,9 @@
 
 namespace gofar {
 
+// The merged rows are copies in double, one set for each fold.
+constexpr Index most_merged_entries = Index{1} << 22;
+
 class MergedRows {
  public:
   // One for each column of `train`, of which the first has all the data. None if merging is

@@ -58,9 +58,21 @@ Model::Model(const Problem& problem, const Fold& fold, Estimate start)
       state_(problem.outcomes()),
       fitted_shapes_(problem.outcomes()) {
   weigh();
-  for (Index k = 0; k < problem.outcomes() && problem.holds_all_residuals; ++k)
-    held_[k] = Matrix::unset(problem.rows(), 2);
+  if (problem.holds_all_residuals) {
+    problem.runtime().for_each(problem.outcomes(), problem.outcome_cost(),
+                               [&](Index k) { held_[k] = Matrix::unset(problem.rows(), 2); });
+  }
   evaluate_all();
+}
+
+Model Model::copy() {
+  std::vector<Matrix> held = std::exchange(held_, std::vector<Matrix>(held_.size()));
+  Model other = *this;
+  held_ = std::move(held);
+  problem_->runtime().for_each(problem_->holds_all_residuals * length(held_),
+                               problem_->outcome_cost(),
+                               [&](Index k) { other.held_[k] = held_[k]; });
+  return other;
 }
 
 void Model::weigh() {
@@ -227,8 +239,9 @@ void Model::evaluate(Chosen outcomes) {
 void Model::hold_moved_outcomes() {
   if (problem_->holds_all_residuals) return;
   std::vector<Matrix> before = std::exchange(held_, std::vector<Matrix>(held_.size()));
-  Indices added;
-  for (Index k : moved_outcomes(estimate_)) {
+  Indices moved = moved_outcomes(estimate_), added;
+  moved.resize(std::min(length(moved), most_held_));
+  for (Index k : moved) {
     held_[k] = std::move(before[k]);
     if (!holds(k)) added.push_back(k);
   }
@@ -243,8 +256,12 @@ void Model::hold_moved_outcomes() {
   for (Index s = 0; s < length(added); ++s) held_[added[s]] = std::move(made[s]);
 }
 
-void Model::release_residuals() {
-  if (!problem_->holds_all_residuals) held_ = std::vector<Matrix>(held_.size());
+void Model::set_room(Index bytes) {
+  if (problem_->holds_all_residuals) return;
+  most_held_ = bytes / problem_->residual_bytes();
+  for (Index k = 0, kept = 0; k < length(held_); ++k) {
+    if (holds(k) && ++kept > most_held_) held_[k] = {};
+  }
 }
 
 void Model::assign(Estimate other) {

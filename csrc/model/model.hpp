@@ -72,7 +72,7 @@ struct OutcomeGradients {
     double loss = std::numeric_limits<double>::quiet_NaN();  // tells whether it has changed since
     double gradient = 0, information = 0;
   };
-  Vector z;
+  std::shared_ptr<const Vector> z;  // shared, so that a snapshot need not copy it
   std::vector<Seen> outcomes;
 };
 
@@ -114,6 +114,8 @@ class Predictions {
 class Model {
  public:
   Model(const Problem& problem, const Fold& fold, Estimate start);
+  // The team shares the work of this one.
+  Model copy();
 
   const Problem& problem() const { return *problem_; }
   const Fold& fold() const { return fold_; }
@@ -138,10 +140,11 @@ class Model {
   }
 
   // A large model holds the residuals of no outcome until it is told to, and then only of those
-  // that a factor moves. That changes no value: see model/residuals.hpp.
+  // that a factor moves, as far as its room goes. The rest are worked out: see model/residuals.hpp.
   bool holds(Index k) const { return held_[k].columns() > 0; }
   void hold_moved_outcomes();
-  void release_residuals();
+  // It lets go of any that no longer fit.
+  void set_room(Index bytes);
 
   const Totals& totals(Index k) const { return state_[k].totals; }
   Settled& settled(Index k) { return state_[k].settled; }
@@ -238,6 +241,7 @@ class Model {
   Fold fold_;
   Estimate estimate_;
   std::vector<Matrix> held_;  // by outcome: its residuals and its curvatures, or no columns
+  Index most_held_ = 0;
   std::vector<OutcomeState> state_;
   std::vector<FittedShape> fitted_shapes_;
   double row_weight_ = 0, held_out_weight_ = 0, held_out_data_term_ = 0;

@@ -12,7 +12,11 @@ Matrix rows_of(const Runtime& runtime, const Columns& all, Chosen rows) {
 
 const double* OutcomeTable::read(Index k, Range rows, double* room) const {
   if (!is_sparse()) return dense_[k] + rows.first;
-  std::fill_n(room, rows.size(), sparse_.defaults[k]);
+  if (const double usual = sparse_.defaults[k]; usual == 0) {
+    std::fill_n(room, rows.size(), 0.0);  // which the C library does in its widest vectors
+  } else {
+    std::fill_n(room, rows.size(), usual);
+  }
   const std::int32_t* end = sparse_.rows + sparse_.starts[k + 1];
   for (const std::int32_t* row =
            std::lower_bound(sparse_.rows + sparse_.starts[k], end, rows.first);

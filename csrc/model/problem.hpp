@@ -29,6 +29,7 @@ struct Problem {
   bool holds_parameters;            // whether none are fitted
   bool has_sampling_weights;  // or else a row's weight is the number of rows that it stands for
   const Category* category;   // that the first controls stand for, or null
+  Index residual_room;        // bytes, for the residuals and curvatures of all the folds together
   // With sampling weights, each outcome's loss is multiplied by this, so that its curvature is its
   // score's variance.
   Vector outcome_weights = Vector(y.outcomes(), 1);

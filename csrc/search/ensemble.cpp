@@ -53,6 +53,16 @@ Ensemble::Ensemble(std::unique_ptr<FoldData> folds, bool shared_starts, const Co
     if (problem.has_sampling_weights) folds_->set_outcome_weight(k, sampling_factor(whole(), k));
   });
   for (const Model& model : models_) screens_.emplace_back(model);
+  share_room();
+}
+
+void Ensemble::share_room() {
+  for (Model& model : models_) model.set_room(held_bytes() / length(models_));
+}
+
+// Two models' worth at most: it is rare that several at once have most of the outcomes loaded.
+Index Ensemble::held_bytes() const {
+  return std::min(data().residual_room, 2 * data().outcomes() * data().residual_bytes());
 }
 
 void Ensemble::for_models(Index count, const std::function<void(Index)>& body) const {
@@ -81,7 +91,8 @@ Snapshots Ensemble::checkpoint() const {
 
 void Ensemble::restore(const Snapshots& saved) {
   spares_.clear();
-  for (Model& model : models_) model.release_residuals();
+  for (Model& model : models_) model.set_room(0);
+  share_room();
   for_models(length(saved), [&](Index f) {
     models_.at(f).assign(saved[f]->estimate, saved[f]->caches);
     screens_[f] = saved[f]->screen;
@@ -98,17 +109,14 @@ Fits Ensemble::fits(const Snapshots& saved) const {
 Index Ensemble::bytes_of(const Estimate& estimate) const {
   const Problem& problem = whole().problem();
   // The factors and the solver's own vectors count as a few more outcomes.
-  const Index held =
-      problem.holds_all_residuals ? problem.outcomes() : length(moved_outcomes(estimate));
+  const Index held = problem.holds_all_residuals ? problem.outcomes() : 0;
   return problem.residual_bytes() * (held + 2 * (1 + length(estimate.components)));
 }
 
 Snapshots Ensemble::run(const std::vector<Request>& requests) {
-  // With a large X, a batch saves passes over it, and may take half as much memory as X does,
-  // within a limit.
-  const Design& x = *data().design;
+  // With a large X, a batch saves passes over it, and so may take more.
   const Index room =
-      std::max(2 * workspace_bytes, std::min(x.stored_bytes() / 2, 16 * workspace_bytes));
+      std::clamp(data().design->stored_bytes() / 2, 2 * workspace_bytes, 16 * workspace_bytes);
   Snapshots results;
   spares_.resize(models_.size());
   for (Range batch; batch.last < length(requests); batch.first = batch.last) {
@@ -120,10 +128,13 @@ Snapshots Ensemble::run(const std::vector<Request>& requests) {
       copy_of.push_back(turns.at(f)++);
     }
     for_models(length(models_), [&](Index f) {
-      if (turns[f] == 0) models_[f].release_residuals();
-      if (!whole().problem().holds_all_residuals && length(spares_[f]) >= turns[f])
-        spares_[f].erase(spares_[f].begin() + std::max<Index>(turns[f] - 1, 0), spares_[f].end());
-      while (length(spares_[f]) + 1 < turns[f]) spares_[f].push_back(models_[f]);
+      Models& spares = spares_[f];
+      if (!whole().problem().holds_all_residuals && length(spares) >= turns[f])
+        spares.erase(spares.begin() + std::max<Index>(turns[f] - 1, 0), spares.end());
+      while (length(spares) + 1 < turns[f]) spares.push_back(models_[f].copy());
+      const Index share = turns[f] > 0 ? held_bytes() / batch.size() : 0;
+      models_[f].set_room(share);
+      for (Model& spare : spares) spare.set_room(share);
     });
     std::vector<Job> jobs;
     for (Index s = 0; s < batch.size(); ++s) {
@@ -227,7 +238,9 @@ std::vector<Path> Ensemble::tune_parallel(const std::vector<PathSettings>& setti
   for (const Model& model : models_) starts.push_back(model.estimate());
   std::vector<Estimate> tuned = starts;
   const auto model_of = [&](Index f, Estimate estimate) {
-    return Model(folds_->problem(f), folds_->fold(f), std::move(estimate));
+    Model model(folds_->problem(f), folds_->fold(f), std::move(estimate));
+    model.set_room(held_bytes() / (count * std::min(width, rank)));
+    return model;
   };
   models_.clear();  // to make room for the copies
   for (Index first = 0; first < rank; first += width) {
@@ -248,16 +261,19 @@ std::vector<Path> Ensemble::tune_parallel(const std::vector<PathSettings>& setti
     fit_controls(model, settings[0].control);
     return model;
   });
+  share_room();
   return paths;
 }
 
 Progress Ensemble::polish(const ScoreRule& rule, Control control) {
   control.accept_drift = true;
+  for (Model& model : models_) model.set_room(&model == &whole() ? held_bytes() : 0);
   const ScorePenalty penalty(rule, data());
   Progress progress;
   std::vector<Sequence> solves;
   solves.push_back(fit_jointly(models()[0], penalty, control, progress));
   run_together(data().runtime(), std::move(solves));
+  share_room();
   return progress;
 }
 

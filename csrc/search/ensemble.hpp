@@ -69,7 +69,11 @@ class Ensemble {
 
  private:
   void for_models(Index count, const std::function<void(Index)>& body) const;
-  // About what a model takes while this estimate is being fitted.
+  // The room for residuals, where the models do not hold them all. Between steps it is shared
+  // equally.
+  Index held_bytes() const;
+  void share_room();
+  // About what a model takes besides, while this estimate is being fitted.
   Index bytes_of(const Estimate& estimate) const;
   std::vector<Screening> screenings();  // of the models that learn their own starts
   // Has at hand the columns that the models use, and these.

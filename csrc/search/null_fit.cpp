@@ -84,13 +84,11 @@ Models fit_null_models(const FoldData& folds, const Control& control) {
   const Estimate rough = rough_estimate(folds.problem(0), folds.fold(0));
   Model whole(folds.problem(0), folds.fold(0), rough);
   fit_controls(whole, control);
-  Control of_folds = control;  // which only rank candidates
-  of_folds.searching = true;
   Models models = build_models(folds.data().runtime(), folds.size() - 1, [&](Index f) {
     const Problem& problem = folds.problem(f + 1);
     const Fold& fold = folds.fold(f + 1);
     Model model(problem, fold, fold_start(problem, fold, whole, rough));
-    fit_controls(model, of_folds);
+    fit_controls(model, control);
     return model;
   });
   models.insert(models.begin(), std::move(whole));

@@ -4,6 +4,8 @@
 #include <numeric>
 #include <utility>
 
+#include "steps/line_search.hpp"
+
 namespace gofar {
 namespace {
 
@@ -121,7 +123,7 @@ double dispersion_step(Model& model, double negligible, bool searching) {
   }
   std::vector<double> sizes(shapes.size());
   problem.runtime().for_each(length(shapes), 8 * problem.outcome_cost(), [&](Index s) {
-    sizes[s] = shape_step(model, shapes[s], negligible / static_cast<double>(q), searching);
+    sizes[s] = shape_step(model, shapes[s], share_of_one_outcome(negligible, q), searching);
   });
   return std::accumulate(sizes.begin(), sizes.end(), size);
 }
@@ -129,7 +131,7 @@ double dispersion_step(Model& model, double negligible, bool searching) {
 double parameter_step(Model& model, double negligible) {
   const Problem& problem = model.problem();
   if (problem.holds_parameters || is_held(model)) return 0;
-  negligible /= static_cast<double>(problem.outcomes());
+  negligible = share_of_one_outcome(negligible, problem.outcomes());
   Indices outcomes;
   for (Index k = 0; k < problem.outcomes(); ++k) {
     if (problem.families[k]->update && model.settled(k).parameters > negligible)

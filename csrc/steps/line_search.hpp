@@ -1,10 +1,18 @@
 // What keeps every step a descent.
 #pragma once
 
+#include "common/types.hpp"
+
 namespace gofar {
 
 // A step is given up after this many halvings.
 constexpr int most_halvings = 40;
+
+// Each outcome's part of a step that is negligible for them all. Thousands of outcomes are no
+// reason to fit each more precisely than a hundred are.
+inline double share_of_one_outcome(double negligible, Index outcomes) {
+  return negligible / static_cast<double>(std::min<Index>(outcomes, 128));
+}
 
 // Whether a step has not raised the objective, allowing for rounding in a loss of this size.
 inline bool descends(double after, double before, double loss_size) {

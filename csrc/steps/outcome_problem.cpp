@@ -79,7 +79,11 @@ double OutcomeProblem::back_substitute(double negligible) {
 // the step, and so move Theta on rows that do not bear on it.
 void OutcomeProblem::solve_controls(double negligible) {
   const double whole = back_substitute(0);
-  if (back_substitute(negligible) > whole) back_substitute(0);
+  bool has_flat = false;
+  for (Index c = 0; c < controls; ++c)
+    has_flat =
+        has_flat || is_flat(unknowns[c].gradient, hessian(c, c), total_curvature, negligible);
+  if (has_flat && back_substitute(negligible) > whole) back_substitute(0);
   for (Index i = controls; i < count(); ++i)
     size += unknowns[i].change * (unknowns[i].gradient - remaining(i, controls));
 }

@@ -16,13 +16,13 @@ OutcomeScreen::OutcomeScreen(Model& model, Index l)
   };
   const double now = inner(z, z);
   mean_square_ = now / model.row_weight();
-  if (!gradients_.z.empty()) {
-    const double then = inner(gradients_.z, gradients_.z), shared = inner(z, gradients_.z);
+  if (gradients_.z) {
+    const double then = inner(*gradients_.z, *gradients_.z), shared = inner(z, *gradients_.z);
     scale_ = std::abs(shared) / then;
     if (shared * shared > (1 - most_turn * most_turn) * now * then) return;
   }
   scale_ = 1;
-  gradients_.z = z;
+  gradients_.z = std::make_shared<const Vector>(z);
   gradients_.outcomes.assign(model.problem().outcomes(), {});
 }
 

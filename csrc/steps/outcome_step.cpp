@@ -47,7 +47,7 @@ struct Step {
 
 class Group {
  public:
-  // Sets the size of each outcome's step.
+  // Sets the size of each step that is taken.
   void take(Step& step, Chosen outcomes, double* sizes) {
     step_ = &step, outcomes_ = outcomes;
     problems_.resize(std::max(length(problems_), outcomes.count));
@@ -68,7 +68,6 @@ class Group {
       } else if (own.loadings() == 0) {
         model.settled(k).controls = own.size;
       }
-      sizes[c] = own.size;
     }
     search_lines(moving, sizes);
   }
@@ -255,7 +254,7 @@ double outcome_step(Model& model, Range components, const std::vector<BlockPenal
                     double negligible, bool searching) {
   const Problem& problem = model.problem();
   const Index q = problem.outcomes();
-  Step step{model, components, penalties, negligible / static_cast<double>(q), {}};
+  Step step{model, components, penalties, share_of_one_outcome(negligible, q), {}};
   if (searching && q > 1) {
     for (Index l = components.first; l < components.last; ++l) step.screens.emplace_back(model, l);
   }

@@ -162,7 +162,8 @@ class DispersionRule:
     shared: ClassVar[DispersionRule]
 
 most_hidden_factors: int
-workspace_bytes: int
+most_merged_entries: int
+many_outcomes: int
 
 def screen_bytes(predictors: int, outcomes: int) -> int: ...
 
@@ -265,6 +266,7 @@ class Problem:
         holds_parameters: bool,
         has_sampling_weights: bool,
         category: Category | None,
+        residual_room: int,
     ) -> None: ...
 
 class Seed:

@@ -4,6 +4,7 @@ from problems import MIXED, genotypes, polygenic, quietly, small
 from scipy import sparse
 
 import gofar
+from gofar._fit import problem
 
 ESTIMATORS = {
     "sequential": gofar.GOFAR,
@@ -22,7 +23,7 @@ def bits(model):
 def _the_threads_really_differ(runtimes):
     """A fit takes fewer than it is given where there is too little work for them."""
     yield
-    one, two, more = (runtime.threads for runtime in runtimes)
+    one, two, more = (runtime.threads for runtime in runtimes if runtime.passes)
     assert (one, two) == (1, 2)
     assert more > 2
 
@@ -70,6 +71,15 @@ def test_the_same_bits_on_shortlists(name, as_wide):
     one, two, eight = (
         bits(quietly(ESTIMATORS[name](family=data.family, n_threads=n).fit, data.X, data.Y))
         for n in (1, 2, 8)
+    )
+    assert one == two == eight
+
+
+def test_the_same_bits_on_blocks_of_rows_whose_residuals_are_not_held(monkeypatch):
+    monkeypatch.setattr(problem, "RESIDUAL_ROOM", 2**20)
+    data = small(n_samples=30_000, n_outcomes=12)
+    one, two, eight = (
+        bits(gofar.GOFAR(data.family, n_threads=n).fit(data.X, data.Y)) for n in (1, 2, 8)
     )
     assert one == two == eight
 

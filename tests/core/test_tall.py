@@ -10,8 +10,11 @@ from sklearn.base import clone
 import gofar
 from gofar._fit import units
 
+DRAWS = np.random.default_rng(0).integers(3000, size=(3, 3000))
 ESTIMATORS = {
     "default": gofar.GOFAR(),
+    # Its folds overlap, and count some rows twice.
+    "bootstraps": gofar.GOFAR(cv=[(rows, np.setdiff1d(range(3000), rows)) for rows in DRAWS]),
     "no intercept": gofar.GOFAR(fit_intercept=False),
     "paths": gofar.GOFAR(refine=False, method="parallel"),
     "direct": gofar.GOFAR(direct_effects=True),

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from plink_files import write_bed
+from problems import quietly
 from scipy import sparse
 from sklearn.model_selection import cross_val_score
 
@@ -98,6 +99,13 @@ def test_rows_that_are_only_numbered_go_with_a_frames_numbers(model):
 def test_its_rows_are_aligned_to_the_people_of_genotypes(tmp_path):
     G = gofar.read_plink(write_bed(tmp_path / "x", X))
     np.testing.assert_array_equal(fit(G, annotated(Y, GENES)[::-1]).coef_, fit(G, Y).coef_)
+
+
+def test_sparse_rows_are_aligned_too_and_absent_people_are_missing(tmp_path):
+    G, kept = gofar.read_plink(write_bed(tmp_path / "x", X)), np.arange(280)[::-1]
+    cells = annotated(sparse.csr_matrix(Y[kept]), GENES, [CELLS[i] for i in kept])
+    expected = fit(G, np.where(np.arange(300)[:, None] < 280, Y, np.nan))
+    np.testing.assert_allclose(quietly(fit, G, cells).coef_, expected.coef_, atol=1e-9)
 
 
 def test_the_other_functions_take_it(model):

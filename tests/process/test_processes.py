@@ -10,7 +10,6 @@ from problems import run_python
 from threadpoolctl import threadpool_limits
 
 import gofar
-from gofar import _core
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's process controls")
 
@@ -79,9 +78,7 @@ def test_a_child_forked_after_a_threaded_fit():
     )
 
 
-def test_thread_limits_are_respected(data, monkeypatch):
-    used, make = [], _core.Runtime
-    monkeypatch.setattr(_core, "Runtime", lambda threads: used.append(threads) or make(threads))
+def test_thread_limits_are_respected(data, runtimes, monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     for cores, limit, variable in [(8, 3, None), (8, 1, None), (2, 4, None), (8, 4, "2")]:
         monkeypatch.setattr(joblib, "cpu_count", lambda cores=cores: cores)  # it reads cgroups
@@ -89,7 +86,7 @@ def test_thread_limits_are_respected(data, monkeypatch):
             monkeypatch.setenv("OMP_NUM_THREADS", variable)
         with threadpool_limits(limit, "openmp"):
             gofar.GOFAR(data.family).fit(data.X, data.Y)
-    assert used == [3, 1, 2, 2]
+    assert [runtime.threads for runtime in runtimes] == [3, 1, 2, 2]
 
 
 @linux
@@ -147,11 +144,11 @@ def test_a_failed_allocation_inside_the_threads_is_a_memory_error():
         import resource, numpy as np, gofar, gofar._fit.session
         gofar._fit.session.require_memory = lambda *_: None
         rng = np.random.default_rng(0)
-        X, Y = rng.random((20_000, 10)), rng.random((20_000, 400)).round()
+        X, Y = rng.random((20_000, 10)), rng.random((20_000, 130)).round()
         used = int(open("/proc/self/statm").read().split()[0]) * 4096
-        resource.setrlimit(resource.RLIMIT_AS, (used + 600 * 2**20, -1))
+        resource.setrlimit(resource.RLIMIT_AS, (used + 330 * 2**20, -1))
         try:
-            gofar.GOFAR("bernoulli", n_threads=2).fit(X, Y)  # the folds alone hold 730 MB
+            gofar.GOFAR("bernoulli", n_threads=2).fit(X, Y)  # the folds alone hold 250 MB
         except MemoryError as error:
             print(error)
     """)

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofar import _core
 from gofar._checks import suspects, wild
 from gofar._common import messages
 from gofar._common.findings import Finding, Where
@@ -14,6 +13,7 @@ from gofar._fit.problem import MOST_MEAN_RATIO
 from gofar._fit.record import Fit
 from gofar._input.data import Data, Rows
 from gofar._input.matrices.base import Matrix
+from gofar._machine.running import in_core
 
 _WIDTHS = 3  # of the training rows' range of Θ: a long tail can give new rows one or two
 _CURE = "Correct any that is an error. A model with robust=False takes them as given."
@@ -106,7 +106,7 @@ class _FarRows:
         Finding("far rows", Where("X", rows=rows.tolist()), what, done, cure).warn()
 
 
-def for_inference(runtime: _core.Runtime, data: Data, fit: Fit) -> Data:
+def for_inference(data: Data, fit: Fit, threads: int | None) -> Data:
     """Without what the fit would have left out. A wild predictor takes its row with it.
 
     Which rows go does not depend on their outcomes. A wild outcome is read as missing, so tests
@@ -115,12 +115,14 @@ def for_inference(runtime: _core.Runtime, data: Data, fit: Fit) -> Data:
     used, schema, limits = data.weights > 0, data.schema, fit.predictor_limits
     in_x = [] if limits is None else suspects.beyond(data.X, limits, used)
     is_used, known = fit.predictors_in_use(), {one.column for one in in_x}
-    for one in suspects.in_predictors(runtime, data.X, used):
+    for one in in_core(
+        lambda team: suspects.in_predictors(team, data.X, used), data.X.size, threads
+    ):
         if is_used[one.column] and one.column not in known:
             rows = one.rows[_are_outside_the_fit(data, fit, one.rows)]
             in_x += [replace(one, rows=rows)] if len(rows) else []
     used[suspects.places(in_x)[:, 0]] = False
-    if in_y := suspects.in_outcomes(runtime, data, used):
+    if in_y := in_core(lambda team: suspects.in_outcomes(team, data, used), data.Y.size, threads):
         outcomes = [one.column for one in in_y]
         in_y = wild.unpredicted(
             in_y, data.with_outcomes(outcomes), fit.of_outcomes(outcomes), outcomes

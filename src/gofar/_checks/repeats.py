@@ -69,7 +69,15 @@ def _groupings(data: Data, used: Array) -> Iterator[tuple[str, Array]]:
 
 def _equal_rows(data: Data, used: Array, sampled: int) -> Array | None:
     """Numbers them, if they are far more than a designed experiment or a few answers would give."""
-    columns = data.X.columns(_sampled(data.X.shape[1], sampled))[used]
+    columns = data.X.columns(_sampled(data.X.shape[1], sampled))
+    # If a fifth of the rows repeat a value, so many of them hold about eighty equal pairs.
+    some = np.random.default_rng(0).permutation(used)[: int(20 * np.sqrt(len(used)))]
+    if (
+        2 * (np.diff(np.sort(columns[some], axis=0), axis=0) != 0).all(axis=0).sum()
+        >= columns.shape[1]
+    ):
+        return None
+    columns = columns[used]
     # One that differs at every visit, such as a weight, must not hide the others.
     counts = [np.unique(x, return_counts=True)[1] for x in columns.T]
     steady = [j for j, own in enumerate(counts) if len(own) <= (1 - _LEAST_REPEATED) * len(used)]

@@ -346,7 +346,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             trials=trials,
             times=times,
         ).values()
-        read = outcomes.replay(y, fit.schema.outcomes, trials, times)
+        read = outcomes.replay(y, fit.schema.outcomes, trials, times, threads=self.n_threads)
         row_weights = weights.read(sample_weight, read.Y)
         rows = self._rows(X, controls, offset, Needed(read.Y, row_weights))
         thetas = new_rows.thetas(fit, rows, read.Y.blocks())

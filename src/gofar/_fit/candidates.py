@@ -3,6 +3,7 @@ when that fold is asked for."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ class Candidate:
         assert self.move.rule is not None
         return self.move.rule
 
-    @property
+    @cached_property
     def supports(self) -> list[tuple[int, int]]:
         """Each factor's numbers of predictors and outcomes."""
         return [sizes for sizes in self.first.supports() if min(sizes)]
@@ -142,7 +143,7 @@ class Fitter:
             dict.fromkeys((_next(one, f), f) for one, f in wanted if f not in one.snapshots)
         ):
             self.problem.report("refining")
-            moves = {one: self.for_core(one.move) for one, _ in jobs}
+            moves = {one: self.for_core(one.move) for one in dict(jobs)}
             requests = [(f, one.start_in(f).snapshots[f], moves[one]) for one, f in jobs]
             for (one, f), made in zip(jobs, self.problem.ensemble.run(requests), strict=True):
                 one.snapshots[f] = made
@@ -230,9 +231,14 @@ class Fitter:
             "chosen": np.array([one is own for one in seen]),
         }
 
+    @cached_property
+    def _start_rule(self) -> tuple[_core.ScoreRule, _core.Control]:
+        rule, control = start_rule(self.problem)
+        control.trusts_shortlists = True  # the joint refit checks all the factors in one pass
+        return rule, control
+
     def for_core(self, move: Move) -> _core.Move:
-        problem, (loose, loose_control) = self.problem, start_rule(self.problem)
-        loose_control.trusts_shortlists = True  # the joint refit checks all the factors in one pass
+        problem, (loose, loose_control) = self.problem, self._start_rule
         rule, control = loose, problem.search_control(1, fit_dispersion=False)
         if move.rule is not None:
             rule, is_convex = move.rule.for_core(problem.shape, self.caps), move.rule.is_convex

@@ -22,10 +22,12 @@ from gofar._machine.memory import release_free_memory
 # largest that the training rows have.
 MOST_MEAN_RATIO = 10
 NEWTON_ITERATIONS, MM_ITERATIONS = 200, 20_000
+# Bytes, for the residuals and curvatures that the folds hold. Any others are worked out each time.
+RESIDUAL_ROOM = 2**28
 # At the default tol, a rough fit stops at steps of a seventh of each coefficient's standard error.
 _SLACK = 2e4
 # With a smaller Y, to touch the released pages again would be much of the time.
-_TIDY_FROM_BYTES = 2**23
+_TIDY_FROM_ENTRIES = 2**20
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,7 @@ class Problem:
             setup.holds_parameters,
             folds.are_sampled,
             self.basis.category,
+            RESIDUAL_ROOM,
         )
         self.ensemble = _core.Ensemble(
             core, folds.train, folds.test, folds.entries, setup.shared_starts, self.control
@@ -177,7 +180,7 @@ class Problem:
         return np.minimum(held_out, self.ceilings, out=held_out)
 
     def tidy(self) -> None:
-        if self.data.Y.nbytes > _TIDY_FROM_BYTES:
+        if self.data.Y.size > _TIDY_FROM_ENTRIES:
             release_free_memory()
 
     def record(self, progress: _core.Progress) -> None:

@@ -1,5 +1,6 @@
 """The kinds of shrinkage under which components are refitted together."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -65,15 +66,17 @@ class Rule:
         """For predictors and for outcomes, in standard errors."""
         # A little under the largest score of pure noise. Where there are few predictors, one that
         # is not shrunk must still be convincing.
-        least = (2.5 if self.kind.concavity else 1.5, 1.5)
-        on_predictors, on_outcomes = np.maximum(least, np.sqrt(2 * np.log(shape)) - 0.5)
+        on_predictors, on_outcomes = (
+            max(least, math.sqrt(2 * math.log(size)) - 0.5)
+            for least, size in zip((2.5 if self.kind.concavity else 1.5, 1.5), shape, strict=True)
+        )
         if self.kind == PRUNED:  # a non-zero costs the reader the same on either side
-            return float(self.multiple * on_predictors), float(self.multiple * on_predictors)
+            return self.multiple * on_predictors, self.multiple * on_predictors
         # Correlated predictors hide each other, and so need low thresholds. Outcomes do not.
         share = max(1.0, self.multiple) if self.kind.concavity else self.multiple
         if self.kind.shrinks:  # the loadings are then shrunk twice, so this is done by about half
             share *= 0.6
-        return float(self.multiple * on_predictors), float(share * on_outcomes)
+        return self.multiple * on_predictors, share * on_outcomes
 
     def for_core(self, shape: tuple[int, int], caps: tuple[int, int]) -> _core.ScoreRule:
         rule = _core.ScoreRule(

@@ -13,6 +13,7 @@ from gofar._fit.units import with_times
 from gofar._input.outcomes.reading import Outcomes
 from gofar._input.tables.outcome_table import OutcomeTable
 from gofar._machine.config import vector_level
+from gofar._machine.running import in_core
 
 
 def _likelihoods(
@@ -44,13 +45,18 @@ def deviance_explained(
     Y, parameters = with_times(Y, times, fit.schema.outcomes, np.ones(len(Y)))
     for k, own_parameters in parameters.items():
         families[k] = replace(families[k], parameters=own_parameters)
-    runtime = _core.Runtime(1)
-    nulls = _likelihoods(runtime, families, Y, weights, trials).null_deviances(offset)
+    nulls = in_core(
+        lambda team: _likelihoods(team, families, Y, weights, trials).null_deviances(offset),
+        Y.size,
+        Y.threads,
+    )
     for block, theta in thetas:
         for k in (k for k in block if nulls[k] > 0):
             family, y, own = families[k], Y.column(k), theta[:, k - block.start]
             if family.has_times:  # whose deviance is no sum over the rows
-                alone = _likelihoods(runtime, [family], Y.outcomes([k]), weights, trials[:, :0])
+                alone = _likelihoods(
+                    _core.Runtime(1), [family], Y.outcomes([k]), weights, trials[:, :0]
+                )
                 [deviance] = alone.deviances(own[:, None], [np.inf])
             else:
                 used = ~np.isnan(y) & (weights > 0)

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any, Protocol
 
-from gofar import _core
 from gofar._checks import new_rows
 from gofar._common import messages
 from gofar._fit.record import Fit, Model
@@ -44,7 +43,7 @@ def read(
     if fit.wild_values is None:
         return fit, data, overlaps
     if not is_same:
-        return fit, new_rows.for_inference(_core.Runtime(1), data, fit), overlaps
+        return fit, new_rows.for_inference(data, fit, model.n_threads), overlaps
     data.weights[fit.wild_values["X"][:, 0]] = 0
     return fit, replace(data, Y=data.Y.without(*fit.wild_values["y"].T)), overlaps
 

@@ -21,7 +21,7 @@ class Divided(Matrix):
         return min(super().kept_bytes, 2**30)
 
     def extra_bytes(self) -> int:
-        return 2 * self.kept_bytes if self.is_wide else 16 * self.size
+        return self.kept_bytes if self.is_wide else 16 * self.size
 
     def design(self, settings: _core.DesignSettings) -> _core.Design:
         if not self.is_wide:  # the fit would fetch every column

@@ -14,7 +14,7 @@ from gofar import _core
 from gofar._common.types import Array
 from gofar._machine.running import in_core
 
-BLOCK_ENTRIES = 2**22  # of the outcomes that are dense at once
+DENSE_AT_ONCE = 2**22  # entries
 
 
 class Summary(NamedTuple):
@@ -56,6 +56,10 @@ class OutcomeTable:
     @property
     def shape(self) -> tuple[int, int]:
         return self.values.shape
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -102,7 +106,7 @@ class OutcomeTable:
 
     def blocks(self) -> Iterator[range]:
         """The outcomes, in runs that are small enough to be dense."""
-        q, width = self.shape[1], max(1, BLOCK_ENTRIES // max(1, len(self)))
+        q, width = self.shape[1], max(1, DENSE_AT_ONCE // max(1, len(self)))
         return (range(first, min(q, first + width)) for first in range(0, q, width))
 
     def outcomes(self, chosen: Sequence[int] | Array) -> "OutcomeTable":
@@ -206,8 +210,7 @@ class OutcomeTable:
         return self._pass(self.for_core().row_hashes)
 
     def _pass(self, work: Any, runtime: _core.Runtime | None = None) -> Array:
-        entries = self.shape[0] * self.shape[1]
-        return np.asarray(work(runtime) if runtime else in_core(work, entries, self.threads))
+        return np.asarray(work(runtime) if runtime else in_core(work, self.size, self.threads))
 
 
 def _compressed(data: Array, rows: Array, starts: Array, n: int) -> sparse.csc_array:
