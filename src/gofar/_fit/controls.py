@@ -1,6 +1,6 @@
 """The controls as the orthonormal columns that the core fits, and the way back to the user's."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -33,22 +33,29 @@ class ControlBasis:
 
 def control_basis(controls: Array, weights: Array, intercept: bool) -> ControlBasis:
     shares = weights / weights.sum()
-    basis = _orthonormal(controls, shares, intercept)
-    if not intercept or controls.shape[1] + 1 < _MANY_LEVELS:
-        return basis
-    levels = _largest_category(controls, weights > 0)
-    return basis if levels.max() + 1 < _MANY_LEVELS else _with_category(basis, levels, shares)
+    if intercept and controls.shape[1] + 1 >= _MANY_LEVELS:
+        levels = _largest_category(controls, weights > 0)
+        if levels.max() + 1 >= _MANY_LEVELS and (basis := _with_category(controls, levels, shares)):
+            return basis
+    centre = _mean(controls, shares) if intercept else np.zeros(controls.shape[1])
+    Z = np.ones((len(controls), intercept + controls.shape[1]), order="F")
+    np.subtract(controls, centre, out=Z[:, int(intercept) :])
+    mixing, redundant = _orthonormalise(Z[:, int(intercept) :], shares, centre)
+    return ControlBasis(Z[:, : intercept + mixing.shape[1]], centre, mixing, redundant, intercept)
 
 
-def _orthonormal(controls: Array, shares: Array, intercept: bool) -> ControlBasis:
-    (n, count), first = controls.shape, int(intercept)
-    pivot = controls[np.argmax(shares)]
-    centre = pivot + shares @ (controls - pivot) if intercept else np.zeros(count)
-    Z, mixing = np.ones((n, first + count), order="F"), np.eye(count, order="F")
-    kept, redundant = 0, []
-    for c in range(count):
-        column, recipe = controls[:, c] - centre[c], mixing[:, c]
-        basis, spread = Z[:, first : first + kept], np.sqrt(shares @ column**2)
+def _mean(values: Array, shares: Array) -> Array:
+    """It is exact for a constant column."""
+    pivot = values[np.argmax(shares)]
+    return np.asarray(pivot + shares @ (values - pivot))
+
+
+def _orthonormalise(centred: Array, shares: Array, centre: Array) -> tuple[Array, list[int]]:
+    """The first columns become ``centred @ mixing``. Returns that, and the redundant columns."""
+    mixing, kept, redundant = np.eye(len(centre), order="F"), 0, []
+    for c in range(len(centre)):
+        column, recipe, basis = centred[:, c], mixing[:, c], centred[:, :kept]
+        spread = np.sqrt(shares @ column**2)
         for _ in range(2):  # Gram-Schmidt, twice for accuracy
             overlap = (shares * column) @ basis
             column, recipe = column - basis @ overlap, recipe - mixing[:, :kept] @ overlap
@@ -56,9 +63,9 @@ def _orthonormal(controls: Array, shares: Array, intercept: bool) -> ControlBasi
         if own <= max(_COLLINEAR * spread, ROUNDING * abs(centre[c])):
             redundant.append(c)
         else:
-            Z[:, first + kept], mixing[:, kept] = column / own, recipe / own
+            centred[:, kept], mixing[:, kept] = column / own, recipe / own
             kept += 1
-    return ControlBasis(Z[:, : first + kept], centre, mixing[:, :kept], redundant, intercept)
+    return mixing[:, :kept], redundant
 
 
 def _largest_category(controls: Array, is_used: Array) -> Array:
@@ -82,18 +89,37 @@ def _largest_category(controls: Array, is_used: Array) -> Array:
     return numbered
 
 
-def _with_category(basis: ControlBasis, levels: Array, shares: Array) -> ControlBasis:
-    """The same space, rotated so that its first columns span the levels' indicators."""
+def _with_category(controls: Array, levels: Array, shares: Array) -> ControlBasis | None:
+    """A basis whose first columns span the levels' indicators. It is found from a row for each
+    level, and a few more with the cross products of what varies within the levels."""
+    level_shares, used = np.bincount(levels, shares), np.flatnonzero(shares)
+    count = len(level_shares)
+    means = controls[used[np.unique(levels[used], return_index=True)[1]]]  # so far, of one row
+    varying = [
+        c for c, column in enumerate(controls.T) if (column[used] != means[levels[used], c]).any()
+    ]
+    within = controls[:, varying] - means[:, varying][levels]
     weighted = sparse.csr_array((shares, (levels, np.arange(len(levels)))))
-    count, level_shares = weighted.shape[0], np.bincount(levels, shares)
-    means = weighted @ basis.Z[:, 1:] / level_shares[:, None]
+    shift = weighted @ within / level_shares[:, None]
+    means[:, varying] += shift
+    within -= shift[levels]
+
+    centre = _mean(means, level_shares)
+    few = np.zeros((count + min(within.shape), len(centre)), order="F")
+    few[:count], few[count:, varying] = (
+        means - centre,
+        np.linalg.qr(np.sqrt(shares)[:, None] * within, "r"),
+    )
+    mixing, redundant = _orthonormalise(few, np.r_[level_shares, np.ones(len(few) - count)], centre)
+    by_level = few[:count, : mixing.shape[1]]
     # Scaled so, the means have a singular value of 1 for each contrast between the levels. One is
     # lacking if a level has so little weight that its indicator was taken for redundant.
-    _, sizes, axes = np.linalg.svd(np.sqrt(level_shares)[:, None] * means)
+    _, sizes, axes = np.linalg.svd(np.sqrt(level_shares)[:, None] * by_level)
     if np.count_nonzero(sizes > 1 - _COLLINEAR) != count - 1:
-        return basis
-    Z = np.ones(basis.Z.shape, order="F")
-    np.matmul(basis.Z[:, 1:], axes.T, out=Z[:, 1:])
-    columns = np.column_stack([np.ones(count), means @ axes[: count - 1].T])
-    category = _core.Category(levels, columns, level_shares)
-    return replace(basis, Z=Z, mixing=basis.mixing @ axes.T, category=category)
+        return None
+    mixing, by_level = mixing @ axes.T, np.column_stack([np.ones(count), by_level @ axes.T])
+    Z = np.ascontiguousarray(by_level.T).take(levels, axis=1).T
+    Z[:, count:] += within @ mixing[varying, count - 1 :]
+    Z[shares == 0, 1:] = (controls[shares == 0] - centre) @ mixing  # which have no level
+    category = _core.Category(levels, by_level[:, :count], level_shares)
+    return ControlBasis(Z, centre, mixing, redundant, True, category)
