@@ -1,23 +1,17 @@
 """The single-cell screen of the manual: the time of its fit, and of confirming the factors."""
 
-import numpy as np
-import pandas as pd
 from common import describe_machine, print_header, print_row, run_and_exit, timed, verdict
-from study import real
+from study import large
 
 import gofar
 
 
 def main() -> None:
     describe_machine()
-    stored = np.load(real.path("papalexi"))
-    X, Y = pd.DataFrame({"target": stored["target"]}), stored["Y"]
-    others = {
-        "controls": pd.DataFrame({"replicate": stored["replicate"]}),
-        "offset": np.log(Y.sum(axis=1)),
-    }
+    cells = large.papalexi()
+    X, Y, others = cells.X, cells.Y, {"controls": cells.controls, "offset": cells.offset}
     references = {"target": "non-targeting"}
-    model = gofar.GOFAR("negative_binomial", reference_levels=references, n_threads=1)
+    model = gofar.GOFAR(cells.family, reference_levels=references, n_threads=1)
     fit = timed(lambda: model.fit(X, Y, **others))[1]
     # The training rows give invalid p-values, but as much work as new ones.
     confirm = timed(lambda: gofar.confirm(model, X, Y, **others))[1]

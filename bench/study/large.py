@@ -8,6 +8,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 import gofar
@@ -35,6 +36,13 @@ def screen(seed: int, cells: int = 20_000, targets: int = 100, genes: int = 2000
     return SimpleNamespace(family="negative_binomial", X=X, Y=Y.tocsr(), offset=offset)
 
 
+def papalexi() -> Any:
+    stored = np.load(real.path("papalexi"))
+    X, controls = (pd.DataFrame({name: stored[name]}) for name in ("target", "replicate"))
+    Y, family = stored["Y"], "negative_binomial"
+    return SimpleNamespace(family=family, X=X, Y=Y, controls=controls, offset=np.log(Y.sum(axis=1)))
+
+
 @contextmanager
 def problem(name: str) -> Iterator[Any]:
     if name == "bed":
@@ -44,8 +52,10 @@ def problem(name: str) -> Iterator[Any]:
     elif name == "hotspots":
         X, Y, _ = hotspots.simulated(1, genes=5000)
         yield SimpleNamespace(family="gaussian", X=X, Y=Y)
-    elif name == "screen":
-        yield screen(1)
+    elif name in ("screen", "large_screen"):
+        yield screen(1) if name == "screen" else screen(1, 100_000, 300, 5000)
+    elif name == "papalexi":
+        yield papalexi()
     elif shape := {"dense": (20_000, 5_000, 200), "tall": (200_000, 200, 40)}.get(name):
         yield gofar.datasets.make_cosparse(*shape, family=_MIXED)
     else:
