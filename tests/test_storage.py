@@ -14,12 +14,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from problems import quietly
+from scipy import sparse
 from sklearn.base import clone
 from sklearn.model_selection import KFold, RepeatedKFold
 
 import gofar
 from gofar._common.marks import Numbers, Since
 from gofar._fit.record import CoSparseFit
+from gofar._input.outcomes import fingerprint
+from gofar._input.tables.outcome_table import OutcomeTable
 from gofar._storage import models
 
 DATA = Path(__file__).parent / "data"
@@ -410,3 +413,12 @@ def test_what_is_not_a_regular_file_is_not_replaced(fitted, tmp_path):
     np.testing.assert_array_equal(gofar.load(tmp_path / "copy").coef_, fitted.coef_)
     with pytest.raises(IsADirectoryError, match="it is a folder"):
         fitted.save(tmp_path)
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
+def test_rows_have_the_fingerprint_that_version_3_saved(layout):
+    """Or a saved model would no longer know its training rows."""
+    Y = np.arange(60.0).reshape(20, 3) % 7 - 3
+    Y[2, 1], Y[5], Y[3, 0] = np.nan, np.nan, -0.0
+    found = fingerprint.of(OutcomeTable.of(layout(Y)), np.ones(20))
+    assert (found["digest"], found["sample"]) == (601916352787307, [1055723350, 3310585940])

@@ -115,9 +115,8 @@ def for_inference(data: Data, fit: Fit, threads: int | None) -> Data:
     used, schema, limits = data.weights > 0, data.schema, fit.predictor_limits
     in_x = [] if limits is None else suspects.beyond(data.X, limits, used)
     is_used, known = fit.predictors_in_use(), {one.column for one in in_x}
-    for one in in_core(
-        lambda team: suspects.in_predictors(team, data.X, used), data.X.size, threads
-    ):
+    found = in_core(lambda team: suspects.in_predictors(team, data.X, used), data.X.size, threads)
+    for one in found:
         if is_used[one.column] and one.column not in known:
             rows = one.rows[_are_outside_the_fit(data, fit, one.rows)]
             in_x += [replace(one, rows=rows)] if len(rows) else []

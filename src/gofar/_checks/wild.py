@@ -82,9 +82,8 @@ def unpredicted(found: Found, data: Data, fit: Fit, outcomes: Sequence[int]) -> 
     theta, families, left = fit.theta(data), fit.families(), []
     for one, k in ((one, outcomes.index(one.column)) for one in found if len(one.rows)):
         rows = suspects.at_typical_theta(one, families[k], data.Y.column(k), theta[:, k]).rows
-        y, mean = map(
-            families[k].steadied, (data.Y.column(k)[rows], families[k].mean(theta[rows, k]))
-        )
+        values = data.Y.column(k)[rows], families[k].mean(theta[rows, k])
+        y, mean = map(families[k].steadied, values)
         left.append(replace(one, rows=rows[np.abs(y - mean) > np.abs(y - one.median) / 2]))
     return [one for one in left if len(one.rows)]
 

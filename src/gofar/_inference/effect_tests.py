@@ -93,10 +93,8 @@ class _Residuals:
         self._counts = weights if data.weights_count_rows else np.ones(len(weights))
         self._weights, self._groups, self._intercept = weights, data.groups, problem.basis.intercept
         self._residuals = np.array(ensemble.residuals())
-        self._curvatures, self._are_sampled = (
-            curvatures.expected(problem, range(problem.shape[1])),
-            problem.folds.are_sampled,
-        )
+        self._curvatures = curvatures.expected(problem, range(problem.shape[1]))
+        self._are_sampled = problem.folds.are_sampled
         self.spent = problem.basis.Z.shape[1]
 
     def scores(self, k: int, columns: Array, places: Array) -> Iterator[Score]:

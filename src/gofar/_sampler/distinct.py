@@ -19,9 +19,8 @@ def rows_of(problem: Problem) -> Problem:
     if len(weights) * sum(problem.shape) > _MOST_VALUES or data.groups is not None:
         return problem
     used, X = np.flatnonzero(weights), data.X.to_numpy()
-    whole = np.hstack([X, data.Y.to_numpy(), data.controls, data.offset, data.trials, data.times])[
-        used
-    ]
+    tables = X, data.Y.to_numpy(), data.controls, data.offset, data.trials, data.times
+    whole = np.hstack(tables)[used]
     _, firsts, places = np.unique(
         np.nan_to_num(whole, nan=np.inf), return_index=True, return_inverse=True, axis=0
     )

@@ -31,14 +31,8 @@ def of_equal_ids(X: Any, y: Any) -> Array | None:
     if isinstance(X, Genotypes):
         labels: Any = [person[:2] for person in X._people()]
     else:
-        labels = next(
-            (
-                one.index
-                for one in (X, y)
-                if frames.is_pandas(one) or isinstance(one, anndata.SparseFrame)
-            ),
-            None,
-        )
+        indexed = (v for v in (X, y) if frames.is_pandas(v) or isinstance(v, anndata.SparseFrame))
+        labels = next((one.index for one in indexed), None)
         if labels is None or labels.is_unique:
             return None
     groups = numbered(labels)
