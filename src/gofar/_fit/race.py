@@ -79,8 +79,9 @@ class Race:
         return best
 
     def choice(self, best: Candidate, least: int) -> tuple[Candidate, int]:
-        """The best by the criterion, unless the most gain is plainly ahead of it; and the number of
-        folds that say so, which is at least ``least``. The lower ranks of ``best`` compete too."""
+        """The best by the criterion; and the number of folds that say so, at least ``least``. The
+        lower ranks of ``best`` compete too. If the most gain is plainly ahead of that model, the
+        choice is between it and ``best``, or a poor lower rank would hand it the win."""
         lower, folds = self.fitter.lower_ranks(best), 0
         while folds < (needed := max(min(n for n in self.stages if n >= least), *best.scores)):
             folds = needed
@@ -88,7 +89,10 @@ class Race:
                 self.fitter.score(one, folds)
             leaders = [self.fitter.leaders[measure, folds] for measure in ("criterion", "gain")]
             self.compare([(one, best) for one in leaders])
-        return leaders[self._on(folds, leaders[1], leaders[0]).wins], folds
+        by_criterion, by_gain = leaders
+        if not self._on(folds, by_gain, by_criterion).wins:
+            return by_criterion, folds
+        return by_gain if self._on(folds, by_gain, best).wins else best, folds
 
     def _trails(self, pair: Pair, leader: Candidate) -> bool:
         return all(self._on(self.stages[0], one, leader).is_far_behind for one in pair)
