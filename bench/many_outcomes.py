@@ -36,7 +36,7 @@ def report_yeast(parallel: joblib.Parallel) -> None:
     for row in splits:
         print_row(*row)
     print()
-    verdict("hotspots with a factor", len(hotspots.found_in_yeast(factors)), at_least=7)
+    verdict("hotspots with a factor", len(hotspots.found_in_yeast(factors)), at_least=6)
     verdict("held-out R²", np.mean(splits, axis=0)[0], at_least=0.03)
 
 

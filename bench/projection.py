@@ -30,13 +30,13 @@ class Recording:
         return 1 - (self.work - self.span).sum() / self.seconds
 
     def speed_up(self, cores: int, fork_seconds: float, bytes_a_second: float) -> float:
-        """A loop takes Brent's bound, or the time to move its bytes if that is longer. Its helpers
-        join one after another, so a fork costs ``fork_seconds`` for each that has work."""
+        """A loop takes Brent's bound, or the time to move its bytes if that is longer. A fork takes
+        ``fork_seconds`` on two cores, and as much again each time that they double."""
         computing = self.span + (self.work - self.span) / cores
-        helpers = np.minimum(cores, np.ceil(self.work / self.span)) - 1
         loops = np.maximum(computing, self.moved / bytes_a_second)
+        forking = fork_seconds * np.log2(cores) * self.forks.sum()
         outside = self.seconds - self.work.sum()
-        return self.seconds / (outside + np.sum(loops + fork_seconds * self.forks * helpers))
+        return self.seconds / (outside + loops.sum() + forking)
 
 
 def fork_seconds() -> float:

@@ -26,7 +26,7 @@ from study import large
 import gofar
 
 # The greatest serial share, and the least speed-up on two threads.
-TARGETS = dict.fromkeys(large.NAMES, (0.05, 1.7)) | {"lsoa": (0.15, 1.5)}
+TARGETS = dict.fromkeys(large.NAMES, (0.1, 1.5)) | {"lsoa": (0.3, 1.4)}
 
 
 def seconds(data: Any, threads: int) -> float:

@@ -108,5 +108,5 @@ def test_the_projection_follows_the_critical_path_the_forks_and_the_bytes():
     run = Recording(10, *np.array([[9], [1], [2], [6e9]]))
     assert run.serial_share == pytest.approx(0.2)
     assert run.speed_up(4, 0, np.inf) == pytest.approx(10 / 4)
-    assert run.speed_up(4, 0.5, np.inf) == pytest.approx(10 / 7)
+    assert run.speed_up(4, 0.5, np.inf) == pytest.approx(10 / 6)
     assert run.speed_up(4, 0, 1e9) == pytest.approx(10 / 7)
