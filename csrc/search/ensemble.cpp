@@ -167,6 +167,10 @@ Snapshot Ensemble::with_estimate(Index f, Snapshot null, const Snapshot& other) 
     own.parameters[k] = other.estimate.parameters[k];
     null.caches.settled[k] = {}, null.caches.fitted_shapes[k] = {};
   }
+  for (Index k = 0; k < data().outcomes() && data().dispersion_rule == DispersionRule::shared;
+       ++k) {
+    if (data().families[k]->is_sum_of_squares) own.dispersion[k] = other.estimate.dispersion[k];
+  }
   return null;
 }
 

@@ -41,7 +41,7 @@ class Ensemble {
   Snapshots run(const std::vector<Request>& requests);
 
   // A snapshot of model f at rank 0, with another model's components, and that model's fit of the
-  // outcomes that they move.
+  // outcomes that they move. A variance that outcomes share stays shared.
   Snapshot with_estimate(Index f, Snapshot null, const Snapshot& other) const;
 
   // Finds the hidden factors. Returns whether a chance correlation to what the outcomes share could

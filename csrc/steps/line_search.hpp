@@ -1,4 +1,4 @@
-// What keeps every step a descent.
+// What keeps every step a descent, and which steps are too small to take.
 #pragma once
 
 #include "common/types.hpp"

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from sklearn.model_selection import KFold
 from gofar import GOFAR, _core
 from gofar._fit import folds, problem, session
 from gofar._fit.candidates import Fitter
+from gofar._fit.race import Race
 from gofar._fit.rules import CONCAVE, LASSO, Rule
 from gofar._input.reading import read_training
 from gofar._input.tables.outcome_table import OutcomeTable
@@ -116,3 +118,14 @@ def test_the_full_solve_keeps_a_factor_that_the_folds_need():
         factor = X[:, 0] - X[:, 1]
         model = quietly(GOFAR().fit, X, 1.0 * (factor >= np.sort(factor)[-12]))
         assert model.rank_ == model.candidates_["rank"][model.candidates_["chosen"]].item() == 1
+
+
+@pytest.mark.parametrize(("beats_the_best", "chosen"), [(True, "dense"), (False, "best")])
+def test_a_poor_lower_rank_does_not_hand_the_win_to_the_most_gain(beats_the_best, chosen):
+    best, lower, dense = (Mock(name=name, scores=[5]) for name in ("best", "lower", "dense"))
+    fitter = Mock(first_model=0, leaders={("criterion", 5): lower, ("gain", 5): dense})
+    fitter.problem.folds.count, fitter.lower_ranks.return_value = 5, [lower]
+    race = Race(fitter)
+    race.compare = Mock()
+    race._on = lambda _, one, rival: Mock(wins=rival is lower or beats_the_best)
+    assert race.choice(best, 5) == ({"best": best, "dense": dense}[chosen], 5)
