@@ -17,10 +17,10 @@ _ROW_VECTORS = 170
 _HIDDEN_VECTORS = 150
 # For all the candidates' factors. With more rows, the folds race, and few make every candidate.
 _MOST_FOR_FACTORS = 80 * _MB
-_BUFFERS = 10 * _MB
+_BUFFERS, _FOR_A_FURTHER_THREAD = 10 * _MB, 6 * _MB
 
 
-def peak_bytes(data: Data, folds: int, setup: Setup) -> int:
+def peak_bytes(data: Data, folds: int, setup: Setup, threads: int) -> int:
     (n, q), p, models = data.Y.shape, len(setup.penalty_factor), 1 + folds
     rank = min(setup.max_rank, p, q, max(3, round(math.sqrt(q) / 1.7)))
     controls, snapshots = 1 + data.controls.shape[1], models * _USUAL_CANDIDATES
@@ -34,7 +34,8 @@ def peak_bytes(data: Data, folds: int, setup: Setup) -> int:
     is_scaled = data.schema.outcomes.marks("has_scale").any()
     copies = (2 if is_scaled else 1) * data.Y.nbytes + data.X.extra_bytes()
     beside = setup.background * 8 * (4 * p + 10 * n) * q + setup.extra_bytes
-    parts = by_row, factors, by_outcome, by_predictor, copies, beside, _BUFFERS
+    buffers = _BUFFERS + (threads - 1) * _FOR_A_FURTHER_THREAD
+    parts = by_row, factors, by_outcome, by_predictor, copies, beside, buffers
     return _residuals(16 * n * q, models) + models * _merged_rows(data, p + controls) + sum(parts)
 
 

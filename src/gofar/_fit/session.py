@@ -85,7 +85,7 @@ def run(data: Data, folds: Folds, setup: Setup, work: Callable[[Session], Result
     models = 1 + folds.count
     busy = max(models, n * (p + q) // _ENTRIES_PER_THREAD)
     threads = min(thread_count(setup.n_threads), busy)
-    require_memory(peak_bytes(data, folds.count, setup), threads)
+    require_memory(peak_bytes(data, folds.count, setup, threads), threads)
     status = Status(_core.Runtime(threads), setup.verbose)
 
     def in_session() -> tuple[Result, messages.Said]:
