@@ -114,7 +114,7 @@ class Predictions {
 class Model {
  public:
   Model(const Problem& problem, const Fold& fold, Estimate start);
-  // The team shares the work of this one.
+  // A copy, made in parallel. That of a large model holds no residuals yet.
   Model copy();
 
   const Problem& problem() const { return *problem_; }
@@ -143,7 +143,7 @@ class Model {
   // that a factor moves, as far as its room goes. The rest are worked out: see model/residuals.hpp.
   bool holds(Index k) const { return held_[k].columns() > 0; }
   void hold_moved_outcomes();
-  // It lets go of any that no longer fit.
+  // The memory that it may use for them. It frees any that no longer fit.
   void set_room(Index bytes);
 
   const Totals& totals(Index k) const { return state_[k].totals; }

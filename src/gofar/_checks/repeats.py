@@ -70,12 +70,7 @@ def _groupings(data: Data, used: Array) -> Iterator[tuple[str, Array]]:
 def _equal_rows(data: Data, used: Array, sampled: int) -> Array | None:
     """Numbers them, if they are far more than a designed experiment or a few answers would give."""
     columns = data.X.columns(_sampled(data.X.shape[1], sampled))
-    # If a fifth of the rows repeat a value, so many of them hold about eighty equal pairs.
-    some = np.random.default_rng(0).permutation(used)[: int(20 * np.sqrt(len(used)))]
-    if (
-        2 * (np.diff(np.sort(columns[some], axis=0), axis=0) != 0).all(axis=0).sum()
-        >= columns.shape[1]
-    ):
+    if 2 * _count_without_ties(columns, used) >= columns.shape[1]:
         return None
     columns = columns[used]
     # One that differs at every visit, such as a weight, must not hide the others.
@@ -90,6 +85,13 @@ def _equal_rows(data: Data, used: Array, sampled: int) -> Array | None:
     groups = row_groups.of_equal_rows(columns[:, steady])
     chance = np.prod([_share_of_equal_pairs(counts[j]) for j in steady])
     return groups if _share_of_equal_pairs(np.bincount(groups)) > _BEYOND_CHANCE * chance else None
+
+
+def _count_without_ties(columns: Array, used: Array) -> int:
+    """How many columns have no two equal values in a sample of the rows. It is so large that it
+    would hold about eighty equal pairs, if a fifth of the rows repeated a value."""
+    sample = np.random.default_rng(0).permutation(used)[: int(20 * np.sqrt(len(used)))]
+    return int((np.diff(np.sort(columns[sample], axis=0), axis=0) != 0).all(axis=0).sum())
 
 
 def _share_of_equal_pairs(counts: Array) -> float:

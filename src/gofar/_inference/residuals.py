@@ -67,9 +67,9 @@ class Residuals:
         """The residuals and the curvatures."""
         places = self._places[outcomes]
         residuals, own = self._residuals[:, places], self._curvatures[:, places]
-        if self._null and (is_idle := places < 0).any():
-            idle = self._null.columns(outcomes[is_idle].tolist(), self._expected)
-            residuals[:, is_idle], own[:, is_idle] = idle
+        if self._null and (is_unmoved := places < 0).any():
+            unmoved = self._null.columns(outcomes[is_unmoved].tolist(), self._expected)
+            residuals[:, is_unmoved], own[:, is_unmoved] = unmoved
         return residuals, own
 
     def products(self, vector: Array) -> Array:
