@@ -190,6 +190,8 @@ def test_the_committed_version_3_file_of_a_sampled_model():
     model = gofar.load(DATA / "version3-bayesian.gofar")
     np.testing.assert_allclose(model.predict(expected["X"]), expected["predicted"], rtol=1e-12)
     assert model.heritability_.tolist() == expected["heritability"]
+    assert (model.prevalence, model.genetic_correlation_error_) == (None, None)
+    assert "genetic correlations" in model.summary()
 
 
 def test_the_committed_version_3_file_of_times_to_events():

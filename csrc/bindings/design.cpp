@@ -15,12 +15,13 @@ Settings settings(const Runtime& runtime, const std::string& level, const Double
           row_weights};
 }
 
-Settings described_block(const Runtime& runtime, const std::string& level, Index rows,
-                         const Doubles& description) {
+Settings described(const Runtime& runtime, const std::string& level, Index rows,
+                   const Doubles& description, bool is_block) {
   require(description.ndim() == 2 && description.shape(1) == 3, "a description has three columns");
-  return {{&runtime, &kernels_for(level), nullptr, false, false, true, 0, true, description.data()},
-          rows,
-          description};
+  return {
+      {&runtime, &kernels_for(level), nullptr, false, false, true, 0, is_block, description.data()},
+      rows,
+      description};
 }
 
 DesignPointer dense(const py::array& array, bool copy, const Settings& settings) {
@@ -79,11 +80,14 @@ py::array rough_cross(const Design& x, const Doubles& r) {
   return to_array(without_gil([&] { return x.rough_cross(vectors); }));
 }
 
-py::array rough_multiply(const Design& x, const Doubles& a) {
+py::array rough_multiply(const Design& x, const Doubles& a, const Indices& edges) {
   const Vectors vectors = vectors_of(a, x.columns());
   const auto value = [&](Index j, Index v) { return vectors[v][j] * x.spread()[j]; };
-  return to_array(without_gil(
-      [&] { return x.rough_multiply({x.runtime(), x.columns(), length(vectors), value}); }));
+  return to_array(without_gil([&] {
+    const Panel<float> panel(x.runtime(), x.columns(), length(vectors), value);
+    return edges.empty() ? x.rough_multiply(panel)
+                         : x.rough_multiply(panel, blocks_between(edges, x));
+  }));
 }
 
 template <class Values>
@@ -110,7 +114,7 @@ void bind_design(py::module_& module) {
       .def(py::init(&settings), "runtime"_a, "level"_a, "row_weights"_a.noconvert(), "centre"_a,
            "scale"_a, "wide"_a = false, "kept_bytes"_a = 0, "is_block"_a = false,
            py::keep_alive<1, 2>())
-      .def_static("of_block", &described_block, py::keep_alive<0, 1>())
+      .def_static("described", &described, py::keep_alive<0, 1>())
       .def_readonly("runtime", &Settings::runtime)
       .def_readonly("row_weights", &Settings::array)
       .def_readonly("centre", &Settings::centre)
@@ -122,8 +126,9 @@ void bind_design(py::module_& module) {
       .def_property_readonly("spread", [](const Design& x) { return to_array(x.spread()); })
       .def("multiply", &multiply)
       .def("cross", &cross)
-      .def("rough_multiply", &rough_multiply)
-      .def("rough_cross", &rough_cross);
+      .def("rough_multiply", &rough_multiply, "a"_a, "edges"_a = Indices{})
+      .def("rough_cross", &rough_cross)
+      .def("fetch_all", [](Design& x) { x.fetch(count_to(x.columns())); }, NoGil());
   module.def("dense_design", &dense, "X"_a.noconvert(), "copy"_a, "settings"_a,
              py::keep_alive<0, 1>(), py::keep_alive<0, 3>());
   module.def("sparse_design", &sparse, "values"_a.noconvert(), "places"_a.noconvert(),

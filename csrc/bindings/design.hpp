@@ -55,6 +55,15 @@ inline Chosen numbers_below(const Numbers& numbers, Index limit) {
   return {numbers.data(), numbers.size()};
 }
 
+inline Ranges blocks_between(const Indices& edges, const Design& x) {
+  require(edges.size() > 1 && edges[0] == 0 && edges.back() == x.columns() &&
+              std::adjacent_find(edges.begin(), edges.end(), std::greater_equal<>()) == edges.end(),
+          "the edges do not divide X");
+  Ranges ranges;
+  for (Index b = 1; b < length(edges); ++b) ranges.push_back({edges[b - 1], edges[b]});
+  return ranges;
+}
+
 // A row for each: its column, median and reach.
 inline py::array to_array(const std::vector<WildLimit>& limits) {
   Matrix table(length(limits), 3);

@@ -9,8 +9,11 @@ PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled core of gofar. Private.";
   module.attr("compiler") = __VERSION__;
   module.attr("has_openmp") = Runtime::has_openmp();
-  module.def("connect_blas", [](std::uintptr_t gemm, std::uintptr_t syev) {
-    blas::connect(reinterpret_cast<blas::Gemm>(gemm), reinterpret_cast<blas::Syev>(syev));
+  using Address = std::uintptr_t;
+  module.def("connect_blas", [](Address gemm, Address syev, Address potrf, Address potri) {
+    blas::connect(reinterpret_cast<blas::Gemm>(gemm), reinterpret_cast<blas::Syev>(syev),
+                  reinterpret_cast<blas::Triangular>(potrf),
+                  reinterpret_cast<blas::Triangular>(potri));
   });
 
   py::register_exception<Cancelled>(module, "Cancelled");

@@ -45,8 +45,41 @@ class Divided final : public Dense {
     return to_matrix(passes_.attr("multiply")(borrowed(a, columns())), rows_, length(a));
   }
 
-  Matrix rough_cross(const Vectors& r) const override { return cross(r); }
-  Matrix rough_multiply(const Panel<float>& a) const override { return Design::rough_multiply(a); }
+  bool holds_all(const Indices& chosen) const {
+    return std::all_of(chosen.begin(), chosen.end(), [&](Index j) { return holds(j); });
+  }
+
+  Matrix rough_cross(const Vectors& r, const Ranges& blocks) const override {
+    const Indices chosen = members_of(blocks);
+    if (holds_all(chosen)) return Dense::rough_cross(r, blocks);
+    const py::gil_scoped_acquire held;
+    return to_matrix(passes_.attr("cross")(borrowed(r, rows_), to_array(chosen)), length(chosen),
+                     length(r));
+  }
+
+  Matrix rough_multiply(const Panel<float>& a, const Ranges& blocks) const override {
+    const Indices chosen = members_of(blocks);
+    if (holds_all(chosen)) return Dense::rough_multiply(a, blocks);
+    const Matrix given = of_standardised(a, chosen);
+    const py::gil_scoped_acquire held;
+    const py::object product = passes_.attr("rough_multiply")(
+        borrowed(columns_of(given), given.rows()), to_array(chosen), to_array(starts_of(blocks)));
+    return to_matrix(product, rows_, a.vectors());
+  }
+
+  // The blocks are fetched a batch at a time.
+  void grams(const Ranges& blocks, const double* weights, const TakeGram& take) override {
+    constexpr Index batch_entries = Index{1} << 28;
+    for (Index first = 0, last = 0; first < length(blocks); first = last) {
+      const auto entries = [&] { return (blocks[last].last - blocks[first].first) * rows_; };
+      for (++last; last < length(blocks) && entries() <= batch_entries;) ++last;
+      const Ranges batch(blocks.begin() + first, blocks.begin() + last);
+      keep(members_of(batch));
+      Dense::grams(batch, weights,
+                   [&](Index b, Aligned<float> gram) { take(first + b, std::move(gram)); });
+    }
+    keep({});
+  }
 
   std::vector<Leaders> leaders(const std::vector<Query>& queries) const override {
     const py::gil_scoped_acquire held;
@@ -93,6 +126,7 @@ class Divided final : public Dense {
   Index load_numbers(Chosen chosen, const py::array& values) {
     const Strided x = strided(values, rows_);
     require(x.columns == chosen.count, "a fetch gave the wrong shape");
+    bits_ = 0xFF;
     return without_gil([&] { return copy_columns(x, count_to(x.columns), chosen); });
   }
 

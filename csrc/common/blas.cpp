@@ -8,17 +8,24 @@ namespace {
 
 Gemm dgemm = nullptr;
 Syev dsyev = nullptr;
+Triangular dpotrf = nullptr, dpotri = nullptr;
 
 int narrow(Index size) {
   if (size > std::numeric_limits<int>::max()) throw std::length_error("too large for BLAS");
   return static_cast<int>(size);
 }
 
+void on_lower_triangle(Triangular routine, Matrix& square) {
+  char lower = 'L';
+  int n = narrow(square.rows()), stride = narrow(square.stride()), info = 0;
+  if (n > 0) routine(&lower, &n, square[0], &stride, &info);
+  if (info != 0) throw std::runtime_error("a covariance matrix is not positive definite");
+}
+
 }  // namespace
 
-void connect(Gemm gemm, Syev syev) {
-  dgemm = gemm;
-  dsyev = syev;
+void connect(Gemm gemm, Syev syev, Triangular potrf, Triangular potri) {
+  dgemm = gemm, dsyev = syev, dpotrf = potrf, dpotri = potri;
 }
 
 void add_product(Index rows, Index columns, Index inner, Operand left, Operand right, double* out,
@@ -44,5 +51,8 @@ Vector eigen(Matrix& symmetric) {
   }
   return values;
 }
+
+void cholesky(Matrix& symmetric) { on_lower_triangle(dpotrf, symmetric); }
+void invert_cholesky(Matrix& root) { on_lower_triangle(dpotri, root); }
 
 }  // namespace gofar::blas

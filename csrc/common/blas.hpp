@@ -8,8 +8,9 @@ namespace gofar::blas {
 using Gemm = void (*)(char*, char*, int*, int*, int*, double*, double*, int*, double*, int*,
                       double*, double*, int*);
 using Syev = void (*)(char*, char*, int*, double*, int*, double*, double*, int*, int*);
+using Triangular = void (*)(char*, int*, double*, int*, int*);
 
-void connect(Gemm gemm, Syev syev);
+void connect(Gemm gemm, Syev syev, Triangular potrf, Triangular potri);
 
 // A column-major operand, used as it is or transposed.
 struct Operand {
@@ -24,5 +25,10 @@ void add_product(Index rows, Index columns, Index inner, Operand left, Operand r
 
 // Overwrites a symmetric matrix with its eigenvectors, and returns the eigenvalues, largest first.
 Vector eigen(Matrix& symmetric);
+
+// These overwrite the lower triangle: of a positive definite matrix with its Cholesky factor, and
+// of such a factor with the matrix's inverse.
+void cholesky(Matrix& symmetric);
+void invert_cholesky(Matrix& root);
 
 }  // namespace gofar::blas

@@ -58,6 +58,31 @@ struct Range {
   Index size() const { return last - first; }
 };
 
+using Ranges = std::vector<Range>;
+
+// [0, count), in ranges of this width, of which the last may be shorter.
+inline Ranges equal_ranges(Index count, Index width) {
+  Ranges ranges;
+  for (Index first = 0; first < count; first += width)
+    ranges.push_back({first, std::min(count, first + width)});
+  return ranges;
+}
+
+// Where each range starts if they are laid end to end, and then their total size.
+inline Indices starts_of(const Ranges& ranges) {
+  Indices starts{0};
+  for (const Range& range : ranges) starts.push_back(starts.back() + range.size());
+  return starts;
+}
+
+inline Indices members_of(const Ranges& ranges) {
+  Indices members;
+  for (const Range& range : ranges) {
+    for (Index j = range.first; j < range.last; ++j) members.push_back(j);
+  }
+  return members;
+}
+
 // Column-major; matrix[k] is column k, and starts on a cache line.
 class Matrix {
  public:

@@ -284,11 +284,19 @@ Tile Dense::tile(Range rows, Range chosen, float* room) const {
   const Index stride = round_up(rows.size(), 16) + 16;  // no power of two, for the cache's sake
   for (Index j = chosen.first; j < chosen.last; ++j) {
     const Column& source = column(j);
+    float* out = room + (j - chosen.first) * stride;
+    if (has_calls(j)) {
+      // The next tile's, since each column's few bytes are far from the others'.
+      if (const Index next = j + chosen.size(); next < columns() && has_calls(next)) {
+        for (Index i = rows.first; i < rows.last + 255; i += 256)
+          __builtin_prefetch(calls(next).bytes + std::min(i, rows.last - 1) / 4);
+      }
+      kernels().calls.to_single(calls(j), gain(j), rows.first, rows.last, out);
+      continue;
+    }
     const char* first =
         static_cast<const char*>(source.data) + rows.first * size_of(source.storage);
-    loops(source.storage)
-        .column_to_single(first, centre_[j], gain(j), room + (j - chosen.first) * stride,
-                          rows.size());
+    loops(source.storage).column_to_single(first, centre_[j], gain(j), out, rows.size());
   }
   return {room, rows.size(), chosen.size(), 1, stride};
 }
@@ -310,13 +318,24 @@ void Dense::screen_block(Range range, const Panel<float>& r, Panel<float>& out) 
 }
 
 ByteTile Dense::byte_tile(Range rows, Range chosen, std::uint8_t* room) const {
+  const Index first = rows.first / 4, cells = (rows.size() + 3) / 4, end = (rows_ + 3) / 4;
+  // Whole registers of calls are quicker. What they write beyond a column is overwritten, or is
+  // padding.
+  const Index decoded = std::min(round_up(cells, 16), end - first);
   for (Index j = chosen.first; j < chosen.last; ++j) {
+    std::uint8_t* out = room + (j - chosen.first) * byte_tile_rows;
+    if (has_calls(j)) {
+      const std::uint8_t* bytes = calls(j).bytes;
+      __builtin_prefetch(bytes + std::min(first + 2 * decoded, end - 1));
+      kernels().calls.to_counts(bytes + first, decoded, out);
+      continue;
+    }
     const auto* values = static_cast<const std::uint8_t*>(column(j).data);
     for (Index ahead = byte_tile_rows; ahead < 2 * byte_tile_rows; ahead += 64)
       __builtin_prefetch(values + std::min(rows.first + ahead, rows_ - 1));
-    std::copy_n(values + rows.first, rows.size(), room + (j - chosen.first) * byte_tile_rows);
+    std::copy_n(values + rows.first, rows.size(), out);
   }
-  return {room, (rows.size() + 3) / 4, round_up(chosen.size(), 8), 4, byte_tile_rows};
+  return {room, cells, round_up(chosen.size(), 8), 4, byte_tile_rows};
 }
 
 // Whatever pads a tile meets only zeros, or lands in a panel's padding.
@@ -337,6 +356,7 @@ Design::Screener Dense::screener(const Rounded& r) const {
   return [this, &r, &digits = r.digits()](Range range, Panel<float>& out) {
     Panel<float> by_digit(range.size(), digits.cells().vectors());
     screen_bytes(range, digits, by_digit);
+    if (has_calls(range.first)) return screen_calls(range, r, by_digit, out);
     out.for_entries(range.size(), [&](Index s, Index v, float& value) {
       const Index j = range.first + s;
       value = static_cast<float>((digits.product(by_digit, s, v) - centre_[j] * r.panel().sum(v)) *
@@ -345,30 +365,35 @@ Design::Screener Dense::screener(const Rounded& r) const {
   };
 }
 
-Matrix Dense::rough_multiply(const Panel<float>& a) const {
-  count_pass();
+// The blocks' parts are added in double precision, which is all but exact. So the sum is the same
+// however the blocks are shared among machines.
+Matrix Dense::rough_multiply(const Panel<float>& a, const Ranges& blocks) const {
   const Shape shape = tile_shape(a.vectors());
+  const Indices starts = starts_of(blocks);
+  const Index height =
+      std::clamp<Index>(round_up(rows_ / 48, 32), 64, std::max<Index>(shape.rows, 128));
   Matrix out = Matrix::unset(rows_, a.vectors());
-  runtime().for_blocks(
-      rows_, std::clamp<Index>(round_up(rows_ / 64, 32), 32, std::max<Index>(shape.rows, 128)),
-      columns() * a.vectors(), [&](Range rows) {
-        float* room = tile_room((shape.rows + padding) * (shape.columns + padding));
-        Panel<float> sums(rows.size(), a.vectors());
-        for (Index j = 0; j < columns(); j += shape.columns) {
-          runtime().check();
-          for (Index i = rows.first; i < rows.last; i += shape.rows) {
-            Tile x = tile({i, std::min(rows.last, i + shape.rows)},
-                          {j, std::min(columns(), j + shape.columns)}, room);
-            x.rows = round_up(x.rows, 8);
-            for (Index strip = 0; strip < a.strips(); ++strip)
-              kernels().tile_product(x, a.row(strip, j), a.width(strip),
-                                     sums.row(strip, i - rows.first));
-          }
+  runtime().for_blocks(rows_, height, starts.back() * a.vectors(), [&](Range rows) {
+    float* room = tile_room((shape.rows + padding) * (shape.columns + padding));
+    for (Index v = 0; v < a.vectors(); ++v) std::fill_n(out[v] + rows.first, rows.size(), 0.0);
+    for (Index b = 0; b < length(blocks); ++b) {
+      Panel<float> sums(rows.size(), a.vectors());
+      for (Index j = blocks[b].first; j < blocks[b].last; j += shape.columns) {
+        runtime().check();
+        for (Index i = rows.first; i < rows.last; i += shape.rows) {
+          Tile x = tile({i, std::min(rows.last, i + shape.rows)},
+                        {j, std::min(blocks[b].last, j + shape.columns)}, room);
+          x.rows = round_up(x.rows, 8);
+          for (Index strip = 0; strip < a.strips(); ++strip)
+            kernels().tile_product(x, a.row(strip, starts[b] + j - blocks[b].first), a.width(strip),
+                                   sums.row(strip, i - rows.first));
         }
-        sums.for_entries(rows.size(),
-                         [&](Index i, Index v, float sum) { out[v][rows.first + i] = sum; });
-      });
-  runtime().count_bytes(stored_bytes());
+      }
+      sums.for_entries(rows.size(),
+                       [&](Index i, Index v, float sum) { out[v][rows.first + i] += sum; });
+    }
+  });
+  runtime().count_bytes(starts.back() * column_bytes());
   return out;
 }
 

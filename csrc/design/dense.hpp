@@ -57,7 +57,7 @@ class Dense : public Design {
   void block_dots(Chosen block, const double* r, double* out) const final;
   void block_moments(Chosen block, const double* h, BlockMoments& out) const final;
   void block_add(Chosen block, const double* scale, const double* h, double* out) const final;
-  Matrix rough_multiply(const Panel<float>& a) const override;
+  Matrix rough_multiply(const Panel<float>& a, const Ranges& blocks) const override;
 
  protected:
   // With no column fetched.
@@ -91,10 +91,11 @@ class Dense : public Design {
   template <class Add>
   void sum_over_rows(Range range, Index height, Panel<float>& out, Add add) const;
 
-  std::atomic<std::uint8_t> bits_{0};  // that any value uses: all of them unless X is bytes
+  std::atomic<std::uint8_t> bits_{
+      0};  // that any value uses: all of them unless X is bytes or calls
 
  private:
-  friend class Blocks;
+  class Gram;
 
   struct Column {
     const void* data = nullptr;
@@ -110,7 +111,14 @@ class Dense : public Design {
   void add_products(Chosen columns, const Vectors& r, Matrix& out) const final;
   void add_columns(Chosen columns, const Vectors& a, const std::vector<double*>& out) const final;
   void screen_block(Range range, const Panel<float>& r, Panel<float>& out) const final;
-  Screener screener(const Rounded& r) const override;
+  Screener screener(const Rounded& r) const final;
+  void gram(Range block, const double* weights, float* out, Index stride) const final;
+  bool has_calls(Index j) const { return columns_[j].storage == Storage::calls; }
+  // Adds each column's sum of r over its missing calls.
+  void sum_over_gaps(Range range, const Panel<float>& r, Panel<float>& out) const;
+  // Finishes a screen of calls, from their counts' products with the digits.
+  void screen_calls(Range range, const Rounded& r, const Panel<float>& by_digit,
+                    Panel<float>& out) const;
   const ColumnKernels& steps(Index j) const {
     return kernels().columns[static_cast<int>(columns_[j].storage)];
   }

@@ -46,15 +46,21 @@ Design::Screener Design::screener(const Rounded& r) const {
 void Design::screen(const Rounded& r,
                     const std::function<void(Range, const Panel<float>&)>& body) const {
   count_pass();
-  const Index vectors = r.panel().vectors();
+  const Ranges blocks = equal_ranges(columns(), screen_block_size(r.panel().vectors()));
+  screen(r, blocks, [&](Index b, const Panel<float>& product) { body(blocks[b], product); });
+}
+
+void Design::screen(const Rounded& r, const Ranges& blocks,
+                    const std::function<void(Index, const Panel<float>&)>& body) const {
+  const Index vectors = r.panel().vectors(), size = starts_of(blocks).back();
+  const Index cost = size / std::max<Index>(1, length(blocks)) * vectors * column_cost();
   const Screener fill = screener(r);
-  runtime().for_blocks(columns(), screen_block_size(vectors), vectors * column_cost(),
-                       [&](Range range) {
-                         Panel<float> product(range.size(), vectors);
-                         fill(range, product);
-                         body(range, product);
-                       });
-  runtime().count_bytes(stored_bytes());
+  runtime().for_each(length(blocks), cost, [&](Index b) {
+    Panel<float> product(blocks[b].size(), vectors);
+    fill(blocks[b], product);
+    body(b, product);
+  });
+  runtime().count_bytes(size * column_bytes());
 }
 
 Index Design::screen_width() const {
@@ -65,25 +71,53 @@ Index Design::screen_width() const {
 }
 
 Matrix Design::rough_cross(const Vectors& r) const {
-  Matrix out = Matrix::unset(columns(), length(r));
-  for (Index first = 0, width = screen_width(); first < length(r); first += width) {
-    const Vectors some(r.begin() + first, r.begin() + std::min(length(r), first + width));
+  count_pass();
+  return rough_cross(r, equal_ranges(columns(), screen_block_size(length(r))));
+}
+
+Matrix Design::rough_multiply(const Panel<float>& a) const {
+  count_pass();
+  return rough_multiply(a, {{0, columns()}});
+}
+
+Matrix Design::rough_cross(const Vectors& r, const Ranges& blocks) const {
+  const Indices starts = starts_of(blocks);
+  Matrix out = Matrix::unset(starts.back(), length(r));
+  for (const Range& own : equal_ranges(length(r), screen_width())) {
+    const Vectors some(r.begin() + own.first, r.begin() + own.last);
     const Rounded rounded(runtime(), kernels(), rows_, some, is_wide());
-    screen(rounded, [&](Range range, const Panel<float>& product) {
-      product.for_entries(range.size(), [&](Index s, Index v, float value) {
-        out[first + v][range.first + s] = value * rounded.sizes()[v] * spread_[range.first + s];
+    screen(rounded, blocks, [&](Index b, const Panel<float>& product) {
+      product.for_entries(blocks[b].size(), [&](Index s, Index v, float value) {
+        out[own.first + v][starts[b] + s] =
+            value * rounded.sizes()[v] * spread_[blocks[b].first + s];
       });
     });
   }
   return out;
 }
 
-Matrix Design::rough_multiply(const Panel<float>& a) const {
-  Matrix exact(columns(), a.vectors());
-  a.for_entries(columns(), [&](Index j, Index v, float value) {
-    exact[v][j] = spread_[j] > 0 ? value / spread_[j] : 0;
+Matrix Design::of_standardised(const Panel<float>& a, const Indices& chosen) const {
+  Matrix out(length(chosen), a.vectors());
+  a.for_entries(length(chosen), [&](Index s, Index v, float value) {
+    if (spread_[chosen[s]] > 0) out[v][s] = value / spread_[chosen[s]];
   });
-  return multiply(columns_of(exact));
+  return out;
+}
+
+Matrix Design::rough_multiply(const Panel<float>& a, const Ranges& blocks) const {
+  const Indices chosen = members_of(blocks);
+  const Matrix exact = of_standardised(a, chosen);
+  return length(chosen) == columns() ? multiply_all(columns_of(exact))
+                                     : multiply(chosen, columns_of(exact));
+}
+
+void Design::grams(const Ranges& blocks, const double* weights, const TakeGram& take) {
+  runtime().for_each(length(blocks), Runtime::heavy, [&](Index b) {
+    const Index size = round_up(blocks[b].size(), gram_multiple);
+    Aligned<float> out(size * size);
+    gram(blocks[b], weights, out.data(), size);
+    take(b, std::move(out));
+  });
 }
 
 void Design::fetch(const Indices& wanted) {
@@ -125,10 +159,10 @@ Matrix Design::multiply_sparing(const Vectors& a) const {
   for (Index v = 0; v < length(a); ++v) {
     for (Index s = 0; s < length(used); ++s) parts[v][s] = a[v][used[s]];
   }
-  return multiply_held(used, columns_of(parts));
+  return multiply(used, columns_of(parts));
 }
 
-Matrix Design::multiply_held(Chosen chosen, const Vectors& a) const {
+Matrix Design::multiply(Chosen chosen, const Vectors& a) const {
   Matrix out = Matrix::unset(rows_, length(a));
   std::vector<double*> targets;
   for (Index v = 0; v < length(a); ++v) targets.push_back(out[v]);
@@ -159,9 +193,7 @@ Matrix Design::cross(Chosen chosen, const Vectors& r) const {
 
 Matrix Design::cross_all(const Vectors& r) const { return cross(count_to(columns()), r); }
 
-Matrix Design::multiply_all(const Vectors& a) const {
-  return multiply_held(count_to(columns()), a);
-}
+Matrix Design::multiply_all(const Vectors& a) const { return multiply(count_to(columns()), a); }
 
 void Design::standardise(Index j, double pivot, Moments about_pivot) {
   if (!std::isfinite(about_pivot.second)) {

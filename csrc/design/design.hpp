@@ -84,9 +84,18 @@ class Design {
   // The most vectors to give that at once.
   Index screen_width() const;
   // All of that product, for the columns as they are standardised.
-  virtual Matrix rough_cross(const Vectors& r) const;
+  Matrix rough_cross(const Vectors& r) const;
   // X A, as `screen` sees X.
-  virtual Matrix rough_multiply(const Panel<float>& a) const;
+  Matrix rough_multiply(const Panel<float>& a) const;
+
+  // Those two on some blocks of neighbouring columns, laid end to end. They count as no pass.
+  virtual Matrix rough_cross(const Vectors& r, const Ranges& blocks) const;
+  virtual Matrix rough_multiply(const Panel<float>& a, const Ranges& blocks) const;
+  // Calls take(b, gram) for the blocks, in parallel, with block b's X' W X over the total weight,
+  // at unit spread. It is padded with zeros to a multiple of `gram_multiple` rows and columns.
+  using TakeGram = std::function<void(Index, Aligned<float>)>;
+  virtual void grams(const Ranges& blocks, const double* weights, const TakeGram& take);
+  static constexpr Index gram_multiple = 16;
 
   // What the fit makes of those two: see leaders.hpp.
   virtual std::vector<std::vector<Leader>> leaders(const std::vector<Query>& queries) const;
@@ -102,8 +111,9 @@ class Design {
   // X A, likewise, from the columns that A uses.
   Matrix multiply_sparing(const Vectors& a) const;
 
-  // The rest read fetched columns. X' R, on some of them:
+  // The rest read fetched columns. X' R and X A, on some of them:
   Matrix cross(Chosen columns, const Vectors& r) const;
+  Matrix multiply(Chosen columns, const Vectors& a) const;
   // How many of these, from the first, make one block for the next three.
   virtual Index block_size(Chosen) const { return 1; }
   // These see a column plus some constant, so that a sparse column can stay sparse. Coordinate
@@ -132,6 +142,9 @@ class Design {
   virtual Screener screener(const Rounded& r) const;
   virtual Index screen_block_size(Index vectors) const = 0;
 
+  // One block of `grams`, into zeros.
+  virtual void gram(Range block, const double* weights, float* out, Index stride) const = 0;
+
   virtual bool holds(Index) const { return true; }
   // `absent` is sorted. Returns the bytes that they take.
   virtual Index load(const Indices&) { return 0; }
@@ -142,6 +155,8 @@ class Design {
   void standardise(Index j, double pivot, Moments about_pivot);
   // What brings the centred column j to unit spread.
   double gain(Index j) const { return spread_[j] > 0 ? inverse_scale_[j] / spread_[j] : 0; }
+  // From coefficients of these columns at unit spread to those of the standardised ones.
+  Matrix of_standardised(const Panel<float>& a, const Indices& chosen) const;
   void count_pass() const {
     if (!settings_.is_block) runtime().count_pass();
   }
@@ -155,9 +170,8 @@ class Design {
   Vector leftover_;  // the constant that is left in each column
 
  private:
-  friend class Blocks;
-
-  Matrix multiply_held(Chosen columns, const Vectors& a) const;
+  void screen(const Rounded& r, const Ranges& blocks,
+              const std::function<void(Index, const Panel<float>&)>& body) const;
   void multiply_held(Chosen columns, const Vectors& a, const std::vector<double*>& out) const;
 
   Index fetched_bytes_ = 0;

@@ -72,27 +72,7 @@ Genotypes::Genotypes(const std::vector<Calls>& given, Index rows, const DesignSe
   runtime().for_each(columns(), 100, [&](Index j) { hold_calls(j, given[j], false); });
 }
 
-Tile Genotypes::tile(Range rows, Range chosen, float* room) const {
-  const Index stride = round_up(rows.size(), 16) + 16;  // no power of two, for the cache's sake
-  for (Index j = chosen.first; j < chosen.last; ++j)
-    kernels().calls.to_single(calls(j), gain(j), rows.first, rows.last,
-                              room + (j - chosen.first) * stride);
-  return {room, rows.size(), chosen.size(), 1, stride};
-}
-
-ByteTile Genotypes::byte_tile(Range rows, Range chosen, std::uint8_t* room) const {
-  const Index first = rows.first / 4, cells = (rows.size() + 3) / 4, end = (rows_ + 3) / 4;
-  // Whole registers are quicker. What they write beyond a column is overwritten, or is padding.
-  const Index decoded = std::min(round_up(cells, 16), end - first);
-  for (Index j = chosen.first; j < chosen.last; ++j) {
-    const std::uint8_t* bytes = calls(j).bytes;
-    __builtin_prefetch(bytes + std::min(first + 2 * decoded, end - 1));
-    kernels().calls.to_counts(bytes + first, decoded, room + (j - chosen.first) * byte_tile_rows);
-  }
-  return {room, cells, round_up(chosen.size(), 8), 4, byte_tile_rows};
-}
-
-void Genotypes::sum_over_gaps(Range range, const Panel<float>& r, Panel<float>& out) const {
+void Dense::sum_over_gaps(Range range, const Panel<float>& r, Panel<float>& out) const {
   constexpr Index height = 1024;  // so many rows of r stay in the second cache
   const std::vector<float> ones(height, 1);
   sum_over_rows(range, height, out, [&](Range rows, Panel<float>& sums) {
@@ -114,20 +94,16 @@ void Genotypes::sum_over_gaps(Range range, const Panel<float>& r, Panel<float>& 
   });
 }
 
-// The counts go through the product of bytes, and the few gaps are summed apart.
-Design::Screener Genotypes::screener(const Rounded& r) const {
-  if (!kernels().byte_product) return Design::screener(r);
-  return [this, &r, &digits = r.digits()](Range range, Panel<float>& out) {
-    Panel<float> by_digit(range.size(), digits.cells().vectors());
-    screen_bytes(range, digits, by_digit);
-    sum_over_gaps(range, r.panel(), out);
-    out.for_entries(range.size(), [&](Index s, Index v, float& value) {
-      const double* values = calls(range.first + s).values;
-      const double sum = values[none] * r.panel().sum(v) + (values[gap] - values[none]) * value +
-                         (values[one] - values[none]) * digits.product(by_digit, s, v);
-      value = static_cast<float>(sum * gain(range.first + s));
-    });
-  };
+void Dense::screen_calls(Range range, const Rounded& r, const Panel<float>& by_digit,
+                         Panel<float>& out) const {
+  const Digits& digits = r.digits();
+  sum_over_gaps(range, r.panel(), out);
+  out.for_entries(range.size(), [&](Index s, Index v, float& value) {
+    const double* values = calls(range.first + s).values;
+    const double sum = values[none] * r.panel().sum(v) + (values[gap] - values[none]) * value +
+                       (values[one] - values[none]) * digits.product(by_digit, s, v);
+    value = static_cast<float>(sum * gain(range.first + s));
+  });
 }
 
 }  // namespace gofar

@@ -19,11 +19,6 @@ class Genotypes final : public Dense {
 
  private:
   Index screen_block_size(Index) const override { return 256; }
-  Tile tile(Range rows, Range columns, float* room) const override;
-  ByteTile byte_tile(Range rows, Range columns, std::uint8_t* room) const override;
-  Screener screener(const Rounded& r) const override;
-  // Adds each column's sum of r over its gaps.
-  void sum_over_gaps(Range range, const Panel<float>& r, Panel<float>& out) const;
 };
 
 }  // namespace gofar

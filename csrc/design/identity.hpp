@@ -42,6 +42,11 @@ class Identity final : public Design {
       value = static_cast<float>(gain(0)) * r.at(range.first + s, v);
     });
   }
+  void gram(Range block, const double* weights, float* out, Index stride) const override {
+    const double per_weight = gain(0) * gain(0) / kernels().sum(weights, rows_);
+    for (Index s = 0; s < block.size(); ++s)
+      out[s * stride + s] = static_cast<float>(weights[block.first + s] * per_weight);
+  }
   Index screen_block_size(Index) const override { return 256; }
 };
 

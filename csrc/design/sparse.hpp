@@ -212,6 +212,37 @@ class Sparse : public Design {
     centre_screen(range, r, out);
   }
 
+  // Each column is spread over the rows, where the later ones look it up.
+  void gram(Range block, const double* weights, float* out, Index stride) const final {
+    const double total = kernels().sum(weights, rows_);
+    SparseVector stored;  // the block's entries in rows that have a weight, at unit spread
+    Indices starts{0};
+    Vector means, constants, spread_out(rows_);
+    for (Index j = block.first; j < block.last; ++j) {
+      const Entries line = column(j);
+      double sum = 0;
+      for (Index s = 0; s < line.size; ++s) {
+        if (!(weights[line.places[s]] > 0)) continue;
+        stored.append(line.places[s], (line.values[s] - shift_[j]) * gain(j));
+        sum += weights[line.places[s]] * stored.value.back();
+      }
+      starts.push_back(stored.size()), means.push_back(sum / total);
+      constants.push_back((centre_[j] - shift_[j]) * gain(j));
+    }
+    for (Index s = 0; s < block.size(); ++s) {
+      runtime().check();
+      for (Index e = starts[s]; e < starts[s + 1]; ++e)
+        spread_out[stored.index[e]] = stored.value[e] * weights[stored.index[e]] / total;
+      for (Index t = s; t < block.size(); ++t) {
+        double sum = constants[s] * (constants[t] - means[t]) - means[s] * constants[t];
+        for (Index e = starts[t]; e < starts[t + 1]; ++e)
+          sum += stored.value[e] * spread_out[stored.index[e]];
+        out[s * stride + t] = out[t * stride + s] = static_cast<float>(sum);
+      }
+      for (Index e = starts[s]; e < starts[s + 1]; ++e) spread_out[stored.index[e]] = 0;
+    }
+  }
+
   // Wide enough to pay for bringing each strip into the cache.
   Index screen_block_size(Index) const override {
     return std::clamp<Index>(16 * rows_ / column_cost(), 256, 4096);

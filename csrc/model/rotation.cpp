@@ -3,19 +3,11 @@
 #include <cmath>
 #include <numeric>
 
+#include "common/algebra.hpp"
 #include "common/blas.hpp"
 
 namespace gofar {
 namespace {
-
-Matrix product(const Matrix& left, const Matrix& right, bool transpose_left = false) {
-  Matrix out(transpose_left ? left.columns() : left.rows(), right.columns());
-  if (left.rows() == 0) return out;
-  blas::add_product(out.rows(), out.columns(), right.rows(),
-                    {left[0], left.stride(), transpose_left}, {right[0], right.stride()}, out[0],
-                    out.stride());
-  return out;
-}
 
 Matrix stacked(const Model& model, Range components, Vector Component::* member) {
   const Index rows = length(model.component(components.first).*member);
@@ -74,7 +66,7 @@ void orthogonalise(Model& model, Range components, Orthogonal what) {
 
   // With B'B = Q L Q', A Q L^1/2 and B Q L^-1/2 have the same product, and the second is
   // orthonormal.
-  Matrix left = product(b, b, true);
+  Matrix left = transposed_times(b, b);
   const Vector lengths = blas::eigen(left);
   Matrix right = left;
   for (Index l = 0; l < rank; ++l) {
@@ -85,12 +77,12 @@ void orthogonalise(Model& model, Range components, Orthogonal what) {
     }
   }
   const Matrix gram = what == Orthogonal::factors ? factor_gram(model, components)
-                                                  : product(support.a, support.a, true);
-  Matrix turn = product(left, product(gram, left), true);
+                                                  : transposed_times(support.a, support.a);
+  Matrix turn = transposed_times(left, gram * left);
   const Vector strengths = blas::eigen(turn);
-  left = product(left, turn);
-  const Matrix new_a = product(support.a, left), new_b = product(b, product(right, turn));
-  const Matrix new_z = product(stacked(model, components, &Component::z), left);
+  left = left * turn;
+  const Matrix new_a = support.a * left, new_b = b * (right * turn);
+  const Matrix new_z = stacked(model, components, &Component::z) * left;
   model.rewrite([&](std::vector<Component>& all) {
     for (Index l = 0; l < rank; ++l) {
       Component& component = all[components.first + l];

@@ -2,17 +2,29 @@
 
 namespace gofar {
 
-Baseline::Baseline(const Model& null, const Control& control)
+namespace {
+
+Estimate with_controls(Estimate estimate, Index count) {
+  Matrix beta(count, estimate.beta.columns());
+  beta.set_rows(0, estimate.beta);
+  estimate.beta = std::move(beta);
+  return estimate;
+}
+
+}  // namespace
+
+Baseline::Baseline(const Model& null, const Columns& controls, const Control& control)
     : problem_(null.problem()),
       given_offset_(problem_.offset),
       offset_(problem_.rows(), problem_.outcomes()),
       control_(control),
-      model_(with_own_offset(), null.fold(), null.estimate()) {}
+      model_(with_own_terms(controls), null.fold(),
+             with_controls(null.estimate(), controls.count)) {}
 
-const Problem& Baseline::with_own_offset() {
+const Problem& Baseline::with_own_terms(const Columns& controls) {
   for (Index k = 0; k < offset_.columns() && given_offset_.data; ++k)
     std::copy_n(given_offset_[k], offset_.rows(), offset_[k]);
-  problem_.offset = view(offset_);
+  problem_.offset = view(offset_), problem_.controls = controls;
   problem_.holds_all_residuals = true;
   return problem_;
 }

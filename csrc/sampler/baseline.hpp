@@ -7,8 +7,8 @@ namespace gofar {
 
 class Baseline {
  public:
-  // From a fit with no components.
-  Baseline(const Model& null, const Control& control);
+  // From a fit with no components. `controls` begin with its own, and must outlive this.
+  Baseline(const Model& null, const Columns& controls, const Control& control);
   Baseline(const Baseline&) = delete;  // the model points into it
 
   // Fits the controls, the families' parameters and the dispersions again, beside these effects.
@@ -16,7 +16,7 @@ class Baseline {
   const Model& model() const { return model_; }
 
  private:
-  const Problem& with_own_offset();
+  const Problem& with_own_terms(const Columns& controls);
 
   Problem problem_;
   Columns given_offset_;

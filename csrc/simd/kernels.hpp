@@ -193,8 +193,7 @@ struct Kernels {
   // out += tile * panel, both of this width.
   void (*tile_product)(Tile tile, const float* panel, Index width, float* out);
   ByteProduct byte_product;  // null at a level that has no such instruction
-  // `room` has 4 * sweep_step + 1 rows of the sample's width.
-  void (*sweep_block)(const Conditional& given, const SampledBlock& block, float* room);
+  void (*sweep_block)(const Conditional& given, const SampledBlock& block, const SweepRoom& room);
   // Makes cells of four rows.
   void (*interleave_rows)(const std::uint8_t* const* rows, std::uint8_t* out, Index n);
   // Those that are set in any of these bytes.

@@ -103,13 +103,19 @@ def heritability(model: Model, *, ax: Any = None) -> Any:
 
 
 def genetic_correlation(model: Model, *, ax: Any = None) -> Any:
-    """A heat map of a ``BayesianGOFAR``'s genetic correlations."""
+    """A heat map of a ``BayesianGOFAR``'s genetic correlations.
+
+    With up to twelve outcomes, each cell has its value and its error. With more, a dot marks those
+    that are over two errors from 0.
+    """
     fit = _bayesian(model)
-    side = 3.5 + 0.16 * min(len(fit.family), 50)
+    side = 4 + 0.16 * min(len(fit.family), 50)
     ax = drawing.axes(ax, side + 1, side)
     image = ax.imshow(fit.genetic_correlation, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto")
     ax.set_xticks(*drawing.some_names(fit.outcome_names), rotation=90)
     ax.set_yticks(*drawing.some_names(fit.outcome_names))
+    if fit.genetic_correlation_error is not None:
+        drawing.mark_errors(ax, fit.genetic_correlation, fit.genetic_correlation_error)
     ax.figure.colorbar(image, ax=ax, label="genetic correlation", shrink=0.8)
     drawing.fit_labels(ax)
     return ax
@@ -239,7 +245,8 @@ def chromosomes(source: Model | Stability, *, top: int = 5, ax: Any = None) -> A
     ----------
     source : fitted estimator or Stability
         Each factor has a colour, and a variant's height is the length of its effects through that
-        factor. Direct effects count as one more. For a ``Stability`` it is the selection frequency.
+        factor. Direct effects count as one more, and so do the outcomes' own.
+        For a ``Stability`` it is the selection frequency.
     """
     if isinstance(source, Stability):
         variants, names, label = source._variants, source.predictor_names, "selection frequency"
@@ -253,6 +260,9 @@ def chromosomes(source: Model | Stability, *, top: int = 5, ax: Any = None) -> A
         if fit.direct_coef is not None:
             direct = tables.standardized_coefficients(fit, fit.direct_coef)
             heights["direct"] = np.sqrt(np.bincount(direct.col, direct.data**2, len(names)))
+        if fit.background_coef is not None:
+            squares = fit.outcome_scale**-2.0 @ fit.background_coef**2
+            heights["own"] = np.sqrt(squares) * fit.predictor_scale
     if variants is None:
         raise ValueError("There are no chromosomes: X was not read with read_plink.")
     return genome.draw(variants, names, heights, label, top, ax)

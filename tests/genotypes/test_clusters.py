@@ -11,6 +11,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from distributed import Client, Future, LocalCluster
+from linkage import linked_calls, traits
 from plink_files import cohort, mean_filled, write_bed, write_pgen
 from problems import assert_same_fit, quietly
 from scipy import sparse
@@ -18,6 +19,7 @@ from scipy import sparse
 import gofar
 from gofar._input import matrices
 from gofar._input.matrices import dask_array, passes
+from gofar._machine import places
 
 
 def started():
@@ -233,6 +235,36 @@ def test_workers_run_their_own_sweeps_and_match_one_machine(sampler, anywhere, a
         for X in (G, G.distribute())
     )
     assert_same_fit(alone, spread, 1e-5)
+
+
+@pytest.mark.parametrize("rows", [slice(None), slice(1, None)], ids=["everyone", "some people"])
+def test_workers_meet_seldom_and_match_one_machine_beside_ancestry(
+    rows, client, tmp_path, monkeypatch
+):
+    rng = np.random.default_rng(0)
+    calls = linked_calls(rng, 1500, 4000, ancestry=0.3)
+    Y = traits(rng, calls, 3)[0][rows]
+    G = gofar.read_plink(write_bed(tmp_path / "x", calls))[rows]
+    meetings, reduce = [], places.Cluster.reduce
+    monkeypatch.setattr(
+        places.Cluster, "reduce", lambda *given: meetings.append(0) or reduce(*given)
+    )
+    alone, spread = (
+        quietly(gofar.BayesianGOFAR(n_sweeps=128, max_iter=1).fit, X, Y)
+        for X in (G, G.distribute())
+    )
+    assert_same_fit(alone, spread, 1e-5)
+    assert len(meetings) < 256 / 3
+
+
+def test_a_sampler_takes_an_array_in_narrow_chunks(client):
+    rng = np.random.default_rng(0)
+    calls = linked_calls(rng, 1500, 4000)
+    Y = traits(rng, calls, 3)[0]
+    model = gofar.BayesianGOFAR(n_sweeps=32, max_iter=1)
+    alone = quietly(model.fit, calls, Y).coef_
+    spread = quietly(model.fit, da.from_array(calls, (500, 100)), Y).coef_
+    assert np.corrcoef((calls @ alone.T).ravel(), (calls @ spread.T).ravel())[0, 1] > 0.98
 
 
 def test_chunks_may_be_empty(data, anywhere):

@@ -121,9 +121,16 @@ def test_a_repeated_row_counts_twice(study, as_wide):
 def test_a_wide_file_is_never_decoded(tmp_path, runtimes, monkeypatch):
     data = cohort(1500, 8000)
     G = gofar.read_plink(write_bed(tmp_path / "x", data.calls))
-    monkeypatch.setattr(call_files.Share, "to_numpy", None)
+    decode, decoded = call_files.Share.to_numpy, []
+
+    def counted(share, rows):
+        decoded.append(len(share.variants) * len(rows))
+        return decode(share, rows)
+
+    monkeypatch.setattr(call_files.Share, "to_numpy", counted)
     model = fit(gofar.GOFAR(), G, data)
     model.predict(G)
+    assert sum(decoded) < 0.03 * data.calls.size  # the checks' sample
     assert model.rank_ == 2
     assert 5 < sum(runtime.passes for runtime in runtimes) <= 30
 

@@ -5,24 +5,26 @@ Run as a script, this records them again, and shows what rose and fell.
 
 import json
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import dask.array
 import numpy as np
 import pandas as pd
+from linkage import linked_calls, traits
 from plink_files import write_bed
 from problems import every_family, genotypes, quietly, small
 from scipy import sparse
 from sklearn.base import clone
 
 import gofar
-from gofar import GOFAR
+from gofar import GOFAR, BayesianGOFAR
 
 RECORD = Path(__file__).with_name("fits.json")
 NEW_ROWS = 2000  # the last ones of each problem
 # In the share of deviance explained. A vector level moves it by under a tenth of this.
 TOLERANCE = 1e-3
+SAMPLED_TOLERANCE = 3e-3  # rounding gives a chain other draws, and so its Monte Carlo error
 
 
 @dataclass
@@ -31,6 +33,7 @@ class Problem:
     X: object
     Y: object
     per_row: dict = field(default_factory=dict)
+    tolerance: float = TOLERANCE
 
 
 def drawn(rows, seed, **options):
@@ -152,6 +155,29 @@ def a_lasso_for_each_outcome(_):
     return Problem(gofar.MarginalGLM(data.family), data.X, data.Y)
 
 
+def sampled(problem):
+    return replace(problem, tolerance=SAMPLED_TOLERANCE)
+
+
+def the_exact_sampler_on_eight_families(folder):
+    problem = eight_families(folder)
+    return sampled(replace(problem, estimator=BayesianGOFAR(problem.estimator.family)))
+
+
+def the_sampler_in_one_block(_):
+    data = drawn(1500, 17, n_predictors=100, predictors_per_factor=30, strengths=[1.2, 0.8])
+    return sampled(Problem(BayesianGOFAR(data.family), data.X, data.Y))
+
+
+def the_sampler_on_linked_variants_of_two_ancestries(folder):
+    rng = np.random.default_rng(18)
+    calls = linked_calls(rng, 1500 + NEW_ROWS, 3000, reach=20, ancestry=0.3)
+    own, values = traits(rng, calls, 7, causal=40)
+    Y = own[:, 1:] + values[:, :1]
+    Y[:, 4:] = Y[:, 4:] > 0.5
+    return sampled(Problem(BayesianGOFAR(), gofar.read_plink(write_bed(folder / "x", calls)), Y))
+
+
 PROBLEMS = {
     make.__name__: make
     for make in (
@@ -173,6 +199,9 @@ PROBLEMS = {
         as_published,
         reduced_rank,
         a_lasso_for_each_outcome,
+        the_exact_sampler_on_eight_families,
+        the_sampler_in_one_block,
+        the_sampler_on_linked_variants_of_two_ancestries,
     )
 }
 
@@ -197,13 +226,13 @@ def recorded():
     return json.loads(RECORD.read_text())
 
 
-def change(before, after):
+def change(before, after, tolerance=TOLERANCE):
     """In words; empty if the test would pass."""
     if before is None:
         return "new"
     moved = after["gain"] - before["gain"]
     said = [f"gain {'rose' if moved > 0 else 'FELL'} by {abs(moved):.4f}"]
-    said *= not abs(moved) <= TOLERANCE
+    said *= not abs(moved) <= tolerance
     said += [f"rank was {before['rank']}"] * (before["rank"] != after["rank"])
     return ", ".join(said)
 
@@ -212,9 +241,9 @@ def record():
     earlier, results = recorded() if RECORD.exists() else {}, {}
     for name, make in PROBLEMS.items():
         with tempfile.TemporaryDirectory() as folder:
-            own = results[name] = result(make(Path(folder)))
+            own = results[name] = result(problem := make(Path(folder)))
         shown = f"{name:44} rank {own['rank']}  gain {own['gain']:7.4f}  {own['kind'] or '':16}"
-        print(f"{shown}{change(earlier.get(name), own)}".rstrip())
+        print(f"{shown}{change(earlier.get(name), own, problem.tolerance)}".rstrip())
     RECORD.write_text(json.dumps(results, indent=2) + "\n")
 
 

@@ -8,7 +8,8 @@ from gofar import _core
 @pytest.mark.parametrize("name", fits.PROBLEMS)
 def test_a_fit_gives_the_result_on_record(name, level, tmp_path, monkeypatch):
     monkeypatch.setenv("GOFAR_VECTOR_LEVEL", level)
-    change = fits.change(fits.recorded()[name], fits.result(fits.PROBLEMS[name](tmp_path)))
+    problem = fits.PROBLEMS[name](tmp_path)
+    change = fits.change(fits.recorded()[name], fits.result(problem), problem.tolerance)
     assert not change, "If that is meant, scripts/golden records the fits again."
 
 

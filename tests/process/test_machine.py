@@ -126,7 +126,7 @@ def test_a_blas_with_64_bit_integers_is_refused():
         return sum(x[i * x_step[0]] * y[i * y_step[0]] for i in range(n[0]))
 
     with pytest.raises(ImportError, match="64-bit integers"):
-        blas.connect(*_blas.addresses()[:2], ctypes.cast(dot, ctypes.c_void_p).value)
+        blas.connect(ctypes.cast(dot, ctypes.c_void_p).value, *_blas.addresses()[1:])
 
 
 VERSION_2 = (

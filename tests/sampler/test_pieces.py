@@ -11,11 +11,10 @@ import gofar
 from gofar import _core
 from gofar._fit.problem import Setup
 from gofar._fit.session import design_of
+from gofar._input.matrices import passes
 from gofar._input.reading import read_training
-from gofar._sampler import prior
-from gofar._sampler.readers import Layout, readers
 
-ROWS, COLUMNS, WIDTH = 4403, 150, 64
+ROWS, COLUMNS, EDGES = 4403, 150, [0, 61, 125, 150]
 rng = np.random.default_rng(0)
 WEIGHTS = {
     "equal": np.ones(ROWS),
@@ -40,7 +39,7 @@ def kinds(tmp_path_factory):
         "rows of bytes": (counts.astype(np.int8), counts),
         "columns of bytes": (np.asfortranarray(counts, np.uint8), counts),
         "large bytes": ((40 * counts).astype(np.int8), 40 * counts),
-        "sparse": (sparse.csr_array(counts), counts),
+        "sparse": (sparse.csc_array(counts), counts),
         "bed": (gofar.read_plink(write_bed(folder / "x", calls)), calls),
         "two beds": (gofar.read_plink(halves), calls),
         "dosages": (gofar.read_plink(write_pgen(folder / "y", dosages)), dosages),
@@ -52,26 +51,29 @@ def kinds(tmp_path_factory):
 def test_the_blocks_products_are_numpys(kinds, weights, level, as_wide, monkeypatch):
     as_wide()
     monkeypatch.setenv("GOFAR_VECTOR_LEVEL", level)
-    runtime, blocks = _core.Runtime(1), np.array([0, 1, 2])
-    r, a = rng.standard_normal((ROWS, 19)), rng.standard_normal((3, WIDTH, 19))
+    runtime, shares = _core.Runtime(1), weights / weights.sum()
+    r, a = rng.standard_normal((19, ROWS)).T, rng.standard_normal((19, COLUMNS)).T
+    z = r[:, [0]] - shares @ r[:, 0]
+    z /= np.sqrt(shares @ z**2)
     for name, (given, values) in kinds.items():
         X = read_training(given, r, "gaussian", sample_weight=weights, weight_kind="frequency").X
         design = design_of(X, weights, Setup(np.ones(COLUMNS)), runtime)
-        description = np.column_stack([design.centre, design.inverse_scale, design.spread])
-        source = X.values.tocsc() if name == "sparse" else design
-        source = X.shares.items[0] if hasattr(X, "shares") else source
-        [(_, reader)] = readers(runtime, source, Layout(ROWS, WIDTH, description), blocks)
-        expected = np.zeros((ROWS, 3 * WIDTH))
-        expected[:, :COLUMNS] = (
-            mean_filled(values, weights) - design.centre
-        ) * design.inverse_scale
-        each = np.hsplit(expected, 3)
-        grams = [(own.T * weights) @ own / weights.sum() for own in each]
-        np.testing.assert_allclose(reader.gram(weights), grams, atol=2e-5, err_msg=name)
-        for is_exact, tolerance in ((True, 1e-3), (False, 5)):  # a standard error is 66
-            found = reader.cross(np.asfortranarray(r), is_exact)
-            np.testing.assert_allclose(found, [own.T @ r for own in each], atol=tolerance)
-        np.testing.assert_allclose(reader.multiply(a), expected @ np.vstack(a), atol=1e-4)
+        expected = (mean_filled(values, weights) - design.centre) * design.inverse_scale
+        if hasattr(X, "shares"):
+            design = passes.described_design(X.shares, runtime, passes.description_of(design))
+        blocks = _core.HeldBlocks(design, _core.Rows(design, weights, z), EDGES, 0, 3, r)
+        own = expected - z @ ((shares * z.T) @ expected)
+        spread = np.sqrt(shares @ own**2)
+        # A standard error is 0.015.
+        scores = (shares * expected.T) @ r / spread[:, None]
+        np.testing.assert_allclose(blocks.scores()[:, :-1], scores, atol=2e-3, err_msg=name)
+        np.testing.assert_allclose(design.rough_multiply(a), expected @ a, atol=1e-4)
+        *_, formed, _ = blocks.release().__getstate__()
+        for (_, size, gram, *_), part in zip(
+            formed, np.hsplit(own / spread, EDGES[1:-1]), strict=True
+        ):
+            padded = np.pad((shares * part.T) @ part, (0, size - part.shape[1]))
+            np.testing.assert_allclose(gram.reshape(size, size), padded, atol=5e-5, err_msg=name)
 
 
 def exact_mean(G, T, A, P, weights, variances):
@@ -98,19 +100,28 @@ def test_sweeps_have_the_exact_posterior_mean(pair, level, monkeypatch):
     A, P = np.array([[0.6, 1, 0], [-0.8, 0, 1]]), np.array([[1.2, 0.4], [0.4, 1.0]])
     weights, variances = np.full(8, 1e-12), np.r_[0, np.geomspace(0.3, 9, 7)]
     weights[[0, 2, 7]] = 0.5, 0.3, 0.2
-    priors = np.tile(weights, (3, 1)), np.tile(variances, (3, 1))
-    sweep = prior.Conditional(P @ A, -A.T @ P @ A, A.T, *priors, 0).for_core(_core.Runtime(1))
-    copies, count = 200, 200
-    gram, totals, sample, sums, factor_sums = (
-        _core.singles((copies, 32, width)) for width in (32, 16, 16, 16, 1)
-    )
-    gram[(slice(None), *np.ix_(pair, pair))], totals[:, pair, :2] = G, T
-    for seed in np.random.default_rng(0).integers(2**62, size=count).tolist():
-        counts, squares, on_totals = sweep.run(gram, totals, sample, sums, factor_sums, seed, 1, 2)
-    found = sums[:, pair, :2].mean(axis=0) / count
+    gram, totals, none = np.zeros((32, 32), "f"), np.zeros((32, 16), "f"), np.zeros(0, "f")
+    gram[np.ix_(pair, pair)], totals[pair, :2] = G, T
+    copies, batches, sweeps = 200, 50, 4
+    each = [(b + 1, 32, gram, totals, none, none, none, none) for b in range(copies)]
+    columns = [(32 * b, 32 * b + 32, np.ones(32, "f"), none, none, none) for b in range(copies)]
+    state = _core.BlockState.__new__(_core.BlockState)
+    state.__setstate__((2, 0, 2, each, columns))
+    blocks = _core.HeldBlocks(_core.Runtime(1), level, None, state)
+    blocks.restart([0])
+    priors = np.tile(weights, (3, 1)).T, np.tile(variances, (3, 1)).T
+    for seed in np.random.default_rng(0).integers(2**62, size=batches).tolist():
+        blocks.sweep((P, A[:, :1], *priors, seed), sweeps)
+    found = blocks.means(batches * sweeps).reshape(copies, 32, 3)[:, pair, 1:].mean(axis=0)
     np.testing.assert_allclose(found, exact_mean(G, T, A, P, weights, variances), atol=0.02)
-    for wave in (0, 1):  # the first block is number 1
-        M = sample[1 - wave :: 2, pair, :3]
-        np.testing.assert_allclose(squares[wave], (M.transpose(0, 2, 1) @ G @ M).sum(0), atol=1e-3)
-        np.testing.assert_allclose(on_totals[wave, 0], M[..., 0].sum(axis=0) @ T, atol=1e-3)
-        assert counts[wave, :, 0].tolist() == (M == 0).sum(axis=(0, 1)).tolist()
+
+    counts, _, on_totals, squares = blocks.sweep((P, A[:, :1], *priors, 0), 1)
+    M = np.array([one[4].reshape(32, 16)[pair, :3] for one in blocks.release().__getstate__()[3]])
+    np.testing.assert_allclose(on_totals[:, 0], M[..., 0].sum(axis=0) @ T, atol=1e-3)
+    assert counts[1:].sum(axis=0).tolist() == (M != 0).sum(axis=(0, 1)).tolist()
+    assert counts[0].tolist() == (M == 0).sum(axis=(0, 1)).tolist()
+    for colour in (0, 1):  # the first block is number 1
+        own = M[1 - colour :: 2]
+        np.testing.assert_allclose(
+            squares[colour], (own.swapaxes(1, 2) @ G @ own).sum(0), atol=1e-3
+        )

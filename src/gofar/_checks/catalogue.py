@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gofar._checks import columns, families, repeats, survival
+from gofar._checks import columns, duplicates, families, genotypes, repeats, survival
 from gofar._checks.study import Study
 from gofar._checks.suspects import places
 from gofar._common.findings import Finding
@@ -22,9 +22,12 @@ CHECKS: tuple[Callable[[Study], Iterator[Finding]], ...] = (
     families.offset_without_log,
     columns.outcomes_among_predictors,
     columns.wild_values,
-    columns.uncalled_people,
+    genotypes.uncalled_people,
+    genotypes.batches_of_missing_calls,
     repeats.repeated_rows,
+    duplicates.duplicated_people,
     columns.unusable_columns,
+    genotypes.population_structure,
     survival.missing_intercepts,
 )
 

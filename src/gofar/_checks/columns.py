@@ -1,4 +1,4 @@
-"""Checks of the tables' values: wild or uncalled ones, copies of an outcome, constant columns."""
+"""Checks of the tables' values: wild ones, copies of an outcome, constant columns."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -14,8 +14,6 @@ from gofar._input.data import Data
 from gofar._input.matrices.base import BLOCK_ENTRIES, Matrix
 from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.divided import Divided
-from gofar._input.matrices.genotypes import GenotypeMatrix
-from gofar._input.predictors import call_rates
 from gofar._input.tables.outcome_table import OutcomeTable
 
 _FEWEST_ROWS, _FEWEST_UNUSUAL = 32, 8  # with fewer, some of many columns are copies by chance
@@ -106,14 +104,6 @@ def _may_be_monotone(x: Array, y: Array) -> Array:
 def _is_monotone(x: Array, y: Array) -> bool:
     """As a copy is, also in other units, rounded or by its log."""
     return any((np.diff(own[np.lexsort((own, y))]) >= 0).all() for own in (x, -x))
-
-
-def uncalled_people(study: Study) -> Iterator[Finding]:
-    if isinstance(X := study.data.X, GenotypeMatrix):
-        sample = X.part(range(0, X.shape[1], -(-X.shape[1] // call_rates.SAMPLED_VARIANTS)))
-        yield from call_rates.uncalled_people(
-            sample, study.session.runtime, study.task.folds.weights > 0
-        )
 
 
 def unusable_columns(study: Study) -> Iterator[Finding]:

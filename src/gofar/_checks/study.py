@@ -3,7 +3,10 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from gofar._checks import wild
+from gofar._checks.variant_sample import VariantSample
 from gofar._common.findings import Finding
 from gofar._fit.problem import Problem
 from gofar._fit.session import Session, Task
@@ -24,6 +27,11 @@ class Study:
         if not self.task.is_robust:
             return wild.Verdict()
         return wild.judge(self.session, self.data, self.task.folds.weights)
+
+    @cached_property
+    def variant_sample(self) -> VariantSample | None:
+        used = np.flatnonzero(self.task.folds.weights)
+        return VariantSample.of(self.data.X, used, self.task.has_heritabilities)
 
     @cached_property
     def repaired(self) -> Data:

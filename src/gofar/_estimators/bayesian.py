@@ -1,5 +1,6 @@
 """Factors and each outcome's own effects, under learned priors."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from gofar._fit.problem import Setup
 from gofar._fit.record import BayesianFit
 from gofar._fit.session import Task
 from gofar._input.data import Data
+from gofar._input.outcomes import prevalences
 from gofar._sampler.procedure import Plan, fit_posterior, needed_bytes
 
 _MOST_RUNS = 5
@@ -28,7 +30,7 @@ class BayesianGOFAR(FactorRegressor):
     max_rank : int, default 10
         The most factors. What they cannot carry goes to the outcomes' own effects.
     sampler : {"auto", "blocks", "exact"}, default "auto"
-        "blocks" samples blocks of neighbouring predictors side by side, in under 20 passes over X.
+        "blocks" samples blocks of linked predictors side by side, in about 20 passes over X.
         "exact" reads X in each sweep, and assumes nothing of it. "auto" takes that where X is
         small, or where distant predictors prove to be correlated.
     n_sweeps : int, optional
@@ -36,6 +38,9 @@ class BayesianGOFAR(FactorRegressor):
         cheap.
     max_iter : int, optional
         The most runs, by default 5. The first one that has settled gives the result.
+    prevalence : float or dict, optional
+        The population's share of cases, for all the yes/no outcomes or by outcome, where a study
+        has sampled more. Their heritabilities and probabilities are then the population's.
     robust, tweedie_power, fit_intercept, impute_predictors, reference_levels, weight_kind, \
 n_threads, random_state, verbose
         As for ``GOFAR``.
@@ -51,8 +56,8 @@ n_threads, random_state, verbose
     heritability_, heritability_error_ : ndarray of shape (q,)
         The share of the variance beyond the controls that X accounts for, and its posterior
         standard deviation. It is on the liability scale for yes/no, ordinal and survival outcomes.
-    genetic_correlation_ : ndarray of shape (q, q)
-        Of the parts that X accounts for.
+    genetic_correlation_, genetic_correlation_error_ : ndarray of shape (q, q)
+        Of the parts that X accounts for, and its posterior standard deviation.
     intercept_, control_coef_, dispersion_, family_
         As for ``GOFAR``.
     n_iter_ : int
@@ -70,6 +75,7 @@ n_threads, random_state, verbose
         sampler: str = "auto",
         n_sweeps: int | None = None,
         max_iter: int | None = None,
+        prevalence: Any = None,
         robust: bool = True,
         tweedie_power: Any = "auto",
         fit_intercept: bool = True,
@@ -85,6 +91,7 @@ n_threads, random_state, verbose
         self.sampler = sampler
         self.n_sweeps = n_sweeps
         self.max_iter = max_iter
+        self.prevalence = prevalence
         self.robust = robust
         self.tweedie_power = tweedie_power
         self.fit_intercept = fit_intercept
@@ -104,6 +111,11 @@ n_threads, random_state, verbose
             extra_bytes=needed_bytes(data, self.max_rank),
         )
         seed = folds.seed_from(self.random_state)
-        plan = Plan(self.max_rank, self.sampler, self.n_sweeps, self.max_iter or _MOST_RUNS, seed)
+        runs, cases = (
+            self.max_iter or _MOST_RUNS,
+            prevalences.read(self.prevalence, data.schema.outcomes),
+        )
+        plan = Plan(self.max_rank, self.sampler, self.n_sweeps, runs, seed, cases)
         division = folds.no_folds(folds.fitting_weights(data))
-        return Task(division, setup, lambda problem: fit_posterior(problem, plan), self.robust)
+        procedure = partial(fit_posterior, plan=plan)
+        return Task(division, setup, procedure, self.robust, has_heritabilities=True)

@@ -202,6 +202,9 @@ class BayesianFit(Fit):
     heritability: Annotated[Array, Numbers("q", finite=True)]
     heritability_error: Annotated[Array, Numbers("q", finite=True)]
     genetic_correlation: Annotated[Array, Numbers("q", "q", finite=True)]
+    genetic_correlation_error: Annotated[Array | None, Numbers("q", "q", finite=True), Since(4)] = (
+        None
+    )
 
 
 def attribute_of(name: str) -> str:

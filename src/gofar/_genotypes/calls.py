@@ -138,7 +138,7 @@ class Share:
 
     @property
     def is_in_place(self) -> bool:
-        """Whether any part of it is one block, and no copy."""
+        """Whether it is one block, and no copy."""
         return len(self.files) == 1 and isinstance(self.files[0], Bed)
 
     def part(self, chosen: Array | slice) -> "Share":

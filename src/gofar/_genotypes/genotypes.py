@@ -194,6 +194,10 @@ class Genotypes:
     def _variants(self) -> Variants:
         return {key: values[self._columns] for key, values in self._cohort.variants.items()}
 
+    def _genome_order(self) -> Array:
+        places = (self._cohort.variants[key][self._columns] for key in ("chromosome", "position"))
+        return variants.genome_order(*places)
+
     def _families(self) -> Array:
         """Numbered from 0."""
         return np.unique(self._cohort.families[self._rows], return_inverse=True)[1]

@@ -28,10 +28,11 @@ class Packed:
 
     def to_numpy(self, rows: Array) -> Array:
         out = np.empty((len(self.variants), len(rows)))
-        width = max(1, _BLOCK_ENTRIES // max(1, self.rows))
+        width = max(1, _BLOCK_ENTRIES // max(1, self.rows // 4, len(rows)))
+        places, shifts = rows // 4, _SHIFTS[rows % 4]
         for first in range(0, len(out), width):
             part = slice(first, first + width)
-            codes = unpack(self.bytes[self.variants[part]])[:, rows]
+            codes = self.bytes[self.variants[part]].take(places, axis=1) >> shifts & 3
             out[part] = np.take_along_axis(self.values[part], codes, axis=1)
         return out.T
 

@@ -125,3 +125,16 @@ def plain_chromosomes(*cohorts: Sequence[str] | Array) -> list[Array]:
         np.array(list(map(table.get, one)), object)
         for table, one in zip(tables, cohorts, strict=True)
     ]
+
+
+def chromosome_rank(chromosome: str) -> tuple[float, bool, str]:
+    """A key that sorts the numbered ones first, and the mitochondrion last."""
+    plain = chromosome.upper().removeprefix("CHR")
+    return (int(plain) if plain.isdecimal() else np.inf), plain in ("M", "MT"), plain
+
+
+def genome_order(chromosomes: Array, positions: Array) -> Array:
+    """The variants' numbers, along each chromosome in turn. Ties keep their order."""
+    homes = plain_chromosomes(chromosomes)[0].tolist()
+    ranks = {name: rank for rank, name in enumerate(sorted(set(homes), key=chromosome_rank))}
+    return np.lexsort((positions, np.fromiter(map(ranks.__getitem__, homes), int)))

@@ -94,6 +94,14 @@ _RULES: dict[str, Rule] = {
     "reference_levels": _optional(
         (lambda value: isinstance(value, Mapping), "a dict from a column's name to its level")
     ),
+    "prevalence": _optional(
+        (
+            lambda value: all(
+                map(_FRACTION[0], value.values() if isinstance(value, Mapping) else [value])
+            ),
+            "a share between 0 and 1, or a dict of those by outcome",
+        )
+    ),
     "n_subsamples": _COUNT,
     "fraction": _FRACTION,
     "coverage": _FRACTION,

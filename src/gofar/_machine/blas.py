@@ -11,7 +11,7 @@ from gofar import _blas, _core
 from gofar._machine.cores import libraries
 
 
-def connect(gemm: int, syev: int, dot: int) -> None:
+def connect(dot: int, *routines: int) -> None:
     """Takes addresses. The core passes 32-bit sizes, so a BLAS with wider ones is refused."""
     # Read as 64 bits, the length is negative, and the product of no terms is 0.
     length, step = (ctypes.c_int32 * 2)(1, -1), (ctypes.c_int32 * 2)(1, 0)
@@ -24,7 +24,7 @@ def connect(gemm: int, syev: int, dot: int) -> None:
             "This SciPy's Cython BLAS takes 64-bit integers, and gofar passes 32-bit ones. Install "
             "a SciPy with the usual LP64 interface, such as its standard wheel."
         )
-    _core.connect_blas(gemm, syev)
+    _core.connect_blas(*routines)
 
 
 connect(*_blas.addresses())

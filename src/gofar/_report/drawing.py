@@ -12,6 +12,7 @@ from gofar._fit.tuning import UnitRankPath
 
 _LONGEST_NAME = 34
 _MOST_LABELS = 70
+_MOST_WRITTEN = 12  # rows of a heat map whose cells have room for numbers
 _CELL_INCHES = 0.16
 _SMALLEST_FONT, _LINE = 5.5, 1.25  # in points, and a line's height over that
 _COLOURS = [f"C{c}" for c in range(10) if c != 7]  # the eighth is grey
@@ -175,3 +176,17 @@ def heat_map(
     ax.set_title(title, loc="left", pad=6 if columns.groups is None else 40)
     fit_labels(ax)
     return ax
+
+
+def mark_errors(ax: Any, correlations: Array, errors: Array) -> None:
+    """On a heat map of those correlations, off its diagonal."""
+    is_pair = ~np.eye(len(errors), dtype=bool)
+    if len(errors) > _MOST_WRITTEN:
+        rows, columns = np.nonzero(is_pair & (np.abs(correlations) > 2 * errors))
+        ax.scatter(columns, rows, min(6, 4000 / len(errors) ** 2), color="k", linewidths=0)
+        ax.set_title("A dot is over two errors from 0", fontsize=9)
+        return
+    for k, m in np.argwhere(is_pair):
+        style = {"fontsize": min(10, 72 / len(errors)), "ha": "center", "va": "center"}
+        colour = "w" if abs(correlations[k, m]) > 0.6 else "k"
+        ax.text(m, k, f"{correlations[k, m]:.2f}\n±{errors[k, m]:.2f}", color=colour, **style)

@@ -1,11 +1,11 @@
 """Drawing along the chromosomes."""
 
-import re
 from typing import Any
 
 import numpy as np
 
 from gofar._common.types import Array
+from gofar._genotypes.variants import chromosome_rank
 from gofar._input.predictors.encoding import VariantColumns
 from gofar._report import drawing, tables
 
@@ -15,7 +15,7 @@ _GAP = 0.01  # between chromosomes, as a share of their total length
 def lay_out(ax: Any, variants: VariantColumns) -> Array:
     """Marks the chromosomes end to end, and returns each variant's place."""
     homes, positions = np.array(variants["chromosome"]), np.array(variants["position"], float)
-    order = sorted(set(homes.tolist()), key=_rank)
+    order = sorted(set(homes.tolist()), key=chromosome_rank)
     members = [np.flatnonzero(homes == name) for name in order]
     for own in members:  # some files give no positions
         known = np.ptp(positions[own]) > 0
@@ -30,11 +30,6 @@ def lay_out(ax: Any, variants: VariantColumns) -> Array:
     ax.set_xticks(starts + lengths / 2, map(drawing.shortened, order), fontsize=8)
     ax.set(xlim=(0, lengths.sum()), xlabel="chromosome")
     return positions
-
-
-def _rank(chromosome: str) -> tuple[float, bool, str]:
-    plain = re.sub("^chr", "", chromosome, flags=re.IGNORECASE)
-    return (int(plain) if plain.isdecimal() else np.inf), plain in ("M", "MT"), plain
 
 
 def draw(

@@ -212,9 +212,13 @@ def _direct_effects(fit: Fit, top: int) -> _Section:
 
 def _genetic_correlations(fit: BayesianFit, top: int) -> _Section:
     pairs = np.triu_indices(len(fit.family), 1)
-    values = fit.genetic_correlation[pairs]
+    values, errors = fit.genetic_correlation[pairs], fit.genetic_correlation_error
+
+    def shown(i: int) -> str:
+        return f"{values[i]:+.2f}" + ("" if errors is None else f" ± {errors[pairs][i]:.2f}")
+
     rows = tuple(
-        (*(fit.outcome_names[side[i]] for side in pairs), f"{values[i]:+.2f}")
+        (*(fit.outcome_names[side[i]] for side in pairs), shown(i))
         for i in tables.ranked(values)[:top]
     )
     return _Section("The largest genetic correlations", ("outcome", "with", "correlation"), rows)

@@ -4,16 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gofar import _core
 from gofar._common.types import Array
-from gofar._sampler.chain import Chain
 
 _CLEAR = 3.0  # standard errors of a loading
 # Of a factor's squared loadings. With less beyond its first outcome, own effects can do its work.
-# To drop all that are not clear would cost spi 3% of its R².
+# A factor that is not clear can still help to predict, so it stays in the chain.
 _LEAST_SHARED = 0.05
 
 
-def _unlike_the_larger(V: Array, variances: Array, counts: Callable[[Array, int], bool]) -> Array:
+def _unlike_the_larger(
+    V: Array, variances: Array, counts: Callable[[Array, int], bool]
+) -> list[int]:
     """The factors whose loadings count, both as they are and beyond those of the larger ones."""
     kept: list[int] = []
     for place in np.argsort(-variances, kind="stable").tolist():
@@ -21,20 +23,20 @@ def _unlike_the_larger(V: Array, variances: Array, counts: Callable[[Array, int]
         new = own - larger @ np.linalg.lstsq(larger, own, rcond=None)[0]
         if counts(own, place) and counts(new, place):
             kept.append(place)
-    return np.array(kept, int)
+    return kept
 
 
-def _information(chain: Chain, variances: Array) -> Array:
+def _information(chain: _core.Chain, rows: float, variances: Array) -> Array:
     """On each loading, given the variances of the factors' means."""
-    return np.asarray(chain.working.rows * variances / chain.noise.diagonal()[:, None])
+    return np.asarray(rows * variances / chain.noise.diagonal()[:, None])
 
 
-def useful(chain: Chain) -> Array:
+def useful(chain: _core.Chain, rows: float) -> list[int]:
     """Those of which the data show anything, and which are no outcome's own effects."""
-    if chain.prior.rank == 0:
-        return np.arange(0)
-    V, variances = np.mean(chain.trace.loadings, axis=0), chain.factor_variances()
-    is_seen = _information(chain, variances).mean(axis=0) > 1
+    if chain.rank == 0:
+        return []
+    V, variances = np.mean(chain.trace.loadings, axis=0), np.array(chain.factor_variances())
+    is_seen = _information(chain, rows, variances).mean(axis=0) > 1
 
     def counts(v: Array, place: int) -> bool:
         shared = v @ v - np.max(v**2)
@@ -43,11 +45,11 @@ def useful(chain: Chain) -> Array:
     return _unlike_the_larger(V, variances, counts)
 
 
-def reported(chain: Chain, variances: Array) -> tuple[Array, Array]:
+def reported(chain: _core.Chain, rows: float, variances: Array) -> tuple[Array, Array]:
     """The clear loadings of the factors that have two, and the mixing that gives those factors from
     the chain's: each takes over what the rest have of it."""
     drawn = np.array(chain.trace.loadings)
-    V, information = drawn.mean(axis=0), np.maximum(_information(chain, variances), 1e-300)
+    V, information = drawn.mean(axis=0), np.maximum(_information(chain, rows, variances), 1e-300)
     least = _CLEAR * np.sqrt(drawn.var(axis=0) + 1 / information)
     kept = _unlike_the_larger(V, variances, lambda v, at: np.sum(np.abs(v) > least[:, at]) >= 2)
     is_shared = np.sum(np.abs(V) > least, axis=0) >= 2

@@ -1,68 +1,50 @@
-"""The share of each outcome's variance that X accounts for, and the correlations of those parts."""
+"""From the variance that X accounts for to a share of each outcome's, or of its liability's."""
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import expit, logit, ndtri
+from scipy.stats import norm
 
 from gofar._common.types import Array
-from gofar._families import BERNOULLI, ORDINAL
-from gofar._sampler.chain import Chain
-
-_GRADED = BERNOULLI.name, ORDINAL.name
+from gofar._families.base import Family
 
 
-def by_sweep(chain: Chain) -> Array:
-    """A row for each sweep of the run."""
-    trace, working = chain.trace, chain.working
-    explained, noise = np.array(trace.explained), np.array(trace.noise)
-    # Whatever the chain does, an outcome's variance is as good as known.
-    shares = explained / np.maximum((explained + noise).mean(axis=0), 1e-300)
-    graded = [k for k, one in enumerate(working.families) if one.name in _GRADED]
-    if graded:
-        slopes = (np.array(trace.curvature) / working.curvature * working.unit)[:, graded]
-        shares[:, graded] = explained[:, graded] * (slopes * _per_liability(chain, graded)) ** 2
-    # The log of the cumulative baseline hazard at a row's event is minus Θ, plus Gumbel's noise.
-    timed = [k for k, one in enumerate(working.families) if one.has_times]
-    of_theta = explained[:, timed] * working.unit[timed] ** 2
-    shares[:, timed] = of_theta / (of_theta + np.pi**2 / 6)
-    return np.asarray(np.clip(shares, 0, 1) * working.is_used)
+def of_log_hazard(explained: Array) -> Array:
+    """The log of the cumulative baseline hazard at an event is minus Θ, plus Gumbel's noise."""
+    return np.asarray(explained / (explained + np.pi**2 / 6))
 
 
-def _per_liability(chain: Chain, outcomes: list[int]) -> Array:
+def below_each_level(family: Family, theta: Array) -> Array:
+    shares = family.level_probabilities(theta)
+    assert shares is not None
+    return np.asarray(np.clip(np.cumsum(shares, axis=1)[:, :-1], 1e-12, 1 - 1e-12))
+
+
+def liability_per_theta(fitted: Array, null: Array, weights: Array, shift: float) -> float:
     """A small change of Θ moves the levels as far as this many times that change of a normal
-    liability would (Dempster and Lerner, 1950)."""
-    problem, working = chain.problem, chain.working
-    coding, ratios = problem.data.schema.outcomes, np.empty(len(outcomes))
-    now, null = working.baseline, working.null()
-    fits = [(coding.bound(None, one.estimate()[2]), one.theta()) for one in (now, null)]
-
-    def fill(place: int) -> None:
-        k, below = outcomes[place], []
-        for families, theta in fits:
-            shares = families[k].level_probabilities(theta[:, k])
-            assert shares is not None
-            below.append(np.clip(np.cumsum(shares, axis=1)[:, :-1], 1e-12, 1 - 1e-12))
-        weights = working.shares * ~np.isnan(problem.units.Y.column(k))
-        density = np.exp(-(ndtri(below[1]) ** 2) / 2) / np.sqrt(2 * np.pi)
-        ratios[place] = np.sum(weights @ (below[0] * (1 - below[0]))) / np.sum(weights @ density)
-
-    chain.runtime.for_each(len(outcomes), fill)
-    return ratios
+    liability would (Dempster and Lerner, 1950). The first two are from ``below_each_level``. The
+    population's log odds of a case are the sample's plus ``shift``."""
+    population = expit(logit(null) - shift)
+    slopes = norm.pdf(ndtri(population)) * null * (1 - null) / (population * (1 - population))
+    return float(np.sum(weights @ (fitted * (1 - fitted))) / np.sum(weights @ slopes))
 
 
-def drift(shares: Array) -> tuple[Array, Array]:
+def in_population(shares: Array, known: float, prevalence: float, sampled: float) -> Array:
+    """To sample many cases spreads the scores out, which hides some of the liability that
+    those explain (Lee, Goddard, Wray and Visscher, 2012). ``known`` is the scores' part of the
+    ``shares``; the rest is estimated beside them, and so is hidden twice."""
+    threshold = -ndtri(prevalence)
+    mean = norm.pdf(threshold) / prevalence * (sampled - prevalence) / (1 - prevalence)
+    widening = mean * (threshold - mean)  # of the liability's variance
+    hidden = np.maximum(1 - widening * known * shares, 1e-3)
+    return np.asarray(shares * (known / hidden + (1 - known) / hidden**2))
+
+
+def drift(draws: Array) -> tuple[Array, Array]:
     """From the first half of a run to the second, and the standard deviation within them."""
-    early, late = np.array_split(shares, 2)
+    early, late = np.array_split(draws, 2)
     return late.mean(axis=0) - early.mean(axis=0), np.sqrt((early.var(0) + late.var(0)) / 2)
 
 
-def error(shares: Array) -> Array:
+def error(variance: Array, draws: Array) -> Array:
     """A short run's mean is off by about half of its drift, and its spread lacks as much."""
-    return np.asarray(np.sqrt(shares.var(axis=0) + drift(shares)[0] ** 2 / 2))
-
-
-def correlations(chain: Chain) -> Array:
-    covariance = np.asarray(chain.trace.covariance)
-    gains = chain.working.is_used / np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-    values = np.clip((covariance + covariance.T) / 2 * np.outer(gains, gains), -1, 1)
-    np.fill_diagonal(values, 1)
-    return np.asarray(values)
+    return np.asarray(np.sqrt(variance + drift(draws)[0] ** 2 / 2))

@@ -1,31 +1,34 @@
 """Chooses how to sample, runs the chain until it has settled, and says if it has not."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from gofar._common.types import Array
+from gofar import _core
 from gofar._fit.problem import Problem
 from gofar._fit.record import BayesianFit
 from gofar._input.data import Data
-from gofar._input.matrices.passes import BLOCK_WIDTH
-from gofar._sampler import distinct, factors, heritability, posterior
-from gofar._sampler.chain import Chain
-from gofar._sampler.division import MOST_IN_ONE_BLOCK, may_gather
-from gofar._sampler.exact import Exact
-from gofar._sampler.rounds import MOST_OVERLAP, Entangled, Rounds
-from gofar._sampler.working import ROWS_PER_PREDICTOR
+from gofar._sampler import distinct, factors
+from gofar._sampler.chains import EVEN_WIDTH, ROWS_PER_PREDICTOR, Chains
+from gofar._sampler.posterior import Posterior
 
-_SMALL = 2**22  # values of X, up to which a pass costs little more than a sweep
+# Up to so many rows and values of X, a pass costs about as much as a sweep's draws.
+_FEW_ROWS, _FEW_VALUES = 1000, 2**22
+# So many predictors are one block from the start, and so many if their blocks prove correlated.
+_ONE_BLOCK, _WIDEST_BLOCK = 1024, 4096
+_ROWS_PER_OUTCOME = 4  # with fewer, blocks cannot tell shared noise from shared effects
+_MOST_GATHERED = 2**31  # bytes of a distributed X
 _MANY_OUTCOMES = 500
 # A run has as many sweeps as make about so many multiplications, within these bounds.
 _WORK, _FEWEST_SWEEPS, _MOST_SWEEPS = 2**35, 128, 512
 _DRAW = 500  # multiplications that take as long as one
-# A run has settled if no heritability drifts by this plus three standard deviations, and the mean's
-# last steps are within so many times the posterior's variance.
-_DRIFT, _UNREST = 0.02, 3.0
-_CORRELATED = "Distant predictors are correlated, as among relatives, mixed ancestries or few rows"
+_ITERATIONS = 8  # outer ones in a run. In blocks, each reads half of X twice.
+# With more covariance between blocks, their heritabilities can come out a tenth too low. A large X
+# is allowed more, since the exact sampler would take long.
+_MOST_DEPENDENCE, _MOST_IN_A_LARGE_X = 0.08, 0.15
+_CORRELATED = "Distant predictors are correlated, as among close relatives or if they are unsorted"
 
 
 @dataclass(frozen=True)
@@ -35,14 +38,19 @@ class Plan:
     sweeps: int | None
     most_runs: int
     seed: int
+    prevalences: dict[int, float]
+
+
+class _Dependent(Exception):
+    """The blocks are not independent enough."""
 
 
 def needed_bytes(data: Data, max_rank: int) -> int:
-    """Beyond what any fit takes."""
+    """Beyond what any fit takes. Wider blocks are checked once they are known."""
     (n, p), q = data.X.shape, data.Y.shape[1]
     columns = q + min(max_rank, q) + 16
-    in_blocks = 4 * p * (BLOCK_WIDTH + 8 * columns + data.controls.shape[1])
-    return in_blocks * (not data.X.is_distributed) + 8 * columns * (4 * p + 14 * n + 40 * columns)
+    in_blocks = 4 * p * (EVEN_WIDTH + 6 * columns + data.controls.shape[1])
+    return in_blocks + 8 * columns * (4 * p + 14 * n + 40 * columns)
 
 
 def fit_posterior(problem: Problem, plan: Plan) -> BayesianFit:
@@ -51,65 +59,77 @@ def fit_posterior(problem: Problem, plan: Plan) -> BayesianFit:
             f"BayesianGOFAR's time grows with the square of the outcomes, and there are {q:,}. "
             "GOFAR is made for thousands."
         )
-    fit = _fit(distinct.rows_of(problem), plan)
+    fit = _fit(Chains(distinct.rows_of(problem), plan.max_rank, plan.seed), plan)
     given = problem.data.Y
     return replace(fit, n_samples=len(given), missing_share=given.missing_share)
 
 
-def _fit(problem: Problem, plan: Plan) -> BayesianFit:
-    X, rng = problem.data.X, np.random.default_rng(plan.seed)
-    p, rows = problem.shape[0], problem.folds.weights.sum()
-    is_tall = p <= min(MOST_IN_ONE_BLOCK, rows / ROWS_PER_PREDICTOR)
-    is_free = plan.sampler == "auto"
-    if plan.sampler == "blocks" or (is_free and (is_tall or X.size > _SMALL)):
-        try:
-            return _sampled(Rounds(problem, plan.max_rank, rng, is_free and may_gather(X)), plan)
-        except Entangled:
-            problem.status.trace("the blocks are correlated, so they go one after another")
-            if X.is_large:
-                problem.status.warn(
-                    f"{_CORRELATED}, so each sweep must read X, which takes ten times as long. "
-                    "Principal components as controls can spare that; so does sampler='blocks', "
-                    "at some cost in accuracy."
-                )
-    return _sampled(Exact(problem, plan.max_rank, rng), plan)
+def _fit(chains: Chains, plan: Plan) -> BayesianFit:
+    problem, is_free = chains.problem, plan.sampler == "auto"
+    X, (p, q), rows = problem.data.X, problem.shape, problem.folds.weights.sum()
+    may_gather = not X.is_distributed or X.nbytes <= _MOST_GATHERED
+    is_small = X.shape[0] <= _FEW_ROWS and X.size <= _FEW_VALUES
+    suits_exact = (is_small or q * _ROWS_PER_OUTCOME > rows) and p * ROWS_PER_PREDICTOR > rows
+    if plan.sampler == "exact" or (is_free and suits_exact and may_gather):
+        return _sampled(chains, chains.exact, plan)
+    if p <= _ONE_BLOCK and may_gather:
+        return _sampled(chains, chains.in_one_block, plan)
+    try:
+        return _sampled(chains, chains.along_linkage, plan, may_give_up=is_free and may_gather)
+    except _Dependent:
+        problem.status.trace("starting again")
+    if p <= min(_WIDEST_BLOCK, rows):
+        return _sampled(chains, chains.in_one_block, plan)
+    if X.is_large:
+        problem.status.warn(
+            f"{_CORRELATED}, so each sweep must read X, which takes ten times as long. "
+            "sampler='blocks' spares that, at some cost in accuracy."
+        )
+    return _sampled(chains, chains.exact, plan)
 
 
-def _sampled(chain: Chain, plan: Plan) -> BayesianFit:
-    problem, sweeps = chain.problem, plan.sweeps or _sweeps(chain)
-    chain.begin(np.arange(chain.prior.rank))
-    for _ in range(2):
-        chain.run(sweeps, 0.5, "warming up")
-        chain.begin(factors.useful(chain))
+def _sampled(
+    chains: Chains, make: Callable[[], _core.Chain], plan: Plan, may_give_up: bool = False
+) -> BayesianFit:
+    problem, chain = chains.problem, make()
+    sweeps, rows = plan.sweeps or _sweeps(problem, chain), problem.folds.weights.sum()
+    most = _MOST_IN_A_LARGE_X if problem.data.X.is_large else _MOST_DEPENDENCE
+
+    def run(kept: list[int], iterations: int, stage: str) -> None:
+        chain.restart(kept)
+        for _ in range(iterations):
+            problem.status.begin(stage)
+            chain.iterate(-(-sweeps // _ITERATIONS))
+        problem.status.trace(f"{stage}: rank {chain.rank}")
+
+    run(list(range(chain.rank)), _ITERATIONS // 2, "warming up")
+    if isinstance(chain, _core.BlockChain):
+        problem.status.trace(f"the blocks' dependence is {chain.dependence:.3f}")
+        if chain.dependence > most and may_give_up:
+            raise _Dependent
+        if chain.dependence > most:
+            problem.warn(
+                f"{_CORRELATED}, so the heritabilities are probably too low. Pass sampler='exact'."
+            )
+    run(factors.useful(chain, rows), _ITERATIONS // 2, "warming up")
+    kept = factors.useful(chain, rows)
     for runs in range(1, plan.most_runs + 1):
-        if runs > 1:
-            chain.begin(np.arange(chain.prior.rank))
-        chain.run(sweeps, 1, "sampling")
-        shares = heritability.by_sweep(chain)
-        if not len(restless := _restless(chain, shares)):
+        run(list(range(chain.rank)) if runs > 1 else kept, _ITERATIONS, "sampling")
+        unsettled = chain.unsettled()
+        posterior = Posterior(problem, chain, chains.order, plan.prevalences)
+        if not (unsettled := sorted({*unsettled, *posterior.drifting().tolist()})):
             break
     else:
         problem.warn(
             f"The sampler had not settled after max_iter={runs} runs of {sweeps} sweeps, in "
-            f"{problem.data.schema.outcomes.where(restless)}. Raise max_iter or n_sweeps.",
+            f"{problem.data.schema.outcomes.where(unsettled)}. Raise max_iter or n_sweeps.",
             ConvergenceWarning,
         )
-    if isinstance(chain, Rounds) and chain.overlap > MOST_OVERLAP:
-        problem.warn(
-            f"{_CORRELATED}, so the heritabilities are probably too low. Give principal components "
-            "as controls, or pass sampler='exact'."
-        )
-    return posterior.collect(chain, shares, runs, not len(restless))
+    return replace(posterior.fit(), n_iter=runs, converged=not unsettled)
 
 
-def _sweeps(chain: Chain) -> int:
-    p, q = chain.problem.shape
-    passes = 2 * chain.problem.data.X.size * isinstance(chain, Exact)
-    work = (q + chain.prior.rank) * (_DRAW * p + passes)
+def _sweeps(problem: Problem, chain: _core.Chain) -> int:
+    p, q = problem.shape
+    passes = 2 * problem.data.X.size * isinstance(chain, _core.ExactChain)
+    work = (q + chain.rank) * (_DRAW * p + passes)
     return int(np.clip(_WORK // work, _FEWEST_SWEEPS, _MOST_SWEEPS))
-
-
-def _restless(chain: Chain, heritabilities: Array) -> Array:
-    drift, spread = heritability.drift(heritabilities)
-    is_settled = (np.abs(drift) <= _DRIFT + 3 * spread) & (chain.trace.unrest < _UNREST)
-    return np.flatnonzero(~is_settled | chain.working.is_overshot())

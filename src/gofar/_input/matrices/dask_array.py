@@ -28,7 +28,7 @@ def is_dask_array(values: Any) -> bool:
 @dataclass(frozen=True)
 class _Chunk:
     values: Array
-    is_in_place = False  # a part is a copy
+    is_in_place = True
 
     def __sizeof__(self) -> int:
         """Dask plans by this."""
@@ -92,6 +92,12 @@ class DaskArray(Divided):
         X = self.values.rechunk((-1, widths if is_fine else width))
         items = place.hold([delayed(_chunk)(part) for part in X.to_delayed().ravel()])
         return passes.Shares(place, items, spans(np.cumsum([0, *X.chunks[1]]).tolist()), n)
+
+    def shares_of(self, place: places.Place, parts: list[slice]) -> passes.Shares:
+        from dask.delayed import delayed
+
+        items = place.hold([delayed(_chunk)(self.values[:, span]) for span in parts])
+        return passes.Shares(place, items, parts, self.shape[0])
 
     def wild_limits(self, runtime: _core.Runtime, used: Array, tails: bool) -> Array:
         return self.shares.reduce(runtime, partial(_wild_limits, used, tails), passes.stacked)

@@ -8,6 +8,7 @@ from gofar import _core
 from gofar._input.matrices.base import Matrix
 from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.passes import Passes, Shares
+from gofar._machine.places import Place
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +16,10 @@ class Divided(Matrix):
     @property
     @abstractmethod
     def shares(self) -> Shares: ...
+
+    @abstractmethod
+    def shares_of(self, place: Place, parts: list[slice]) -> Shares:
+        """Of these columns, which may overlap."""
 
     @property
     def kept_bytes(self) -> int:
@@ -26,7 +31,8 @@ class Divided(Matrix):
     def design(self, settings: _core.DesignSettings) -> _core.Design:
         if not self.is_wide:  # the fit would fetch every column
             return Dense(self.to_numpy()).design(settings)
-        return _core.divided_design(Passes(self.shares, settings), self.shape[1], settings)
+        passes = Passes.describing(self.shares, settings)
+        return _core.divided_design(passes, self.shape[1], settings)
 
 
 def spans(edges: list[int]) -> list[slice]:

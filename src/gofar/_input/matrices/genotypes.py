@@ -55,9 +55,8 @@ class GenotypeMatrix(Divided):
 
     @cached_property
     def shares(self) -> passes.Shares:
-        whole, p = self.values._share(self.meanings), self.shape[1]
-        people, rows = whole.files[0].people, self.values._rows
-        count = min(_MOST_SHARES, 1 + people * p // _SHARE_ENTRIES)
+        files, p = self.values._cohort.files, self.shape[1]
+        count = min(_MOST_SHARES, 1 + files[0].people * p // _SHARE_ENTRIES)
         place: places.Place
         if self.client is not None:
             place = places.Cluster(self.client)
@@ -66,10 +65,12 @@ class GenotypeMatrix(Divided):
             place = places.LocalScheduler()
         else:
             place = places.Here()
-            count = 1 if all(isinstance(file, Bed) for file in whole.files) else count
-        # The sampler's blocks are then the same, however many shares there are.
-        step = passes.BLOCK_WIDTH if p >= count * passes.BLOCK_WIDTH else 1
-        parts = spans([*(p // step * number // count * step for number in range(count)), p])
+            count = 1 if all(isinstance(file, Bed) for file in files) else count
+        return self.shares_of(place, spans([p * number // count for number in range(count + 1)]))
+
+    def shares_of(self, place: places.Place, parts: list[slice]) -> passes.Shares:
+        whole, rows = self.values._share(self.meanings), self.values._rows
+        people = whole.files[0].people
         items = place.hold([whole.part(span) for span in parts])
         is_all = np.array_equal(rows, np.arange(people))
         return passes.Shares(place, items, parts, people, None if is_all else rows)
@@ -120,13 +121,18 @@ class GenotypeMatrix(Divided):
         spread = self.shares.spread_out(np.ones(self.shape[0]) if weights is None else weights)
         return self._reduce(partial(_moments, spread), passes.stacked, threads).T
 
+    def sums_of(self, codes: Array, weights: Array, runtime: _core.Runtime | None = None) -> Array:
+        """X times ``weights``, if its four codes had these values. ``runtime`` is that of a fit
+        under way."""
+        coded = replace(self, meanings=np.broadcast_to(codes, (self.shape[1], 4)))
+        job = partial(passes.multiply, coded.shares.stored_rows, weights)
+        reduce = coded._reduce if runtime is None else partial(coded.shares.reduce, runtime)
+        return coded.shares.taken(reduce(job, passes.summed))
+
     def missing_calls(self, runtime: _core.Runtime | None = None) -> Array:
-        """How many each row has. ``runtime`` is that of a fit under way."""
-        p = self.shape[1]
-        gaps = replace(self, meanings=np.broadcast_to(1.0 * np.isnan(COUNTS), (p, 4)))
-        job = partial(passes.multiply, gaps.shares.stored_rows, np.ones((p, 1)))
-        reduce = gaps._reduce if runtime is None else partial(gaps.shares.reduce, runtime)
-        return gaps.shares.taken(reduce(job, passes.summed))[:, 0].round()
+        """How many each row has."""
+        ones = np.ones((self.shape[1], 1))
+        return self.sums_of(1.0 * np.isnan(COUNTS), ones, runtime)[:, 0].round()
 
     def filled(self, means: Array) -> "GenotypeMatrix":
         meanings = np.array(self.meanings)

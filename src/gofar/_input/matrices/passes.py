@@ -15,10 +15,9 @@ from gofar import _core
 from gofar._common.types import Array
 from gofar._genotypes.packed import Block, Packed
 from gofar._machine.config import vector_level
-from gofar._machine.places import Job, Merge, Place
+from gofar._machine.places import Here, Job, Merge, Place
 
 _FETCHED_ENTRIES = 2**26  # at once
-BLOCK_WIDTH = 256  # the columns that the sampler takes together
 Query = tuple[int, int, bool]  # how many leaders, by which weights, and whether per spread
 
 
@@ -32,11 +31,6 @@ class Shares:
 
     def reduce(self, runtime: _core.Runtime, job: Job, merge: Merge, *more: Sequence[Any]) -> Any:
         return self.place.reduce(runtime, job, merge, self.items, self.spans, *more)
-
-    def pieces(self, runtime: _core.Runtime) -> list[tuple[Array, Block]]:
-        """All of X, on this machine, each block after the numbers of its columns."""
-        columns = [np.arange(span.start, span.stop) for span in self.spans]
-        return list(self.reduce(runtime, _fetch, _chained, columns))
 
     def spread_out(self, values: Array) -> Array:
         """One for each stored row, from one for each of X's."""
@@ -55,11 +49,17 @@ def summed(*parts: Array) -> Array:
 
 
 class Passes:
-    def __init__(self, shares: Shares, settings: _core.DesignSettings) -> None:
-        self.shares, self.runtime = shares, settings.runtime
+    def __init__(self, shares: Shares, runtime: _core.Runtime, descriptions: list[Any]) -> None:
+        self.shares, self.runtime, self._descriptions = shares, runtime, descriptions
+
+    @classmethod
+    def describing(cls, shares: Shares, settings: _core.DesignSettings) -> "Passes":
         weights = shares.spread_out(np.array(settings.row_weights).ravel())
-        job = partial(_describe, weights, settings.centre, settings.scale)
-        self._descriptions = shares.place.keep(self.runtime, job, shares.items, shares.spans)
+        job, runtime = (
+            partial(_describe, weights, settings.centre, settings.scale),
+            settings.runtime,
+        )
+        return cls(shares, runtime, shares.place.keep(runtime, job, shares.items, shares.spans))
 
     def _pass(self, job: Job, merge: Merge) -> Any:
         return self.shares.reduce(self.runtime, job, merge, self._descriptions)
@@ -83,12 +83,19 @@ class Passes:
         strongest, scores, fitted = self._pass(job, _loudest)
         return strongest.tolist(), scores.tolist(), self.shares.taken(fitted)
 
-    def cross(self, r: list[Array]) -> Array:
+    def cross(self, r: list[Array], rough_on: Array | None = None) -> Array:
+        """If some columns are given, in order, it is their product in single precision."""
         spread = np.array([self.shares.spread_out(vector) for vector in r]).T
-        return self._pass(partial(_cross, spread), stacked)
+        return self._pass(partial(_cross, spread, rough_on), stacked)
 
     def multiply(self, a: list[Array]) -> Array:
         job = partial(multiply, self.shares.stored_rows, np.array(a).T)
+        return self.shares.taken(self._pass(job, summed))
+
+    def rough_multiply(self, a: list[Array], columns: Array, starts: Array) -> Array:
+        """By these columns, in blocks that begin at these places among them."""
+        blocks = np.searchsorted(starts, np.arange(len(columns)), side="right")
+        job = partial(_rough_multiply, self.shares.stored_rows, np.array(a).T, columns, blocks)
         return self.shares.taken(self._pass(job, summed))
 
     def fetch(self, columns: Array) -> Iterator[tuple[Array, Block, Array | None]]:
@@ -100,7 +107,7 @@ class Passes:
             asked = [
                 own for own in zip(shares.items, shares.spans, each, strict=True) if len(own[2])
             ]
-            pieces = shares.place.reduce(self.runtime, _fetch, _chained, *zip(*asked, strict=True))
+            pieces = shares.place.reduce(self.runtime, _fetch, chained, *zip(*asked, strict=True))
             for numbers, block in pieces:
                 if isinstance(block, Packed):
                     yield numbers, block, shares.rows
@@ -114,19 +121,39 @@ def _design(block: Block, settings: _core.DesignSettings) -> _core.Design:
     return _core.dense_design(block, False, settings)
 
 
-def described_design(
-    runtime: _core.Runtime, block: Block, rows: int, description: Array
-) -> _core.Design:
+def described_design(shares: Shares, runtime: _core.Runtime, description: Array) -> _core.Design:
+    """From each column's centre, inverse scale and spread, so it takes no pass. If X is one block
+    on this machine, the core reads it by itself."""
+    rows = shares.stored_rows if shares.rows is None else len(shares.rows)
+    settings = _settings(runtime, rows, description, is_block=False)
+    is_whole = isinstance(shares.place, Here) and len(shares.items) == 1 and shares.rows is None
+    if is_whole and shares.items[0].is_in_place:
+        [(_, block)] = shares.items[0].blocks()
+        return _design(block, settings)
+    descriptions = shares.place.hold([description[span] for span in shares.spans])
+    return _core.divided_design(Passes(shares, runtime, descriptions), len(description), settings)
+
+
+def description_of(design: _core.Design) -> Array:
+    return np.column_stack([design.centre, design.inverse_scale, design.spread])
+
+
+def _settings(
+    runtime: _core.Runtime, rows: int, description: Array, is_block: bool = True
+) -> _core.DesignSettings:
     own = np.asfortranarray(description)
-    return _design(block, _core.DesignSettings.of_block(runtime, vector_level(), rows, own))
+    return _core.DesignSettings.described(runtime, vector_level(), rows, own, is_block)
 
 
 def _designs(
-    runtime: _core.Runtime, share: Any, rows: int, description: Array
+    runtime: _core.Runtime, share: Any, rows: int, description: Array, chosen: Array | None = None
 ) -> Iterator[tuple[Array, _core.Design]]:
-    for places, block in share.blocks():
+    """Of some of a share's columns, or of all. Each comes after its places among those."""
+    if chosen is not None and len(chosen) < len(description):
+        share, description = share.part(chosen), description[chosen]
+    for places, block in share.blocks() if len(description) else ():
         runtime.check()
-        yield places, described_design(runtime, block, rows, description[places])
+        yield places, _design(block, _settings(runtime, rows, description[places]))
 
 
 def _describe(
@@ -138,8 +165,7 @@ def _describe(
     )
     out = np.empty((span.stop - span.start, 3))
     for places, block in share.blocks():
-        design = _design(block, settings)
-        out[places] = np.column_stack([design.centre, design.inverse_scale, design.spread])
+        out[places] = description_of(_design(block, settings))
     return out
 
 
@@ -199,10 +225,26 @@ def _loudest(*parts: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
     return np.array(strongest)[best], np.array(scores)[best], summed(*fitted)
 
 
-def _cross(r: Array, runtime: _core.Runtime, share: Any, span: slice, description: Array) -> Array:
-    out = np.empty((len(description), r.shape[1]))
-    for places, design in _designs(runtime, share, len(r), description):
-        out[places] = design.cross(r)
+def _within(columns: Array | None, span: slice) -> tuple[slice, Array]:
+    """Where a share's columns are among these, or among all, and their numbers within the share."""
+    if columns is None:
+        return span, np.arange(span.stop - span.start)
+    own = slice(*np.searchsorted(columns, [span.start, span.stop]))
+    return own, columns[own] - span.start
+
+
+def _cross(
+    r: Array,
+    rough_on: Array | None,
+    runtime: _core.Runtime,
+    share: Any,
+    span: slice,
+    description: Array,
+) -> Array:
+    _, chosen = _within(rough_on, span)
+    out = np.empty((len(chosen), r.shape[1]))
+    for places, design in _designs(runtime, share, len(r), description, chosen):
+        out[places] = design.cross(r) if rough_on is None else design.rough_cross(r)
     return out
 
 
@@ -218,10 +260,25 @@ def multiply(
     if description is None:
         description = np.tile([0.0, 1.0, 1.0], (span.stop - span.start, 1))
     used, out = np.flatnonzero(a[span].any(axis=1)), np.zeros((rows, a.shape[1]))
-    if len(used):
-        part = share if len(used) == len(description) else share.part(used)
-        for places, design in _designs(runtime, part, rows, description[used]):
-            out += design.multiply(np.asfortranarray(a[span.start + used[places]]))
+    for places, design in _designs(runtime, share, rows, description, used):
+        out += design.multiply(np.asfortranarray(a[span.start + used[places]]))
+    return out
+
+
+def _rough_multiply(
+    rows: int,
+    a: Array,
+    columns: Array,
+    blocks: Array,
+    runtime: _core.Runtime,
+    share: Any,
+    span: slice,
+    description: Array,
+) -> Array:
+    (own, chosen), out = _within(columns, span), np.zeros((rows, a.shape[1]))
+    for places, design in _designs(runtime, share, rows, description, chosen):
+        edges = [*np.flatnonzero(np.diff(blocks[own][places], prepend=-1)).tolist(), len(places)]
+        out += design.rough_multiply(np.asfortranarray(a[own][places]), edges)
     return out
 
 
@@ -231,5 +288,5 @@ def _fetch(
     return [(columns[places], block) for places, block in share.part(columns - span.start).blocks()]
 
 
-def _chained(*parts: list[Any]) -> list[Any]:
+def chained(*parts: list[Any]) -> list[Any]:
     return [piece for part in parts for piece in part]

@@ -1,0 +1,116 @@
+"""Makes the core's chains: the predictors' order, their blocks, and where those are held."""
+
+import numpy as np
+from scipy import sparse
+
+from gofar import _core
+from gofar._common.types import Array
+from gofar._fit.problem import Problem
+from gofar._fit.session import design_of
+from gofar._input.matrices import passes
+from gofar._input.matrices.divided import Divided
+from gofar._input.matrices.genotypes import GenotypeMatrix
+from gofar._input.matrices.sparse import Sparse
+from gofar._machine.memory import require_memory
+from gofar._machine.places import Cluster
+from gofar._sampler import cluster
+
+EVEN_WIDTH = 256  # of the exact sampler's blocks, and of those of unlinked predictors
+ROWS_PER_PREDICTOR = 10  # from which the predictors are few
+_PROBES = 8
+
+
+class Chains:
+    """For one problem. Variants are taken in the genome's ``order``, whatever X's own is."""
+
+    def __init__(self, problem: Problem, max_rank: int, seed: int) -> None:
+        self.problem, self._max_rank, self._seed = problem, max_rank, seed
+        X, self._weights, runtime = problem.data.X, problem.folds.weights, problem.runtime
+        self.order, self._design = np.arange(X.shape[1]), problem.design
+        if isinstance(X, GenotypeMatrix):
+            self.order = X.values._genome_order()
+            X = X.part(self.order) if (np.diff(self.order) < 0).any() else X
+        elif isinstance(X, Sparse) and X.is_wide and X.values.format == "csr":
+            X = Sparse(X.values.tocsc())
+        self._on_cluster = None
+        if isinstance(X, Divided) and X.is_wide:
+            description = passes.description_of(problem.design)[self.order]
+            self._design = passes.described_design(X.shares, runtime, description)
+            if isinstance(X.shares.place, Cluster):
+                self._on_cluster = cluster.Columns(X, description, self._weights, runtime)
+        elif X is not problem.data.X:
+            self._design = design_of(X, self._weights, problem.setup, runtime)
+
+    def along_linkage(self) -> _core.BlockChain:
+        controls = self.problem.basis.Z
+        profile = self._profile(controls)
+        structure = _core.structure_of(self._design, self._rows(controls), profile)
+        if count := structure.directions.shape[1]:  # they would pass for linkage
+            controls = np.asfortranarray(np.hstack([controls, structure.directions]))
+            profile = self._profile(controls)
+        edges, working = _core.edges_along(profile), self._working(controls)
+        self.problem.status.trace(
+            f"{len(edges) - 1} blocks of up to {np.diff(edges).max()}, beside {count} directions"
+        )
+        blocks = (
+            self._on_cluster.blocks(edges, self._uncentred(controls), working.residuals)
+            if self._on_cluster
+            else self._held(edges, controls, working)
+        )
+        return _core.BlockChain(working, blocks, len(edges) - 1, structure, self._settings(working))
+
+    def in_one_block(self) -> _core.BlockChain:
+        working = self._working(controls := self.problem.basis.Z)
+        blocks = self._held([0, len(self.order)], controls, working)
+        return _core.BlockChain(working, blocks, 1, _core.Structure(), self._settings(working))
+
+    def exact(self) -> _core.ExactChain:
+        X, controls = self.problem.data.X, self.problem.basis.Z
+        working, edges = self._working(controls), [*range(0, X.shape[1], EVEN_WIDTH), X.shape[1]]
+        blocks = self._held(edges, controls, working)
+        if isinstance(X, Divided) and X.is_wide:
+            require_memory(X.nbytes, 0)
+            self._design.fetch_all()
+        return _core.ExactChain(working, blocks, self._settings(working))
+
+    def _rows(self, controls: Array) -> _core.Rows:
+        return _core.Rows(self._design, self._weights, controls)
+
+    def _uncentred(self, controls: Array) -> Array:
+        """Those that are still to be taken out of X."""
+        return controls[:, int(self.problem.basis.intercept) :]
+
+    def _profile(self, controls: Array) -> Array:
+        own = self._uncentred(controls)
+        if self._on_cluster:
+            return self._on_cluster.profile(own)
+        return _core.linkage_profile(self._design, self._rows(own), len(self.order))
+
+    def _working(self, controls: Array) -> _core.Working:
+        problem, constant = self.problem, list(self.problem.units.constant)
+        return _core.Working(problem.ensemble, problem.control, self._rows(controls), constant)
+
+    def _held(self, edges: list[int], controls: Array, working: _core.Working) -> _core.HeldBlocks:
+        require_memory(4 * int(np.sum(np.diff(edges) ** 2)), 0)
+        rows = self._rows(self._uncentred(controls))
+        return _core.HeldBlocks(self._design, rows, edges, 0, len(edges) - 1, working.residuals)
+
+    def _settings(self, working: _core.Working) -> _core.ChainSettings:
+        efficiency = np.multiply(self.problem.ensemble.outcome_weights(), self._of_groups(working))
+        return _core.ChainSettings(self._max_rank, efficiency.tolist(), self._seed)
+
+    def _of_groups(self, working: _core.Working) -> float:
+        """Kish's design effect, inverted, on random sums of the predictors. It is measured now,
+        since a fit would take up what the groups share, and so hide it."""
+        groups, p = self.problem.data.groups, len(self.order)
+        if groups is None or p * ROWS_PER_PREDICTOR > self._weights.sum():
+            return 1.0
+        members = sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
+        rng, rows = np.random.default_rng(self._seed), self._rows(self.problem.basis.Z)
+        probes = rows.beyond_controls(self._design.multiply(rng.standard_normal((_PROBES, p)).T))
+        weighted, together, apart = working.residuals * self._weights[:, None], 0.0, 0.0
+        for probe in probes.T:
+            scores = weighted * probe[:, None]
+            together += np.sum((members @ scores) ** 2)
+            apart += np.sum(scores**2)
+        return min(1.0, apart / together) if together > 0 else 1.0
