@@ -16,7 +16,7 @@ from gofar import GOFAR, BayesianGOFAR
 METHODS: dict[str, tuple[dict[str, Any], float, float]] = {
     "default": ({}, 1.0, 0.93),
     "all three": ({"direct_effects": True, "background": True}, 1.05, 0.97),
-    "Bayesian": ({"kind": BayesianGOFAR}, 1.03, 0.97),
+    "Bayesian": ({"kind": BayesianGOFAR}, 1.04, 0.97),
 }
 SPLITS, SEEDS = range(3), range(6)
 

@@ -13,7 +13,6 @@ from gofar._fit import folds, problem
 from gofar._fit.tuning import Tuning
 from gofar._input import matrices
 from gofar._input.reading import read_training
-from gofar._sampler.prior import Prior
 
 LEVELS = _core.supported_levels()
 ENTRIES = 4096
@@ -117,28 +116,34 @@ def test_path(benchmark, started):
     )
 
 
-@pytest.mark.parametrize("kind", [np.int8, np.float32])
-@pytest.mark.parametrize("product", ["gram", "cross", "multiply"])
-def test_the_samplers_blocks(benchmark, product, kind):
-    """Four blocks of 256 genotypes in 8,000 rows, and 16 outcomes."""
-    counts = np.asfortranarray(
-        rng.integers(3, size=(8000, 1024)) + 0.1 * (kind is np.float32), kind
+def four_blocks(kind=np.int8):
+    """Of 256 genotypes in 8,000 rows, with 12 outcomes: what forms them, and their residuals."""
+    counts = rng.integers(3, size=(8000, 1024)) + 0.1 * (kind is np.float32)
+    design = design_of(matrices.read(np.asfortranarray(counts, kind), "X"), _core.Runtime(1))
+    rows, r = (
+        _core.Rows(design, np.ones(8000), np.empty((8000, 0))),
+        rng.standard_normal((8000, 12)),
     )
-    blocks = _core.Blocks(design_of(matrices.read(counts, "X"), _core.Runtime(1)), 256, range(4))
-    arguments = {
-        "gram": [np.ones(8000)],
-        "cross": [rng.standard_normal((16, 8000)).T, False],
-        "multiply": [rng.standard_normal((4, 256, 16))],
-    }
-    benchmark(getattr(blocks, product), *arguments[product])
+    return lambda: _core.HeldBlocks(design, rows, [0, 256, 512, 768, 1024], 0, 4, r), r
+
+
+@pytest.mark.parametrize("kind", [np.int8, np.float32])
+@pytest.mark.parametrize("call", ["form", "renew", "step"])
+def test_the_samplers_blocks(benchmark, call, kind):
+    form, r = four_blocks(kind)
+    blocks = form()
+    calls = {"form": form, "renew": lambda: blocks.renew(0, r), "step": lambda: blocks.step(0, 1)}
+    benchmark(calls[call])
 
 
 @pytest.mark.parametrize("level", LEVELS)
-def test_a_sweep(benchmark, level, monkeypatch):
-    """Four blocks of 256 predictors, with 4 factors and 12 outcomes: 16,384 draws."""
-    monkeypatch.setenv("GOFAR_VECTOR_LEVEL", level)
-    prior = Prior(np.eye(12, 4), np.full(16, 0.2), np.ones(12), 20_000, 10_000, rng)
-    sweep = prior.conditional(np.eye(12)).for_core(_core.Runtime(1))
-    gram, totals, *rest = (_core.singles((4, 256, width)) for width in (256, 16, 16, 16, 4))
-    gram[:], totals[..., :12] = np.eye(256), rng.normal(0, 0.01, (4, 256, 12))
-    benchmark(sweep.run, gram, totals, *rest, 0, 0, 1)
+def test_a_sweep(benchmark, level):
+    """With 4 factors, that is 16,384 draws, of which about a tenth are not zero."""
+    blocks = _core.HeldBlocks(_core.Runtime(1), level, None, four_blocks()[0]().release())
+    blocks.restart(range(4))
+    weights, variances = (
+        np.r_[0.9, 0.1 * 0.5 ** np.arange(1, 8)],
+        np.r_[0, np.geomspace(5e-5, 0.5, 7)],
+    )
+    priors = (np.tile(own, (16, 1)).T for own in (weights, variances))
+    benchmark(blocks.sweep, (8000 * np.eye(12), np.eye(12, 4), *priors, 0), 1)

@@ -63,8 +63,20 @@ def write(
             new.write(biobank.packed(counts[:, people:], rng))
     for prefix, count in zip(prefixes, (people, NEW_PEOPLE), strict=True):
         biobank.write_tables(prefix, count, variants)
-    values = _shared(rng, scores.T, 0.5)
-    noise = _shared(rng, rng.standard_normal(scores.T.shape), SHARED_NOISE)
+    return with_traits(prefixes, scores.T, rng, heritability, cases)
+
+
+def with_traits(
+    prefixes: tuple[Path, Path],
+    parts: np.ndarray,
+    rng: np.random.Generator,
+    heritability: float,
+    cases: float = 0.15,
+) -> Cohort:
+    """From everyone's genetic parts: the factors', and then each trait's own."""
+    people, traits = len(parts) - NEW_PEOPLE, parts.shape[1] - FACTORS
+    values = _shared(rng, parts, 0.5)
+    noise = _shared(rng, rng.standard_normal(parts.shape), SHARED_NOISE)
     Y = np.sqrt(heritability) * values + np.sqrt(1 - heritability) * noise
     measured = traits - traits // 3
     Y[:, measured:] = Y[:, measured:] > -ndtri(cases)

@@ -69,15 +69,11 @@ std::unique_ptr<HeldBlocks> held_blocks(Design& x, const Rows& rows, const Indic
       form_blocks(x, rows, blocks_between(edges, x), first, total, residuals));
 }
 
-py::array theta(const Baseline& self) {
-  const Model& model = self.model();
-  Matrix out = Matrix::unset(model.problem().rows(), model.problem().outcomes());
-  without_gil([&] {
-    model.problem().runtime().for_each(out.columns(), 8 * out.rows(), [&](Index k) {
-      std::copy_n(model.entries(k).theta, out.rows(), out[k]);
-    });
-  });
-  return to_array(std::move(out));
+py::array theta(const Baseline& self, Index k) {
+  const Problem& problem = self.model().problem();
+  require(0 <= k && k < problem.outcomes(), "there is no such outcome");
+  const double* values = without_gil([&] { return self.model().entries(k).theta; });
+  return py::array_t<double>(problem.rows(), values);
 }
 
 void bind_blocks(py::module_& module) {
@@ -140,10 +136,6 @@ void bind_likelihood(py::module_& module) {
              without_gil([&] { self.follow(given); });
            })
       .def("theta", &theta)
-      .def("curvature",
-           [](const Baseline& self, Index k) {
-             return self.model().totals(k).curvature / self.model().row_weight();
-           })
       .def("estimate", [](const Baseline& self) {
         const Estimate& now = self.model().estimate();
         return py::make_tuple(now.beta, to_array(unbounded_dispersion(self.model())),
@@ -158,6 +150,14 @@ void bind_likelihood(py::module_& module) {
              });
            }),
            py::keep_alive<1, 2>(), py::keep_alive<1, 4>())
+      .def("efficiency_of",
+           [](const Working& self, const Numbers& groups, std::uint64_t seed) {
+             require(groups.size() == self.rows().count(), "one group a row is needed");
+             const Chosen own = numbers_below(groups, std::numeric_limits<std::int32_t>::max());
+             return without_gil([&] {
+               return self.efficiency_of({own.index, own.index + own.count}, Random(seed));
+             });
+           })
       .def_property_readonly("unit", [](const Working& self) { return to_array(self.unit()); })
       .def_property_readonly("residuals", &Working::residuals);
 }
@@ -178,7 +178,6 @@ void bind_sampler(py::module_& module) {
   py::class_<Trace>(module, "Trace")
       .def_readonly("explained", &Trace::explained)
       .def_readonly("noise", &Trace::noise)
-      .def_readonly("curvature", &Trace::curvature)
       .def_readonly("loadings", &Trace::loadings)
       .def_readonly("covariance", &Trace::covariance)
       .def_readonly("correlations", &Trace::correlations)

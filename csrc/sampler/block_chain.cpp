@@ -37,13 +37,14 @@ BlockChain::BlockChain(Working& working, Blocks& blocks, Index count, const Stru
   update_noise();
 }
 
-// All the blocks see the same residuals. Whatever the shrinkage takes from their correlations, each
-// block finds again in its scores, and the factors take it for signal. So it is divided by the
-// number of times that the blocks count each row's evidence.
+// The blocks' scores vary as the residuals do. Whatever the noise differs by from their covariance,
+// each block finds again, and takes for signal or for its absence. So a family's least variance
+// only guards against separation, and the shrinkage is divided by the times that the blocks count a
+// row.
 void BlockChain::update_noise() {
   const double counted =
       1 + others_ * static_cast<double>(rows().x().columns()) / rows().total_weight();
-  noise_ = working_.noise((1 - others_) * posterior_covariance(), 1 / counted);
+  noise_ = working_.noise((1 - others_) * posterior_covariance(), 0.5, 1 / counted);
 }
 
 void BlockChain::restart(const Indices& factors) {

@@ -23,7 +23,7 @@ void Chain::restart(const Indices& factors) {
   const Matrix zeros(working_.outcomes(), working_.outcomes());
   prior_.keep_factors(factors);
   blocks_.restart(factors);
-  trace_ = {{}, {}, {}, {}, zeros, zeros, {}};
+  trace_ = {{}, {}, {}, zeros, zeros, {}};
 }
 
 void Chain::iterate(Index sweeps) {
@@ -53,7 +53,7 @@ void Chain::record(const Matrix& covariance, Vector noise) {
   }
   trace_.covariance += covariance;
   trace_.explained.push_back(explained), trace_.noise.push_back(std::move(noise));
-  trace_.curvature.push_back(working_.curvature()), trace_.loadings.push_back(prior_.loadings());
+  trace_.loadings.push_back(prior_.loadings());
 }
 
 Matrix Chain::times(const Matrix& a) const {

@@ -21,8 +21,8 @@ struct ChainSettings {
 };
 
 struct Trace {
-  // For each sweep: each outcome's variance by X, the rest of it, its mean curvature, and V.
-  std::vector<Vector> explained, noise, curvature;
+  // For each sweep: each outcome's variance by X, the rest of it, and V.
+  std::vector<Vector> explained, noise;
   std::vector<Matrix> loadings;
   // Of the outcomes' effects: the sum of their covariances, the sum of their squared correlations,
   // and for each outer iteration the sum of their correlations.

@@ -126,20 +126,40 @@ Indices Working::overshot(const Matrix& effects) const {
   return found;
 }
 
-Matrix Working::noise(const Matrix& more, double shrinkage_share) const {
+// On the scores of some random sums of the predictors.
+double Working::efficiency_of(const Indices& groups, Random random) const {
+  constexpr Index sums = 8;
+  const Design& x = rows_.x();
+  const Matrix weights =
+      matrix_of(x.columns(), sums, [&](Index, Index) { return random.normal(); });
+  const Matrix values = rows_.weighted(rows_.beyond_controls(x.multiply(columns_of(weights))));
+  Vector together(sums * outcomes()), apart(together);
+  x.runtime().for_each(length(apart), 8 * x.rows(), [&](Index s) {
+    Vector by_group(1 + *std::max_element(groups.begin(), groups.end()));
+    for (Index i = 0; i < x.rows(); ++i) {
+      const double score = values[s % sums][i] * residuals_[s / sums][i];
+      by_group[groups[i]] += score, apart[s] += score * score;
+    }
+    together[s] = squared_norm(by_group);
+  });
+  const auto total = [](const Vector& parts) { return std::reduce(parts.begin(), parts.end()); };
+  return total(together) > total(apart) ? total(apart) / total(together) : 1;
+}
+
+Matrix Working::noise(const Matrix& more, double of_least, double of_shrinkage) const {
   const double rows = rows_.total_weight();
   const double freedom = std::max(1.0, rows - static_cast<double>(rows_.controls().columns()));
   const Matrix squares = rows_.products(residuals_, residuals_) + more;
   Vector spreads(outcomes()), gains(outcomes());
   for (Index k = 0; k < outcomes(); ++k) {
     const double variance = (rows * squares[k][k] + prior_rows / 2) / (freedom + prior_rows);
-    spreads[k] = std::sqrt(std::max(variance, least_variance(k)));
+    spreads[k] = std::sqrt(std::max(variance, of_least * least_variance(k)));
     gains[k] = 1 / std::sqrt(std::max(squares[k][k], 1e-30));
   }
   const Matrix correlations = shrunk_correlations(
       matrix_of(outcomes(), outcomes(),
                 [&](Index k, Index l) { return k == l ? 1 : squares[l][k] * gains[k] * gains[l]; }),
-      freedom, shrinkage_share);
+      freedom, of_shrinkage);
   return matrix_of(outcomes(), outcomes(),
                    [&](Index k, Index l) { return correlations[l][k] * spreads[k] * spreads[l]; });
 }

@@ -5,6 +5,7 @@
 // are in units in which the latter have variance 1 at the start.
 #pragma once
 
+#include "common/random.hpp"
 #include "sampler/baseline.hpp"
 #include "sampler/rows.hpp"
 
@@ -21,7 +22,6 @@ class Working {
   const Model& model() const { return baseline_.model(); }
   // On the scale of Theta, and 0 for an outcome that is not used.
   const Vector& unit() const { return unit_; }
-  const Vector& curvature() const { return curvature_; }
   const Matrix& residuals() const { return residuals_; }
   double observed_share(Index k) const { return model().observed_weight(k) / rows_.total_weight(); }
   // On the prior variance of an effect. Without them a separable outcome's would run away.
@@ -42,8 +42,12 @@ class Working {
   // The outcomes whose scores plainly ask for smaller effects than these, by a tenth or more.
   Indices overshot(const Matrix& effects) const;
 
-  // The residuals' covariance, with `more` added to their mean squares. See shrinkage.hpp.
-  Matrix noise(const Matrix& more, double shrinkage_share = 1) const;
+  // The residuals' covariance, with `more` added to their mean squares. It has these shares of the
+  // family's least variance, and of the best shrinkage of the correlations.
+  Matrix noise(const Matrix& more, double of_least = 1, double of_shrinkage = 1) const;
+  // Kish's design effect for rows in these groups, inverted, and at most 1. Ask it before any fit,
+  // which would take up what the groups share, and so hide it.
+  double efficiency_of(const Indices& groups, Random random) const;
 
  private:
   bool is_gaussian(Index k) const { return model().problem().families[k]->is_sum_of_squares; }

@@ -1,7 +1,6 @@
 """Makes the core's chains: the predictors' order, their blocks, and where those are held."""
 
 import numpy as np
-from scipy import sparse
 
 from gofar import _core
 from gofar._common.types import Array
@@ -17,7 +16,6 @@ from gofar._sampler import cluster
 
 EVEN_WIDTH = 256  # of the exact sampler's blocks, and of those of unlinked predictors
 ROWS_PER_PREDICTOR = 10  # from which the predictors are few
-_PROBES = 8
 
 
 class Chains:
@@ -96,21 +94,8 @@ class Chains:
         return _core.HeldBlocks(self._design, rows, edges, 0, len(edges) - 1, working.residuals)
 
     def _settings(self, working: _core.Working) -> _core.ChainSettings:
-        efficiency = np.multiply(self.problem.ensemble.outcome_weights(), self._of_groups(working))
+        efficiency = np.array(self.problem.ensemble.outcome_weights())
+        is_tall = len(self.order) * ROWS_PER_PREDICTOR <= self._weights.sum()
+        if is_tall and (groups := self.problem.data.groups) is not None:
+            efficiency *= working.efficiency_of(groups, self._seed)
         return _core.ChainSettings(self._max_rank, efficiency.tolist(), self._seed)
-
-    def _of_groups(self, working: _core.Working) -> float:
-        """Kish's design effect, inverted, on random sums of the predictors. It is measured now,
-        since a fit would take up what the groups share, and so hide it."""
-        groups, p = self.problem.data.groups, len(self.order)
-        if groups is None or p * ROWS_PER_PREDICTOR > self._weights.sum():
-            return 1.0
-        members = sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
-        rng, rows = np.random.default_rng(self._seed), self._rows(self.problem.basis.Z)
-        probes = rows.beyond_controls(self._design.multiply(rng.standard_normal((_PROBES, p)).T))
-        weighted, together, apart = working.residuals * self._weights[:, None], 0.0, 0.0
-        for probe in probes.T:
-            scores = weighted * probe[:, None]
-            together += np.sum((members @ scores) ** 2)
-            apart += np.sum(scores**2)
-        return min(1.0, apart / together) if together > 0 else 1.0

@@ -1,7 +1,7 @@
 """The sampler's blocks on Dask's workers. csrc/sampler/blocks.hpp says what each call does."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from functools import partial, partialmethod
 from itertools import pairwise
 from typing import Any
 
@@ -10,9 +10,9 @@ import numpy as np
 from gofar import _core
 from gofar._common.types import Array
 from gofar._input.matrices import passes
-from gofar._input.matrices.divided import Divided, spans
+from gofar._input.matrices.divided import Divided, Source, spans
 from gofar._machine.config import vector_level
-from gofar._machine.places import Here, Merge
+from gofar._machine.places import Merge
 
 
 @dataclass(frozen=True)
@@ -29,20 +29,15 @@ class Columns:
         wanted = [span.start for span in self.X.shares.spans]
         return np.unique(np.searchsorted((allowed[:-1] + allowed[1:]) / 2, wanted))
 
-    def _sources(self, parts: list[slice]) -> list[Any]:
-        shares = self.X.shares_of(self.X.shares.place, parts)
-        layout = passes.Shares(Here(), [], [], shares.stored_rows, shares.rows)
-        job = partial(_Source.of, layout)
-        return shares.place.keep(
-            self.runtime, job, shares.items, [self.description[s] for s in parts]
-        )
-
     def profile(self, controls: Array) -> Array:
         p, reach = self.X.shape[1], _core.linkage_reach
         own = spans([*self._starts(np.arange(0, p, reach)) * reach, p])
         parts = [slice(span.start, min(p, span.stop + reach)) for span in own]
         counts, profile = [span.stop - span.start for span in own], np.zeros((p, 2))
-        job, sources = partial(_profile, self.weights, controls), self._sources(parts)
+        job, sources = (
+            partial(_profile, self.weights, controls),
+            self.X.sources(self.runtime, parts, self.description),
+        )
         pieces = self.X.shares.place.reduce(self.runtime, job, passes.chained, sources, counts)
         for span, piece in zip(parts, pieces, strict=True):
             profile[span] += piece
@@ -51,12 +46,19 @@ class Columns:
     def blocks(self, edges: list[int], controls: Array, residuals: Array) -> "Blocks":
         firsts = self._starts(np.array(edges[:-1])).tolist()
         each = [edges[first : last + 1] for first, last in pairwise([*firsts, len(edges) - 1])]
-        sources = self._sources([slice(own[0], own[-1]) for own in each])
+        parts = [slice(own[0], own[-1]) for own in each]
+        sources = self.X.sources(self.runtime, parts, self.description)
         job = partial(_formed, self.weights, controls, residuals, len(edges) - 1)
         self.runtime.count_pass()
-        return Blocks(
-            self, sources, self.X.shares.place.keep(self.runtime, job, sources, each, firsts)
-        )
+        states = self.X.shares.place.keep(self.runtime, job, sources, each, firsts)
+        return Blocks(self, sources, states)
+
+
+def _summed(*parts: Any) -> Any:
+    """Of arrays, or of tuples or lists of those."""
+    if isinstance(parts[0], np.ndarray):
+        return passes.summed(*parts)
+    return tuple(_summed(*each) for each in zip(*parts, strict=True))
 
 
 class Blocks(_core.Blocks):
@@ -74,52 +76,18 @@ class Blocks(_core.Blocks):
         self._states = self._place.keep(self._runtime, job, self._states, *sources)
         return merge and self._place.reduce(self._runtime, _result, merge, self._states)
 
-    def scores(self) -> Any:
-        return self._call("scores", passes.stacked)
-
-    def restart(self, *arguments: Any) -> None:
-        self._call("restart", None, *arguments)
-
-    def sweep(self, *arguments: Any) -> Any:
-        return self._call("sweep", _summed, *arguments)
-
-    def renew(self, *arguments: Any) -> None:
-        self._call("renew", None, *arguments)
-
-    def step(self, *arguments: Any) -> Any:
-        return self._call("step", _summed, *arguments)
-
-    def accept(self, *arguments: Any) -> None:
-        self._call("accept", None, *arguments)
-
-    def means(self, sweeps: int) -> Any:
-        return self._call("means", passes.stacked, sweeps)
-
-    def factor_squares(self, sweeps: int) -> Any:
-        return self._call("factor_squares", _summed, sweeps)
-
-
-@dataclass(frozen=True)
-class _Source:
-    """One share's columns, where they are."""
-
-    shares: passes.Shares
-    description: Array
-
-    @classmethod
-    def of(cls, layout: passes.Shares, runtime: _core.Runtime, share: Any, own: Array) -> "_Source":
-        return cls(replace(layout, items=[share], spans=[slice(0, len(own))]), own)
-
-    def __sizeof__(self) -> int:
-        """Dask plans by this."""
-        return self.shares.items[0].__sizeof__()
-
-    def design(self, runtime: _core.Runtime) -> _core.Design:
-        return passes.described_design(self.shares, runtime, self.description)
+    scores = partialmethod(_call, "scores", passes.stacked)
+    restart = partialmethod(_call, "restart", None)
+    sweep = partialmethod(_call, "sweep", _summed)
+    renew = partialmethod(_call, "renew", None)
+    step = partialmethod(_call, "step", _summed)
+    accept = partialmethod(_call, "accept", None)
+    means = partialmethod(_call, "means", passes.stacked)
+    factor_squares = partialmethod(_call, "factor_squares", _summed)
 
 
 def _profile(
-    weights: Array, controls: Array, runtime: _core.Runtime, source: _Source, count: int
+    weights: Array, controls: Array, runtime: _core.Runtime, source: Source, count: int
 ) -> list[Array]:
     design = source.design(runtime)
     return [_core.linkage_profile(design, _core.Rows(design, weights, controls), count)]
@@ -135,7 +103,7 @@ def _formed(
 
 
 def _called(
-    method: str, arguments: Any, runtime: _core.Runtime, earlier: Any, source: _Source | None = None
+    method: str, arguments: Any, runtime: _core.Runtime, earlier: Any, source: Source | None = None
 ) -> tuple[_core.BlockState, Any]:
     design = source.design(runtime) if source else None
     blocks = _core.HeldBlocks(runtime, vector_level(), design, earlier[0])
@@ -145,10 +113,3 @@ def _called(
 
 def _result(runtime: _core.Runtime, latest: tuple[_core.BlockState, Any]) -> Any:
     return latest[1]
-
-
-def _summed(*parts: Any) -> Any:
-    """Of arrays, or of tuples or lists of those."""
-    if isinstance(parts[0], np.ndarray):
-        return passes.summed(*parts)
-    return tuple(_summed(*each) for each in zip(*parts, strict=True))

@@ -2,10 +2,8 @@
 
 import numpy as np
 from scipy.special import expit, logit, ndtri
-from scipy.stats import norm
 
 from gofar._common.types import Array
-from gofar._families.base import Family
 
 
 def of_log_hazard(explained: Array) -> Array:
@@ -13,30 +11,29 @@ def of_log_hazard(explained: Array) -> Array:
     return np.asarray(explained / (explained + np.pi**2 / 6))
 
 
-def below_each_level(family: Family, theta: Array) -> Array:
-    shares = family.level_probabilities(theta)
-    assert shares is not None
-    return np.asarray(np.clip(np.cumsum(shares, axis=1)[:, :-1], 1e-12, 1 - 1e-12))
+def of_liability(
+    explained: Array, known: Array, levels: Array, weights: Array, shift: float
+) -> Array:
+    """From draws of Θ's variance by X, each row's ``known`` effects, and its chance of each level.
+    The population's log odds of a case are the sample's plus ``shift``.
 
-
-def liability_per_theta(fitted: Array, null: Array, weights: Array, shift: float) -> float:
-    """A small change of Θ moves the levels as far as this many times that change of a normal
-    liability would (Dempster and Lerner, 1950). The first two are from ``below_each_level``. The
-    population's log odds of a case are the sample's plus ``shift``."""
-    population = expit(logit(null) - shift)
-    slopes = norm.pdf(ndtri(population)) * null * (1 - null) / (population * (1 - population))
-    return float(np.sum(weights @ (fitted * (1 - fitted))) / np.sum(weights @ slopes))
-
-
-def in_population(shares: Array, known: float, prevalence: float, sampled: float) -> Array:
-    """To sample many cases spreads the scores out, which hides some of the liability that
-    those explain (Lee, Goddard, Wray and Visscher, 2012). ``known`` is the scores' part of the
-    ``shares``; the rest is estimated beside them, and so is hidden twice."""
-    threshold = -ndtri(prevalence)
-    mean = norm.pdf(threshold) / prevalence * (sampled - prevalence) / (1 - prevalence)
-    widening = mean * (threshold - mean)  # of the liability's variance
-    hidden = np.maximum(1 - widening * known * shares, 1e-3)
-    return np.asarray(shares * (known / hidden + (1 - known) / hidden**2))
+    Near a row's own risk, Θ is a multiple of a normal liability whose other parts have variance 1.
+    Those include the unknown effects, since the chances are not conditional on them.
+    """
+    below = np.clip(np.cumsum(levels, axis=1)[:, :-1], 1e-12, 1 - 1e-12)
+    population = np.clip(expit(logit(below) - shift), 1e-12, 1 - 1e-12)
+    slopes = np.exp(-(ndtri(population) ** 2) / 2) / (population * (1 - population))
+    information = weights[:, None] * below * (1 - below)
+    slope = np.average(slopes, weights=information) / np.sqrt(2 * np.pi)
+    # To sample cases spreads out the known effects, and leaves the unknown ones as they are.
+    unsampled = weights * (below[:, 0] + (1 - below[:, 0]) * np.exp(shift))
+    here, there = (
+        np.average((known - np.average(known, weights=w)) ** 2, weights=w) + 1e-300
+        for w in (weights, unsampled)
+    )
+    share = min(1, here / (explained.mean() + 1e-300))
+    of_known = explained * share * there / here
+    return np.asarray((of_known + explained * (1 - share)) / (of_known.mean() + slope**2))
 
 
 def drift(draws: Array) -> tuple[Array, Array]:

@@ -7,7 +7,6 @@ from scipy.special import expit, logit
 
 from gofar import _core
 from gofar._common.types import Array
-from gofar._families import BERNOULLI, ORDINAL
 from gofar._fit import results
 from gofar._fit.problem import Problem
 from gofar._fit.record import BayesianFit
@@ -26,59 +25,50 @@ class Posterior:
         self, problem: Problem, chain: _core.Chain, order: Array, prevalences: dict[int, float]
     ) -> None:
         self._problem, self._chain, self._order = problem, chain, order
-        self._coefficients, self._factors, self._effects, unknown, self._more = chain.means()
-        self._unit, self._unknown = chain.working.unit, np.array(unknown)
+        self._coefficients, self._factors, effects, unknown, self._more = chain.means()
         self._shares = problem.folds.weights / problem.folds.weights.sum()
         self._rows = _core.Rows(problem.design, problem.folds.weights, problem.basis.Z)
-        self._shifts = np.zeros(len(unknown))  # from the sample's log odds to the population's
-        self._baseline = _core.Baseline(problem.ensemble, problem.control)
-        null = self._baseline.theta(), self._baseline.estimate()[2]
-        self._baseline.follow(np.multiply(self._effects, self._unit, order="F"))
-        self._theta = self._baseline.theta()
-        self._heritabilities = self._by_sweep(*null, prevalences)
+        self._baseline, unit = _core.Baseline(problem.ensemble, problem.control), chain.working.unit
+        self._baseline.follow(np.multiply(effects, unit, order="F"))
+        self._to_theta = unit * self._flatter(unit**2 * unknown)
+        self._effects = np.multiply(effects, self._to_theta, order="F")
+        self._baseline.follow(self._effects)
+        self._shifts = np.zeros(len(unit))  # from the sample's log odds to the population's
+        for k, prevalence in prevalences.items():
+            y = problem.units.Y.column(k)
+            sampled = np.average(np.nan_to_num(y), weights=self._shares * ~np.isnan(y))
+            self._shifts[k] = logit(prevalence) - logit(sampled) if unit[k] else 0
+        self._heritabilities = self._by_sweep()
 
-    def _variances(self, values: Array) -> Array:
-        return np.asarray(self._shares @ self._rows.beyond_controls(values) ** 2)
+    def _flatter(self, unknown: Array) -> Array:
+        """What calibrates each logistic outcome's mean effects, beside those that stay unknown."""
+        slopes, cutpoints = np.zeros(len(unknown)), self._baseline.estimate()[2]
+        for k, family in enumerate(self._problem.data.schema.outcomes.bound()):
+            if unknown[k] and family.is_bounded and not family.has_log_link:
+                below = expit(np.array(cutpoints[k] or 0) - self._baseline.theta(k)[:, None])
+                own = below * (1 - below)
+                slopes[k] = np.sum(self._shares @ own**2) / (np.sum(self._shares @ own) + 1e-300)
+        return np.asarray((1 + _FLATTENING * slopes * unknown) ** -0.5)
 
-    def _by_sweep(self, null: Array, cutpoints: list, prevalences: dict[int, float]) -> Array:
-        problem, trace, coding = (
-            self._problem,
-            self._chain.trace,
-            self._problem.data.schema.outcomes,
-        )
+    def _by_sweep(self) -> Array:
+        problem, trace = self._problem, self._chain.trace
         explained = np.maximum(np.array(trace.explained) + self._more.diagonal(), 0)
         # Whatever the chain does, an outcome's variance is as good as known.
         shares = explained / np.maximum((explained + trace.noise).mean(axis=0), 1e-300)
-        of_theta, curvatures = explained * self._unit**2, np.array(trace.curvature)
-        timed = coding.having("has_times")
-        shares[:, timed] = heritability.of_log_hazard(of_theta[:, timed])
-        known = self._variances(self._effects) if prevalences else self._unknown
-        now, before = (
-            coding.bound(None, self._baseline.estimate()[2]),
-            coding.bound(None, cutpoints),
-        )
+        families = problem.data.schema.outcomes.bound(None, self._baseline.estimate()[2])
 
-        def to_liability(k: int) -> None:
-            if now[k].name not in (BERNOULLI.name, ORDINAL.name) or self._unit[k] == 0:
-                return
-            y = problem.units.Y.column(k)
-            weights = self._shares * ~np.isnan(y)
-            if k in prevalences:
-                sampled = weights @ np.nan_to_num(y) / weights.sum()
-                self._shifts[k] = logit(prevalences[k]) - logit(sampled)
-            fitted = heritability.below_each_level(now[k], self._theta[:, k])
-            at_null = heritability.below_each_level(before[k], null[:, k])
-            slope = heritability.liability_per_theta(fitted, at_null, weights, self._shifts[k])
-            slopes = slope * curvatures[:, k] / max(self._baseline.curvature(k), 1e-300)
-            shares[:, k] = of_theta[:, k] * slopes**2
-            if k in prevalences:
-                part = min(1, known[k] / max(explained[:, k].mean(), 1e-300))
-                shares[:, k] = heritability.in_population(
-                    shares[:, k], part, prevalences[k], sampled
-                )
+        def rescale(k: int) -> None:
+            of_theta = explained[:, k] * self._to_theta[k] ** 2
+            if families[k].has_times:
+                shares[:, k] = heritability.of_log_hazard(of_theta)
+            elif (levels := families[k].level_probabilities(self._baseline.theta(k))) is not None:
+                known = self._rows.beyond_controls(self._effects[:, [k]])[:, 0]
+                given = self._shares * ~np.isnan(problem.units.Y.column(k)), self._shifts[k]
+                shares[:, k] = heritability.of_liability(of_theta, known, levels, *given)
 
-        problem.runtime.for_each(len(now), to_liability)
-        return np.asarray(np.clip(shares, 0, 1) * (self._unit > 0))
+        used = np.flatnonzero(self._to_theta).tolist()
+        problem.runtime.for_each(len(used), lambda place: rescale(used[place]))
+        return np.asarray(np.clip(shares, 0, 1) * (self._to_theta > 0))
 
     def drifting(self) -> Array:
         drift, spread = heritability.drift(self._heritabilities)
@@ -86,7 +76,7 @@ class Posterior:
 
     def _correlations(self) -> tuple[Array, Array]:
         """The genetic ones, and their errors."""
-        trace, sweeps, is_used = self._chain.trace, len(self._heritabilities), self._unit > 0
+        trace, sweeps, is_used = self._chain.trace, len(self._heritabilities), self._to_theta > 0
         covariance = trace.covariance / sweeps + self._more
         gains = is_used / np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
         values = np.clip((covariance + covariance.T) / 2 * np.outer(gains, gains), -1, 1)
@@ -99,31 +89,17 @@ class Posterior:
         np.fill_diagonal(errors, 0)
         return values, (errors + errors.T) / 2
 
-    def _flatter(self) -> Array:
-        """What calibrates each logistic outcome's mean effects, beside those that stay unknown."""
-        slopes, cutpoints = np.zeros(len(self._unit)), self._baseline.estimate()[2]
-        for k, family in enumerate(self._problem.data.schema.outcomes.bound()):
-            if self._unknown[k] and family.is_bounded and not family.has_log_link:
-                below = expit(np.array(cutpoints[k] or 0) - self._theta[:, [k]])
-                own = below * (1 - below)
-                slopes[k] = np.sum(self._shares @ own**2) / (np.sum(self._shares @ own) + 1e-300)
-        return np.asarray((1 + _FLATTENING * slopes * self._unknown * self._unit**2) ** -0.5)
-
     def fit(self) -> BayesianFit:
         problem, chain, draws = self._problem, self._chain, self._heritabilities
-        V, mixing = factors.reported(
-            chain, problem.folds.weights.sum(), self._variances(self._factors)
-        )
-        to_theta = self._flatter() * self._unit
-        if self._unknown.any():
-            self._baseline.follow(np.multiply(self._effects, to_theta, order="F"))
+        variances = self._shares @ self._rows.beyond_controls(self._factors) ** 2
+        V, mixing = factors.reported(chain, problem.folds.weights.sum(), variances)
         rest = results.Baseline(*self._baseline.estimate())
 
         coefficients = self._coefficients[np.argsort(self._order)] * problem.inverse_scale[:, None]
-        to_outcomes = (to_theta * problem.units.scale)[:, None]
+        to_outcomes = (self._to_theta * problem.units.scale)[:, None]
         A, B = coefficients[:, : chain.rank] @ mixing, V * to_outcomes
         own = coefficients[:, chain.rank :].T * to_outcomes
-        shift, total = own @ problem.centre, self._effects * to_outcomes.T
+        shift, total = own @ problem.centre, self._effects * problem.units.scale
         own -= B @ A.T
         fit = results.of_factors(problem, A, B, self._factors @ mixing, rest, rest, shift, total)
         assert fit.theta_range is not None

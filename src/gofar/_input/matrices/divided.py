@@ -1,14 +1,17 @@
 """An X that is never held whole: its columns are in shares, in files or on other machines."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
+from typing import Any
 
 from gofar import _core
+from gofar._common.types import Array
 from gofar._input.matrices.base import Matrix
 from gofar._input.matrices.dense import Dense
-from gofar._input.matrices.passes import Passes, Shares
-from gofar._machine.places import Place
+from gofar._input.matrices.passes import Passes, Shares, described_design
+from gofar._machine.places import Here, Place
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +23,12 @@ class Divided(Matrix):
     @abstractmethod
     def shares_of(self, place: Place, parts: list[slice]) -> Shares:
         """Of these columns, which may overlap."""
+
+    def sources(self, runtime: _core.Runtime, parts: list[slice], description: Array) -> list[Any]:
+        """A ``Source`` for each of those, which stays where it is made."""
+        shares = self.shares_of(self.shares.place, parts)
+        job = partial(_source, Shares(Here(), [], [], shares.stored_rows, shares.rows))
+        return shares.place.keep(runtime, job, shares.items, [description[span] for span in parts])
 
     @property
     def kept_bytes(self) -> int:
@@ -33,6 +42,25 @@ class Divided(Matrix):
             return Dense(self.to_numpy()).design(settings)
         passes = Passes.describing(self.shares, settings)
         return _core.divided_design(passes, self.shape[1], settings)
+
+
+@dataclass(frozen=True)
+class Source:
+    """One share as an X of its own, on the machine that holds it."""
+
+    shares: Shares
+    description: Array
+
+    def __sizeof__(self) -> int:
+        """Dask plans by this."""
+        return int(self.shares.items[0].__sizeof__())
+
+    def design(self, runtime: _core.Runtime) -> _core.Design:
+        return described_design(self.shares, runtime, self.description)
+
+
+def _source(rows: Shares, runtime: _core.Runtime, share: Any, description: Array) -> Source:
+    return Source(replace(rows, items=[share], spans=[slice(0, len(description))]), description)
 
 
 def spans(edges: list[int]) -> list[slice]:
