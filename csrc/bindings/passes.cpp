@@ -69,7 +69,7 @@ class Divided final : public Dense {
 
   // The blocks are fetched a batch at a time.
   void grams(const Ranges& blocks, const double* weights, const TakeGram& take) override {
-    constexpr Index batch_entries = Index{1} << 28;
+    constexpr Index batch_entries = Index{1} << 27;
     for (Index first = 0, last = 0; first < length(blocks); first = last) {
       const auto entries = [&] { return (blocks[last].last - blocks[first].first) * rows_; };
       for (++last; last < length(blocks) && entries() <= batch_entries;) ++last;

@@ -7,7 +7,7 @@ namespace {
 constexpr Index strip = 32;  // of a panel's columns; each meets only the columns up to its own
 constexpr Index number_rows = 128;
 constexpr Index rows_in_single = 4096;  // between additions to the sums in double precision
-constexpr Index most_sums = 1 << 22;    // of all the tasks, where a block is shared out by rows
+constexpr Index most_sums = 1 << 23;    // of all the tasks, where a block is shared out by rows
 
 }  // namespace
 
@@ -175,10 +175,8 @@ void Dense::gram(Range block, const double* weights, float* out, Index stride) c
     return std::all_of(weights + rows.first, weights + rows.last, [](double w) { return w == 0; });
   };
   tiles.erase(std::remove_if(tiles.begin(), tiles.end(), is_unused), tiles.end());
-  // Only a block that is all of X is shared out: any others keep the threads busy.
   const Index run = rows_in_single / height;
-  const Index tasks =
-      size == columns() ? std::clamp<Index>(2 * most_sums / (size * size), 1, 64) : 1;
+  const Index tasks = std::clamp<Index>(most_sums / (size * size), 1, 64);
   const Index share = round_up(1 + length(tiles) / tasks, run);
   std::vector<std::optional<Gram>> parts((length(tiles) + share - 1) / share);
   if (parts.empty()) return;

@@ -1,6 +1,7 @@
 """Chooses how to sample, runs the chain until it has settled, and says if it has not."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,7 +51,7 @@ def needed_bytes(data: Data, max_rank: int) -> int:
     (n, p), q = data.X.shape, data.Y.shape[1]
     columns = q + min(max_rank, q) + 16
     in_blocks = 4 * p * (EVEN_WIDTH + 6 * columns + data.controls.shape[1])
-    return in_blocks + 8 * columns * (4 * p + 14 * n + 40 * columns)
+    return in_blocks * (not data.X.is_distributed) + 8 * columns * (4 * p + 14 * n + 40 * columns)
 
 
 def fit_posterior(problem: Problem, plan: Plan) -> BayesianFit:
@@ -60,8 +61,7 @@ def fit_posterior(problem: Problem, plan: Plan) -> BayesianFit:
             "GOFAR is made for thousands."
         )
     fit = _fit(Chains(distinct.rows_of(problem), plan.max_rank, plan.seed), plan)
-    given = problem.data.Y
-    return replace(fit, n_samples=len(given), missing_share=given.missing_share)
+    return replace(fit, n_samples=len(problem.data.Y), missing_share=problem.data.Y.missing_share)
 
 
 def _fit(chains: Chains, plan: Plan) -> BayesianFit:
@@ -74,10 +74,8 @@ def _fit(chains: Chains, plan: Plan) -> BayesianFit:
         return _sampled(chains, chains.exact, plan)
     if p <= _ONE_BLOCK and may_gather:
         return _sampled(chains, chains.in_one_block, plan)
-    try:
+    with suppress(_Dependent):
         return _sampled(chains, chains.along_linkage, plan, may_give_up=is_free and may_gather)
-    except _Dependent:
-        problem.status.trace("starting again")
     if p <= min(_WIDEST_BLOCK, rows):
         return _sampled(chains, chains.in_one_block, plan)
     if X.is_large:
@@ -100,7 +98,6 @@ def _sampled(
         for _ in range(iterations):
             problem.status.begin(stage)
             chain.iterate(-(-sweeps // _ITERATIONS))
-        problem.status.trace(f"{stage}: rank {chain.rank}")
 
     run(list(range(chain.rank)), _ITERATIONS // 2, "warming up")
     if isinstance(chain, _core.BlockChain):
