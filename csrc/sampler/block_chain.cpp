@@ -75,6 +75,8 @@ void BlockChain::advance(Index sweeps) {
     blocks_.renew(colour, rows().weighted(now));
   }
   take_step(colour, sweeps, sweep(sweeps, colour));
+  curvature_ratios_ = working_.follow_with_ratios(corrected(fitted_));
+  update_noise();
   rows().x().runtime().count_pass();  // half of X, twice
 }
 
@@ -82,10 +84,11 @@ Matrix BlockChain::sweep(Index sweeps, Index colour) {
   const Index colours = length(colours_), q = working_.outcomes();
   const Indices factors = count_to(rank());
   const Matrix root = noise_root(), precision = inverse_from_cholesky(root);
-  // The noise that a block sees holds what the other blocks' means miss.
-  Vector noise = diagonal(posterior_covariance());
+  // The noise that a block sees holds what the other blocks' means miss. The trace's does not.
+  const Vector missed = diagonal(posterior_covariance());
+  Vector noise(q);
   for (Index k = 0; k < q; ++k)
-    noise[k] = std::max(noise_[k][k] * working_.observed_share(k) - others_ * noise[k], 0.0);
+    noise[k] = std::max(noise_[k][k] * working_.observed_share(k) - others_ * missed[k], 0.0);
   Matrix of_colour(q, q);
   for (const Range& batch : equal_ranges(sweeps, std::min(batch_, 1 + sweeps / 2))) {
     const Tally tally = blocks_.sweep(prior_.hyperparameters(precision, random_), batch.size());
@@ -121,29 +124,29 @@ void BlockChain::take_step(Index colour, Index sweeps, const Matrix& drawn_covar
   const Vector moved = rows().own_products(change, change);
   const Working::Excess excess = working_.excess_of(change);
   const auto one_error = [&](Index k) { return noise_[k][k] / rows().total_weight(); };
-  Vector shares(q), scales(q, 1);
+  Vector shares(q);
   for (Index k = 0; k < q; ++k) {
     // How many times as far the step moves the fit as that of independent blocks would, squared.
     const double overlap =
         working_.unit()[k] > 0 ? moved[k] / (step.squares[q + k][q + k] + one_error(k)) : 0;
     shares[k] = 1 / std::max({1.0, overlap * excess.curvature_ratio[k], excess.reach[k]});
   }
-  const auto update = [&](Matrix& values, const Matrix* added, const Vector& times) {
-    values = rows().table(q, [&](Index i, Index k) {
-      return added ? values[k][i] + times[k] * (*added)[k][i] : times[k] * values[k][i];
-    });
+  const auto add_shares = [&](Matrix& values, const Matrix& whole) {
+    values =
+        rows().table(q, [&](Index i, Index k) { return values[k][i] + shares[k] * whole[k][i]; });
   };
-  update(fitted_, &step.change, shares), update(own.onsager, &onsager_change, shares);
-
+  add_shares(fitted_, step.change), add_shares(own.onsager, onsager_change);
   own.squares = squares_after(step, shares);
 
-  // The sweeps assume the mean curvature. Where there is less along the effects themselves, the
-  // part of a step that lies along them falls short, and a change of scale makes up for it.
   const Matrix effects = rows().beyond_controls(corrected(fitted_));
   const Matrix covariance = rows().products(effects, effects);
   between_blocks_ += covariance;
   for (const Colour& each : colours_) between_blocks_ += -1 * each.squares;
+
+  // The sweeps assume the mean curvature. Where there is less along the effects themselves, the
+  // part of a step that lies along them falls short, and a change of scale makes up for it.
   const Vector squares = diagonal(covariance), along = rows().own_products(change, effects);
+  Vector scales(q, 1);
   for (Index k = 0; k < q; ++k) {
     const double ratio = curvature_ratios_[k];
     const double short_by =
@@ -155,14 +158,20 @@ void BlockChain::take_step(Index colour, Index sweeps, const Matrix& drawn_covar
         (own.posterior_covariance[k][k] + one_error(k));
   }
   blocks_.accept(colour, sweeps, shares, scales);
-  update(fitted_, nullptr, scales);
+  rescale(scales);
+}
+
+void BlockChain::rescale(const Vector& scales) {
+  const Index q = working_.outcomes();
+  const auto scaled = [&](const Matrix& values) {
+    return rows().table(q, [&](Index i, Index k) { return scales[k] * values[k][i]; });
+  };
+  fitted_ = scaled(fitted_);
   for (Colour& each : colours_) {
-    update(each.onsager, nullptr, scales);
+    each.onsager = scaled(each.onsager);
     each.squares = matrix_of(
         q, q, [&](Index k, Index l) { return each.squares[l][k] * scales[k] * scales[l]; });
   }
-  curvature_ratios_ = working_.follow_with_ratios(corrected(fitted_));
-  update_noise();
 }
 
 double BlockChain::dependence() const {

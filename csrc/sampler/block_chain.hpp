@@ -37,16 +37,19 @@ class BlockChain final : public Chain {
   void advance(Index sweeps) override;
   // Returns the mean covariance that this colour's draws give.
   Matrix sweep(Index sweeps, Index colour);
+  // Moves that colour's B towards its mean over those sweeps.
   void take_step(Index colour, Index sweeps, const Matrix& drawn_covariance);
+  // All that follows from B, once each outcome's has been multiplied by its scale.
+  void rescale(const Vector& scales);
   void update_noise();
   Matrix posterior_covariance() const;
-  // Without the Onsager terms.
+  // The outcomes' columns, from `first` on, less the Onsager terms.
   Matrix corrected(const Matrix& fitted, Index first = 0) const;
   Matrix add_structure(Means& means);
 
   const Structure& structure_;
   double others_;  // the share of the other blocks, as one block sees it
-  Index batch_;
+  Index batch_;    // sweeps between two draws of the hyperparameters
   Matrix fitted_;  // X B
   std::vector<Colour> colours_;
   Matrix between_blocks_;    // the effects' covariance, summed over this run's iterations
