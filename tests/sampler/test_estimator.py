@@ -15,10 +15,11 @@ from sklearn.linear_model import LogisticRegression
 from study import cohorts
 
 import gofar
-from gofar import GOFAR, BayesianGOFAR
+from gofar import GOFAR, BayesianGOFAR, _core
 from gofar._input.matrices import base
 from gofar._machine import memory
 from gofar._sampler import posterior
+from gofar._sampler.chains import Chains
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 both_samplers = pytest.mark.parametrize("sampler", ["blocks", "exact"])
@@ -211,6 +212,28 @@ def test_a_chain_that_has_not_settled_says_what_to_raise(monkeypatch):
         fitted = BayesianGOFAR(data.family, n_sweeps=8, max_iter=2).fit(data.X, data.Y)
     assert (fitted.converged_, fitted.n_iter_) == (False, 2)
     assert "did NOT converge" in fitted.summary()
+
+
+def test_a_chain_that_runs_away_stops_with_an_error(monkeypatch, data):
+    class Runaway(_core.Blocks):
+        def __init__(self, held):
+            super().__init__()
+            self.held = held
+
+        def scores(self):
+            return self.held.scores()
+
+        def restart(self, factors):
+            self.held.restart(factors)
+
+        def sweep(self, *given):
+            *tally, squares = self.held.sweep(*given)
+            return *tally, [1e20 * one for one in squares]
+
+    held = Chains._held
+    monkeypatch.setattr(Chains, "_held", lambda *given: Runaway(held(*given)))
+    with pytest.raises(FloatingPointError, match="The sampler diverged"):
+        BayesianGOFAR(data.family, sampler="blocks").fit(data.X, data.Y)
 
 
 def test_stability_selection_refuses_it(data):
