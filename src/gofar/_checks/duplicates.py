@@ -6,6 +6,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from gofar import _core
+from gofar._checks.repeats import evenly_spaced
 from gofar._checks.study import Study
 from gofar._checks.variant_sample import VariantSample
 from gofar._common.findings import Finding, Where
@@ -86,7 +87,7 @@ def _distances(one: Array, other: Array) -> Array:
 
 def _are_alike(Y: OutcomeTable, pairs: Array, others: Array) -> bool:
     """Whether their outcomes are far more so than the others', by Fisher's sum of log ranks."""
-    Y = Y.outcomes(range(0, Y.shape[1], -(-Y.shape[1] // _SAMPLED_OUTCOMES)))
+    Y = Y.outcomes(evenly_spaced(Y.shape[1], _SAMPLED_OUTCOMES))
     scales = np.fmax(Y.summary.highest - Y.summary.lowest, 1e-300)
     own, usual = (
         _distances(*(Y.rows(rows).to_numpy() / scales for rows in one)) for one in (pairs, others)

@@ -35,7 +35,7 @@ def repeated_rows(study: Study) -> Iterator[Finding]:
         count, repeated = np.count_nonzero(sizes), np.count_nonzero(sizes > 1)
         if repeated < _FEWEST_GROUPS or count > (1 - _LEAST_REPEATED) * len(used):
             continue
-        outcomes = _sampled(data.Y.shape[1])
+        outcomes = evenly_spaced(data.Y.shape[1])
         fit = pilot.fit(study.session, data, outcomes)
         if not fit.predictors_in_use().any():
             return
@@ -53,7 +53,8 @@ def repeated_rows(study: Study) -> Iterator[Finding]:
             return
 
 
-def _sampled(columns: int, count: int = _SAMPLED_COLUMNS) -> range:
+def evenly_spaced(columns: int, count: int = _SAMPLED_COLUMNS) -> range:
+    """Up to ``count`` of so many columns."""
     return range(0, columns, -(-columns // count))
 
 
@@ -69,7 +70,7 @@ def _groupings(data: Data, used: Array) -> Iterator[tuple[str, Array]]:
 
 def _equal_rows(data: Data, used: Array, sampled: int) -> Array | None:
     """Numbers them, if they are far more than a designed experiment or a few answers would give."""
-    columns = data.X.columns(_sampled(data.X.shape[1], sampled))
+    columns = data.X.columns(evenly_spaced(data.X.shape[1], sampled))
     if 2 * _count_without_ties(columns, used) >= columns.shape[1]:
         return None
     columns = columns[used]

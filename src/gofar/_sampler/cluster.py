@@ -34,10 +34,8 @@ class Columns:
         own = spans([*self._starts(np.arange(0, p, reach)) * reach, p])
         parts = [slice(span.start, min(p, span.stop + reach)) for span in own]
         counts, profile = [span.stop - span.start for span in own], np.zeros((p, 2))
-        job, sources = (
-            partial(_profile, self.weights, controls),
-            self.X.sources(self.runtime, parts, self.description),
-        )
+        job = partial(_profile, self.weights, controls)
+        sources = self.X.sources(self.runtime, parts, self.description)
         pieces = self.X.shares.place.reduce(self.runtime, job, passes.chained, sources, counts)
         for span, piece in zip(parts, pieces, strict=True):
             profile[span] += piece

@@ -27,13 +27,13 @@ def of_liability(
     slope = np.average(slopes, weights=information) / np.sqrt(2 * np.pi)
     # To sample cases spreads out the known effects, and leaves the unknown ones as they are.
     unsampled = weights * (below[:, 0] + (1 - below[:, 0]) * np.exp(shift))
-    here, there = (
+    in_sample, in_population = (
         np.average((known - np.average(known, weights=w)) ** 2, weights=w) + 1e-300
         for w in (weights, unsampled)
     )
-    share = min(1, here / (explained.mean() + 1e-300))
-    of_known = explained * share * there / here
-    return np.asarray((of_known + explained * (1 - share)) / (of_known.mean() + slope**2))
+    known_share = min(1, in_sample / (explained.mean() + 1e-300))
+    of_known = explained * known_share * in_population / in_sample
+    return np.asarray((of_known + explained * (1 - known_share)) / (of_known.mean() + slope**2))
 
 
 def drift(draws: Array) -> tuple[Array, Array]:

@@ -32,7 +32,8 @@ class Posterior:
         self._baseline.follow(np.multiply(effects, unit, order="F"))
         self._to_theta = unit * self._flatter(unit**2 * unknown)
         self._effects = np.multiply(effects, self._to_theta, order="F")
-        self._baseline.follow(self._effects)
+        if any(unknown):
+            self._baseline.follow(self._effects)
         self._shifts = np.zeros(len(unit))  # from the sample's log odds to the population's
         for k, prevalence in prevalences.items():
             y = problem.units.Y.column(k)

@@ -55,10 +55,8 @@ class Passes:
     @classmethod
     def describing(cls, shares: Shares, settings: _core.DesignSettings) -> "Passes":
         weights = shares.spread_out(np.array(settings.row_weights).ravel())
-        job, runtime = (
-            partial(_describe, weights, settings.centre, settings.scale),
-            settings.runtime,
-        )
+        job = partial(_describe, weights, settings.centre, settings.scale)
+        runtime = settings.runtime
         return cls(shares, runtime, shares.place.keep(runtime, job, shares.items, shares.spans))
 
     def _pass(self, job: Job, merge: Merge) -> Any:
