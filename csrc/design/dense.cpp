@@ -357,11 +357,19 @@ Design::Screener Dense::screener(const Rounded& r) const {
     Panel<float> by_digit(range.size(), digits.cells().vectors());
     screen_bytes(range, digits, by_digit);
     if (has_calls(range.first)) return screen_calls(range, r, by_digit, out);
-    out.for_entries(range.size(), [&](Index s, Index v, float& value) {
-      const Index j = range.first + s;
-      value = static_cast<float>((digits.product(by_digit, s, v) - centre_[j] * r.panel().sum(v)) *
-                                 gain(j));
-    });
+    for (Index strip = 0; strip < out.strips(); ++strip) {
+      const Index first = strip * out.strip_width,
+                  count = std::min(out.strip_width, out.vectors() - first);
+      double sums[Panel<float>::strip_width], products[Panel<float>::strip_width];
+      for (Index v = 0; v < count; ++v) sums[v] = r.panel().sum(first + v);
+      for (Index s = 0; s < range.size(); ++s) {
+        digits.products(by_digit, s, {first, first + count}, products);
+        const double centre = centre_[range.first + s], scale = gain(range.first + s);
+        float* values = out.row(strip, s);
+        for (Index v = 0; v < count; ++v)
+          values[v] = static_cast<float>((products[v] - centre * sums[v]) * scale);
+      }
+    }
   };
 }
 

@@ -97,9 +97,12 @@ Matrix Design::rough_cross(const Vectors& r, const Ranges& blocks) const {
 }
 
 Matrix Design::of_standardised(const Panel<float>& a, const Indices& chosen) const {
-  Matrix out(length(chosen), a.vectors());
-  a.for_entries(length(chosen), [&](Index s, Index v, float value) {
-    if (spread_[chosen[s]] > 0) out[v][s] = value / spread_[chosen[s]];
+  Matrix out = Matrix::unset(length(chosen), a.vectors());
+  runtime().for_blocks(length(chosen), 256, 4 * a.vectors(), [&](Range range) {
+    for (Index v = 0; v < a.vectors(); ++v) {
+      for (Index s = range.first; s < range.last; ++s)
+        out[v][s] = spread_[chosen[s]] > 0 ? a.at(s, v) / spread_[chosen[s]] : 0;
+    }
   });
   return out;
 }

@@ -26,6 +26,15 @@ class Digits {
     return by_digit.at(s, v) + (highs_[v] ? double{base} * by_digit.at(s, highs_[v]) : 0);
   }
 
+  // The same for the vectors of one strip.
+  void products(const Panel<float>& by_digit, Index s, Range vectors, double* out) const {
+    std::copy_n(&by_digit.at(s, vectors.first), vectors.size(), out);
+    if (sources_.size() == highs_.size()) return;
+    for (Index v = vectors.first; v < vectors.last; ++v) {
+      if (highs_[v]) out[v - vectors.first] = product(by_digit, s, v);
+    }
+  }
+
  private:
   static constexpr int base = largest_digit + 1;
 

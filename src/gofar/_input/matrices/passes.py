@@ -41,7 +41,7 @@ class Shares:
 
 
 def stacked(*parts: Array) -> Array:
-    return np.concatenate(parts)
+    return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
 
 def summed(*parts: Array) -> Array:
@@ -240,7 +240,7 @@ def _cross(
     description: Array,
 ) -> Array:
     _, chosen = _within(rough_on, span)
-    out = np.empty((len(chosen), r.shape[1]))
+    out = np.empty((len(chosen), r.shape[1]), order="F")
     for places, design in _designs(runtime, share, len(r), description, chosen):
         out[places] = design.cross(r) if rough_on is None else design.rough_cross(r)
     return out
@@ -273,10 +273,10 @@ def _rough_multiply(
     span: slice,
     description: Array,
 ) -> Array:
-    (own, chosen), out = _within(columns, span), np.zeros((rows, a.shape[1]))
+    (own, chosen), out = _within(columns, span), np.zeros((rows, a.shape[1]), order="F")
     for places, design in _designs(runtime, share, rows, description, chosen):
         edges = [*np.flatnonzero(np.diff(blocks[own][places], prepend=-1)).tolist(), len(places)]
-        out += design.rough_multiply(np.asfortranarray(a[own][places]), edges)
+        out += design.rough_multiply(a[own].T.take(places, axis=1).T, edges)
     return out
 
 
