@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 from narwhals.stable.v2.dependencies import is_pandas_dataframe
+from scipy import sparse
 
 from gofar._common import messages
 from gofar._common.tidy import as_table
 from gofar._common.types import Array
-from gofar._genotypes import filesets, phenotypes, variants
+from gofar._genotypes import filesets, phenotypes, variants, windows
 from gofar._genotypes.calls import Share
 from gofar._genotypes.filesets import Cohort
 from gofar._genotypes.packed import COUNTS
@@ -170,6 +171,25 @@ class Genotypes:
         if is_pandas_dataframe(table):
             table.attrs[IN_ORDER] = True
         return table
+
+    def windows(self, chromosome: Any, position: Any, reach: float = 1_000_000) -> sparse.csr_array:
+        """Which variants lie near each outcome, for ``GOFAR(direct_effects=...)``.
+
+        Parameters
+        ----------
+        chromosome : label, or array of shape (q,)
+            Each outcome's. "chr1", "1" and 1 are the same.
+        position : array of shape (q,)
+            Each outcome's, such as a gene's start, in the variants' own genome build.
+        reach : number, default 1,000,000
+            The greatest distance in bases, on either side.
+
+        Returns
+        -------
+        sparse array of bool, of shape (q, p)
+            A warning names any outcome that has no variant within reach.
+        """
+        return windows.near(self._variants(), chromosome, position, reach)
 
     def distribute(self) -> "Genotypes":
         """The same genotypes, for a fit on the current Dask client.
