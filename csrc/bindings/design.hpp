@@ -55,6 +55,18 @@ inline Chosen numbers_below(const Numbers& numbers, Index limit) {
   return {numbers.data(), numbers.size()};
 }
 
+// From the column numbers and the row starts of a CSR matrix, outcomes x predictors.
+inline std::vector<Chosen> windows_of(const Numbers& columns, const Indices& starts,
+                                      Index predictors, Index outcomes) {
+  const Chosen all = numbers_below(columns, predictors);
+  require(length(starts) == outcomes + 1 && starts[0] == 0 && starts.back() == all.count &&
+              std::is_sorted(starts.begin(), starts.end()),
+          "one window an outcome is needed");
+  std::vector<Chosen> windows;
+  for (Index k = 0; k < outcomes; ++k) windows.push_back(all.part({starts[k], starts[k + 1]}));
+  return windows;
+}
+
 inline Ranges blocks_between(const Indices& edges, const Design& x) {
   require(edges.size() > 1 && edges[0] == 0 && edges.back() == x.columns() &&
               std::adjacent_find(edges.begin(), edges.end(), std::greater_equal<>()) == edges.end(),

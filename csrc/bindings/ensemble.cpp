@@ -1,12 +1,12 @@
 #include "search/ensemble.hpp"
 
-#include "bindings/bindings.hpp"
+#include "bindings/design.hpp"
 #include "model/hidden.hpp"
 #include "model/residuals.hpp"
 #include "search/background.hpp"
 #include "search/held_out.hpp"
 #include "search/leftover.hpp"
-#include "search/marginal.hpp"
+#include "search/windows.hpp"
 #include "simd/dispatch.hpp"
 #include "steps/dispersion_step.hpp"
 #include "steps/outcome_step.hpp"
@@ -210,6 +210,12 @@ void bind_ensemble(py::module_& module) {
             return fit_marginal(self.models(), settings);
           },
           NoGil())
+      .def("fit_windows",
+           [](Ensemble& self, const Numbers& columns, const Indices& starts, bool in_folds) {
+             const auto windows =
+                 windows_of(columns, starts, self.data().predictors(), self.data().outcomes());
+             return without_gil([&] { return fit_windows(self.models(), windows, in_folds); });
+           })
       .def(
           "fit_background",
           [](Ensemble& self, const Control& control) {

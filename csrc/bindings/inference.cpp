@@ -1,123 +1,156 @@
 #include "bindings/design.hpp"
-#include "inference/fine_map.hpp"
-#include "inference/loci.hpp"
+#include "inference/genome.hpp"
+#include "search/windows.hpp"
 
 namespace gofar::bindings {
 namespace {
 
-// From a `Regression` of _inference/regression.py. `kept` gets the arrays that it points into.
-Regression regression_of(const py::handle& given, const Design& x, py::list& kept) {
-  const auto read = [&](auto type, const char* name) {
-    const auto array = given.attr(name).cast<decltype(type)>();
-    kept.append(array);
-    return array;
-  };
-  const auto number = [&](const char* name) { return given.attr(name).cast<double>(); };
-  const Doubles h = read(Doubles(), "h"), r = read(Doubles(), "r"), free = read(Doubles(), "free");
-  const Doubles pooling = read(Doubles(), "pooling"), start = read(Doubles(), "start");
-  const Numbers groups = read(Numbers(), "groups");
-  require(h.size() == x.rows() && r.size() == x.rows() &&
-              (groups.size() == 0 || groups.size() == x.rows()) &&
-              (start.size() == 0 || start.size() == x.columns()),
-          "a regression has the wrong shape");
-  const Chosen wanted = numbers_below(read(Numbers(), "wanted"), x.columns());
-  return {h.data(),
-          groups.size() ? numbers_below(groups, pooling.size()).index : nullptr,
-          Vector(pooling.data(), pooling.data() + pooling.size()),
-          columns(free, x.rows()),
-          r.data(),
-          number("squares"),
-          number("count"),
-          number("caution"),
-          to_sparse(start),
-          number("handicap"),
-          given.attr("is_sampled").cast<bool>(),
-          {number("skew"), number("kurtosis")},
-          {wanted.index, wanted.index + wanted.count}};
-}
+using namespace inference;
 
-std::vector<FineMap> map_all(Design& x, const py::list& given, const AnyDoubles& weights,
-                             double coverage, bool is_draft) {
-  require(weights.size() == x.columns(), "one weight a predictor is needed");
-  py::list kept;
-  std::vector<Regression> regressions;
-  for (const py::handle one : given) regressions.push_back(regression_of(one, x, kept));
-  return without_gil([&] { return fine_map(x, regressions, weights.data(), coverage, is_draft); });
-}
-
-Indices fetched(Design& x, const Numbers& given) {
-  const Chosen chosen = numbers_below(given, x.columns());
-  const Indices wanted(chosen.index, chosen.index + chosen.count);
-  without_gil([&] { x.keep(wanted); });
-  return wanted;
-}
-
-py::array gram(Design& x, const py::handle& given, const Numbers& numbers) {
-  py::list kept;
-  const Regression regression = regression_of(given, x, kept);
-  const Indices wanted = fetched(x, numbers);
-  return to_array(without_gil([&] { return regression.gram(x, wanted); }));
-}
-
-// Scores that have the variances x' W x, as the normal ones that are as rare.
-py::array normal_scores(Design& x, const py::handle& given, const Numbers& numbers,
-                        const AnyDoubles& scores) {
-  require(scores.size() == numbers.size(), "one score a column is needed");
-  py::list kept;
-  const Regression regression = regression_of(given, x, kept);
-  const Indices wanted = fetched(x, numbers);
-  return to_array(without_gil([&] { return regression.normal_scores(x, wanted, scores.data()); }));
-}
-
-// From the `Region`s of _inference/scan.py.
-std::vector<std::vector<Locus>> loci(const Design& x, const py::list& given,
-                                     const py::array& directions, double coverage) {
-  const Index traits = py::len(directions);
-  const Matrix singles = to_matrix(directions, traits, traits);
-  std::vector<Region> regions;
-  for (const py::handle one : given) {
-    const auto weights = one.attr("weights").cast<Doubles>();
-    const Index size = weights.size();
-    require(size > 0, "a region needs candidates");
-    regions.push_back({to_matrix(one.attr("correlations"), size, size),
-                       to_matrix(one.attr("scores"), size, traits),
-                       Vector(weights.data(), weights.data() + size),
-                       one.attr("share").cast<double>()});
+// A `Linearised` of _inference/linearised.py, whose arrays it keeps.
+class Linearised {
+ public:
+  Linearised(Design& x, const py::handle& given) : given_(given) {
+    const Index n = x.rows();
+    const auto groups = kept(given.attr("groups").cast<Numbers>());
+    sample = {&x, values("weights", n), values("per_count", n), vectors("controls", n)};
+    if (groups.size() > 0) {
+      require(groups.size() == n, "one group a row is needed");
+      sample.groups = numbers_below(groups, n).index;
+      sample.group_count = 1 + *std::max_element(sample.groups, sample.groups + n);
+    }
+    if (!given.attr("fills").is_none()) sample.fills = values("fills", x.columns());
+    residuals_ = vectors("residuals", n), curvatures_ = vectors("curvatures", n),
+    fitted_ = vectors("fitted", n);
+    require(size() > 0 && length(curvatures_) == size() && length(fitted_) == size(),
+            "the outcomes do not match");
+    floors_ = values("floors", size());
   }
-  return without_gil(
-      [&] { return find_loci(x.runtime(), x.kernels(), regions, singles, coverage); });
+
+  Index size() const { return length(residuals_); }
+
+  Regressions regressions(Range some) const {
+    std::vector<std::optional<Regression>> made(some.size());
+    sample.x->runtime().for_each(some.size(), Runtime::heavy, [&](Index s) {
+      const Index k = some.first + s;
+      made[s] = regression_of(sample, residuals_[k], curvatures_[k], fitted_[k], floors_[k]);
+    });
+    std::vector<Regression> all;
+    for (std::optional<Regression>& one : made) all.push_back(std::move(*one));
+    return {sample, std::move(all)};
+  }
+
+  Sample sample;
+
+ private:
+  template <class Array>
+  Array kept(Array array) {
+    kept_.append(array);
+    return array;
+  }
+  const double* values(const char* name, Index count) {
+    const auto array = kept(given_.attr(name).cast<AnyDoubles>());
+    require(array.size() == count, "an array has the wrong size");
+    return array.data();
+  }
+  Vectors vectors(const char* name, Index rows) {
+    return vectors_of(kept(given_.attr(name).cast<Doubles>()), rows);
+  }
+
+  py::handle given_;
+  py::list kept_;
+  Vectors residuals_, curvatures_, fitted_;
+  const double* floors_;
+};
+
+// From each predictor's number among them, which is -1 for none.
+Chromosomes chromosomes_of(const Numbers& homes, const Design& x) {
+  require(homes.size() == 0 || homes.size() == x.columns(), "one chromosome a predictor is needed");
+  Chromosomes chromosomes;
+  for (Index j = 0; j < homes.size(); ++j) {
+    if (const Index c = homes.data()[j]; c >= 0) at_least(chromosomes, c + 1)[c].push_back(j);
+  }
+  require(chromosomes.size() != 1, "one chromosome has no others");
+  for (const Indices& own : chromosomes) require(!own.empty(), "a chromosome is empty");
+  return chromosomes;
+}
+
+using AnySparse = std::pair<Numbers, std::vector<double>>;
+
+SparseVector sparse_of(const AnySparse& given, Index size) {
+  const Chosen places = numbers_below(given.first, size);
+  require(places.count == length(given.second), "one value a place is needed");
+  return {{places.index, places.index + places.count}, given.second};
+}
+
+Maps fine_map(Design& x, const py::handle& given, const AnyDoubles& weights, const Numbers& wanted,
+              const std::vector<std::array<AnySparse, 2>>& factors, const Numbers& homes, double coverage) {
+  require(weights.size() == x.columns(), "one weight a predictor is needed");
+  const Linearised linearised(x, given);
+  Request request{{}, weights.data()};
+  for (const auto& [sizes, loadings] : factors) {
+    request.factors.push_back({sparse_of(sizes, x.columns()), sparse_of(loadings, linearised.size())});
+    require(!loadings.second.empty(), "a factor has no loadings");
+  }
+  const auto is_usable = [&](Index j) { return x.spread()[j] > 0 && weights.data()[j] > 0; };
+  const Indices all = count_to(x.columns());
+  const Chosen first = numbers_below(wanted, x.columns());
+  std::copy_if(all.begin(), all.end(), std::back_inserter(request.predictors), is_usable);
+  std::copy_if(first.index, first.index + first.count, std::back_inserter(request.wanted),
+               is_usable);
+  const Chromosomes chromosomes = chromosomes_of(homes, x);
+  if (request.predictors.empty()) return {};
+  const py::gil_scoped_release released;
+  return map_genome(linearised.regressions({0, linearised.size()}), request, chromosomes, coverage);
+}
+
+// One for each outcome, by itself.
+std::vector<FineMap> map_windows(Design& x, const py::handle& given, const AnyDoubles& weights,
+                                 const Numbers& columns, const Indices& starts, double coverage) {
+  require(weights.size() == x.columns(), "one weight a predictor is needed");
+  const Linearised linearised(x, given);
+  const std::vector<Chosen> windows = windows_of(columns, starts, x.columns(), linearised.size());
+  std::vector<FineMap> maps(windows.size());
+  const py::gil_scoped_release released;
+  for_windows(x, windows, weights.data(), [&](Index k, Indices usable) {
+    if (usable.empty()) return;
+    const Regressions outcome = linearised.regressions({k, k + 1});
+    maps[k] = Screening(outcome, {std::move(usable), weights.data(), true}).map(coverage);
+  });
+  return maps;
 }
 
 }  // namespace
 
 void bind_inference(py::module_& module) {
-  py::class_<Effect>(module, "Effect")
+  py::class_<CredibleSet>(module, "CredibleSet")
+      .def_property_readonly("predictors",
+                             [](const CredibleSet& self) { return to_array(self.predictors); })
       .def_property_readonly("probabilities",
-                             [](const Effect& self) { return to_array(self.probabilities); })
-      .def_property_readonly("means", [](const Effect& self) { return to_array(self.means); })
-      .def_readonly("evidence", &Effect::evidence)
-      .def_readonly("explained", &Effect::explained);
+                             [](const CredibleSet& self) { return to_array(self.probabilities); })
+      .def_property_readonly("outcomes",
+                             [](const CredibleSet& self) { return to_array(self.outcomes); })
+      .def_property_readonly("effects",
+                             [](const CredibleSet& self) { return to_array(self.effects); })
+      .def_property_readonly("loadings",
+                             [](const CredibleSet& self) {
+                               py::list each;
+                               for (const SparseVector& one : self.loadings)
+                                 each.append(to_arrays(one));
+                               return each;
+                             })
+      .def_readonly("purity", &CredibleSet::purity);
   py::class_<FineMap>(module, "FineMap")
-      .def_property_readonly("candidates",
-                             [](const FineMap& self) { return to_array(self.candidates); })
-      .def_property_readonly("means", [](const FineMap& self) { return to_array(self.means); })
-      .def_property_readonly("inclusion",
-                             [](const FineMap& self) { return to_array(self.inclusion); })
-      .def_readonly("rest", &FineMap::rest)
-      .def_readonly("effects", &FineMap::effects)
-      .def_readonly("gain", &FineMap::gain)
       .def_readonly("sets", &FineMap::sets)
+      .def_property_readonly("inclusion",
+                             [](const FineMap& self) {
+                               return py::make_tuple(to_array(self.inclusion.index),
+                                                     to_array(self.inclusion.value));
+                             })
+      .def_readonly("rest", &FineMap::rest)
       .def_readonly("is_complete", &FineMap::is_complete);
-  py::class_<Locus>(module, "Locus")
-      .def_property_readonly("probabilities",
-                             [](const Locus& self) { return to_array(self.probabilities); })
-      .def_property_readonly("effect", [](const Locus& self) { return to_array(self.effect); })
-      .def_readonly("evidence", &Locus::evidence)
-      .def_readonly("set", &Locus::set);
-  module.def("fine_map", &map_all);
-  module.def("gram", &gram);
-  module.def("normal_scores", &normal_scores);
-  module.def("find_loci", &loci);
+  module.def("fine_map", &fine_map);
+  module.def("map_windows", &map_windows);
   module.def("calibrated_square", [](double z, double skew, double kurtosis) {
     return calibrated_square(z, {skew, kurtosis});
   });

@@ -1,26 +1,42 @@
-// Credible sets for any number of regressions. Unless X has few columns, each works on candidates,
-// which the passes that they share extend until no other predictor matters.
+// The fine-mapper. It works on scores and correlations alone.
 #pragma once
 
-#include "inference/regression.hpp"
-#include "inference/single_effects.hpp"
+#include "inference/signals.hpp"
 
-namespace gofar {
+namespace gofar::inference {
 
-struct FineMap : Posterior {
-  Indices candidates;  // sorted
-  // For each effect: places among the candidates, likeliest first. Empty if they correlate too
-  // little to be one signal.
-  std::vector<Indices> sets;
-  Vector inclusion;         // of each candidate
-  double rest = 0;          // that of another predictor, for a weight of 1
-  Vector means;             // of the candidates' coefficients
-  bool is_complete = true;  // false if it ran out of room for candidates, or of passes
+// What a region has.
+struct FineMap {
+  std::vector<CredibleSet> sets;
+  SparseVector inclusion;   // of the candidates
+  double rest = 0;          // that of another predictor, over its share of the region's weight
+  bool is_complete = true;  // false if there was no room for more candidates or effects
 };
 
-// X must be standardised. The weights are the prior's, and 0 excludes a predictor. A draft is only
-// to give `means`, and makes do with its first candidates.
-std::vector<FineMap> fine_map(Design& x, const std::vector<Regression>& regressions,
-                              const double* weights, double coverage, bool is_draft);
+// Finds each region's single effects, in rounds between which the patterns are learned from all.
+class FineMapper {
+ public:
+  // `factors` are in standard errors. A draft makes do with their loadings.
+  FineMapper(const Design& x, std::vector<Region> regions, Noise noise,
+             const std::vector<Factor>& factors, bool is_draft = false);
+  FineMapper(const FineMapper&) = delete;  // the regions' effects point into it
 
-}  // namespace gofar
+  const std::vector<Region>& regions() const { return regions_; }
+  const Noise& noise() const { return noise_; }
+  const SingleEffects& in(Index r) const { return found_[r]; }
+  // Each outcome's coefficients, from the effects with at least this evidence. A predictor that has
+  // less than `least_share` of the probability of an effect's likeliest is left out of it.
+  std::vector<SparseVector> coefficients(double least_evidence, double least_share = 0) const;
+  // With several outcomes, this runs the sampler.
+  std::vector<FineMap> maps(double coverage) const;
+
+ private:
+  void learn_patterns(Prior& shared);
+
+  const Design& x_;
+  const std::vector<Region> regions_;
+  const Noise noise_;
+  std::vector<SingleEffects> found_;
+};
+
+}  // namespace gofar::inference

@@ -1,38 +1,89 @@
-// One weighted regression on all of X, with the controls and any groups' intercepts profiled out.
+// An outcome as a weighted regression on X, with the controls and any groups' intercepts profiled
+// out. For a curved link, it is the quadratic approximation about a fit.
 #pragma once
 
+#include <optional>
+
+#include "design/design.hpp"
 #include "inference/tails.hpp"
-#include "model/problem.hpp"
 
-namespace gofar {
+namespace gofar::inference {
 
-constexpr double least_information = 1e-9;  // of a column that the controls do not explain
+// What all the outcomes have in common.
+struct Sample {
+  Design* x;
+  const double* weights;    // of the rows
+  const double* per_count;  // one over the number of rows that each stands for, or 0
+  Vectors controls;
+  const Index* groups = nullptr;  // each row's
+  Index group_count = 0;
+  const double* fills = nullptr;  // the value that each predictor's gaps were given
 
-// The loss of coefficients b is (y - X b)' W (y - X b), where
-//   W = diag(h) - sum over groups g of pooling[g] h_g h_g' - F F'.
-struct Regression {
-  const double* h;
-  const Index* groups;  // each row's, or null
-  Vector pooling;
-  Columns free;        // F
-  const double* r;     // W y
-  double squares;      // y' W y
-  double count;        // of rows
-  double caution;      // the noise's variance is taken to be so many times its estimate
-  SparseVector start;  // of a second search
-  double handicap;     // in log evidence, by which that search must win
-  bool is_sampled;     // whether the sum of single effects only starts a sampler
-  Shape shape;         // of the score of a row with an h of 1
-  Indices wanted;      // as candidates, from the start
-
-  // out = W X a, for fetched columns.
-  void image(const Design& x, const SparseVector& a, double* out) const;
-  // X' W X, for fetched columns.
-  Matrix gram(const Design& x, const Indices& columns) const;
-  // Those of their scores, as if the intercept were the only control.
-  std::vector<Tails> tails(const Design& x, const Indices& columns) const;
-  // For scores that have the variances x' W x: the standard normal ones that are as rare.
-  Vector normal_scores(const Design& x, const Indices& columns, const double* scores) const;
+  Index rows() const { return x->rows(); }
+  Vector group_sums(const double* values) const;
+  // The sum of the products of the pairs of rows within groups.
+  double pair_sum(const double* values) const;
 };
 
-}  // namespace gofar
+// The matrix W of the loss (y - X b)' W (y - X b).
+class Weights {
+ public:
+  // `between` is the variance of the groups' intercepts, over that of the noise.
+  Weights(const Sample& sample, Vector curvatures, double between);
+
+  // Takes the controls' part out of each column.
+  void adjust(Matrix& columns) const;
+  // W times a column that has been adjusted, in place.
+  void weigh(double* column) const;
+  // W times any columns.
+  Matrix times(Matrix columns) const;
+  // W y, from the curvatures times y.
+  Vector profiled(Vector weighted) const;
+  // What the groups' intercepts take from a column's information.
+  double pooled_information(const double* column) const;
+
+  Vector h;  // the curvatures
+  double total, between;
+  double trace;  // of W, but for the controls
+
+ private:
+  void pool(double* weighted) const;
+
+  const Sample* sample_;
+  Vector pooling_;  // by group
+  Matrix inverse_;  // of the controls' information
+};
+
+struct Regression {
+  // Of the noise, from what so many effects leave.
+  double variance(const Sample& sample, const double* residual, double effects = 0) const;
+
+  Weights weights;
+  Vector r;      // W y
+  double count;  // of rows
+  double floor;  // on that variance
+  Shape shape;   // of the score of a predictor with moments of 1
+};
+
+// From the residuals and curvatures at a fit, whose part from X is `fitted`, if there is any.
+Regression regression_of(const Sample& sample, const double* residuals, const double* curvatures,
+                         const double* fitted, double floor);
+
+// Some outcomes that are mapped together.
+struct Regressions {
+  Regressions(const Sample& sample, std::vector<Regression> all);
+
+  Index size() const { return length(all); }
+  const Regression& operator[](Index k) const { return all[k]; }
+  // The mean of their weights, by which predictors are correlated.
+  const Weights& typical() const { return mean_ ? *mean_ : all[0].weights; }
+  std::vector<Shape> shapes() const;
+
+  const Sample& sample;
+  std::vector<Regression> all;
+
+ private:
+  std::optional<Weights> mean_;
+};
+
+}  // namespace gofar::inference

@@ -1,328 +1,317 @@
 #include "inference/sampler.hpp"
 
 #include <array>
-#include <cmath>
-#include <numeric>
-#include <random>
 
+#include "common/algebra.hpp"
+#include "common/random.hpp"
 #include "model/model.hpp"
 
-namespace gofar {
+namespace gofar::inference {
 namespace {
 
-// An effect's prior is normal, about plus or minus one of some sizes in standard errors: the least,
-// and each next one twice the last, or more if that is needed to reach the largest score. Effects
-// favour the sizes that the others have. A prior about 0 would imagine unseen small effects beside
+// An effect's size is normal, about plus or minus one of some scales in standard errors: the least,
+// and each next one twice the last, or more if that is needed to reach the largest effect. Effects
+// favour the scales that the others have. A prior about 0 would imagine unseen small effects beside
 // any large ones.
-constexpr int size_count = 8;
-constexpr double size_step = 2;
-constexpr double least_size = 3, relative_spread = 0.4;
-constexpr std::array<double, size_count> size_odds{0.35, 0.35, 0.15, 0.06, 0.04, 0.02, 0.02, 0.01};
-// The prior of the number of effects falls by this ratio with each one.
-constexpr double one_more = 0.8;
-// The chance that effects tend to lie on correlated neighbours, as in a spectrum or a block of
-// questions. Any number of such pairs is then as likely as another.
+constexpr std::array<double, 8> scale_odds{0.35, 0.35, 0.15, 0.06, 0.04, 0.02, 0.02, 0.01};
+constexpr double least_scale = 3, relative_spread = 0.4;
+// The chance that a pattern's effects tend to lie on linked columns that follow each other, as in a
+// spectrum or a block of questions. Any number of such pairs is then as likely as another.
 constexpr double in_runs = 0.01;
-// There are as many sweeps as weigh about so many candidates, or as X has values, within these
-// bounds.
-constexpr Index least_work = 1 << 21, fewest_sweeps = 100, most_sweeps = 1000;
-// A sweep's cost grows with the square of the number of effects, and beyond so many among so many
-// candidates it would be several times the fit's.
-constexpr Index most_drawn = 40, many_candidates = 256;
-constexpr Index overhead = 300;  // of one move, in candidates
-constexpr Index sweeps_per_refresh = 8;
-constexpr double negligible = 1e-5;  // probability of a place
+// There are as many sweeps as weigh about so many candidates, within bounds.
+constexpr Index work = 1 << 22, fewest_sweeps = 100;
+constexpr Index most_drawn = 40;  // a sweep's cost grows with the cube of the number of effects
 
-// Of choosing some things among all. std::lgamma would write to a global.
-double log_ways(Index all, Index some) {
-  double sum = 0, product = 1;
-  for (Index i = 1; i <= some; ++i) {
-    product *= static_cast<double>(all - some + i) / static_cast<double>(i);
-    if (product > 1e200) sum += std::log(product), product = 1;
-  }
-  return sum + std::log(product);
+// The log of the number of ways to choose some things among all. std::lgamma writes to a global.
+double log_ways(double all, Index some) {
+  double sum = 0;
+  for (Index i = 1; i <= some; ++i) sum += std::log(std::max(1.0, (all - some + i) / i));
+  return sum;
 }
 
-// The regression on some candidates, whose coefficients are integrated out, in units in which the
-// noise has variance 1.
+// Each candidate's, in a run. Duplicates have none, so that they stay alike.
+std::vector<Indices> neighbours_in(const Region& region) {
+  std::vector<Indices> neighbours(region.size());
+  Indices singles;
+  for (Index j = 0; j < region.size(); ++j) {
+    const double* own = region.correlations[j];
+    if (std::count_if(own, own + region.size(), [](double r) { return r * r > 1 - 1e-9; }) == 1)
+      singles.push_back(j);
+  }
+  for (Index j : singles) {
+    for (Index c : singles) {
+      if (std::abs(region.candidates[j] - region.candidates[c]) == 1 && region.are_linked(j, c))
+        neighbours[j].push_back(c);
+    }
+  }
+  return neighbours;
+}
+
+// The prior of k places among p that hold so many pairs of neighbours, over that of a random
+// choice.
+double run_odds(double p, Index k, Index pairs) {
+  if (k < 2) return 1;
+  const double ways = log_ways(p, k) - log_ways(k - 1, pairs) - log_ways(p - k + 1, k - pairs);
+  return 1 - in_runs + in_runs / k * std::exp(std::min(600.0, ways));
+}
+
+// The effects' sizes are integrated out.
 class Chain {
  public:
-  Chain(const Sums& sums, double variance)
-      : sums_(sums),
-        size_(length(sums.scores)),
-        unit_(1 / std::sqrt(variance)),
-        odds_(size_),
-        factors_(size_) {
-    double trace = 0, usable = 0;
-    for (Index j = 0; j < size_; ++j)
-      trace += sums.gram[j][j], usable += varies_.emplace_back(sums.gram[j][j] > 0);
-    typical_ = trace / usable, predictors_ = static_cast<Index>(usable) + sums.others;
-    refresh();
-    double largest = 0;
-    for (Index j = 0; j < size_; ++j)
-      largest = std::max(largest, std::abs(scores_[j]) / std::sqrt(typical_));
-    const double step = std::max(size_step, std::pow(largest / least_size, 1.0 / (size_count - 1)));
-    for (int size = 0; size < size_count; ++size)
-      sizes_[size] = least_size * std::pow(step, size) / std::sqrt(typical_);
+  Chain(const Design& x, const Region& region, const Noise& noise, const SingleEffects& start,
+        double expected)
+      : x_(x),
+        region_(region),
+        noise_(noise),
+        prior_(start.prior),
+        ratio_(expected / (1 + expected)),
+        scores_(x, noise, region.scores),
+        along_(prior_.size()),
+        neighbours_(neighbours_in(region)) {
+    start.count_effects(prior_, -1);
+    for (const Effect& effect : start.effects)
+      step_ = std::max(step_, std::pow(effect.second / (least_scale * least_scale), 0.5 / 7));
+    for (const Effect& effect : start.effects) {
+      if (effect.evidence > 1) add(offer(effect.pattern, 0), effect.lead);
+    }
+    tries_ = 4 + count() / 2;
   }
 
   Index count() const { return length(members_); }
-
-  void start_with(Index j) {
-    if (!is_member_[j] && sums_.gram[j][j] > 0) add(j, pick_size(j));
-  }
+  Index moves() const { return count() + tries_; }
 
   // Moves each effect, and then tries to add or remove some.
   Draw sweep() {
     Draw draw;
     for (Index left = count(); left > 0; --left) {
-      const int size = members_[0].size;
-      remove(0);
-      const double total = weigh(size);
-      const Index place = pick(odds_.data(), size_, total);
-      SparseVector& places = draw.emplace_back(DrawnEffect{place, {}}).places;
-      for (Index j = 0; j < size_; ++j) {
-        if (odds_[j] > negligible * total || j == place) places.append(j, odds_[j] / total);
+      const Member gone = remove(0);
+      Offer own = offer(gone.pattern, gone.scale);
+      if (random_.uniform() < 0.25) {
+        Offer other = new_offer();
+        if (accepts(other.evidence - own.evidence)) own = std::move(other);
       }
-      add(place, pick_size(place));
+      const Index place = pick(own.probabilities);
+      SparseVector& places = draw.emplace_back(DrawnEffect{place, own.pattern, {}}).places;
+      for (Index j = 0; j < region_.size(); ++j) {
+        if (own.probabilities[j] > 1e-5 || j == place) places.append(j, own.probabilities[j]);
+      }
+      add(own, place);
     }
     // A fixed number of tries, since one that followed the count would bias it.
-    for (Index attempt = 0; attempt < tries; ++attempt) uniform() < 0.5 ? try_more() : try_fewer();
-    for (Index m = count() - 1; m > 0; --m) swap(m, static_cast<Index>(uniform() * (m + 1)));
+    for (Index attempt = 0; attempt < tries_; ++attempt)
+      random_.uniform() < 0.5 ? try_more() : try_fewer();
+    for (Index m = count() - 1; m > 0; --m) std::swap(members_[m], members_[below(m + 1)]);
     return draw;
   }
 
-  // Rounding errors add up over the updates.
-  void refresh() {
-    const std::vector<Member> held = std::move(members_);
-    members_.clear();
-    is_member_.assign(size_, false);
-    scores_.resize(size_), information_.resize(size_);
-    for (Index j = 0; j < size_; ++j)
-      scores_[j] = unit_ * sums_.scores[j], information_[j] = sums_.gram[j][j];
-    for (const Member& member : held) add(member.place, member.size, member.centre);
-  }
-
-  Index tries = 4;
-
  private:
   struct Member {
-    Index place;
-    int size;
-    double centre;  // of its prior
-    double mean;    // of its coefficient
-    Vector slopes;  // of every candidate on it, beside the other members
+    Index place, pattern, scale;
+    double centre;    // of the prior for its size
+    Vector weighted;  // its loadings, times the noise's precision
   };
 
-  // The Bayes factor of one more effect is exp(exponent) times factor().
+  // One more effect with this pattern and scale, at each place, beside the members.
+  struct Offer {
+    Index pattern, scale;
+    Vector scores, information, probabilities;
+    double evidence;  // its log Bayes factor, less any price
+  };
+
+  // A Bayes factor is exp(exponent) times `factor`.
   struct Evidence {
-    double exponent, other_sign, widening;  // the second is the odds of the less likely sign
-    double factor() const { return (1 + other_sign) / (2 * std::sqrt(widening)); }
+    double exponent, factor, other_sign;  // the last is the odds of the less likely sign
   };
 
-  double uniform() { return static_cast<double>(random_() >> 11) * 0x1p-53; }
-  double prior(int size) const { return std::pow(relative_spread * sizes_[size], 2); }
-  void swap(Index m, Index other) {
-    if (m != other) std::swap(members_[m], members_[other]);
-  }
+  Index below(Index count) { return static_cast<Index>(random_.uniform() * count); }
+  bool accepts(double log_odds) { return std::log(random_.uniform()) < log_odds; }
+  double centre(Index scale) const { return least_scale * std::pow(step_, scale); }
 
-  Index pick(const double* odds, Index count, double total) {
-    double left = uniform() * total;
+  template <class Odds>
+  Index pick(const Odds& odds) {
+    double left = random_.uniform() * std::reduce(odds.begin(), odds.end());
     Index last = 0;
-    for (Index j = 0; j < count && left >= 0; ++j) {
+    for (Index j = 0; j < length(odds) && left >= 0; ++j) {
       if (odds[j] > 0) left -= odds[j], last = j;
     }
     return last;
   }
 
-  // With a sign that is drawn.
-  void add(Index j, int size) {
-    const Evidence own = evidence(j, size);
-    const bool agrees = uniform() * (1 + own.other_sign) < 1;
-    add(j, size, (scores_[j] > 0) == agrees ? sizes_[size] : -sizes_[size]);
+  std::array<double, 8> scale_prior() const {
+    std::array<double, 8> odds = scale_odds;
+    for (const Member& member : members_) ++odds[member.scale];
+    return odds;
   }
 
-  void add(Index j, int size, double centre) {
-    Vector own(sums_.gram[j], sums_.gram[j] + size_);
-    for (const Member& member : members_) {
-      const double* column = sums_.gram[member.place];
-      for (Index c = 0; c < size_; ++c) own[c] -= member.slopes[j] * column[c];
-    }
-    const double precision = std::max(0.0, own[j]) + 1 / prior(size),
-                 mean = (scores_[j] + centre / prior(size)) / precision;
-    for (Index c = 0; c < size_; ++c) {
-      scores_[c] -= own[c] * mean, information_[c] -= own[c] * own[c] / precision;
-      own[c] /= precision;
-    }
-    for (Member& member : members_) {
-      const double slope = member.slopes[j];
-      for (Index c = 0; c < size_; ++c) member.slopes[c] -= slope * own[c];
-      member.mean -= slope * mean;
-    }
-    members_.push_back({j, size, centre, mean, std::move(own)});
-    is_member_[j] = true;
+  Evidence evidence(const Offer& own, Index j, double centre) const {
+    const double information = std::max(own.information[j], 1e-12), root = std::sqrt(information);
+    const double square =
+        region_.square(j, own.scores[j] / root, prior_.patterns[own.pattern].shape);
+    const double variance = relative_spread * centre * relative_spread * centre;
+    const double widening = 1 + variance * information, pull = centre * root * std::sqrt(square);
+    const double other_sign = std::exp(-std::min(40.0, 2 * pull / widening));
+    return {(information * (variance * square - centre * centre) + 2 * pull) / (2 * widening),
+            (1 + other_sign) / (2 * std::sqrt(widening)), other_sign};
   }
 
-  // The covariances of the members' coefficients with the last one's. They are solved anew, by
-  // Cholesky's method: to update them would let rounding errors grow.
-  Vector covariances_with_last() const {
-    const Index k = count();
-    Vector lower(k * k), out(k);
-    for (Index a = 0; a < k; ++a) {
-      double* row = lower.data() + a * k;
-      for (Index b = 0; b <= a; ++b) {
-        const double* other = lower.data() + b * k;
-        const double left = sums_.gram[members_[a].place][members_[b].place] -
-                            std::inner_product(row, row + b, other, 0.0);
-        row[b] =
-            b < a ? left / other[b] : std::sqrt(std::max(0.0, left) + 1 / prior(members_[a].size));
-      }
-    }
-    out[k - 1] = 1 / lower.back();
-    for (Index a = k - 1; a >= 0; --a) {
-      out[a] /= lower[a * k + a];
-      for (Index b = 0; b < a; ++b) out[b] -= lower[a * k + b] * out[a];
-    }
-    return out;
+  const Vector& scores_along(Index m) {
+    if (along_[m].empty()) along_[m] = scores_.along(prior_.patterns[m].loadings);
+    return along_[m];
   }
 
-  void remove(Index m) {
-    std::rotate(members_.begin() + m, members_.begin() + m + 1, members_.end());
-    const Vector covariances = covariances_with_last();
-    const Member gone = std::move(members_.back());
-    members_.pop_back();
-    is_member_[gone.place] = false;
-    const double precision = 1 / covariances.back();
-    for (Index c = 0; c < size_; ++c) {
-      const double own = gone.slopes[c] * precision;
-      scores_[c] += own * gone.mean, information_[c] += own * gone.slopes[c];
-    }
-    for (Index a = 0; a < count(); ++a) {
-      const double slope = -covariances[a] * precision;
-      for (Index c = 0; c < size_; ++c) members_[a].slopes[c] += slope * gone.slopes[c];
-      members_[a].mean += slope * gone.mean;
-    }
-  }
-
-  Evidence evidence(Index j, int size) const {
-    const double information = std::max(information_[j], 1e-12 * typical_), centre = sizes_[size];
-    const double square = sums_.square(j, scores_[j], information), variance = prior(size);
-    const double widening = 1 + variance * information,
-                 pull = centre * std::sqrt(square * information);
-    const double twice = information * (variance * square - centre * centre) + 2 * pull;
-    return {twice / (2 * widening), std::exp(-std::min(40.0, 2 * pull / widening)), widening};
-  }
-
-  Index neighbours(Index j) const {
-    const auto holds = [&](Index c) {
-      return 0 <= c && c < size_ && is_member_[c] && sums_.numbers[c] - sums_.numbers[j] == c - j &&
-             sums_.squared_correlation(j, c) >= least_correlation * least_correlation;
+  // Each candidate's score and information, given the members: by Cholesky's method, in which the
+  // candidates are further rows of the factor.
+  void condition(Offer& own) {
+    const Index k = count(), size = region_.size();
+    const auto overlap = [&](Index m, Index a) {
+      return dot(prior_.patterns[m].loadings, members_[a].weighted);
     };
-    return holds(j - 1) + holds(j + 1);
+    Matrix lower(k, k), rows(size, k);
+    Vector solved(k), scales(k);
+    Vectors earlier = columns_of(rows);
+    for (Index a = 0; a < k; ++a) {
+      const Member& member = members_[a];
+      const double precision = 1 / std::pow(relative_spread * member.centre, 2);
+      const double* correlations = region_.correlations[member.place];
+      double *row = lower[a], *out = rows[a];
+      for (Index b = 0; b < a; ++b)
+        row[b] = (correlations[members_[b].place] * overlap(member.pattern, b) -
+                  std::inner_product(row, row + b, lower[b], 0.0)) /
+                 lower[b][b];
+      row[a] = std::sqrt(std::max(0.0, 1 - std::inner_product(row, row + a, row, 0.0)) + precision);
+      solved[a] = (scores_along(member.pattern)[member.place] + member.centre * precision -
+                   std::inner_product(row, row + a, solved.begin(), 0.0)) /
+                  row[a];
+      for (Index b = 0; b < a; ++b) scales[b] = -row[b] / row[a];
+      x_.kernels().add(correlations, 0, overlap(own.pattern, a) / row[a], nullptr, out, size);
+      if (a > 0) x_.kernels().mix(operands(earlier, a), scales.data(), 0, &out, 1, 0, size);
+      x_.kernels().add(out, 0, -solved[a], nullptr, own.scores.data(), size);
+      x_.kernels().add(out, 0, -1, out, own.information.data(), size);
+    }
   }
 
-  // Of one choice of k predictors, with so many pairs of neighbours among them.
-  double log_prior(Index k, Index pairs) const {
-    const Index runs = k - pairs;
-    double relative = k < 2 ? 1 : 1 - in_runs;
-    if (k > 1 && runs > 0 && runs <= predictors_ - k + 1)
-      relative += in_runs / static_cast<double>(k) *
-                  std::exp(std::min(600.0, log_ways(predictors_, k) - log_ways(k - 1, pairs) -
-                                               log_ways(predictors_ - k + 1, runs)));
-    return std::log(relative) + static_cast<double>(k) * std::log(one_more) -
-           log_ways(predictors_, k);
-  }
-
-  // Sets the odds of one more effect at each place, over exp(top_), and returns their sum.
-  double weigh(int size) {
-    top_ = -infinity;
+  // The prior's, for the place of one more effect with pattern m.
+  Vector weights_for(Index m) const {
+    Indices held, beside(region_.size());
+    for (const Member& member : members_) {
+      if (member.pattern == m && !std::count(held.begin(), held.end(), member.place))
+        held.push_back(member.place);
+    }
     Index pairs = 0;
-    for (const Member& member : members_) pairs += neighbours(member.place);
-    double priors[3];
+    for (Index j : held) {
+      pairs += beside[j];
+      for (Index c : neighbours_[j]) ++beside[c];
+    }
+    const double p = region_.size() / std::max(1e-6, 1 - region_.other_weight);
+    std::array<double, 3> odds;
     for (Index more = 0; more < 3; ++more)
-      priors[more] =
-          std::exp(log_prior(count() + 1, pairs / 2 + more) - log_prior(count(), pairs / 2));
-    for (Index j = 0; j < size_; ++j) {
-      const Evidence own = evidence(j, size);
-      const bool is_free = !is_member_[j] && varies_[j];
-      top_ = std::max(top_, odds_[j] = is_free ? own.exponent : -infinity);
-      factors_[j] = sums_.weights[j] * priors[neighbours(j)] * own.factor();
-    }
-    double total = 0;
-    for (Index j = 0; j < size_; ++j)
-      total += odds_[j] = odds_[j] > top_ - 30 ? factors_[j] * std::exp(odds_[j] - top_) : 0;
-    return total;
+      odds[more] = run_odds(p, length(held) + 1, pairs + more) / run_odds(p, length(held), pairs);
+    Vector weights = region_.weights;
+    for (Index j : held) beside[j] = 0;
+    for (Index j = 0; j < length(weights); ++j) weights[j] *= odds[beside[j]];
+    return weights;
   }
 
-  // For one more effect: given its place, or else by the prior.
-  int pick_size(Index j = -1) {
-    std::array<double, size_count> odds = size_odds, logs{};
-    for (const Member& member : members_) ++odds[member.size];
-    for (int size = 0; size < size_count && j >= 0; ++size) {
-      const Evidence own = evidence(j, size);
-      logs[size] = own.exponent + std::log(own.factor());
+  Offer offer(Index m, Index scale) {
+    const Index size = region_.size();
+    Offer own{m, scale, scores_along(m), Vector(size, 1), weights_for(m), 0};
+    condition(own);
+    const double at = centre(scale);
+    Vector exponents(size, -infinity);
+    double top = -infinity, total = 1e-300;
+    for (Index j = 0; j < size; ++j) {
+      // Half the squared score bounds the exponent.
+      if (region_.weights[j] == 0 ||
+          own.scores[j] * own.scores[j] < 2 * (top - 20) * std::max(own.information[j], 0.0))
+        continue;
+      const Evidence one = evidence(own, j, at);
+      top = std::max(top, exponents[j] = one.exponent);
+      own.probabilities[j] *= one.factor;
     }
-    const double top = *std::max_element(logs.begin(), logs.end());
-    for (int size = 0; size < size_count; ++size) odds[size] *= std::exp(logs[size] - top);
-    return static_cast<int>(pick(odds.data(), size_count, std::reduce(odds.begin(), odds.end())));
+    for (Index j = 0; j < size; ++j)
+      total += own.probabilities[j] *= exponents[j] > top - 20 ? std::exp(exponents[j] - top) : 0;
+    for (double& value : own.probabilities) value /= total;
+    own.evidence = top + std::log(total) - prior_.price(m);
+    return own;
   }
 
-  // The log of the ratio that accepts one more effect, given `weigh`'s sum.
-  double log_odds(double total) const {
-    return top_ + std::log(total / static_cast<double>(count() + 1));
+  // With a pattern and a scale from the prior.
+  Offer new_offer() {
+    Vector odds(prior_.size());
+    for (Index m = 0; m < length(odds); ++m) odds[m] = prior_.weight(m);
+    const Index m = pick(odds);
+    return offer(m, pick(scale_prior()));
+  }
+
+  // With a scale and a sign that are drawn for the place.
+  void add(const Offer& own, Index j) {
+    std::array<double, 8> odds = scale_prior();
+    std::array<Evidence, 8> each;
+    double top = -infinity;
+    for (Index s = 0; s < length(odds); ++s)
+      top = std::max(top, (each[s] = evidence(own, j, centre(s))).exponent);
+    for (Index s = 0; s < length(odds); ++s)
+      odds[s] *= each[s].factor * std::exp(each[s].exponent - top);
+    const Index scale = pick(odds);
+    const bool agrees = random_.uniform() * (1 + each[scale].other_sign) < 1;
+    add({j, own.pattern, scale, (own.scores[j] > 0) == agrees ? centre(scale) : -centre(scale),
+         noise_.weighted(prior_.patterns[own.pattern].loadings)});
+  }
+
+  void add(Member member) {
+    prior_.count(member.pattern, 1);
+    members_.push_back(std::move(member));
+  }
+
+  Member remove(Index m) {
+    Member gone = std::move(members_[m]);
+    members_.erase(members_.begin() + m);
+    prior_.count(gone.pattern, -1);
+    return gone;
   }
 
   void try_more() {
-    if (count() >= most_effects || count() >= predictors_) return;
-    const int size = pick_size();
-    const double total = weigh(size);
-    if (total > 0 && std::log(uniform()) < log_odds(total))
-      add(pick(odds_.data(), size_, total), size);
+    const Offer own = new_offer();
+    if (accepts(own.evidence + std::log(ratio_))) add(own, pick(own.probabilities));
   }
 
   void try_fewer() {
     if (members_.empty()) return;
-    const Index m = static_cast<Index>(uniform() * count()), j = members_[m].place;
-    const int size = members_[m].size;
-    const double centre = members_[m].centre;
-    remove(m);
-    if (!(std::log(uniform()) < -log_odds(weigh(size)))) add(j, size, centre);
+    Member gone = remove(below(count()));
+    if (!accepts(-offer(gone.pattern, gone.scale).evidence - std::log(ratio_)))
+      add(std::move(gone));
   }
 
-  const Sums& sums_;
-  const Index size_;
-  const double unit_;
-  double typical_, top_ = 0;
-  Index predictors_;
-  std::array<double, size_count> sizes_;
+  const Design& x_;
+  const Region& region_;
+  const Noise& noise_;
+  Prior prior_;
+  const double ratio_;  // by which the prior of the number of effects falls with each one
+  const Scores scores_;
+  std::vector<Vector> along_;  // the scores along each pattern that has been tried
+  const std::vector<Indices> neighbours_;
+  double step_ = 2;
+  Index tries_;
   std::vector<Member> members_;
-  std::vector<bool> is_member_, varies_;
-  Vector scores_, information_, odds_, factors_;  // the first two are those that the members leave
-  std::mt19937_64 random_;
+  Random random_{0};
 };
 
 }  // namespace
 
-std::vector<Draw> draw_effects(const Design& x, const Sums& sums, const Posterior& start) {
-  Chain chain(sums, start.variance);
-  for (const Effect& effect : start.effects) {
-    const auto& own = effect.probabilities;
-    if (effect.evidence > 1)
-      chain.start_with(std::max_element(own.begin(), own.end()) - own.begin());
-  }
-  chain.tries += chain.count() / 2;
-  const Index each = (overhead + length(sums.scores)) * (chain.count() + chain.tries);
-  const Index sweeps = std::clamp(std::max(least_work, x.columns() * x.column_cost()) / each,
-                                  fewest_sweeps, most_sweeps);
+std::vector<Draw> draw_effects(const Design& x, const Region& region, const Noise& noise,
+                               const SingleEffects& start, double expected) {
+  if (length(start.effects) > most_drawn) return {};
+  Chain chain(x, region, noise, start, expected);
+  const Index sweeps =
+      std::clamp(work / ((300 + region.size()) * chain.moves()), fewest_sweeps, 10 * fewest_sweeps);
   std::vector<Draw> draws;
   for (Index sweep = -sweeps / 10; sweep < sweeps; ++sweep) {
     x.runtime().check();
-    if (chain.count() > most_drawn && length(sums.scores) > many_candidates) return {};
-    if (sweep % sweeps_per_refresh == 0) chain.refresh();
+    if (chain.count() > 3 * most_drawn / 2) return {};
     Draw draw = chain.sweep();
     if (sweep >= 0) draws.push_back(std::move(draw));
   }
   return draws;
 }
 
-}  // namespace gofar
+}  // namespace gofar::inference

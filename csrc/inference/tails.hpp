@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-namespace gofar {
+namespace gofar::inference {
 
 // The standardised third and fourth cumulants of a score.
 struct Shape {
@@ -29,26 +29,14 @@ inline double calibrated_square(double z, Shape shape) {
 
 // The same, until the evidence is decisive. From there it grows as a normal score's does, or one
 // strong effect would count for less than its halves on two linked predictors.
-class Tails {
- public:
-  explicit Tails(Shape shape = {}) : shape_(shape) {
-    for (int side = 0; side < 2; ++side) {
-      const double sign = side ? 1 : -1;
-      double z = std::sqrt(decisive);
-      for (int step = 0; step < 8; ++step)
-        z *= std::sqrt(decisive / calibrated_square(sign * z, shape));
-      far_[side] = z, discount_[side] = z * z - calibrated_square(sign * z, shape);
-    }
-  }
+inline double normal_square(double z, Shape shape) {
+  constexpr double decisive = 50;
+  if (z * z < 2) return z * z;
+  const double square = calibrated_square(z, shape);
+  if (square <= decisive || square == z * z) return square;
+  double edge = std::copysign(std::sqrt(decisive), z);
+  for (int step = 0; step < 8; ++step) edge *= std::sqrt(decisive / calibrated_square(edge, shape));
+  return z * z - edge * edge + calibrated_square(edge, shape);
+}
 
-  double square(double z) const {
-    return std::abs(z) < far_[z > 0] ? calibrated_square(z, shape_) : z * z - discount_[z > 0];
-  }
-
- private:
-  static constexpr double decisive = 50;
-  Shape shape_;
-  double far_[2], discount_[2];
-};
-
-}  // namespace gofar
+}  // namespace gofar::inference

@@ -334,6 +334,9 @@ class Ensemble:
     def step(self, block: str, /) -> float: ...
     def fit_scores(self, control: Control, /) -> Progress: ...
     def fit_marginal(self, settings: PathSettings, /) -> MarginalFit: ...
+    def fit_windows(
+        self, columns: Array, starts: Sequence[int], in_folds: bool, /
+    ) -> MarginalFit: ...
     def fit_background(self, control: Control, /) -> BackgroundFit: ...
     def fit_controls_beside(
         self, effects: Array, control: Control, /
@@ -348,37 +351,39 @@ class Ensemble:
     def parameters(self) -> _Parameters: ...
     def dispersion(self) -> Array: ...
 
-class Effect:
+class CredibleSet:
+    predictors: Array
     probabilities: Array
-    means: Array
-    evidence: float
-    explained: float
+    outcomes: Array
+    effects: Array
+    loadings: list[_NonZeros]
+    purity: float
 
 class FineMap:
-    candidates: Array
-    means: Array
-    inclusion: Array
+    sets: list[CredibleSet]
+    inclusion: _NonZeros
     rest: float
-    effects: list[Effect]
-    gain: float
-    sets: list[list[int]]
     is_complete: bool
 
 def fine_map(
-    design: Design, regressions: list[Any], weights: Array, coverage: float, is_draft: bool, /
+    design: Design,
+    linearised: Any,
+    weights: Array,
+    wanted: Array,
+    factors: list[tuple[Any, Any]],
+    chromosomes: Array,
+    coverage: float,
+    /,
+) -> list[tuple[list[int], FineMap]]: ...
+def map_windows(
+    design: Design,
+    linearised: Any,
+    weights: Array,
+    columns: Array,
+    starts: Sequence[int],
+    coverage: float,
+    /,
 ) -> list[FineMap]: ...
-
-class Locus:
-    probabilities: Array
-    effect: Array
-    evidence: float
-    set: list[int]
-
-def gram(design: Design, regression: Any, columns: Array, /) -> Array: ...
-def normal_scores(design: Design, regression: Any, columns: Array, scores: Array, /) -> Array: ...
-def find_loci(
-    design: Design, regions: list[Any], singles: Array, coverage: float, /
-) -> list[list[Locus]]: ...
 def calibrated_square(z: float, skew: float, kurtosis: float, /) -> float: ...
 
 class Rows:

@@ -288,10 +288,12 @@ def inclusion(result: CredibleSets, *, top: int = 9, ax: Any = None) -> Any:
             names = map(drawing.shortened, result.predictor_names)
             ax.set_xticks(places, names, rotation=90, fontsize=8)
     ax.scatter(places, heights, 8, color="0.65", rasterized=len(heights) > 5000)
-    # The strongest set of each factor comes before the second of any.
+    # The strongest set of each factor or outcome comes before the second of any. Factors come
+    # first, and then the outcomes whose likeliest predictor is surest.
     owners = [(one.factor, one.outcome) for one in result.sets]
     turns = [owners[:place].count(owner) for place, owner in enumerate(owners)]
-    chosen, named = np.argsort(turns, kind="stable")[:top].tolist(), {}
+    sureness = [one.probabilities[0] if one.factor is None else 2 for one in result.sets]
+    chosen, named = np.lexsort((np.negative(sureness), turns))[:top].tolist(), {}
     for number, one in enumerate(result.sets):
         style = drawing.style(sorted(chosen).index(number)) if number in chosen else _UNNAMED
         points = ax.scatter(places[one.predictors], heights[one.predictors], **style)

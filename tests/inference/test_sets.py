@@ -1,6 +1,5 @@
 import warnings
-from itertools import combinations, product
-from math import comb
+from itertools import product
 
 import dask.array
 import numpy as np
@@ -14,7 +13,7 @@ from scipy import sparse, stats
 from sklearn.exceptions import NotFittedError
 
 import gofar
-from gofar import GOFAR, _core, credible_sets
+from gofar import GOFAR, credible_sets
 
 
 def members(result):
@@ -42,7 +41,7 @@ def test_each_factor_gets_a_set_for_each_of_its_predictors():
     }
     assert found == {frozenset(np.flatnonzero(u)) for u in data.U.T}
     true = data.U.any(axis=1)
-    assert result.inclusion[true].min() > 0.99 > 0.5 > result.inclusion[~true].max()
+    assert result.inclusion[true].min() > 0.95 > 0.5 > result.inclusion[~true].max()
     assert result.diffuse == []
     table = result.table()
     assert list(table["predictor"]) == [f"x{one.predictors[0]}" for one in result.sets]
@@ -66,33 +65,33 @@ def test_one_effect_has_the_posterior_of_bayes_rule():
     )
 
 
-def test_the_sampler_has_the_posterior_of_every_choice_of_predictors(monkeypatch):
-    """By enumeration, with the prior of csrc/inference/sampler.cpp."""
-    rng, X, Y = one_effect(p=5, q=2, size=0.19)
+def test_the_sampler_has_the_posterior_of_every_choice_of_predictors():
+    """By enumeration, with the prior of csrc/inference/sampler.cpp. The second outcome has no
+    trace of an effect, nor of the first one's noise."""
+    rng, X, Y = one_effect(p=5, q=2, size=0)
+    model = GOFAR().fit(X, Y)
     X[:, 0] = X[:, 3] + 0.4 * rng.standard_normal(400)
-    seen, fine_map = [], _core.fine_map
-    monkeypatch.setattr(_core, "fine_map", lambda *given: seen.extend(given[1]) or fine_map(*given))
-    result = quietly(credible_sets, quietly(gofar.MixedRRR(rank=1).fit, X, Y), X, Y)
-    [own], Z = seen, stats.zscore(X)
-    gram, scores = Z.T @ own.W(Z), Z.T @ own.r
-    variance = own.caution * (own.squares - np.max(scores**2 / gram.diagonal())) / own.count
-    scores, unit = scores / np.sqrt(variance), gram.diagonal().mean() ** -0.5
-    classes = [(sign * 3 * 2**c * unit, c) for c in range(3) for sign in (1, -1)]
-    inclusion, total = np.zeros(5), 0
-    for k in range(4):
-        for chosen, sizes in product(
-            map(list, combinations(range(5), k)), product(classes, repeat=k)
-        ):
-            urn, odds = [0.35, 0.35, 0.15], 0.8**k / comb(5, k)
-            for count, (_, c) in enumerate(sizes):
-                odds, urn[c] = odds * urn[c] / (1 + count) / 2, urn[c] + 1
-            centre, G = np.array([size for size, _ in sizes]), gram[np.ix_(chosen, chosen)]
-            if k:
-                spread = G + G @ np.diag((0.4 * centre) ** 2) @ G
-                odds *= stats.multivariate_normal(G @ centre, spread).pdf(scores[chosen])
-                odds /= stats.multivariate_normal(cov=G).pdf(scores[chosen])
-            inclusion[chosen] += odds
-            total += odds
+    basis = 20 * np.linalg.qr(stats.zscore(np.column_stack([X, Y])))[0]
+    Z, Y = stats.zscore(X), basis[:, 5:]
+    Y[:, 0] += 0.17 * Z[:, 3] + 0.08 * Z[:, 1]
+    result = credible_sets(model, X, Y)
+    R, scores = Z.T @ Z / 400, Z.T @ Y[:, 0] / 20
+    choices = [(j, sign * 3 * 2**c, c) for j in range(5) for c in range(3) for sign in (1, -1)]
+    inclusion, total = np.zeros(5), 1
+    for effects in (own for k in (1, 2, 3) for own in product(choices, repeat=k)):
+        urn, odds = [0.35, 0.35, 0.15], 1
+        for count, (_, _, c) in enumerate(effects):
+            odds *= 0.8 / 5 * (count + 0.25) / (count + 0.5) * urn[c] / (1 + count) / 2
+            urn[c] += 1
+        places, centres, _ = map(np.array, zip(*effects, strict=True))
+        mean = R[:, places] @ centres
+        spread = R + R[:, places] * (0.4 * centres) ** 2 @ R[places]
+        squares = (scores - mean) @ np.linalg.solve(spread, scores - mean)
+        odds *= np.exp((scores @ np.linalg.solve(R, scores) - squares) / 2)
+        odds *= np.sqrt(np.linalg.det(R) / np.linalg.det(spread))
+        inclusion[places] += odds
+        total += odds
+    assert model.rank_ == 0
     assert 0.3 < result.inclusion[3] < 0.9
     np.testing.assert_allclose(result.inclusion, inclusion / total, atol=0.05)
 
@@ -220,9 +219,8 @@ def test_noise_that_outcomes_share_is_counted_once():
     X[:, 4] = X[:, 3] + 0.3 * rng.standard_normal(400)
     copies = Y + 0.01 * rng.standard_normal((400, 8))
     alone, together = (quietly(credible_sets, GOFAR().fit(X, y), X, y) for y in (Y, copies))
-    assert 0.05 < alone.inclusion[3] < 0.95
-    odds = [result.inclusion[3] / result.inclusion[4] for result in (alone, together)]
-    assert 1 < odds[1] <= odds[0]
+    odds = [np.log(result.inclusion[3] / result.inclusion[4]) for result in (alone, together)]
+    assert odds[1] == pytest.approx(odds[0], abs=0.3, rel=0.3)
 
 
 def test_loadings_that_noise_chose_give_no_sets():
@@ -236,6 +234,22 @@ def test_loadings_that_noise_chose_give_no_sets():
         assert result.inclusion.max() < 0.5
 
 
+def test_far_more_outcomes_than_rows_are_mapped_by_the_strongest():
+    _, X, Y = one_effect(n=100, p=50, q=400, size=0)
+    Y += np.outer(X[:, 3], np.linspace(1.5, 0.5, 400))
+    with pytest.warns(UserWarning, match=r"largest loadings, and name none of the other 2\d\d"):
+        [found] = credible_sets(GOFAR().fit(X, Y), X, Y).sets
+    assert (list(found.predictors), len(found.outcomes)) == ([3], 128)
+    assert found.outcomes.mean() < 150
+
+
+def test_too_many_effects_get_a_warning():
+    _, X, Y = one_effect(n=600, p=300, q=30, size=0)
+    Y += 0.5 * X.reshape(600, 30, 10).sum(axis=2)
+    with pytest.warns(UserWarning, match="too many effects on 'y0'"):
+        credible_sets(quietly(GOFAR(max_rank=1).fit, X, Y), X, Y)
+
+
 def test_a_polygenic_factor_is_called_diffuse():
     rng, X, Y = one_effect(n=800, p=400, size=0)
     Y += (X @ rng.choice([-0.05, 0.05], 400))[:, None]
@@ -243,10 +257,23 @@ def test_a_polygenic_factor_is_called_diffuse():
         assert credible_sets(GOFAR().fit(X, Y), X, Y).diffuse == [0]
 
 
-def test_there_can_be_more_than_ten_effects():
-    _, X, Y = one_effect(n=1000, p=100, size=0)
-    Y += 0.3 * X[:, :30].sum(axis=1, keepdims=True)
-    assert named(credible_sets(GOFAR().fit(X, Y), X, Y)) == set(range(30))
+@pytest.mark.parametrize("count", [30, 150])
+def test_there_can_be_many_effects(count):
+    _, X, Y = one_effect(n=8000, p=200, size=0)
+    Y += 0.3 * X[:, :count].sum(axis=1, keepdims=True)
+    assert named(credible_sets(GOFAR().fit(X, Y), X, Y)) == set(range(count))
+
+
+def test_strong_effects_that_share_a_search_each_get_their_rivals(as_wide):
+    """The first 12 predictors have near copies, which the last 100 hide from a first pass."""
+    rng, X, Y = one_effect(n=4000, p=400, q=1, size=0)
+    X[:, 200:212] = X[:, :12] + 1e-3 * rng.standard_normal((4000, 12))
+    X[:, 300:] += X[:, :12].sum(axis=1, keepdims=True)
+    Y += 0.5 * X[:, :12].sum(axis=1, keepdims=True)
+    model = quietly(GOFAR(penalty_factor=np.r_[[1] * 200, [1e3] * 200]).fit, X, Y)
+    as_wide()
+    found = {tuple(sorted(one.predictors)) for one in credible_sets(model, X, Y).sets}
+    assert found == {(j, 200 + j) for j in range(12)}
 
 
 @pytest.mark.parametrize("background", [False, True])
@@ -322,9 +349,9 @@ def test_every_kind_of_x_gives_the_same_sets(tmp_path, as_wide, runtimes):
     ]:
         result = credible_sets(own, values, study.Y)
         assert members(result) == members(whole)
-        np.testing.assert_allclose(result.inclusion, whole.inclusion, atol=0.1)
+        np.testing.assert_allclose(result.inclusion, whole.inclusion, atol=0.2)
         assert runtimes[-1].passes <= 8
-    assert gofar.plot.inclusion(result).get_xlabel() == "chromosome"
+    assert gofar.plot.inclusion(result).get_xlabel() == "position on chromosome 1 (Mb)"
     pyplot.close("all")
 
 

@@ -1,10 +1,12 @@
 """Generalized co-sparse factor regression."""
 
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from gofar._estimators.factors import FactorRegressor
 from gofar._fit import folds
@@ -15,6 +17,7 @@ from gofar._fit.record import CoSparseFit
 from gofar._fit.session import Task
 from gofar._fit.tuning import Tuning
 from gofar._input.data import Data
+from gofar._input.windows import read_windows
 
 
 class GOFAR(FactorRegressor):
@@ -40,8 +43,10 @@ class GOFAR(FactorRegressor):
     refine : bool, default True
         After extraction, refit the components together, at several ranks and under sparse and
         dense kinds of shrinkage, and choose among those whole models.
-    direct_effects : bool, default False
-        Add a sparse matrix of single predictor-outcome effects on top of the factors.
+    direct_effects : bool, or array or sparse matrix of shape (q, p), default False
+        Add a sparse matrix of single predictor-outcome effects on top of the factors. A matrix of
+        booleans, as from ``Genotypes.windows``, marks the pairs that may have one. Those effects
+        are then found first, so that the factors are left for the rest.
     background : bool, default False
         Add small, dense effects of all the predictors, as in ridge regression. The folds then
         weigh the factors, the background and any direct effects, for each outcome.
@@ -180,7 +185,7 @@ class GOFAR(FactorRegressor):
         method: str = "sequential",
         solver: str = "newton",
         refine: bool = True,
-        direct_effects: bool = False,
+        direct_effects: Any = False,
         background: bool = False,
         robust: bool = True,
         l1_ratio: float = 0.95,
@@ -262,12 +267,21 @@ class GOFAR(FactorRegressor):
         }
         return cls(family, **(published | parameters))
 
+    def _get_params_html(self, *arguments: Any, **options: Any) -> Any:
+        """For a notebook. scikit-learn cannot compare a sparse matrix with its default."""
+        shown = copy(self)
+        if sparse.issparse(self.direct_effects):
+            shown.direct_effects = repr(self.direct_effects)
+        return super(GOFAR, shown)._get_params_html(*arguments, **options)
+
     def _task(self, data: Data) -> Task:
         weights, fixed = folds.fitting_weights(data), None
+        windows = read_windows(self.direct_effects, data.schema)
+        direct = windows is not None or bool(self.direct_effects)
         if self.fixed_lambda is None:
             divide = folds.row_folds if self.holdout == "rows" else folds.entry_folds
             division = divide(data, weights, self.cv, self.random_state)
-        elif self.direct_effects or self.background or self.start == "marginal":
+        elif direct or self.background or self.start == "marginal":
             raise ValueError(
                 "background, direct_effects and start='marginal' need cross-validation, which "
                 "fixed_lambda turns off."
@@ -294,7 +308,8 @@ class GOFAR(FactorRegressor):
             fit_factors,
             plan=plan,
             refine=refine,
-            direct=self.direct_effects,
+            direct=direct,
             background=self.background,
+            windows=windows,
         )
         return Task(division, setup, procedure, is_robust=refine and self.robust)

@@ -1,6 +1,9 @@
 """The effects beside the factors: direct ones, the background, and the weights of all three."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +13,7 @@ from gofar._common.types import Array
 from gofar._fit.blend import blend
 from gofar._fit.problem import Problem
 from gofar._fit.tuning import LASSO
+from gofar._input.matrices.base import BLOCK_ENTRIES
 
 
 @dataclass(frozen=True)
@@ -35,9 +39,34 @@ def direct_effects(problem: Problem, fit: _core.MarginalFit) -> Effects:
     return Effects(problem.bounded(np.array(fit.held_out)), direct)
 
 
-def fit_direct(problem: Problem) -> Effects:
+def fit_direct(
+    problem: Problem, windows: sparse.csr_array | None, in_folds: bool = True
+) -> Effects:
+    """A lasso on all the predictors, or single effects within windows. Only those can do without
+    the folds, and then have no held-out Θ."""
     problem.report("direct effects", by_outcome=True)
-    return direct_effects(problem, problem.ensemble.fit_marginal(LASSO.settings(problem)))
+    if windows is None:
+        return direct_effects(problem, problem.ensemble.fit_marginal(LASSO.settings(problem)))
+    found = problem.ensemble.fit_windows(windows.indices, windows.indptr.tolist(), in_folds)
+    return direct_effects(problem, found)
+
+
+def beside_windows(problem: Problem, windows: sparse.csr_array) -> Problem:
+    """What is left for the factors, once each outcome has the effects of its own window."""
+    direct = fit_direct(problem, windows, in_folds=False).direct
+    return problem.beside(centred_effects(problem, direct) / problem.units.scale)
+
+
+def centred_effects(problem: Problem, effects: Any) -> Array:
+    """(X - centre) C, for a q × p matrix. A sparse one is made dense a few outcomes at a time."""
+    (p, q), parts = problem.shape, []
+    width = max(1, 4 * BLOCK_ENTRIES // p)
+    for first in range(0, q, width):
+        block = effects[first : first + width]
+        parts.append(
+            problem.centred_product((block.toarray() if sparse.issparse(block) else block).T)
+        )
+    return np.hstack(parts)
 
 
 def _fit_background(problem: Problem) -> Effects:
@@ -50,11 +79,14 @@ def _fit_background(problem: Problem) -> Effects:
     return Effects(problem.bounded(np.array(fit.held_out)), background=coefficients)
 
 
-def fit_with_background(problem: Problem, direct: bool) -> Effects:
+def fit_with_background(
+    problem: Problem, direct: bool, windows: sparse.csr_array | None
+) -> Effects:
     """Each kind of effect is fitted on top of the factors, and in their place, since the factors
     have already used up some of the noise. The folds then weigh all of these."""
     ensemble = problem.ensemble
-    stages = [_fit_background, *[fit_direct] * direct]
+    stages: list[Callable[[Problem], Effects]] = [_fit_background]
+    stages += [partial(fit_direct, windows=windows)] * direct
     final, factors = ensemble.checkpoint(), problem.bounded(ensemble.held_out_theta())
     on_top = [stage(problem) for stage in stages] if problem.live_components() else []
     ensemble.restore(problem.null)

@@ -1,5 +1,6 @@
 """Validated data as the core's problem, and the core's estimates in the user's units."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -90,6 +91,11 @@ class Problem:
         )
         self.control = self.final_control()
         self.trials = np.asfortranarray(data.trials)
+        self._rule, self._start = rule, start
+        self._fit_null_models()
+
+    def _fit_null_models(self) -> None:
+        data, folds, setup = self.data, self.folds, self.setup
         core = _core.Problem(
             self.design,
             self.units.Y.for_core(),
@@ -98,8 +104,8 @@ class Problem:
             setup.penalty_factor,
             setup.fit_intercept,
             data.schema.outcomes.families,
-            rule,
-            start.tolist(),
+            self._rule,
+            self._start.tolist(),
             setup.quasi_likelihood,
             self.trials,
             self.units.parameters,
@@ -112,6 +118,21 @@ class Problem:
             core, folds.train, folds.test, folds.entries, setup.shared_starts, self.control
         )
         self.null, self.null_parameters = self.ensemble.checkpoint(), self.ensemble.parameters()
+
+    def beside(self, theta: Array) -> "Problem":
+        """The same problem in the same units, with this n × q part of Θ in its offset."""
+        other, offset = copy(self), self.units.offset
+        vars(other).pop("null_losses", None)
+        offset = np.asfortranarray(theta + offset if offset.size else theta)
+        other.units = replace(self.units, offset=offset)
+        other._fit_null_models()
+        return other
+
+    def adopt(self, other: "Problem") -> None:
+        """Takes the factors of one that ``beside`` made, in every fold."""
+        pairs = enumerate(zip(self.null, other.ensemble.checkpoint(), strict=True))
+        self.ensemble.restore([self.ensemble.with_estimate(f, *pair) for f, pair in pairs])
+        self.converged, self.iterations = other.converged, other.iterations
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -256,9 +277,10 @@ class Problem:
                 f"as {values[row]:g} in row {row}."
             )
 
-    def warn_if_rank_is_capped(self, rank: int, max_rank: int) -> None:
+    def warn_if_rank_is_capped(self, rank: int, max_rank: int, advice: str = "") -> None:
         if rank == max_rank < min(self.shape):
-            self.warn(f"The rank reached max_rank={max_rank}. A larger one may find more factors.")
+            advice = advice or "A larger one may find more factors."
+            self.warn(f"The rank reached max_rank={max_rank}. {advice}")
 
     def warn(self, message: str, category: type[Warning] = UserWarning) -> None:
         """Keep a warning for the caller's thread."""

@@ -1,17 +1,14 @@
 """A finished problem as a Fit, in the user's units."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
 
 from gofar import _core
 from gofar._common.types import Array
-from gofar._fit.effects import Effects
+from gofar._fit.effects import Effects, centred_effects
 from gofar._fit.problem import Problem
 from gofar._fit.record import Fit
-from gofar._input.matrices.base import BLOCK_ENTRIES
 from gofar._input.tables.outcome_table import OutcomeTable
 from gofar._machine.config import vector_level
 
@@ -49,7 +46,7 @@ def collect(
         total = centred @ B.T
         for part in (effects.direct, effects.background):
             if part is not None:
-                total += _centred_effects(problem, part)
+                total += centred_effects(problem, part)
                 shift = shift + part @ problem.centre
         rest = _controls_beside(problem, total)
     fit = replace(
@@ -128,16 +125,6 @@ def of_factors(
         n_iter=problem.iterations,
         converged=problem.converged,
     )
-
-
-def _centred_effects(problem: Problem, effects: Any) -> Array:
-    """Of a q × p matrix. A sparse one is made dense a few outcomes at a time."""
-    (p, q), parts = problem.shape, []
-    width = max(1, 4 * BLOCK_ENTRIES // p)
-    for first in range(0, q, width):
-        block = effects[first : first + width]
-        parts.append(problem.centred_product((block.toarray() if issparse(block) else block).T))
-    return np.hstack(parts)
 
 
 def _controls_beside(problem: Problem, centred: Array) -> Baseline:

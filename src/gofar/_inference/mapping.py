@@ -1,148 +1,197 @@
-"""Takes each factor, and each outcome's own effects, through the core's fine-mapping."""
+"""Takes a fit's outcomes through the core's fine-mapping: those of its factors together, and the
+others that have direct effects by themselves."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from gofar import _core
 from gofar._common.types import Array
 from gofar._fit import folds
-from gofar._fit.problem import Setup
-from gofar._fit.record import Fit
-from gofar._fit.session import Session, run
-from gofar._inference import loci, signals
-from gofar._inference import parts as fitted_parts
-from gofar._inference.parts import Part
-from gofar._inference.regression import Linearised, Regression
-from gofar._inference.residuals import Fitted, Residuals
-from gofar._inference.signals import FineMapping
+from gofar._fit.record import BayesianFit, Fit
+from gofar._fit.session import Session
+from gofar._inference.linearised import Linearised, Term, linearised
+from gofar._inference.sets_found import CredibleSet
 from gofar._input.data import Data
 
-_BATCH_ENTRIES = 2**24  # of the regressions that share their passes over X
-_VECTORS = 16  # that a regression needs beside its controls, with a usual number of effects
-_FAVOURED, _MOST_FAVOURED = 10, 256  # times the mean weight, from which a predictor is a candidate
+_FEW_OUTCOMES = 32  # that are mapped with those of the factors, though none loads on them
+_MOST_OUTCOMES = 128, 512  # of the factors: as many as there are rows, within these bounds
+_BATCH_ENTRIES = 2**23  # of the outcomes whose windows are mapped at once
+_GROUPS = 24  # in which chromosomes are left out
+_WANTED = 256  # of a factor's predictors, and of the favoured ones, as first candidates
+_FAVOURED = 10  # times the mean weight
+_ALIKE = 0.6  # the least cosine between the loadings of an effect and those of its factor
+_LEAST_SHARE = 0.25  # of a factor's variance that the sets must explain, or it is diffuse
+_NOTABLE, _FAINT = 2.0, 0.2  # standard errors
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     weights: Array  # the prior's; 0 excludes a predictor
     chromosomes: Array | None  # numbered from 0
+    windows: sparse.csr_array | None
     coverage: float
 
 
-def fine_map(fit: Fit, data: Data, setup: Setup, request: Request) -> FineMapping:
-    mapping = _Mapping(fit, data, request)
-    return run(data, mapping.division, setup, mapping.work)
-
-
-class _Mapping:
+class Mapping:
     def __init__(self, fit: Fit, data: Data, request: Request) -> None:
-        self.data, self.request, self.weights = data, request, request.weights.copy()
+        self._fit, self._data, self._request = fit, data, request
         self.division = folds.no_folds(folds.fitting_weights(data))
-        self.parts = fitted_parts.of(fit, data)
-        self._scale = fit.outcome_scale
-        self._null: Fitted | None = None  # of a Y that is too large to be dense
-        self._quiet = np.ones(data.Y.shape[1], bool)
-        if fit.leftover is not None:
-            self._quiet = ~(fit.leftover["single"] | fit.leftover["diffuse"])
+        self._factors = Term(sparse.csc_array(fit.U), sparse.csr_array(fit.V * fit.d))
+        self._direct = Term(_own_effects(fit), sparse.eye_array(len(fit.V), format="csr"))
+        self.sets: list[CredibleSet] = []
+        self.excluded = np.ones(len(fit.U))  # the probability that a predictor has no effect
+        self.diffuse: list[int] = []
+        self.unfinished: list[int] = []  # outcomes
+        self.left_out = 0  # of the factors' outcomes
 
-    def work(self, session: Session) -> FineMapping:
-        def stage(chosen: list[Part], is_draft: bool) -> None:
-            for wave in fitted_parts.waves(chosen, self._scale):
-                self._map(wave, is_draft, self._linearised(session))
+    def run(self, session: Session) -> None:
+        self._session, windows = session, self._request.windows
+        self._design = session.design(self._data.X, self.division.weights)
+        self._inverse_scale = self._design.inverse_scale
+        self._homes = _homes(self._request.chromosomes, self._design.spread > 0)
+        if len(joint := self._joint_outcomes()):
+            self._map_together(joint)
+        if windows is not None:
+            width = max(1, _BATCH_ENTRIES // len(self._data.Y))
+            alone, map_some = np.flatnonzero(np.diff(windows.indptr)), self._map_windows
+        else:  # a mixed model costs much the same for several outcomes as for one
+            width, map_some = _FEW_OUTCOMES if len(self._homes) else 1, self._map_together
+            alone = np.setdiff1d(np.flatnonzero(np.diff(self._direct.coefficients.indptr)), joint)
+        for first in range(0, len(alone), width):
+            map_some(alone[first : first + width])
+        if self._fit.rank:
+            self.diffuse = np.flatnonzero(self._explained_shares() <= _LEAST_SHARE).tolist()
 
-        if len(list(self.data.Y.blocks())) > 1:
-            self._null = Fitted(session.problem(self.data, self.division))
-        shared = [one for one in self.parts if one.factor is not None]
-        # A fitted part can stand in for some of another, so the factors are first cleaned up.
-        # The draft also shows what is left to be polygenic.
-        if self.request.chromosomes is not None and self.parts:
-            stage(self.parts, True)
-            if found := self._polygenic(self._linearised(session, expected=True)):
-                return found
-        elif len(self.parts) > 1:
-            stage(shared, True)
-        if self.data.groups is not None and self.data.Y.shape[1] > 1 and self._idle():
-            self.parts += self._missed(self._linearised(session))
-        stage([one for one in self.parts if one.factor is None], False)
-        stage(shared, False)
-        return signals.of_parts(self.parts, self.weights, self._scale)
+    def _joint_outcomes(self) -> Array:
+        """Those of the factors, and the few others that share most of their noise."""
+        fit, is_loaded = self._fit, np.asarray(self._fit.V.any(axis=1))
+        loaded, is_few = np.flatnonzero(is_loaded), np.sum(~is_loaded) <= _FEW_OUTCOMES
+        # Far more outcomes than rows share too much noise that the rows cannot show.
+        if len(loaded) > (most := int(np.clip(fit.n_samples, *_MOST_OUTCOMES))):
+            sizes = np.abs(fit.V[loaded] / fit.outcome_scale[loaded, None])
+            ranks = np.where(sizes > 0, np.argsort(np.argsort(-sizes, axis=0), axis=0), np.inf)
+            self.left_out = len(loaded) - most
+            return np.sort(loaded[np.argsort(ranks.min(axis=1), kind="stable")[:most]])
+        if not fit.rank and (fit.direct_coef is not None or not is_few):
+            return loaded
+        if is_few:
+            return np.arange(len(is_loaded))
+        null = self._session.problem(self._data, self.division)
+        ensemble, per_count = null.ensemble, null.folds.per_count
+        squares = [per_count @ ensemble.residuals(block) ** 2 for block in self._data.Y.blocks()]
+        spreads = np.sqrt(np.maximum(np.concatenate(squares), 1e-100))
+        loadings = (fit.V / fit.outcome_scale[:, None] / spreads[:, None])[loaded]
+        sums = ensemble.residuals(loaded.tolist()) @ loadings
+        sums *= per_count[:, None] / np.sqrt(per_count @ sums**2 + 1e-100)
+        shared = sum(ensemble.residual_products(one).ravel() ** 2 for one in sums.T) / spreads**2
+        others = np.argsort(np.where(is_loaded, np.inf, -shared), kind="stable")[:_FEW_OUTCOMES]
+        return np.union1d(loaded, others)
 
-    def _linearised(self, session: Session, expected: bool = False) -> Linearised:
-        """With all the parts in the offset."""
-        held = np.arange(self.data.Y.shape[1])
-        if self._null:  # a fit needs an outcome, so the first is always held
-            held = np.union1d(0, np.setdiff1d(held, self._idle()))
-        data = self.data.with_outcomes(held.tolist())
-        offset = np.zeros(data.Y.shape, order="F")
-        offset += data.offset if data.offset.size else 0
-        for part in self.parts:
-            places = np.flatnonzero(part.loadings[held])
-            offset[:, places] += np.outer(part.z, part.loadings[held[places]])
-        problem = session.problem(replace(data, offset=offset), self.division)
-        self.weights[problem.inverse_scale == 0] = 0
-        return Linearised(problem, Residuals(Fitted(problem), held, self._null, expected))
+    def _linearised(self, outcomes: Array, held: list[Term], free: list[Term]) -> Linearised:
+        data, scale = self._data.with_outcomes(outcomes.tolist()), self._fit.predictor_scale
+        zeros = np.zeros(data.Y.shape)
+        known = sum((one.of(outcomes).values(data) for one in held), zeros)
+        own = (one.of(outcomes).without_rare(data, scale).values(data) for one in free)
+        return linearised(self._session, data, self.division, known, sum(own, zeros))
 
-    def _polygenic(self, linearised: Linearised) -> FineMapping | None:
-        request = self.request
-        if (traits := loci.outcomes_as_traits(linearised, self.parts)) is None:
-            pairs = list(self._regressions(linearised, [p for p in self.parts if p.belief == 1]))
-            traits = loci.Traits([one for _, one in pairs], [part for part, _ in pairs], None)
-        assert request.chromosomes is not None
-        return loci.find(linearised, traits, request.chromosomes, self.weights, request.coverage)
+    def _map_together(self, outcomes: Array) -> None:
+        fit, (weights, _, windows, coverage) = self._fit, self._request
+        terms = [self._factors, self._direct]
+        count = 2 if windows is None else 1
+        given = self._linearised(outcomes, terms[count:], terms[:count])
+        favoured = np.argsort(-weights, kind="stable")[:_WANTED]
+        wanted = [favoured[weights[favoured] > _FAVOURED * weights.mean()]]
+        for term in (one.of(outcomes) for one in terms[:count]):
+            share = _WANTED // max(1, min(term.coefficients.shape[1], 8))
+            wanted.append(term.coefficients.indices[term.largest(fit.predictor_scale, share)])
+        factors = self._factors.of(outcomes).starts(self._inverse_scale, given.scale)
+        maps = _core.fine_map(
+            self._design, given, weights, np.concatenate(wanted), factors, self._homes, coverage
+        )
+        directions = fit.V[outcomes] / given.standard_errors()[:, None]
+        directions /= np.maximum(np.linalg.norm(directions, axis=0), 1e-300)
+        for predictors, found in maps:
+            self._include(found, np.array(predictors), outcomes)
+            for one in found.sets:
+                own, alike = self._set(one, outcomes, given.scale), set[int]()
+                for places, values in one.loadings:
+                    cosines = np.abs(values @ directions[places]) / np.linalg.norm(values)
+                    alike |= {int(cosines.argmax())} if (cosines >= _ALIKE).any() else set()
+                self.sets += [replace(own, factor=factor, outcome=None) for factor in alike]
+                # An effect within its outcomes' windows is found there.
+                lead = own.predictors[:1]
+                if not alike and (
+                    windows is None or not windows[own.outcomes][:, lead].toarray().all()
+                ):
+                    self.sets.append(own)
 
-    def _idle(self) -> list[int]:
-        outcomes = range(self.data.Y.shape[1])
-        return [k for k in outcomes if not any(part.loadings[k] for part in self.parts)]
+    def _map_windows(self, outcomes: Array) -> None:
+        weights, _, everyone, coverage = self._request
+        assert everyone is not None
+        given, windows = (
+            self._linearised(outcomes, [self._factors], [self._direct]),
+            everyone[outcomes],
+        )
+        starts = windows.indptr.tolist()
+        maps = _core.map_windows(self._design, given, weights, windows.indices, starts, coverage)
+        for k, found in enumerate(maps):
+            self._include(found, windows.indices[starts[k] : starts[k + 1]], outcomes[[k]])
+            self.sets += [self._set(one, outcomes[[k]], given.scale[[k]]) for one in found.sets]
 
-    def _missed(self, linearised: Linearised) -> list[Part]:
-        """Folds of whole groups can miss an effect that is plain within the groups."""
-        problem, idle, found = linearised.problem, self._idle(), []
-        p, q = problem.shape[0], self.data.Y.shape[1]
-        width = max(1, _BATCH_ENTRIES // (_VECTORS * max(p, len(self.data.Y))))
-        for first in range(0, len(idle), width):
-            alone = [fitted_parts.blank(k, self.data) for k in idle[first : first + width]]
-            if not (pairs := list(self._regressions(linearised, alone))):
-                continue
-            outcomes = np.array([part.loadings.argmax() for part, _ in pairs])
-            information, variance = np.transpose(
-                [(one.h.sum(), one.squares / one.count) for _, one in pairs]
-            )
-            scores = problem.design.cross(np.array([one.r for _, one in pairs]).T)
-            scores *= (self.weights > 0)[:, None] / np.sqrt(information * variance)
-            for j, own in fitted_parts.shared_scores(scores):
-                loadings = np.zeros(q)
-                loadings[outcomes] = own * np.sqrt(variance / information)
-                found.append(fitted_parts.of_one(j, loadings, problem.inverse_scale, self.data))
-        return found
+    def _include(self, found: _core.FineMap, predictors: Array, outcomes: Array) -> None:
+        candidates, inclusion = found.inclusion
+        before, weights = self.excluded[candidates], self._request.weights[predictors]
+        if found.rest:
+            self.excluded[predictors] *= 1 - np.minimum(1, found.rest * weights / weights.sum())
+        self.excluded[candidates] = before * (1 - inclusion)
+        self.unfinished += [] if found.is_complete else outcomes.tolist()
 
-    def _map(self, chosen: Sequence[Part], is_draft: bool, linearised: Linearised) -> None:
-        n, controls = (problem := linearised.problem).basis.Z.shape
-        width = max(1, _BATCH_ENTRIES // (n * (controls + _VECTORS) + 3 * problem.shape[0]))
-        for first in range(0, len(chosen), width):
-            batch = list(self._regressions(linearised, chosen[first : first + width]))
-            regressions = [one for _, one in batch]
-            maps = _core.fine_map(
-                problem.design, regressions, self.weights, self.request.coverage, is_draft
-            )
-            for (part, regression), found in zip(batch, maps, strict=True):
-                part.found, part.explained, part.cost = found, regression.explained, regression.cost
-            fitted_parts.follow([part for part, _ in batch], problem.inverse_scale, self.data)
+    def _set(self, found: _core.CredibleSet, outcomes: Array, scale: Array) -> CredibleSet:
+        members, moved = found.predictors, outcomes[found.outcomes]
+        effects = found.effects * np.outer(self._inverse_scale[members], scale[found.outcomes])
+        return CredibleSet(
+            None, members, found.probabilities, int(moved[0]), moved, effects, found.purity
+        )
 
-    def _regressions(
-        self, linearised: Linearised, parts: Sequence[Part]
-    ) -> Iterator[tuple[Part, Regression]]:
-        problem, usable = linearised.problem, self.weights > 0
-        scale = np.divide(1, problem.inverse_scale, np.zeros(len(usable)), where=usable)
-        favoured = np.argsort(-self.weights, kind="stable")[:_MOST_FAVOURED]
-        favoured = favoured[self.weights[favoured] > _FAVOURED * self.weights.mean()]
-        factors = [one for one in self.parts if one.factor is not None]
-        for part in parts:
-            problem.runtime.check()
-            start = part.coefficients.toarray().ravel() * scale
-            is_direct = part.factor is None
-            beside = [one.z for one in factors if is_direct and one.loadings @ part.loadings]
-            quiet = self._quiet & (not is_direct)
-            if regression := linearised.regression(part.z, part.loadings, start, quiet, beside):
-                yield part, replace(regression, wanted=favoured[usable[favoured]])
+    def _explained_shares(self) -> Array:
+        """Of each factor's variance, by the sets on its outcomes: by their likeliest members' own
+        correlations with it, or by their members' part in its coefficients."""
+        fit, weights = self._fit, self.division.weights / self.division.weights.sum()
+        own = fit.U / np.where(self._inverse_scale > 0, self._inverse_scale, np.inf)[:, None]
+        scores = self._design.multiply(np.asfortranarray(own))
+        scores -= weights @ scores
+        products = self._design.cross(np.asfortranarray(weights[:, None] * scores))
+        is_lead, is_member = np.zeros((2, *own.shape), bool)
+        for one in self.sets:
+            is_lead[one.predictors[0]] |= fit.V[one.outcomes].any(axis=0)
+            is_member[one.predictors] |= fit.V[one.outcomes].any(axis=0)
+        parts = np.sum([products**2 * is_lead, products * own * is_member], axis=1)
+        return np.asarray(parts.max(axis=0) / np.maximum(weights @ scores**2, 1e-300))
+
+
+def _own_effects(fit: Fit) -> sparse.csc_array:
+    """p × q. A sampler gives every predictor some, of which a few may be worth mapping."""
+    if not isinstance(fit, BayesianFit) or fit.background_coef is None:
+        return sparse.csc_array(
+            fit.U.shape[:1] + fit.V.shape[:1] if fit.direct_coef is None else fit.direct_coef.T
+        )
+    sizes = np.abs(fit.background_coef) * fit.predictor_scale / fit.outcome_scale[:, None]
+    sizes *= np.sqrt(fit.n_samples)
+    is_notable = sizes > _FAINT  # linked predictors share an effect
+    is_notable &= (sizes * is_notable).sum(axis=1, keepdims=True) > _NOTABLE
+    return sparse.csc_array((fit.background_coef * is_notable).T)
+
+
+def _homes(chromosomes: Array | None, varies: Array) -> Array:
+    """Each predictor's group of chromosomes, or -1. They are of about equal size. A single
+    chromosome has none. A marker that the prior excludes still shows who is related."""
+    sizes = np.zeros(1) if chromosomes is None else np.bincount(chromosomes, varies)
+    if (count := min(_GROUPS, int(np.count_nonzero(sizes)))) < 2:
+        return np.empty(0, int)
+    homes, totals = np.zeros(len(sizes), int), np.zeros(count)
+    for chromosome in np.argsort(-sizes, kind="stable"):
+        homes[chromosome] = totals.argmin()
+        totals[homes[chromosome]] += sizes[chromosome]
+    return np.where(varies, homes[chromosomes], -1)

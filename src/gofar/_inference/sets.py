@@ -1,92 +1,25 @@
 """Credible sets of predictors."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from gofar._common import messages
-from gofar._common.tidy import as_table
 from gofar._common.types import Array
 from gofar._fit.problem import Setup
+from gofar._fit.session import run
 from gofar._genotypes.variants import plain_chromosomes
-from gofar._inference import mapping, reading
+from gofar._inference import reading
+from gofar._inference.mapping import Mapping, Request
+from gofar._inference.sets_found import CredibleSet, CredibleSets
 from gofar._input import parameters
-from gofar._input.predictors.encoding import Encoding, VariantColumns
+from gofar._input.predictors.encoding import Encoding
 from gofar._input.predictors.penalties import penalty_factors
+from gofar._input.windows import read_windows
+
+__all__ = ["CredibleSet", "CredibleSets", "credible_sets"]  # older pickles look for all three here
 
 _FEWEST_FAMILIES = 2
-
-
-@dataclass(frozen=True)
-class CredibleSet:
-    """Correlated predictors, one of which has an effect with at least the stated probability.
-
-    Attributes
-    ----------
-    factor : int or None
-        None for a direct effect.
-    predictors : ndarray of int
-        Column numbers, as in ``predictor_names_``, likeliest first.
-    probabilities : ndarray
-        That each is the one.
-    outcome : int or None
-        That of a direct effect.
-    """
-
-    factor: int | None
-    predictors: Array
-    probabilities: Array
-    outcome: int | None = None
-
-
-@dataclass(frozen=True)
-class CredibleSets:
-    """What ``credible_sets`` found.
-
-    Attributes
-    ----------
-    sets : list of CredibleSet
-        By factor, strongest first, and then those of direct effects.
-    inclusion : ndarray of shape (p,)
-        The probability that each predictor has any effect.
-    diffuse : list of int
-        The factors that are too diffuse, or too weak, to be described by sets.
-    coverage : float
-    predictor_names, outcome_names : ndarray of str
-    """
-
-    sets: list[CredibleSet]
-    inclusion: Array
-    diffuse: list[int]
-    coverage: float
-    predictor_names: Array = field(repr=False)
-    outcome_names: Array = field(repr=False)
-    _library: str | None = field(default=None, repr=False)
-    _variants: VariantColumns | None = field(default=None, repr=False)
-
-    def table(self, library: str | None = None) -> Any:
-        """A tidy table, with a row for each member of each set.
-
-        Its columns are ``set``, ``factor`` (-1 for a direct effect), ``outcome`` (of a direct
-        effect, and else empty), ``predictor``, its ``probability`` within the set, its
-        ``inclusion``, and the set's ``size``. ``library`` is "pandas", "polars" or "dict".
-        """
-        sets = self.sets
-        sizes = np.array([len(one.predictors) for one in sets], dtype=int)
-        members = np.array([j for one in sets for j in one.predictors], dtype=int)
-        outcomes = ["" if one.outcome is None else self.outcome_names[one.outcome] for one in sets]
-        factors = [-1 if one.factor is None else one.factor for one in sets]
-        columns = {
-            "set": np.repeat(np.arange(len(sets)), sizes),
-            "factor": np.repeat(np.array(factors, dtype=int), sizes),
-            "outcome": np.repeat(np.array(outcomes, dtype=object), sizes),
-            "predictor": self.predictor_names[members],
-            "probability": np.array([x for one in sets for x in one.probabilities], dtype=float),
-            "inclusion": self.inclusion[members],
-            "size": np.repeat(sizes, sizes),
-        }
-        return as_table(columns, library or self._library)
 
 
 def credible_sets(
@@ -104,11 +37,12 @@ def credible_sets(
     prior_weights: Any = None,
     chromosomes: Any = "auto",
 ) -> CredibleSets:
-    """Find, for each factor, small sets of predictors that each hold a true one.
+    """Find small sets of predictors that each hold a true one, and the outcomes that it moves.
 
     A fit names one of several correlated predictors, and often the wrong one. A set names all that
-    the data cannot tell apart. Every predictor is considered, whether the fit chose it or not.
-    Each outcome that has direct effects gets sets too.
+    the data cannot tell apart. Every predictor is considered, whether the fit chose it or not. An
+    effect may have a factor's loadings, or its own, or move one outcome alone. Where the model has
+    windows for its direct effects, each outcome's window is mapped too.
 
     The probabilities are Bayesian, and assume that a few of X's own columns carry each factor. A
     warning names any factor that is too diffuse for that.
@@ -151,25 +85,34 @@ def credible_sets(
         times=times,
     )
     predictors = fit.schema.predictors
-    request = mapping.Request(
-        _prior(model, prior_weights, predictors), _chromosomes(chromosomes, predictors), coverage
+    request = Request(
+        _prior(model, prior_weights, predictors),
+        _chromosomes(chromosomes, predictors),
+        read_windows(getattr(model, "direct_effects", False), fit.schema),
+        coverage,
     )
     setup = Setup(np.ones(len(fit.U)), model.fit_intercept, n_threads=model.n_threads)
-    mapped = mapping.fine_map(fit, data, setup, request)
-    sets = [
-        CredibleSet(one.factor, one.predictors, one.probabilities, one.outcome)
-        for one in mapped.signals
-    ]
-    diffuse = [factor for factor in range(fit.rank) if mapped.is_diffuse(factor)]
-    if diffuse:
+    mapped = Mapping(fit, data, request)
+    run(data, mapped.division, setup, mapped.run)
+    if unfinished := sorted(set(mapped.unfinished)):
+        messages.warn(
+            f"There are too many effects on {messages.listed(fit.outcome_names[unfinished])} to "
+            "find them all, and so some of the sets may stand for several."
+        )
+    if mapped.left_out:
+        messages.warn(
+            "The factors' sets come from the outcomes with the largest loadings, and name none of "
+            f"the other {mapped.left_out:,}. confirm can test those on new rows."
+        )
+    if diffuse := mapped.diffuse:
         messages.warn(
             f"Factor{'s' * (len(diffuse) > 1)} {messages.listed(diffuse)}: too diffuse, or too "
             "weak, for credible sets. Most of the signal is in no set, so the sets do not describe "
             "it. confirm can still test a whole factor on new rows."
         )
     return CredibleSets(
-        sets,
-        mapped.inclusion,
+        sorted(mapped.sets, key=lambda one: (one.factor is None, one.factor, one.outcome)),
+        np.clip(1 - mapped.excluded, 0, 1),
         diffuse,
         float(coverage),
         fit.predictor_names,

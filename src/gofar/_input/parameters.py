@@ -102,6 +102,10 @@ _RULES: dict[str, Rule] = {
             "a share between 0 and 1, or a dict of those by outcome",
         )
     ),
+    "direct_effects": (
+        lambda value: _FLAG[0](value) or isinstance(value, list) or hasattr(value, "shape"),
+        "True, False, or a matrix that marks the allowed pairs of an outcome and a predictor",
+    ),
     "n_subsamples": _COUNT,
     "fraction": _FRACTION,
     "coverage": _FRACTION,
@@ -109,7 +113,6 @@ _RULES: dict[str, Rule] = {
     **dict.fromkeys(
         (
             "refine",
-            "direct_effects",
             "background",
             "robust",
             "standardize",

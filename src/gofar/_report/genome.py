@@ -13,9 +13,13 @@ _GAP = 0.01  # between chromosomes, as a share of their total length
 
 
 def lay_out(ax: Any, variants: VariantColumns) -> Array:
-    """Marks the chromosomes end to end, and returns each variant's place."""
+    """Marks the chromosomes end to end, or the positions on one. Returns each variant's place."""
     homes, positions = np.array(variants["chromosome"]), np.array(variants["position"], float)
     order = sorted(set(homes.tolist()), key=chromosome_rank)
+    if len(order) == 1 and np.ptp(positions) > 0:
+        ax.set_xlabel(f"position on chromosome {drawing.shortened(order[0])} (Mb)")
+        ax.ticklabel_format(axis="x", useOffset=False)
+        return positions / 1e6
     members = [np.flatnonzero(homes == name) for name in order]
     for own in members:  # some files give no positions
         known = np.ptp(positions[own]) > 0

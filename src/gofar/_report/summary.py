@@ -143,7 +143,7 @@ def _missed_signal(fit: Fit, parameters: Mapping[str, Any]) -> Iterator[str]:
         "single": ("direct_effects", "single predictors", "effects on one outcome each"),
         "diffuse": ("background", "many predictors together", "many small effects"),
     }
-    unused = {kind: texts for kind, texts in options.items() if not parameters[texts[0]]}
+    unused = {kind: texts for kind, texts in options.items() if _is_off(parameters[texts[0]])}
     if fit.rank == 0:
         tries = " or ".join(f"{option}=True for {use}" for option, _, use in unused.values())
         yield "Rank 0 does not show that X is unrelated to y." + f" Try {tries}." * bool(tries)
@@ -155,6 +155,10 @@ def _missed_signal(fit: Fit, parameters: Mapping[str, Any]) -> Iterator[str]:
                 f"The factors leave signal from {source} in {messages.listed(names)}. "
                 f"Try {option}=True{', or a larger max_rank' * is_capped}."
             )
+
+
+def _is_off(option: Any) -> bool:
+    return isinstance(option, bool | np.bool_) and not option
 
 
 def _correlated_factors(fit: Fit) -> Iterator[str]:

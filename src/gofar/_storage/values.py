@@ -64,6 +64,7 @@ def encode(value: Any, arrays: list[Array]) -> Any:
     if isinstance(value, Mapping):
         return {"dict": [each(pair) for pair in value.items()]}
     if sparse.issparse(value):
+        value = value if value.format in _SPARSE else value.tocsr()
         return {value.format: each([value.data, value.indices, value.indptr, value.shape])}
     for tag, kind in _RECORDS.items():
         if type(value) is kind:
