@@ -8,8 +8,9 @@ from typing import Any
 
 import joblib
 import numpy as np
-from common import print_header, print_row, run_and_exit, timed, verdict
-from study import relatives
+from common import print_header, print_row, run_and_exit, timed, verdict, watched
+from projection import Recording
+from study import humans, large, relatives
 
 import gofar
 
@@ -84,8 +85,32 @@ def report_rare(parallel: joblib.Parallel) -> None:
     verdict("the most null problems with a set", np.max(shares, axis=0)[0], at_most=0.05)
 
 
+def costs(G: gofar.Genotypes, Y: np.ndarray, family: list[str]) -> tuple[int, float, float, float]:
+    """The number of sets, the seconds of the fit and of the sets, and the sets' serial share."""
+    model, fit = timed(lambda: gofar.GOFAR(family, n_threads=1).fit(G, Y))
+    with watched(records=True) as runtimes:
+        result, own = timed(lambda: gofar.credible_sets(model, G, Y))
+    return len(result.sets), fit, own, Recording.of(own, runtimes).serial_share
+
+
+def report_large() -> None:
+    with large.problem("bed") as data:
+        rows = {"20 sparse": costs(data.X, data.Y, data.family)}
+    with tempfile.TemporaryDirectory() as folder:
+        cohort = humans.write(Path(folder), humans.panel("array"), 20_000, 1, 400, 0.4)
+        rows["12 polygenic"] = costs(gofar.read_plink(cohort.prefix), cohort.Y, cohort.family)
+    columns = ["traits", "sets", "fit, s", "sets, s", "serial share"]
+    print_header("A .bed of 20,000 × 54,050, on one thread", columns)
+    for name, row in rows.items():
+        print_row(name, *row)
+    print()
+    for name, (_, fit, own, serial) in rows.items():
+        verdict(f"{name}, time over the fit's", own / fit, at_most=1.5)
+        verdict(f"{name}, serial share", serial, at_most=0.03)
+
+
 def main() -> None:
-    parts = ["sibships", "rare", "mice"]
+    parts = ["sibships", "rare", "mice", "large"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--jobs", type=int, default=-1)
@@ -98,6 +123,8 @@ def main() -> None:
             report_rare(parallel)
         if "mice" in options.parts:
             report_relatives({"mice": (mice,)}, parallel)
+    if "large" in options.parts:
+        report_large()
 
 
 if __name__ == "__main__":
