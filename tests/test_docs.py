@@ -59,12 +59,31 @@ def write_screen():
     anndata.AnnData(counts, obs.rename(index=str)).write_h5ad("data/papalexi.h5ad")
 
 
+def write_expression():
+    """A small stand-in for the expression study. The last genes share a distant variant."""
+    rng = np.random.default_rng(0)
+    calls, ids = (
+        rng.binomial(2, 0.4, (200, 1200)),
+        pd.Index([f"p{i}" for i in range(200)], name="IID"),
+    )
+    names = ["ENSG00000133460.15", "ENSG00000099974.7", "ENSG00000099977.9", *"abcd"]
+    Y = calls[:, [5, 9, 9, 1199, 1199, 1199, 1199]] + rng.standard_normal((200, 7))
+    Path("data").mkdir()
+    write_bed("data/geuvadis", calls)
+    pd.DataFrame(Y, ids, names).to_csv("data/expression.txt", sep="\t")
+    pd.DataFrame({"age": rng.normal(size=200)}, ids).to_csv("data/covariates.txt", sep="\t")
+    genes = pd.DataFrame({"gene": names, "chromosome": 1, "start": 1000})
+    genes.to_csv("data/genes.txt", sep="\t", index=False)
+
+
 def run(page):
     names = {}
     if page == GUIDE:
         write_cohorts()
     if page.name == "many-outcomes.md":
         write_cross()
+    if page.name == "expression.md":
+        write_expression()
     if page.name == "single-cell.md":
         write_screen()
     for block in blocks(page):
