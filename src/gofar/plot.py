@@ -293,7 +293,7 @@ def inclusion(result: CredibleSets, *, top: int = 9, ax: Any = None) -> Any:
     owners = [(one.factor, one.outcome) for one in result.sets]
     turns = [owners[:place].count(owner) for place, owner in enumerate(owners)]
     sureness = [one.probabilities[0] if one.factor is None else 2 for one in result.sets]
-    chosen, named = np.lexsort((np.negative(sureness), turns))[:top].tolist(), {}
+    chosen, named = np.lexsort((-np.array(sureness), np.array(turns)))[:top].tolist(), {}
     for number, one in enumerate(result.sets):
         style = drawing.style(sorted(chosen).index(number)) if number in chosen else _UNNAMED
         points = ax.scatter(places[one.predictors], heights[one.predictors], **style)
