@@ -84,12 +84,14 @@ SparseVector sparse_of(const AnySparse& given, Index size) {
 }
 
 Maps fine_map(Design& x, const py::handle& given, const AnyDoubles& weights, const Numbers& wanted,
-              const std::vector<std::array<AnySparse, 2>>& factors, const Numbers& homes, double coverage) {
+              const std::vector<std::array<AnySparse, 2>>& factors, const Numbers& homes,
+              double coverage) {
   require(weights.size() == x.columns(), "one weight a predictor is needed");
   const Linearised linearised(x, given);
   Request request{{}, weights.data()};
   for (const auto& [sizes, loadings] : factors) {
-    request.factors.push_back({sparse_of(sizes, x.columns()), sparse_of(loadings, linearised.size())});
+    request.factors.push_back(
+        {sparse_of(sizes, x.columns()), sparse_of(loadings, linearised.size())});
     require(!loadings.second.empty(), "a factor has no loadings");
   }
   const auto is_usable = [&](Index j) { return x.spread()[j] > 0 && weights.data()[j] > 0; };
