@@ -8,8 +8,8 @@ namespace {
 constexpr int rounds = 6;
 constexpr double expected_effects = 4;  // in all the regions, before any has been seen
 
-// Without a sampler: each effect exists unless one with another pattern does, or none. The second
-// takes a region that is expected to have less than one.
+// Where there are no draws: each effect's probabilities, times the chance that it exists with its
+// pattern. That chance is smaller in a region that is `expected` to have less than one effect.
 std::vector<Signal> signals_of(const SingleEffects& found, double expected) {
   std::vector<Signal> signals;
   for (const Effect& effect : found.effects) {

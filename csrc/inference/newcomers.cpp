@@ -109,7 +109,8 @@ Matrix Screening::queries(const Noise& noise, const std::vector<Indices>& search
   return out;
 }
 
-// One pass. After the first, there are none unless some could have an effect, or rival one.
+// Takes one pass. After the first, it returns no predictors unless one of them stands out from
+// noise.
 Indices Screening::newcomers(const Noise& noise, bool is_first) {
   const std::vector<Indices> groups = searches();
   const Matrix vectors = queries(noise, groups);
@@ -126,11 +127,11 @@ Indices Screening::newcomers(const Noise& noise, bool is_first) {
   bool matters = is_first;
   for (Index v = 0; v < length(leaders); ++v) {
     const Leaders& own = leaders[v];
-    const bool is_shared = v >= patterns && groups[v - patterns].size() > 1;
+    const bool is_pooled = v >= patterns && groups[v - patterns].size() > 1;
     for (Index s = 0; s < length(own); ++s) {
       const double square = own[s].score * own[s].score;
       const bool is_rival =
-          square > least_rival(is_shared ? very_strong : own[0].score * own[0].score);
+          square > least_rival(is_pooled ? very_strong : own[0].score * own[0].score);
       if (is_draft_ ? s >= leader_count / 2 : !is_rival && (v >= patterns || s >= leader_count))
         break;
       if (candidates_.has(own[s].predictor)) continue;

@@ -24,10 +24,11 @@ Matrix noise_loadings(const Design& x, const Matrix& residuals, double count) {
     sizes = orthonormalise(x, axes);
   }
   for (double& size : sizes) size = std::sqrt(size);
-  // Those of independent outcomes lie between Marchenko and Pastur's bounds.
+  // The eigenvalues for independent outcomes lie between Marchenko and Pastur's bounds.
   const double reach = std::sqrt(q / count), highest = std::pow(1 + reach, 2);
-  const bool is_whole = width == q && (sizes[0] > highest || sizes.back() < std::pow(1 - reach, 2));
-  const double chance = is_whole ? sizes.back() : highest, least = is_whole ? sizes.back() : 1;
+  const bool keeps_all =
+      width == q && (sizes[0] > highest || sizes.back() < std::pow(1 - reach, 2));
+  const double chance = keeps_all ? sizes.back() : highest, least = keeps_all ? sizes.back() : 1;
   const Index rank =
       std::count_if(sizes.begin(), sizes.end(), [&](double s) { return s > chance; });
   return matrix_of(q, rank,

@@ -29,7 +29,8 @@ double log_ways(double all, Index some) {
   return sum;
 }
 
-// Each candidate's, in a run. Duplicates have none, so that they stay alike.
+// For each candidate, the linked ones in the columns beside it. Duplicates have none, so that they
+// stay alike.
 std::vector<Indices> neighbours_in(const Region& region) {
   std::vector<Indices> neighbours(region.size());
   Indices singles;

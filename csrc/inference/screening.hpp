@@ -9,7 +9,7 @@
 
 namespace gofar::inference {
 
-constexpr Index leader_count = 64;  // of a pattern, that are taken whether they matter or not
+constexpr Index leader_count = 64;  // of a pattern's highest scores, that are always candidates
 
 struct Request {
   Indices predictors;             // that may have effects; they vary, and have weights above 0

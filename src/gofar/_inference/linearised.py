@@ -13,7 +13,7 @@ from gofar._fit.session import Session
 from gofar._input.data import Data
 
 _RARE = 20  # the kurtosis of an allele with a frequency of 2.5%
-_STARTS = 16
+_STARTS = 16  # of a factor's largest coefficients, from which fine-mapping also starts
 _EXAMINED = 64  # of a column's largest coefficients, for being rare
 
 
@@ -43,9 +43,8 @@ class Term:
         order = np.lexsort((-np.abs(matrix.data) * scale[matrix.indices], columns))
         return np.asarray(order[np.arange(len(order)) - matrix.indptr[columns] < count])
 
-    def starts(self, inverse_scale: Array, outcome_scale: Array) -> list[tuple[Any, Any]]:
+    def starts(self, scale: Array, outcome_scale: Array) -> list[tuple[Any, Any]]:
         """Each column's largest coefficients and its loadings, as pairs of places and values."""
-        scale = 1 / np.where(inverse_scale > 0, inverse_scale, np.inf)
         U, V, pairs = self.coefficients, self.loadings.tocsc(), []
         chosen = self.largest(scale, _STARTS)
         for column in range(U.shape[1]):

@@ -50,6 +50,7 @@ class Mapping:
         self._session, windows = session, self._request.windows
         self._design = session.design(self._data.X, self.division.weights)
         self._inverse_scale = self._design.inverse_scale
+        self._scale = 1 / np.where(self._inverse_scale > 0, self._inverse_scale, np.inf)
         self._homes = _homes(self._request.chromosomes, self._design.spread > 0)
         if len(joint := self._joint_outcomes()):
             self._map_together(joint)
@@ -106,7 +107,7 @@ class Mapping:
         for term in (one.of(outcomes) for one in terms[:count]):
             share = _WANTED // max(1, min(term.coefficients.shape[1], 8))
             wanted.append(term.coefficients.indices[term.largest(fit.predictor_scale, share)])
-        factors = self._factors.of(outcomes).starts(self._inverse_scale, given.scale)
+        factors = self._factors.of(outcomes).starts(self._scale, given.scale)
         maps = _core.fine_map(
             self._design, given, weights, np.concatenate(wanted), factors, self._homes, coverage
         )
@@ -159,7 +160,7 @@ class Mapping:
         """Of each factor's variance, by the sets on its outcomes: by their likeliest members' own
         correlations with it, or by their members' part in its coefficients."""
         fit, weights = self._fit, self.division.weights / self.division.weights.sum()
-        own = fit.U / np.where(self._inverse_scale > 0, self._inverse_scale, np.inf)[:, None]
+        own = fit.U * self._scale[:, None]
         scores = self._design.multiply(np.asfortranarray(own))
         scores -= weights @ scores
         products = self._design.cross(np.asfortranarray(weights[:, None] * scores))
