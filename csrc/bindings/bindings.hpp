@@ -132,5 +132,6 @@ void bind_settings(py::module_& module);
 void bind_ensemble(py::module_& module);
 void bind_inference(py::module_& module);
 void bind_sampler(py::module_& module);
+void bind_summary(py::module_& module);
 
 }  // namespace gofar::bindings

@@ -47,4 +47,5 @@ PYBIND11_MODULE(_core, module) {
   bind_ensemble(module);
   bind_inference(module);
   bind_sampler(module);
+  bind_summary(module);
 }

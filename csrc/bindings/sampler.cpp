@@ -184,15 +184,16 @@ void bind_sampler(py::module_& module) {
       .def_readonly("correlation_squares", &Trace::correlation_squares);
   py::class_<Chain>(module, "Chain")
       .def_property_readonly("rank", &Chain::rank)
-      .def_property_readonly("working", &Chain::working)
       .def_property_readonly("noise", &Chain::noise)
       .def_property_readonly("trace", &Chain::trace)
       .def("restart", &Chain::restart, NoGil())
       .def("iterate", &Chain::iterate, NoGil())
-      .def("unsettled", &Chain::unsettled, NoGil())
-      .def("factor_variances", &Chain::factor_variances, NoGil())
-      .def("means", &Chain::means, NoGil());
-  py::class_<BlockChain, Chain>(module, "BlockChain")
+      .def("factor_variances", &Chain::factor_variances, NoGil());
+  py::class_<RowChain, Chain>(module, "RowChain")
+      .def_property_readonly("working", &RowChain::working)
+      .def("unsettled", &RowChain::unsettled, NoGil())
+      .def("means", &RowChain::means, NoGil());
+  py::class_<BlockChain, RowChain>(module, "BlockChain")
       .def(py::init([](Working& working, Blocks& blocks, Index count, const Structure& structure,
                        const ChainSettings& settings) {
              const py::gil_scoped_release released;
@@ -200,7 +201,7 @@ void bind_sampler(py::module_& module) {
            }),
            py::keep_alive<1, 2>(), py::keep_alive<1, 3>(), py::keep_alive<1, 5>())
       .def_property_readonly("dependence", &BlockChain::dependence);
-  py::class_<ExactChain, Chain>(module, "ExactChain")
+  py::class_<ExactChain, RowChain>(module, "ExactChain")
       .def(py::init([](Working& working, HeldBlocks& blocks, const ChainSettings& settings) {
              const py::gil_scoped_release released;
              return std::make_unique<ExactChain>(working, blocks, settings);

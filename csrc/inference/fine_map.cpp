@@ -110,14 +110,14 @@ std::vector<SparseVector> FineMapper::coefficients(double least_evidence,
   return out;
 }
 
-std::vector<FineMap> FineMapper::maps(double coverage) const {
+std::vector<FineMap> FineMapper::maps(double coverage, double elsewhere) const {
   std::vector<FineMap> maps(regions_.size());
   x_.runtime().for_each(length(maps), Runtime::heavy, [&](Index r) {
     const Region& region = regions_[r];
     const SingleEffects& found = found_[r];
     Prior others = found.prior;
     found.count_effects(others, -1);
-    const double expected = region.share * (expected_effects + others.total);
+    const double expected = region.share * (expected_effects + elsewhere + others.total);
     std::vector<Draw> draws;
     if (noise_.outcomes() > 1 && !found.effects.empty())
       draws = draw_effects(x_, region, noise_, found, expected);

@@ -27,8 +27,8 @@ class FineMapper {
   // Each outcome's coefficients, from the effects with at least this evidence. A predictor that has
   // less than `least_share` of the probability of an effect's likeliest is left out of it.
   std::vector<SparseVector> coefficients(double least_evidence, double least_share = 0) const;
-  // With several outcomes, this runs the sampler.
-  std::vector<FineMap> maps(double coverage) const;
+  // With several outcomes, this runs the sampler. So many effects are known `elsewhere`.
+  std::vector<FineMap> maps(double coverage, double elsewhere = 0) const;
 
  private:
   void learn_patterns(Prior& shared);

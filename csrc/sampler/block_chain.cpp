@@ -5,8 +5,6 @@
 namespace gofar {
 namespace {
 
-// Sweeps between two draws of the hyperparameters, for which all the blocks must meet.
-constexpr Index batch_size = 8;
 constexpr double most_rescaling = 0.25;  // of an outcome's effects, in one iteration
 constexpr double least_variance = 0.02;  // of an outcome's effects, for a share of it to matter
 // Of a settled chain: a step's square, over the posterior variance.
@@ -26,7 +24,7 @@ Matrix squares_after(const Step& step, const Vector& shares) {
 
 BlockChain::BlockChain(Working& working, Blocks& blocks, Index count, const Structure& structure,
                        const ChainSettings& settings)
-    : Chain(working, blocks, settings),
+    : RowChain(working, blocks, settings),
       structure_(structure),
       others_(1 - 1.0 / static_cast<double>(count)),
       batch_(count > 1 ? batch_size : 1),
@@ -82,7 +80,6 @@ void BlockChain::advance(Index sweeps) {
 
 Matrix BlockChain::sweep(Index sweeps, Index colour) {
   const Index colours = length(colours_), q = working_.outcomes();
-  const Indices factors = count_to(rank());
   const Matrix root = noise_root(), precision = inverse_from_cholesky(root);
   // The noise that a block sees holds what the other blocks' means miss. The trace's does not.
   const Vector missed = diagonal(posterior_covariance());
@@ -92,19 +89,11 @@ Matrix BlockChain::sweep(Index sweeps, Index colour) {
   Matrix of_colour(q, q);
   for (const Range& batch : equal_ranges(sweeps, std::min(batch_, 1 + sweeps / 2))) {
     const Tally tally = blocks_.sweep(prior_.hyperparameters(precision, random_), batch.size());
-    const double per_sweep = 1 / static_cast<double>(batch.size());
-    Matrix squares(rank() + q, rank() + q);
-    for (Index s = 0; s < batch.size(); ++s) {
-      const auto first = tally.squares.begin() + s * colours;
-      const Matrix all = std::accumulate(first + 1, first + colours, *first);
-      record(prior_.of_outcomes(all), noise);
-      of_colour += prior_.of_outcomes(first[colour]), squares += per_sweep * all;
-    }
-    prior_.draw_weights(tally, batch.size(), squares, random_);
-    const Matrix with_factors = columns_at(squares, factors);
-    const Matrix explained = side_by_side(prior_.loadings(), identity(q)) * with_factors;
-    prior_.draw_loadings(columns_at(transposed(with_factors), factors),
-                         per_sweep * tally.on_totals - explained, root, batch.size(), random_);
+    const Matrix squares = record_batch(tally, batch.size(), noise);
+    for (Index s = 0; s < batch.size(); ++s)
+      of_colour += prior_.of_outcomes(tally.squares[s * colours + colour]);
+    draw_hyperparameters(tally, batch.size(), squares, on_residuals(tally, batch.size(), squares),
+                         root);
   }
   return 1 / static_cast<double>(sweeps) * of_colour;
 }
@@ -192,8 +181,6 @@ Indices BlockChain::unsettled() const {
   }
   return found;
 }
-
-Vector BlockChain::factor_variances() { return diagonal(blocks_.factor_squares(trace_.sweeps())); }
 
 // The sweeps took the directions for controls. What those controls got is now given to X, through
 // the weights that make the directions, after James and Stein's shrinkage. Returns the covariance

@@ -5,12 +5,12 @@
 // edges. The residuals have the Onsager correction of approximate message passing.
 #pragma once
 
-#include "sampler/chain.hpp"
+#include "sampler/row_chain.hpp"
 #include "sampler/structure.hpp"
 
 namespace gofar {
 
-class BlockChain final : public Chain {
+class BlockChain final : public RowChain {
  public:
   // There are `count` blocks. The last of the working controls are the structure's directions.
   BlockChain(Working& working, Blocks& blocks, Index count, const Structure& structure,
@@ -22,7 +22,6 @@ class BlockChain final : public Chain {
 
   void restart(const Indices& factors) override;
   Indices unsettled() const override;
-  Vector factor_variances() override;
   Means means() override;
 
  private:

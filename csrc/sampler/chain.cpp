@@ -10,32 +10,26 @@ constexpr double runaway = 1e12;  // times an outcome's variance, and still far 
 
 }  // namespace
 
-Chain::Chain(Working& working, Blocks& blocks, const ChainSettings& settings)
-    : working_(working),
-      blocks_(blocks),
-      efficiency_(settings.efficiency),
-      random_(settings.seed),
-      noise_(working.noise(Matrix(working.outcomes(), working.outcomes()))),
-      prior_(first_prior(rows().x(), blocks.scores(), noise_, rows().total_weight(),
-                         working.limits(), settings.max_rank)) {}
+Chain::Chain(const Design& x, Blocks& blocks, Matrix noise, double rows, Vector limits,
+             Index max_rank, std::uint64_t seed)
+    : blocks_(blocks),
+      random_(seed),
+      noise_(std::move(noise)),
+      prior_(first_prior(x, blocks.scores(), noise_, rows, std::move(limits), max_rank)) {}
 
 void Chain::restart(const Indices& factors) {
-  const Matrix zeros(working_.outcomes(), working_.outcomes());
+  const Matrix zeros(noise_.rows(), noise_.rows());
   prior_.keep_factors(factors);
   blocks_.restart(factors);
   trace_ = {{}, {}, {}, zeros, zeros, {}};
 }
 
 void Chain::iterate(Index sweeps) {
-  trace_.correlations.emplace_back(working_.outcomes(), working_.outcomes());
+  trace_.correlations.emplace_back(noise_.rows(), noise_.rows());
   advance(sweeps);
 }
 
-Matrix Chain::noise_root() const {
-  return cholesky(matrix_of(noise_.rows(), noise_.rows(), [&](Index k, Index l) {
-    return noise_[l][k] / std::sqrt(efficiency_[k] * efficiency_[l]);
-  }));
-}
+Vector Chain::factor_variances() { return diagonal(blocks_.factor_squares(trace_.sweeps())); }
 
 void Chain::record(const Matrix& covariance, Vector noise) {
   const Vector explained = diagonal(covariance);
@@ -56,11 +50,29 @@ void Chain::record(const Matrix& covariance, Vector noise) {
   trace_.loadings.push_back(prior_.loadings());
 }
 
-Matrix Chain::times(const Matrix& a) const {
-  const Design& x = rows().x();
-  if (a.columns() == 0) return Matrix(x.rows(), 0);
-  return x.rough_multiply(
-      {x.runtime(), a.rows(), a.columns(), [&](Index j, Index k) { return a[k][j]; }});
+Matrix Chain::record_batch(const Tally& tally, Index sweeps, const Vector& noise) {
+  const Index colours = length(tally.squares) / sweeps;
+  Matrix mean = 0 * tally.squares[0];
+  for (Index s = 0; s < sweeps; ++s) {
+    const auto first = tally.squares.begin() + s * colours;
+    const Matrix all = std::accumulate(first + 1, first + colours, *first);
+    record(prior_.of_outcomes(all), noise);
+    mean += 1 / static_cast<double>(sweeps) * all;
+  }
+  return mean;
+}
+
+Matrix Chain::on_residuals(const Tally& tally, Index sweeps, const Matrix& squares) const {
+  const Matrix explained = side_by_side(prior_.loadings(), identity(noise_.rows())) *
+                           columns_at(squares, count_to(rank()));
+  return 1 / static_cast<double>(sweeps) * tally.on_totals - explained;
+}
+
+void Chain::draw_hyperparameters(const Tally& tally, Index sweeps, const Matrix& squares,
+                                 const Matrix& on_residuals, const Matrix& noise_root) {
+  prior_.draw_weights(tally, sweeps, squares, random_);
+  prior_.draw_loadings(matrix_of(rank(), rank(), [&](Index l, Index m) { return squares[l][m]; }),
+                       on_residuals, noise_root, sweeps, random_);
 }
 
 }  // namespace gofar

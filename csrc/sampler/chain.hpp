@@ -1,9 +1,9 @@
-// What the two samplers have in common: the chain's state, and the trace of a run of sweeps.
+// What the samplers have in common: the chain's state, and the trace of a run of sweeps.
 #pragma once
 
+#include "design/design.hpp"
 #include "sampler/blocks.hpp"
 #include "sampler/prior.hpp"
-#include "sampler/working.hpp"
 
 namespace gofar {
 
@@ -13,12 +13,8 @@ struct Diverged : std::exception {
   }
 };
 
-struct ChainSettings {
-  Index max_rank;
-  // For each outcome, the information in a row, over that in an independent and unweighted one.
-  Vector efficiency;
-  std::uint64_t seed;
-};
+// Sweeps between two draws of the hyperparameters, for which all the blocks must meet.
+constexpr Index batch_size = 8;
 
 struct Trace {
   // For each sweep: each outcome's variance by X, the rest of it, and V.
@@ -32,25 +28,11 @@ struct Trace {
   Index sweeps() const { return length(explained); }
 };
 
-// Over a run of sweeps.
-struct Means {
-  Matrix coefficients;  // [U, C], of X's standardised columns
-  Matrix factors;       // X U
-  Matrix effects;       // X C, with each row as it would be if it had not helped to fit C
-  // The variance of the rest of the true effects, where the likelihood was conditional on them.
-  Vector unknown;
-  // What the sweeps' covariances lack: those between blocks, and those along X's structure.
-  Matrix more_covariance;
-
-  auto fields() { return std::tie(coefficients, factors, effects, unknown, more_covariance); }
-};
-
 class Chain {
  public:
   virtual ~Chain() = default;
 
   Index rank() const { return prior_.rank(); }
-  const Working& working() const { return working_; }
   const Matrix& noise() const { return noise_; }
   const Trace& trace() const { return trace_; }
 
@@ -58,28 +40,26 @@ class Chain {
   virtual void restart(const Indices& factors);
   // An outer iteration of so many sweeps.
   void iterate(Index sweeps);
-  // The outcomes whose effects are still on their way.
-  virtual Indices unsettled() const = 0;
   // Those of the factors' means over this run.
-  virtual Vector factor_variances() = 0;
-  virtual Means means() = 0;
+  virtual Vector factor_variances();
 
  protected:
-  // The working residuals are those of no effects, and the blocks' totals are of those.
-  Chain(Working& working, Blocks& blocks, const ChainSettings& settings);
+  // `noise` is the residuals' covariance, for the mean of so many `rows`. start.hpp has the rest.
+  Chain(const Design& x, Blocks& blocks, Matrix noise, double rows, Vector limits, Index max_rank,
+        std::uint64_t seed);
 
-  const Rows& rows() const { return working_.rows(); }
   virtual void advance(Index sweeps) = 0;
-  // The Cholesky factor of the noise, as large as the rows' efficiency makes it.
-  Matrix noise_root() const;
   // Adds a sweep to the trace, from the covariance of its effects.
   void record(const Matrix& covariance, Vector noise);
-  // X A. It takes a pass.
-  Matrix times(const Matrix& a) const;
+  // Records a batch of sweeps of all the blocks, and returns their mean M' G M.
+  Matrix record_batch(const Tally& tally, Index sweeps, const Vector& noise);
+  // The factors' mean covariances with the residuals over such a batch, q x r.
+  Matrix on_residuals(const Tally& tally, Index sweeps, const Matrix& squares) const;
+  // From those two, and the Cholesky factor of the noise.
+  void draw_hyperparameters(const Tally& tally, Index sweeps, const Matrix& squares,
+                            const Matrix& on_residuals, const Matrix& noise_root);
 
-  Working& working_;
   Blocks& blocks_;
-  Vector efficiency_;
   Random random_;
   Matrix noise_;
   Prior prior_;

@@ -8,7 +8,7 @@ namespace {
 // The profile is from a few runs of rows, spread through X. Chance gives those small squared
 // correlations between any two columns, so only larger ones count.
 constexpr Index runs = 3, run_length = 168;
-constexpr float least_square = 0.05f;
+constexpr double least_square = 25;  // times one over the rows
 
 // The loss at an edge is the linkage across it, in units of one predictor's. A block costs a fixed
 // amount, and the square of its width over this. With no linkage, the best width is 256.
@@ -43,6 +43,7 @@ Matrix on_controls(const Design& x, const Rows& all, const Vector& weights) {
 Matrix linkage_profile(Design& x, const Rows& rows, Index count) {
   const Vector weights = sampled_weights(rows.shares().data(), x.rows());
   const Matrix loadings = on_controls(x, rows, weights);
+  const auto least = static_cast<float>(std::min(0.5, least_square / count_nonzero(weights)));
   Ranges windows = equal_ranges(count, linkage_reach);
   for (Range& window : windows)
     window.last = std::min(x.columns(), window.first + 2 * linkage_reach);
@@ -56,7 +57,7 @@ Matrix linkage_profile(Design& x, const Rows& rows, Index count) {
     for (Index s = 0; s < std::min(size, linkage_reach); ++s) {
       for (Index t = s + 1; t < size; ++t) {
         const float square = std::min(1.0f, gram[s * stride + t] * gram[s * stride + t]);
-        const float counted = square >= least_square ? square : 0;
+        const float counted = square >= least ? square : 0;
         squares[t] = counted, before[w][t] += counted;
       }
       profile[1][windows[w].first + s] = x.kernels().sum(squares.data() + s + 1, size - s - 1);

@@ -11,7 +11,7 @@ constexpr double most_leverage = 0.8;
 }  // namespace
 
 ExactChain::ExactChain(Working& working, HeldBlocks& blocks, const ChainSettings& settings)
-    : Chain(working, blocks, settings),
+    : RowChain(working, blocks, settings),
       held_(blocks),
       effects_(rows().count(), working.outcomes()),
       residuals_(working.residuals()),

@@ -2,12 +2,12 @@
 // nothing of X, and reads all of it in each sweep.
 #pragma once
 
-#include "sampler/chain.hpp"
 #include "sampler/held_blocks.hpp"
+#include "sampler/row_chain.hpp"
 
 namespace gofar {
 
-class ExactChain final : public Chain {
+class ExactChain final : public RowChain {
  public:
   ExactChain(Working& working, HeldBlocks& blocks, const ChainSettings& settings);
 

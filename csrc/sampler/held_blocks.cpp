@@ -32,11 +32,11 @@ void standardise(const Kernels& kernels, double rows, Index B, Singles& gram, Bl
   }
 }
 
+}  // namespace
+
 Panel<float> panel_of(const Runtime& runtime, const Matrix& a) {
   return {runtime, a.rows(), a.columns(), [&](Index j, Index k) { return a[k][j]; }};
 }
-
-}  // namespace
 
 BlockState form_blocks(Design& x, const Rows& rows, const Ranges& ranges, Index first, Index total,
                        const Matrix& residuals) {

@@ -26,6 +26,9 @@ struct BlockState {
   auto fields() { return std::tie(outcomes, rank, colours, blocks, columns); }
 };
 
+// The matrix in single precision.
+Panel<float> panel_of(const Runtime& runtime, const Matrix& a);
+
 // The blocks of these ranges, which are numbered from `first`, out of `total`. The controls are
 // orthonormal, and orthogonal to any that X is centred on.
 BlockState form_blocks(Design& x, const Rows& rows, const Ranges& ranges, Index first, Index total,

@@ -11,11 +11,14 @@ constexpr Index leader_count = 300;  // the predictors whose scores give the fir
 constexpr Index rotations = 50;
 constexpr double most_explained = 0.8;
 
-// The leading right singular vectors of the largest rows, each with its largest entry positive.
-Matrix leading_loadings(const Design& x, const Matrix& scores, Index outcomes, Index rank) {
+// The leading right singular vectors of the largest rows, each with its largest entry positive. The
+// scores count in units of their `errors`.
+Matrix leading_loadings(const Design& x, const Matrix& scores, const Vector& errors, Index rank) {
+  const Index outcomes = length(errors);
   Vector largest(scores.rows());
   x.runtime().for_each(scores.rows(), 4 * outcomes, [&](Index j) {
-    for (Index k = 0; k < outcomes; ++k) largest[j] = std::max(largest[j], std::abs(scores[k][j]));
+    for (Index k = 0; k < outcomes; ++k)
+      largest[j] = std::max(largest[j], std::abs(scores[k][j]) / errors[k]);
   });
   Indices order = count_to(scores.rows());
   const Index count = std::min(leader_count, scores.rows());
@@ -23,7 +26,7 @@ Matrix leading_loadings(const Design& x, const Matrix& scores, Index outcomes, I
     return std::pair(-largest[a], a) < std::pair(-largest[b], b);
   });
   const Matrix leaders =
-      matrix_of(count, outcomes, [&](Index s, Index k) { return scores[k][order[s]]; });
+      matrix_of(count, outcomes, [&](Index s, Index k) { return scores[k][order[s]] / errors[k]; });
   Matrix vectors = transposed_times(leaders, leaders);
   blas::eigen(vectors);
   return matrix_of(outcomes, rank, [&](Index k, Index l) {
@@ -62,7 +65,14 @@ Prior first_prior(const Design& x, const Matrix& scores, const Matrix& noise, do
   of_outcomes.pop_back();
   const Matrix explained =
       1 / mean_ld_score * (cross(x, p, of_outcomes, of_outcomes) - usable / rows * noise);
-  Matrix V = varimax(leading_loadings(x, scores, q, std::min({max_rank, usable, q - 1})));
+  Vector errors = diagonal(noise);
+  for (double& error : errors) error = error > 0 ? std::sqrt(error) : 1;
+  Matrix V = varimax(leading_loadings(x, scores, errors, std::min({max_rank, usable, q - 1})));
+  for (Index l = 0; l < V.columns(); ++l) {
+    x.kernels().multiply(V[l], errors.data(), V[l], q);
+    const double size = std::sqrt(x.kernels().dot(V[l], 0, V[l], q));
+    for (Index k = 0; k < q; ++k) V[l][k] /= size;
+  }
   const auto own = [&](Index k) {
     return std::min(std::max(explained[k][k], 1 / rows), most_explained);
   };

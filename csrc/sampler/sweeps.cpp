@@ -124,6 +124,12 @@ void Sweeps::sweep(Block& block, double* sums) const {
   }
 }
 
+Tally Sweeps::of(Block& block) const {
+  Matrix by_colour(at_.size, colours_);
+  sweep(block, by_colour[block.number % colours_]);
+  return tally_of(by_colour);
+}
+
 Tally Sweeps::in_parallel(std::vector<Block>& blocks) const {
   const Index groups = std::min(
       length(blocks), round_up(std::max(fewest_groups, most_tallied / at_.size), colours_));

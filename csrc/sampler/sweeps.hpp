@@ -65,6 +65,7 @@ class Sweeps {
          Index colours);
   Sweeps(const Sweeps&) = delete;  // the conditional points into it
 
+  Tally of(Block& block) const;
   // The blocks do not depend on each other, and go in parallel.
   Tally in_parallel(std::vector<Block>& blocks) const;
   // One after another. around(b, sweep) must call `sweep`, and may first set block b's totals.

@@ -13,6 +13,9 @@ from gofar._estimators.stability import Stability, stability_selection
 from gofar._estimators.unit_rank import unit_rank_path
 from gofar._fit.tuning import UnitRankPath
 from gofar._genotypes.genotypes import Genotypes, read_plink
+from gofar._gwas.gwas import Gwas
+from gofar._gwas.reading import read_gwas
+from gofar._gwas.reference import Linkage
 from gofar._inference.confirmation import Confirmation, confirm
 from gofar._inference.sets import CredibleSet, CredibleSets, credible_sets
 from gofar._machine.config import show_config
@@ -31,6 +34,8 @@ __all__ = [
     "CredibleSets",
     "GOFARClassifier",
     "Genotypes",
+    "Gwas",
+    "Linkage",
     "MarginalGLM",
     "MixedRRR",
     "Stability",
@@ -42,6 +47,7 @@ __all__ = [
     "load",
     "metrics",
     "plot",
+    "read_gwas",
     "read_plink",
     "show_config",
     "stability_selection",

@@ -451,16 +451,18 @@ class Trace:
 
 class Chain:
     rank: int
-    working: Working
     noise: Array
     trace: Trace
     def restart(self, factors: list[int], /) -> None: ...
     def iterate(self, sweeps: int, /) -> None: ...
-    def unsettled(self) -> list[int]: ...
     def factor_variances(self) -> list[float]: ...
+
+class RowChain(Chain):
+    working: Working
+    def unsettled(self) -> list[int]: ...
     def means(self) -> tuple[Array, Array, Array, list[float], Array]: ...
 
-class BlockChain(Chain):
+class BlockChain(RowChain):
     def __init__(
         self,
         working: Working,
@@ -472,7 +474,51 @@ class BlockChain(Chain):
     ) -> None: ...
     dependence: float
 
-class ExactChain(Chain):
+class ExactChain(RowChain):
     def __init__(
         self, working: Working, blocks: HeldBlocks, settings: ChainSettings, /
     ) -> None: ...
+
+# Summary statistics.
+
+class Linkage:
+    def __init__(self, edges: list[int], people: float, /) -> None: ...
+    stored: int
+    def use(self, values: Array) -> None: ...
+    def measure(self, x: Design, /) -> None: ...
+    def copy(self, runtime: Runtime, whole: Linkage, kept: Array, /) -> None: ...
+    def times(self, runtime: Runtime, a: Array, /) -> Array: ...
+
+class Statistics:
+    def __init__(
+        self, linkage: Linkage, scores: Array, known: Array, sizes: Array, noise: Array
+    ) -> None: ...
+
+class SummaryChain(Chain):
+    def __init__(
+        self, x: Design, blocks: HeldBlocks, given: Statistics, max_rank: int, seed: int, /
+    ) -> None: ...
+
+def impute(
+    runtime: Runtime, linkage: Linkage, scores: Array, people: Array, /
+) -> tuple[Array, Array, Array, Array]: ...
+def moments_of(
+    runtime: Runtime, linkage: Linkage, scores: Array, known: Array, stretches: int, /
+) -> list[list[tuple[Array, Array, Array, list[float]]]]: ...
+def associations(
+    runtime: Runtime, given: Statistics, is_allowed: Array, least: float, /
+) -> tuple[list[int], list[float]]: ...
+def whiten(
+    given: Statistics, variants: Array, /
+) -> tuple[list[int], list[int], list[int], list[float], Array, Array]: ...
+def map_loci(
+    x: Design,
+    given: Statistics,
+    associations: Array,
+    weights: Array,
+    U: Array,
+    V: Array,
+    coverage: float,
+    /,
+) -> list[tuple[int, int, FineMap]]: ...
+def summary_blocks(x: Design, given: Statistics, /) -> HeldBlocks: ...

@@ -55,4 +55,5 @@ class Status:
         if outcomes:
             stage += f", {self.runtime.outcomes - before}/{outcomes} outcomes"
         bar.n = steps
-        bar.set_postfix_str(f"{stage}, {self.runtime.passes} passes over X")
+        passes = self.runtime.passes
+        bar.set_postfix_str(f"{stage}, {passes} passes over X" if passes else stage)

@@ -1,5 +1,6 @@
 """Factors and each outcome's own effects, under learned priors."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -10,9 +11,14 @@ from gofar._fit import folds
 from gofar._fit.problem import Setup
 from gofar._fit.record import BayesianFit
 from gofar._fit.session import Task
+from gofar._gwas import sampling
+from gofar._gwas.gwas import Gwas, require_for_fit
 from gofar._input.data import Data
 from gofar._input.outcomes import prevalences
-from gofar._sampler.procedure import Plan, fit_posterior, needed_bytes
+from gofar._input.outcomes.coding import OutcomeCoding
+from gofar._machine.cores import thread_count
+from gofar._sampler.procedure import fit_posterior, needed_bytes
+from gofar._sampler.runs import Plan
 
 _MOST_RUNS = 5
 
@@ -102,6 +108,36 @@ n_threads, random_state, verbose
         self.random_state = random_state
         self.verbose = verbose
 
+    def fit_gwas(self, gwas: Gwas) -> "BayesianGOFAR":
+        """Fit the model to summary statistics.
+
+        Effects are per allele, in each trait's standard deviations. A yes/no trait's heritability
+        is that of its 0/1 values in the study, or of its liability if it has a ``prevalence``.
+
+        Parameters
+        ----------
+        gwas : Gwas
+            From ``read_gwas``.
+
+        Returns
+        -------
+        self
+        """
+        require_for_fit(gwas, vars(self))
+        if self.sampler == "exact":
+            raise ValueError("sampler='exact' needs people's rows, which summary statistics lack.")
+        every = list(range(len(gwas.traits)))
+        known = [k for k in every if not np.isnan(gwas._studies[k].case_share)]
+        is_by_name = isinstance(self.prevalence, Mapping)
+        plan = self._plan(gwas._schema.outcomes, every if is_by_name else known or every)
+        self._adopt(sampling.fit_posterior(gwas, plan, thread_count(self.n_threads), self.verbose))
+        return self
+
+    def _plan(self, outcomes: OutcomeCoding, yes_no: list[int]) -> Plan:
+        seed, runs = folds.seed_from(self.random_state), self.max_iter or _MOST_RUNS
+        cases = prevalences.read(self.prevalence, outcomes, yes_no)
+        return Plan(self.max_rank, self.sampler, self.n_sweeps, runs, seed, cases)
+
     def _task(self, data: Data) -> Task:
         setup = Setup(
             np.ones(data.X.shape[1]),
@@ -110,12 +146,7 @@ n_threads, random_state, verbose
             verbose=self.verbose,
             extra_bytes=needed_bytes(data, self.max_rank),
         )
-        seed = folds.seed_from(self.random_state)
-        runs, cases = (
-            self.max_iter or _MOST_RUNS,
-            prevalences.read(self.prevalence, data.schema.outcomes),
-        )
-        plan = Plan(self.max_rank, self.sampler, self.n_sweeps, runs, seed, cases)
+        plan = self._plan(data.schema.outcomes, data.schema.outcomes.having("is_yes_no"))
         division = folds.no_folds(folds.fitting_weights(data))
         procedure = partial(fit_posterior, plan=plan)
         return Task(division, setup, procedure, self.robust, has_heritabilities=True)

@@ -1,5 +1,6 @@
 """Generalized co-sparse factor regression."""
 
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -16,6 +17,8 @@ from gofar._fit.procedure import fit_factors
 from gofar._fit.record import CoSparseFit
 from gofar._fit.session import Task
 from gofar._fit.tuning import Tuning
+from gofar._gwas import search
+from gofar._gwas.gwas import Gwas, require_for_fit
 from gofar._input.data import Data
 from gofar._input.windows import read_windows
 
@@ -266,6 +269,31 @@ class GOFAR(FactorRegressor):
             "max_rank": 5,
         }
         return cls(family, **(published | parameters))
+
+    def fit_gwas(self, gwas: Gwas) -> "GOFAR":
+        """Find sparse factors of variants and traits in summary statistics.
+
+        Only variants that are associated beside their stronger neighbours, at a false discovery
+        rate of 5%, can enter. Effects are per allele, in each trait's standard deviations. There
+        is no ``cv_score_``. For scores of polygenic traits, use ``BayesianGOFAR``.
+
+        Parameters
+        ----------
+        gwas : Gwas
+            From ``read_gwas``.
+
+        Returns
+        -------
+        self
+        """
+        require_for_fit(gwas, vars(self))
+        self._adopt(search.fit_factors(gwas, vars(self), self._task_with))
+        return self
+
+    def _task_with(self, data: Data, changes: Mapping[str, Any]) -> Task:
+        changed = copy(self)
+        changed.__dict__ = vars(self) | dict(changes)
+        return changed._task(data)
 
     def _get_params_html(self, *arguments: Any, **options: Any) -> Any:
         """For a notebook. scikit-learn cannot compare a sparse matrix with its default."""

@@ -62,6 +62,15 @@ def collect(
     return replace(fit, cv_score=scores * is_used + 0.0)
 
 
+def scaled_factors(B: Array, spread: Array, scale: Array) -> tuple[Array, Array, Array, Array]:
+    """For factors A B' whose scores have that ``spread``, on outcomes of that ``scale``: their
+    order by strength, what turns each column of A into one of U, and d and V in that order."""
+    length = np.linalg.norm(B, axis=0)
+    order = np.argsort(-spread * length, kind="stable")
+    sign = np.sign(B[np.abs(B / scale[:, None]).argmax(axis=0), np.arange(len(length))])
+    return order, sign / spread, (spread * length)[order], (B * (sign / length))[:, order] + 0.0
+
+
 def of_factors(
     problem: Problem,
     A: Array,
@@ -81,15 +90,12 @@ def of_factors(
     # Without an intercept a factor can be constant; it is then scaled to a mean square of 1.
     size = np.sqrt(shares @ factors**2)
     spread = np.where(spread > 1e-14 * size, spread, size)
-    length = np.linalg.norm(B, axis=0)
-    order = np.argsort(-spread * length, kind="stable")
-    largest = np.abs(B / problem.units.scale[:, None]).argmax(axis=0)
-    sign = np.sign(B[largest, np.arange(len(length))])
+    order, to_U, d, V = scaled_factors(B, spread, problem.units.scale)
 
     explained, evidence = _explained(problem, factors, B, beside_factors, B @ (problem.centre @ A))
     intercept, slopes = problem.baseline(rest.beta, shift)
     parameters = problem.reported(intercept, rest.beta, rest.parameters)
-    standard = ((factors - shares @ factors) * (sign / spread))[:, order]
+    standard = ((factors - shares @ factors) * to_U)[:, order]
     controls = schema.controls.encoded_names() if schema.controls else []
 
     terms = np.column_stack([np.ones(len(centred)), data.controls, *[centred] * (total is None)])
@@ -107,9 +113,9 @@ def of_factors(
         family=list(schema.outcomes.families),
         outcome_levels=list(schema.outcomes.levels),
         rank=len(order),
-        U=(A * (sign / spread))[:, order] + 0.0,  # adding zero turns -0.0 into 0.0
-        d=(spread * length)[order],
-        V=(B * (sign / length))[:, order] + 0.0,
+        U=(A * to_U)[:, order] + 0.0,  # adding zero turns -0.0 into 0.0
+        d=d,
+        V=V,
         factor_correlation=(standard.T * shares) @ standard,
         intercept=intercept,
         control_coef=slopes,

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from gofar import _core
 from gofar._common import messages
-from gofar._common.progress import Status, progress_bar
+from gofar._common.progress import Status
 from gofar._common.types import Array
 from gofar._fit.folds import Folds
 from gofar._fit.memory_estimate import peak_bytes
@@ -19,7 +19,7 @@ from gofar._input.matrices.base import Matrix
 from gofar._machine import running
 from gofar._machine.config import vector_level
 from gofar._machine.cores import thread_count
-from gofar._machine.memory import explaining_shortage, require_memory
+from gofar._machine.memory import require_memory
 
 Result = TypeVar("Result")
 
@@ -87,15 +87,12 @@ def run(data: Data, folds: Folds, setup: Setup, work: Callable[[Session], Result
     busy = max(models, n * (p + q) // _ENTRIES_PER_THREAD)
     threads = min(thread_count(setup.n_threads), busy)
     require_memory(peak_bytes(data, folds.count, setup, threads), threads)
-    status = Status(_core.Runtime(threads), setup.verbose)
 
-    def in_session() -> tuple[Result, messages.Said]:
+    def in_session(status: Status) -> tuple[Result, messages.Said]:
         session = Session(setup, status)
         return work(session), session.warnings
 
-    with explaining_shortage(), progress_bar(setup.verbose, desc="gofar", unit=" steps") as bar:
-        result, warnings = running.run(in_session, status.runtime, lambda: status.show(bar))
-        status.show(bar)
+    result, warnings = running.with_progress(in_session, threads, setup.verbose)
     for message, category in warnings:
         messages.warn(message, category)
     return result

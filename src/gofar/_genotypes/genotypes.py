@@ -47,11 +47,11 @@ def read_plink(
     -------
     Genotypes
     """
-    if not (given := _listed(paths)):
+    if not (given := listed_paths(paths)):
         raise ValueError("paths is empty: it must name at least one PLINK file set.")
     companions: list[Sequence[Path | None]] = []
     for argument, value in (("variants", variants), ("people", people)):
-        own = [None] * len(given) if value is None else _listed(value)
+        own = [None] * len(given) if value is None else listed_paths(value)
         if len(own) != len(given) and (argument, len(own)) != ("people", 1):
             raise ValueError(
                 f"{argument} needs a path for each of the {len(given)} file sets, but has "
@@ -61,7 +61,7 @@ def read_plink(
     return Genotypes(filesets.open_all(list(map(filesets.locate, given, *companions))))
 
 
-def _listed(paths: PathOrPaths) -> list[Path]:
+def listed_paths(paths: PathOrPaths) -> list[Path]:
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     return [Path(path).expanduser() for path in given]
 
@@ -229,6 +229,11 @@ class Genotypes:
         whole = copy(self)
         whole._rows = np.arange(len(self._cohort.people))
         return whole
+
+    def _here(self) -> "Genotypes":
+        own = copy(self)
+        own._is_distributed = False
+        return own
 
     def _share(self, values: Array = COUNTS) -> Share:
         return Share(self._cohort.files, self._columns, np.broadcast_to(values, (self.shape[1], 4)))

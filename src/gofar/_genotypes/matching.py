@@ -1,14 +1,15 @@
 """Finds a model's variants in another cohort: by ID or by position, and then by their alleles."""
 
 import re
-from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from gofar._common.numbering import numbered
 from gofar._common.types import Array
 from gofar._genotypes.variants import PLACEHOLDERS, Variants, plain_chromosomes
 
@@ -17,9 +18,7 @@ _OPPOSITE = {"A": "T", "C": "G", "G": "C", "T": "A"}
 _RS_ID = re.compile(r"rs\d+")
 _MOST_LINES = 16  # that may share an ID or a position; on more, it is a placeholder
 _BY_CHANCE = 0.1  # the share of variants whose positions a dense cohort of another build may have
-
-Site = tuple[str, int] | None  # a chromosome and a position; None where they are unknown
-Candidates = list[tuple[int, ...]]  # for each of the model's variants, some of the cohort's
+_UNKNOWN = -1  # in place of the number of an ID or of a site
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,7 @@ class Match:
     signs: Array  # 1, or -1 where the other allele is counted, or 0 where the alleles disagree
     is_flipped: Array  # whether its alleles are given on the other strand
     is_by_position: Array
+    rivals: Array  # another column that suits it as well, or -1
 
 
 class _Reading(NamedTuple):
@@ -41,69 +41,84 @@ def match(ours: Variants, theirs: Variants, all_their_ids: Array) -> Match:
     """``all_their_ids`` are those of the whole files, of which ``theirs`` may be a part."""
     p = len(ours["id"])
     if all(np.array_equal(ours[key], theirs[key]) for key in ours):
-        return Match(np.arange(p), np.ones(p), np.zeros(p, bool), np.zeros(p, bool))
-    homes = plain_chromosomes(ours["chromosome"], theirs["chromosome"])
-    our_sites, their_sites = map(_sites, homes, (ours["position"], theirs["position"]))
-    our_ids, their_ids = _ids(ours["id"], our_sites), _ids(theirs["id"], their_sites)
+        return Match(np.arange(p), np.ones(p), np.zeros(p, bool), np.zeros(p, bool), np.full(p, -1))
+    our_sites, their_sites = _sites(ours, theirs)
+    numbers = numbered(chain(PLACEHOLDERS, ours["id"], theirs["id"]))[len(PLACEHOLDERS) :]
+    our_ids = _ids(ours["id"], numbers[:p], our_sites)
+    their_ids = _ids(theirs["id"], numbers[p:], their_sites)
     by_id, by_site = _candidates(our_ids, their_ids), _candidates(our_sites, their_sites)
-    # For each variant, those of its ID that are not known to lie elsewhere.
-    in_place = [
-        tuple(c for c in own if site is None or their_sites[c] in (None, site))
-        for site, own in zip(our_sites, by_id, strict=True)
-    ]
-    if _builds_differ(ours["id"], all_their_ids, by_id, in_place, by_site):
-        by_site = [()] * p  # whatever lies at a variant's position is there by chance
+    here, there = our_sites[by_id[0]], their_sites[by_id[1]]
+    in_place = by_id[:, (here == there) | (here == _UNKNOWN) | (there == _UNKNOWN)]
+    if _builds_differ(ours["id"], all_their_ids, by_id[0], in_place[0], by_site[0]):
+        by_site = by_site[:, :0]  # whatever lies at a variant's position is there by chance
     else:
-        by_id = in_place
+        by_id, own = in_place, our_ids[by_site[0]]
+        by_site = by_site[:, (own != their_ids[by_site[1]]) | (own == _UNKNOWN)]
+    j, c = np.hstack([by_id, by_site])
+    return _best(ours, theirs, j, c, np.arange(len(j)) >= by_id.shape[1])
+
+
+def _best(ours: Variants, theirs: Variants, j: Array, c: Array, is_by_position: Array) -> Match:
+    """Among the candidates c of each variant j."""
     reading: Callable[[str, str, str, str], _Reading] = cache(_reading)
-    our_alleles, their_alleles = (
-        list(zip(side["allele"], side["other"], strict=True)) for side in (ours, theirs)
+    alleles = ours["allele"][j], ours["other"][j], theirs["allele"][c], theirs["other"][c]
+    readings = np.fromiter(chain.from_iterable(map(reading, *alleles)), int)
+    signs, is_flipped = readings.reshape(-1, 2).T
+    is_spelled_apart = ours["chromosome"][j] != theirs["chromosome"][c]
+    order = np.lexsort((signs < 0, is_flipped, is_spelled_apart, is_by_position, signs == 0, j))
+    firsts = np.flatnonzero(np.diff(j[order], prepend=-1))
+    best, second = order[firsts], order[np.minimum(firsts + 1, len(j) - 1)]
+    is_tie = (second != best) & (j[second] == j[best]) & (signs[second] != 0)
+    is_tie &= is_by_position[second] == is_by_position[best]
+    found = np.tile([-1, 0, 0, 0, -1], (len(ours["id"]), 1)).T
+    found[:4, j[best]] = c[best], signs[best], is_flipped[best], is_by_position[best]
+    found[4, j[best[is_tie]]] = c[second[is_tie]]
+    return Match(found[0], found[1] * 1.0, found[2] > 0, found[3] > 0, found[4])
+
+
+def _are_rs(names: Array) -> Array:
+    return np.fromiter(map(bool, map(_RS_ID.fullmatch, names)), bool, len(names))
+
+
+def _sites(*cohorts: Variants) -> list[Array]:
+    """A number for each variant's chromosome and position."""
+    homes = np.concatenate(plain_chromosomes(*(one["chromosome"] for one in cohorts)))
+    positions = np.concatenate([one["position"] for one in cohorts])
+    places = np.unique(positions, return_inverse=True)[1]
+    sites = np.where(
+        (homes != "") & (positions > 0), numbered(homes) * len(homes) + places, _UNKNOWN
     )
-
-    def worth(j: int, c: int) -> tuple[bool, ...]:
-        sign, is_flipped = reading(*our_alleles[j], *their_alleles[c])
-        is_spelled_alike = ours["chromosome"][j] == theirs["chromosome"][c]
-        return sign != 0, c in by_id[j], is_spelled_alike, not is_flipped, sign > 0
-
-    found = np.tile([-1, 0, 0, 0], (p, 1))
-    for j in range(p):
-        if options := (*by_id[j], *by_site[j]):
-            c = options[0] if len(set(options)) == 1 else max(options, key=lambda c: worth(j, c))
-            found[j] = c, *reading(*our_alleles[j], *their_alleles[c]), c not in by_id[j]
-    return Match(found[:, 0], found[:, 1] * 1.0, found[:, 2] > 0, found[:, 3] > 0)
+    parts = np.split(sites, [len(cohorts[0]["id"])])
+    for own, one in zip(parts, cohorts, strict=True):
+        if len(own) > 2 and np.ptp(one["position"]) == 0:  # as some programs write them
+            own[:] = _UNKNOWN
+    return list(map(_without_common, parts))
 
 
-def _is_rs(name: str | None) -> bool:
-    return bool(name and _RS_ID.fullmatch(name))
+def _ids(names: Array, numbers: Array, sites: Array) -> Array:
+    """Without placeholders, whose numbers come first. So is one that several sites share, other
+    than dbSNP's."""
+    some_site = np.empty(numbers.max(initial=0) + 1, int)
+    some_site[numbers] = sites
+    moved = np.flatnonzero(some_site[numbers] != sites)
+    is_void = (numbers < len(PLACEHOLDERS)) | np.isin(
+        numbers, numbers[moved[~_are_rs(names[moved])]]
+    )
+    return _without_common(np.where(is_void, _UNKNOWN, numbers))
 
 
-def _sites(chromosomes: Array, positions: Array) -> list[Site]:
-    """Some programs give every variant the same position."""
-    if len(positions) > 2 and np.ptp(positions) == 0:
-        return [None] * len(positions)
-    pairs = zip(chromosomes, positions.tolist(), strict=True)
-    return _without_common([pair if pair[0] and pair[1] > 0 else None for pair in pairs])
+def _without_common(keys: Array) -> Array:
+    _, places, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    return np.where(counts[places] <= _MOST_LINES, keys, _UNKNOWN)
 
 
-def _ids(names: Array, sites: list[Site]) -> list[str | None]:
-    """None for a placeholder. So is one that several sites share, other than dbSNP's."""
-    counts = Counter(name for name, _ in set(zip(names, sites, strict=True)))
-    void = PLACEHOLDERS | {name for name, count in counts.items() if count > 1 and not _is_rs(name)}
-    return _without_common([None if name in void else name for name in names])
-
-
-def _without_common(keys: list) -> list:
-    counts = Counter(keys)
-    return [key if counts[key] <= _MOST_LINES else None for key in keys]
-
-
-def _candidates(ours: list, theirs: list) -> Candidates:
-    """For each of our keys, the places of their equal ones."""
-    places: dict[Hashable, tuple[int, ...]] = dict.fromkeys(ours, ())
-    for c, key in enumerate(theirs):
-        if key is not None and key in places:
-            places[key] += (c,)
-    return [places[key] for key in ours]
+def _candidates(ours: Array, theirs: Array) -> Array:
+    """Two rows: the places of our keys, and of their equal ones."""
+    order = np.argsort(theirs, kind="stable")
+    first, last = (np.searchsorted(theirs[order], ours, side) for side in ("left", "right"))
+    counts = (last - first) * (ours != _UNKNOWN)
+    j = np.repeat(np.arange(len(ours)), counts)
+    return np.array([j, order[np.arange(len(j)) + (first - np.cumsum(counts) + counts)[j]]])
 
 
 def _count_lines(ids: Array) -> bool:
@@ -119,20 +134,24 @@ def _count_lines(ids: Array) -> bool:
 
 
 def _builds_differ(
-    ours: Array, theirs: Array, by_id: Candidates, in_place: Candidates, by_site: Candidates
+    ours: Array, theirs: Array, by_id: Array, in_place: Array, by_site: Array
 ) -> bool:
     """Whether most IDs that both cohorts have lie elsewhere, and yet name the same variants.
 
     dbSNP's IDs are trusted, unless they only count the lines of another list. The rest are trusted
-    only if the positions find next to nothing.
+    only if the positions find next to nothing. The last three arguments are our variants, once
+    for each of their candidates.
     """
-    shared = [j for j, own in enumerate(by_id) if own]
-    in_dbsnp = [j for j in shared if _is_rs(ours[j])]
-    moved = [j for j in in_dbsnp or shared if not in_place[j]]
-    if 2 * len(moved) <= len(in_dbsnp or shared):
+    if len(by_id) == len(in_place):
         return False
-    positions_serve = np.mean([len(by_site[j]) > 0 for j in moved]) >= _BY_CHANCE
-    if in_dbsnp:
+    shared = np.unique(by_id)
+    in_dbsnp = shared[_are_rs(ours[shared])]
+    judged = in_dbsnp if len(in_dbsnp) else shared
+    moved = np.setdiff1d(judged, in_place)
+    if 2 * len(moved) <= len(judged):
+        return False
+    positions_serve = np.isin(moved, by_site).mean() >= _BY_CHANCE
+    if len(in_dbsnp):
         return not (positions_serve and _count_lines(theirs) and set(ours) != set(theirs))
     return not (positions_serve or (_count_lines(theirs) and not set(ours) <= set(theirs)))
 

@@ -12,11 +12,29 @@ _DOUBT = 0.01  # the chance of a wrong strand that is accepted
 _FREEDOM = 4  # of Student's t: some variants differ between cohorts far more than most
 _CLEAR = 5  # standard errors
 _MEDIAN_OF_NORMAL = 0.6745
+FAR = 0.2  # between two frequencies, as in the usual checks before imputation
+ERRORS = 4.0  # standard errors, beyond which a cohort's calls are not so by chance
 
 
 def angle(frequency: Array) -> Array:
     """The arcsine of its root, whose sampling error is the same at any frequency."""
     return np.asarray(np.arcsin(np.sqrt(np.clip(frequency, 0, 1))))
+
+
+def angle_errors(people: Array, other_people: Array | float) -> Array:
+    """Those of the difference between two cohorts' angles."""
+    return np.asarray(np.sqrt((1 / np.maximum(people, 1) + 1 / np.maximum(other_people, 1)) / 8))
+
+
+def spread_of(gaps: Array) -> float:
+    """Their standard deviation about 0, whatever a few of them are."""
+    known = np.abs(gaps[~np.isnan(gaps)])
+    return float(np.median(known)) / _MEDIAN_OF_NORMAL if len(known) else 0
+
+
+def are_far(ours: Array, theirs: Array, errors: Array) -> Array:
+    is_beyond_chance = np.abs(angle(ours) - angle(theirs)) > ERRORS * errors
+    return np.asarray((np.abs(ours - theirs) > FAR) & is_beyond_chance)
 
 
 def are_mirrored(ours: Array, theirs: Array, errors: Array) -> bool:
@@ -41,8 +59,7 @@ def settle(
     ours, theirs = angle(ours), angle(theirs)
     as_labelled, reversed_ = theirs - ours, np.pi / 2 - theirs - ours
     gaps = np.where(is_ambiguous, np.fmin(abs(as_labelled), abs(reversed_)), abs(as_labelled))
-    drift = np.median(known) / _MEDIAN_OF_NORMAL if len(known := gaps[~np.isnan(gaps)]) else 0
-    variance = _FREEDOM * np.fmax(errors, drift)[is_ambiguous] ** 2
+    variance = _FREEDOM * np.fmax(errors, spread_of(gaps))[is_ambiguous] ** 2
     misfits = [np.log1p(one[is_ambiguous] ** 2 / variance) for one in (as_labelled, reversed_)]
     evidence = np.nan_to_num((_FREEDOM + 1) / 2 * (misfits[0] - misfits[1]))
 

@@ -138,3 +138,9 @@ def genome_order(chromosomes: Array, positions: Array) -> Array:
     homes = plain_chromosomes(chromosomes)[0].tolist()
     ranks = {name: rank for rank, name in enumerate(sorted(set(homes), key=chromosome_rank))}
     return np.lexsort((positions, np.fromiter(map(ranks.__getitem__, homes), int)))
+
+
+def described(variants: Variants) -> str:
+    """The first two, for a message."""
+    first = zip(*(variants[key][:2] for key in ("id", "chromosome", "position")), strict=True)
+    return " and ".join(f"{name!r} at {home}:{place}" for name, home, place in first) or "nothing"

@@ -1,7 +1,6 @@
 """Takes a fit's outcomes through the core's fine-mapping: those of its factors together, and the
 others that have direct effects by themselves."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from gofar._fit.record import BayesianFit, Fit
 from gofar._fit.session import Session
 from gofar._inference.linearised import Linearised, Term, linearised
 from gofar._inference.sets_found import CredibleSet
+from gofar._inference.tally import Tally, by_factor, set_of
 from gofar._input.data import Data
 
 _FEW_OUTCOMES = 32  # that are mapped with those of the factors, though none loads on them
@@ -22,8 +22,6 @@ _BATCH_ENTRIES = 2**23  # of the outcomes whose windows are mapped at once
 _GROUPS = 24  # in which chromosomes are left out
 _WANTED = 256  # of a factor's predictors, and of the favoured ones, as first candidates
 _FAVOURED = 10  # times the mean weight
-_ALIKE = 0.6  # the least cosine between the loadings of an effect and those of its factor
-_LEAST_SHARE = 0.25  # of a factor's variance that the sets must explain, or it is diffuse
 _NOTABLE, _FAINT = 2.0, 0.2  # standard errors
 
 
@@ -40,13 +38,9 @@ class Mapping:
         self.division = folds.no_folds(folds.fitting_weights(data))
         self._factors = Term(sparse.csc_array(fit.U), sparse.csr_array(fit.V * fit.d))
         self._direct = Term(_own_effects(fit), sparse.eye_array(len(fit.V), format="csr"))
-        self.sets: list[CredibleSet] = []
-        self.excluded = np.ones(len(fit.U))  # the probability that a predictor has no effect
-        self.diffuse: list[int] = []
-        self.unfinished: list[int] = []  # outcomes
-        self.left_out = 0  # of the factors' outcomes
+        self._tally = Tally(np.ones(len(fit.U)))
 
-    def run(self, session: Session) -> None:
+    def run(self, session: Session) -> Tally:
         self._session, windows = session, self._request.windows
         self._design = session.design(self._data.X, self.division.weights)
         self._inverse_scale = self._design.inverse_scale
@@ -63,7 +57,8 @@ class Mapping:
         for first in range(0, len(alone), width):
             map_some(alone[first : first + width])
         if self._fit.rank:
-            self.diffuse = np.flatnonzero(self._explained_shares() <= _LEAST_SHARE).tolist()
+            self._find_diffuse()
+        return self._tally
 
     def _joint_outcomes(self) -> Array:
         """Those of the factors, and the few others that share most of their noise."""
@@ -73,7 +68,7 @@ class Mapping:
         if len(loaded) > (most := int(np.clip(fit.n_samples, *_MOST_OUTCOMES))):
             sizes = np.abs(fit.V[loaded] / fit.outcome_scale[loaded, None])
             ranks = np.where(sizes > 0, np.argsort(np.argsort(-sizes, axis=0), axis=0), np.inf)
-            self.left_out = len(loaded) - most
+            self._tally.left_out = len(loaded) - most
             return np.sort(loaded[np.argsort(ranks.min(axis=1), kind="stable")[:most]])
         if not fit.rank and (fit.direct_coef is not None or not is_few):
             return loaded
@@ -111,22 +106,18 @@ class Mapping:
         maps = _core.fine_map(
             self._design, given, weights, np.concatenate(wanted), factors, self._homes, coverage
         )
-        directions = fit.V[outcomes] / given.standard_errors()[:, None]
-        directions /= np.maximum(np.linalg.norm(directions, axis=0), 1e-300)
+        loadings = fit.V[outcomes] / given.standard_errors()[:, None]
         for predictors, found in maps:
             self._include(found, np.array(predictors), outcomes)
             for one in found.sets:
-                own, alike = self._set(one, outcomes, given.scale), set[int]()
-                for places, values in one.loadings:
-                    cosines = np.abs(values @ directions[places]) / np.linalg.norm(values)
-                    alike |= {int(cosines.argmax())} if (cosines >= _ALIKE).any() else set()
-                self.sets += [replace(own, factor=factor, outcome=None) for factor in alike]
+                own = self._set(one, outcomes, given.scale)
+                self._tally.sets += (alike := by_factor(own, one, loadings))
                 # An effect within its outcomes' windows is found there.
                 lead = own.predictors[:1]
                 if not alike and (
                     windows is None or not windows[own.outcomes][:, lead].toarray().all()
                 ):
-                    self.sets.append(own)
+                    self._tally.sets.append(own)
 
     def _map_windows(self, outcomes: Array) -> None:
         weights, _, everyone, coverage = self._request
@@ -139,37 +130,32 @@ class Mapping:
         maps = _core.map_windows(self._design, given, weights, windows.indices, starts, coverage)
         for k, found in enumerate(maps):
             self._include(found, windows.indices[starts[k] : starts[k + 1]], outcomes[[k]])
-            self.sets += [self._set(one, outcomes[[k]], given.scale[[k]]) for one in found.sets]
+            self._tally.sets += [
+                self._set(one, outcomes[[k]], given.scale[[k]]) for one in found.sets
+            ]
 
     def _include(self, found: _core.FineMap, predictors: Array, outcomes: Array) -> None:
         candidates, inclusion = found.inclusion
-        before, weights = self.excluded[candidates], self._request.weights[predictors]
+        before, weights = self._tally.excluded[candidates], self._request.weights[predictors]
         if found.rest:
-            self.excluded[predictors] *= 1 - np.minimum(1, found.rest * weights / weights.sum())
-        self.excluded[candidates] = before * (1 - inclusion)
-        self.unfinished += [] if found.is_complete else outcomes.tolist()
+            self._tally.excluded[predictors] *= 1 - np.minimum(
+                1, found.rest * weights / weights.sum()
+            )
+        self._tally.excluded[candidates] = before * (1 - inclusion)
+        self._tally.unfinished += [] if found.is_complete else outcomes.tolist()
 
     def _set(self, found: _core.CredibleSet, outcomes: Array, scale: Array) -> CredibleSet:
         members, moved = found.predictors, outcomes[found.outcomes]
         effects = found.effects * np.outer(self._inverse_scale[members], scale[found.outcomes])
-        return CredibleSet(
-            None, members, found.probabilities, int(moved[0]), moved, effects, found.purity
-        )
+        return set_of(found, members, moved, effects)
 
-    def _explained_shares(self) -> Array:
-        """Of each factor's variance, by the sets on its outcomes: by their likeliest members' own
-        correlations with it, or by their members' part in its coefficients."""
+    def _find_diffuse(self) -> None:
         fit, weights = self._fit, self.division.weights / self.division.weights.sum()
         own = fit.U * self._scale[:, None]
         scores = self._design.multiply(np.asfortranarray(own))
         scores -= weights @ scores
         products = self._design.cross(np.asfortranarray(weights[:, None] * scores))
-        is_lead, is_member = np.zeros((2, *own.shape), bool)
-        for one in self.sets:
-            is_lead[one.predictors[0]] |= fit.V[one.outcomes].any(axis=0)
-            is_member[one.predictors] |= fit.V[one.outcomes].any(axis=0)
-        parts = np.sum([products**2 * is_lead, products * own * is_member], axis=1)
-        return np.asarray(parts.max(axis=0) / np.maximum(weights @ scores**2, 1e-300))
+        self._tally.find_diffuse(fit, own, products, weights @ scores**2)
 
 
 def _own_effects(fit: Fit) -> sparse.csc_array:

@@ -20,17 +20,21 @@ class Regressor(Model, Protocol):
     n_threads: int | None
 
 
-def read(
-    model: Regressor, X: Any, y: Any, fewest_families: int, **arguments: Any
-) -> tuple[Fit, Data, bool]:
-    """With whether the rows seem to include the fit's. Where there are no groups, the families of
-    genotypes serve, if there are enough."""
+def fit_of(model: Regressor) -> Fit:
     if not (hasattr(model, "_fitted") and hasattr(model, "predict")):
         raise TypeError(
             f"model must be a fitted GOFAR, BayesianGOFAR, MixedRRR or MarginalGLM, but is "
             f"{model!r}. Of a pipeline or a search, pass that estimator itself."
         )
-    fit, owner = model._fitted(), type(model).__name__
+    return model._fitted()
+
+
+def read(
+    model: Regressor, X: Any, y: Any, fewest_families: int, **arguments: Any
+) -> tuple[Fit, Data, bool]:
+    """With whether the rows seem to include the fit's. Where there are no groups, the families of
+    genotypes serve, if there are enough."""
+    fit, owner = fit_of(model), type(model).__name__
     own = [list(one.parameters) for one in fit.families()]
     data = read_as_fitted(
         X, y, fit.schema, owner, fit, own, model.weight_kind, model.n_threads, **arguments

@@ -1,5 +1,6 @@
 """Credible sets of predictors."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,16 @@ from gofar._common.types import Array
 from gofar._fit.problem import Setup
 from gofar._fit.session import run
 from gofar._genotypes.variants import plain_chromosomes
-from gofar._inference import reading
+from gofar._gwas.gwas import Gwas
+from gofar._inference import loci, reading
 from gofar._inference.mapping import Mapping, Request
 from gofar._inference.sets_found import CredibleSet, CredibleSets
 from gofar._input import parameters
 from gofar._input.predictors.encoding import Encoding
 from gofar._input.predictors.penalties import penalty_factors
 from gofar._input.windows import read_windows
+from gofar._machine import running
+from gofar._machine.cores import thread_count
 
 __all__ = ["CredibleSet", "CredibleSets", "credible_sets"]  # older pickles look for all three here
 
@@ -25,7 +29,7 @@ _FEWEST_FAMILIES = 2
 def credible_sets(
     model: reading.Regressor,
     X: Any,
-    y: Any,
+    y: Any = None,
     *,
     controls: Any = None,
     offset: Any = None,
@@ -52,7 +56,8 @@ def credible_sets(
     model : fitted GOFAR, BayesianGOFAR, MixedRRR or MarginalGLM
     X, y, controls, offset, sample_weight, groups, trials, times
         The training data, as given to ``fit``. Rows of one group may share noise. The groups are by
-        default those of the fit, or else the families of genotypes.
+        default those of the fit, or else the families of genotypes. After ``fit_gwas``, X is the
+        ``Gwas``, and the others are left out.
     coverage : float, default 0.95
         The least probability that a set holds a true predictor.
     prior_weights : array of shape (p,) or dict by name, optional
@@ -72,28 +77,33 @@ def credible_sets(
     regression, with application to genetic fine mapping. JRSS B 82, 1273-1300.
     """
     parameters.check({"coverage": coverage})
-    fit, data, _ = reading.read(
-        model,
-        X,
-        y,
-        _FEWEST_FAMILIES,
-        controls=controls,
-        offset=offset,
-        sample_weight=sample_weight,
-        groups=groups,
-        trials=trials,
-        times=times,
-    )
-    predictors = fit.schema.predictors
-    request = Request(
-        _prior(model, prior_weights, predictors),
-        _chromosomes(chromosomes, predictors),
-        read_windows(getattr(model, "direct_effects", False), fit.schema),
-        coverage,
-    )
-    setup = Setup(np.ones(len(fit.U)), model.fit_intercept, n_threads=model.n_threads)
-    mapped = Mapping(fit, data, request)
-    run(data, mapped.division, setup, mapped.run)
+    arguments = {
+        "controls": controls,
+        "offset": offset,
+        "sample_weight": sample_weight,
+        "groups": groups,
+        "trials": trials,
+        "times": times,
+    }
+    if isinstance(X, Gwas):
+        if given := [name for name, own in (arguments | {"y": y}).items() if own is not None]:
+            raise ValueError(f"Summary statistics take no {messages.listed(given)}.")
+        loci.require_same_variables(fit := reading.fit_of(model), X)
+        schema, weights = fit.schema, _prior(model, prior_weights, fit.schema.predictors)
+        work = partial(loci.mapped, fit, X, weights, coverage)
+        mapped = running.with_progress(work, thread_count(model.n_threads), 0)
+    else:
+        fit, data, _ = reading.read(model, X, y, _FEWEST_FAMILIES, **arguments)
+        schema, predictors = data.schema, fit.schema.predictors
+        request = Request(
+            _prior(model, prior_weights, predictors),
+            _chromosomes(chromosomes, predictors),
+            read_windows(getattr(model, "direct_effects", False), fit.schema),
+            coverage,
+        )
+        setup = Setup(np.ones(len(fit.U)), model.fit_intercept, n_threads=model.n_threads)
+        mapping = Mapping(fit, data, request)
+        mapped = run(data, mapping.division, setup, mapping.run)
     if unfinished := sorted(set(mapped.unfinished)):
         messages.warn(
             f"There are too many effects on {messages.listed(fit.outcome_names[unfinished])} to "
@@ -117,8 +127,8 @@ def credible_sets(
         float(coverage),
         fit.predictor_names,
         fit.outcome_names,
-        data.schema.library,
-        data.schema.predictors.variants,
+        schema.library,
+        schema.predictors.variants,
     )
 
 

@@ -9,8 +9,10 @@ from typing import TypeVar
 from weakref import WeakKeyDictionary
 
 from gofar import _core
+from gofar._common.progress import Status, progress_bar
 from gofar._machine import cores
 from gofar._machine.blas import serial_blas
+from gofar._machine.memory import explaining_shortage
 
 Result = TypeVar("Result")
 
@@ -76,6 +78,15 @@ def in_core(work: Callable[[_core.Runtime], Result], entries: int, threads: int 
         return work(_core.Runtime(1))
     runtime = _core.Runtime(cores.thread_count(threads))
     return run(lambda: work(runtime), runtime)
+
+
+def with_progress(work: Callable[[Status], Result], threads: int, verbose: int) -> Result:
+    """For long work, on a team of threads. Its status is shown while it runs."""
+    status = Status(_core.Runtime(threads), verbose)
+    with explaining_shortage(), progress_bar(verbose, desc="gofar", unit=" steps") as bar:
+        result = run(lambda: work(status), status.runtime, lambda: status.show(bar))
+        status.show(bar)
+    return result
 
 
 def run(

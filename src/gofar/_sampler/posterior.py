@@ -15,14 +15,13 @@ from gofar._sampler import factors, heritability
 # The mean of a logistic curve over a normal of variance v is about that curve, flatter by the root
 # of 1 + this times v times its slope (Zeger, Liang and Albert, 1988, for the slope of 1/4).
 _FLATTENING = 4 * (16 * np.sqrt(3) / (15 * np.pi)) ** 2
-_DRIFT = 0.02  # of a heritability that has settled, beyond three standard deviations
 
 
 class Posterior:
-    """csrc/sampler/chain.hpp says what the chain's trace and means are."""
+    """csrc/sampler/chain.hpp and row_chain.hpp say what the chain's trace and means are."""
 
     def __init__(
-        self, problem: Problem, chain: _core.Chain, order: Array, prevalences: dict[int, float]
+        self, problem: Problem, chain: _core.RowChain, order: Array, prevalences: dict[int, float]
     ) -> None:
         self._problem, self._chain, self._order = problem, chain, order
         self._coefficients, self._factors, effects, unknown, self._more = chain.means()
@@ -71,24 +70,8 @@ class Posterior:
         problem.runtime.for_each(len(used), lambda place: rescale(used[place]))
         return np.asarray(np.clip(shares, 0, 1) * (self._to_theta > 0))
 
-    def drifting(self) -> Array:
-        drift, spread = heritability.drift(self._heritabilities)
-        return np.flatnonzero(~(np.abs(drift) <= _DRIFT + 3 * spread))
-
-    def _correlations(self) -> tuple[Array, Array]:
-        """The genetic ones, and their errors."""
-        trace, sweeps, is_used = self._chain.trace, len(self._heritabilities), self._to_theta > 0
-        covariance = trace.covariance / sweeps + self._more
-        gains = is_used / np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-        values = np.clip((covariance + covariance.T) / 2 * np.outer(gains, gains), -1, 1)
-        by_iteration = np.array(trace.correlations) * len(trace.correlations) / sweeps
-        variance = np.maximum(
-            trace.correlation_squares / sweeps - by_iteration.mean(axis=0) ** 2, 0
-        )
-        errors = heritability.error(variance, by_iteration) * np.outer(is_used, is_used)
-        np.fill_diagonal(values, 1)
-        np.fill_diagonal(errors, 0)
-        return values, (errors + errors.T) / 2
+    def unsettled(self) -> list[int]:
+        return sorted({*self._chain.unsettled(), *heritability.drifting(self._heritabilities)})
 
     def fit(self) -> BayesianFit:
         problem, chain, draws = self._problem, self._chain, self._heritabilities
@@ -106,11 +89,5 @@ class Posterior:
         assert fit.theta_range is not None
         theta_range = fit.theta_range + self._shifts[:, None]
         fit = replace(fit, intercept=fit.intercept + self._shifts, theta_range=theta_range)
-        correlations, errors = self._correlations()
-        return BayesianFit(
-            **vars(replace(fit, background_coef=own)),
-            heritability=draws.mean(axis=0),
-            heritability_error=heritability.error(draws.var(axis=0), draws),
-            genetic_correlation=correlations,
-            genetic_correlation_error=errors,
-        )
+        fit = replace(fit, background_coef=own)
+        return heritability.added(fit, draws, chain.trace, self._more, self._to_theta > 0)

@@ -1,19 +1,17 @@
-"""Chooses how to sample, runs the chain until it has settled, and says if it has not."""
+"""Chooses how to sample people's rows."""
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
-
-import numpy as np
-from sklearn.exceptions import ConvergenceWarning
+from dataclasses import replace
 
 from gofar import _core
 from gofar._fit.problem import Problem
 from gofar._fit.record import BayesianFit
 from gofar._input.data import Data
-from gofar._sampler import distinct, factors
+from gofar._sampler import distinct
 from gofar._sampler.chains import EVEN_WIDTH, ROWS_PER_PREDICTOR, Chains
 from gofar._sampler.posterior import Posterior
+from gofar._sampler.runs import Plan, Runs, sweeps_for
 
 # Up to so many rows and values of X, a pass costs about as much as a sweep's draws.
 _FEW_ROWS, _FEW_VALUES = 1000, 2**22
@@ -22,24 +20,10 @@ _ONE_BLOCK, _WIDEST_BLOCK = 1024, 4096
 _ROWS_PER_OUTCOME = 4  # with fewer, blocks cannot tell shared noise from shared effects
 _MOST_GATHERED = 2**31  # bytes of a distributed X
 _MANY_OUTCOMES = 500
-# A run has as many sweeps as make about so many multiplications, within these bounds.
-_WORK, _FEWEST_SWEEPS, _MOST_SWEEPS = 2**35, 128, 512
-_DRAW = 500  # multiplications that take as long as one
-_ITERATIONS = 8  # outer ones in a run. In blocks, each reads half of X twice.
 # With more covariance between blocks, their heritabilities can come out a tenth too low. A large X
 # is allowed more, since the exact sampler would take long.
 _MOST_DEPENDENCE, _MOST_IN_A_LARGE_X = 0.08, 0.15
 _CORRELATED = "Distant predictors are correlated, as among close relatives or if they are unsorted"
-
-
-@dataclass(frozen=True)
-class Plan:
-    max_rank: int
-    sampler: str
-    sweeps: int | None
-    most_runs: int
-    seed: int
-    prevalences: dict[int, float]
 
 
 class _Dependent(Exception):
@@ -87,19 +71,14 @@ def _fit(chains: Chains, plan: Plan) -> BayesianFit:
 
 
 def _sampled(
-    chains: Chains, make: Callable[[], _core.Chain], plan: Plan, may_give_up: bool = False
+    chains: Chains, make: Callable[[], _core.RowChain], plan: Plan, may_give_up: bool = False
 ) -> BayesianFit:
     problem, chain = chains.problem, make()
-    sweeps, rows = plan.sweeps or _sweeps(problem, chain), problem.folds.weights.sum()
-    most = _MOST_IN_A_LARGE_X if problem.data.X.is_large else _MOST_DEPENDENCE
-
-    def run(kept: list[int], iterations: int, stage: str) -> None:
-        chain.restart(kept)
-        for _ in range(iterations):
-            problem.status.begin(stage)
-            chain.iterate(-(-sweeps // _ITERATIONS))
-
-    run(list(range(chain.rank)), _ITERATIONS // 2, "warming up")
+    X = problem.data.X
+    sweeps = sweeps_for(chain, X.shape[1], 2 * X.size * isinstance(chain, _core.ExactChain))
+    runs = Runs(chain, plan.sweeps or sweeps, problem.folds.weights.sum(), problem.status)
+    most = _MOST_IN_A_LARGE_X if X.is_large else _MOST_DEPENDENCE
+    runs.begin()
     if isinstance(chain, _core.BlockChain):
         problem.status.trace(f"the blocks' dependence is {chain.dependence:.3f}")
         if chain.dependence > most and may_give_up:
@@ -108,25 +87,8 @@ def _sampled(
             problem.warn(
                 f"{_CORRELATED}, so the heritabilities are probably too low. Pass sampler='exact'."
             )
-    run(factors.useful(chain, rows), _ITERATIONS // 2, "warming up")
-    kept = factors.useful(chain, rows)
-    for runs in range(1, plan.most_runs + 1):
-        run(list(range(chain.rank)) if runs > 1 else kept, _ITERATIONS, "sampling")
-        unsettled = chain.unsettled()
-        posterior = Posterior(problem, chain, chains.order, plan.prevalences)
-        if not (unsettled := sorted({*unsettled, *posterior.drifting().tolist()})):
-            break
-    else:
-        problem.warn(
-            f"The sampler had not settled after max_iter={runs} runs of {sweeps} sweeps, in "
-            f"{problem.data.schema.outcomes.where(unsettled)}. Raise max_iter or n_sweeps.",
-            ConvergenceWarning,
-        )
-    return replace(posterior.fit(), n_iter=runs, converged=not unsettled)
-
-
-def _sweeps(problem: Problem, chain: _core.Chain) -> int:
-    p, q = problem.shape
-    passes = 2 * problem.data.X.size * isinstance(chain, _core.ExactChain)
-    work = (q + chain.rank) * (_DRAW * p + passes)
-    return int(np.clip(_WORK // work, _FEWEST_SWEEPS, _MOST_SWEEPS))
+    return runs.settle(
+        plan.most_runs,
+        lambda: Posterior(problem, chain, chains.order, plan.prevalences),
+        problem.warn,
+    )

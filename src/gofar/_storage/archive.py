@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import tokenize
 import zipfile
 from typing import Any
 
@@ -12,6 +13,20 @@ from gofar._common.files import replacing
 from gofar._common.types import Array
 
 _DOCUMENT = "model.json"
+# What reading a damaged file can raise.
+DAMAGE = (
+    zipfile.BadZipFile,
+    tokenize.TokenError,
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    ArithmeticError,
+    SyntaxError,
+    RuntimeError,
+    EOFError,
+    OSError,
+)
 
 
 def write(path: str | os.PathLike[str], document: Any, arrays: list[Array]) -> None:

@@ -1,7 +1,6 @@
 """An estimator's parameters and its fit as a document, and back."""
 
 import os
-import tokenize
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,19 +17,6 @@ from gofar._storage.agreement import require_agreement
 
 # A change to what is stored needs a new version. docs/development/format.md has the steps.
 FORMAT_VERSION = 4
-_DAMAGE = (
-    zipfile.BadZipFile,
-    tokenize.TokenError,
-    ValueError,
-    LookupError,
-    TypeError,
-    AttributeError,
-    ArithmeticError,
-    SyntaxError,
-    RuntimeError,
-    EOFError,
-    OSError,
-)
 
 
 @dataclass(frozen=True)
@@ -71,7 +57,7 @@ def read(path: str | os.PathLike[str], records: Mapping[str, type[Fit]]) -> Save
                 raise ValueError("its format is another")
             is_known = document["version"] <= FORMAT_VERSION
             saved = _rebuild(document, reader, records) if is_known else None
-        except _DAMAGE as error:
+        except archive.DAMAGE as error:
             raise ValueError(
                 f"{str(path)!r} is not a gofar model file, or is cut off or damaged: {error}."
             ) from error

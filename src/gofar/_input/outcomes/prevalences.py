@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from gofar._input.outcomes.coding import OutcomeCoding
 
 
-def read(prevalence: float | Mapping | None, coding: OutcomeCoding) -> dict[int, float]:
+def read(
+    prevalence: float | Mapping | None, coding: OutcomeCoding, yes_no: list[int]
+) -> dict[int, float]:
     """By outcome. One number is that of every yes/no outcome."""
     if prevalence is None:
         return {}
-    yes_no = list(coding.having("is_yes_no"))
     if not isinstance(prevalence, Mapping):
         if not yes_no:
             raise ValueError("prevalence is for yes/no outcomes, but y has none.")

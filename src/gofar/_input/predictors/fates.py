@@ -8,14 +8,12 @@ import numpy as np
 from gofar._common import messages
 from gofar._common.types import Array
 from gofar._genotypes import matching, strands
-from gofar._genotypes.variants import Variants, plain_chromosomes
+from gofar._genotypes.variants import Variants, described, plain_chromosomes
 from gofar._input.matrices.genotypes import GenotypeMatrix
 from gofar._input.predictors import call_rates
 from gofar._input.predictors.encoding import Encoding, Usage
 
 _WITNESSES = 2000  # variants, that show how far two cohorts' frequencies differ
-_FAR = 0.2  # between two frequencies, as in the usual checks before imputation
-_ERRORS = 4.0  # standard errors, beyond which a cohort's calls are not so by chance
 # What a warning says of each status, the gravest first. The first three are read as their means.
 _FAULTS = {
     "absent": "Absent",
@@ -24,7 +22,7 @@ _FAULTS = {
     "not called": "Missing in most people",
     "constant": "Constant, or monomorphic",
     "other chromosome": "On another chromosome",
-    "other frequency": f"With a frequency that differs by over {_FAR} from that at the fit",
+    "other frequency": f"With a frequency that differs by over {strands.FAR} from that at the fit",
     "reversed by frequency": "Reversed, as A/T or C/G whose frequency is that of the other strand",
 }
 
@@ -56,8 +54,7 @@ class Fates:
         return np.where(self._signs[chosen] < 0, 2 - means, means) / 2, squares - means**2, calls
 
     def _angle_errors(self, calls: Array) -> Array:
-        """Those of a difference between the cohorts in the arcsine of a frequency's root."""
-        return np.asarray(np.sqrt((1 / np.maximum(calls, 1) + 1 / self._usage.n_samples) / 8))
+        return strands.angle_errors(calls, self._usage.n_samples)
 
     def _settle_strands(self) -> None:
         """By all the people in the files, so that a subset's scores are those of the whole."""
@@ -91,15 +88,12 @@ class Fates:
         self._frequency[chosen], self._missing[chosen] = theirs, 1 - calls / n
         homes = plain_chromosomes(self._ours["chromosome"], self._found("chromosome"))
         pairs = zip(*(side[chosen] for side in homes), strict=True)
-        is_beyond_chance = np.abs(
-            strands.angle(ours) - strands.angle(theirs)
-        ) > _ERRORS * self._angle_errors(calls)
         is_everyone = n >= len(self._X.values._of_everyone())
         for status, marks in {
-            "not called": (2 * calls < n) & (is_everyone or n > _ERRORS**2),
-            "constant": (variance < 1e-9) & (2 * calls * ours * (1 - ours) > _ERRORS**2 / 2),
+            "not called": (2 * calls < n) & (is_everyone or n > strands.ERRORS**2),
+            "constant": (variance < 1e-9) & (2 * calls * ours * (1 - ours) > strands.ERRORS**2 / 2),
             "other chromosome": [bool(a and b and a != b) for a, b in pairs],
-            "other frequency": (np.abs(ours - theirs) > _FAR) & is_beyond_chance,
+            "other frequency": strands.are_far(ours, theirs, self._angle_errors(calls)),
         }.items():
             self._faults[status][chosen] = marks
 
@@ -146,7 +140,7 @@ class Fates:
             unlike = self._example(self._faults["other alleles"])
             raise ValueError(
                 "X has none of the model's variants, by ID or by position. The model's are such as "
-                f"{_described(self._ours)}, and X's such as {_described(self._theirs)}. They may "
+                f"{described(self._ours)}, and X's such as {described(self._theirs)}. They may "
                 f"be of different builds of the genome.{unlike}"
             )
         if not any((marks & self._checked).any() for marks in self._faults.values()):
@@ -196,8 +190,3 @@ class Fates:
             f" For example, {self._names[j]!r} was {ours['allele'][j]}/{ours['other'][j]}, and is "
             f"{theirs['allele'][c]}/{theirs['other'][c]}."
         )
-
-
-def _described(variants: Variants) -> str:
-    first = zip(*(variants[key][:2] for key in ("id", "chromosome", "position")), strict=True)
-    return " and ".join(f"{name!r} at {home}:{place}" for name, home, place in first) or "nothing"

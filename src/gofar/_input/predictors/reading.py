@@ -36,7 +36,7 @@ def learn(
         if anndata.is_anndata(values):
             encoding.names = anndata.names_of(values, argument)
         if isinstance(matrix, GenotypeMatrix):
-            variants.learn(matrix, encoding)
+            variants.learn(matrix.values._variants(), matrix.values._names(), encoding)
             impute = True
     else:
         names = frames.names_of(frame)

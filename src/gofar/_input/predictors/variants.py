@@ -3,15 +3,17 @@
 from typing import cast
 
 from gofar._common import messages
+from gofar._common.types import Array
+from gofar._genotypes.variants import Variants
 from gofar._input.matrices.base import Matrix
 from gofar._input.matrices.genotypes import GenotypeMatrix
 from gofar._input.predictors import fates
 from gofar._input.predictors.encoding import Encoding, Usage, VariantColumns
 
 
-def learn(matrix: GenotypeMatrix, encoding: Encoding) -> None:
-    columns = {key: values.tolist() for key, values in matrix.values._variants().items()}
-    encoding.names = matrix.values._names().tolist()
+def learn(variants: Variants, names: Array, encoding: Encoding) -> None:
+    columns = {key: values.tolist() for key, values in variants.items()}
+    encoding.names = names.tolist()
     if columns["id"] == encoding.names:
         del columns["id"]
     encoding.variants = cast(VariantColumns, columns)

@@ -1,0 +1,1 @@
+"""Summary statistics of genome-wide association studies, and the fits to them."""

@@ -1,0 +1,1 @@
+"""From a file of summary statistics to its columns. Only this package needs PyArrow."""
