@@ -3,7 +3,6 @@
 Needs Linux, idle cores, and about 3 GB of room for the files.
 """
 
-import argparse
 import multiprocessing
 import shutil
 import tempfile
@@ -19,11 +18,11 @@ from typing import Any
 import joblib
 import numpy as np
 from common import (
-    describe_machine,
     passes,
     print_header,
     print_row,
     run_and_exit,
+    run_parts,
     timed,
     timed_fit,
     verdict,
@@ -256,13 +255,7 @@ def report_yeast() -> None:
 def main() -> None:
     reports = report_small, report_bolt, report_large, report_growth, report_parallel
     reports += report_heritability, report_linkage, report_coverage, report_yeast
-    parts = {one.__name__.removeprefix("report_"): one for one in reports}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
-    chosen = parser.parse_args().parts
-    describe_machine()
-    for part in chosen:
-        parts[part]()
+    run_parts(__doc__, *reports)
 
 
 if __name__ == "__main__":

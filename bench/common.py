@@ -1,5 +1,6 @@
 """What the benchmarks share: clocks, scores and tables."""
 
+import argparse
 import os
 import platform
 import sys
@@ -108,6 +109,17 @@ def verdict(name: str, value: float, *, at_least: float = -np.inf, at_most: floa
     print(f"- {name}: {value:.4g} (target {target}): {'met' if is_met else 'MISSED'}", flush=True)
     if not is_met:
         _missed.append(name)
+
+
+def run_parts(description: str, *reports: Callable[[], None]) -> None:
+    """Those that the command line names, or else all."""
+    parts = {one.__name__.removeprefix("report_"): one for one in reports}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
+    chosen = parser.parse_args().parts
+    describe_machine()
+    for part in chosen:
+        parts[part]()
 
 
 def run_and_exit(main: Callable[[], None]) -> None:

@@ -73,3 +73,10 @@ def susie(X: Any, Y: np.ndarray, effects: int) -> tuple[np.ndarray, list[set[int
     by_outcome = table.T.reshape(Y.shape[1], 1 + effects, -1)
     sets = [set(np.flatnonzero(marks).tolist()) for own in by_outcome for marks in own[1:]]
     return by_outcome[:, 0], list(filter(None, sets)), seconds
+
+
+def ldpred2(study: Any, bed: Path) -> tuple[np.ndarray, np.ndarray, float]:
+    """Weights (p × q), heritabilities, and seconds with those of the linkage."""
+    inputs = {"beta": study.beta, "error": study.error, "people": study.people}
+    table, seconds = _run("ldpred2.R", inputs, str(bed))
+    return table[:-1], table[-1], seconds

@@ -32,10 +32,10 @@ def block(rng: np.random.Generator, people: int) -> np.ndarray:
     return copies[:, :people] + copies[:, people:]
 
 
-def packed(counts: np.ndarray, rng: np.random.Generator) -> bytes:
+def packed(counts: np.ndarray, rng: np.random.Generator, missing: float = MISSING) -> bytes:
     """As in a .bed, with some gaps."""
     codes = np.ascontiguousarray(3 - counts - (counts == 2))
-    codes.flat[rng.integers(codes.size, size=int(MISSING * codes.size))] = 1
+    codes.flat[rng.integers(codes.size, size=int(missing * codes.size))] = 1
     four = codes.view("<u4")
     return (four | four >> 6 | four >> 12 | four >> 18).astype(np.uint8).tobytes()
 

@@ -30,14 +30,14 @@ class Cohort:
         return np.array([np.corrcoef(pair)[0, 1] ** 2 for pair in pairs])
 
 
-def _shared(rng: np.random.Generator, parts: np.ndarray, share: float) -> np.ndarray:
+def mixed(rng: np.random.Generator, parts: np.ndarray, share: float) -> np.ndarray:
     """Each trait follows one of the first parts, perhaps others too, and one of its own."""
     traits = parts.shape[1] - FACTORS
     loadings = rng.standard_normal((FACTORS, traits)) * (rng.random((FACTORS, traits)) < 0.3)
     loadings[np.arange(traits) % FACTORS, np.arange(traits)] = 1.5 * rng.choice([-1, 1], traits)
     loadings *= np.sqrt(share) / np.linalg.norm(loadings, axis=0)
-    mixed = parts / parts.std(axis=0) @ np.vstack([loadings, np.sqrt(1 - share) * np.eye(traits)])
-    return (mixed - mixed.mean(axis=0)) / mixed.std(axis=0)
+    sums = parts / parts.std(axis=0) @ np.vstack([loadings, np.sqrt(1 - share) * np.eye(traits)])
+    return (sums - sums.mean(axis=0)) / sums.std(axis=0)
 
 
 def write(
@@ -75,8 +75,8 @@ def with_traits(
 ) -> Cohort:
     """From everyone's genetic parts: the factors', and then each trait's own."""
     people, traits = len(parts) - NEW_PEOPLE, parts.shape[1] - FACTORS
-    values = _shared(rng, parts, 0.5)
-    noise = _shared(rng, rng.standard_normal(parts.shape), SHARED_NOISE)
+    values = mixed(rng, parts, 0.5)
+    noise = mixed(rng, rng.standard_normal(parts.shape), SHARED_NOISE)
     Y = np.sqrt(heritability) * values + np.sqrt(1 - heritability) * noise
     measured = traits - traits // 3
     Y[:, measured:] = Y[:, measured:] > -ndtri(cases)

@@ -19,7 +19,7 @@ class Panel:
     origin: np.ndarray  # each donor's third of the first principal component
 
 
-def panel(name: str, variants: slice = slice(None)) -> Panel:
+def panel(name: str, variants: slice | np.ndarray = slice(None)) -> Panel:
     """``name`` is "array" or "sequence"."""
     with np.load(real.path(f"humans_{name}")) as file:
         along = (file[key][variants] for key in ("X", "chromosome", "position"))

@@ -11,6 +11,10 @@ using namespace inference;
 
 constexpr Index most_starts = 8;     // of one factor's effects in a window
 constexpr double least_known = 0.3;  // of an imputed score, for it to stand for its variant
+// The variance of a panel's correlations, over what it would be for normal values. In human
+// genotypes that is 1 for unlinked variants, and 2 or more for tightly linked ones: those differ in
+// few people, who often carry the rarer allele.
+constexpr double error_of_genotypes = 1.5;
 
 Window window_from(const Linkage& linkage, Index b) {
   const auto centre = [&](Index c) { return linkage.block(c).first + linkage.block(c).size() / 2; };
@@ -82,7 +86,7 @@ std::vector<Window> map_loci(const Design& x, const Statistics& given, const Ind
   x.runtime().for_each(length(windows), Runtime::heavy, [&](Index w) {
     const Range variants = windows[w].variants;
     Matrix correlations = linkage.correlations(variants), noise = given.noise_in(variants);
-    noise += 1 / linkage.people() *
+    noise += error_of_genotypes / linkage.people() *
              select_stepwise(correlations, given.scores.rows_in(variants), noise, linkage.people(),
                              strong_square, true)
                  .explained;

@@ -16,14 +16,15 @@ struct Contrast {
   double sign;
 };
 
-// Each of these variants alone for kind 0, and otherwise with its closest neighbour of that kind.
-std::vector<Contrast> contrasts_of(const Matrix& r, Range variants, int kind) {
+// Each of these variants alone for kind 0, and otherwise with its closest of that kind among the
+// first so many `neighbours`.
+std::vector<Contrast> contrasts_of(const Matrix& r, Range variants, Index neighbours, int kind) {
   std::vector<Contrast> contrasts;
   for (Index i = variants.first; i < variants.last; ++i) {
     if (r[i][i] < least_own_variance) continue;
     Index closest = i;
     double most = kind ? bounds[kind - 1] : 0;
-    for (Index j = 0; j < r.rows() && kind; ++j) {
+    for (Index j = 0; j < neighbours && kind; ++j) {
       const double square = r[i][j] * r[i][j] / (r[i][i] * r[j][j]);
       if (r[j][j] >= least_own_variance && most < square && square < bounds[kind])
         closest = j, most = square;
@@ -64,6 +65,16 @@ void add(const Stepwise& left, const Matrix& known, const std::vector<Contrast>&
       q, q, [&](Index k, Index l) { return weights[l][k] * left.explained[l][k] / people; });
 }
 
+// Among these variants.
+Stepwise strong_effects(const Linkage& linkage, Table<const float> scores,
+                        const Indices& variants) {
+  const Index size = length(variants);
+  return select_stepwise(
+      matrix_of(size, size, [&](Index s, Index t) { return linkage.at(variants[s], variants[t]); }),
+      matrix_of(size, scores.columns, [&](Index s, Index k) { return scores[k][variants[s]]; }),
+      identity(scores.columns), linkage.people(), strong_square, false);
+}
+
 }  // namespace
 
 std::vector<std::vector<Moments>> moments_of(const Runtime& runtime, const Linkage& linkage,
@@ -72,6 +83,11 @@ std::vector<std::vector<Moments>> moments_of(const Runtime& runtime, const Linka
   const Index p = linkage.variants(), q = scores.columns;
   const Moments zeros{Matrix(q, q), Matrix(q, q), Matrix(q, q), Vector(4)};
   std::vector<std::vector<Moments>> all(stretches, std::vector<Moments>(std::size(bounds), zeros));
+  std::vector<Indices> strong(linkage.blocks());
+  runtime.for_each(linkage.blocks(), Runtime::heavy, [&](Index b) {
+    for (Index s : strong_effects(linkage, scores, members_of({linkage.block(b)})).chosen)
+      strong[b].push_back(linkage.block(b).first + s);
+  });
   runtime.for_each(stretches, Runtime::heavy, [&](Index s) {
     const Index first = p * s / stretches, last = p * (s + 1) / stretches;
     for (Index b = linkage.block_of(first); first < last && b <= linkage.block_of(last - 1); ++b) {
@@ -79,10 +95,14 @@ std::vector<std::vector<Moments>> moments_of(const Runtime& runtime, const Linka
       const Range block = linkage.block(b);
       const Range own{std::max(first, block.first) - block.first,
                       std::min(last, block.last) - block.first};
-      const Stepwise left = select_stepwise(linkage.correlations(block), scores.rows_in(block),
-                                            identity(q), linkage.people(), strong_square, false);
+      Indices variants = members_of({block});  // and the strong effects that can reach them
+      for (Index c : {b - 1, b + 1}) {
+        if (c >= 0 && c < linkage.blocks())
+          variants.insert(variants.end(), strong[c].begin(), strong[c].end());
+      }
+      const Stepwise left = strong_effects(linkage, scores, variants);
       for (int kind = 0; kind < length(all[s]); ++kind)
-        add(left, known.rows_in(block), contrasts_of(left.correlations, own, kind),
+        add(left, known.rows_in(block), contrasts_of(left.correlations, own, block.size(), kind),
             linkage.people(), all[s][kind]);
     }
   });

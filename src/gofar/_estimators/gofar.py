@@ -274,7 +274,7 @@ class GOFAR(FactorRegressor):
         """Find sparse factors of variants and traits in summary statistics.
 
         Only variants that are associated beside their stronger neighbours, at a false discovery
-        rate of 5%, can enter. Effects are per allele, in each trait's standard deviations. There
+        rate of 1%, can enter. Effects are per allele, in each trait's standard deviations. There
         is no ``cv_score_``. For scores of polygenic traits, use ``BayesianGOFAR``.
 
         Parameters

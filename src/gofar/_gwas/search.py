@@ -22,7 +22,7 @@ from gofar._input.windows import read_windows
 from gofar._machine import running
 from gofar._machine.cores import thread_count
 
-_FALSE_DISCOVERY_RATE = 0.05
+_FALSE_DISCOVERY_RATE = 0.01
 _LEAST_SQUARE = 9.0  # of an association that is considered at all
 
 
