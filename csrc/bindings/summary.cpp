@@ -95,6 +95,12 @@ void bind_linkage(py::module_& module) {
             self.measure(x);
           },
           NoGil())
+      .def("with_next",
+           [](const Linkage& self) {
+             Vector correlations;
+             for (Index j = 1; j < self.variants(); ++j) correlations.push_back(self.at(j - 1, j));
+             return to_array(correlations);
+           })
       .def("copy",
            [](Linkage& self, const Runtime& runtime, const Linkage& whole, const Numbers& kept) {
              require(kept.size() == self.variants(), "the blocks do not suit these variants");

@@ -23,7 +23,13 @@ Window window_from(const Linkage& linkage, Index b) {
           {}};
 }
 
-// An imputed score is scaled to unit variance, or its variant could never be the cause.
+// A large imputed score is scaled up to what unit variance gives, or its variant could never be the
+// cause. A small one is not, since that would only add noise.
+double scaled_up(double score, double known) {
+  const double share = score * score / (score * score + known * strong_square / 2);
+  return score * (1 + share * (1 / std::sqrt(known) - 1));
+}
+
 Region region_of(const Statistics& given, Range variants, Matrix correlations,
                  const Vector& variances) {
   Region region;
@@ -35,7 +41,7 @@ Region region_of(const Statistics& given, Range variants, Matrix correlations,
     for (Index k = 0; k < given.traits(); ++k) {
       const double known = std::max<double>(given.known[k][j], least_known),
                    size = given.sizes[k][b];
-      region.scores[k][s] = given.scores[k][j] / std::sqrt(known * variances[k]);
+      region.scores[k][s] = scaled_up(given.scores[k][j], known) / std::sqrt(variances[k]);
       region.errors[k][s] = size > 0 ? std::sqrt(variances[k] / (known * size)) : 0;
     }
   }
@@ -85,7 +91,7 @@ std::vector<Window> map_loci(const Design& x, const Statistics& given, const Ind
   const double total = weight_of({0, linkage.variants()});
   x.runtime().for_each(length(windows), Runtime::heavy, [&](Index w) {
     const Range variants = windows[w].variants;
-    Matrix correlations = linkage.correlations(variants), noise = given.noise_in(variants);
+    Matrix correlations = linkage.correlations(variants), noise = given.noise_bound_in(variants);
     noise += error_of_genotypes / linkage.people() *
              select_stepwise(correlations, given.scores.rows_in(variants), noise, linkage.people(),
                              strong_square, true)

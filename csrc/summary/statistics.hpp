@@ -34,6 +34,8 @@ struct Statistics {
   Vector known_in(Range variants) const;
   // The noise of their scores. Two studies share less of it where they impute different variants.
   Matrix noise_in(Range variants) const;
+  // For tests of single variants: enough for the worst imputed of them, and in every direction.
+  Matrix noise_bound_in(Range variants) const;
 };
 
 }  // namespace gofar::summary

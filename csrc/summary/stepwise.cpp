@@ -73,8 +73,8 @@ Associations associations(const Runtime& runtime, const Statistics& given, const
   runtime.for_each(linkage.blocks(), Runtime::heavy, [&](Index b) {
     const Range block = linkage.block(b);
     const Stepwise found = select_stepwise(linkage.correlations(block), given.scores.rows_in(block),
-                                           given.noise_in(block), linkage.people(), least, true,
-                                           is_allowed + block.first);
+                                           given.noise_bound_in(block), linkage.people(), least,
+                                           true, is_allowed + block.first);
     for (Index s = 0; s < length(found.chosen); ++s)
       by_block[b].emplace_back(block.first + found.chosen[s], found.squares[s]);
     std::sort(by_block[b].begin(), by_block[b].end());

@@ -1,6 +1,5 @@
 """Factors and each outcome's own effects, under learned priors."""
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -126,10 +125,7 @@ n_threads, random_state, verbose
         require_for_fit(gwas, vars(self))
         if self.sampler == "exact":
             raise ValueError("sampler='exact' needs people's rows, which summary statistics lack.")
-        every = list(range(len(gwas.traits)))
-        known = [k for k in every if not np.isnan(gwas._studies[k].case_share)]
-        is_by_name = isinstance(self.prevalence, Mapping)
-        plan = self._plan(gwas._schema.outcomes, every if is_by_name else known or every)
+        plan = self._plan(gwas._schema.outcomes, sampling.yes_no_traits(gwas, self.prevalence))
         self._adopt(sampling.fit_posterior(gwas, plan, thread_count(self.n_threads), self.verbose))
         return self
 

@@ -13,7 +13,6 @@ _MOST_LOST = 0.05  # of a chromosome, at its end
 _MOST_DOUBTFUL = 0.05  # of a study's matched variants, for one reason
 _MOST_FST = 0.005  # about that between Finns and other Europeans
 _MOST_CONTRADICTED = 0.01
-_MOST_UNLINKED = 0.25
 _SMALL_PANEL = 100  # people
 _CURE = "Use a reference of the studies' own ancestry, or else the results are not to be trusted."
 
@@ -48,8 +47,8 @@ def of_the_end(study: Study, panel: Panel, text: Text, ends_in_a_line: bool) -> 
     messages.warn(f"{text.name} may be cut off: {reason}. It is used as far as it goes.")
 
 
-def of_the_match(studies: list[Study], panel: Panel, unlinked: Array) -> None:
-    """``unlinked`` is that of ``Noise``."""
+def of_the_match(studies: list[Study], panel: Panel, is_mismatched: Array) -> None:
+    """``is_mismatched`` marks the studies whose linkage is not the reference's."""
     if panel.people < _SMALL_PANEL:
         messages.warn(
             f"The reference has only {panel.people} people, so its linkage is mostly chance, and "
@@ -64,7 +63,7 @@ def of_the_match(studies: list[Study], panel: Panel, unlinked: Array) -> None:
             f"{messages.listed(traits[is_apart])}: their allele frequencies differ, with an Fst of "
             f"up to {fst[is_apart].max():.3f}. {_CURE}"
         )
-    is_unlike = (shares["contradicted"] > _MOST_CONTRADICTED) | (unlinked > _MOST_UNLINKED)
+    is_unlike = (shares["contradicted"] > _MOST_CONTRADICTED) | is_mismatched
     if (is_unlike := is_unlike & ~is_apart).any():
         messages.warn(
             f"The scores of {messages.listed(traits[is_unlike])} do not follow the reference's "

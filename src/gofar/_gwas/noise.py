@@ -16,7 +16,7 @@ Sums = list[Array]  # the fields of the core's Moments, for each kind of contras
 
 _STRETCHES = 4, 64  # of the genome, for the jackknife
 _VARIANTS_PER_STRETCH = 100
-_CLEAR = 2.0  # standard errors
+_CLEAR, _CLEARER = 2.0, 4.0  # standard errors: for one estimate, and for the largest of many
 _LEAST_EIGENVALUE = 0.05  # of the correlations, as where a study is given twice
 _FEWEST_PAIRS = 0.02  # linked ones, for each variant
 
@@ -24,7 +24,6 @@ _FEWEST_PAIRS = 0.02  # linked ones, for each variant
 @dataclass(frozen=True)
 class Noise:
     covariance: Array
-    unlinked: Array  # each study's variance in scores that linked variants do not share
     is_confounded: bool  # whether some of it may be shared effects, for want of linkage
 
 
@@ -37,13 +36,11 @@ def learned(
     sums = [np.array([[kind[c] for kind in own] for own in moments]) for c in range(4)]
     regressors = sums[3].sum(axis=0)
     has_pairs = regressors[1:, 0].sum() > _FEWEST_PAIRS * regressors[0, 0]
-    if has_pairs:
-        per_slope = regressors[0, 3] / regressors[0, 0] / people
-        estimates, doubts = _jackknife(lambda own: _regression(own, per_slope), sums)
-    else:
-        estimates, doubts = _jackknife(lambda own: _means(own)[0] * [[[1]], [[0]], [[0]]], sums)
-    (values, of_blocks, unlinked), variances = estimates, doubts[0]
-    unlinked = (unlinked * _garrote(unlinked, doubts[2])).diagonal().copy()
+    has_slope = has_pairs and _shows_slope(sums)
+    (values, slopes), variances = _jackknife(lambda own: _regression(own, has_slope), sums)
+    # The panel's error in a block's weak effects is left out, since the models add it.
+    of_blocks = slopes * regressors[0, 3] / max(regressors[0, 0], 1e-300) / people
+    values, variances = values - of_blocks, variances[0]
     # The weights count the independent scores. In a short region, the jackknife overlooks linkage.
     by_chance = (1 + np.eye(q)) / np.maximum(sums[1][:, 0].sum(axis=0), 1e-3)
     excess = _shrunk(values - np.eye(q), np.maximum(variances, by_chance) + (of_blocks / 2) ** 2)
@@ -54,7 +51,7 @@ def learned(
     scales = np.sqrt(inflation) if has_pairs else np.ones(q)  # or else it is taken for effects
     eigenvalues, vectors = np.linalg.eigh(np.eye(q) + correlations)
     root = scales[:, None] * vectors * np.sqrt(np.maximum(eigenvalues, _LEAST_EIGENVALUE))
-    return Noise(root @ root.T, unlinked, bool(is_confounded))
+    return Noise(root @ root.T, bool(is_confounded))
 
 
 def _means(sums: Sums) -> Array:
@@ -64,20 +61,44 @@ def _means(sums: Sums) -> Array:
     return np.where(weights > 0, means, np.eye(products.shape[1]))
 
 
-def _regression(sums: Sums, per_slope: float) -> Array:
-    """Three tables of traits × traits: a single variant's noise; the panel's error in a block's weak
-    effects, which the models add to that; and the noise that linked variants do not share."""
-    means, totals = _means(sums), np.maximum(sums[3][:, 0], 1e-300)
+def _design(sums: Sums) -> tuple[Array, Array]:
+    """For each kind of contrast: 1, its LD score and its excess of unlinked noise; its weight."""
+    totals = np.maximum(sums[3][:, 0], 1e-300)
     design = np.column_stack([np.ones(len(totals)), sums[3][:, 1:3] / totals[:, None] - [0, 1]])
-    weighted = design.T * totals / totals.sum()
-    gram = weighted @ design + np.diag([0, 1e-6, 1e-3])  # for where a kind of pair is absent
-    full = np.tensordot(np.linalg.solve(gram, weighted), means, 1)
-    # The last coefficient costs much precision. Between studies it is taken to be in proportion to
-    # their noise, as that of a study itself is.
-    gains = 1 / (1 + max(0, np.median(full[2].diagonal())) * np.maximum(design[:, 2], 0))
-    between = np.tensordot(np.linalg.solve(gram[:2, :2], weighted[:2]) * gains, means, 1)
-    intercept, slope = np.where(np.eye(means.shape[1], dtype=bool), full[:2], between)
-    return np.array([intercept - per_slope * slope, per_slope * slope, full[2]])
+    return design, totals / totals.sum()
+
+
+def _solved(design: Array, weights: Array, values: Array) -> Array:
+    weighted = design.T * weights
+    # The penalty is for where a kind of pair is absent.
+    gram = weighted @ design + 1e-6 * np.diag(np.arange(len(weighted)) > 0)
+    return np.tensordot(np.linalg.solve(gram, weighted), values, 1)
+
+
+def _shows_slope(by_stretch: Sums) -> bool:
+    """Whether the squared scores rise with the LD score, in any study or in all together."""
+
+    def slopes_and_sum(sums: Sums) -> Array:
+        slopes = _solved(*_design(sums), _means(sums).diagonal(0, 1, 2))[1]
+        return np.append(slopes, slopes.sum())
+
+    values, variances = _jackknife(slopes_and_sum, by_stretch)
+    limits = np.append(np.full(len(values) - 1, _CLEARER), _CLEAR) * np.sqrt(variances)
+    return bool(np.any(values > limits))
+
+
+def _regression(sums: Sums, has_slope: bool) -> Array:
+    """The intercepts and the slopes, each as traits × traits."""
+    means, (design, weights), found = _means(sums), _design(sums), np.zeros((2, *sums[0].shape[1:]))
+    used = [0, 1, 2] if has_slope else [0, 2]
+    own = _solved(design[:, used], weights, means.diagonal(0, 1, 2))
+    # The last coefficient costs much precision. Between studies, it is taken to be in proportion to
+    # their noise, as it is within one.
+    gains = 1 / (1 + max(0, np.median(own[-1])) * np.maximum(design[:, 2], 0))
+    found[: len(used) - 1] = _solved(design[:, used[:-1]], weights, means * gains[:, None, None])
+    for table, diagonal in zip(found, own[:-1], strict=False):
+        np.fill_diagonal(table, diagonal)
+    return found
 
 
 def _jackknife(estimate: Callable[[Sums], Array], by_stretch: Sums) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from gofar._common.progress import Status
 from gofar._genotypes.genotypes import Genotypes, PathOrPaths
 from gofar._gwas import checks, noise
 from gofar._gwas.gwas import Gwas
+from gofar._gwas.mismatch import is_mismatched
 from gofar._gwas.reference import Correlations, Linkage, Panel
 from gofar._gwas.study import STATUSES, Study
 from gofar._input import parameters
@@ -79,7 +80,8 @@ def read_gwas(
     formats = [parts[0].layout.format for parts in sources.values()]
     work = partial(_completed, reference, panel, studies, formats)
     gwas = running.with_progress(work, threads, verbose)
-    checks.of_the_match(studies, panel, gwas._noise.unlinked)
+    with_next = gwas._correlations.core().with_next()
+    checks.of_the_match(studies, panel, is_mismatched(gwas._scores, gwas._known, with_next))
     return gwas
 
 

@@ -1,5 +1,7 @@
 """BayesianGOFAR's sampler, on summary statistics."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from gofar import _core
@@ -45,6 +47,19 @@ def fit_posterior(gwas: Gwas, plan: Plan, threads: int, verbose: int) -> Bayesia
             "small effects that they share. The genetic correlations may be too near 0."
         )
     return fit
+
+
+def yes_no_traits(gwas: Gwas, prevalence: float | Mapping | None) -> list[int]:
+    """Those that this prevalence may be for."""
+    studies = gwas._studies
+    if prevalence is None or isinstance(prevalence, Mapping) or len(studies) == 1:
+        return list(range(len(studies)))
+    sure = [k for k, one in enumerate(studies) if one.is_yes_no]
+    if not sure or any(not (one.is_yes_no or np.isnan(one.case_share)) for one in studies):
+        raise ValueError(
+            "The files do not show which traits are yes/no. Give prevalence as a dict by trait."
+        )
+    return sure
 
 
 def _liability_gains(gwas: Gwas, prevalences: dict[int, float]) -> Array:

@@ -31,6 +31,13 @@ def effects_and_errors(numbers: dict[str, Array], count: int) -> tuple[Array, Ar
 
 def z_scores(numbers: dict[str, Array], effects: Array, errors: Array, trait: str) -> Array:
     gaps = np.full(len(effects), np.nan)
+    betas = numbers.get("beta", gaps[:0])
+    betas = betas[np.isfinite(betas)]
+    if len(betas) >= _FEWEST_COMPARED and betas.min() > 0 and abs(np.median(betas) - 1) < 0.1:
+        raise ValueError(
+            f"The effects of {trait!r} are all positive and lie around 1, as odds ratios do. Name "
+            "their column as the odds_ratio, in columns=."
+        )
     with np.errstate(all="ignore"):
         halved = -np.log(10) * numbers.get("neg_log_10_p_value", gaps) - np.log(2)
         by_p, by_error = -np.sign(effects) * ndtri_exp(halved), effects / errors
@@ -41,13 +48,6 @@ def z_scores(numbers: dict[str, Array], effects: Array, errors: Array, trait: st
             f"The effects of {trait!r} over their standard errors are {np.median(ratios):.2g} "
             "times what its p-values imply, so one of these columns is not what its name says. The "
             "standard errors are used. To use the p-values, name the columns without those."
-        )
-    betas = numbers.get("beta", gaps[:0])
-    betas = betas[np.isfinite(betas)]
-    if len(betas) >= _FEWEST_COMPARED and betas.min() > 0 and abs(np.median(betas) - 1) < 0.1:
-        raise ValueError(
-            f"The effects of {trait!r} are all positive and lie around 1, as odds ratios do. Name "
-            "their column as the odds_ratio, in columns=."
         )
     return _first(by_error, numbers.get("z", gaps), by_p)
 

@@ -35,9 +35,9 @@ def fit_factors(
     penalties = penalty_factors(given["penalty_factor"], gwas._schema.predictors)[members]
     windows = read_windows(direct := given["direct_effects"], gwas._schema)
     chosen = running.with_progress(
-        lambda status: _discoveries(gwas, np.isfinite(penalties), status.runtime), threads, 0
+        lambda status: discoveries(gwas, np.isfinite(penalties), status.runtime), threads, 0
     )
-    if not len(chosen):
+    if not len(chosen := np.union1d(chosen, np.flatnonzero(penalties == 0))):
         return _empty_fit(gwas, windows is not None or bool(direct))
     rows = rows_of(gwas, chosen, given["cv"], folds.seed_from(given["random_state"]))
     changes = {
@@ -64,19 +64,14 @@ def _require_suitable(given: Mapping[str, Any]) -> None:
         raise ValueError(f"With summary statistics, cv must be 2 to 100 folds, but is {cv!r:.100}.")
 
 
-def associations(gwas: Gwas, is_allowed: Array, runtime: _core.Runtime) -> tuple[Array, Array]:
-    """Places among the modelled variants, and their chi-squares, by forward selection."""
+def discoveries(gwas: Gwas, is_allowed: Array, runtime: _core.Runtime) -> Array:
+    """Places among the modelled variants, by forward selection and Benjamini and Hochberg's rule.
+    Each variant is tested on each trait, and on all together."""
     found, squares = _core.associations(runtime, gwas._statistics(), is_allowed, _LEAST_SQUARE)
-    return np.array(found, int), np.array(squares)
-
-
-def _discoveries(gwas: Gwas, is_allowed: Array, runtime: _core.Runtime) -> Array:
-    """By Benjamini and Hochberg's rule. Each variant is tested on each trait, and on all."""
-    found, squares = associations(gwas, is_allowed, runtime)
     descending, q = np.sort(squares)[::-1], len(gwas.traits)
     limits = _FALSE_DISCOVERY_RATE * np.arange(1, len(found) + 1)
     is_clear = chi2.sf(descending, 1) * is_allowed.sum() * (q + (q > 1)) <= limits
-    return found[squares >= descending[is_clear].min(initial=np.inf)]
+    return np.array(found, int)[np.array(squares) >= descending[is_clear].min(initial=np.inf)]
 
 
 def _fit_of(gwas: Gwas, rows: Rows, found: CoSparseFit, runtime: _core.Runtime) -> CoSparseFit:

@@ -33,6 +33,7 @@ class Sizes:
     people: Array  # for each line
     source: str
     case_share: float  # NaN unless it is known, or the trait seems to be yes/no
+    is_yes_no: bool  # for sure: the standard errors of a measurement may look the same
 
 
 def given(n: Any, traits: list[str]) -> list[Stated | None]:
@@ -99,6 +100,7 @@ def of_lines(
         own = numbers["n_cases"] + numbers["n_controls"]
     stated, has_own = argument or metadata, own is not None and _median(own) > 0
     share = stated.case_share if stated else np.nan
+    has_log_odds = not _LOG_ODDS_ROLES.isdisjoint(numbers)
     if own is not None and has_own:
         people, source = np.where(np.isnan(own), _median(own), own), "file"
         if not FEWEST_PEOPLE <= _median(people) <= _MOST_PEOPLE and not argument:
@@ -108,7 +110,7 @@ def of_lines(
         if argument and argument.overrides:
             people, source = people * argument.people / np.quantile(people, 0.9), argument.source
     else:
-        stated = stated or _by_errors(usual, not _LOG_ODDS_ROLES.isdisjoint(numbers), trait)
+        stated = stated or _by_errors(usual, has_log_odds, trait)
         people, source = np.full(len(information), stated.people), stated.source
         share = stated.case_share
     if np.ptp(people) == 0:  # many files repeat the whole study's size on every line
@@ -116,7 +118,9 @@ def of_lines(
         if np.isnan(usual):
             relative = 1 - numbers.get("missing_share", np.zeros(len(people)))
         people = people * np.where(relative < _CLEARLY_FEWER, relative, 1)
-    return Sizes(people, source, share if 0 < share < 1 else _case_share(_median(people) / usual))
+    if 0 < share < 1:
+        return Sizes(people, source, share, True)
+    return Sizes(people, source, _case_share(_median(people) / usual), has_log_odds)
 
 
 def _median(values: Array) -> float:

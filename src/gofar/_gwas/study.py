@@ -38,6 +38,7 @@ class Study:
     size: float
     size_source: str
     case_share: float
+    is_yes_no: bool
     fst: float  # between it and the reference
     last_variant: int  # that of its last matched line
 
@@ -117,6 +118,7 @@ def aligned(
         float(np.quantile(people[is_used], 0.9)),
         counted.source,
         counted.case_share,
+        counted.is_yes_no,
         _fst(ours[plain], theirs[plain], noise[plain]),
         int(found.columns.argmax()),
     )

@@ -9,7 +9,7 @@ from gofar._common.types import Array
 from gofar._fit.record import Fit
 from gofar._gwas.gwas import Gwas, no_design
 from gofar._gwas.record import spreads_of
-from gofar._gwas.search import associations
+from gofar._gwas.search import discoveries
 from gofar._inference.tally import Tally, by_factor, set_of
 
 
@@ -33,7 +33,7 @@ def mapped(fit: Fit, gwas: Gwas, weights: Array, coverage: float, status: Status
     own, V = fit.U * spreads[:, None], fit.V * fit.d / fit.outcome_scale[:, None]
     tally, prior = Tally(np.ones(len(own))), weights[members]
     loadings = V * np.sqrt(gwas._people())[:, None]
-    loci = _loci(*associations(gwas, prior > 0, runtime), len(members))
+    loci = discoveries(gwas, prior > 0, runtime)
     given, taken = gwas._statistics(), set[int]()
     windows = _core.map_loci(no_design(runtime), given, loci, prior, own[members], V, coverage)
     for first, last, found in windows:
@@ -58,11 +58,3 @@ def mapped(fit: Fit, gwas: Gwas, weights: Array, coverage: float, status: Status
     products[members] = gwas._correlations.core().times(runtime, own[members])
     tally.find_diffuse(fit, own, products, np.einsum("jl,jl->l", own, products))
     return tally
-
-
-def _loci(variants: Array, squares: Array, count: int) -> Array:
-    """The associations whose likelihood ratio outweighs the odds against one of ``count`` variants.
-    Those odds fall as more are found. No other window could have a set."""
-    descending = np.sort(squares)[::-1]
-    is_enough = descending > 2 * np.log(count / (4 + np.arange(len(squares))))
-    return variants[squares >= descending[is_enough].min(initial=np.inf)]
