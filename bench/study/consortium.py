@@ -103,8 +103,8 @@ def locus(
 
 
 def write_genome(folder: Path, variants: int, traits: int) -> list[Path]:
-    """A reference of 2,000, and studies of 100,000. The array's chromosomes are repeated, each time
-    with new effects, and a sample of 8,000 stands for the studies' linkage."""
+    """A reference of 2,000, and studies of 100,000 that each lack 5% of the variants. The array's
+    chromosomes are repeated with new effects, and 8,000 people stand for the studies' linkage."""
     rng, source, sample, people = np.random.default_rng(0), humans.panel("array"), 8000, 100_000
     calls, reference = np.hsplit(humans.genotypes(source, sample + 2000, rng), [sample])
     rounds, own = np.divmod(np.arange(variants), len(calls))
@@ -123,6 +123,7 @@ def write_genome(folder: Path, variants: int, traits: int) -> list[Path]:
     beta, error = (
         np.vstack([getattr(one, name) for one in parts])[:variants] for name in ("beta", "error")
     )
+    beta[rng.random(beta.shape) < 0.05] = np.nan
     shrinkage = np.sqrt(sample / people)
     write_people(folder / "reference", whole, reference[own])
     statistics = Statistics(beta * shrinkage, error * shrinkage, np.full(beta.shape, people))

@@ -122,7 +122,7 @@ def test_a_p_value_may_be_too_small_for_a_float(small, table, tmp_path):
 
 def test_columns_can_be_named(small, table, tmp_path):
     path = write(table, tmp_path / "y")
-    with pytest.raises(ValueError, match="of no known format. Name them in columns="):
+    with pytest.raises(ValueError, match=r"of no known format\. Name them in columns="):
         scores(path, small)
     named = {"rsid": "id", "effect_allele": "effect", "other_allele": "other", "z": "z", "n": "n"}
     both = gofar.read_gwas([path, small.files()[1]], small.reference, columns=named)

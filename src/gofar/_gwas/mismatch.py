@@ -1,6 +1,6 @@
 """Whether the scores of neighbouring variants go together as the reference's linkage says.
 
-For two scores x and y with the correlation r, let t = 2 x y / (x² + y²) and ρ = r / (1 + √(1 − r²)).
+If the scores x and y have the correlation r, let t = 2 x y / (x² + y²) and ρ = r / (1 + √(1 − r²)).
 Whatever their variance, t has the mean ρ, and 2 t² − 1 the mean ρ². So the squared distance between
 a study's ρ and the reference's can be estimated, though each pair is seen only once.
 """

@@ -106,8 +106,8 @@ def aligned(
         return whole
 
     people = np.where(is_used, counted.people, 1)
-    left_out, with_a_line = Counter(lines.counts), np.unique(found.columns[found.columns >= 0])
-    left_out["not in reference"] += len(every_score) - len(with_a_line)
+    left_out, uses = Counter(lines.counts), np.bincount(found.columns[found.columns >= 0])
+    left_out["not in reference"] += len(every_score) - np.count_nonzero(uses)
     return Study(
         trait,
         statuses.astype(np.int8),

@@ -47,11 +47,12 @@ class Wanted:
 
     def __init__(self, variants: Variants) -> None:
         self._ids = pa.array(list(set(variants["id"]) - PLACEHOLDERS), pa.string())
-        self._positions = pa.array(np.unique(variants["position"][variants["position"] > 0]))
+        self._positions = np.sort(variants["position"])
 
     def marks(self, ids: Any, positions: Array) -> Array:
-        found = _marks(pc.is_in(ids, self._ids))
-        return found if found.all() else found | _marks(pc.is_in(positions, self._positions))
+        places = np.searchsorted(self._positions[:-1], positions)
+        found = (self._positions[places] == positions) & (positions > 0)
+        return found if found.all() else found | _marks(pc.is_in(ids, self._ids))
 
 
 def read(parts: list[Source], wanted: Wanted, threads: int) -> Lines:
