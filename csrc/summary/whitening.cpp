@@ -56,7 +56,7 @@ Whitened whiten(const Statistics& given, const Indices& variants) {
       explained[homes[s]] += size * out.scores[k][s] * out.scores[k][s];
     }
     for (Index s = 0; s < count; ++s)
-      out.shares[k][s] /= 1 + explained[homes[s]] / linkage.people();
+      out.shares[k][s] /= 1 + explained[homes[s]] / (linkage.people() * given.noise[k][k]);
   }
   return out;
 }

@@ -149,6 +149,13 @@ def test_credible_sets_hold_the_causal_variants(kind, sparse):
     assert len(found.table("pandas"))
 
 
+def test_errors_that_are_far_too_small_are_named_and_allowed_for(sparse):
+    with pytest.warns(UserWarning, match="times the variance of chance"):
+        gwas = sparse.changed(lambda t: t.assign(error=t.error / 30, n=900 * t.n, p=np.nan)).read()
+    found = gofar.GOFAR().fit_gwas(gwas).coef_[:, CAUSAL]
+    np.testing.assert_allclose(found, np.outer(LOADINGS, [0.2] * 4), atol=0.06)
+
+
 def test_the_options_of_the_search_hold(sparse):
     gwas = sparse.read()
     assert not gofar.GOFAR(penalty_factor={"rs900": np.inf}).fit_gwas(gwas).coef_[:, 900].any()
@@ -232,6 +239,7 @@ def test_ctrl_c_stops_the_sampler(sparse):
         (gofar.GOFAR("bernoulli"), "Leave it as 'auto'"),
         (gofar.GOFAR(background=True), "use BayesianGOFAR.fit_gwas"),
         (gofar.GOFAR(cv=[([0], [1])]), "cv must be 2 to 100 folds"),
+        (gofar.GOFARClassifier(), "give no probabilities"),
         (gofar.BayesianGOFAR(sampler="exact"), "needs people's rows"),
     ],
 )

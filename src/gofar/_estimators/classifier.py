@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from scipy import sparse
@@ -72,6 +72,10 @@ max_iter, n_threads, random_state, verbose
             q, np.arange(q)
         )
         return self
+
+    def fit_gwas(self, gwas: Any) -> NoReturn:
+        """Raise ValueError: a classifier needs people's rows."""
+        raise ValueError("Summary statistics give no probabilities. Use GOFAR.fit_gwas.")
 
     def _read(self, X: Any, y: Any, **arguments: Any) -> Data:
         name = self.family

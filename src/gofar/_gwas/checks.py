@@ -13,6 +13,7 @@ _MOST_LOST = 0.05  # of a chromosome, at its end
 _MOST_DOUBTFUL = 0.05  # of a study's matched variants, for one reason
 _MOST_FST = 0.005  # about that between Finns and other Europeans
 _MOST_CONTRADICTED = 0.01
+_MOST_INFLATION = 20  # far beyond what ancestry or a small panel gives
 _SMALL_PANEL = 100  # people
 _CURE = "Use a reference of the studies' own ancestry, or else the results are not to be trusted."
 
@@ -45,6 +46,15 @@ def of_the_end(study: Study, panel: Panel, text: Text, ends_in_a_line: bool) -> 
     if ends_in_a_line:
         raise text.cut_off(reason)
     messages.warn(f"{text.name} may be cut off: {reason}. It is used as far as it goes.")
+
+
+def of_the_noise(traits: list[str], inflation: Array) -> None:
+    if (is_inflated := inflation > _MOST_INFLATION).any():
+        messages.warn(
+            f"The scores of {messages.listed(np.array(traits)[is_inflated])} have up to "
+            f"{inflation.max():.0f} times the variance of chance, beyond what effects could give "
+            "them. That is taken for noise. Check the standard errors."
+        )
 
 
 def of_the_match(studies: list[Study], panel: Panel, is_mismatched: Array) -> None:

@@ -82,6 +82,7 @@ def read_gwas(
     gwas = running.with_progress(work, threads, verbose)
     with_next = gwas._correlations.core().with_next()
     checks.of_the_match(studies, panel, is_mismatched(gwas._scores, gwas._known, with_next))
+    checks.of_the_noise(gwas.traits, gwas.noise.diagonal())
     return gwas
 
 
