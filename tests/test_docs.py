@@ -8,9 +8,11 @@ import subprocess
 from pathlib import Path
 
 import anndata
+import gwas_files
 import numpy as np
 import pandas as pd
 import pytest
+from linkage import linked_calls
 from matplotlib import pyplot
 from plink_files import cohort, write_bed
 from problems import ROOT
@@ -76,16 +78,31 @@ def write_expression():
     genes.to_csv("data/genes.txt", sep="\t", index=False)
 
 
+def write_studies():
+    """Stand-ins for three downloaded studies and a reference panel."""
+    rng = np.random.default_rng(0)
+    calls, panel = np.split(linked_calls(rng, 3400, 600), [3000])
+    Y = 0.3 * calls[:, [50, 300]].sum(axis=1, keepdims=True) + rng.standard_normal((3000, 3))
+    height, bmi, diabetes = gwas_files.studies(Path(), calls, Y, panel).tables
+    gwas_files.ssf(height).to_csv("height.h.tsv.gz", sep="\t", index=False)
+    gwas_files.fastgwa(bmi).to_csv("bmi.fastGWA.gz", sep="\t", index=False)
+    gwas_files.regenie(diabetes).to_csv("diabetes.regenie.gz", sep=" ", index=False, na_rep="NA")
+    write_bed("1000G_eur", panel)
+
+
+STAND_INS = {
+    GUIDE.name: write_cohorts,
+    "many-outcomes.md": write_cross,
+    "expression.md": write_expression,
+    "single-cell.md": write_screen,
+    "summary-statistics.md": write_studies,
+}
+
+
 def run(page):
     names = {}
-    if page == GUIDE:
-        write_cohorts()
-    if page.name == "many-outcomes.md":
-        write_cross()
-    if page.name == "expression.md":
-        write_expression()
-    if page.name == "single-cell.md":
-        write_screen()
+    if page.name in STAND_INS:
+        STAND_INS[page.name]()
     for block in blocks(page):
         exec(block, names)
     pyplot.close("all")
