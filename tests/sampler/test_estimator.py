@@ -18,7 +18,7 @@ import gofar
 from gofar import GOFAR, BayesianGOFAR, _core
 from gofar._input.matrices import base
 from gofar._machine import memory
-from gofar._sampler import posterior
+from gofar._sampler import heritability
 from gofar._sampler.chains import Chains
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -207,7 +207,7 @@ def test_rows_of_a_group_count_for_less():
 
 def test_a_chain_that_has_not_settled_says_what_to_raise(monkeypatch):
     data = small()
-    monkeypatch.setattr(posterior, "_DRIFT", -1)
+    monkeypatch.setattr(heritability, "_DRIFT", -1)
     with pytest.warns(ConvergenceWarning, match="max_iter=2 runs .* Raise max_iter or n_sweeps"):
         fitted = BayesianGOFAR(data.family, n_sweeps=8, max_iter=2).fit(data.X, data.Y)
     assert (fitted.converged_, fitted.n_iter_) == (False, 2)

@@ -11,7 +11,7 @@ from gofar._common.types import Array
 from gofar._genotypes import matching, strands
 from gofar._genotypes.variants import described
 from gofar._gwas import scores, sizes
-from gofar._gwas.files.columns import Lines
+from gofar._gwas.files.lines import Lines
 from gofar._gwas.reference import Panel
 
 # What can become of one of the reference's variants in a study. From "same" on, its score is used.
@@ -107,7 +107,7 @@ def aligned(
 
     people = np.where(is_used, counted.people, 1)
     left_out, uses = Counter(lines.counts), np.bincount(found.columns[found.columns >= 0])
-    left_out["not in reference"] += len(every_score) - np.count_nonzero(uses)
+    left_out["not in reference"] += len(every_score) - int(np.count_nonzero(uses))
     return Study(
         trait,
         statuses.astype(np.int8),

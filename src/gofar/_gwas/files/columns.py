@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from gofar._common import words
 from gofar._common.types import Array
 from gofar._genotypes.variants import NO_ID, PLACEHOLDERS, Variants
 from gofar._gwas.files.formats import VCF_KEYS, Layout
+from gofar._gwas.files.lines import Lines
 from gofar._gwas.files.table import Table
 
 Cells = dict[str, Any]  # PyArrow's text, by role
@@ -32,14 +32,6 @@ _TEXTS = {
 class Source(NamedTuple):
     table: Table
     layout: Layout
-
-
-@dataclass
-class Lines:
-    variants: Variants  # with the effect allele as the counted one
-    numbers: dict[str, Array]  # by role, with NaN for a gap. A p-value is only there as -log10.
-    counts: Counter[str] = field(default_factory=Counter)  # of all lines, and of those left out
-    example: str = ""  # of a variant, kept or not
 
 
 class Wanted:

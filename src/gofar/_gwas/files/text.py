@@ -12,8 +12,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-
 from gofar._genotypes.lines import encoding_of
 
 PIECE_BYTES = 2**25
@@ -61,6 +59,8 @@ class Text:
         if start.startswith(b"\xfd7zXZ"):
             return stack.enter_context(lzma.open(file))
         if start.startswith(b"\x28\xb5\x2f\xfd"):
+            import pyarrow as pa
+
             return stack.enter_context(pa.input_stream(str(self.path), "zstd"))
         if start.startswith(b"PK\x03\x04"):
             archive = stack.enter_context(zipfile.ZipFile(file))
