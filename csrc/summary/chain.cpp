@@ -87,7 +87,8 @@ SummaryChain::SummaryChain(const Design& x, HeldBlocks& blocks, const Statistics
       people_(given.linkage.people()),
       rows_(largest_size(given)),
       sampling_(given.linkage.blocks()),
-      explained_(sampling_) {
+      explained_(sampling_),
+      absent_(sampling_.size()) {
   const Index q = given.traits();
   x.runtime().for_each(length(sampling_), Runtime::heavy, [&](Index b) {
     const Range block = given.linkage.block(b);
@@ -99,6 +100,7 @@ SummaryChain::SummaryChain(const Design& x, HeldBlocks& blocks, const Statistics
         block.size() / std::accumulate(ld_scores.begin(), ld_scores.end(), 0.0);
     explained_[b] = Matrix(q, q);
     for (Index k = 0; k < q; ++k) {
+      if (given.sizes[k][b] == 0) absent_[b].push_back(k);
       double excess = -block.size() * sampling_[b][k][k];
       for (Index j = 0; j < block.size(); ++j) excess += std::pow(totals[j * padded(q) + k], 2);
       explained_[b][k][k] = std::max(0.0, excess) * per_ld_score;
@@ -119,7 +121,7 @@ void SummaryChain::sweep_batch(Index sweeps) {
   const Matrix root = cholesky(noise_);
   const Hyperparameters shared = prior_.hyperparameters(inverse_from_cholesky(root), random_);
   std::vector<Tally> tallies(groups);
-  std::vector<Matrix> gradients(groups, Matrix(q, rank()));
+  std::vector<Matrix> gradients(groups, Matrix(q, rank())), unseen(groups, Matrix(q, sweeps));
   x_.runtime().for_each(groups, Runtime::heavy, [&](Index g) {
     Hyperparameters given = shared;
     for (Index b = g; b < length(blocks); b += groups) {
@@ -133,12 +135,23 @@ void SummaryChain::sweep_batch(Index sweeps) {
         return std::max(value, 0.0);
       });
       gradients[g] += given.precision * on_residuals(own, sweeps, squares);
+      for (Index s = 0; s < sweeps && !absent_[b].empty(); ++s) {
+        const Matrix covariance = prior_.of_outcomes(own.squares[s]);
+        for (Index k : absent_[b]) unseen[g][s][k] += covariance[k][k];
+      }
       add_to(tallies[g], std::move(own));
     }
   });
-  for (Index g = 1; g < groups; ++g)
-    add_to(tallies[0], std::move(tallies[g])), gradients[0] += gradients[g];
+  for (Index g = 1; g < groups; ++g) {
+    add_to(tallies[0], std::move(tallies[g]));
+    gradients[0] += gradients[g], unseen[0] += unseen[g];
+  }
   const Matrix squares = record_batch(tallies[0], sweeps, Vector(q));
+  // Where a study is absent, its effects are draws from the prior, and no part of its heritability.
+  for (Index s = 0; s < sweeps; ++s) {
+    for (Index k = 0; k < q; ++k)
+      trace_.explained[trace_.sweeps() - sweeps + s][k] -= unseen[0][s][k];
+  }
   draw_hyperparameters(tallies[0], sweeps, squares, 1 / rows_ * noise_ * gradients[0], root);
 }
 

@@ -26,6 +26,7 @@ class SummaryChain final : public Chain {
   double people_, rows_;  // of the panel, and of the largest study
   // For each block: the covariance of its totals by sampling alone, and the latest C' G C.
   std::vector<Matrix> sampling_, explained_;
+  std::vector<Indices> absent_;  // the studies that have none of its variants
 };
 
 }  // namespace gofar::summary

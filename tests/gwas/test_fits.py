@@ -97,10 +97,11 @@ def test_untidy_studies_lose_little(people, polygenic, tmp_path, rng):
 def test_a_study_of_half_the_variants_leaves_the_others_alone(polygenic):
     tables = polygenic.studies.tables
     own = replace(polygenic.studies, tables=[*tables[:3], tables[3][VARIANTS // 2 :]])
-    model = gofar.BayesianGOFAR().fit_gwas(own.read())
+    with pytest.warns(UserWarning, match="of 't3' lack whole stretches of the genome"):
+        model = gofar.BayesianGOFAR().fit_gwas(own.read())
     np.testing.assert_allclose(model.heritability_[:3], 0.2, atol=0.045)
     assert accuracy(model, polygenic)[:3].min() > 0.65
-    assert 0.04 < model.heritability_[3] < 0.25
+    assert 0.04 < model.heritability_[3] < 0.17
 
 
 def test_a_prevalence_gives_the_liability(people, polygenic, tmp_path):

@@ -13,6 +13,7 @@ _MOST_PAIRS, _FEWEST_PAIRS = 100_000, 100
 # That distance, over what unrelated linkage would give. Polygenic effects give up to 0.1.
 _MOST_DISTANCE = 0.2
 _CLEAR = 5  # standard errors
+_STRETCHES = 10  # for that error, since one strong effect moves a whole stretch of scores
 
 
 def is_mismatched(scores: Array, known: Array, with_next: Array) -> Array:
@@ -27,6 +28,7 @@ def is_mismatched(scores: Array, known: Array, with_next: Array) -> Array:
         t, rho = 2 * x * y / (x**2 + y**2), r / (1 + np.sqrt(1 - r**2))
         unrelated = 2 * t**2 - 1 + rho**2
         distances = unrelated - 2 * t * rho
-        by_chance = _CLEAR * distances.std() / np.sqrt(len(own))
-        marks[k] = distances.mean() > max(_MOST_DISTANCE * unrelated.mean(), by_chance)
+        means = [part.mean() for part in np.array_split(distances, _STRETCHES)]
+        error = max(distances.std() / np.sqrt(len(own)), np.std(means) / np.sqrt(_STRETCHES - 1))
+        marks[k] = distances.mean() > max(_MOST_DISTANCE * unrelated.mean(), _CLEAR * error)
     return marks

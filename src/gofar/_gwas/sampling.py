@@ -16,6 +16,7 @@ from gofar._machine.memory import require_memory
 from gofar._sampler import factors, heritability
 from gofar._sampler.runs import Plan, Runs, sweeps_for
 
+_MOST_ABSENT = 0.1  # of the variants; more than an X chromosome
 _CAUSES = "Check each study's n in the report, and that the reference is of the studies' ancestry."
 
 
@@ -41,6 +42,12 @@ def fit_posterior(gwas: Gwas, plan: Plan, threads: int, verbose: int) -> Bayesia
     fit = running.with_progress(work, threads, verbose)
     for message, category in said:
         messages.warn(message, category)
+    if len(short := np.flatnonzero((absent := widths @ (gwas._sizes == 0) / p) > _MOST_ABSENT)):
+        messages.warn(
+            f"The studies of {messages.listed(gwas.traits[k] for k in short)} lack whole stretches "
+            f"of the genome, with up to {absent.max():.0%} of the modelled variants. Their "
+            "heritabilities leave those out, and their genetic correlations are rough."
+        )
     if gwas._noise.is_confounded:
         messages.warn(
             "The variants are hardly linked, so noise that the studies share cannot be told from "
