@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from itertools import chain
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -37,16 +37,41 @@ class _Reading(NamedTuple):
     is_flipped: bool = False
 
 
-def match(ours: Variants, theirs: Variants, all_their_ids: Array) -> Match:
-    """``all_their_ids`` are those of the whole files, of which ``theirs`` may be a part."""
+class NumberedIds:
+    """A number for each of some IDs, after those of the placeholders."""
+
+    def __init__(self, ids: Array) -> None:
+        self._ids, self._known = ids, {name: c for c, name in enumerate(PLACEHOLDERS)}
+        self.numbers = np.array(
+            [self._known.setdefault(name, len(self._known)) for name in ids], int
+        )
+
+    def of_others(self, ids: Array, likely: Array) -> Array:
+        """``likely`` has two rows, of our places and of theirs. To compare those is far quicker than
+        to look them up."""
+        j, c = likely[:, self._ids[likely[0]] == ids[likely[1]]]
+        numbers = np.full(len(ids), _UNKNOWN)
+        numbers[c] = self.numbers[j]
+        rest = np.flatnonzero(numbers == _UNKNOWN)
+        numbers[rest] = np.fromiter(map(self._known.get, ids[rest], repeat(_UNKNOWN)), int)
+        rest = np.flatnonzero(numbers == _UNKNOWN)
+        numbers[rest] = len(self._known) + numbered(ids[rest])
+        return numbers
+
+
+def match(
+    ours: Variants, theirs: Variants, all_their_ids: Array, known: NumberedIds | None = None
+) -> Match:
+    """``all_their_ids`` are those of the whole files, of which ``theirs`` may be a part. Our IDs may
+    be ``known`` from an earlier match."""
     p = len(ours["id"])
     if all(np.array_equal(ours[key], theirs[key]) for key in ours):
         return Match(np.arange(p), np.ones(p), np.zeros(p, bool), np.zeros(p, bool), np.full(p, -1))
     our_sites, their_sites = _sites(ours, theirs)
-    numbers = numbered(chain(PLACEHOLDERS, ours["id"], theirs["id"]))[len(PLACEHOLDERS) :]
-    our_ids = _ids(ours["id"], numbers[:p], our_sites)
-    their_ids = _ids(theirs["id"], numbers[p:], their_sites)
-    by_id, by_site = _candidates(our_ids, their_ids), _candidates(our_sites, their_sites)
+    known, by_site = known or NumberedIds(ours["id"]), _candidates(our_sites, their_sites)
+    our_ids = _ids(ours["id"], known.numbers, our_sites)
+    their_ids = _ids(theirs["id"], known.of_others(theirs["id"], by_site), their_sites)
+    by_id = _candidates(our_ids, their_ids)
     here, there = our_sites[by_id[0]], their_sites[by_id[1]]
     in_place = by_id[:, (here == there) | (here == _UNKNOWN) | (there == _UNKNOWN)]
     if _builds_differ(ours["id"], all_their_ids, by_id[0], in_place[0], by_site[0]):

@@ -14,6 +14,7 @@ from gofar._fit.problem import Setup
 from gofar._fit.session import design_of
 from gofar._genotypes import variants
 from gofar._genotypes.genotypes import Genotypes
+from gofar._genotypes.matching import NumberedIds
 from gofar._genotypes.variants import Variants
 from gofar._input import parameters
 from gofar._input.matrices.genotypes import GenotypeMatrix
@@ -52,6 +53,10 @@ class Panel:
     @cached_property
     def names(self) -> Array:
         return variants.names(self.variants)
+
+    @cached_property
+    def numbered_ids(self) -> NumberedIds:
+        return NumberedIds(self.variants["id"])
 
     @cached_property
     def order(self) -> Array:

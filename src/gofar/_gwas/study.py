@@ -125,7 +125,7 @@ def aligned(
 
 
 def _matched(trait: str, lines: Lines, panel: Panel) -> matching.Match:
-    found = matching.match(panel.variants, lines.variants, lines.variants["id"])
+    found = matching.match(panel.variants, lines.variants, lines.variants["id"], panel.numbered_ids)
     counts, p = lines.counts, len(found.signs)
     tested, matched = counts["lines"] - counts["other test"], np.count_nonzero(found.signs)
     if matched > _LEAST_MATCHED * min(tested, p):
