@@ -45,7 +45,7 @@ def timed(work: Callable[[], Any], clock: Clock = time.perf_counter) -> tuple[An
 def timed_fit(model: Regressor, data: Any, clock: Clock = time.perf_counter) -> float:
     extras = {
         name: getattr(data, name, None)
-        for name in ("controls", "offset", "groups", "trials", "times")
+        for name in ("controls", "offset", "groups", "trials", "times", "entry", "strata")
     }
     return timed(lambda: model.fit(data.X, data.Y, **extras), clock)[1]
 

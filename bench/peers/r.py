@@ -64,7 +64,18 @@ def glmnet(X: Any, penalty: np.ndarray, data: Any, ratio: float) -> tuple[np.nda
 
 def coxnet(data: Any, folds: int) -> tuple[np.ndarray, float]:
     """Coefficients (p × q) and seconds."""
-    return _run("coxnet.R", {"X": data.X, "Y": data.Y, "times": data.times}, str(folds))
+    strata = None if data.strata is None else np.unique(data.strata, return_inverse=True)[1]
+    inputs = {"X": data.X, "Y": data.Y, "times": data.times, "entry": data.entry, "strata": strata}
+    return _run("coxnet.R", inputs, str(folds))
+
+
+def coxph(data: Any, ties: str, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of three predictors: their coefficients, and the first ten rows' survival curves."""
+    zeros, inputs = np.zeros(len(data.X)), {"X": data.X, "Y": data.Y, "times": data.times, "at": at}
+    for name in ("entry", "strata"):
+        inputs[name] = zeros if getattr(data, name) is None else getattr(data, name)
+    found = _run("coxph.R", inputs, ties)[0].ravel()
+    return found[:3], found[3:].reshape(10, -1)
 
 
 def susie(X: Any, Y: np.ndarray, effects: int) -> tuple[np.ndarray, list[set[int]], float]:

@@ -13,7 +13,7 @@ from gofar import metrics
 
 LEAGUE = ["wheat", "mice_hs", "gdsc", "spi", "kieskompas", "rand_hie", "kelp_cover"]
 _ROOT = Path(__file__).resolve().parents[2]
-_PER_ROW = ("X", "Y", "controls", "offset", "groups", "times")
+_PER_ROW = ("X", "Y", "controls", "offset", "groups", "times", "entry", "strata")
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Sample:
     groups: np.ndarray | None
     trials: int | None = None
     times: np.ndarray | None = None
+    entry: np.ndarray | None = None
+    strata: np.ndarray | None = None
 
     def where(self, marks: np.ndarray) -> "Sample":
         given = (name for name in _PER_ROW if getattr(self, name) is not None)
@@ -48,7 +50,7 @@ def load(name: str) -> Sample:
         if parts["X"] is None:
             parts["X"] = sparse.csr_array((file["X_data"], file["X_indices"], file["X_indptr"]))
         return Sample(
-            file["family"].tolist(),
+            file["family"].tolist() if "family" in file else ["survival"] * parts["Y"].shape[1],
             **parts,
             trials=int(file["trials"]) if "trials" in file else None,
         )

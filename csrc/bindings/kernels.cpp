@@ -1,6 +1,8 @@
 // The vector levels, and the likelihoods on their own.
 #include "bindings/bindings.hpp"
+#include "bindings/records.hpp"
 #include "model/deviance.hpp"
+#include "model/incidence.hpp"
 
 namespace gofar::bindings {
 namespace {
@@ -94,6 +96,18 @@ py::array ranges(const Outcomes& self, const Doubles& terms, const Doubles& coef
 }  // namespace
 
 void bind_kernels(py::module_& module) {
+  module.def(
+      "cumulative_incidence",
+      [](const Runtime& runtime, const Matrix& hazards, const Matrix& jumps, const Indices& firsts,
+         const Indices& ends) {
+        require(hazards.rows() == jumps.rows() && hazards.columns() == length(firsts) &&
+                    std::all_of(firsts.begin(), firsts.end(), [](Index t) { return t >= 0; }) &&
+                    std::all_of(ends.begin(), ends.end(),
+                                [&](Index t) { return t <= jumps.columns(); }),
+                "the hazards, the jumps and the times disagree");
+        return cumulative_incidence(runtime, hazards, jumps, firsts, ends);
+      },
+      NoGil());
   module.def("supported_levels", &supported_levels);
   module.def("has_dispersion", [](const std::string& family) {
     const Dispersion kind = family_named(kernels_for("scalar"), family).dispersion;

@@ -56,6 +56,9 @@ double Outcomes::null_deviance(Index k, const double* values, const Columns& off
     total += weight[i], typical += weight[i] * given;
   }
   if (!(total > 0)) return 0;
+  // A baseline needs no intercept, and may take the weights for numbers of tied events.
+  if (families[k]->absorb)
+    return families[k]->deviance(entries(k, values, theta.data(), weight.data()));
   for (double& w : weight) w *= total_weight / total;
   std::vector<double> own = parameters[k];
   Entries alone = entries(k, values, theta.data(), weight.data());

@@ -42,6 +42,11 @@ struct Problem {
   Index predictors() const { return design->columns(); }
   Index outcomes() const { return y.outcomes(); }
   Index levels() const { return category ? category->levels() : 0; }
+  // An outcome that has a baseline has an intercept in it, even if the others have none.
+  bool has_own_intercept(Index k) const {
+    return !intercept && !holds_parameters && families[k]->absorb;
+  }
+  bool has_intercept(Index k) const { return intercept || has_own_intercept(k); }
   const Runtime& runtime() const { return design->runtime(); }
   const Kernels& kernels() const { return design->kernels(); }
   RowLoops row_loops() const { return design->row_loops(); }

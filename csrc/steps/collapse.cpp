@@ -60,13 +60,31 @@ Collapsed Collapse::operator[](Index c) {
   const RowLoops loops = problem.row_loops();
   Collapsed sums{columns_[c], columns_[pair_column_[c * (length(components_) + 1)]]};
   sums.curvature_sum = curvature_sums_[c];
-  sums.residual_sum = loops.sum(sums.r);
   sums.score_variance = std::max(least_variances_[c], model_->variance_of_sum(sums.r));
-  if (problem.intercept && sums.curvature_sum > 0) {
-    const double* z = model_->component(components_[c]).z.data();
-    sums.factor_mean = loops.dot(z, 0, sums.h) / sums.curvature_sum;
-  }
+  const Component& component = model_->component(components_[c]);
+  if (problem.intercept)
+    sums.shifting = {sums.h, loops.sum(sums.r), sums.curvature_sum};
+  else
+    sum_own_intercepts(component, sums);
+  if (auto& own = sums.shifting; own.curvature_sum > 0)
+    own.factor_mean = loops.dot(component.z.data(), 0, own.h) / own.curvature_sum;
+  else
+    own = {};
   return sums;
+}
+
+void Collapse::sum_own_intercepts(const Component& component, Collapsed& sums) {
+  const Problem& problem = model_->problem();
+  const RowLoops loops = problem.row_loops();
+  for (Index k = 0; k < problem.outcomes(); ++k) {
+    const double b = component.b[k], scale = b * model_->precision(k);
+    if (b == 0 || !problem.has_own_intercept(k)) continue;
+    if (!sums.shifting.h) shifting_.assign(problem.rows(), 0), sums.shifting.h = shifting_.data();
+    const Residuals own(*model_, k, Residuals::with_curvatures);
+    loops.add(own.curvatures[0], 0, scale * b, nullptr, shifting_.data());
+    sums.shifting.residual_sum += scale * loops.sum(own[0]);
+    sums.shifting.curvature_sum += scale * b * model_->totals(k).curvature;
+  }
 }
 
 void Collapse::move(Index c, const double* change, double shift) {
@@ -80,7 +98,10 @@ void Collapse::move(Index c, const double* change, double shift) {
 
 void balance_residual(const Problem& problem, const Component& component, double multiplier,
                       const Collapsed& sums) {
-  problem.row_loops().add(component.z.data(), sums.factor_mean, multiplier, sums.h, sums.r);
+  const RowLoops loops = problem.row_loops();
+  const auto& own = sums.shifting;
+  loops.add(component.z.data(), own.h == sums.h ? own.factor_mean : 0, multiplier, sums.h, sums.r);
+  if (own.h && own.h != sums.h) loops.add(own.h, 0, -multiplier * own.factor_mean, nullptr, sums.r);
 }
 
 }  // namespace gofar

@@ -8,11 +8,17 @@ namespace gofar {
 struct Collapsed {
   // r = sum_k b_k residual_k / phi_k, and h = sum_k b_k^2 curvature_k / phi_k.
   double *r, *h;
-  double residual_sum = 0, curvature_sum = 0;
+  double curvature_sum = 0;
   // The variance of the score of a standardised predictor. It exceeds curvature_sum where outcomes
   // are over-dispersed, or share more than the predictors explain.
   double score_variance = 0;
-  double factor_mean = 0;  // of z under h; 0 without an intercept to absorb it
+  // The part of the outcomes that have an intercept, which absorbs a shift of z. Its h is null if
+  // there are none, and the same as above if all have one.
+  struct {
+    const double* h = nullptr;
+    double residual_sum = 0, curvature_sum = 0;
+    double factor_mean = 0;  // of z under that h
+  } shifting{};
 
   double excess_variance() const { return curvature_sum > 0 ? score_variance / curvature_sum : 1; }
 };
@@ -31,11 +37,14 @@ class Collapse {
   void move(Index c, const double* change, double shift);
 
  private:
+  void sum_own_intercepts(const Component& component, Collapsed& sums);
+
   const Model* model_ = nullptr;
   Indices components_;
   Indices pair_column_;  // [c * count + d] for c <= d, or -1
   Vector curvature_sums_, least_variances_;
-  Matrix columns_;  // each r, then the pairs
+  Vector shifting_;  // the h of `Collapsed::shifting`, where it is not all of h
+  Matrix columns_;   // each r, then the pairs
 };
 
 // A penalty in standard errors shrinks a and b by different amounts, so the two steps would rescale

@@ -7,7 +7,7 @@ namespace gofar {
 void CoordinateDescent::prepare(const Problem& problem, const Indices& predictors,
                                 const Collapsed& sums) {
   problem_ = &problem, predictors_ = &predictors, sums_ = sums;
-  shift_variance_ = problem.intercept ? 1 / sums.curvature_sum : 0;
+  shift_variance_ = sums.shifting.h ? 1 / sums.shifting.curvature_sum : 0;
   const Design& x = *problem.design;
   const Chosen all(predictors);
   blocks_.clear();
@@ -17,6 +17,10 @@ void CoordinateDescent::prepare(const Problem& problem, const Indices& predictor
   problem.runtime().for_each(length(blocks_), 4 * x.column_cost(), [&](Index b) {
     auto& [places, moments] = blocks_[b];
     x.block_moments(all.part(places), sums.h, moments);
+    if (BlockMoments own; sums.shifting.h && sums.shifting.h != sums.h) {
+      x.block_moments(all.part(places), sums.shifting.h, own);
+      std::copy_n(own.first, places.size(), moments.first);
+    }
     for (Index d = 0; d < places.size(); ++d) {
       const double raw = moments.second[d][d];
       for (Index c = 0; c <= d; ++c)
@@ -31,7 +35,7 @@ void CoordinateDescent::prepare(const Problem& problem, const Indices& predictor
 void CoordinateDescent::run(const std::vector<Shrinkage>& shrinkage, std::vector<double>& values,
                             double negligible) {
   const Design& x = *problem_->design;
-  double residual_sum = sums_.residual_sum, enough = negligible;
+  double residual_sum = sums_.shifting.residual_sum, enough = negligible;
   for (int sweep = 0; sweep < most_inner_iterations; ++sweep) {
     double moved = 0;
     for (const auto& [places, moments] : blocks_) {

@@ -9,6 +9,7 @@
 #include "steps/line_search.hpp"
 #include "steps/outcome_problem.hpp"
 #include "steps/outcome_screen.hpp"
+#include "steps/own_intercept.hpp"
 
 namespace gofar {
 namespace {
@@ -39,6 +40,11 @@ struct Step {
   const double* column(Index t) const {
     return t < controls() ? problem().controls[control_of(t)] : component(t - controls()).z.data();
   }
+  Vectors columns() const {
+    Vectors all;
+    for (Index t = 0; t < terms(); ++t) all.push_back(column(t));
+    return all;
+  }
   // For s <= t.
   Term pair(Index s, Index t) const {
     return s == 0 && problem().intercept ? Term{column(t)} : Term{column(s), column(t)};
@@ -53,6 +59,11 @@ class Group {
     problems_.resize(std::max(length(problems_), outcomes.count));
     second_.resize(step.terms() * step.terms() * outcomes.count);
     is_known_.assign(step.terms() * step.terms(), false);
+    intercepts_.assign(outcomes.count, std::nullopt);
+    for (Index c = 0; c < outcomes.count; ++c) {
+      if (step.problem().has_own_intercept(outcomes[c]))
+        intercepts_[c].emplace(step.model, outcomes[c], step.columns());
+    }
     gather();
     differentiate();
     Model& model = step.model;
@@ -75,6 +86,11 @@ class Group {
  private:
   double& second(Index s, Index t, Index c) {
     return second_[(s * step_->terms() + t) * outcomes_.count + c];
+  }
+
+  // The same, beside any intercept that is not a term.
+  double profiled(Index s, Index t, Index c) {
+    return second(s, t, c) - (intercepts_[c] ? intercepts_[c]->second(s, t) : 0);
   }
 
   // Forms the sums of curvature times these pairs of terms, for these outcomes. Returns those of
@@ -139,9 +155,13 @@ class Group {
       const double precision = model.precision(k), excess_variance = model.excess_variance(k);
       OutcomeProblem& own = problems_[c];
       own.unknowns.clear();
+      const auto gradient_of = [&](Index t, Index column) {
+        return precision *
+               (gradients[column][c] - (intercepts_[c] ? intercepts_[c]->gradient(t) : 0));
+      };
       for (Index t = first_control; t < controls; ++t) {
         const double beta = model.estimate().beta[k][step.control_of(t)];
-        own.unknowns.push_back({t, nullptr, {}, beta, precision * gradients[t][c]});
+        own.unknowns.push_back({t, nullptr, {}, beta, gradient_of(t, t)});
       }
       own.controls = own.count();
       for (Index m = 0, t = controls; m < step.components.size(); ++m, ++t) {
@@ -151,14 +171,14 @@ class Group {
         if (penalty.in_standard_errors) {
           const double explained =
               intercept ? second(0, t, c) * second(0, t, c) / second(0, 0, c) : 0;
-          information = precision * std::max(0.0, second(t, t, c) - explained);
+          information = precision * std::max(0.0, profiled(t, t, c) - explained);
         }
         if (const auto& instrument = step.instruments[m])
           information *= instrument->inflation * model.hidden->own_share(model, k);
         const double threshold = penalty.threshold(k, information * excess_variance);
         const double b = step.component(m).b[k];
-        const double gradient = precision * gradients[scoring[t]][c];
-        const double chance = precision * gradients[t][c] - gradient;
+        const double gradient = gradient_of(t, scoring[t]);
+        const double chance = gradient_of(t, t) - gradient;
         if (!step.screens.empty()) step.screens[m].note(k, std::abs(gradient), information);
         if (!std::isinf(threshold) && (b != 0 || std::abs(gradient) > threshold))
           own.unknowns.push_back({t, &penalty, {threshold}, b, gradient, 0, chance});
@@ -183,7 +203,7 @@ class Group {
       own.hessians.resize(own.count() * own.count());
       for (Index i = 0; i < own.count(); ++i) {
         for (Index j = i; j < own.count(); ++j)
-          own.hessian(i, j) = precision * second(own.unknowns[i].term, own.unknowns[j].term, c);
+          own.hessian(i, j) = precision * profiled(own.unknowns[i].term, own.unknowns[j].term, c);
       }
       // The controls are orthonormal over all the rows. With one ridge for them all, a step moves
       // Theta as little as it can on rows that do not bear on it, such as a held-out site's.
@@ -197,8 +217,7 @@ class Group {
 
   void eliminate_levels() {
     const Problem& problem = step_->problem();
-    Vectors columns;
-    for (Index t = 0; t < step_->terms(); ++t) columns.push_back(step_->column(t));
+    const Vectors columns = step_->columns();
     at_least(level_effects_, outcomes_.count);
     problem.runtime().for_each(length(active_), problem.outcome_cost(), [&](Index s) {
       const Index c = active_[s];
@@ -215,6 +234,7 @@ class Group {
                        : estimate.beta[k][step_->control_of(unknown.term)]) = unknown.at(length);
     }
     if (step_->problem().category) level_effects_[c].set(length, estimate.beta[k]);
+    if (intercepts_[c]) estimate.parameters[k] = intercepts_[c]->after(problems_[c], length);
   }
 
   // The whole steps are tried together, and nearly always stand.
@@ -243,6 +263,7 @@ class Group {
   Chosen outcomes_{nullptr, 0};
   std::vector<OutcomeProblem> problems_;
   std::vector<LevelEffects> level_effects_;
+  std::vector<std::optional<OwnIntercept>> intercepts_;
   Indices active_;
   std::vector<double> second_;  // the sums of curvature times each pair of terms
   std::vector<bool> is_known_;  // by pair

@@ -2,6 +2,7 @@
 
 #include "steps/inexact.hpp"
 #include "steps/line_search.hpp"
+#include "steps/own_intercept.hpp"
 
 namespace gofar {
 namespace {
@@ -73,6 +74,9 @@ void PredictorStep::start_group() {
   for (; predicted_ < length(proposed_); ++predicted_) predict_residuals(*proposed_[predicted_]);
   const Index room = std::max(problem_.outcomes(), pair_entries / problem_.rows());
   Index size = std::min(largest_group, length(moves_) - next_);
+  // The pairs of a group take it that a shift moves all the outcomes, or none.
+  for (Index k = 0; k < problem_.outcomes() && !problem_.intercept; ++k)
+    size = problem_.has_own_intercept(k) ? 1 : size;
   while (size > 1 && size * (size + 3) / 2 > room) --size;
   group_ = {next_, next_ + size};
   Indices components;
@@ -95,18 +99,34 @@ bool PredictorStep::open(Move& move) {
   return true;
 }
 
+// The first is under the h of the outcomes that have an intercept.
+Moments PredictorStep::moments_of(const double* values) const {
+  const RowLoops loops = problem_.row_loops();
+  Moments moments = loops.moments(values, 0, sums_.h);
+  if (const double* h = sums_.shifting.h; h != sums_.h)
+    moments.first = h ? loops.dot(values, 0, h) : 0;
+  return moments;
+}
+
+// Of a factor's scale, beside the intercepts.
+double PredictorStep::information_of(const double* z) const {
+  const Moments own = moments_of(z);
+  return own.second - (sums_.shifting.h ? own.first * own.first / sums_.shifting.curvature_sum : 0);
+}
+
 // Measures the move, given its target and change.
 void PredictorStep::close(Move& move) {
   const RowLoops loops = problem_.row_loops();
   const double* change = move.change.data();
-  const Moments moved = loops.moments(change, 0, sums_.h);
-  move.shift = problem_.intercept ? (sums_.residual_sum - moved.first) / sums_.curvature_sum : 0;
-  move.size = moved.second + move.shift * (2 * moved.first + move.shift * sums_.curvature_sum);
+  const auto& own = sums_.shifting;
+  const Moments moved = moments_of(change);
+  move.shift = own.h ? (own.residual_sum - moved.first) / own.curvature_sum : 0;
+  move.size = moved.second + move.shift * (2 * moved.first + move.shift * own.curvature_sum);
   move.multiplier_gain =
       move.multiplier == 0
           ? 0
           : move.multiplier * (loops.weighted_dot(move.component->z.data(), change, sums_.h) -
-                               sums_.factor_mean * moved.first);
+                               own.factor_mean * moved.first);
   model_.rewrite([&](std::vector<Component>& all) {
     all[move.place].multiplier = move.multiplier;
     all[move.place].damping = penalties_[next_].in_standard_errors ? damping(move) : 0;
@@ -166,9 +186,7 @@ double PredictorStep::scaling_cost(const Move& move, const std::vector<double>& 
 // r.
 double PredictorStep::damping(const Move& move) {
   problem_.row_loops().combine(move.component->z.data(), 1, move.change.data(), sums_.r);
-  const Moments z = problem_.row_loops().moments(sums_.r, 0, sums_.h);
-  const double information =
-      z.second - (problem_.intercept ? z.first * z.first / sums_.curvature_sum : 0);
+  const double information = information_of(sums_.r);
   return information > 0 ? scaling_cost(move, move.target) / information : 0;
 }
 
@@ -176,9 +194,10 @@ double PredictorStep::damping(const Move& move) {
 double PredictorStep::balancing_multiplier(const Move& move) const {
   const RowLoops loops = problem_.row_loops();
   const double* z = move.component->z.data();
-  const double information = loops.moments(z, sums_.factor_mean, sums_.h).second;
-  const double penalty_slope =
-      scaling_cost(move, move.component->a.value) - loops.dot(z, sums_.factor_mean, sums_.r);
+  const double information = information_of(z);
+  const double gradient =
+      loops.dot(z, 0, sums_.r) - sums_.shifting.factor_mean * sums_.shifting.residual_sum;
+  const double penalty_slope = scaling_cost(move, move.component->a.value) - gradient;
   return information > 0 ? penalty_slope / information : 0;
 }
 
@@ -188,8 +207,8 @@ void PredictorStep::predict_residuals(const Move& move) {
   problem_.runtime().for_each(length(outcomes), 4 * problem_.rows(), [&](Index t) {
     const Index k = outcomes[t];
     if (const Model::Destination own = model_.destination(k); own.residual)
-      problem_.row_loops().add(move.change.data(), -move.shift, -move.component->b[k],
-                               own.curvature, own.residual);
+      problem_.row_loops().add(move.change.data(), problem_.has_intercept(k) ? -move.shift : 0,
+                               -move.component->b[k], own.curvature, own.residual);
   });
 }
 
@@ -198,6 +217,7 @@ double PredictorStep::finish() {
   if (moves.empty()) return 0;
   struct Intercept {
     double start, change;
+    std::optional<Frozen> baseline;  // if that holds it
   };
   Indices outcomes;
   std::vector<Intercept> intercepts;
@@ -207,8 +227,8 @@ double PredictorStep::finish() {
     if (std::none_of(moves.begin(), moves.end(), loads)) continue;
     outcomes.push_back(k);
     loss_size += std::abs(model_.loss(k));
-    if (!problem_.intercept) continue;
-    intercepts.push_back({model_.estimate().intercept(k), 0});
+    intercepts.push_back({problem_.intercept ? model_.estimate().intercept(k) : 0, 0, {}});
+    if (problem_.has_own_intercept(k)) intercepts.back().baseline = model_.estimate().parameters[k];
     for (const Move* move : moves) intercepts.back().change += move->shift * move->component->b[k];
   }
   for (Move* move : moves) {
@@ -235,8 +255,11 @@ double PredictorStep::finish() {
         problem_.row_loops().combine(move->z.data(), step, move->change.data(), component.z.data());
       }
       for (Index t = 0; t < length(intercepts); ++t) {
-        estimate.intercept(outcomes[t]) =
-            intercepts[t].start + (step > 0 ? step * intercepts[t].change : 0);
+        const Index k = outcomes[t];
+        const double value = intercepts[t].start + (step > 0 ? step * intercepts[t].change : 0);
+        if (problem_.intercept) estimate.intercept(k) = value;
+        if (const auto& baseline = intercepts[t].baseline)
+          estimate.parameters[k] = with_intercept(*problem_.families[k], *baseline, value);
       }
     });
   };

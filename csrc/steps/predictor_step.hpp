@@ -42,6 +42,8 @@ class PredictorStep {
 
   void start_group();
   bool open(Move& move);
+  Moments moments_of(const double* values) const;
+  double information_of(const double* z) const;
   void close(Move& move);
   void describe_coordinates(Move& move, const BlockPenalty& penalty);
   void describe_dense(Move& move, const BlockPenalty& penalty);

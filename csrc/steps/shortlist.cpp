@@ -94,8 +94,9 @@ bool is_stale(const Model& model, const Component& component, const Collapsed& s
     });
   };
   const double along = std::abs(sum([&](Index i) { return sums.r[i] * list.residual[i]; }));
-  const double factor =
-      sum([&](Index i) { return std::pow(sums.h[i] * (component.z[i] - sums.factor_mean), 2); });
+  const double factor = sum([&](Index i) {
+    return std::pow(sums.h[i] * (component.z[i] - sums.shifting.factor_mean), 2);
+  });
   const double turn = std::sqrt(std::max(0.0, unit * unit - along * along));
   const double rounding = 1e-3 * unit;  // of the single precision in which it is kept
   if (nonzeros > 0 && turn > rounding + factor_change * std::sqrt(factor)) return true;

@@ -18,8 +18,8 @@ __all__ = ["Simulation", "make_cosparse"]
 class Simulation:
     """Data with ``Θ = intercept + X U diag(d) V'``, scaled as a fitted model's factors are.
 
-    ``trials`` and ``times`` are for ``fit``, and ``family_parameters`` has each outcome's
-    cut-points or power.
+    ``trials``, ``times``, ``entry`` and ``strata`` are for ``fit``, and ``family_parameters`` has
+    each outcome's cut-points or power.
     """
 
     X: Any
@@ -32,6 +32,8 @@ class Simulation:
     trials: Any = None
     family_parameters: list[list[float]] | None = None
     times: Array | None = None
+    entry: Array | None = None
+    strata: Array | None = None
 
     @property
     def coef(self) -> Array:
@@ -55,6 +57,9 @@ def make_cosparse(
     levels: int = 5,
     tweedie_power: float = 1.5,
     censored: float = 0.3,
+    late_entry: float = 0.0,
+    n_strata: int = 1,
+    visits: int | None = None,
     missing: float = 0.0,
     X: Any = None,
     random_state: Any = 0,
@@ -84,6 +89,12 @@ def make_cosparse(
     tweedie_power : float, default 1.5
     censored : float, default 0.3
         About the share of each survival outcome's rows that are censored, at random times.
+    late_entry : float, default 0.0
+        The share of the rows that enter late, at random times up to 1.
+    n_strata : int, default 1
+        Each has a random level of the baseline hazards.
+    visits : int, optional
+        Ties the times, by rounding them up to so many steps of each outcome's longest one.
     missing : float, default 0.0
         The chance that an entry of Y is missing.
     X : array or sparse matrix, optional
@@ -99,6 +110,8 @@ def make_cosparse(
             "correlation must be in (-1, 1), missing and censored in [0, 1), and dispersion "
             "positive."
         )
+    if not (0 <= late_entry <= 1 and n_strata >= 1 and (visits is None or visits >= 1)):
+        raise ValueError("late_entry must be in [0, 1], and n_strata and visits at least 1.")
     rng = np.random.default_rng(random_state)
     named = [family_named(name) for name in ([family] if isinstance(family, str) else family)]
     if not (levels >= 2 and 1 < tweedie_power < 2):
@@ -134,20 +147,39 @@ def make_cosparse(
     for k, distribution in enumerate(families):
         Y[:, k] = distribution.sample(rng, Y[:, k], tried[:, k % tried.shape[1]])
     timed = [k for k, one in enumerate(families) if one.has_times]
-    times = np.full((n, n_outcomes if timed else 0), np.nan)
-    for k in timed:
-        Y[:, k], times[:, k] = _censored(rng, Y[:, k], censored)
+    timing = _follow(rng, Y, timed, censored, late_entry, n_strata, visits) if timed else ()
     if missing:
         Y[rng.random((n, n_outcomes)) < missing] = np.nan
     names, parameters = [f.name for f in families], [list(f.parameters) for f in families]
-    return Simulation(X, Y, names, U, d, V, intercept, trials, parameters, times if timed else None)
+    return Simulation(X, Y, names, U, d, V, intercept, trials, parameters, *timing)
 
 
-def _censored(rng: np.random.Generator, events: Array, share: float) -> tuple[Array, Array]:
-    """Statuses and times. Follow-up is uniform, up to the length that censors this share."""
-    ends = 1 - rng.random(len(events))
-    ends *= np.quantile(events / ends, 1 - share) if share else np.inf
-    return events <= ends, np.minimum(events, ends)
+def _follow(
+    rng: np.random.Generator,
+    Y: Array,
+    outcomes: list[int],
+    censored: float,
+    late_entry: float,
+    n_strata: int,
+    visits: int | None,
+) -> tuple[Array, Array | None, Array | None]:
+    """Turns these outcomes' event times into statuses, and gives the times, entries and strata.
+    Follow-up is uniform, up to the length that censors that share."""
+    n, (times, entry) = len(Y), np.full((2, *Y.shape), np.nan)
+    starts = rng.random(n) * (rng.random(n) < late_entry) if late_entry else np.zeros(n)
+    strata = rng.integers(n_strata, size=n) if n_strata > 1 else None
+    for k in outcomes:
+        pace = 1 if strata is None else rng.lognormal(0, 0.5, n_strata)[strata]
+        # The cumulative hazard is in proportion to the square of the time.
+        waits, ends = np.hypot(starts, Y[:, k] / pace) - starts, 1 - rng.random(n)
+        ends *= np.quantile(waits / ends, 1 - censored) if censored else np.inf
+        Y[:, k], entry[:, k] = waits <= ends, starts
+        times[:, k] = np.maximum(starts + np.minimum(waits, ends), np.nextafter(starts, np.inf))
+        if visits:
+            step = times[:, k].max() / visits
+            times[:, k] = step * np.minimum(np.ceil(times[:, k] / step), visits)
+            entry[:, k] = step * np.floor(starts / step)
+    return times, entry if late_entry else None, strata
 
 
 def _autoregressive(rng: np.random.Generator, n: int, p: int, correlation: float) -> Array:

@@ -9,6 +9,7 @@ from scipy.stats import rankdata
 
 from gofar._common.types import Array
 from gofar._families import family_named
+from gofar._families.follow_up import Places
 from gofar._input.outcomes import by_outcome, kinds, powers, splitting
 from gofar._input.outcomes import times as times_of
 from gofar._input.outcomes import trials as trials_of
@@ -198,7 +199,9 @@ def auc(y: Any, score: Any) -> float:
     return float(np.mean(areas)) if areas else float("nan")
 
 
-def concordance(y: Any, score: Any, times: Any) -> Array:
+def concordance(
+    y: Any, score: Any, times: Any = None, *, entry: Any = None, strata: Any = None
+) -> Array:
     """Harrell's concordance, for each outcome.
 
     It is the share of pairs of rows in which the one with the earlier event has the higher score.
@@ -211,37 +214,51 @@ def concordance(y: Any, score: Any, times: Any) -> Array:
         ``fit`` takes.
     score : array of the same shape
         The hazards of ``predict``, or anything that rises with them.
-    times : array of shape (n,) or (n, q), or frame or dict by outcome
+    times, entry, strata
+        As for ``fit``. An event is compared only with the rows of its stratum that have entered.
 
     Returns
     -------
     ndarray of shape (q,)
         NaN for an outcome that has no such pair.
     """
-    y, score, times = paired_with_predictions(y=y, score=score, times=times).values()
+    y, score, *timing = paired_with_predictions(
+        y=y, score=score, times=times, entry=entry, strata=strata
+    ).values()
+    y, given = times_of.unpacked(y, times_of.Given(*timing))
     events, coding = _events(y, "survival")
     y, score = _alike(events, score, coding.names)
-    times = times_of.table(
-        OutcomeTable.of(y), by_outcome.each(times, "times", len(y), coding), coding
-    )
-    if np.isnan(score[seen := ~np.isnan(y)]).any():
+    follow_up = times_of.replay(OutcomeTable.of(y), given, coding)
+    if np.isnan(score[~np.isnan(y)]).any():
         raise ValueError("score has NaN where y is observed.")
-    return np.array(
-        [_concordance(*(a[seen[:, k], k] for a in (y, score, times))) for k in range(y.shape[1])]
+    places = (Places.of(own, follow_up.outcomes(k)) for k, own in enumerate(y.T))
+    return np.array(list(map(_concordance, places, score.T)))
+
+
+def _concordance(places: Places, score: Array) -> float:
+    """An event's rivals are the rows that end later, less those that enter later. The rows of later
+    strata are among both."""
+    used = np.flatnonzero(places.exit)
+    exits, is_event, starts = places.exit[used], places.is_event[used], places.starts
+    entries = np.maximum(places.entry[used], starts[np.searchsorted(starts, exits) - 1])
+    ranks = np.unique(score[used], return_inverse=True)[1]
+    events = 2 * exits[is_event], ranks[is_event]
+    wins, pairs = np.subtract(
+        _outranked(2 * exits + ~is_event, ranks, *events),
+        _outranked(2 * entries + 1, ranks, *events),
     )
+    return float(wins / pairs) if pairs else float("nan")
 
 
-def _concordance(y: Array, score: Array, times: Array) -> float:
-    """In order of falling time, an event outranks some of a first stretch of the rows. That stretch
-    is made of blocks whose sizes are powers of two, and each size takes one sort."""
-    ends = 2 * np.unique(-times, return_inverse=True)[1] + y
-    order = np.argsort(ends)
-    ranks, is_event = np.unique(score, return_inverse=True)[1][order], y[order] == 1
-    stretches, own = np.searchsorted(ends[order], ends[order][is_event]), ranks[is_event]
-    wins, n = 0.0, len(y)
-    for power in range(n.bit_length()):
+def _outranked(keys: Array, ranks: Array, bounds: Array, own: Array) -> tuple[float, float]:
+    """Among the rows whose keys exceed each bound, how many its own rank beats, and how many there
+    are. Those rows are a first stretch in the order of falling keys. That is made of blocks whose
+    sizes are powers of two, and each size takes one sort."""
+    order, wins, n = np.argsort(-keys), 0.0, len(keys)
+    stretches, ranks = np.searchsorted(-keys[order], -bounds), ranks[order]
+    for power in range(int(stretches.max(initial=0)).bit_length()):
         keys, has = np.sort((np.arange(n) >> power) * n + ranks), stretches >> power & 1 == 1
         block = (stretches[has] >> power) - 1
         below, up_to = (np.searchsorted(keys, block * n + own[has] + more) for more in (0, 1))
         wins += np.sum((below + up_to) / 2 - (block << power))
-    return float(wins / stretches.sum()) if stretches.any() else float("nan")
+    return wins, float(stretches.sum())

@@ -15,7 +15,9 @@ from statsmodels.duration.hazard_regression import PHReg
 
 import gofar
 from gofar import GOFAR, BayesianGOFAR, _core, metrics
-from gofar._families import family_named
+from gofar._families.follow_up import FollowUp
+from gofar._families.partial_likelihood import Ties
+from gofar._families.survival import Survival
 from gofar.datasets import make_cosparse
 
 MIXTURE = ["survival", "gaussian", "survival", "bernoulli", "ordinal"]
@@ -36,17 +38,21 @@ def model(mixed):
     return fit(GOFAR(mixed.family), mixed)
 
 
-def tied(n=300, seed=0, size=1.0):
+def tied(n=300, seed=0, size=1.0, steps=20):
     """X, statuses, and times of which most are tied."""
     rng = np.random.default_rng(seed)
     X = rng.standard_normal((n, 4))
     events = rng.exponential(np.exp(-size * X @ [0.8, -0.5, 0.3, 0]))
     ends = rng.exponential(2, n)
-    return X, 1.0 * (events <= ends), np.ceil(10 * np.minimum(events, ends))
+    return X, 1.0 * (events <= ends), np.ceil(steps * np.minimum(events, ends))
 
 
 def unpenalised(**given):
     return gofar.MixedRRR("survival", rank=1, ridge=0, **{"tol": 1e-8} | given)
+
+
+def for_core(y, times):
+    return Survival().for_core(y, FollowUp(times, times[:0], times[:0]), Ties.BRESLOW)
 
 
 def negative_log_likelihood(y, times, theta):
@@ -60,9 +66,9 @@ def test_the_kernels_are_poissons_given_the_baseline(level, n):
     rng = np.random.default_rng(n)
     X, y, times = tied(n)
     y[1], theta, weight = np.nan, 2 * X[:, 0], rng.uniform(0, 2, n)
-    codes, blank = family_named("survival").for_core(y, times)
-    table, places = rng.random(len(blank)), 2 * np.nan_to_num(codes // 2).astype(int)
-    kernel = _core.Kernel(level, "survival", codes, weight, 1, table.tolist(), y[:0])
+    codes, blank = for_core(y, times)
+    table, places = rng.random(len(blank) - 4), 2 * np.nan_to_num(codes // 2).astype(int)
+    kernel = _core.Kernel(level, "survival", codes, weight, 1, [*blank[:4], *table], y[:0])
     loss, *_ = kernel.evaluate(theta, *(found := np.empty((2, n))))
     mean, own = table[places] * np.exp(theta), np.where(np.isnan(y), 0, weight)
     np.testing.assert_allclose(found, np.nan_to_num([own * (y - mean), own * mean]), atol=1e-12)
@@ -79,7 +85,7 @@ def test_the_kernels_are_poissons_given_the_baseline(level, n):
 @pytest.mark.parametrize("size", [1, 4])
 @pytest.mark.parametrize("intercept", [True, False])
 def test_one_outcome_without_a_penalty_is_coxs_model(size, intercept):
-    X, y, times = tied(size=size)
+    X, y, times = tied(size=size, steps=20 * size**2)
     X, offset = X + 50, 0.3 * np.sin(np.arange(300))
     given = {"controls": X[:, 3], "offset": offset}
     model = unpenalised(fit_intercept=intercept).fit(X[:, :3], y, times=times, **given)
@@ -206,8 +212,8 @@ def test_confirm_is_coxs_model_with_robust_errors(grouped):
         return (weights * Y[:, 0]) @ (scores - means)
 
     at_risk = times[:, [0]] <= times[:, 0]
-    codes = family_named("survival").for_core(Y[:, 0], times[:, 0])[0]
-    own = family_named("survival").profiled(codes, scores @ peer.params, np.ones(2500), scores)[0]
+    codes, blank = for_core(Y[:, 0], times[:, 0])
+    own = Survival(parameters=blank).profiled(codes, scores @ peer.params, np.ones(2500), scores)[0]
     sums = np.transpose([np.bincount(groups, column) for column in own.T])
     for row in range(3):
         slope = (with_weight(row, 1e-4) - with_weight(row, -1e-4)) / 2e-4
@@ -358,15 +364,29 @@ def test_concordance_counts_every_pair(n):
     np.testing.assert_allclose(metrics.concordance(Y, np.c_[score, score, score], times), expected)
 
 
-def test_a_mixed_fit_without_an_intercept_warns_unless_its_columns_are_centred():
-    data = gofar.datasets.make_cosparse(400, 20, 6, family=["survival", "gaussian"], rank=1)
-    model = gofar.GOFAR(data.family, fit_intercept=False)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        model.fit(data.X, data.Y, times=data.times)
-    for X, controls in [(data.X + 1, None), (data.X[:, :-1], data.X[:, -1:] + 1)]:
-        with pytest.warns(UserWarning, match="0, 2, 4: with fit_intercept=False"):
-            model.fit(X, data.Y, times=data.times, controls=controls)
+@pytest.mark.parametrize("estimator", [GOFAR, BayesianGOFAR, gofar.MarginalGLM])
+def test_a_hazard_has_an_intercept_where_the_others_have_none(estimator, recwarn):
+    data = simulated(n=1500, family=["survival", "gaussian"], missing=0)
+    X, Y, controls = data.X + 3, data.Y.copy(), 3 + np.sin(np.arange(1500))
+    Y[:, 1::2] += (3 * data.coef.sum(axis=1) - data.intercept)[1::2]
+    model = estimator(data.family, fit_intercept=False)
+    model.fit(X, Y, times=data.times, controls=controls)
+    assert not recwarn
+    assert error(model, data) < 0.1
+    assert not model.intercept_[1::2].any()
+    theta = model.linear_predictor(X, controls=controls)[:, ::2]
+    np.testing.assert_allclose(theta.mean(axis=0), 0, atol=0.05)
+
+
+def test_without_an_intercept_each_outcome_gets_its_own_estimate():
+    X, y, times = tied()
+    X, other = X + 4, X[:, 3] + np.sin(np.arange(300))
+    model = unpenalised(fit_intercept=False).set_params(family=["survival", "gaussian"], rank=2)
+    model.fit(X[:, :3], np.c_[y, other], times=times, controls=X[:, 3])
+    expected = PHReg(times, X, y).fit().params, np.linalg.lstsq(X, other, rcond=None)[0]
+    np.testing.assert_allclose(np.c_[model.coef_, model.control_coef_], expected, atol=1e-5)
+    with pytest.warns(UserWarning, match="over 15 standard deviations from 0"):
+        GOFAR(fit_intercept=False).fit(X + 50, other)
 
 
 def test_metrics_pair_the_columns_of_frames_by_name():
@@ -375,10 +395,3 @@ def test_metrics_pair_the_columns_of_frames_by_name():
     for measure in (lambda *pair: metrics.concordance(*pair, times), metrics.auc):
         np.testing.assert_array_equal(measure(Y, scores[["b", "a"]]), measure(Y, scores))
     assert metrics.auc(Y, scores.set_axis(["a", "a"], axis=1)) == metrics.auc(Y, scores)
-
-
-@pytest.mark.parametrize("container", [np.asarray, pd.Series])
-def test_durations_are_refused_with_the_way_to_days(container):
-    X, y, times = tied()
-    with pytest.raises(ValueError, match=r"times.*timedelta64\(1, 'D'\)"):
-        GOFAR("survival").fit(X, y, times=container(times.astype("m8[D]")))

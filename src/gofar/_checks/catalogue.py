@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gofar._checks import columns, duplicates, families, genotypes, repeats, survival
+from gofar._checks import columns, duplicates, families, follow_up, genotypes, repeats, survival
 from gofar._checks.study import Study
 from gofar._checks.suspects import places
 from gofar._common.findings import Finding
@@ -17,6 +17,7 @@ from gofar._input.data import Data
 CHECKS: tuple[Callable[[Study], Iterator[Finding]], ...] = (
     survival.times_among_outcomes,
     survival.censoring_flags,
+    follow_up.episodes,
     families.other_families,
     families.fractional_counts,
     families.offset_without_log,
@@ -27,8 +28,10 @@ CHECKS: tuple[Callable[[Study], Iterator[Finding]], ...] = (
     repeats.repeated_rows,
     duplicates.duplicated_people,
     columns.unusable_columns,
+    columns.far_from_zero,
+    follow_up.heavy_ties,
+    follow_up.controls_among_strata,
     genotypes.population_structure,
-    survival.missing_intercepts,
 )
 
 

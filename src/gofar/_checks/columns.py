@@ -16,6 +16,7 @@ from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.divided import Divided
 from gofar._input.tables.outcome_table import OutcomeTable
 
+_FAR_FROM_ZERO = 15  # standard deviations
 _FEWEST_ROWS, _FEWEST_UNUSUAL = 32, 8  # with fewer, some of many columns are copies by chance
 _SAMPLED_ENTRIES = 2**17
 
@@ -68,7 +69,7 @@ def _copies(X: Matrix, data: Data, targets: list[tuple[bool, int]]) -> dict[int,
     are_times, outcomes = np.transpose(targets)
     own = data.Y.rows(rows).to_numpy().T[outcomes]
     if len(timed := np.flatnonzero(are_times)):
-        own[timed] = 0 * own[timed] + data.times[rows].T[outcomes[timed]]
+        own[timed] = 0 * own[timed] + data.follow_up.times[rows].T[outcomes[timed]]
     seen = ~np.isnan(own)
     with np.errstate(all="ignore"):  # X's values have not yet been checked
         centred = np.where(seen, own - (np.nansum(own, axis=1) / seen.sum(axis=1))[:, None], 0)
@@ -79,7 +80,9 @@ def _copies(X: Matrix, data: Data, targets: list[tuple[bool, int]]) -> dict[int,
         for k in sorted(np.flatnonzero(may_copy).tolist(), key=likeliest.item):
             if _is_monotone(sample[seen[k], j := int(likeliest[k])], own[k, seen[k]]):
                 y = data.Y.column(outcomes[k])
-                if _is_copy(column(j), data.times_of(outcomes[k]) if are_times[k] else y, y):
+                if _is_copy(
+                    column(j), data.follow_up.times[:, outcomes[k]] if are_times[k] else y, y
+                ):
                     found[j] = k
     return found
 
@@ -104,6 +107,21 @@ def _may_be_monotone(x: Array, y: Array) -> Array:
 def _is_monotone(x: Array, y: Array) -> bool:
     """As a copy is, also in other units, rounded or by its log."""
     return any((np.diff(own[np.lexsort((own, y))]) >= 0).all() for own in (x, -x))
+
+
+def far_from_zero(study: Study) -> Iterator[Finding]:
+    """Without an intercept, such columns are nearly collinear, whatever else they hold."""
+    problem, schema = study.problem, study.data.schema
+    if problem.setup.fit_intercept or not schema.has_predictors:
+        return
+    shares, sizes = problem.folds.weights / problem.folds.weights.sum(), problem.design.spread
+    means = problem.design.cross(shares[:, None]).ravel() / np.where(sizes > 0, sizes, np.inf)
+    variances = 1 - means**2  # a user's own column of ones has none
+    if len(far := np.flatnonzero((variances > 1e-6) & (variances < _FAR_FROM_ZERO**-2))):
+        where = Where.of("X", far, schema.predictors.labels())
+        what = f"{where}: the mean is over {_FAR_FROM_ZERO} standard deviations from 0."
+        done = "With fit_intercept=False, the effects of such columns are easily missed."
+        yield Finding("far from zero", where, what, done, "Centre them, or fit an intercept.")
 
 
 def unusable_columns(study: Study) -> Iterator[Finding]:

@@ -9,6 +9,7 @@ from gofar._checks import pilot
 from gofar._checks.study import Study
 from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
+from gofar._families import baselines
 from gofar._fit.record import Fit
 from gofar._input.data import Data
 from gofar._input.matrices.divided import Divided
@@ -105,8 +106,11 @@ def _residuals(data: Data, fit: Fit, rows: Array) -> Array:
     for k, family in enumerate(fit.families()):
         y = data.Y.column(k)[rows]
         if (seen := ~np.isnan(y)).any():
-            own = family.at_times(theta[seen, k], data.times_of(k)[rows][seen])
-            y, mean = family.steadied(y[seen]), family.steadied(family.mean(own))
+            mean = family.mean(theta[seen, k])
+            if family.has_times:
+                follow_up = data.follow_up.outcomes(k).rows(rows[seen])
+                mean = baselines.expected_events(fit.baselines(k), theta[seen, k], follow_up)
+            y, mean = family.steadied(y[seen]), family.steadied(mean)
             terms = np.column_stack([np.ones(len(y)), mean / (np.abs(mean).max() or 1)])
             left = y - terms @ np.linalg.lstsq(terms, y, rcond=None)[0]
             residuals[seen, k] = left / (left.std() if left.std() > 1e-9 * y.std() > 0 else np.inf)

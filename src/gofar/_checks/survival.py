@@ -15,7 +15,6 @@ from gofar._input.tables.outcome_table import OutcomeTable
 
 _FEWEST_AT_THE_END = 10  # rows
 _MOST_PAIRS = 10_000  # that are compared
-_OFF_CENTRE = 0.5  # a column's mean, over its root mean square
 
 
 def times_among_outcomes(study: Study) -> Iterator[Finding]:
@@ -90,18 +89,3 @@ def censoring_flags(study: Study) -> Iterator[Finding]:
             "But that is read as an event, which would reverse every effect.",
             "Pass 1 for an event and 0 for a censored row, under a name such as 'event'.",
         )
-
-
-def missing_intercepts(study: Study) -> Iterator[Finding]:
-    """Each step would move a baseline hazard, which the next would take back."""
-    problem, coding = study.problem, study.data.schema.outcomes
-    timed = coding.having("has_times")
-    if problem.setup.fit_intercept or not timed:
-        return
-    shares, spread = problem.folds.weights / problem.folds.weights.sum(), problem.design.spread
-    means = problem.design.cross(shares[:, None]).ravel() / np.where(spread > 0, spread, np.inf)
-    if np.abs(np.r_[means, shares @ problem.basis.Z]).max() > _OFF_CENTRE:
-        where = coding.at(timed)
-        what = f"{where}: with fit_intercept=False, X and the controls must be centred."
-        cure = "Pass fit_intercept=True, or fit the times by themselves."
-        yield Finding("no intercept", where, what, "A hazard's fit can stop far short.", cure)

@@ -14,6 +14,7 @@ from gofar._checks.catalogue import check_and_fit
 from gofar._common.tidy import as_table
 from gofar._common.types import Array
 from gofar._families import ORDINAL, means
+from gofar._families.partial_likelihood import Ties
 from gofar._families.tweedie import Tweedie
 from gofar._fit import scoring
 from gofar._fit.powers import fit_with_powers
@@ -25,13 +26,15 @@ from gofar._input import parameters
 from gofar._input.data import Data, Rows
 from gofar._input.matrices.genotypes import GenotypeMatrix
 from gofar._input.outcomes import reading as outcomes
+from gofar._input.outcomes.times import Given
 from gofar._input.predictors.fates import Fates
 from gofar._input.predictors.penalties import penalty_factors
 from gofar._input.reading import read_new, read_predictors, read_training
 from gofar._input.rows import weights
 from gofar._input.rows.pairing import paired
 from gofar._input.tables.outcome_table import Needed
-from gofar._report import curves, scores, summary, tables
+from gofar._report import scores, summary, tables
+from gofar._report.curves import Curves
 from gofar._storage import models
 
 Self = TypeVar("Self", bound="Regressor")
@@ -130,6 +133,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         groups: Any = None,
         trials: Any = None,
         times: Any = None,
+        entry: Any = None,
+        strata: Any = None,
     ) -> Self:
         """Fit the model.
 
@@ -152,7 +157,14 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             no trials is missing. The other families ignore it.
         times : array of shape (n,) or (n, q), or frame or dict by outcome, optional
             For "survival" outcomes, whose y is 1 for an event and 0 for a censored row: the time to
-            that event, or to the end of follow-up, in any unit. The other families ignore it.
+            that event, or to the end of follow-up, as numbers in any unit, durations or dates. The
+            other families ignore it. scikit-survival's structured y has its own.
+        entry : like times, optional
+            A row is at risk after its entry, up to its time. For rows of start and stop, give each
+            row's person as ``groups``.
+        strata : array of shape (n,), optional
+            Each label has a baseline hazard of its own. Several columns give one for each of their
+            combinations.
 
         Returns
         -------
@@ -167,6 +179,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             groups=groups,
             trials=trials,
             times=times,
+            entry=entry,
+            strata=strata,
         )
         fit = fit_with_powers(data, self.tweedie_power, self._solve)
         self._adopt(replace(fit, groups=data.groups))
@@ -178,6 +192,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             X,
             y,
             self.family,
+            ties=self.ties,
             power=self.tweedie_power,
             impute=self.impute_predictors,
             weight_kind=self.weight_kind,
@@ -299,9 +314,18 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         return {name: values for name, values in pairs if values is not None}
 
     def survival_probabilities(
-        self, X: Any, at: Any, *, controls: Any = None, offset: Any = None
+        self,
+        X: Any,
+        at: Any,
+        *,
+        controls: Any = None,
+        offset: Any = None,
+        entry: Any = None,
+        strata: Any = None,
     ) -> dict[str, Array]:
         """For each survival outcome, by name, the chance of no event up to each time.
+
+        Where another event can prevent this one, use ``cumulative_incidence``.
 
         Parameters
         ----------
@@ -310,12 +334,51 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         at : number or array of shape (m,)
             Times, in the unit of the fit's. Beyond the longest of those the curves stay level, and
             a warning says so.
+        entry : number, or as for ``fit``, optional
+            The chances are those of a row that has had no event by then.
+        strata : label, or array of shape (n,)
+            Needed if the fit had any, and among those.
 
         Returns
         -------
         dict of ndarray of shape (n, m)
         """
-        return curves.survival(self._fitted(), self._theta(X, controls, offset), at)
+        return self._curves(X, at, controls, offset, entry, strata).survival()
+
+    def cumulative_incidence(
+        self,
+        X: Any,
+        at: Any,
+        competing: Any,
+        *,
+        controls: Any = None,
+        offset: Any = None,
+        entry: Any = None,
+        strata: Any = None,
+    ) -> dict[str, Array]:
+        """For each competing outcome, by name, the chance that it has come first by each time.
+
+        Parameters
+        ----------
+        X, at, controls, offset, entry, strata
+            As for ``survival_probabilities``.
+        competing : list of names
+            Survival outcomes, of which only the first to happen is seen. At the fit, each was
+            censored by the others.
+
+        Returns
+        -------
+        dict of ndarray of shape (n, m)
+            Their sum is at most 1.
+        """
+        curves = self._curves(X, at, controls, offset, entry, strata)
+        return curves.incidence(competing, self.n_threads)
+
+    def _curves(
+        self, X: Any, at: Any, controls: Any, offset: Any, entry: Any, strata: Any
+    ) -> Curves:
+        entry, strata = paired(X, entry=entry, strata=strata).values()
+        return Curves.of(self._fitted(), self._theta(X, controls, offset), at, entry, strata)
 
     def score(
         self,
@@ -327,17 +390,19 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         offset: Any = None,
         trials: Any = None,
         times: Any = None,
+        entry: Any = None,
+        strata: Any = None,
     ) -> float:
         """The share of deviance explained, over observed entries, averaged over outcomes.
 
         The baseline has the offset and the best intercept for ``y``: without an offset, each
         outcome's own mean or its levels' shares. Outcomes that do not vary there are left out. For
         Gaussian outcomes this is R². A survival outcome has the deviance of the partial likelihood
-        of these rows, and needs their ``times``. ``trials`` may be left out if every training row
-        had as many.
+        of these rows, and needs their ``times``, with ``entry`` and ``strata`` if the fit had
+        those. ``trials`` may be left out if every training row had as many.
         """
         fit = self._fitted()
-        y, sample_weight, controls, offset, trials, times = paired(
+        y, sample_weight, controls, offset, trials, *timing = paired(
             X,
             y=y,
             sample_weight=sample_weight,
@@ -345,12 +410,17 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
             offset=offset,
             trials=trials,
             times=times,
+            entry=entry,
+            strata=strata,
         ).values()
-        read = outcomes.replay(y, fit.schema.outcomes, trials, times, threads=self.n_threads)
+        read = outcomes.replay(
+            y, fit.schema.outcomes, trials, Given(*timing), threads=self.n_threads
+        )
         row_weights = weights.read(sample_weight, read.Y)
         rows = self._rows(X, controls, offset, Needed(read.Y, row_weights))
         thetas = new_rows.thetas(fit, rows, read.Y.blocks())
-        return scoring.deviance_explained(fit, thetas, rows.offset, read, row_weights)
+        ties = Ties.of(fit.schema.outcomes.ties, weights.are_repeats(row_weights, self.weight_kind))
+        return scoring.deviance_explained(fit, thetas, rows.offset, read, row_weights, ties)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

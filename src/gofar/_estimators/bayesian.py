@@ -46,7 +46,7 @@ class BayesianGOFAR(FactorRegressor):
     prevalence : float or dict, optional
         The population's share of cases, for all the yes/no outcomes or by outcome, where a study
         has sampled more. Their heritabilities and probabilities are then the population's.
-    robust, tweedie_power, fit_intercept, impute_predictors, reference_levels, weight_kind, \
+    robust, tweedie_power, ties, fit_intercept, impute_predictors, reference_levels, weight_kind, \
 n_threads, random_state, verbose
         As for ``GOFAR``.
 
@@ -83,6 +83,7 @@ n_threads, random_state, verbose
         prevalence: Any = None,
         robust: bool = True,
         tweedie_power: Any = "auto",
+        ties: str = "breslow",
         fit_intercept: bool = True,
         impute_predictors: bool = False,
         reference_levels: Any = None,
@@ -99,6 +100,7 @@ n_threads, random_state, verbose
         self.prevalence = prevalence
         self.robust = robust
         self.tweedie_power = tweedie_power
+        self.ties = ties
         self.fit_intercept = fit_intercept
         self.impute_predictors = impute_predictors
         self.reference_levels = reference_levels

@@ -22,6 +22,8 @@ def check_data(
     groups: Any = None,
     trials: Any = None,
     times: Any = None,
+    entry: Any = None,
+    strata: Any = None,
     library: str | None = None,
     **parameters: Any,
 ) -> Any:
@@ -31,7 +33,7 @@ def check_data(
 
     Parameters
     ----------
-    X, y, controls, offset, sample_weight, groups, trials, times
+    X, y, controls, offset, sample_weight, groups, trials, times, entry, strata
         As for ``GOFAR.fit``.
     family, **parameters
         Those of ``GOFAR``, such as ``impute_predictors`` or ``robust``.
@@ -61,6 +63,8 @@ def check_data(
             groups=groups,
             trials=trials,
             times=times,
+            entry=entry,
+            strata=strata,
         )
         check_only(data, model._task(data))
     findings = [message for message, _ in said if isinstance(message, Finding)]

@@ -17,6 +17,7 @@ from gofar._families import BERNOULLI, family_named
 from gofar._input.data import Data
 from gofar._input.outcomes import reading as outcomes
 from gofar._input.outcomes import splitting
+from gofar._input.outcomes.times import Given
 from gofar._input.rows import weights
 from gofar._input.rows.pairing import paired
 from gofar._input.tables import arrays, frames
@@ -38,8 +39,8 @@ holdout, selection, start, lambdas, lambda_min_ratio, fixed_lambda, max_predicto
 penalty_factor, fit_intercept, standardize, impute_predictors, reference_levels, weight_kind, tol, \
 max_iter, n_threads, random_state, verbose
         As for ``GOFAR``.
-    dispersion, tweedie_power
-        No Bernoulli outcome has either.
+    dispersion, tweedie_power, ties
+        No Bernoulli outcome has those.
 
     Attributes
     ----------
@@ -120,7 +121,7 @@ max_iter, n_threads, random_state, verbose
         y, sample_weight, controls, offset = paired(
             X, y=y, sample_weight=sample_weight, controls=controls, offset=offset
         ).values()
-        Y = outcomes.replay(y, self._fitted().schema.outcomes, None, None).Y
+        Y = outcomes.replay(y, self._fitted().schema.outcomes, None, Given()).Y
         row_weights, is_right = weights.read(sample_weight, Y), np.ones(len(Y), bool)
         rows = self._rows(X, controls, offset, Needed(Y, row_weights))
         for block, theta in new_rows.thetas(self._fitted(), rows, Y.blocks()):

@@ -90,6 +90,8 @@ class GOFAR(FactorRegressor):
         the ridge of dense factors and of the background too.
     tweedie_power : "auto", float, list or dict by outcome, default "auto"
         Between 1 and 2. "auto" chooses one for each outcome, by its likelihood.
+    ties : {"breslow", "efron"}, default "breslow"
+        The rule for events at one time. Efron's is the more accurate where many are tied.
     fit_intercept : bool, default True
         A survival outcome's baseline is free either way.
     standardize : bool, default True
@@ -136,7 +138,12 @@ class GOFAR(FactorRegressor):
     family_parameters_ : list of lists
         Each outcome's own. ``cutpoints_`` and ``tweedie_power_`` give them by name. An ordinal
         outcome's intercept is 0, since its cut-points do that work. A survival outcome has some
-        times, and then the log of its cumulative baseline hazard from each on.
+        times, and then the log of its cumulative baseline hazard from each on. Each stratum in
+        turn has its own among both.
+    risk_tables_ : list of dicts
+        For each survival outcome: each stratum's ``rows``, and the ``sizes`` of its part of those
+        times; and at each time the weight ``at_risk``, that of its ``events``, and the number that
+        were taken for ``tied``. None for the others.
     explained_deviance_ : ndarray of shape (r,)
         What the training ``score`` of the factors loses without each one.
     loading_evidence_ : ndarray of shape (q, r)
@@ -205,6 +212,7 @@ class GOFAR(FactorRegressor):
         dispersion: Any = "per_outcome",
         penalty_factor: Any = None,
         tweedie_power: Any = "auto",
+        ties: str = "breslow",
         fit_intercept: bool = True,
         standardize: bool = True,
         impute_predictors: bool = False,
@@ -238,6 +246,7 @@ class GOFAR(FactorRegressor):
         self.dispersion = dispersion
         self.penalty_factor = penalty_factor
         self.tweedie_power = tweedie_power
+        self.ties = ties
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.impute_predictors = impute_predictors

@@ -23,7 +23,7 @@ class MarginalGLM(Regressor):
     lambdas : int or list of float, default 40
     lambda_min_ratio : float, default 1e-3
     selection : {"min", "1se", "paired"} or float, default "min"
-    cv, max_predictors, penalty_factor, tweedie_power, fit_intercept, standardize, \
+    cv, max_predictors, penalty_factor, tweedie_power, ties, fit_intercept, standardize, \
 impute_predictors, reference_levels, weight_kind, tol, max_iter, n_threads, random_state, verbose
         As for ``GOFAR``.
 
@@ -50,6 +50,7 @@ impute_predictors, reference_levels, weight_kind, tol, max_iter, n_threads, rand
         max_predictors: float | None = None,
         penalty_factor: Any = None,
         tweedie_power: Any = "auto",
+        ties: str = "breslow",
         fit_intercept: bool = True,
         standardize: bool = True,
         impute_predictors: bool = False,
@@ -70,6 +71,7 @@ impute_predictors, reference_levels, weight_kind, tol, max_iter, n_threads, rand
         self.max_predictors = max_predictors
         self.penalty_factor = penalty_factor
         self.tweedie_power = tweedie_power
+        self.ties = ties
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.impute_predictors = impute_predictors

@@ -26,7 +26,7 @@ class MixedRRR(FactorRegressor):
         The penalty is ``ridge * p * |C|² / 2`` on standardised data; at 1, it is a normal prior
         that gives an entry of X C variance 1. By default it is cross-validated. At 0 the estimate
         does not exist when p ≥ n or an outcome is separable.
-    cv, dispersion, tweedie_power, fit_intercept, standardize, impute_predictors, \
+    cv, dispersion, tweedie_power, ties, fit_intercept, standardize, impute_predictors, \
 reference_levels, weight_kind, tol, max_iter, n_threads, random_state, verbose
         As for ``GOFAR``.
 
@@ -49,6 +49,7 @@ reference_levels, weight_kind, tol, max_iter, n_threads, random_state, verbose
         cv: Any = 5,
         dispersion: Any = "per_outcome",
         tweedie_power: Any = "auto",
+        ties: str = "breslow",
         fit_intercept: bool = True,
         standardize: bool = True,
         impute_predictors: bool = False,
@@ -67,6 +68,7 @@ reference_levels, weight_kind, tol, max_iter, n_threads, random_state, verbose
         self.cv = cv
         self.dispersion = dispersion
         self.tweedie_power = tweedie_power
+        self.ties = ties
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.impute_predictors = impute_predictors

@@ -24,6 +24,7 @@ from gofar._fit.tuning import Tuning
 from gofar._input import parameters
 from gofar._input.outcomes import by_outcome
 from gofar._input.outcomes import reading as outcomes
+from gofar._input.outcomes.times import Given
 from gofar._input.reading import read_unsupervised, without_predictors
 from gofar._input.rows.pairing import paired
 from gofar._input.tables import frames
@@ -159,7 +160,7 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
     def _read(self, Y: Any, trials: Any) -> tuple[Array, Array]:
         coding, owner = self._fitted().schema.outcomes, type(self).__name__
         Y, trials = paired(None, Y=frames.row_as_frame(Y, coding.names), trials=trials).values()
-        read = outcomes.replay(Y, coding, trials, None, owner)
+        read = outcomes.replay(Y, coding, trials, Given(), owner)
         return read.Y.to_numpy(), read.trials
 
     def _scores(self, Y: Array, trials: Array) -> Array:

@@ -71,6 +71,8 @@ def stability_selection(
     groups: Any = None,
     trials: Any = None,
     times: Any = None,
+    entry: Any = None,
+    strata: Any = None,
     n_subsamples: int = 100,
     fraction: float = 0.5,
     n_jobs: int | None = None,
@@ -87,7 +89,7 @@ def stability_selection(
     ----------
     estimator : GOFAR, MixedRRR or MarginalGLM
         It is cloned, and never changed.
-    X, y, controls, offset, sample_weight, groups, trials, times
+    X, y, controls, offset, sample_weight, groups, trials, times, entry, strata
         As for ``fit``. With ``groups``, whole groups are sampled.
     n_subsamples : int, default 100
     fraction : float, default 0.5
@@ -121,6 +123,8 @@ def stability_selection(
         groups=groups,
         trials=trials,
         times=times,
+        entry=entry,
+        strata=strata,
     )
     data.X.require_finite("X", data.schema.predictors.labels(), IMPUTE_HINT)
     template = clone(estimator)

@@ -28,6 +28,8 @@ def unit_rank_path(
     sample_weight: Any = None,
     trials: Any = None,
     times: Any = None,
+    entry: Any = None,
+    strata: Any = None,
     lambdas: Any = 40,
     lambda_min_ratio: float = 1e-4,
     predictor_weights: Any = None,
@@ -38,6 +40,7 @@ def unit_rank_path(
     solver: str = "newton",
     dispersion: Any = "per_outcome",
     tweedie_power: Any = "auto",
+    ties: str = "breslow",
     cv: Any = None,
     selection: str | float = "min",
     fit_intercept: bool = True,
@@ -56,7 +59,7 @@ def unit_rank_path(
 
     Parameters
     ----------
-    X, y, controls, offset, sample_weight, trials, times
+    X, y, controls, offset, sample_weight, trials, times, entry, strata
         As for ``GOFAR.fit``.
     lambdas : int or list of float, default 40
         The number of steps from λ_max down to ``lambda_min_ratio`` times it, or the grid itself.
@@ -68,7 +71,7 @@ def unit_rank_path(
     cv : int, splitter or list of (train, test), optional
         Folds of rows, which give the path its ``cv_loss`` and ``chosen`` step. The path then stops
         once the held-out loss has risen.
-    family, l1_ratio, gamma, solver, dispersion, tweedie_power, selection, fit_intercept, \
+    family, l1_ratio, gamma, solver, dispersion, tweedie_power, ties, selection, fit_intercept, \
 standardize, tol, max_iter, n_threads, random_state
         As for ``GOFAR``.
 
@@ -87,6 +90,9 @@ standardize, tol, max_iter, n_threads, random_state
         sample_weight=sample_weight,
         trials=trials,
         times=times,
+        entry=entry,
+        strata=strata,
+        ties=ties,
         power=tweedie_power,
         weight_kind="frequency",
         missing_hint=_MISSING_HINT,

@@ -43,10 +43,6 @@ class Family(ABC):
     def deviance_at(self, y: Array, theta: Array) -> Array:
         return self.deviance(y, self.mean(theta))
 
-    def at_times(self, theta: Array, times: Array) -> Array:
-        """The Θ whose mean is y's, for rows that were followed so long."""
-        return theta
-
     def is_invalid(self, y: Array) -> Array:
         return np.isinf(y)
 
@@ -83,15 +79,7 @@ class Family(ABC):
         """The parameters that do its work, if there are such."""
         return None
 
-    def for_core(self, y: Array, times: Array) -> tuple[Array, list[float]]:
-        """y and the parameters, as the core starts with them."""
-        return y, list(self.parameters)
-
     # The rest take the core's y and parameters.
-
-    def from_core(self, y: Array, times: Array, intercept: float) -> list[float] | None:
-        """The parameters to report, if they are others. They take over the core's intercept."""
-        return None
 
     def expected_curvatures(self, y: Array, theta: Array) -> Array | None:
         """Those of entries with a weight of 1, if their own depend on y and no y gives these."""

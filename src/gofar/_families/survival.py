@@ -1,7 +1,6 @@
 """Times to an event, with proportional hazards. y is 1 for an event, and 0 for a censored row.
 
-A fit's parameters are its event times and its longest time, and then the log of the cumulative
-baseline hazard at each. csrc/family/survival.hpp says what the core has instead.
+baselines.py says what a fit's parameters are, and csrc/family/survival.hpp what the core has instead.
 """
 
 from collections.abc import Sequence
@@ -9,10 +8,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from gofar._common.types import Array
+from gofar._families import baselines
 from gofar._families.binomial import Bernoulli
 from gofar._families.counts import Poisson
+from gofar._families.follow_up import FollowUp, Places
+from gofar._families.partial_likelihood import PartialLikelihood, Ties, tied_share
 
-_NEVER = -1e3  # the log of a hazard of 0
+FOR_CAUSES = (
+    "If the values are competing causes, give each a column in which the others are 0, such as "
+    "y = DataFrame({'relapse': status == 1, 'death': status == 2}), with the one column of times."
+)
+_MOST_CAUSES = 20
+_HEADER = 3  # of the core's parameters, before the starts of the strata
+# From this `tied_share`, Breslow's baseline puts a curve about 0.05 too high, so Efron's is reported.
+_TOO_TIED = 0.3
 
 
 class Survival(Poisson):
@@ -25,65 +34,62 @@ class Survival(Poisson):
 
     def advice(self, invalid: Array) -> str:
         if invalid.tolist() == [2]:
-            return (
-                "If 1 is censored and 2 is an event, subtract 1. If 2 is a competing event, give "
-                "each kind of event a column, in which the others are 0."
-            )
+            return f"If 1 is censored and 2 is an event, subtract 1. {FOR_CAUSES}"
+        if np.isin(invalid, np.arange(_MOST_CAUSES)).all():
+            return FOR_CAUSES
         return "Give the status as y, and the times as times=."
 
     def sample(self, rng: np.random.Generator, theta: Array, trials: Array) -> Array:
         """The times of the events, under a baseline hazard that rises in proportion to time."""
         return np.sqrt(rng.exponential(size=theta.shape) / self.mean(theta))
 
-    def baseline(self) -> tuple[Array, Array]:
-        """Times, and the log of the cumulative hazard from each on."""
-        times, logs = np.reshape(self.parameters, (2, -1))
-        return times, logs
-
-    def at_times(self, theta: Array, times: Array) -> Array:
-        knots, logs = self.baseline()
-        return np.asarray(theta + np.r_[_NEVER, logs][np.searchsorted(knots, times, "right")])
-
     def described(self) -> str:
         event = f"1 = {self.levels[1]}, " if self.levels else ""
-        return f"{event}followed to {self.baseline()[0][-1]:.4g}"
+        return f"{event}followed to {max(self.parameters[: len(self.parameters) // 2]):.4g}"
 
     def accepts(self, parameters: Sequence[float]) -> bool:
-        if not len(parameters) or len(parameters) % 2:
-            return False
-        return bool((np.diff(np.reshape(parameters, (2, -1))) >= 0).all())
+        return len(parameters) > 0 and len(parameters) % 2 == 0
 
-    def for_core(self, y: Array, times: Array) -> tuple[Array, list[float]]:
-        knots, order = np.unique(times[y == 1]), np.argsort(times)
-        reached = np.empty(len(y))
-        reached[order] = np.searchsorted(knots, times[order], "right")  # far quicker in order
-        return y + 2 * reached, [0.0] * (2 * len(knots) + 2)
+    def for_core(
+        self, y: Array, follow_up: FollowUp, ties: Ties, strata: int = 1
+    ) -> tuple[Array, list[float]]:
+        """y and the parameters, as the core starts with them."""
+        places = Places.of(y, follow_up, strata)
+        *starts, count = places.starts.tolist()
+        header = np.array([ties, places.entry.any(), len(starts), *starts], float).tolist()
+        table = [0.0] * (count * (2 + bool(ties)))
+        return np.where(np.isnan(y), np.nan, places.codes()), header + table
 
-    def from_core(self, y: Array, times: Array, intercept: float) -> list[float]:
-        with np.errstate(divide="ignore"):
-            logs = np.maximum(np.log(self.parameters[::2]) + intercept, _NEVER)
-        knots = np.unique(times[y % 2 == 1])
-        return np.r_[knots, times[y >= 0].max(initial=0), logs[1:], logs[-1]].tolist()
+    # The rest take the core's y and parameters.
+
+    def _layout(self) -> tuple[Ties, slice]:
+        """With where the parameters have the cumulative hazards."""
+        ties, strata = Ties(int(self.parameters[0])), int(self.parameters[2])
+        return ties, slice(_HEADER + strata, None, 2 + bool(ties))
+
+    def places(self, y: Array) -> Places:
+        table = self._layout()[1]
+        count = len(range(len(self.parameters))[table])
+        return Places.from_codes(y, np.array([*self.parameters[_HEADER : table.start], count], int))
+
+    def reported(
+        self, y: Array, theta: Array, follow_up: FollowUp, weights: Array, weights_count_rows: bool
+    ) -> tuple[list[float], baselines.RiskTable]:
+        """The baselines that go with this Θ."""
+        places, ties, weights = self.places(y), self._layout()[0], weights * ~np.isnan(y)
+        if not ties and tied_share(places, weights, weights_count_rows) > _TOO_TIED:
+            ties = Ties.of("efron", weights_count_rows)
+        terms = PartialLikelihood(places, ties, theta, weights)
+        return baselines.reported(places, terms, follow_up, weights)
 
     def expected_curvatures(self, y: Array, theta: Array) -> Array:
         """About the chance of an event, for a row that is followed as long as most are."""
-        cumulative = np.take(self.parameters, 2 * (y[y >= 0] // 2).astype(np.intp))
-        return np.asarray(-np.expm1(-self.mean(theta) * cumulative.sum() / max(1, len(cumulative))))
+        places, sums = self.places(y[y >= 0]), np.array(self.parameters[self._layout()[1]])
+        usual = np.sum(sums[places.exit] - sums[places.entry]) / max(1, len(places.exit))
+        return np.asarray(-np.expm1(-self.mean(theta) * usual))
 
     def profiled(
         self, y: Array, theta: Array, weights: Array, Z: Array
     ) -> tuple[Array, Array, int]:
-        """The score residuals of Lin and Wei (1989), and the partial likelihood's information."""
-        places, events = (y // 2).astype(np.intp), weights * (y % 2)
-        hazards = weights * np.exp(np.maximum(theta - theta.max(), -600))
-
-        def at_risk(values: Array) -> Array:
-            return np.cumsum(np.bincount(places, values)[::-1])[::-1]
-
-        totals, counts = at_risk(hazards), np.bincount(places, events)
-        means = np.transpose([at_risk(hazards * z) / totals for z in Z.T])
-        jumps = counts / totals
-        expected = hazards * np.cumsum(jumps)[places]
-        scores = (events - expected)[:, None] * Z - events[:, None] * means[places]
-        scores += hazards[:, None] * np.cumsum(jumps[:, None] * means, axis=0)[places]
-        return scores, (Z.T * expected) @ Z - (means.T * counts) @ means, 0
+        terms = PartialLikelihood(self.places(y), self._layout()[0], theta, weights)
+        return *terms.scores_and_information(Z), 0

@@ -250,19 +250,6 @@ class Problem:
                 absorbed[k], intercept[k] = own, 0
         return absorbed
 
-    def reported(
-        self, intercept: Array, beta: Array, parameters: list[list[float]]
-    ) -> list[list[float]]:
-        """The same, and with baselines in the user's units. Those take the core's own intercept,
-        so that Θ is 0 at the means of the predictors and controls."""
-        reported = self.absorb_intercepts(intercept, parameters)
-        for k in (coding := self.data.schema.outcomes).having("has_times"):
-            family = replace(coding.family(k), parameters=parameters[k])
-            level = float(beta[0, k]) if self.basis.intercept else 0.0
-            if own := family.from_core(self.units.Y.column(k), self.data.times_of(k), level):
-                reported[k], intercept[k] = own, intercept[k] - level
-        return reported
-
     def dispersion(self, values: Array) -> Array:
         return np.where(self.has_dispersion, values * self.units.dispersion_scale, 1.0)
 

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from gofar._common.marks import Length, Names, Numbers, Positions, Rule, Since
 from gofar._common.types import Array
 from gofar._families.base import Family
+from gofar._families.baselines import Baseline, RiskTable, by_stratum
 from gofar._fit.tuning import UnitRankPath
 from gofar._input.data import Rows, Schema
 from gofar._input.matrices.base import BLOCK_ENTRIES, Matrix
@@ -70,6 +71,7 @@ class Fit:
     control_coef: Annotated[Array, Numbers("q", "controls", finite=True)]
     dispersion: Annotated[Array, Numbers("q"), Rule(lambda x: (x > 0).all(), "is not positive")]
     family_parameters: Annotated[list[list[float]] | None, Length("q"), Since(2)] = None
+    risk_tables: Annotated[list[RiskTable | None] | None, Length("q"), Since(4)] = None
     predictor_limits: Annotated[
         Array | None, Numbers(None, 3, finite=True), Positions(0, "p"), Since(2)
     ] = None
@@ -110,6 +112,14 @@ class Fit:
 
     def families(self) -> list[Family]:
         return self.schema.outcomes.bound(self.dispersion, self.family_parameters)
+
+    def risk_table(self, k: int) -> RiskTable | None:
+        return self.risk_tables[k] if self.risk_tables else None
+
+    def baselines(self, k: int) -> list[Baseline]:
+        """Of a survival outcome, for each stratum."""
+        assert self.family_parameters is not None
+        return by_stratum(self.family_parameters[k], self.risk_table(k))
 
     def of_outcomes(self: Self, chosen: Sequence[int]) -> Self:
         """It serves only for the Θ and the families of these outcomes."""

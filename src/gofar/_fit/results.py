@@ -6,6 +6,8 @@ import numpy as np
 
 from gofar import _core
 from gofar._common.types import Array
+from gofar._families.baselines import RiskTable
+from gofar._families.survival import Survival
 from gofar._fit.effects import Effects, centred_effects
 from gofar._fit.problem import Problem
 from gofar._fit.record import Fit
@@ -94,17 +96,36 @@ def of_factors(
 
     explained, evidence = _explained(problem, factors, B, beside_factors, B @ (problem.centre @ A))
     intercept, slopes = problem.baseline(rest.beta, shift)
-    parameters = problem.reported(intercept, rest.beta, rest.parameters)
+    parameters = problem.absorb_intercepts(intercept, rest.parameters)
     standard = ((factors - shares @ factors) * to_U)[:, order]
     controls = schema.controls.encoded_names() if schema.controls else []
 
     terms = np.column_stack([np.ones(len(centred)), data.controls, *[centred] * (total is None)])
     weights = np.column_stack([intercept + shift, slopes, *[B] * (total is None)]).T
+    if timed := schema.outcomes.having("has_times"):  # Θ is 0 at the mean row, beside the baseline
+        used = problem.folds.weights / problem.folds.weights.sum()
+        level = used @ terms @ weights[:, timed] + (0 if total is None else used @ total[:, timed])
+        intercept[timed] -= level
+        weights[0, timed] -= level
     theta_range = _outcomes(problem, problem.units.Y, data.weights, rest).ranges(
         np.asfortranarray(terms),
         np.asfortranarray(weights),
         centred[:, :0] if total is None else total,
     )
+    tables: list[RiskTable | None] = [None] * len(V)
+
+    def report_baselines(place: int) -> None:
+        k, offset = timed[place], data.offset
+        theta = terms @ weights[:, k] + (0 if total is None else total[:, k])
+        parameters[k], tables[k] = Survival(parameters=parameters[k]).reported(
+            problem.units.Y.column(k),
+            theta + offset[:, k % offset.shape[1]] if offset.size else theta,
+            data.follow_up.outcomes(k),
+            problem.folds.weights,
+            data.weights_count_rows,
+        )
+
+    problem.runtime.for_each(len(timed), report_baselines)
     return Fit(
         schema=schema,
         predictor_names=np.array(schema.predictors.encoded_names(), dtype=object),
@@ -121,6 +142,7 @@ def of_factors(
         control_coef=slopes,
         dispersion=problem.dispersion(rest.dispersion),
         family_parameters=parameters,
+        risk_tables=tables if timed else None,
         theta_range=np.array(theta_range.T),
         explained_deviance=explained[order],
         loading_evidence=evidence[:, order],
@@ -148,10 +170,16 @@ def _cv_score(
     is_moved = np.array([one.loadings().any(axis=1) for one in scored])
     agrees = (is_moved[1:] == is_moved[0]) | (is_moved[1:] != is_moved[0]).all(axis=0)
 
+    has_own_level = problem.data.schema.outcomes.marks("has_times") & (not problem.basis.intercept)
+
     def deviances(block: range, theta: Array, baseline: Baseline) -> Array:
         for place in np.flatnonzero(~agrees[:, block].all(axis=0)):
             tested = folds.test[:, np.flatnonzero(agrees[:, block[place]])]
             theta[~tested.any(axis=1), place] = np.nan
+        # Where a baseline holds the intercept, each fold's Θ has a level of its own.
+        for place in np.flatnonzero(has_own_level[block]):
+            for rows in folds.test.T > 0:
+                theta[rows, place] -= np.nan_to_num(theta[rows, place]).mean()
         outcomes = _outcomes(problem, problem.units.Y, folds.weights, baseline, block)
         return outcomes.deviances(theta, problem.ceilings[block].tolist())
 

@@ -8,6 +8,7 @@ import numpy as np
 from gofar import _core
 from gofar._common.types import Array
 from gofar._families.base import Family
+from gofar._families.partial_likelihood import Ties
 from gofar._fit.record import Fit
 from gofar._fit.units import with_times
 from gofar._input.outcomes.reading import Outcomes
@@ -38,11 +39,12 @@ def deviance_explained(
     offset: Array,
     outcomes: Outcomes,
     weights: Array,
+    ties: Ties,
 ) -> float:
     """Averaged over the outcomes that vary. The baseline is that of ``explained_deviance_``.
     ``thetas`` has the outcomes a block at a time, each with its Θ."""
-    (Y, trials, times), families, shares = outcomes, fit.families(), []
-    Y, parameters = with_times(Y, times, fit.schema.outcomes, np.ones(len(Y)))
+    (Y, trials, follow_up), families, shares = outcomes, fit.families(), []
+    Y, parameters = with_times(Y, follow_up, fit.schema.outcomes, weights, ties)
     for k, own_parameters in parameters.items():
         families[k] = replace(families[k], parameters=own_parameters)
     nulls = in_core(

@@ -8,6 +8,9 @@ from gofar import _core
 from gofar._common.types import Array
 from gofar._families import GAUSSIAN
 from gofar._families.base import ROUNDING
+from gofar._families.follow_up import FollowUp, Places
+from gofar._families.partial_likelihood import Ties
+from gofar._families.survival import Survival
 from gofar._input.data import Data
 from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.tables.outcome_table import OutcomeTable
@@ -30,15 +33,19 @@ class OutcomeUnits:
     dispersion_scale: Array  # from the core's to the user's
     dispersion: Array  # to start from, in the core's units
 
+    def places(self, k: int) -> Places:
+        """Of a survival outcome."""
+        return Survival(parameters=self.parameters[k]).places(self.Y.column(k))
+
 
 def with_times(
-    Y: OutcomeTable, times: Array, coding: OutcomeCoding, weights: Array
+    Y: OutcomeTable, follow_up: FollowUp, coding: OutcomeCoding, weights: Array, ties: Ties
 ) -> tuple[OutcomeTable, dict[int, list[float]]]:
     """Y with its survival outcomes as the core takes them, and their starting parameters."""
-    own = {
-        k: coding.family(k).for_core(np.where(weights > 0, Y.column(k), np.nan), times[:, k])
-        for k in coding.having("has_times")
-    }
+    own, strata = {}, len(coding.strata or ()) or 1
+    for k in coding.having("has_times"):
+        y = np.where(weights > 0, Y.column(k), np.nan)
+        own[k] = Survival().for_core(y, follow_up.outcomes(k), ties, strata)
     Y = Y.with_columns((k, y) for k, (y, _) in own.items())
     return Y, {k: parameters for k, (_, parameters) in own.items()}
 
@@ -49,7 +56,8 @@ def outcome_units(
     """``scaling`` is "each", "pooled" (one scale for all Gaussian outcomes) or "none"."""
     coding, offset, q = data.schema.outcomes, np.asfortranarray(data.offset), data.Y.shape[1]
     gaussian = np.array(coding.families) == GAUSSIAN.name
-    Y, timed = with_times(data.Y, data.times, coding, weights)
+    ties = Ties.of(coding.ties, data.weights_count_rows)
+    Y, timed = with_times(data.Y, data.follow_up, coding, weights, ties)
     parameters = [timed.get(k, own) for k, own in enumerate(data.parameters)]
     if offset.size and gaussian.any():
         each, shifted = np.broadcast_to(offset, Y.shape), np.flatnonzero(gaussian).tolist()

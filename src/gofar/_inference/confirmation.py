@@ -97,6 +97,8 @@ def confirm(
     groups: Any = None,
     trials: Any = None,
     times: Any = None,
+    entry: Any = None,
+    strata: Any = None,
 ) -> Confirmation:
     """Test every factor's effect on every outcome, on rows that the fit has not seen.
 
@@ -111,7 +113,7 @@ def confirm(
     Parameters
     ----------
     model : fitted GOFAR, BayesianGOFAR or MixedRRR
-    X, y, controls, offset, sample_weight, trials, times
+    X, y, controls, offset, sample_weight, trials, times, entry, strata
         New rows, as for ``fit``.
     groups : array of shape (n,), optional
         Rows of one group may be related in any way. By default they are the families of
@@ -132,6 +134,8 @@ def confirm(
         groups=groups,
         trials=trials,
         times=times,
+        entry=entry,
+        strata=strata,
     )
     if is_seen:
         messages.warn(

@@ -39,7 +39,7 @@ def read(
     data = read_as_fitted(
         X, y, fit.schema, owner, fit, own, model.weight_kind, model.n_threads, **arguments
     )
-    known = data.schema.fingerprint, fingerprint.stamped(data.Y, data.times), data.weights
+    known = data.schema.fingerprint, fingerprint.stamped(data.Y, data.follow_up.times), data.weights
     is_same = len(data.Y) == fit.n_samples and fingerprint.is_same(*known)
     overlaps = is_same or fingerprint.overlaps(*known)
     if data.groups is None:

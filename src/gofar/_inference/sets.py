@@ -37,6 +37,8 @@ def credible_sets(
     groups: Any = None,
     trials: Any = None,
     times: Any = None,
+    entry: Any = None,
+    strata: Any = None,
     coverage: float = 0.95,
     prior_weights: Any = None,
     chromosomes: Any = "auto",
@@ -54,7 +56,7 @@ def credible_sets(
     Parameters
     ----------
     model : fitted GOFAR, BayesianGOFAR, MixedRRR or MarginalGLM
-    X, y, controls, offset, sample_weight, groups, trials, times
+    X, y, controls, offset, sample_weight, groups, trials, times, entry, strata
         The training data, as given to ``fit``. Rows of one group may share noise. The groups are by
         default those of the fit, or else the families of genotypes. After ``fit_gwas``, X is the
         ``Gwas``, and the others are left out.
@@ -84,6 +86,8 @@ def credible_sets(
         "groups": groups,
         "trials": trials,
         "times": times,
+        "entry": entry,
+        "strata": strata,
     }
     if isinstance(X, Gwas):
         if given := [name for name, own in (arguments | {"y": y}).items() if own is not None]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gofar._common.types import Array
+from gofar._families.follow_up import FollowUp
 from gofar._input.matrices.base import Matrix
 from gofar._input.outcomes.coding import OutcomeCoding
 from gofar._input.outcomes.fingerprint import Fingerprint
@@ -56,7 +57,7 @@ class Rows:
 class Data(Rows):
     Y: OutcomeTable
     trials: Array  # n × 0, n × 1 or n × q
-    times: Array  # n × 0 or n × q
+    follow_up: FollowUp
     parameters: list[list[float]]  # each family's own, to start from
     weights: Array
     groups: Array | None  # numbered from 0
@@ -75,10 +76,6 @@ class Data(Rows):
         """Whether X may be copied."""
         return self.X.nbytes <= _LARGEST_COPY
 
-    def times_of(self, k: int) -> Array:
-        """Zeros, unless the outcome has any."""
-        return self.times[:, k] if self.times.size else np.zeros(len(self.Y))
-
     def with_outcomes(self, chosen: Sequence[int]) -> "Data":
         """Only these, for a fit that is not returned."""
 
@@ -90,7 +87,7 @@ class Data(Rows):
             Y=self.Y.outcomes(chosen),
             offset=own(self.offset),
             trials=own(self.trials),
-            times=own(self.times),
+            follow_up=self.follow_up.outcomes(chosen),
             parameters=[self.parameters[k] for k in chosen],
             schema=replace(self.schema, outcomes=self.schema.outcomes.only(chosen)),
         )
@@ -106,7 +103,7 @@ class Data(Rows):
             offset=self.offset[rows],
             Y=self.Y.rows(rows),
             trials=self.trials[rows],
-            times=self.times[rows],
+            follow_up=self.follow_up.rows(rows),
             weights=self.weights[rows],
             groups=None if self.groups is None else self.groups[rows],
             ids=None if self.ids is None else self.ids[rows],

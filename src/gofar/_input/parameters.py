@@ -59,6 +59,7 @@ _RULES: dict[str, Rule] = {
     "start": _one_of("auto", "sparse", "reduced_rank", "marginal"),
     "selection": _either(_one_of("auto", "min", "1se", "paired"), _SHARE),
     "weight_kind": _one_of("auto", "frequency", "relative"),
+    "ties": _one_of("breslow", "efron"),
     "holdout": _one_of("rows", "entries"),
     "l1_ratio": _SHARE,
     "gamma": (lambda value: _is_number(value) and 0 <= value <= 10, "between 0 and 10"),

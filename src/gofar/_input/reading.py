@@ -8,6 +8,7 @@ import numpy as np
 
 from gofar._common import messages
 from gofar._common.types import Array
+from gofar._families.follow_up import FollowUp
 from gofar._genotypes.genotypes import Genotypes
 from gofar._input.data import Data, Rows, Schema
 from gofar._input.matrices.base import Matrix
@@ -15,6 +16,7 @@ from gofar._input.matrices.identity import Identity
 from gofar._input.outcomes import declared, fingerprint, offsets, powers
 from gofar._input.outcomes import reading as outcomes
 from gofar._input.outcomes.coding import OutcomeCoding
+from gofar._input.outcomes.times import Given
 from gofar._input.predictors import named_controls
 from gofar._input.predictors import reading as predictors
 from gofar._input.predictors.encoding import IMPUTE_HINT, Encoding, Usage
@@ -36,6 +38,9 @@ def read_training(
     groups: Any = None,
     trials: Any = None,
     times: Any = None,
+    entry: Any = None,
+    strata: Any = None,
+    ties: str = "breslow",
     power: Any = "auto",
     impute: bool = False,
     weight_kind: str = "auto",
@@ -49,7 +54,7 @@ def read_training(
     ``classes`` has each outcome's labels for 0 and 1, if a classifier has settled them.
     """
     ids = row_groups.of_equal_ids(X, y)
-    y, controls, offset, sample_weight, groups, trials, times = paired(
+    y, controls, offset, sample_weight, groups, trials, *timing = paired(
         X,
         y=y,
         controls=controls,
@@ -58,10 +63,13 @@ def read_training(
         groups=groups,
         trials=trials,
         times=times,
+        entry=entry,
+        strata=strata,
     ).values()
     (Y, tried, followed), coding, row_weights = _training_outcomes(
-        y, family, sample_weight, trials, times, classes, threads
+        y, family, sample_weight, trials, Given(*timing), classes, threads
     )
+    coding = replace(coding, ties=ties)
     columns, library = None, frames.library_of(X) or frames.library_of(y)
     if (names := named_controls.names_in(controls)) is not None:
         X, controls, columns = named_controls.split(X, names)
@@ -93,7 +101,7 @@ def read_training(
         columns,
         library,
         offset_outcomes,
-        fingerprint.of(fingerprint.stamped(Y, followed), row_weights),
+        fingerprint.of(fingerprint.stamped(Y, followed.times), row_weights),
     )
     own = powers.first_parameters(
         Y, offset_values, row_weights, coding, powers.given_powers(power, coding)
@@ -129,7 +137,7 @@ def read_as_fitted(
     """The arguments of ``fit``, in the encodings and with the parameters that a model learned."""
     given = paired(X, y=y, **given)
     Y, tried, followed = outcomes.replay(
-        given["y"], schema.outcomes, given["trials"], given["times"], threads=threads
+        given["y"], schema.outcomes, given["trials"], Given.among(given), threads=threads
     )
     row_weights = weights.read(given["sample_weight"], Y)
     if not (needed := Needed(Y, row_weights)).rows().any():
@@ -163,7 +171,7 @@ def read_unsupervised(y: Any, family: Any, trials: Any, power: Any) -> Data:
             "'survival' needs predictors, since a row's one event cannot give it scores of its "
             "own. Use GOFAR or BayesianGOFAR."
         )
-    (Y, tried, _), coding, ones = _training_outcomes(y, family, None, trials, None)
+    (Y, tried, _), coding, ones = _training_outcomes(y, family, None, trials, Given())
     own = powers.first_parameters(
         Y, np.empty((len(Y), 0)), ones, coding, powers.given_powers(power, coding)
     )
@@ -181,7 +189,16 @@ def without_predictors(
     nothing, ones = np.empty((len(Y), 0)), np.ones(len(Y))
     schema = Schema(Encoding("rows", len(Y)), None, coding, False, None, library)
     return Data(
-        Identity.of(len(Y)), nothing, nothing, Y, trials, nothing, parameters, ones, None, schema
+        Identity.of(len(Y)),
+        nothing,
+        nothing,
+        Y,
+        trials,
+        FollowUp.none(len(Y)),
+        parameters,
+        ones,
+        None,
+        schema,
     )
 
 
@@ -243,11 +260,11 @@ def _training_outcomes(
     family: Any,
     sample_weight: Any,
     trials: Any,
-    times: Any,
+    timing: Given,
     classes: Any = None,
     threads: int | None = 1,
 ) -> tuple[outcomes.Outcomes, OutcomeCoding, Array]:
-    read, coding = outcomes.learn(y, family, trials, times, classes, threads)
+    read, coding = outcomes.learn(y, family, trials, timing, classes, threads)
     if len(Y := read.Y) < 2:
         raise ValueError(f"A fit needs at least 2 rows, but there is {len(Y)} sample.")
     row_weights = weights.read(sample_weight, Y)

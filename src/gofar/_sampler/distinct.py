@@ -19,7 +19,7 @@ def rows_of(problem: Problem) -> Problem:
     if len(weights) * sum(problem.shape) > _MOST_VALUES or data.groups is not None:
         return problem
     used, X = np.flatnonzero(weights), data.X.to_numpy()
-    tables = X, data.Y.to_numpy(), data.controls, data.offset, data.trials, data.times
+    tables = X, data.Y.to_numpy(), data.controls, data.offset, data.trials, data.follow_up.table()
     whole = np.hstack(tables)[used]
     _, firsts, places = np.unique(
         np.nan_to_num(whole, nan=np.inf), return_index=True, return_inverse=True, axis=0

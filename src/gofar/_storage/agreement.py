@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gofar._families import ORDINAL, family_named
+from gofar._families import ORDINAL, baselines, family_named
 from gofar._fit.record import CoSparseFit, Fit
 from gofar._input.data import Schema
 from gofar._input.predictors.encoding import Encoding
@@ -29,13 +29,18 @@ def _check_outcomes(fit: Fit) -> None:
     require_positions("the offset", fit.schema.offset_outcomes or [], q)
     require_positions("the proportions", coding.proportions or [], q)
     require_positions("the percentages", coding.percentages or [], q)
-    for family in fit.families():
+    require(coding.ties in ("breslow", "efron"), "the rule for ties is unknown")
+    for k, family in enumerate(fit.families()):
         is_pair = family.is_yes_no and len(family.levels) == 2
         require(
             not family.levels or is_pair or family.name == ORDINAL.name,
             f"outcome_levels_ has {len(family.levels)} levels for a {family.name} outcome",
         )
         is_sound = np.isfinite(family.parameters).all() and family.accepts(family.parameters)
+        if is_sound and family.has_times:
+            is_sound = baselines.are_sound(
+                family.parameters, fit.risk_table(k), len(coding.strata or ()) or 1
+            )
         require(is_sound, f"a {family.name} outcome has wrong parameters")
 
 

@@ -24,6 +24,7 @@ _RECORDS: dict[str, Any] = {
     "outcome_coding": OutcomeCoding,
     "path": UnitRankPath,
 }
+_LONG_LIST = 256  # floats, from which an array is far smaller and quicker than text
 _SPARSE = {"csr": sparse.csr_array, "csc": sparse.csc_array}
 _SPLITTERS = {
     name: getattr(model_selection, name)
@@ -56,6 +57,8 @@ def encode(value: Any, arrays: list[Array]) -> Any:
         return {"float": str(value)}
     if value is None or isinstance(value, bool | int | float | str):
         return value
+    if isinstance(value, list) and len(value) >= _LONG_LIST and set(map(type, value)) == {float}:
+        return {"list": encode(np.array(value), arrays)}
     if isinstance(value, list | range):
         return each(value)
     if isinstance(value, tuple):
@@ -97,6 +100,7 @@ def decode(value: Any, read_array: Callable[[int], Array]) -> Any:
     simple: dict[str, Callable[[Any], Any]] = {
         "float": float,
         "tuple": tuple,
+        "list": lambda array: array.tolist(),
         "dict": dict,
         "array": read_array,
         "objects": lambda items: np.array(items, dtype=object),

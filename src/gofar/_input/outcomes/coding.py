@@ -27,6 +27,11 @@ class OutcomeCoding:
     # Each outcome's, if every row had as many.
     trials: Annotated[list[float | None] | None, Length("q")] = None
     percentages: list[int] | None = None
+    # Of the survival outcomes.
+    ties: str = "breslow"
+    time_kind: str | None = None  # "durations" or "dates", if the times were not numbers
+    has_entry: bool = False
+    strata: list[str] | None = None  # their labels
 
     def whole(self, k: int) -> int | None:
         """What stood for all of an outcome's trials, unless it was given as counts."""
@@ -62,9 +67,9 @@ class OutcomeCoding:
         return type(family_named(self.families[k]))(1.0, (), self.levels[k] or ())
 
     def only(self, chosen: Sequence[int]) -> "OutcomeCoding":
-        """The families and levels of some outcomes."""
+        """The families, levels and strata of some outcomes."""
         families, levels = [self.families[k] for k in chosen], [self.levels[k] for k in chosen]
-        return OutcomeCoding(None, families, levels, False)
+        return OutcomeCoding(None, families, levels, False, ties=self.ties, strata=self.strata)
 
     def display_names(self) -> list[str]:
         return self.names or [f"y{k}" for k in range(len(self.families))]

@@ -3,6 +3,7 @@
 import re
 
 from gofar._common import messages, words
+from gofar._families.survival import FOR_CAUSES
 from gofar._input.outcomes import scales
 from gofar._input.tables.columns import Labels
 from gofar._input.tables.levels import loosely
@@ -24,12 +25,14 @@ def two_levels(labels: Labels, where: str, is_status: bool) -> tuple[list[str], 
     if len(found) > 2 or words.MISSING.intersection(found):
         counts = dict(zip(labels.levels, labels.counts(), strict=True))
         odd = min(counts, key=lambda x: (x.lower() not in words.MISSING, counts[x]))
+        for_others = (
+            "For ratings, give it an ordered category type, which is read as 'ordinal'. Or recode "
+            "it to two levels or to numbers, or split it into yes/no columns."
+        )
         raise ValueError(
             f"{where} has the levels {messages.listed(labels.levels)}, with {odd!r} in row "
             f"{labels.first_row([odd])}. A text or category outcome must have two, with None or "
-            "NaN for missing values. For ratings, give it an ordered category type, which is read "
-            "as 'ordinal'. Or recode it to two levels or to numbers, or split it into yes/no "
-            "columns."
+            f"NaN for missing values. {FOR_CAUSES if is_status else for_others}"
         )
     if len(found) == 1:
         other = words.OTHER_STATUS.get(found[0]) if is_status else None

@@ -34,13 +34,16 @@ def read(sample_weight: Any, Y: OutcomeTable) -> Array:
     return weights
 
 
+def are_repeats(weights: Array, kind: str) -> bool:
+    """Whether they are frequencies."""
+    return np.array_equal(weights, np.floor(weights)) if kind == "auto" else kind == "frequency"
+
+
 def count_rows(weights: Array, kind: str) -> bool:
-    """Whether these, the weights of the rows in use, are frequencies."""
-    if kind != "auto":
-        return kind == "frequency"
-    if not np.array_equal(weights, np.floor(weights)):
+    """The same for a fit, with a warning if that is in doubt. These are of the rows in use."""
+    if not are_repeats(weights, kind):
         return False
-    if weights.mean() >= _SUSPECT_MEAN:
+    if kind == "auto" and weights.mean() >= _SUSPECT_MEAN:
         Finding(
             "weights",
             Where("sample_weight"),
