@@ -14,6 +14,7 @@ from sklearn.model_selection import cross_val_score
 
 import gofar
 from gofar import GOFAR, BayesianGOFAR, _core, metrics
+from gofar._families.follow_up import Places
 from gofar.datasets import make_cosparse
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -94,6 +95,22 @@ def test_every_vector_level_agrees(level, monkeypatch):
     expected = unpenalised("efron").fit(X, y, **timing).coef_
     monkeypatch.setenv("GOFAR_VECTOR_LEVEL", level)
     np.testing.assert_allclose(unpenalised("efron").fit(X, y, **timing).coef_, expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("ties", TIES)
+def test_close_event_times_are_merged_within_the_tolerance(ties, monkeypatch):
+    X, y, timing = cohort(60_000, steps=10**7)
+    exact, merged, counts = unpenalised(ties).fit(X, y, **timing), Places.merged, []
+
+    def coarsely(places, weights, _):
+        counts.append((made := merged(places, weights, 1e-3)).starts[-1])
+        return made
+
+    monkeypatch.setattr(Places, "merged", coarsely)
+    model = unpenalised(ties).fit(X, y, **timing)
+    assert max(counts) < y.sum() / 2
+    np.testing.assert_allclose(model.coef_, exact.coef_, atol=5e-4)
+    np.testing.assert_allclose(model.family_parameters_, exact.family_parameters_, atol=2e-3)
 
 
 def test_weights_under_efrons_rule(rng):

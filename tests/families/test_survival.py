@@ -15,7 +15,7 @@ from statsmodels.duration.hazard_regression import PHReg
 
 import gofar
 from gofar import GOFAR, BayesianGOFAR, _core, metrics
-from gofar._families.follow_up import FollowUp
+from gofar._families.follow_up import FollowUp, Places
 from gofar._families.partial_likelihood import Ties
 from gofar._families.survival import Survival
 from gofar.datasets import make_cosparse
@@ -52,7 +52,7 @@ def unpenalised(**given):
 
 
 def for_core(y, times):
-    return Survival().for_core(y, FollowUp(times, times[:0], times[:0]), Ties.BRESLOW)
+    return Survival().for_core(y, Places.of(y, FollowUp(times, times[:0], times[:0])), Ties.BRESLOW)
 
 
 def negative_log_likelihood(y, times, theta):

@@ -75,6 +75,26 @@ class Places:
             entry * (is_at_risk & (entry > first)), places[:n] * is_at_risk, is_event, starts
         )
 
+    def merged(self, weights: Array, resolution: float) -> "Places":
+        """Neighbouring places become one, as long as no more than this share of the rows at risk
+        leave or enter among them. That shrinks effects by at most half of the share."""
+        count, at_risk = self.starts[-1], self.at_risk(weights)
+        changes = np.bincount(self.exit, weights, count) + np.bincount(self.entry, weights, count)
+        steps = np.minimum(changes / np.maximum(resolution * at_risk, 1e-290), 1)
+        steps[self.starts[:-1]] = 1
+        is_first = (np.diff(np.floor(self.cumulative(steps)), prepend=-1) != 0) | (steps == 1)
+        is_first[1:] |= steps[:-1] == 1
+        if is_first.all():
+            return self
+        places = np.cumsum(is_first) - 1
+        starts, exit = np.r_[places[self.starts[:-1]], places[-1] + 1], places[self.exit]
+        entry = np.minimum(places[self.entry], exit - self.is_event)
+        is_start, is_at_risk = np.zeros(starts[-1], bool), exit > entry
+        is_start[starts[:-1]] = True
+        return Places(
+            entry * (is_at_risk & ~is_start[entry]), exit * is_at_risk, self.is_event, starts
+        )
+
     def codes(self) -> Array:
         """The core's y."""
         if self.starts[-1] > _ENTRY_SCALE // 4 and self.entry.any():

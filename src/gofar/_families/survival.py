@@ -1,6 +1,6 @@
 """Times to an event, with proportional hazards. y is 1 for an event, and 0 for a censored row.
 
-baselines.py says what a fit's parameters are, and csrc/family/survival.hpp what the core has instead.
+baselines.py says what a fit's parameters are. The core's are those of csrc/family/survival.hpp.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ FOR_CAUSES = (
 )
 _MOST_CAUSES = 20
 _HEADER = 3  # of the core's parameters, before the starts of the strata
-# From this `tied_share`, Breslow's baseline puts a curve about 0.05 too high, so Efron's is reported.
+# From this `tied_share`, Breslow's baseline puts a curve far too high, so Efron's is reported.
 _TOO_TIED = 0.3
 
 
@@ -50,11 +50,8 @@ class Survival(Poisson):
     def accepts(self, parameters: Sequence[float]) -> bool:
         return len(parameters) > 0 and len(parameters) % 2 == 0
 
-    def for_core(
-        self, y: Array, follow_up: FollowUp, ties: Ties, strata: int = 1
-    ) -> tuple[Array, list[float]]:
+    def for_core(self, y: Array, places: Places, ties: Ties) -> tuple[Array, list[float]]:
         """y and the parameters, as the core starts with them."""
-        places = Places.of(y, follow_up, strata)
         *starts, count = places.starts.tolist()
         header = np.array([ties, places.entry.any(), len(starts), *starts], float).tolist()
         table = [0.0] * (count * (2 + bool(ties)))
@@ -75,8 +72,10 @@ class Survival(Poisson):
     def reported(
         self, y: Array, theta: Array, follow_up: FollowUp, weights: Array, weights_count_rows: bool
     ) -> tuple[list[float], baselines.RiskTable]:
-        """The baselines that go with this Θ."""
-        places, ties, weights = self.places(y), self._layout()[0], weights * ~np.isnan(y)
+        """The baselines that go with this Θ, at all the event times. The core's may be merged."""
+        weights, ties = weights * ~np.isnan(y), self._layout()[0]
+        statuses = np.where(weights > 0, self.places(y).is_event, np.nan)
+        places = Places.of(statuses, follow_up, int(self.parameters[2]))
         if not ties and tied_share(places, weights, weights_count_rows) > _TOO_TIED:
             ties = Ties.of("efron", weights_count_rows)
         terms = PartialLikelihood(places, ties, theta, weights)

@@ -81,6 +81,7 @@ class Problem:
             folds.weights,
             setup.fit_intercept,
             scaling if setup.scale_outcomes else "none",
+            setup.tol,
         )
         start = self.units.dispersion
         if given is not None:

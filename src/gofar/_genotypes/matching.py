@@ -47,8 +47,8 @@ class NumberedIds:
         )
 
     def of_others(self, ids: Array, likely: Array) -> Array:
-        """``likely`` has two rows, of our places and of theirs. To compare those is far quicker than
-        to look them up."""
+        """``likely`` has two rows, of our places and of theirs. To compare those is far quicker
+        than to look them up."""
         j, c = likely[:, self._ids[likely[0]] == ids[likely[1]]]
         numbers = np.full(len(ids), _UNKNOWN)
         numbers[c] = self.numbers[j]
@@ -62,8 +62,8 @@ class NumberedIds:
 def match(
     ours: Variants, theirs: Variants, all_their_ids: Array, known: NumberedIds | None = None
 ) -> Match:
-    """``all_their_ids`` are those of the whole files, of which ``theirs`` may be a part. Our IDs may
-    be ``known`` from an earlier match."""
+    """``all_their_ids`` are those of the whole files, of which ``theirs`` may be a part. Our IDs
+    may be ``known`` from an earlier match."""
     p = len(ours["id"])
     if all(np.array_equal(ours[key], theirs[key]) for key in ours):
         return Match(np.arange(p), np.ones(p), np.zeros(p, bool), np.zeros(p, bool), np.full(p, -1))

@@ -121,8 +121,8 @@ def _doubts(baseline: Baseline, entry: float, at: Array, where: str) -> Iterator
         yield (
             "few at risk",
             (
-                f"Few rows had entered by the event at {thin[-1]:g}, for {where}, so the curves take a "
-                f"large step there by chance. Pass an entry= of {thin[-1]:g} or later."
+                f"Few rows had entered by the event at {thin[-1]:g}, for {where}, so the curves "
+                f"take a large step there by chance. Pass an entry= of {thin[-1]:g} or later."
             ),
         )
 
@@ -144,8 +144,8 @@ def _incidence(
 
 def _log_jumps(baselines: list[Baseline]) -> tuple[Array, Array]:
     """All the causes' event times, and each one's log hazards there. Where a share c of the rows at
-    risk have any event, the hazards are raised to total -log(1 - c). Without predictors the result is
-    then Aalen and Johansen's, and with them no chance exceeds 1."""
+    risk have any event, the hazards are raised to total -log(1 - c). Without predictors the result
+    is then Aalen and Johansen's, and with them no chance exceeds 1."""
     knots = np.unique(np.concatenate([own.times for own in baselines]))
     logs, shares = np.full((len(baselines), len(knots)), -np.inf), np.zeros(len(knots))
     for row, own in zip(logs, baselines, strict=True):

@@ -66,7 +66,7 @@ def learn(Y: OutcomeTable, given: Given, coding: OutcomeCoding) -> tuple[FollowU
             Where("times"),
             "times has dates, and there is no entry.",
             "Every row is taken to be at risk from one and the same day.",
-            "If rows began on days of their own, subtract those from times, or pass them as entry=.",
+            "If each began on a day of its own, subtract that from times, or pass it as entry=.",
         ).warn()
     coding = replace(coding, time_kind=kind, has_entry=given.entry is not None, strata=labels)
     return replay(Y, given, coding), coding
