@@ -109,7 +109,7 @@ def test_close_event_times_are_merged_within_the_tolerance(ties, monkeypatch):
     monkeypatch.setattr(Places, "merged", coarsely)
     model = unpenalised(ties).fit(X, y, **timing)
     assert max(counts) < y.sum() / 2
-    np.testing.assert_allclose(model.coef_, exact.coef_, atol=5e-4)
+    np.testing.assert_allclose(model.coef_, exact.coef_, atol=1e-3)
     np.testing.assert_allclose(model.family_parameters_, exact.family_parameters_, atol=2e-3)
 
 

@@ -75,12 +75,12 @@ class Places:
             entry * (is_at_risk & (entry > first)), places[:n] * is_at_risk, is_event, starts
         )
 
-    def merged(self, weights: Array, resolution: float) -> "Places":
-        """Neighbouring places become one, as long as no more than this share of the rows at risk
-        leave or enter among them. That shrinks effects by at most half of the share."""
+    def merged(self, weights: Array, tolerance: float) -> "Places":
+        """Neighbouring places become one, as far as that shrinks effects by less than this share.
+        It does so by half the share of the rows at risk that leave or enter among them."""
         count, at_risk = self.starts[-1], self.at_risk(weights)
         changes = np.bincount(self.exit, weights, count) + np.bincount(self.entry, weights, count)
-        steps = np.minimum(changes / np.maximum(resolution * at_risk, 1e-290), 1)
+        steps = np.minimum(changes / np.maximum(2 * tolerance * at_risk, 1e-290), 1)
         steps[self.starts[:-1]] = 1
         is_first = (np.diff(np.floor(self.cumulative(steps)), prepend=-1) != 0) | (steps == 1)
         is_first[1:] |= steps[:-1] == 1

@@ -44,19 +44,19 @@ def with_times(
     coding: OutcomeCoding,
     weights: Array,
     ties: Ties,
-    resolution: float = 0,
+    tolerance: float = 0,
 ) -> tuple[OutcomeTable, dict[int, list[float]]]:
     """Y with its survival outcomes as the core takes them, and their starting parameters.
 
-    With many rows, event times that differ by less than the ``resolution`` are merged. The baseline
-    then stays in the cache, which halves the time of a fit.
+    With many rows, close event times are merged as far as the ``tolerance`` allows. The baseline
+    then stays in the cache, which can halve the time of a fit.
     """
     own, strata = {}, len(coding.strata or ()) or 1
     for k in coding.having("has_times"):
         y = np.where(weights > 0, Y.column(k), np.nan)
         places = Places.of(y, follow_up.outcomes(k), strata)
         own[k] = Survival().for_core(
-            y, places.merged(weights, resolution) if resolution else places, ties
+            y, places.merged(weights, tolerance) if tolerance else places, ties
         )
     Y = Y.with_columns((k, y) for k, (y, _) in own.items())
     return Y, {k: parameters for k, (_, parameters) in own.items()}
