@@ -75,6 +75,23 @@ struct Survival : Plain {
     }
   }
 
+  // The loss of such a stratum's entries is then their own partial likelihood.
+  static bool complete(const Entries& entries, double* parameters) {
+    const Survival family(entries);
+    bool is_lacking = false;
+    for (Index s = 0; s < family.strata; ++s) is_lacking |= family.is_blank(s);
+    if (!is_lacking || family.strata < 2) return false;
+    __builtin_memcpy(parameters, entries.parameters, entries.parameter_count * sizeof(double));
+    update(entries, true, parameters);
+    for (Index s = 0; s < family.strata; ++s) {
+      const Index first = family.width * family.start_of(s),
+                  last = family.width * family.start_of(s + 1);
+      for (Index c = first; c < last && !family.is_blank(s); ++c)
+        parameters[header + family.strata + c] = family.table[c];
+    }
+    return true;
+  }
+
   // That of the partial likelihood of these entries alone. It does not read the baseline.
   static double deviance(const Entries& given) {
     const Survival family(given);
@@ -141,6 +158,16 @@ struct Survival : Plain {
   }
   GOFAR_INLINE Pack from_table(const Whole& places, Index column) const {
     return of_lanes([&](int s) { return table[width * places[s] + column]; });
+  }
+
+  Index start_of(Index s) const {
+    return s < strata ? static_cast<Index>(__builtin_fmin(__builtin_fmax(starts[s], 0), top))
+                      : top + 1;
+  }
+  // Whether the stratum has event times, and no hazard at them.
+  bool is_blank(Index s) const {
+    const Index last = start_of(s + 1) - 1;
+    return last > start_of(s) && table[width * last] == 0;
   }
 
   // For the risk sets, and any counts of the rows of their events.

@@ -26,6 +26,7 @@ struct Plain {
   static constexpr Index least_parameters = 0, most_parameters = 0;
   static constexpr decltype(Family::update) update = nullptr;
   static constexpr decltype(Family::absorb) absorb = nullptr;
+  static constexpr decltype(Family::complete) complete = nullptr;
   static constexpr decltype(Family::shape_derivatives) shape_derivatives = nullptr;
   static constexpr decltype(Family::shape_term) shape_term = nullptr;
   static constexpr bool has_own_start = false, has_own_deviance = false;
@@ -208,6 +209,7 @@ constexpr Family describe() {
           start<Formulas>,
           Formulas::update,
           Formulas::absorb,
+          Formulas::complete,
           evaluate<Formulas>,
           residuals<Formulas>,
           log_loss<Formulas>,

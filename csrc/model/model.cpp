@@ -146,14 +146,18 @@ void Predictions::update_factor(Index l) {
 }
 
 Entries Predictions::entries(Index k) const {
-  static thread_local Vector values, weights;
+  static thread_local Vector values, weights, parameters;
   const TestRows& test = fit_.fold->test;
   const Index n = test.rows.count;
   const auto factor = [&](Index l) { return factors_[l].z.data(); };
-  return entries_of(*fit_.estimate, k, test.y.read(k, values), test.trials.from(k),
-                    theta_of(*fit_.problem, *fit_.estimate, k, n, test.controls, test.offset,
-                             factor, [&](Index i) { return test.rows[i]; }),
-                    fit_.fold->weights(true, k, {0, n}, at_least(weights, n)), n);
+  Entries entries = entries_of(*fit_.estimate, k, test.y.read(k, values), test.trials.from(k),
+                               theta_of(*fit_.problem, *fit_.estimate, k, n, test.controls,
+                                        test.offset, factor, [&](Index i) { return test.rows[i]; }),
+                               fit_.fold->weights(true, k, {0, n}, at_least(weights, n)), n);
+  const auto complete = fit_.problem->families[k]->complete;
+  if (complete && complete(entries, at_least(parameters, entries.parameter_count)))
+    entries.parameters = parameters.data();
+  return entries;
 }
 
 void Model::work_out_group(Chosen outcomes, Range wanted, const Destination* to,

@@ -49,6 +49,9 @@ struct Family {
   // Null unless the parameters are a baseline, which `update` sets outright from Theta. It changes
   // them to go with a Theta that is lower by `shift`.
   void (*absorb)(double shift, double* parameters, Index count);
+  // Also for a baseline. Where that has nothing for a whole stratum, as if a fold holds it out, it
+  // copies the parameters with that part fitted to these entries. Returns whether it did.
+  bool (*complete)(const Entries&, double* parameters);
   // The fused pass: stores each entry's weighted residual and curvature.
   Totals (*evaluate)(const Entries&, double* residual, double* curvature);
   // The same values, for less work where the totals are known.

@@ -185,6 +185,36 @@ def test_both_estimators_sets_and_files(estimator, tmp_path):
     np.testing.assert_equal(*(one.cumulative_incidence(data.X, **given) for one in (loaded, model)))
 
 
+@pytest.mark.parametrize("size", [2, 100])
+def test_strata_that_a_fold_holds_out_whole_are_scored_by_themselves(size, rng):
+    """Matched pairs, and centres that are the groups too."""
+    strata, X = np.arange(2000) // size, rng.standard_normal((2000, 40))
+    waits = rng.exponential(np.exp(-0.6 * X[:, 0] + rng.normal(size=2000)[strata]))
+    given = {
+        "times": np.minimum(waits, 1),
+        "strata": strata,
+        "groups": strata if size > 2 else None,
+    }
+    lasso = gofar.MarginalGLM("survival").fit(X, waits < 1, **given).coef_[0]
+    assert lasso[0] == pytest.approx(0.55, abs=0.17)
+    assert np.count_nonzero(lasso) < 25
+    assert GOFAR("survival").fit(X, waits < 1, **given).coef_[0, 0] == pytest.approx(0.6, abs=0.17)
+
+
+@pytest.mark.parametrize("estimator", [GOFAR, BayesianGOFAR])
+def test_a_predictor_that_varies_mostly_between_strata(estimator, rng):
+    strata, X = rng.integers(10, size=6000), rng.standard_normal((6000, 8))
+    X[:, 1] = 0.3 * X[:, 1] + strata / 3
+    given = {"times": rng.exponential(np.exp(strata / 2 - 0.8 * X[:, 1])), "strata": strata}
+    model = estimator("survival").fit(X, y := np.ones(6000), **given)
+    assert model.coef_[0, 1] == pytest.approx(0.8, abs=0.15)
+    if estimator is BayesianGOFAR:
+        with pytest.warns(UserWarning, match="mostly between the strata in column 1"):
+            BayesianGOFAR(["survival", "gaussian"]).fit(
+                X, np.c_[y, X.sum(axis=1) + rng.normal(size=6000)], **given
+            )
+
+
 def test_a_baseline_is_saved_in_few_bytes(tmp_path):
     data = make_cosparse(20_000, 5, 2, family="survival", rank=1, censored=0)
     GOFAR("survival").fit(data.X, data.Y, times=data.times).save(tmp_path / "model")

@@ -13,6 +13,8 @@ from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
 from gofar._input.data import Data
 
+_MANY_STRATA, _SMALL_STRATUM = 20, 50  # strata; rows
+
 
 @dataclass(frozen=True)
 class Folds:
@@ -97,8 +99,10 @@ def no_folds(weights: Array) -> Folds:
 
 
 def row_folds(data: Data, weights: Array, cv: Any, random_state: Any) -> Folds:
+    groups = data.groups
     if is_shuffled := isinstance(cv, Integral) or cv is None:
-        splits = _shuffled(_fold_count(cv), np.flatnonzero(weights), data.groups, random_state)
+        groups = _small_strata(data) if groups is None else groups
+        splits = _shuffled(_fold_count(cv), np.flatnonzero(weights), groups, random_state)
     elif hasattr(cv, "split") and not isinstance(cv, str):
         splits = _split_by(cv, data)
     elif isinstance(cv, Iterable) and not isinstance(cv, str):
@@ -116,7 +120,14 @@ def row_folds(data: Data, weights: Array, cv: Any, random_state: Any) -> Folds:
             _require_whole_groups(data.groups, train[:, fold + 1], test[:, fold], fold)
     if not test.any():
         raise ValueError("cv holds out no row that has an observed outcome and a positive weight.")
-    return Folds(train, test, data.groups, is_shuffled=is_shuffled)
+    return Folds(train, test, groups, is_shuffled=is_shuffled)
+
+
+def _small_strata(data: Data) -> Array | None:
+    """Such as matched sets. A fold that divided them would leave too few rows in their risk sets."""
+    sizes = np.bincount(strata := data.follow_up.strata)
+    is_small = np.count_nonzero(sizes) >= _MANY_STRATA and np.median(sizes[strata]) < _SMALL_STRATUM
+    return strata if is_small else None
 
 
 def entry_folds(data: Data, weights: Array, cv: Any, random_state: Any) -> Folds:

@@ -12,7 +12,7 @@ from gofar._input.matrices.genotypes import GenotypeMatrix
 from gofar._input.matrices.sparse import Sparse
 from gofar._machine.memory import require_memory
 from gofar._machine.places import Cluster
-from gofar._sampler import cluster
+from gofar._sampler import cluster, strata
 
 EVEN_WIDTH = 256  # of the exact sampler's blocks, and of those of unlinked predictors
 ROWS_PER_PREDICTOR = 10  # from which the predictors are few
@@ -30,7 +30,7 @@ class Chains:
             X = X.part(self.order) if (np.diff(self.order) < 0).any() else X
         elif isinstance(X, Sparse) and X.is_wide and X.values.format == "csr":
             X = Sparse(X.values.tocsc())
-        self._on_cluster = None
+        self._on_cluster, self._controls = None, strata.controls_of(problem)
         if isinstance(X, Divided) and X.is_wide:
             description = passes.description_of(problem.design)[self.order]
             self._design = passes.described_design(X.shares, runtime, description)
@@ -40,7 +40,7 @@ class Chains:
             self._design = design_of(X, self._weights, problem.setup, runtime)
 
     def along_linkage(self) -> _core.BlockChain:
-        controls = self.problem.basis.Z
+        controls = self._controls
         profile = self._profile(controls)
         structure = _core.structure_of(self._design, self._rows(controls), profile)
         if count := structure.directions.shape[1]:  # they would pass for linkage
@@ -58,12 +58,12 @@ class Chains:
         return _core.BlockChain(working, blocks, len(edges) - 1, structure, self._settings(working))
 
     def in_one_block(self) -> _core.BlockChain:
-        working = self._working(controls := self.problem.basis.Z)
+        working = self._working(controls := self._controls)
         blocks = self._held([0, len(self.order)], controls, working)
         return _core.BlockChain(working, blocks, 1, _core.Structure(), self._settings(working))
 
     def exact(self) -> _core.ExactChain:
-        X, controls = self.problem.data.X, self.problem.basis.Z
+        X, controls = self.problem.data.X, self._controls
         working, edges = self._working(controls), [*range(0, X.shape[1], EVEN_WIDTH), X.shape[1]]
         blocks = self._held(edges, controls, working)
         if isinstance(X, Divided) and X.is_wide:
