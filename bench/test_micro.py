@@ -8,7 +8,9 @@ from study import cells
 import gofar
 from gofar import _core
 from gofar._common.progress import Status
-from gofar._families import family_named
+from gofar._families.follow_up import FollowUp, Places
+from gofar._families.partial_likelihood import Ties
+from gofar._families.survival import Survival
 from gofar._fit import folds, problem
 from gofar._fit.tuning import Tuning
 from gofar._input import matrices
@@ -43,8 +45,9 @@ def test_likelihood(benchmark, family, level):
     drawn = gofar.datasets.make_cosparse(ENTRIES, 8, 1, family=family, strengths=[1] * 3, trials=1)
     y, own = drawn.Y[:, 0], drawn.family_parameters[0]
     if drawn.times is not None:  # with no ties, under a baseline that is 1 throughout
-        y, own = family_named(family).for_core(y, drawn.times[:, 0])
-        own = [1.0] * len(own)
+        places = Places.of(y, FollowUp(drawn.times[:, 0], y[:0], y[:0]))
+        y, own = Survival().for_core(y, places, Ties.BRESLOW)
+        own[4:] = [1.0] * len(own[4:])
     y, theta = aligned(y), aligned(rng.standard_normal(ENTRIES))
     weight, trials, residual, curvature = (aligned(np.ones(ENTRIES)) for _ in range(4))
     kernel = _core.Kernel(level, family, y, weight, 1.0, own, trials[:, None])

@@ -177,6 +177,16 @@ def test_the_committed_version_4_file_of_a_classifier():
     assert "Factor 0" in earlier.summary()
 
 
+def test_the_committed_version_4_file_of_competing_events():
+    expected = json.loads((DATA / "version4-survival.json").read_text())
+    found = gofar.load(DATA / "version4-survival.gofar").cumulative_incidence(**expected["given"])
+    np.testing.assert_allclose(found["y1"], expected["risks"], rtol=1e-12)
+    earlier = gofar.load(DATA / "version3-survival.gofar")
+    X = np.zeros((1, earlier.n_features_in_))
+    risk = earlier.cumulative_incidence(X, 0.5, ["y0"])["y0"]
+    assert risk == pytest.approx(1 - earlier.survival_probabilities(X, 0.5)["y0"], abs=0.01)
+
+
 def test_the_committed_version_3_file_predicts_the_same():
     expected = json.loads((DATA / "version3.json").read_text())
     model = gofar.load(DATA / "version3.gofar")

@@ -241,6 +241,13 @@ def test_new_rows_without_censoring_are_not_taken_for_the_fits():
         gofar.confirm(model, data.X[500:], data.Y[500:], times=data.times[500:])
 
 
+def test_an_outcome_without_censoring_gets_direct_effects():
+    data = simulated(n=1000, family="survival", censored=0)
+    model = fit(gofar.MarginalGLM("survival"), data)
+    assert error(model, data) < 0.25
+    assert np.isfinite(model.cv_score_).all()
+
+
 def test_heritability_is_on_the_scale_of_the_log_hazard():
     data = simulated(n=3000, family="survival", censored=0.6)
     variances = np.var(data.X @ data.coef.T, axis=0)

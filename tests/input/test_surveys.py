@@ -8,6 +8,7 @@ from problems import one_factor
 import gofar
 from gofar import GOFAR
 from gofar._input.outcomes import reading, scales
+from gofar._input.outcomes.times import Given
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -19,7 +20,7 @@ AGREEMENT = ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agre
 
 
 def learned(y, family, trials=None):
-    outcomes, coding = reading.learn(y, family, trials, None)
+    outcomes, coding = reading.learn(y, family, trials, Given())
     return outcomes.Y.to_numpy(), outcomes.trials, coding
 
 
@@ -132,7 +133,7 @@ def test_a_table_of_percentages_is_read_one_way():
         Y, _, coding = learned(percentages, "binomial", TRIALS)
     np.testing.assert_allclose(Y, percentages / 100)
     np.testing.assert_array_equal(
-        reading.replay([[1, 0.5]], coding, 200, None).Y.to_numpy(), [[0.01, 0.005]]
+        reading.replay([[1, 0.5]], coding, 200, Given()).Y.to_numpy(), [[0.01, 0.005]]
     )
     np.testing.assert_allclose(learned(percentages, "binomial", 100)[0], Y)
     gaps = np.where(SILENT[:, None], np.nan, percentages)

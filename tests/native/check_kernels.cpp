@@ -160,6 +160,8 @@ void run_family(const Family& family, Index n, double reach, bool unit, Vector& 
   const Vector trials = drawn(n, 1, 9, 7);
   Vector parameters{1.4, 2, 4};
   parameters.resize(std::min<Index>(3, family.most_parameters));
+  if (family.absorb)
+    parameters = {1, 1, 1, 0, 0, 0, 0, 1.4, 2, 1};  // with Efron's ties and entries
   const Entries entries{y.data(),          theta.data(),       weight.data(), n,   0.7,
                         parameters.data(), length(parameters), trials.data(), unit};
   const Totals totals = family.evaluate(entries, residual.data(), curvature.data());

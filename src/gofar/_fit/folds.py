@@ -124,7 +124,7 @@ def row_folds(data: Data, weights: Array, cv: Any, random_state: Any) -> Folds:
 
 
 def _small_strata(data: Data) -> Array | None:
-    """Such as matched sets. A fold that divided them would leave too few rows in their risk sets."""
+    """Such as matched sets. To divide them would leave too few rows in their risk sets."""
     sizes = np.bincount(strata := data.follow_up.strata)
     is_small = np.count_nonzero(sizes) >= _MANY_STRATA and np.median(sizes[strata]) < _SMALL_STRATUM
     return strata if is_small else None

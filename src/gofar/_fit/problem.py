@@ -179,9 +179,13 @@ class Problem:
     @cached_property
     def rarer_counts(self) -> Array:
         """Models × outcomes: how many training entries are in the rarer class. Beyond two classes,
-        those are the entries that differ from the least value, or from the greatest."""
+        those are the entries that differ from the least value, or from the greatest. Of a survival
+        outcome they are the events, however few rows are censored."""
         Y, sets = self.data.Y, np.asfortranarray(self.folds.train)
-        return Y.for_core().rarer_counts(self.runtime, sets, Y.summary.lowest, Y.summary.highest)
+        counts = Y.for_core().rarer_counts(self.runtime, sets, Y.summary.lowest, Y.summary.highest)
+        for k in self.data.schema.outcomes.having("has_times"):
+            counts[:, k] = np.count_nonzero(sets[Y.column(k) == 1], axis=0)
+        return counts
 
     @property
     def can_be_scored(self) -> Array:
