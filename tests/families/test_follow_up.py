@@ -376,6 +376,8 @@ def test_mistakes_name_their_column_and_row(plain):
             GOFAR("survival").fit(X, Y, **timing | {"entry": np.where(row, entry, 0)})
     with pytest.raises(ValueError, match="strata is missing in row 7"):
         GOFAR("survival").fit(X, Y, **timing | {"strata": np.where(row, np.nan, 1)})
+    with pytest.raises(ValueError, match="strata must have a label for each of the 300 rows"):
+        GOFAR("survival").fit(X, Y, **timing | {"strata": "centre"})
     with pytest.raises(ValueError, match="strata has '9' in row 7, which the fit did not have"):
         model.survival_probabilities(X, 5, strata=9 * row)
     with pytest.raises(ValueError, match="strata= is needed"):

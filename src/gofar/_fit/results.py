@@ -114,18 +114,12 @@ def of_factors(
     )
     tables: list[RiskTable | None] = [None] * len(V)
 
-    def report_baselines(place: int) -> None:
-        k, offset = timed[place], data.offset
+    def report(place: int) -> None:
+        k = timed[place]
         theta = terms @ weights[:, k] + (0 if total is None else total[:, k])
-        parameters[k], tables[k] = Survival(parameters=parameters[k]).reported(
-            problem.units.Y.column(k),
-            theta + offset[:, k % offset.shape[1]] if offset.size else theta,
-            data.follow_up.outcomes(k),
-            problem.folds.weights,
-            data.weights_count_rows,
-        )
+        parameters[k], tables[k] = _baselines(problem, k, theta)
 
-    problem.runtime.for_each(len(timed), report_baselines)
+    problem.runtime.for_each(len(timed), report)
     return Fit(
         schema=schema,
         predictor_names=np.array(schema.predictors.encoded_names(), dtype=object),
@@ -153,6 +147,15 @@ def of_factors(
         n_iter=problem.iterations,
         converged=problem.converged,
     )
+
+
+def _baselines(problem: Problem, k: int, theta: Array) -> tuple[list[float], RiskTable]:
+    """Of a survival outcome, whose Θ is given without its offset."""
+    data, family = problem.data, Survival(parameters=problem.units.parameters[k])
+    if data.offset.size:
+        theta = theta + data.offset[:, k % data.offset.shape[1]]
+    y, follow_up = problem.units.Y.column(k), data.follow_up.outcomes(k)
+    return family.reported(y, theta, follow_up, problem.folds.weights, data.weights_count_rows)
 
 
 def _controls_beside(problem: Problem, centred: Array) -> Baseline:

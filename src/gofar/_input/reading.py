@@ -188,18 +188,8 @@ def without_predictors(
 ) -> Data:
     nothing, ones = np.empty((len(Y), 0)), np.ones(len(Y))
     schema = Schema(Encoding("rows", len(Y)), None, coding, False, None, library)
-    return Data(
-        Identity.of(len(Y)),
-        nothing,
-        nothing,
-        Y,
-        trials,
-        FollowUp.none(len(Y)),
-        parameters,
-        ones,
-        None,
-        schema,
-    )
+    X, untimed = Identity.of(len(Y)), FollowUp.none(len(Y))
+    return Data(X, nothing, nothing, Y, trials, untimed, parameters, ones, None, schema)
 
 
 def read_predictors(X: Any, schema: Schema, owner: str, usage: Usage) -> Matrix:

@@ -71,12 +71,8 @@ class Curves:
 
     def _causes(self, competing: Any) -> list[int]:
         coding = self.fit.schema.outcomes
-        names = (
-            list(competing)
-            if isinstance(competing, Iterable) and not isinstance(competing, str)
-            else []
-        )
-        outcomes = [coding.position(name, "competing") for name in names]
+        is_list = isinstance(competing, Iterable) and not isinstance(competing, str)
+        outcomes = [coding.position(name, "competing") for name in competing] if is_list else []
         if not outcomes or len(set(outcomes)) < len(outcomes):
             raise ValueError(
                 f"competing must be a list of different outcomes, but is {competing!r}."
@@ -95,36 +91,31 @@ class Curves:
             )
             for k, own in zip(outcomes, every, strict=True):
                 entry = np.fmin.reduce(self.entry[k][rows])
-                for kind, doubt in _doubts(own[home], entry, self.at, coding.where([k]) + within):
-                    doubts.setdefault(kind, doubt)
+                doubts = _doubts(own[home], entry, self.at, coding.where([k]) + within) | doubts
             yield rows, [own[home] for own in every]
         for doubt in doubts.values():
             messages.warn(doubt)
 
 
-def _doubts(baseline: Baseline, entry: float, at: Array, where: str) -> Iterator[tuple[str, str]]:
-    last = at.max(initial=-np.inf)
+def _doubts(baseline: Baseline, entry: float, at: Array, where: str) -> dict[str, str]:
+    """Warnings, by their kind."""
+    found, last = {}, at.max(initial=-np.inf)
     if not baseline.has_rows:
-        yield "no rows", f"The fit had no value of {where}, so those curves are NaN."
+        found["no rows"] = f"The fit had no value of {where}, so those curves are NaN."
     elif last > baseline.times[-1]:
-        yield (
-            "beyond",
-            (
-                f"at goes up to {last:g}, but {where} had no follow-up so long: it ended at "
-                f"{baseline.times[-1]:g}. The curves stay level from there, and so understate the "
-                "risk. Check that the unit of time is the fit's."
-            ),
+        found["beyond"] = (
+            f"at goes up to {last:g}, but {where} had no follow-up so long: it ended at "
+            f"{baseline.times[-1]:g}. The curves stay level from there, and so understate the "
+            "risk. Check that the unit of time is the fit's."
         )
     most = np.maximum.accumulate(baseline.at_risk[::-1])[::-1]
     is_thin = (baseline.event_shares() >= _LARGE_SHARE) & (baseline.at_risk < _FEW_AT_RISK * most)
     if len(thin := baseline.times[is_thin & (entry < baseline.times) & (baseline.times <= last)]):
-        yield (
-            "few at risk",
-            (
-                f"Few rows had entered by the event at {thin[-1]:g}, for {where}, so the curves "
-                f"take a large step there by chance. Pass an entry= of {thin[-1]:g} or later."
-            ),
+        found["few at risk"] = (
+            f"Few rows had entered by the event at {thin[-1]:g}, for {where}, so the curves take "
+            f"a large step there by chance. Pass an entry= of {thin[-1]:g} or later."
         )
+    return found
 
 
 def _incidence(

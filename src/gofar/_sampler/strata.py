@@ -16,10 +16,8 @@ def controls_of(problem: Problem) -> Array:
     strata, weights, Z = problem.data.follow_up.strata, problem.folds.weights, problem.basis.Z
     if not len(strata) or not 0 < strata.max() < _MOST_STRATA:
         return Z
-    indicators, shares = (
-        1.0 * (strata[:, None] == np.arange(strata.max() + 1)),
-        weights / weights.sum(),
-    )
+    indicators = 1.0 * (strata[:, None] == np.arange(strata.max() + 1))
+    shares = weights / weights.sum()
     beyond = indicators - Z @ ((Z.T * shares) @ indicators)
     sizes, axes = np.linalg.eigh((beyond.T * shares) @ beyond)
     if not (kept := sizes > 1e-10).any():  # the controls have them
@@ -35,9 +33,8 @@ def _warn_if_between(problem: Problem, indicators: Array, shares: Array) -> None
     squared_means = sums.sum(axis=1) ** 2
     between = sums**2 @ (1 / np.where(sizes > 0, sizes, np.inf)) - squared_means
     totals = problem.design.spread**2 - squared_means
-    if len(
-        own := np.flatnonzero((_MOSTLY_BETWEEN * totals < between) & (between < 0.999 * totals))
-    ):
+    is_between = (_MOSTLY_BETWEEN * totals < between) & (between < 0.999 * totals)
+    if len(own := np.flatnonzero(is_between)):
         problem.warn(
             f"X varies mostly between the strata in "
             f"{messages.columns(own, problem.data.schema.predictors.labels())}, so those effects "

@@ -26,7 +26,7 @@ def numbers_of(given: Any, needed: Array, known: Sequence[str] | None) -> Array:
 
 
 def of_new_rows(given: Any, rows: int, known: Sequence[str] | None) -> Array:
-    """Each must be one of the fit's."""
+    """Each must be one of the fit's. One label may serve for all the rows."""
     if (given is None) != (known is None):
         raise ValueError(
             "The model was fitted with strata, so strata= is needed here too."
@@ -35,6 +35,7 @@ def of_new_rows(given: Any, rows: int, known: Sequence[str] | None) -> Array:
         )
     if known is None:
         return np.zeros(rows, np.intp)
+    given = [given] * rows if np.ndim(given) == 0 else given
     numbers = numbers_of(given, needed := np.ones(rows, bool), known)
     if (is_new := numbers >= len(known)).any():
         labels, own = _read(given, needed)
@@ -50,8 +51,7 @@ def _read(given: Any, needed: Array) -> tuple[list[str], Array]:
     a label for each of their combinations."""
     frame = frames.as_frame(given, "strata")
     table = np.asarray(given, object) if frame is None else np.array(frame.rows(), object)
-    table = np.full(len(needed), table) if table.ndim == 0 else table
-    if table.ndim > 2 or len(table) != len(needed) or not table.size:
+    if table.ndim not in (1, 2) or len(table) != len(needed) or not table.size:
         raise ValueError(
             f"strata must have a label for each of the {len(needed)} rows, but has shape "
             f"{table.shape}."
