@@ -98,7 +98,7 @@ def report_scores() -> None:
     print()
     verdict("heritability's error, tidy", errors["tidy"], at_most=0.1)
     verdict("heritability's error, untidy", errors["untidy"], at_most=0.15)
-    targets = {"accuracy": 1.15, "accuracy of one trait at a time": 1, "speed": 15}
+    targets = {"accuracy": 1.2, "accuracy of one trait at a time": 1, "speed": 15}
     for (name, target), own in zip(targets.items(), zip(*ratios, strict=True), strict=False):
         verdict(f"least {name}, over LDpred2-auto's", min(own), at_least=target)
 
