@@ -97,7 +97,7 @@ def replay(Y: OutcomeTable, given: Given, coding: OutcomeCoding) -> FollowUp:
 def entries(given: Any, rows: int, coding: OutcomeCoding, kind: str | None) -> dict[int, Array]:
     """For every outcome. One that is given none is at risk from the start."""
     found = by_outcome.each(days.like(given, kind, "entry"), "entry", rows, coding)
-    return {k: found.get(k, np.full(rows, -np.inf)) for k in range(len(coding.families))}
+    return dict.fromkeys(range(len(coding.families)), np.full(rows, -np.inf)) | found
 
 
 def _needed(Y: OutcomeTable, coding: OutcomeCoding) -> Array:

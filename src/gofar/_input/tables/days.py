@@ -28,9 +28,9 @@ def of(values: Any) -> tuple[Any, str | None]:
     if not (kind := next(iter(kinds), None)):
         return values, None
     columns = {name: own for name, (own, _) in found.items()}
-    return columns if frame is None else nw.from_dict(
-        columns, backend=frame.implementation
-    ).to_native(), kind
+    if frame is None:
+        return columns, kind
+    return nw.from_dict(columns, backend=frame.implementation).to_native(), kind
 
 
 def like(values: Any, kind: str | None, argument: str) -> Any:
