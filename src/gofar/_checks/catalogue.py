@@ -37,6 +37,7 @@ CHECKS: tuple[Callable[[Study], Iterator[Finding]], ...] = (
 
 def _examined(data: Data, task: Task, session: Session) -> Study:
     study = Study(data, task, session)
+    session.status.begin("checking the data")
     for check in () if data.is_checked else CHECKS:
         for finding in check(study):
             study.findings.append(finding)

@@ -29,7 +29,7 @@ from gofar._input.outcomes import reading as outcomes
 from gofar._input.outcomes.times import Given
 from gofar._input.predictors.fates import Fates
 from gofar._input.predictors.penalties import penalty_factors
-from gofar._input.reading import read_new, read_predictors, read_training
+from gofar._input.reading import read_new, read_predictors, read_training, row_arguments
 from gofar._input.rows import weights
 from gofar._input.rows.pairing import paired
 from gofar._input.tables.outcome_table import Needed
@@ -170,18 +170,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         -------
         self
         """
-        data = self._read(
-            X,
-            y,
-            controls=controls,
-            offset=offset,
-            sample_weight=sample_weight,
-            groups=groups,
-            trials=trials,
-            times=times,
-            entry=entry,
-            strata=strata,
-        )
+        data = self._read(X, y, **row_arguments(locals()))
         fit = fit_with_powers(data, self.tweedie_power, self._solve)
         self._adopt(replace(fit, groups=data.groups))
         return self
@@ -402,24 +391,13 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         those. ``trials`` may be left out if every training row had as many.
         """
         fit = self._fitted()
-        y, sample_weight, controls, offset, trials, *timing = paired(
-            X,
-            y=y,
-            sample_weight=sample_weight,
-            controls=controls,
-            offset=offset,
-            trials=trials,
-            times=times,
-            entry=entry,
-            strata=strata,
-        ).values()
-        read = outcomes.replay(
-            y, fit.schema.outcomes, trials, Given(*timing), threads=self.n_threads
-        )
-        row_weights = weights.read(sample_weight, read.Y)
-        rows = self._rows(X, controls, offset, Needed(read.Y, row_weights))
+        given = paired(X, y=y, **row_arguments(locals()))
+        coding, timing = fit.schema.outcomes, Given.among(given)
+        read = outcomes.replay(given["y"], coding, given["trials"], timing, threads=self.n_threads)
+        row_weights = weights.read(given["sample_weight"], read.Y)
+        rows = self._rows(X, given["controls"], given["offset"], Needed(read.Y, row_weights))
         thetas = new_rows.thetas(fit, rows, read.Y.blocks())
-        ties = Ties.of(fit.schema.outcomes.ties, weights.are_repeats(row_weights, self.weight_kind))
+        ties = Ties.of(coding.ties, weights.are_repeats(row_weights, self.weight_kind))
         return scoring.deviance_explained(fit, thetas, rows.offset, read, row_weights, ties)
 
     def __sklearn_tags__(self) -> Any:

@@ -8,7 +8,10 @@ from gofar._checks.catalogue import check_only
 from gofar._common import messages
 from gofar._common.findings import Finding
 from gofar._common.tidy import as_table
+from gofar._common.types import Array
+from gofar._estimators.base import Regressor
 from gofar._estimators.gofar import GOFAR
+from gofar._input.reading import row_arguments
 
 
 def check_data(
@@ -52,20 +55,17 @@ def check_data(
         ``what``, ``done``, ``cure``
             What was found, what the fit does about it, and what you can do.
     """
-    model = GOFAR(family, **parameters)
+    arguments = row_arguments(locals())
+    columns, usual_library = findings_of(GOFAR(family, **parameters), X, y, arguments)
+    return as_table(columns, library or usual_library)
+
+
+def findings_of(
+    model: Regressor, X: Any, y: Any, arguments: dict[str, Any]
+) -> tuple[dict[str, Array], str | None]:
+    """That table's columns, for any estimator; and the library of the user's frames."""
     with messages.deferred() as said:
-        data = model._read(
-            X,
-            y,
-            controls=controls,
-            offset=offset,
-            sample_weight=sample_weight,
-            groups=groups,
-            trials=trials,
-            times=times,
-            entry=entry,
-            strata=strata,
-        )
+        data = model._read(X, y, **arguments)
         check_only(data, model._task(data))
     findings = [message for message, _ in said if isinstance(message, Finding)]
     for message, category in said:
@@ -78,5 +78,4 @@ def check_data(
         "rows": [", ".join(map(str, one.where.rows)) for one in findings],
         **{name: [getattr(one, name) for one in findings] for name in ("what", "done", "cure")},
     }
-    texts = {name: np.array(values, dtype=object) for name, values in columns.items()}
-    return as_table(texts, library or data.schema.library)
+    return {name: np.array(own, object) for name, own in columns.items()}, data.schema.library

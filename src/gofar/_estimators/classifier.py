@@ -144,6 +144,8 @@ def _classes(y: Any) -> list[Array]:
     if split.columns.numbers.is_sparse:
         kind, table = (y if sparse.issparse(y) else y.values).dtype, split.columns.numbers
         columns = (own[~np.isnan(own)].astype(kind) for own in map(table.column, range(count)))
+    elif frames.is_dict(y):
+        columns = map(list, y.values())
     elif (frame := frames.as_frame(y, "y")) is not None:
         columns = (one.to_list() for one in frame.iter_columns())
     else:

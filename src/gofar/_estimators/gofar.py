@@ -113,7 +113,8 @@ class GOFAR(FactorRegressor):
     random_state : int, generator or None, default 0
         Seeds the folds. The same seed and machine give the same bits, whatever ``n_threads``.
     verbose : int, default 0
-        1 shows a progress bar. 2 also prints each model that the search scores.
+        1 shows the progress: as a bar, or as plain lines where the output is no terminal. 2 also
+        prints each model that the search scores.
 
     Attributes
     ----------

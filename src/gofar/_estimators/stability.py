@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from gofar._checks.catalogue import check_only
 from gofar._common import messages
-from gofar._common.progress import progress_bar
+from gofar._common.progress import tracked
 from gofar._common.tidy import as_table
 from gofar._common.types import Array
 from gofar._estimators.base import Regressor
@@ -21,6 +21,7 @@ from gofar._fit.folds import seed_from
 from gofar._input import parameters
 from gofar._input.data import Data
 from gofar._input.predictors.encoding import IMPUTE_HINT, VariantColumns
+from gofar._input.reading import row_arguments
 from gofar._machine import jobs
 from gofar._machine.cores import thread_count
 from gofar._report import tables
@@ -99,7 +100,7 @@ def stability_selection(
         On a Dask array or distributed genotypes they run in turn, each on the whole cluster.
     random_state : int, generator or None, default 0
     verbose : int, default 0
-        1 shows a progress bar.
+        1 shows the progress.
 
     Returns
     -------
@@ -114,33 +115,18 @@ def stability_selection(
         raise ValueError(
             "Subsamples need the estimator's cv to be a number or a splitter, not row numbers."
         )
-    data = estimator._read(
-        X,
-        y,
-        controls=controls,
-        offset=offset,
-        sample_weight=sample_weight,
-        groups=groups,
-        trials=trials,
-        times=times,
-        entry=entry,
-        strata=strata,
-    )
+    data = estimator._read(X, y, **row_arguments(locals()))
     data.X.require_finite("X", data.schema.predictors.labels(), IMPUTE_HINT)
     template = clone(estimator)
     template.verbose, template.random_state = 0, seed_from(estimator.random_state)
     check_only(data, template._task(data))
     data = replace(data, is_checked=True)
-    job, refits = partial(_refit, template, fraction, seed_from(random_state)), []
-    with progress_bar(verbose, total=n_subsamples, desc="subsamples") as bar:
-        in_turn = (job(data, number, 1) for number in range(n_subsamples))
-        for refit in (
-            in_turn if data.X.is_distributed else jobs.completed(job, data, n_subsamples, n_jobs)
-        ):
-            refits.append(refit)
-            if bar is not None:
-                bar.update()
-    refits.sort(key=lambda refit: refit.number)
+    job = partial(_refit, template, fraction, seed_from(random_state))
+    in_turn = (job(data, number, 1) for number in range(n_subsamples))
+    made = in_turn if data.X.is_distributed else jobs.completed(job, data, n_subsamples, n_jobs)
+    refits = sorted(
+        tracked(made, verbose, "refitting", n_subsamples, "subsamples"), key=lambda one: one.number
+    )
 
     q, p = refits[0].pairs.shape
     predictors, outcomes, counts = np.zeros(p), np.zeros(q), sparse.csr_array((q, p))

@@ -12,7 +12,7 @@ from gofar._fit.session import Task
 from gofar._fit.tuning import Tuning, UnitRankPath, keep_path
 from gofar._input import parameters
 from gofar._input.predictors.penalties import penalty_weights
-from gofar._input.reading import read_training
+from gofar._input.reading import read_training, row_arguments
 from gofar._input.tables import arrays
 
 _MISSING_HINT = "Fill them, or drop their rows."
@@ -85,13 +85,7 @@ standardize, tol, max_iter, n_threads, random_state
         X,
         y,
         family,
-        controls=controls,
-        offset=offset,
-        sample_weight=sample_weight,
-        trials=trials,
-        times=times,
-        entry=entry,
-        strata=strata,
+        **row_arguments(given),
         ties=ties,
         power=tweedie_power,
         weight_kind="frequency",

@@ -64,7 +64,6 @@ class Problem:
         folds = replace(folds, are_sampled=bool(are_sampled))
         self.data, self.folds, self.setup, self.design = data, folds, setup, design
         self.status, self.runtime = status, status.runtime
-        self.warnings: messages.Said = []
         self.converged, self.iterations = True, 1
         names = data.schema.outcomes.families
         self.has_dispersion = np.isin(names, list(filter(_core.has_dispersion, set(names))))
@@ -166,10 +165,10 @@ class Problem:
         return self.design.spread / np.where(self.inverse_scale > 0, self.inverse_scale, 1)
 
     def report(self, stage: str, by_outcome: bool = False) -> None:
-        """Count one step of the procedure. It may go through the outcomes in turn."""
+        """Begin a stage of the procedure, or go on with it. It may count the outcomes."""
         self.runtime.check()
         self.tidy()
-        self.status.begin(stage, by_outcome * self.shape[1])
+        self.status.begin(stage, by_outcome * self.shape[1], "outcomes")
 
     @cached_property
     def null_losses(self) -> Array:
@@ -272,11 +271,7 @@ class Problem:
     def warn_if_rank_is_capped(self, rank: int, max_rank: int, advice: str = "") -> None:
         if rank == max_rank < min(self.shape):
             advice = advice or "A larger one may find more factors."
-            self.warn(f"The rank reached max_rank={max_rank}. {advice}")
-
-    def warn(self, message: str, category: type[Warning] = UserWarning) -> None:
-        """Keep a warning for the caller's thread."""
-        self.warnings.append((message, category))
+            self.status.warn(f"The rank reached max_rank={max_rank}. {advice}")
 
 
 def _largest_eigenvalue(design: _core.Design, weights: Array) -> float:

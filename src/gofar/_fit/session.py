@@ -1,4 +1,4 @@
-"""One call's threads, memory check, progress bar and warnings, for the problems that it solves."""
+"""One call's threads, memory check, progress and warnings, for the problems that it solves."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,7 +8,6 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from gofar import _core
-from gofar._common import messages
 from gofar._common.progress import Status
 from gofar._common.types import Array
 from gofar._fit.folds import Folds
@@ -41,25 +40,20 @@ class Task:
 class Session:
     def __init__(self, setup: Setup, status: Status) -> None:
         self.setup, self.status, self.runtime = setup, status, status.runtime
-        self.warnings: messages.Said = []  # of the last problem, for the caller's thread
         self._held: tuple[Matrix, Array, _core.Design] | None = None
 
     def problem(self, data: Data, folds: Folds, setup: Setup | None = None) -> Problem:
         design = self.design(data.X, folds.weights)
         return Problem(data, folds, setup or self.setup, design, self.status)
 
-    def solve(self, data: Data, folds: Folds, procedure: Callable[[Problem], Result]) -> Result:
-        return self.finish(self.problem(data, folds), procedure)
-
     def finish(self, problem: Problem, procedure: Callable[[Problem], Result]) -> Result:
         result = procedure(problem)
         if not problem.converged:
-            problem.warn(
+            self.status.warn(
                 f"The fit did not converge in max_iter={self.setup.max_iter} iterations. Raise "
                 "max_iter or tol, and check for an outcome that the predictors separate.",
                 ConvergenceWarning,
             )
-        self.warnings = problem.warnings
         return result
 
     def design(self, X: Matrix, weights: Array) -> _core.Design:
@@ -78,7 +72,7 @@ def design_of(X: Matrix, weights: Array, setup: Setup, runtime: _core.Runtime) -
 
 
 def run(data: Data, folds: Folds, setup: Setup, work: Callable[[Session], Result]) -> Result:
-    """Call ``work`` in a session that has room for this problem, and pass on its warnings."""
+    """Call ``work`` in a session that has room for this problem."""
     # A baseline hazard is an intercept too, and a far slower one to fit.
     if data.schema.outcomes.marks("has_times").all():
         setup = replace(setup, fit_intercept=True)
@@ -87,17 +81,13 @@ def run(data: Data, folds: Folds, setup: Setup, work: Callable[[Session], Result
     busy = max(models, n * (p + q) // _ENTRIES_PER_THREAD)
     threads = min(thread_count(setup.n_threads), busy)
     require_memory(peak_bytes(data, folds.count, setup, threads), threads)
-
-    def in_session(status: Status) -> tuple[Result, messages.Said]:
-        session = Session(setup, status)
-        return work(session), session.warnings
-
-    result, warnings = running.with_progress(in_session, threads, setup.verbose)
-    for message, category in warnings:
-        messages.warn(message, category)
-    return result
+    return running.with_progress(
+        lambda status: work(Session(setup, status)), threads, setup.verbose
+    )
 
 
 def solve(data: Data, folds: Folds, setup: Setup, procedure: Callable[[Problem], Result]) -> Result:
     """Set the problem up, and run a procedure on it."""
-    return run(data, folds, setup, lambda session: session.solve(data, folds, procedure))
+    return run(
+        data, folds, setup, lambda session: session.finish(session.problem(data, folds), procedure)
+    )

@@ -58,6 +58,7 @@ class Cohort:
     people: list[Person]
     families: Array
     variants: Variants
+    people_path: Path | None = None  # of the first .fam or .psam
 
 
 def locate(given: Path, variant_path: Path | None, people_path: Path | None) -> Paths:
@@ -126,7 +127,7 @@ def open_all(sets: Sequence[Paths]) -> Cohort:
         tables.append(variants.read(one.variants))
         files.append(_checked(one, len(people), tables[-1]))
     joined = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
-    return Cohort(tuple(files), people, families, joined)
+    return Cohort(tuple(files), people, families, joined, sets[0].people)
 
 
 def _checked(paths: Paths, people: int, table: Variants) -> CallFile:

@@ -164,9 +164,8 @@ class Genotypes:
             Without the IDs. People who are absent have NaN. Cases are 1, and controls 0. Without a
             header, the columns are ``PHENO1``, ``PHENO2`` and so on.
         """
-        columns, coded = phenotypes.read(
-            Path(path).expanduser(), self._cohort.people, case_control, categories, missing
-        )
+        file = phenotypes.TableFile.of_people(Path(path).expanduser(), self._cohort.people, missing)
+        columns, coded = phenotypes.read(file, case_control, categories)
         table = as_table({name: own[self._rows] for name, own in columns.items()}, library, coded)
         if is_pandas_dataframe(table):
             table.attrs[IN_ORDER] = True

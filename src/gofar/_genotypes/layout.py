@@ -50,9 +50,9 @@ class Table:
                 rest.pop()
             return {f"PHENO{number}": c for number, c in enumerate(rest, 1)}
         for c in rest:
-            if not self.header[c] and c > min(ids) and any(self.column(c)):
+            if not self.header[c] and c > min(ids, default=0) and any(self.column(c)):
                 raise ValueError(f"Column {c + 1} of {self.path!r} has no name in the header.")
-        others = _IDS + _PARENTS * self._has_parents(ids[-1])
+        others = _IDS + _PARENTS * self._has_parents(ids[-1]) if ids else ()
         named = [c for c in rest if self.header[c] and _plain(self.header[c]) not in others]
         if twice := messages.repeated([name for name in self.header if name]):
             raise ValueError(f"The header of {self.path!r} repeats {messages.listed(twice)}.")
@@ -106,6 +106,21 @@ def read(path: Path, known: set[str]) -> Table:
     has_header = titles is not None or _is_header(first, others, known)
     table = _table(path, first, found[0][0], found[has_header:], delimiter, has_header)
     return replace(table, is_plinks=header is not None)
+
+
+def read_plain(path: Path) -> Table:
+    """One that goes with no genotypes. Its first line is its header."""
+    found = [one for one in lines.read(path, lambda _: False) if not one[1].startswith("##")]
+    if len(found) < 2:
+        raise ValueError(f"{str(path)!r} has no row of data.")
+    delimiter = max(lines.DELIMITERS, key=lambda one: _evidence(found[:_FIRST_LINES], one, set()))
+    first, *others = (row for _, row in lines.cells(found[:_FIRST_LINES], delimiter))
+    names = [name for name in first if name]
+    is_counted = any(names == list(map(str, range(k, k + len(names)))) for k in (0, 1))
+    if all(map(_is_number, names)) and not is_counted:
+        raise ValueError(f"The first line of {str(path)!r} has numbers, and must have names.")
+    header = ["", *first] if _lacks_row_names(first, others, set()) else first
+    return _table(path, header, found[0][0], found[1:], delimiter, True)
 
 
 def _is_row(known: set[str], line: str) -> bool:

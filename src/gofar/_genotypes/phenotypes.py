@@ -16,69 +16,98 @@ _DECIMAL_COMMA = re.compile(r"[-+]?\d*,?\d+(e[-+]?\d+)?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+]?([1-9]\d{0,2},\d{3}|\d+)")
 
 
-def read(
-    path: Path,
-    everyone: Sequence[Person],
-    case_control: Sequence[str] | None,
-    categories: Sequence[str],
-    missing: Sequence[str] | None,
-) -> tuple[dict[str, Array], list[str]]:
-    """The columns, and the names of those that are categories.
+class TableFile:
+    """Its columns are read when they are asked for: as numbers with NaN, or as texts with None."""
 
-    A column's coding is judged on all the people in the file, so that every cohort reads it alike.
-    """
-    table = layout.read(path, {person[1].casefold() for person in everyone})
-    ids = people.id_columns(table, everyone)
-    rows, places = people.rows_of(table, ids, everyone), table.value_columns(ids)
-    if not places:
-        raise ValueError(f"{table.path!r} has no column but the IDs.")
-    cases = None if case_control is None else _named(case_control, "case_control", places, path)
-    categories = _named(categories, "categories", places, path)
+    def __init__(
+        self, table: layout.Table, ids: list[int], rows: Array, missing: Sequence[str] | None
+    ) -> None:
+        """``ids`` are the columns of IDs, and ``rows`` has each person's row, or -1."""
+        self.table, self.ids, self._rows, self._has_usual_gaps = table, ids, rows, missing is None
+        self.columns = table.value_columns(ids)
+        if not self.columns:
+            raise ValueError(f"{table.path!r} has no column but the IDs.")
+        named_ids = {table.header[c].lstrip("#"): c for c in ids} if table.header else {}
+        self._every_column = named_ids | self.columns
+        given = words.MISSING_CELLS if missing is None else np.ravel(np.array(missing, object))
+        self._gaps = {"", *(str(one).casefold() for one in given)}
+        self._is_ours = np.isin(range(len(table.numbers)), rows)
+        self._is_person = people.are_people(table, ids, rows) if ids else self._is_ours
+
+    @classmethod
+    def of_people(
+        cls, path: Path, everyone: Sequence[Person], missing: Sequence[str] | None
+    ) -> "TableFile":
+        table = layout.read(path, {person[1].casefold() for person in everyone})
+        ids = people.id_columns(table, everyone)
+        return cls(table, ids, people.rows_of(table, ids, everyone), missing)
+
+    def has(self, name: str) -> bool:
+        """As a column of values, or of IDs."""
+        return name in self._every_column
+
+    def require(self, given: Sequence[str], argument: str) -> list[str]:
+        names = [given] if isinstance(given, str) else list(given)
+        if unknown := [name for name in names if name not in self.columns]:
+            raise ValueError(
+                f"{argument} names {messages.listed(unknown)}, but the columns of "
+                f"{self.table.path!r} are {messages.listed(self.columns)}."
+            )
+        return names
+
+    def is_discrete(self, name: str) -> bool:
+        """Whether an Oxford file says that it is a category."""
+        return self.table.type_of(self.columns[name]) == "D" and name.upper() != "SEX"
+
+    def labels(self, name: str) -> Array:
+        return self._by_person(_labels(self._cells(name), self._gaps))
+
+    def values(self, name: str, is_case_control: bool | None = False) -> Array:
+        """None leaves PLINK's coding to be recognised. That is done on all the people in the file,
+        so that every cohort reads it alike."""
+        table, cells, where = self.table, self._cells(name), self._where(name)
+        if name.upper() == "SEX" and (table.is_of_samples or table.types):
+            cells = codes.sexes(cells, table.is_of_samples)
+        values = _values(cells, self._gaps, where)
+        if values.dtype == object and not self._is_ours.all():  # the words may all be strangers'
+            values = _values(_only(cells, self._is_ours), self._gaps, where)
+        if values.dtype == object:
+            _note_stray_text(values, table, where)
+        if is_case_control is None:
+            values = codes.as_usual(values, table, self.columns[name], where)
+        return self._by_person(codes.as_cases(values, where) if is_case_control else values)
+
+    def _where(self, name: str) -> str:
+        return f"Column {name!r} of {self.table.path!r}"
+
+    def _cells(self, name: str) -> list[str]:
+        cells = _only(self.table.column(self._every_column[name]), self._is_person)
+        if not self._has_usual_gaps:
+            return cells
+        return codes.without_none(cells, self.table, self._where(name))
+
+    def _by_person(self, values: Array) -> Array:
+        absent = np.array([None if values.dtype == object else np.nan])
+        return np.concatenate([values, absent])[self._rows]
+
+
+def read(
+    file: TableFile, case_control: Sequence[str] | None, categories: Sequence[str]
+) -> tuple[dict[str, Array], list[str]]:
+    """All the columns, and the names of those that are categories."""
+    cases = None if case_control is None else file.require(case_control, "case_control")
+    categories = file.require(categories, "categories")
     if both := [name for name in cases or () if name in categories]:
         raise ValueError(f"{messages.listed(both)} cannot be in both case_control and categories.")
-    given = (
-        words.MISSING_CELLS if missing is None else [missing] if np.isscalar(missing) else missing
-    )
-    gaps = {"", *(str(one).casefold() for one in given)}
-    is_person, is_ours = (
-        people.are_people(table, ids, rows),
-        np.isin(range(len(table.numbers)), rows),
-    )
-    columns = {}
-    for name, c in places.items():
-        where, cells = f"Column {name!r} of {table.path!r}", _only(table.column(c), is_person)
-        if missing is None:
-            cells = codes.without_none(cells, table, where)
-        is_sex = name.upper() == "SEX" and name not in categories
-        if is_sex and (table.is_of_samples or table.types):
-            cells = codes.sexes(cells, table.is_of_samples)
-        if table.type_of(c) == "D" and not is_sex and name not in (*categories, *(cases or ())):
-            categories.append(name)
-        if name in categories:
-            values = _labels(cells, gaps)
-        else:
-            values = _values(cells, gaps, where)
-            if values.dtype == object and not is_ours.all():  # the words may all be strangers'
-                values = _values(_only(cells, is_ours), gaps, where)
-            if values.dtype == object:
-                _note_stray_text(values, table, where)
-            if cases is None:
-                values = codes.as_usual(values, table, c, where)
-            elif name in cases:
-                values = codes.as_cases(values, where)
-        absent = np.array([None if values.dtype == object else np.nan])
-        columns[name] = np.concatenate([values, absent])[rows]
+    named = {*categories, *(cases or ())}
+    categories += [name for name in file.columns if file.is_discrete(name) and name not in named]
+    columns = {
+        name: file.labels(name)
+        if name in categories
+        else file.values(name, None if cases is None else name in cases)
+        for name in file.columns
+    }
     return columns, categories
-
-
-def _named(given: Sequence[str], argument: str, places: dict[str, int], path: Path) -> list[str]:
-    names = [given] if isinstance(given, str) else list(given)
-    if unknown := [name for name in names if name not in places]:
-        raise ValueError(
-            f"{argument} names {messages.listed(unknown)}, but the columns of {str(path)!r} are "
-            f"{messages.listed(places)}."
-        )
-    return names
 
 
 def _only(cells: list[str], marks: Array) -> list[str]:

@@ -25,7 +25,6 @@ def fit_posterior(gwas: Gwas, plan: Plan, threads: int, verbose: int) -> Bayesia
     (p, q), widths = gwas._scores.shape, np.diff(gwas._correlations.edges)
     columns = q + min(plan.max_rank, q) + 16
     require_memory(4 * int(widths @ widths) + 48 * p * columns + 16 * len(widths) * q**2, threads)
-    said: messages.Said = []
 
     def work(status: Status) -> BayesianFit:
         design, given = no_design(status.runtime), gwas._statistics()
@@ -33,15 +32,9 @@ def fit_posterior(gwas: Gwas, plan: Plan, threads: int, verbose: int) -> Bayesia
         chain = _core.SummaryChain(design, blocks, given, plan.max_rank, plan.seed)
         runs = Runs(chain, plan.sweeps or sweeps_for(chain, p), gwas._people().max(), status)
         runs.begin()
-        return runs.settle(
-            plan.most_runs,
-            lambda: _Posterior(gwas, runs, blocks, gains),
-            lambda message, category: said.append((message, category)),
-        )
+        return runs.settle(plan.most_runs, lambda: _Posterior(gwas, runs, blocks, gains))
 
     fit = running.with_progress(work, threads, verbose)
-    for message, category in said:
-        messages.warn(message, category)
     if len(short := np.flatnonzero((absent := widths @ (gwas._sizes == 0) / p) > _MOST_ABSENT)):
         messages.warn(
             f"The studies of {messages.listed(gwas.traits[k] for k in short)} lack whole stretches "

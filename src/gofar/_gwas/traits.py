@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gofar._common import messages
-from gofar._common.progress import progress_bar
+from gofar._common.progress import tracked
 from gofar._genotypes.genotypes import listed_paths
 from gofar._gwas import checks, sizes
 from gofar._gwas.files import columns, formats
@@ -77,15 +77,15 @@ def _sources(path: Path, named: Mapping[str, str]) -> list[Source]:
 def studies_of(
     traits: dict[str, list[Source]], panel: Panel, n: Any, threads: int, verbose: int
 ) -> list[Study]:
-    arguments, wanted, studies = sizes.given(n, list(traits)), columns.Wanted(panel.variants), []
-    with progress_bar(verbose, total=len(traits), desc="reading", unit=" traits") as bar:
-        for (trait, parts), argument in zip(traits.items(), arguments, strict=True):
-            table, layout = parts[-1]
-            metadata = sizes.in_metadata(table.text.path, table.comments, layout.part)
-            study = aligned(trait, columns.read(parts, wanted, threads), panel, argument, metadata)
-            checks.require_every_test(study)
-            checks.of_the_end(study, panel, table.text, table.ends_in_a_line)
-            studies.append(study)
-            if bar is not None:
-                bar.update()
-    return studies
+    arguments, wanted = sizes.given(n, list(traits)), columns.Wanted(panel.variants)
+
+    def study_of(trait: str, parts: list[Source], argument: sizes.Stated | None) -> Study:
+        table, layout = parts[-1]
+        metadata = sizes.in_metadata(table.text.path, table.comments, layout.part)
+        study = aligned(trait, columns.read(parts, wanted, threads), panel, argument, metadata)
+        checks.require_every_test(study)
+        checks.of_the_end(study, panel, table.text, table.ends_in_a_line)
+        return study
+
+    studies = map(study_of, traits, traits.values(), arguments)
+    return list(tracked(studies, verbose, "reading", len(traits), "traits"))

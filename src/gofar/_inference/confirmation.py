@@ -15,6 +15,7 @@ from gofar._inference import reading
 from gofar._inference.effect_tests import Tests
 from gofar._input import parameters
 from gofar._input.data import Data
+from gofar._input.reading import row_arguments
 
 _TOLERANCE = 1e-7
 _FEW_GROUPS = 10  # under which robust errors are far too small
@@ -123,20 +124,7 @@ def confirm(
     -------
     Confirmation
     """
-    fit, data, is_seen = reading.read(
-        model,
-        X,
-        y,
-        _FEW_GROUPS * 2,
-        controls=controls,
-        offset=offset,
-        sample_weight=sample_weight,
-        groups=groups,
-        trials=trials,
-        times=times,
-        entry=entry,
-        strata=strata,
-    )
+    fit, data, is_seen = reading.read(model, X, y, _FEW_GROUPS * 2, **row_arguments(locals()))
     if is_seen:
         messages.warn(
             "These rows seem to include training rows. The factors were chosen to fit those, so "

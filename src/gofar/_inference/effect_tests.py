@@ -41,18 +41,16 @@ class Tests:
         )
         table, is_thin = np.concatenate(tables, axis=1), np.concatenate(marks)
         where = self.data.schema.outcomes.where
-        session.warnings = [
-            (f"{where(np.flatnonzero(marked))}: {text}", UserWarning)
-            for marked, text in ((np.isnan(table[1]).any(axis=1), _NO_ESTIMATE), (is_thin, _THIN))
-            if marked.any()
-        ]
+        for marked, text in ((np.isnan(table[1]).any(axis=1), _NO_ESTIMATE), (is_thin, _THIN)):
+            if marked.any():
+                session.status.warn(f"{where(np.flatnonzero(marked))}: {text}")
         return table
 
     def _test(self, session: Session, block: range) -> tuple[Array, Array]:
         """That table for some outcomes, and marks for those that have few cases."""
         every, data = np.arange(self._factors.shape[1]), self.data.with_outcomes(block)
-        estimate, error, is_thin, fitted = session.solve(
-            self._with(data, every), self.division, self._estimated
+        estimate, error, is_thin, fitted = self._estimated(
+            session.problem(self._with(data, every), self.division)
         )
         p_value = 2 * stats.t.sf(np.abs(estimate / error), self._freedom[block, None])
         columns = np.vstack([self._factors.T, self._controls.T])
@@ -67,7 +65,7 @@ class Tests:
             if not (small := np.flatnonzero(~np.isnan(sizes[:, place])).tolist()):
                 continue
             others = self._with(data, every[every != place]).with_outcomes(small)
-            null = session.solve(others, self.division, _Residuals)
+            null = _Residuals(session.problem(others, self.division))
             for among_small, k in enumerate(small):
                 session.runtime.check()
                 [score] = null.scores(among_small, columns, every[[place]])

@@ -29,6 +29,7 @@ def require_same_variables(fit: Fit, gwas: Gwas) -> None:
 
 def mapped(fit: Fit, gwas: Gwas, weights: Array, coverage: float, status: Status) -> Tally:
     """``weights`` are the prior's."""
+    status.begin("fine-mapping")
     members, runtime, spreads = gwas._correlations.members, status.runtime, spreads_of(gwas)
     own, V = fit.U * spreads[:, None], fit.V * fit.d / fit.outcome_scale[:, None]
     tally, prior = Tally(np.ones(len(own))), weights[members]

@@ -47,6 +47,7 @@ class Mapping:
         self._scale = 1 / np.where(self._inverse_scale > 0, self._inverse_scale, np.inf)
         self._homes = _homes(self._request.chromosomes, self._design.spread > 0)
         if len(joint := self._joint_outcomes()):
+            session.status.begin("fine-mapping")
             self._map_together(joint)
         if windows is not None:
             width = max(1, _BATCH_ENTRIES // len(self._data.Y))
@@ -54,8 +55,11 @@ class Mapping:
         else:  # a mixed model costs much the same for several outcomes as for one
             width, map_some = _FEW_OUTCOMES if len(self._homes) else 1, self._map_together
             alone = np.setdiff1d(np.flatnonzero(np.diff(self._direct.coefficients.indptr)), joint)
-        for first in range(0, len(alone), width):
+        if firsts := range(0, len(alone), width):
+            session.status.begin("fine-mapping direct effects", len(firsts), "batches")
+        for first in firsts:
             map_some(alone[first : first + width])
+            session.status.advance()
         if self._fit.rank:
             self._find_diffuse()
         return self._tally

@@ -18,6 +18,7 @@ class Regressor(Model, Protocol):
     fit_intercept: bool
     weight_kind: str
     n_threads: int | None
+    verbose: int
 
 
 def fit_of(model: Regressor) -> Fit:

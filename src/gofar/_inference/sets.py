@@ -17,6 +17,7 @@ from gofar._inference.sets_found import CredibleSet, CredibleSets
 from gofar._input import parameters
 from gofar._input.predictors.encoding import Encoding
 from gofar._input.predictors.penalties import penalty_factors
+from gofar._input.reading import row_arguments
 from gofar._input.windows import read_windows
 from gofar._machine import running
 from gofar._machine.cores import thread_count
@@ -79,23 +80,14 @@ def credible_sets(
     regression, with application to genetic fine mapping. JRSS B 82, 1273-1300.
     """
     parameters.check({"coverage": coverage})
-    arguments = {
-        "controls": controls,
-        "offset": offset,
-        "sample_weight": sample_weight,
-        "groups": groups,
-        "trials": trials,
-        "times": times,
-        "entry": entry,
-        "strata": strata,
-    }
+    arguments = row_arguments(locals())
     if isinstance(X, Gwas):
         if given := [name for name, own in (arguments | {"y": y}).items() if own is not None]:
             raise ValueError(f"Summary statistics take no {messages.listed(given)}.")
         loci.require_same_variables(fit := reading.fit_of(model), X)
         schema, weights = fit.schema, _prior(model, prior_weights, fit.schema.predictors)
         work = partial(loci.mapped, fit, X, weights, coverage)
-        mapped = running.with_progress(work, thread_count(model.n_threads), 0)
+        mapped = running.with_progress(work, thread_count(model.n_threads), model.verbose)
     else:
         fit, data, _ = reading.read(model, X, y, _FEWEST_FAMILIES, **arguments)
         schema, predictors = data.schema, fit.schema.predictors
@@ -105,7 +97,12 @@ def credible_sets(
             read_windows(getattr(model, "direct_effects", False), fit.schema),
             coverage,
         )
-        setup = Setup(np.ones(len(fit.U)), model.fit_intercept, n_threads=model.n_threads)
+        setup = Setup(
+            np.ones(len(fit.U)),
+            model.fit_intercept,
+            n_threads=model.n_threads,
+            verbose=model.verbose,
+        )
         mapping = Mapping(fit, data, request)
         mapped = run(data, mapping.division, setup, mapping.run)
     if unfinished := sorted(set(mapped.unfinished)):

@@ -26,20 +26,19 @@ from gofar._input.rows.pairing import paired
 from gofar._input.tables import arrays, frames
 from gofar._input.tables.outcome_table import Needed, OutcomeTable
 
+_BY_ROW = "controls", "offset", "sample_weight", "groups", "trials", *Given._fields
+
+
+def row_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Of a function's arguments, those beside X and y that have a value for each row."""
+    return {name: given.get(name) for name in _BY_ROW}
+
 
 def read_training(
     X: Any,
     y: Any,
     family: Any,
     *,
-    controls: Any = None,
-    offset: Any = None,
-    sample_weight: Any = None,
-    groups: Any = None,
-    trials: Any = None,
-    times: Any = None,
-    entry: Any = None,
-    strata: Any = None,
     ties: str = "breslow",
     power: Any = "auto",
     impute: bool = False,
@@ -48,23 +47,16 @@ def read_training(
     threads: int | None = None,
     references: Mapping[Any, Any] | None = None,
     classes: list[list[str] | None] | None = None,
+    **given: Any,
 ) -> Data:
     """X's values are checked later, by the core's first pass over them.
 
-    ``classes`` has each outcome's labels for 0 and 1, if a classifier has settled them.
+    ``classes`` has each outcome's labels for 0 and 1, if a classifier has settled them. ``given``
+    has any of the ``row_arguments``.
     """
     ids = row_groups.of_equal_ids(X, y)
     y, controls, offset, sample_weight, groups, trials, *timing = paired(
-        X,
-        y=y,
-        controls=controls,
-        offset=offset,
-        sample_weight=sample_weight,
-        groups=groups,
-        trials=trials,
-        times=times,
-        entry=entry,
-        strata=strata,
+        X, y=y, **row_arguments(given)
     ).values()
     (Y, tried, followed), coding, row_weights = _training_outcomes(
         y, family, sample_weight, trials, Given(*timing), classes, threads
@@ -80,12 +72,12 @@ def read_training(
         )
     Z, control_encoding = np.empty((len(Y), 0)), None
     if controls is not None:
-        given, control_encoding = predictors.learn(
+        read, control_encoding = predictors.learn(
             controls, "controls", impute, row_weights, references or {}
         )
-        given = predictors.without_idle_gaps(given, Y.observed_rows)
-        given.require_finite("controls", control_encoding.labels(), missing_hint)
-        Z = given.to_numpy()
+        read = predictors.without_idle_gaps(read, Y.observed_rows)
+        read.require_finite("controls", control_encoding.labels(), missing_hint)
+        Z = read.to_numpy()
     known = {name for one in (encoding, control_encoding) if one for name in one.references or ()}
     if unknown := [name for name in references or () if str(name) not in known]:
         raise ValueError(
@@ -135,7 +127,7 @@ def read_as_fitted(
     **given: Any,
 ) -> Data:
     """The arguments of ``fit``, in the encodings and with the parameters that a model learned."""
-    given = paired(X, y=y, **given)
+    given = paired(X, y=y, **row_arguments(given))
     Y, tried, followed = outcomes.replay(
         given["y"], schema.outcomes, given["trials"], Given.among(given), threads=threads
     )

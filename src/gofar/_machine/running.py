@@ -5,11 +5,12 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import nullcontext
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
 from gofar import _core
-from gofar._common.progress import Status, progress_bar
+from gofar._common.progress import Display, Status
 from gofar._machine import cores
 from gofar._machine.blas import serial_blas
 from gofar._machine.memory import explaining_shortage
@@ -83,10 +84,8 @@ def in_core(work: Callable[[_core.Runtime], Result], entries: int, threads: int 
 def with_progress(work: Callable[[Status], Result], threads: int, verbose: int) -> Result:
     """For long work, on a team of threads. Its status is shown while it runs."""
     status = Status(_core.Runtime(threads), verbose)
-    with explaining_shortage(), progress_bar(verbose, desc="gofar", unit=" steps") as bar:
-        result = run(lambda: work(status), status.runtime, lambda: status.show(bar))
-        status.show(bar)
-    return result
+    with explaining_shortage(), Display() if verbose > 0 else nullcontext() as display:
+        return run(lambda: work(status), status.runtime, lambda: status.show(display))
 
 
 def run(

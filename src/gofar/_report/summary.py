@@ -215,15 +215,11 @@ def _direct_effects(fit: Fit, top: int) -> _Section:
 
 
 def _genetic_correlations(fit: BayesianFit, top: int) -> _Section:
-    pairs = np.triu_indices(len(fit.family), 1)
-    values, errors = fit.genetic_correlation[pairs], fit.genetic_correlation_error
-
-    def shown(i: int) -> str:
-        return f"{values[i]:+.2f}" + ("" if errors is None else f" ± {errors[pairs][i]:.2f}")
-
+    largest = zip(*(own[:top] for own in tables.genetic_correlations(fit).values()), strict=True)
     rows = tuple(
-        (*(fit.outcome_names[side[i]] for side in pairs), shown(i))
-        for i in tables.ranked(values)[:top]
+        (one, other, f"{value:+.2f}" + ("" if np.isnan(error) else f" ± {error:.2f}"))
+        for one, other, value, error in largest
+        if value
     )
     return _Section("The largest genetic correlations", ("outcome", "with", "correlation"), rows)
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from gofar._common.types import Array
-from gofar._fit.record import Fit
+from gofar._fit.record import BayesianFit, Fit
 
 
 def standardized_factors(fit: Fit) -> tuple[Array, Array]:
@@ -89,4 +89,34 @@ def effects(fit: Fit) -> dict[str, Array]:
         "coefficient": total.data[order],
         "standardized": standardized[order],
         "direct": direct,
+    }
+
+
+def outcomes(fit: Fit) -> dict[str, Array]:
+    """A row for each, with what the fit has for it beside the effects of X."""
+    columns = {
+        "outcome": fit.outcome_names,
+        "family": np.array(fit.family, object),
+        "coding": np.array([one.described() for one in fit.families()], object),
+        "missing_share": fit.missing_share,
+    }
+    if isinstance(fit, BayesianFit):
+        columns |= {"heritability": fit.heritability, "heritability_error": fit.heritability_error}
+    elif fit.cv_score is not None:
+        columns["cv_score"] = fit.cv_score
+    slopes = zip(fit.control_names, fit.control_coef.T, strict=True)
+    columns |= {"dispersion": fit.dispersion, "intercept": fit.intercept}
+    return columns | {f"control_{name}": own for name, own in slopes}
+
+
+def genetic_correlations(fit: BayesianFit) -> dict[str, Array]:
+    """A row for each pair of outcomes, largest first. An earlier release's fit has no errors."""
+    pairs, errors = np.triu_indices(len(fit.V), 1), fit.genetic_correlation_error
+    order = np.argsort(-np.abs(fit.genetic_correlation[pairs]), kind="stable")
+    one, other = (side[order] for side in pairs)
+    return {
+        "outcome": fit.outcome_names[one],
+        "with": fit.outcome_names[other],
+        "correlation": fit.genetic_correlation[one, other],
+        "error": np.full(len(one), np.nan) if errors is None else errors[one, other],
     }

@@ -14,7 +14,7 @@ _MOST_VALUES = 2**16  # of X and y
 
 
 def rows_of(problem: Problem) -> Problem:
-    """With each distinct row once, in order. It shares the problem's warnings."""
+    """With each distinct row once, in order."""
     data, weights = problem.data, problem.folds.weights
     if len(weights) * sum(problem.shape) > _MOST_VALUES or data.groups is not None:
         return problem
@@ -27,6 +27,4 @@ def rows_of(problem: Problem) -> Problem:
     weights = np.bincount(places.ravel(), weights[used])
     data = replace(replace(data, X=Dense(X)).subset(used[firsts]), weights=weights)
     design = design_of(data.X, weights, problem.setup, problem.runtime)
-    made = Problem(data, no_folds(weights), problem.setup, design, problem.status)
-    made.warnings = problem.warnings
-    return made
+    return Problem(data, no_folds(weights), problem.setup, design, problem.status)

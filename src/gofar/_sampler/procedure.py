@@ -84,11 +84,9 @@ def _sampled(
         if chain.dependence > most and may_give_up:
             raise _Dependent
         if chain.dependence > most:
-            problem.warn(
+            problem.status.warn(
                 f"{_CORRELATED}, so the heritabilities are probably too low. Pass sampler='exact'."
             )
     return runs.settle(
-        plan.most_runs,
-        lambda: Posterior(problem, chain, chains.order, plan.prevalences),
-        problem.warn,
+        plan.most_runs, lambda: Posterior(problem, chain, chains.order, plan.prevalences)
     )

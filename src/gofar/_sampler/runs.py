@@ -51,21 +51,17 @@ class Runs:
 
     def _run(self, kept: list[int], iterations: int, stage: str) -> None:
         self.chain.restart(kept)
+        self.status.begin(stage, iterations, "iterations")
         for _ in range(iterations):
-            self.status.begin(stage)
             self.chain.iterate(-(-self.sweeps // _ITERATIONS))
+            self.status.advance()
 
     def begin(self) -> None:
         """The first half of warming up, with all the factors."""
         self._run(list(range(self.chain.rank)), _ITERATIONS // 2, "warming up")
 
-    def settle(
-        self,
-        most_runs: int,
-        result_of_run: Callable[[], Result],
-        warn: Callable[[str, type[Warning]], None],
-    ) -> BayesianFit:
-        self._run(factors.useful(self.chain, self.rows), _ITERATIONS // 2, "warming up")
+    def settle(self, most_runs: int, result_of_run: Callable[[], Result]) -> BayesianFit:
+        self._run(factors.useful(self.chain, self.rows), _ITERATIONS // 2, "warming up again")
         kept = factors.useful(self.chain, self.rows)
         for runs in range(1, most_runs + 1):
             self._run(list(range(self.chain.rank)) if runs > 1 else kept, _ITERATIONS, "sampling")
@@ -74,7 +70,7 @@ class Runs:
                 break
         fit = result.fit()
         if unsettled:
-            warn(
+            self.status.warn(
                 f"The sampler had not settled after max_iter={runs} runs of {self.sweeps} sweeps, "
                 f"in {fit.schema.outcomes.where(unsettled)}. Raise max_iter or n_sweeps.",
                 ConvergenceWarning,

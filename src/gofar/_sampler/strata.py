@@ -35,7 +35,7 @@ def _warn_if_between(problem: Problem, indicators: Array, shares: Array) -> None
     totals = problem.design.spread**2 - squared_means
     is_between = (_MOSTLY_BETWEEN * totals < between) & (between < 0.999 * totals)
     if len(own := np.flatnonzero(is_between)):
-        problem.warn(
+        problem.status.warn(
             f"X varies mostly between the strata in "
             f"{messages.columns(own, problem.data.schema.predictors.labels())}, so those effects "
             "on hazards may be too small. Pass the strata as controls too, or use GOFAR."

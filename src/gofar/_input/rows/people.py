@@ -9,7 +9,8 @@ from gofar._common import messages, words
 from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
 from gofar._genotypes.genotypes import Genotypes
-from gofar._genotypes.samples import UNKNOWN
+from gofar._genotypes.people import Keys
+from gofar._genotypes.samples import UNKNOWN, Person
 from gofar._input.tables import frames
 
 
@@ -83,42 +84,38 @@ def _rows(ids: list[list[Any]], is_named: bool, argument: str, X: Genotypes) -> 
     is_number = all(isinstance(one, int | float) for one in ids[-1])
     if is_number and not is_named and _may_be_row_numbers(ids[-1], argument, X):
         return None
-    everyone, chosen = X._of_everyone()._people(), X._people()
-
-    def spelled(one: Any) -> str:
-        """A number cannot keep its leading zeros."""
-        return str(one).removesuffix(".0").lstrip("0") if is_number else str(one)
-
-    def keys(pairs: Any) -> list[tuple[str, ...]]:
-        return [(*[str(one[0])] * by_family, spelled(one[-1])) for one in pairs]
-
+    everyone = X._of_everyone()._people()
+    # A frame's FIDs are often made up, so they count only where the IIDs cannot do without them.
     by_family = len(ids) == 2 and len({one[1] for one in everyone}) < len(everyone)
-    by_family &= any(one[0] != UNKNOWN for one in everyone)
-    theirs, ours = keys(zip(*ids, strict=True)), keys(one[:2] for one in chosen)
-    known = set(keys(one[:2] for one in everyone))
-    least = min(len(set(theirs)), len(known)) / 2 if is_number and not is_named else 0
-    if len(known.intersection(theirs)) <= least:
-        if is_named and theirs and ours:
+
+    def person(fid: Any, iid: Any) -> Person:
+        """A number cannot keep its leading zeros."""
+        spelled = str(iid).removesuffix(".0").lstrip("0") if is_number else str(iid)
+        return str(fid) if by_family else UNKNOWN, spelled
+
+    listed = list(map(person, ids[0], ids[-1]))
+    known = Keys.of(listed, [person(*one[:2]) for one in everyone])
+    keys, chosen = known._replace(people=[known.people[i] for i in X._rows]), X._people()
+    sides = [set(side) for side in known]
+    if len(set.intersection(*sides)) <= min(map(len, sides)) / 2 * (is_number and not is_named):
+        if is_named and listed and chosen:
             what = (
-                f"{argument} has IDs such as {theirs[0][-1]!r}, but X's people have such as "
-                f"{ours[0][-1]!r}. None agree."
+                f"{argument} has IDs such as {listed[0][1]!r}, but X's people have such as "
+                f"{chosen[0][1]!r}. None agree."
             )
             _report(argument, what, "Give it the IDs of X's people, or none.")
         return None
-    if theirs == ours:
-        return np.arange(len(ours))
-    wanted = set(ours)
-    twice = messages.repeated([key for key in theirs if key in wanted])
-    if twice or len(wanted) < len({one[:2] for one in chosen}):
+    if keys.listed == keys.people:
+        return np.arange(len(chosen))
+    if keys.with_several_rows() or keys.of_several(chosen):
         what = f"{argument} has the IDs of X's people in another order, but some IDs repeat."
         _report(argument, what, "Index it by FID and IID, with one row for each person.")
         return None
-    place = {key: row for row, key in enumerate(theirs)}
-    rows = np.array([place.get(key, -1) for key in ours], np.int64)
-    if len(absent := np.flatnonzero(rows < 0)) and (len(theirs) == len(ours) or rows.max() < 0):
+    rows = keys.rows()
+    if len(absent := np.flatnonzero(rows < 0)) and (len(listed) == len(chosen) or rows.max() < 0):
         what = (
             f"{argument} is aligned to X's people by its IDs, but lacks {len(absent):,} of them: "
-            f"{messages.listed(ours[i][-1] for i in absent)}."
+            f"{messages.listed(chosen[i][1] for i in absent)}."
         )
         _report(argument, what, "Correct any ID that is misspelled.", "Their values are missing.")
     return rows

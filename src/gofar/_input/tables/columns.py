@@ -7,8 +7,9 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from gofar._common.types import Array
-from gofar._input.tables import arrays
+from gofar._input.tables import arrays, frames
 from gofar._input.tables.outcome_table import OutcomeTable
+from gofar._input.tables.plain import PlainFrame
 
 
 @dataclass(frozen=True)
@@ -55,13 +56,24 @@ class Columns:
         return self.others[k] if k in self.others else self.numbers.column(k)
 
 
-def columns_of(frame: nw.DataFrame[Any], argument: str) -> list[Column]:
+def columns_of(frame: frames.Frame, argument: str) -> list[Column]:
+    given = frame.by_name.values() if isinstance(frame, PlainFrame) else frame.iter_columns()
     return [
-        _read(series, f"{argument} column {str(series.name)!r}") for series in frame.iter_columns()
+        _read(column, f"{argument} column {name!r}")
+        for name, column in zip(frames.names_of(frame), given, strict=True)
     ]
 
 
-def _read(series: Any, where: str) -> Column:
+def _read(column: Any, where: str) -> Column:
+    if isinstance(column, Labels):
+        return column
+    if not isinstance(
+        series := nw.from_native(column, series_only=True, pass_through=True), nw.Series
+    ):
+        array = np.asanyarray(column, object if isinstance(column, list | tuple) else None)
+        if array.dtype.kind in "OUT":
+            return from_objects(array.tolist(), where)
+        return arrays.quiet(arrays.numeric(array, where))
     native = series.to_native()
     if series.dtype == nw.Categorical and hasattr(getattr(native, "dtype", 0), "pyarrow_dtype"):
         series = nw.from_native(native.array.__arrow_array__(), series_only=True)  # kept in Arrow

@@ -10,10 +10,18 @@ from scipy.sparse import issparse
 from gofar._common import messages
 from gofar._common.types import Array
 from gofar._input.tables import anndata, arrays
+from gofar._input.tables.plain import PlainFrame
+
+Frame = Any  # a narwhals DataFrame, or a PlainFrame
 
 
-def as_frame(values: Any, argument: str) -> nw.DataFrame[Any] | None:
-    """A frame or series as a narwhals frame; None for anything else."""
+def as_frame(values: Any, argument: str) -> Frame | None:
+    """A frame or series as a narwhals frame, and a dict of columns too where a dict means nothing
+    else. None for anything else."""
+    if is_dict(values) and argument in ("X", "y", "controls"):
+        values = PlainFrame(values, argument)
+    if isinstance(values, PlainFrame):
+        return values
     try:
         wrapped = nw.from_native(values, allow_series=True, pass_through=True)
     except nw.exceptions.DuplicateError as error:
@@ -40,7 +48,7 @@ def row_as_frame(values: Any, names: list[str] | None) -> Any:
 def library_of(values: Any) -> str | None:
     if anndata.is_anndata(values) or isinstance(values, anndata.SparseFrame):
         return "pandas"
-    frame = as_frame(values, "X")
+    frame = None if is_dict(values) else as_frame(values, "X")
     return None if frame is None else str(frame.implementation.value)
 
 
@@ -55,11 +63,11 @@ def dict_if_named(values: Any) -> Any:
     return values.to_dict() if is_named else values
 
 
-def names_of(frame: nw.DataFrame[Any]) -> list[str]:
+def names_of(frame: Frame) -> list[str]:
     return [str(name) for name in frame.columns]
 
 
-def in_order(frame: nw.DataFrame[Any], expected: list[str], argument: str) -> nw.DataFrame[Any]:
+def in_order(frame: Frame, expected: list[str], argument: str) -> Frame:
     """The frame with its columns in the order seen at fit."""
     names = names_of(frame)
     return frame if names == expected else frame[:, places(names, expected, argument)]
@@ -79,8 +87,10 @@ def places(names: list[str], expected: list[str], argument: str) -> list[int]:
     return [position[name] for name in expected]
 
 
-def plain_numbers(frame: nw.DataFrame[Any], argument: str) -> Array | None:
+def plain_numbers(frame: Frame, argument: str) -> Array | None:
     """The whole frame as one array if that needs no encoding. It is often a view."""
+    if isinstance(frame, PlainFrame):
+        return None
     if not all(kind.is_integer() or kind.is_float() for kind in frame.schema.values()):
         return None
     values = np.asarray(frame.to_native())
