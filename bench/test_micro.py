@@ -8,7 +8,7 @@ from study import cells
 import gofar
 from gofar import _core
 from gofar._common.progress import Status
-from gofar._families.follow_up import FollowUp, Places
+from gofar._families.follow_up import FollowUp, RiskSets
 from gofar._families.partial_likelihood import Ties
 from gofar._families.survival import Survival
 from gofar._fit import folds, problem
@@ -45,8 +45,8 @@ def test_likelihood(benchmark, family, level):
     drawn = gofar.datasets.make_cosparse(ENTRIES, 8, 1, family=family, strengths=[1] * 3, trials=1)
     y, own = drawn.Y[:, 0], drawn.family_parameters[0]
     if drawn.times is not None:  # with no ties, under a baseline that is 1 throughout
-        places = Places.of(y, FollowUp(drawn.times[:, 0], y[:0], y[:0]))
-        y, own = Survival().for_core(y, places, Ties.BRESLOW)
+        risk_sets = RiskSets.of(y, FollowUp(drawn.times[:, 0], y[:0], y[:0]))
+        y, own = Survival().for_core(y, risk_sets, Ties.BRESLOW)
         own[4:] = [1.0] * len(own[4:])
     y, theta = aligned(y), aligned(rng.standard_normal(ENTRIES))
     weight, trials, residual, curvature = (aligned(np.ones(ENTRIES)) for _ in range(4))

@@ -1,10 +1,14 @@
 """Writes PLINK files from arrays, and simulates what they hold."""
 
+import os
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pgenlib
-from problems import genotypes, small
+from problems import ROOT, genotypes, small
+
+PUBLIC = Path(os.environ.get("GOFAR_PLINK", ROOT.parent / "shared" / "plink")).absolute()
 
 
 def cohort(n=403, p=900, missing=0.03, **options):

@@ -16,6 +16,7 @@ from scipy.special import expit
 
 from gofar import metrics
 from gofar._families import family_named
+from gofar._families.survival import censor
 from gofar.datasets import Simulation
 
 ROWS, OUTCOMES, RANK = 200, 30, 3
@@ -27,7 +28,7 @@ _SIGNAL_TO_NOISE = 0.5  # of the weakest factor, in the Gaussian outcomes
 EIGHT = [*_FAMILIES.values(), "negative_binomial", "ordinal", "binomial", "gamma", "tweedie"]
 NINE = [*EIGHT, "survival"]
 TRIALS, DISPERSION = 10, 0.5  # where all eight families are mixed
-_FOLLOW_UP = 2.0  # at most, which censors about four in ten
+_CENSORED = 0.4
 _OWN = {"ordinal": [-1.5, 0.0, 1.0, 2.5], "tweedie": [1.5]}
 
 CELLS = [
@@ -76,9 +77,10 @@ def survival_problem(setup: str, percent: int, replicate: int, weak: bool = Fals
     """The same, with Gaussian and Bernoulli outcomes, and a third as censored times."""
     rng = np.random.default_rng(zlib.crc32(f"{setup}-times-{percent}-{replicate}".encode()))
     truth = _of_families(rng, ["gaussian", "bernoulli", "survival"], setup, percent, weak)
-    is_timed, ends = np.equal(truth.family, "survival"), rng.uniform(0, _FOLLOW_UP, truth.Y.shape)
-    statuses = np.where(is_timed & ~np.isnan(truth.Y), ends >= truth.Y, truth.Y)
-    return replace(truth, Y=statuses, times=np.fmin(truth.Y, ends))
+    times = np.full(truth.Y.shape, np.nan)
+    for k in np.flatnonzero(np.equal(truth.family, "survival")):
+        truth.Y[:, k], times[:, k] = censor(rng, truth.Y[:, k], _CENSORED)
+    return replace(truth, times=times)
 
 
 def _of_families(

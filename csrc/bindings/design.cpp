@@ -35,18 +35,19 @@ DesignPointer dense(const py::array& array, bool copy, const Settings& settings)
 }
 
 template <class Value, class Integer>
-DesignPointer compressed(const py::array& values, const py::array& places, const py::array& starts,
-                         bool by_rows, Index columns, const Settings& settings) {
+DesignPointer compressed(const py::array& values, const py::array& positions,
+                         const py::array& starts, bool by_rows, Index columns,
+                         const Settings& settings) {
   using Integers = py::array_t<Integer, py::array::c_style>;
   if (!py::isinstance<py::array_t<Value, py::array::c_style>>(values) ||
-      !py::isinstance<Integers>(places) || !py::isinstance<Integers>(starts))
+      !py::isinstance<Integers>(positions) || !py::isinstance<Integers>(starts))
     return nullptr;
   require(starts.size() == 1 + (by_rows ? settings.rows : columns), "X has the wrong shape");
   require(!settings.description, "a sparse X describes itself");
   require(settings.wide || !by_rows, "only a wide X is read by rows");
   const auto* start = static_cast<const Integer*>(starts.data());
   const Compressed<Value, Integer> x{static_cast<const Value*>(values.data()),
-                                     static_cast<const Integer*>(places.data()),
+                                     static_cast<const Integer*>(positions.data()),
                                      start,
                                      settings.rows,
                                      columns,
@@ -56,11 +57,12 @@ DesignPointer compressed(const py::array& values, const py::array& places, const
   return std::make_unique<Sparse<Value, Integer>>(x, settings);
 }
 
-DesignPointer sparse(const py::array& values, const py::array& places, const py::array& starts,
+DesignPointer sparse(const py::array& values, const py::array& positions, const py::array& starts,
                      bool by_rows, Index columns, const Settings& settings) {
   for (auto make : {compressed<double, std::int32_t>, compressed<double, std::int64_t>,
                     compressed<float, std::int32_t>, compressed<float, std::int64_t>}) {
-    if (DesignPointer made = make(values, places, starts, by_rows, columns, settings)) return made;
+    if (DesignPointer made = make(values, positions, starts, by_rows, columns, settings))
+      return made;
   }
   throw py::type_error("the core does not read this type of sparse matrix");
 }
@@ -131,7 +133,7 @@ void bind_design(py::module_& module) {
       .def("fetch_all", [](Design& x) { x.fetch(count_to(x.columns())); }, NoGil());
   module.def("dense_design", &dense, "X"_a.noconvert(), "copy"_a, "settings"_a,
              py::keep_alive<0, 1>(), py::keep_alive<0, 3>());
-  module.def("sparse_design", &sparse, "values"_a.noconvert(), "places"_a.noconvert(),
+  module.def("sparse_design", &sparse, "values"_a.noconvert(), "positions"_a.noconvert(),
              "starts"_a.noconvert(), "by_rows"_a, "columns"_a, "settings"_a, py::keep_alive<0, 1>(),
              py::keep_alive<0, 2>(), py::keep_alive<0, 3>(), py::keep_alive<0, 6>());
   bind_genotypes(module);

@@ -64,11 +64,12 @@ class Linearised {
 };
 
 // From each predictor's number among them, which is -1 for none.
-Chromosomes chromosomes_of(const Numbers& homes, const Design& x) {
-  require(homes.size() == 0 || homes.size() == x.columns(), "one chromosome a predictor is needed");
+Chromosomes chromosomes_of(const Numbers& numbers, const Design& x) {
+  require(numbers.size() == 0 || numbers.size() == x.columns(),
+          "one chromosome a predictor is needed");
   Chromosomes chromosomes;
-  for (Index j = 0; j < homes.size(); ++j) {
-    if (const Index c = homes.data()[j]; c >= 0) at_least(chromosomes, c + 1)[c].push_back(j);
+  for (Index j = 0; j < numbers.size(); ++j) {
+    if (const Index c = numbers.data()[j]; c >= 0) at_least(chromosomes, c + 1)[c].push_back(j);
   }
   require(chromosomes.size() != 1, "one chromosome has no others");
   for (const Indices& own : chromosomes) require(!own.empty(), "a chromosome is empty");
@@ -78,13 +79,13 @@ Chromosomes chromosomes_of(const Numbers& homes, const Design& x) {
 using AnySparse = std::pair<Numbers, std::vector<double>>;
 
 SparseVector sparse_of(const AnySparse& given, Index size) {
-  const Chosen places = numbers_below(given.first, size);
-  require(places.count == length(given.second), "one value a place is needed");
-  return {{places.index, places.index + places.count}, given.second};
+  const Chosen positions = numbers_below(given.first, size);
+  require(positions.count == length(given.second), "one value a position is needed");
+  return {{positions.index, positions.index + positions.count}, given.second};
 }
 
 Maps fine_map(Design& x, const py::handle& given, const AnyDoubles& weights, const Numbers& wanted,
-              const std::vector<std::array<AnySparse, 2>>& factors, const Numbers& homes,
+              const std::vector<std::array<AnySparse, 2>>& factors, const Numbers& numbers,
               double coverage) {
   require(weights.size() == x.columns(), "one weight a predictor is needed");
   const Linearised linearised(x, given);
@@ -100,7 +101,7 @@ Maps fine_map(Design& x, const py::handle& given, const AnyDoubles& weights, con
   std::copy_if(all.begin(), all.end(), std::back_inserter(request.predictors), is_usable);
   std::copy_if(first.index, first.index + first.count, std::back_inserter(request.wanted),
                is_usable);
-  const Chromosomes chromosomes = chromosomes_of(homes, x);
+  const Chromosomes chromosomes = chromosomes_of(numbers, x);
   if (request.predictors.empty()) return {};
   const py::gil_scoped_release released;
   return map_genome(linearised.regressions({0, linearised.size()}), request, chromosomes, coverage);

@@ -2,11 +2,16 @@
 
 #include "bindings/bindings.hpp"
 #include "common/blas.hpp"
+#include "family/survival_codes.hpp"
 
 PYBIND11_MODULE(_core, module) {
   using namespace gofar;
   using namespace gofar::bindings;
   module.doc() = "The compiled core of gofar. Private.";
+  module.attr("most_parameters") = most_parameters;
+  module.attr("survival_header") = survival_header;
+  module.attr("entry_scale") = entry_scale;
+  module.attr("most_tied_terms") = most_tied_terms;
   module.attr("compiler") = __VERSION__;
   module.attr("has_openmp") = Runtime::has_openmp();
   using Address = std::uintptr_t;

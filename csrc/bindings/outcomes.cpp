@@ -13,12 +13,12 @@ OutcomeTable dense(const Doubles& values) {
   return {columns(values, values.shape(0)), values.shape(0)};
 }
 
-OutcomeTable sparse(const Exact<double>& values, const Exact<std::int32_t>& places,
+OutcomeTable sparse(const Exact<double>& values, const Exact<std::int32_t>& positions,
                     const Exact<Index>& starts, const Exact<double>& defaults, Index rows) {
-  require(starts.size() == defaults.size() + 1 && values.size() == places.size() &&
+  require(starts.size() == defaults.size() + 1 && values.size() == positions.size() &&
               starts.at(defaults.size()) <= values.size(),
           "the parts of a sparse Y do not match");
-  return {{values.data(), places.data(), starts.data(), defaults.data()}, rows, defaults.size()};
+  return {{values.data(), positions.data(), starts.data(), defaults.data()}, rows, defaults.size()};
 }
 
 const double* one_each(const AnyDoubles& values, Index count) {
@@ -78,7 +78,7 @@ py::array standardised(const Runtime& runtime, const py::array& values, const An
 void bind_outcomes(py::module_& module) {
   py::class_<OutcomeTable>(module, "OutcomeTable")
       .def(py::init(&dense), "values"_a.noconvert(), py::keep_alive<1, 2>())
-      .def(py::init(&sparse), "values"_a.noconvert(), "places"_a.noconvert(),
+      .def(py::init(&sparse), "values"_a.noconvert(), "positions"_a.noconvert(),
            "starts"_a.noconvert(), "defaults"_a.noconvert(), "rows"_a, py::keep_alive<1, 2>(),
            py::keep_alive<1, 3>(), py::keep_alive<1, 4>(), py::keep_alive<1, 5>())
       .def("summary", &summary)

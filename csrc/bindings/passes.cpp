@@ -87,10 +87,10 @@ class Divided final : public Dense {
     py::list asked;
     for (const Query& query : queries) {
       r.push_back(query.r);
-      const Index place =
+      const Index position =
           std::find(weights.begin(), weights.end(), query.weights) - weights.begin();
-      if (query.weights && place == length(weights)) weights.push_back(query.weights);
-      asked.append(py::make_tuple(query.count, query.weights ? place : -1, query.per_spread));
+      if (query.weights && position == length(weights)) weights.push_back(query.weights);
+      asked.append(py::make_tuple(query.count, query.weights ? position : -1, query.per_spread));
     }
     std::vector<Leaders> found;
     for (const py::handle own :
@@ -187,9 +187,9 @@ struct ShareRace {
       : weights(weights), rows(r.rows()) {
     require(length(asked) == r.panel().vectors() && weights.ndim() == 2, "the queries do not fit");
     std::vector<Query> queries;
-    for (const auto& [count, place, per_spread] : asked) {
-      require(count > 0 && place < weights.shape(1), "a query is out of range");
-      const double* own = place < 0 ? nullptr : weights.data() + place * weights.shape(0);
+    for (const auto& [count, position, per_spread] : asked) {
+      require(count > 0 && position < weights.shape(1), "a query is out of range");
+      const double* own = position < 0 ? nullptr : weights.data() + position * weights.shape(0);
       queries.push_back({nullptr, nullptr, count, own, per_spread});
     }
     race.emplace(r, std::move(queries));

@@ -60,10 +60,10 @@ struct type_caster<Record, std::void_t<decltype(std::declval<Record&>().fields()
     const auto items = reinterpret_borrow<tuple>(given);
     if (!isinstance<tuple>(given) || items.size() != std::tuple_size_v<decltype(value.fields())>)
       return false;
-    std::size_t place = 0;
+    std::size_t position = 0;
     std::apply(
         [&](auto&... field) {
-          ((field = items[place++].cast<std::decay_t<decltype(field)>>()), ...);
+          ((field = items[position++].cast<std::decay_t<decltype(field)>>()), ...);
         },
         value.fields());
     return true;

@@ -1,5 +1,7 @@
 #include "common/algebra.hpp"
 
+#include <cmath>
+
 #include "common/blas.hpp"
 
 namespace gofar {
@@ -68,6 +70,19 @@ Matrix inverse_from_cholesky(Matrix root) {
     for (Index i = 0; i < k; ++i) root[k][i] = root[i][k];
   }
   return root;
+}
+
+Whitening::Whitening(Matrix gram, double least_share)
+    : mixing(std::move(gram)), squares(blas::eigen(mixing)) {
+  for (Index c = 0; c < length(squares); ++c) {
+    const bool is_kept = squares[c] > least_share * squares[0];
+    const double scale = is_kept ? 1 / std::sqrt(squares[c]) : 0;
+    for (Index d = 0; d < mixing.rows(); ++d) mixing[c][d] *= scale;
+    if (is_kept)
+      ++rank;
+    else
+      squares[c] = 0;
+  }
 }
 
 Matrix with_eigenvalues(Matrix a, const std::function<double(double)>& f) {

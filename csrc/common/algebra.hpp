@@ -36,6 +36,16 @@ Matrix transposed_times(const Matrix& a, const Matrix& b);
 Matrix cholesky(Matrix a);
 Matrix inverse_from_cholesky(Matrix root);
 
+// For columns A with the cross products `gram`: A times `mixing` is orthonormal, with the longest
+// direction first. A direction with under `least_share` of that one's squared length gets zeros.
+struct Whitening {
+  Whitening(Matrix gram, double least_share);
+
+  Matrix mixing;
+  Vector squares;  // the directions' squared lengths
+  Index rank = 0;
+};
+
 // The symmetric matrix with A's eigenvectors, and f of each of its eigenvalues.
 Matrix with_eigenvalues(Matrix a, const std::function<double(double)>& f);
 

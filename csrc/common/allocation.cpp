@@ -4,18 +4,20 @@
 #include <memory>
 #include <new>
 
+#include "common/sizes.hpp"
+
 #ifdef __linux__
 #include <sys/mman.h>
 #endif
 
 namespace gofar {
 
-constexpr std::size_t line = 64;
-
 #ifdef __SANITIZE_ADDRESS__  // which must see the true ends
 
-void* allocate_aligned(std::size_t bytes) { return ::operator new(bytes, std::align_val_t{line}); }
-void free_aligned(void* data) { ::operator delete(data, std::align_val_t{line}); }
+void* allocate_aligned(std::size_t bytes) {
+  return ::operator new(bytes, std::align_val_t{cache_line});
+}
+void free_aligned(void* data) { ::operator delete(data, std::align_val_t{cache_line}); }
 
 #else
 
@@ -30,9 +32,9 @@ static void prefer_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] std:
 // By hand, since the C library's aligned allocations bypass its fast lists. The byte before holds
 // the shift.
 void* allocate_aligned(std::size_t bytes) {
-  auto* data = static_cast<std::uint8_t*>(::operator new(bytes + line));
+  auto* data = static_cast<std::uint8_t*>(::operator new(bytes + cache_line));
   prefer_huge_pages(data, bytes);
-  const std::size_t shift = line - reinterpret_cast<std::uintptr_t>(data) % line;
+  const std::size_t shift = cache_line - reinterpret_cast<std::uintptr_t>(data) % cache_line;
   data[shift - 1] = static_cast<std::uint8_t>(shift);
   return data + shift;
 }

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "common/allocation.hpp"
-#include "common/index.hpp"
+#include "common/sizes.hpp"
 
 namespace gofar {
 

@@ -45,11 +45,11 @@ float* tile_room(Index size) {
 struct Dense::Group {
   static constexpr Index capacity = 64;
 
-  void append(const Dense& x, Index j, Index place) {
+  void append(const Dense& x, Index j, Index position) {
     data[count] = x.column(j).data;
     centre[count] = x.centre_[j];
     scale[count] = x.inverse_scale_[j];
-    places[count++] = place;
+    positions[count++] = position;
   }
   Group() = default;
   Group(const Dense& x, Chosen block) {
@@ -59,7 +59,7 @@ struct Dense::Group {
 
   const void* data[capacity];
   double centre[capacity], scale[capacity];
-  Index places[capacity], count = 0;
+  Index positions[capacity], count = 0;
 };
 
 Dense::Dense(Index rows, Index columns, const DesignSettings& settings)
@@ -239,21 +239,20 @@ void Dense::for_groups(Chosen chosen, Body body) const {
 }
 
 void Dense::add_products(Chosen chosen, const Vectors& r, Matrix& out) const {
-  constexpr Index most_vectors = 12;
-  const Index width = rows_ * std::min(most_vectors, length(r)) > 10'000 ? 16 : Group::capacity;
+  const Index width = rows_ * std::min(few_vectors, length(r)) > 10'000 ? 16 : Group::capacity;
   runtime().for_blocks(chosen.count, width, rows_ * length(r), [&](Range range) {
     for_groups(chosen.part(range), [&](const ColumnKernels& loops, const Group& group) {
-      runtime().for_blocks(length(r), most_vectors, rows_ * group.count, [&](Range vectors) {
+      runtime().for_blocks(length(r), few_vectors, rows_ * group.count, [&](Range vectors) {
         const Index size = vectors.size() * group.count;
         const auto sums = row_loops().sum_blocks(1 + size / 4, [&](Range rows) {
-          Sums<most_vectors * Group::capacity> own(size);
+          Sums<few_vectors * Group::capacity> own(size);
           loops.products(group.operands(), r.data() + vectors.first, vectors.size(), rows.first,
                          rows.last, own.values, group.count);
           return own;
         });
         for (Index v = 0; v < vectors.size(); ++v) {
           for (Index c = 0; c < group.count; ++c)
-            out[vectors.first + v][range.first + group.places[c]] +=
+            out[vectors.first + v][range.first + group.positions[c]] +=
                 sums.values[v * group.count + c] * group.scale[c];
         }
       });
@@ -269,7 +268,7 @@ void Dense::add_columns(Chosen chosen, const Vectors& a, const std::vector<doubl
     for_groups(chosen, [&](const ColumnKernels& loops, const Group& group) {
       for (Index v = 0; v < vectors; ++v) {
         for (Index c = 0; c < group.count; ++c)
-          scales[v * group.count + c] = a[v][group.places[c]] * group.scale[c];
+          scales[v * group.count + c] = a[v][group.positions[c]] * group.scale[c];
       }
       loops.mix(group.operands(), scales, group.count, out.data(), vectors, rows.first, rows.last);
     });

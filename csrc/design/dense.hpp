@@ -131,9 +131,8 @@ class Dense : public Design {
 // shared out by rows too.
 template <class Add>
 void Dense::sum_over_rows(Range range, Index height, Panel<float>& out, Add add) const {
-  constexpr Index tasks = 256, least_rows = 512;
-  const Index wanted = 1 + (tasks - 1) * screen_block_size(out.vectors()) / columns();
-  const Index share = round_up(std::max(least_rows, rows_ / std::min(tasks, wanted)), height);
+  const Index wanted = 1 + (most_tasks - 1) * screen_block_size(out.vectors()) / columns();
+  const Index share = round_up(std::max(tile_rows, rows_ / std::min(most_tasks, wanted)), height);
   std::vector<std::optional<Panel<float>>> parts((rows_ + share - 1) / share);
   runtime().for_blocks(rows_, share, range.size() * out.vectors(), [&](Range rows) {
     Panel<float>& sums =

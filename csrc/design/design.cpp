@@ -70,6 +70,10 @@ Index Design::screen_width() const {
   return strip * std::clamp<Index>(most_entries / (strip * height), 1, most_strips);
 }
 
+Rounded Design::rounded(const Vectors& r) const {
+  return {runtime(), kernels(), rows_, r, is_wide()};
+}
+
 Matrix Design::rough_cross(const Vectors& r) const {
   count_pass();
   return rough_cross(r, equal_ranges(columns(), screen_block_size(length(r))));
@@ -85,7 +89,7 @@ Matrix Design::rough_cross(const Vectors& r, const Ranges& blocks) const {
   Matrix out = Matrix::unset(starts.back(), length(r));
   for (const Range& own : equal_ranges(length(r), screen_width())) {
     const Vectors some(r.begin() + own.first, r.begin() + own.last);
-    const Rounded rounded(runtime(), kernels(), rows_, some, is_wide());
+    const Rounded rounded = this->rounded(some);
     screen(rounded, blocks, [&](Index b, const Panel<float>& product) {
       product.for_entries(blocks[b].size(), [&](Index s, Index v, float value) {
         out[own.first + v][starts[b] + s] =

@@ -87,6 +87,8 @@ class Design {
   Matrix rough_cross(const Vectors& r) const;
   // X A, as `screen` sees X.
   Matrix rough_multiply(const Panel<float>& a) const;
+  // Any vectors, as `screen` takes them.
+  Rounded rounded(const Vectors& r) const;
 
   // Those two on some blocks of neighbouring columns, laid end to end. They count as no pass.
   virtual Matrix rough_cross(const Vectors& r, const Ranges& blocks) const;

@@ -15,7 +15,7 @@ class Digits {
  public:
   // `r` holds whole numbers of up to two digits.
   Digits(const Runtime& runtime, const Panel<float>& r, Index rows)
-      : highs_(place_highs(runtime, r, rows)),
+      : highs_(high_positions(runtime, r, rows)),
         sources_(sources()),
         cells_(split(runtime, r, rows)) {}
 
@@ -38,7 +38,7 @@ class Digits {
  private:
   static constexpr int base = largest_digit + 1;
 
-  static Indices place_highs(const Runtime& runtime, const Panel<float>& r, Index rows) {
+  static Indices high_positions(const Runtime& runtime, const Panel<float>& r, Index rows) {
     Indices highs(r.vectors());
     runtime.for_each(r.vectors(), 4 * rows, [&](Index v) {
       for (Index i = 0; i < rows && !highs[v]; ++i) highs[v] = std::abs(r.at(i, v)) > largest_digit;
@@ -58,12 +58,12 @@ class Digits {
 
   Panel<std::int32_t> split(const Runtime& runtime, const Panel<float>& r, Index rows) const {
     // The panel's padding completes the last cell.
-    return {runtime, (rows + 3) / 4, length(sources_), [&](Index s, Index place) {
+    return {runtime, (rows + 3) / 4, length(sources_), [&](Index s, Index position) {
               std::int8_t digits[4];
               for (Index i = 0; i < 4; ++i) {
-                const int value = static_cast<int>(r.at(4 * s + i, sources_[place]));
+                const int value = static_cast<int>(r.at(4 * s + i, sources_[position]));
                 digits[i] =
-                    static_cast<std::int8_t>(place < r.vectors() ? value % base : value / base);
+                    static_cast<std::int8_t>(position < r.vectors() ? value % base : value / base);
               }
               std::int32_t cell;
               std::memcpy(&cell, digits, sizeof cell);
@@ -71,8 +71,8 @@ class Digits {
             }};
   }
 
-  Indices highs_;    // the place of each vector's second digit, or 0 if it has none
-  Indices sources_;  // the vector of each place
+  Indices highs_;    // the position of each vector's second digit, or 0 if it has none
+  Indices sources_;  // the vector of each position
   Panel<std::int32_t> cells_;
 };
 

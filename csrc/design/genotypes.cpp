@@ -32,10 +32,9 @@ Matrix weigh_codes(const Runtime& runtime, const Kernels& kernels, const std::ve
 }
 
 bool pack_calls(const float* counts, Index rows, std::uint8_t* bytes) {
-  constexpr Index height = 1024;
-  std::uint8_t codes[height];
-  for (Index first = 0; first < rows; first += height) {
-    const Index size = std::min(height, rows - first);
+  std::uint8_t codes[task_rows];
+  for (Index first = 0; first < rows; first += task_rows) {
+    const Index size = std::min(task_rows, rows - first);
     int known = 0;
     for (Index i = 0; i < size; ++i) {
       const float x = counts[first + i];
@@ -73,11 +72,10 @@ Genotypes::Genotypes(const std::vector<Calls>& given, Index rows, const DesignSe
 }
 
 void Dense::sum_over_gaps(Range range, const Panel<float>& r, Panel<float>& out) const {
-  constexpr Index height = 1024;  // so many rows of r stay in the second cache
-  const std::vector<float> ones(height, 1);
-  sum_over_rows(range, height, out, [&](Range rows, Panel<float>& sums) {
-    std::uint16_t gaps[height + 4];
-    float* lines[height];
+  const std::vector<float> ones(task_rows, 1);
+  sum_over_rows(range, task_rows, out, [&](Range rows, Panel<float>& sums) {
+    std::uint16_t gaps[task_rows + 4];
+    float* lines[task_rows];
     for (Index j = range.first; j < range.last; ++j) {
       const std::uint8_t* later = calls(std::min(j + 2, range.last - 1)).bytes + rows.first / 4;
       for (Index byte = 0; byte < rows.size() / 4; byte += 64) __builtin_prefetch(later + byte);

@@ -7,7 +7,6 @@ namespace {
 constexpr Index strip = 32;  // of a panel's columns; each meets only the columns up to its own
 constexpr Index number_rows = 128;
 constexpr Index rows_in_single = 4096;  // between additions to the sums in double precision
-constexpr Index most_sums = 1 << 23;    // of all the tasks, where a block is shared out by rows
 
 }  // namespace
 
@@ -20,7 +19,7 @@ class Dense::Gram {
         weights_(weights),
         width_(round_up(columns.size(), strip)),
         sums_(width_),
-        recent_(place(0, width_)) {}
+        recent_(position(0, width_)) {}
 
   // A column of counts is zero + step * count, and a gap stands for a count of `gap`.
   struct Coding {
@@ -34,11 +33,11 @@ class Dense::Gram {
   void settle();
   // These three read settled sums.
   void operator+=(const Gram& more);
-  double pair(Index s, Index t) const { return pairs_[place(s, t)]; }
+  double pair(Index s, Index t) const { return pairs_[position(s, t)]; }
   double sum(Index s) const { return sums_[s]; }
 
  private:
-  static Index place(Index s, Index t) {
+  static Index position(Index s, Index t) {
     const Index first = t / strip * strip;
     return first * (first + strip) / 2 + s * strip + t - first;
   }
@@ -60,7 +59,7 @@ void Dense::Gram::settle() {
   for (Index s = 0; s < length(recent_); ++s) pairs_[s] += recent_[s];
   for (Index t = 0; t < width_ && !of_gaps_.empty(); ++t) {
     for (Index s = 0; s <= t; ++s)
-      pairs_[place(s, t)] += double{of_gaps_[s * width_ + t]} + of_gaps_[t * width_ + s];
+      pairs_[position(s, t)] += double{of_gaps_[s * width_ + t]} + of_gaps_[t * width_ + s];
   }
   std::fill(recent_.begin(), recent_.end(), 0.0f);
   std::fill(of_gaps_.begin(), of_gaps_.end(), 0.0f);
@@ -92,7 +91,7 @@ void Dense::Gram::add_numbers(Range rows) {
     }
     x_.kernels().tile_product(
         {x.data, round_up(first + count, 8), x.rows, x.column_stride, x.row_stride}, panel.data(),
-        strip, &recent_[place(0, first)]);
+        strip, &recent_[position(0, first)]);
   }
 }
 
@@ -118,7 +117,7 @@ void Dense::Gram::add_counts(Range rows) {
       sums_[s] += (four & 0xFF) + (four >> 8 & 0xFF) + (four >> 16 & 0xFF) + (four >> 24);
     }
     x.columns = round_up(last, 8);
-    x_.kernels().byte_product(x, panel, strip, &recent_[place(0, first)]);
+    x_.kernels().byte_product(x, panel, strip, &recent_[position(0, first)]);
   }
   if (x_.has_calls(columns_.first)) add_gaps(rows);
 }
@@ -176,7 +175,7 @@ void Dense::gram(Range block, const double* weights, float* out, Index stride) c
   };
   tiles.erase(std::remove_if(tiles.begin(), tiles.end(), is_unused), tiles.end());
   const Index run = rows_in_single / height;
-  const Index tasks = std::clamp<Index>(most_sums / (size * size), 1, 64);
+  const Index tasks = std::clamp<Index>(most_values_in_parts / (size * size), 1, 64);
   const Index share = round_up(1 + length(tiles) / tasks, run);
   std::vector<std::optional<Gram>> parts((length(tiles) + share - 1) / share);
   if (parts.empty()) return;

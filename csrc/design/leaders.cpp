@@ -58,22 +58,22 @@ std::vector<Leaders> Race::winners(const Runtime& runtime) {
 std::vector<Leaders> Design::leaders(const std::vector<Query>& queries) const {
   Vectors r;
   for (const Query& query : queries) r.push_back(query.r);
-  const Rounded rounded(runtime(), kernels(), rows_, r, is_wide());
+  const Rounded rounded = this->rounded(r);
   Race race(rounded, queries);
   race.enter(*this);
   return race.winners(runtime());
 }
 
 ScoreFit Design::score_fit(const Vectors& r, const double* weights) const {
-  return score_fit_of(*this, Rounded(runtime(), kernels(), rows_, r, is_wide()), weights);
+  return score_fit_of(*this, rounded(r), weights);
 }
 
 void for_designs(const std::vector<const Design*>& designs,
                  const std::function<void(const Indices&)>& body) {
   std::vector<Indices> groups;
   for (Index s = 0; s < length(designs); ++s) {
-    const auto group = std::find_if(groups.begin(), groups.end(), [&](const Indices& places) {
-      return designs[places[0]] == designs[s];
+    const auto group = std::find_if(groups.begin(), groups.end(), [&](const Indices& positions) {
+      return designs[positions[0]] == designs[s];
     });
     (group == groups.end() ? groups.emplace_back() : *group).push_back(s);
   }
@@ -85,14 +85,14 @@ std::vector<Leaders> find_leaders(const std::vector<Query>& queries) {
   std::vector<Leaders> found(queries.size());
   std::vector<const Design*> designs;
   for (const Query& query : queries) designs.push_back(query.design);
-  for_designs(designs, [&](const Indices& places) {
-    const Design& x = *designs[places[0]];
-    for (Index first = 0; first < length(places); first += x.screen_width()) {
+  for_designs(designs, [&](const Indices& positions) {
+    const Design& x = *designs[positions[0]];
+    for (Index first = 0; first < length(positions); first += x.screen_width()) {
       std::vector<Query> together;
-      for (Index s = first; s < std::min(length(places), first + x.screen_width()); ++s)
-        together.push_back(queries[places[s]]);
+      for (Index s = first; s < std::min(length(positions), first + x.screen_width()); ++s)
+        together.push_back(queries[positions[s]]);
       Index s = first;
-      for (Leaders& own : x.leaders(together)) found[places[s++]] = std::move(own);
+      for (Leaders& own : x.leaders(together)) found[positions[s++]] = std::move(own);
     }
   });
   return found;

@@ -70,7 +70,7 @@ struct ScoreFit {
 };
 ScoreFit score_fit_of(const Design& x, const Rounded& r, const double* weights);
 
-// Calls body(places) for the items of each design, in parallel.
+// Calls body(positions) for the items of each design, in parallel.
 void for_designs(const std::vector<const Design*>& designs,
                  const std::function<void(const Indices&)>& body);
 

@@ -9,7 +9,7 @@ namespace gofar {
 template <class Real>
 class Panel {
  public:
-  static constexpr Index line = 64 / sizeof(Real), strip_width = 3 * line;
+  static constexpr Index line = cache_line / sizeof(Real), strip_width = 3 * line;
 
   Panel(Index rows, Index vectors) : Panel(rows, vectors, Unfilled{}) { clear({0, rows_}); }
 

@@ -1,5 +1,7 @@
 #include "design/rounded.hpp"
 
+#include "common/rounder.hpp"
+
 namespace gofar {
 namespace {
 
@@ -30,9 +32,9 @@ Panel<float> divided(const Runtime& runtime, Index n, const Vectors& r, const Ve
                      bool wide) {
   Vector inverse(sizes);
   for (double& size : inverse) size = std::isnormal(size) ? 1 / size : 0;
-  const double rounder = wide ? 0x1.8p52 : 0;
+  const double shift = wide ? rounder : 0;
   return {runtime, n, length(r), [&](Index i, Index v) {
-            return inverse[v] > 0 ? (r[v][i] * inverse[v] + rounder) - rounder : 0;
+            return inverse[v] > 0 ? (r[v][i] * inverse[v] + shift) - shift : 0;
           }};
 }
 

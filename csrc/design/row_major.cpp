@@ -3,8 +3,6 @@
 namespace gofar {
 namespace {
 
-// Up to so many vectors are limited by memory, and more by arithmetic, where BLAS is at its best.
-constexpr Index few = 12;
 constexpr Index height = 256, width = 256;  // of a part that BLAS is given
 
 }  // namespace
@@ -98,11 +96,11 @@ const double* RowMajor::centred(Range rows, Range chosen) const {
 }
 
 Matrix RowMajor::cross_all(const Vectors& r) const {
-  Matrix out(columns(), length(r)), together(rows_, length(r) > few ? length(r) : 0);
+  Matrix out(columns(), length(r)), together(rows_, length(r) > few_vectors ? length(r) : 0);
   for (Index v = 0; v < together.columns(); ++v) std::copy_n(r[v], rows_, together[v]);
   runtime().for_blocks(
-      columns(), length(r) > few ? width : run(), rows_ * length(r), [&](Range range) {
-        length(r) > few ? cross_many(range, together, out) : cross_few(range, r, out);
+      columns(), length(r) > few_vectors ? width : run(), rows_ * length(r), [&](Range range) {
+        length(r) > few_vectors ? cross_many(range, together, out) : cross_few(range, r, out);
         for (Index v = 0; v < length(r); ++v) {
           double* part = out[v] + range.first;
           kernels().multiply(part, &inverse_scale_[range.first], part, range.size());

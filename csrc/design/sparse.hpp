@@ -9,7 +9,7 @@ namespace gofar {
 template <class Value, class Integer>
 struct Line {
   const Value* values;
-  const Integer* places;
+  const Integer* positions;
   Index size;
 };
 
@@ -17,11 +17,11 @@ struct Line {
 template <class Value, class Integer>
 struct Compressed {
   const Value* values;
-  const Integer *places, *starts;
+  const Integer *positions, *starts;
   Index rows, columns, stored;
 
   Line<Value, Integer> line(Index k) const {
-    return {values + starts[k], places + starts[k], starts[k + 1] - starts[k]};
+    return {values + starts[k], positions + starts[k], starts[k + 1] - starts[k]};
   }
 };
 
@@ -33,7 +33,7 @@ class Sparse : public Design {
     describe(256, [&](Range range, auto body) {
       for (Index j = range.first; j < range.last; ++j) {
         const Entries line = x.line(j);
-        for (Index s = 0; s < line.size; ++s) body(line.places[s], j, line.values[s]);
+        for (Index s = 0; s < line.size; ++s) body(line.positions[s], j, line.values[s]);
       }
     });
   }
@@ -51,7 +51,7 @@ class Sparse : public Design {
     const double shift = shift_[j], scale = inverse_scale_[j];
     double first[2] = {}, second[2] = {};
     const auto include = [&](Index s, Index chain) {
-      const double value = line.values[s] - shift, weighted = value * h[line.places[s]];
+      const double value = line.values[s] - shift, weighted = value * h[line.positions[s]];
       first[chain] += weighted, second[chain] += weighted * value;
     };
     for (Index s = 0; s + 2 <= line.size; s += 2) include(s, 0), include(s + 1, 1);
@@ -64,7 +64,7 @@ class Sparse : public Design {
     const Entries line = column(block[0]);
     const double shift = shift_[block[0]], factor = *scale * inverse_scale_[block[0]];
     for (Index s = 0; s < line.size; ++s)
-      out[line.places[s]] += factor * (line.values[s] - shift) * h[line.places[s]];
+      out[line.positions[s]] += factor * (line.values[s] - shift) * h[line.positions[s]];
   }
 
  protected:
@@ -113,8 +113,8 @@ class Sparse : public Design {
     });
   }
 
-  // Calls body(rows, values, count) for a few of a line's entries at a time. An entry at `place`
-  // has the panel's row row(place), and the value value(place, stored).
+  // Calls body(rows, values, count) for a few of a line's entries at a time. An entry at `position`
+  // has the panel's row row(position), and the value value(position, stored).
   template <class Real, class Row, class Convert, class Body>
   static void for_batches(Entries line, Row row, Convert value, Body body) {
     constexpr Index batch = 64;
@@ -122,8 +122,8 @@ class Sparse : public Design {
     for (Index first = 0; first < line.size; first += batch) {
       const Index count = std::min(batch, line.size - first);
       for (Index s = 0; s < count; ++s) {
-        rows[s] = row(line.places[first + s]);
-        values[s] = static_cast<Real>(value(line.places[first + s], line.values[first + s]));
+        rows[s] = row(line.positions[first + s]);
+        values[s] = static_cast<Real>(value(line.positions[first + s], line.values[first + s]));
       }
       body(rows, values, count);
     }
@@ -150,9 +150,10 @@ class Sparse : public Design {
     double sums[4] = {};
     Index s = 0;
     for (; s + 4 <= line.size; s += 4) {
-      for (Index c = 0; c < 4; ++c) sums[c] += (line.values[s + c] - shift) * r[line.places[s + c]];
+      for (Index c = 0; c < 4; ++c)
+        sums[c] += (line.values[s + c] - shift) * r[line.positions[s + c]];
     }
-    for (; s < line.size; ++s) sums[0] += (line.values[s] - shift) * r[line.places[s]];
+    for (; s < line.size; ++s) sums[0] += (line.values[s] - shift) * r[line.positions[s]];
     return inverse_scale_[j] * ((sums[0] + sums[1]) + (sums[2] + sums[3]));
   }
 
@@ -198,7 +199,7 @@ class Sparse : public Design {
         if (factor == 0) continue;
         const Entries line = column(chosen[c]);
         for (Index s = 0; s < line.size; ++s)
-          sums[line.places[s]] += factor * (line.values[s] - shift);
+          sums[line.positions[s]] += factor * (line.values[s] - shift);
       }
     });
   }
@@ -222,9 +223,9 @@ class Sparse : public Design {
       const Entries line = column(j);
       double sum = 0;
       for (Index s = 0; s < line.size; ++s) {
-        if (!(weights[line.places[s]] > 0)) continue;
-        stored.append(line.places[s], (line.values[s] - shift_[j]) * gain(j));
-        sum += weights[line.places[s]] * stored.value.back();
+        if (!(weights[line.positions[s]] > 0)) continue;
+        stored.append(line.positions[s], (line.values[s] - shift_[j]) * gain(j));
+        sum += weights[line.positions[s]] * stored.value.back();
       }
       starts.push_back(stored.size()), means.push_back(sum / total);
       constants.push_back((centre_[j] - shift_[j]) * gain(j));

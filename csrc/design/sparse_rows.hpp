@@ -36,9 +36,9 @@ class SparseRows final : public Sparse<Value, Integer> {
 
   Entries part_of_row(Index i, Range range) const {
     const Entries row = x_.line(i);
-    const Integer* first = std::lower_bound(row.places, row.places + row.size, range.first);
-    const Integer* last = std::lower_bound(first, row.places + row.size, range.last);
-    return {row.values + (first - row.places), first, last - first};
+    const Integer* first = std::lower_bound(row.positions, row.positions + row.size, range.first);
+    const Integer* last = std::lower_bound(first, row.positions + row.size, range.last);
+    return {row.values + (first - row.positions), first, last - first};
   }
 
   template <class Body>
@@ -46,7 +46,7 @@ class SparseRows final : public Sparse<Value, Integer> {
     for (Index i = 0; i < rows_; ++i) {
       runtime().check();
       const Entries part = part_of_row(i, range);
-      for (Index s = 0; s < part.size; ++s) body(i, part.places[s], part.values[s]);
+      for (Index s = 0; s < part.size; ++s) body(i, part.positions[s], part.values[s]);
     }
   }
 

@@ -19,9 +19,9 @@ constexpr double never = std::numeric_limits<double>::infinity();
 using Values = std::vector<double>;
 
 // The value of this rank. It reorders them.
-double ranked(Values& values, Index place) {
-  std::nth_element(values.begin(), values.begin() + place, values.end());
-  return values[place];
+double ranked(Values& values, Index position) {
+  std::nth_element(values.begin(), values.begin() + position, values.end());
+  return values[position];
 }
 
 // The distance from which values are wild, given those that are not zero, in any order.
@@ -30,29 +30,30 @@ double gap_reach(Values& distances, Index rows) {
   const Index most = std::min(std::max<Index>(1, most_wild * rows), count - fewest_others);
   if (most < 1) return never;
   double squares = 0, edge = 0, reach = never;
-  Index place = 0;
+  Index position = 0;
   const auto pass = [&] {
-    squares += distances[place] * distances[place], edge = std::max(edge, distances[place++]);
+    squares += distances[position] * distances[position],
+        edge = std::max(edge, distances[position++]);
   };
   // A few values show their spread only roughly, so `far` grows as Student's quantile does.
   const auto least_wild = [&] {
-    const auto others = static_cast<double>(place);
+    const auto others = static_cast<double>(position);
     return far * (1 + (far * far + 1) / (4 * others)) * std::sqrt(squares / others);
   };
   ranked(distances, count - most);
-  while (place < count - most) pass();
-  const auto beyond = std::partition(distances.begin() + place, distances.end(),
+  while (position < count - most) pass();
+  const auto beyond = std::partition(distances.begin() + position, distances.end(),
                                      [bound = least_wild()](double d) { return d <= bound; });
   std::sort(beyond, distances.end());
-  while (place < beyond - distances.begin()) pass();
+  while (position < beyond - distances.begin()) pass();
   // Each that is left is tried as the nearest wild value.
-  while (place < count) {
-    const double nearest = distances[place];
+  while (position < count) {
+    const double nearest = distances[position];
     const bool repeats =
-        place + code_repeats <= count && distances[place + code_repeats - 1] == nearest;
+        position + code_repeats <= count && distances[position + code_repeats - 1] == nearest;
     const double bound = std::max(least_wild(), (repeats ? code_gap : gap) * edge);
     // Among thousands of mostly-zero columns, some have a gap above their smallest few by chance.
-    const bool may_be_wild = repeats || 2 * place >= count;
+    const bool may_be_wild = repeats || 2 * position >= count;
     if (may_be_wild && nearest > bound) reach = std::min(reach, bound);
     pass();
   }
@@ -271,7 +272,7 @@ std::vector<WildLimit> WildSearch::in(const Compressed<double, Index>& x) const 
     values.clear();
     Index zeros = n;
     for (Index s = 0; s < line.size; ++s) {
-      if (!used[line.places[s]]) continue;
+      if (!used[line.positions[s]]) continue;
       --zeros;
       if (std::isfinite(line.values[s])) values.push_back(line.values[s]);
     }

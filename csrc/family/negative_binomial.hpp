@@ -74,7 +74,7 @@ void misfit<NegativeBinomial>(const Entries& entries, double* out, double* weigh
   for_entries(family, entries,
               [&](Index i, auto width, Pack y, Pack weight, const Terms& terms)
                   __attribute__((always_inline)) {
-                    const Pack nearest = (smaller(y, splat(small_counts - 1)) + rounder) - rounder;
+                    const Pack nearest = nearest_whole(smaller(y, splat(small_counts - 1)));
                     double counts[lanes];
                     store(counts, larger(nearest, Pack{}), Full{});
                     const Pack own =

@@ -1,11 +1,11 @@
-// Times to an event, with proportional hazards. Each stratum has a place for its start, and one for
-// each of its distinct event times. y is twice the last place at which a row is at risk, one more
-// if it ends in an event there, and the last place before its entry times 2^-26. A row that is
-// never at risk has 0.
+// Times to an event, with proportional hazards. Each stratum has a position for its start, and one
+// for each of its distinct event times. y is twice the last position at which a row is at risk, one
+// more if it ends in an event there, and the last position before its entry times 2^-26. A row that
+// is never at risk has 0.
 //
 // The parameters begin with the rule for ties, whether any row enters late, the number of strata
-// and the places of their starts. Then each place has the cumulative baseline hazard, and the log
-// of the mean relative hazard of the rows that are at risk. Under Efron's rule it also has the
+// and the positions of their starts. Then each position has the cumulative baseline hazard, and the
+// log of the mean relative hazard of the rows that are at risk. Under Efron's rule it also has the
 // cumulative hazard of those that end in an event there, since they are at risk for only a part of
 // that time.
 //
@@ -15,6 +15,7 @@
 #pragma once
 
 #include "common/scratch.hpp"
+#include "family/survival_codes.hpp"
 #include "family/terms.hpp"
 
 namespace gofar {
@@ -35,9 +36,9 @@ struct Survival : Plain {
   }
 
   GOFAR_INLINE Terms terms(Pack y, Pack theta, Pack hazard) const {
-    const Pack given = within_table(y), place = (0.5 * given - 0.375) + rounder;
-    const Pack code = (given + rounder) - rounder, event = code - 2.0 * (place - rounder);
-    const Whole exit = whole(place);
+    const Pack given = within_table(y), position = (0.5 * given - 0.375) + rounder;
+    const Pack code = nearest_whole(given), event = code - 2.0 * (position - rounder);
+    const Whole exit = whole(position);
     Pack cumulative = from_table(exit, 0);
     if (ties != breslow) cumulative = event > 0.0 ? from_table(exit, 2) : cumulative;
     if (has_entries)
@@ -69,7 +70,7 @@ struct Survival : Plain {
     const Survival family(parameters, count);
     const double factor = __builtin_exp(shift);
     for (Index j = 0; j <= family.top; ++j) {
-      double* own = parameters + header + family.strata + family.width * j;
+      double* own = parameters + survival_header + family.strata + family.width * j;
       own[0] *= factor, own[1] -= shift;
       if (family.ties != breslow) own[2] *= factor;
     }
@@ -87,7 +88,7 @@ struct Survival : Plain {
       const Index first = family.width * family.start_of(s),
                   last = family.width * family.start_of(s + 1);
       for (Index c = first; c < last && !family.is_blank(s); ++c)
-        parameters[header + family.strata + c] = family.table[c];
+        parameters[survival_header + family.strata + c] = family.table[c];
     }
     return true;
   }
@@ -118,9 +119,6 @@ struct Survival : Plain {
  private:
   // Under Efron's rule, the number of tied events is that of their rows, or else their weight.
   enum Ties { breslow, efron_by_rows, efron_by_weight };
-  static constexpr Index header = 3;
-  static constexpr double entry_scale = 1 << 26;
-  static constexpr double most_terms = 1 << 14;  // of a tie; more are taken in equal groups
 
   // The weighted sum of some rows' relative hazards, and their weight.
   using Sums = double __attribute__((vector_size(16), may_alias));
@@ -135,9 +133,9 @@ struct Survival : Plain {
         has_entries(parameters[1] != 0),
         width(ties == breslow ? 2 : 3),
         strata(static_cast<Index>(
-            __builtin_fmin(__builtin_fmax(parameters[2], 0), count - header - width))),
-        top((count - header - strata) / width - 1),
-        starts(parameters + header),
+            __builtin_fmin(__builtin_fmax(parameters[2], 0), count - survival_header - width))),
+        top((count - survival_header - strata) / width - 1),
+        starts(parameters + survival_header),
         table(starts + strata) {}
 
   struct Whole {
@@ -156,8 +154,8 @@ struct Survival : Plain {
   GOFAR_INLINE Whole entry_of(Pack fraction) const {
     return whole(larger(smaller(fraction * entry_scale, splat(top)), Pack{}) + rounder);
   }
-  GOFAR_INLINE Pack from_table(const Whole& places, Index column) const {
-    return of_lanes([&](int s) { return table[width * places[s] + column]; });
+  GOFAR_INLINE Pack from_table(const Whole& positions, Index column) const {
+    return of_lanes([&](int s) { return table[width * positions[s] + column]; });
   }
 
   Index start_of(Index s) const {
@@ -210,7 +208,7 @@ struct Survival : Plain {
     return sets;
   }
 
-  // The baseline's jump at one place, for the rows that outlast it and for its events.
+  // The baseline's jump at one position, for the rows that outlast it and for its events.
   struct Step {
     double jump, jump_of_events;
     // What Efron's rule multiplies the risk set's hazard by, as a geometric mean over its terms,
@@ -218,7 +216,7 @@ struct Survival : Plain {
     double ratio;
   };
 
-  // The place must have an event.
+  // The position must have an event.
   GOFAR_INLINE Step step(const RiskSet* sets, Index j, double share) const {
     const auto [at_risk, events] = sets[j];
     const double jump = events[1] / at_risk[0];
@@ -230,7 +228,7 @@ struct Survival : Plain {
 
   // In each term, some more of the tied events have left the risk set.
   static Step efron(double jump, double tied, double own_share, double share) {
-    const double terms = __builtin_fmin(__builtin_ceil(tied), most_terms);
+    const double terms = __builtin_fmin(__builtin_ceil(tied), most_tied_terms);
     double all = 0, of_events = 0, product = 1, log_product = 0;
     for (double l = 0; l < terms; ++l) {
       const double gone = (l + 0.5) / terms - 0.5 / tied, gain = 1 / (1 - gone * own_share);
@@ -246,7 +244,7 @@ struct Survival : Plain {
     double cumulative = 0, typical = 1, before = 0, events = 0, expected = 0, size = 0;
     for (Index first = 0, s = 0; first <= top; first += chunk) {
       const Index count = least(chunk, top + 1 - first);
-      double logs[chunk], *own = parameters + header + strata + width * first;
+      double logs[chunk], *own = parameters + survival_header + strata + width * first;
       for (Index j = 0; j < count; ++j) {
         const RiskSet& set = sets[first + j];
         double* row = own + width * j;
@@ -272,7 +270,7 @@ struct Survival : Plain {
 
   Ties ties;
   bool has_entries;
-  Index width, strata, top;  // of the table: its values for a place, and its last place
+  Index width, strata, top;  // of the table: its values for a position, and its last position
   const double *starts, *table;
 };
 

@@ -33,15 +33,15 @@ void Candidates::multiply(const SparseVector& b, double* out) const {
   x_.multiply(b, out);
   for (Index s = 0; s < b.size(); ++s) {
     if (!has(b.index[s])) continue;
-    const SparseVector& imputed = own_[place(b.index[s])].imputed;
+    const SparseVector& imputed = own_[position(b.index[s])].imputed;
     for (Index t = 0; t < imputed.size(); ++t)
       out[imputed.index[t]] += b.value[s] * imputed.value[t];
   }
 }
 
-Matrix Candidates::columns(Chosen places) const {
-  Matrix out = Matrix::unset(x_.rows(), places.count);
-  for (Index c = 0; c < places.count; ++c) multiply({{numbers[places[c]]}, {1.0}}, out[c]);
+Matrix Candidates::columns(Chosen positions) const {
+  Matrix out = Matrix::unset(x_.rows(), positions.count);
+  for (Index c = 0; c < positions.count; ++c) multiply({{numbers[positions[c]]}, {1.0}}, out[c]);
   return out;
 }
 
@@ -58,26 +58,27 @@ Indices Candidates::gaps(Index s, const double* column) const {
 }
 
 // Their own sums, and their products with the candidates before them.
-void Candidates::measure(Chosen places) {
+void Candidates::measure(Chosen positions) {
   const Kernels& kernels = x_.kernels();
   const Weights& typical = outcomes_.typical();
   const Index n = x_.rows();
   const double* h = typical.h.data();
-  Matrix values = columns(places), squares = Matrix::unset(n, places.count);
-  for (Index c = 0; c < places.count; ++c)
-    if (own_[places[c]].imputed.size() == 0) own_[places[c]].gaps = gaps(places[c], values[c]);
+  Matrix values = columns(positions), squares = Matrix::unset(n, positions.count);
+  for (Index c = 0; c < positions.count; ++c)
+    if (own_[positions[c]].imputed.size() == 0)
+      own_[positions[c]].gaps = gaps(positions[c], values[c]);
   typical.adjust(values);
   Vectors curvatures;
   for (const Regression& one : outcomes_.all) curvatures.push_back(one.weights.h.data());
-  for (Index c = 0; c < places.count; ++c) kernels.multiply(values[c], values[c], squares[c], n);
+  for (Index c = 0; c < positions.count; ++c) kernels.multiply(values[c], values[c], squares[c], n);
   const Matrix plain = gofar::cross(x_, n, columns_of(squares), curvatures);
   const double pairs = outcomes_.sample.pair_sum(h);
-  for (Index c = 0; c < places.count; ++c) {
-    Own& own = own_[places[c]];
+  for (Index c = 0; c < positions.count; ++c) {
+    Own& own = own_[positions[c]];
     for (Index k = 0; k < outcomes_.size(); ++k) {
       const Weights& weights = outcomes_[k].weights;
       const double left = plain[k][c] - weights.pooled_information(values[c]);
-      information[k][places[c]] = left > least_information * weights.total ? left : 0;
+      information[k][positions[c]] = left > least_information * weights.total ? left : 0;
     }
     const auto mean = [&](const double* by) {
       return kernels.weighted_dot(squares[c], by, h, n) / typical.total;
@@ -89,16 +90,16 @@ void Candidates::measure(Chosen places) {
       own.intraclass = std::min(1.0, outcomes_.sample.pair_sum(squares[c]) / (pairs * second));
     typical.weigh(values[c]);
   }
-  const Matrix products = cross(columns_of(values), places[places.count - 1] + 1);
-  for (Index c = 0; c < places.count; ++c) {
-    const Index s = places[c];
+  const Matrix products = cross(columns_of(values), positions[positions.count - 1] + 1);
+  for (Index c = 0; c < positions.count; ++c) {
+    const Index s = positions[c];
     for (Index t = 0; t <= s; ++t) gram[s][t] = gram[t][s] = products[c][t] / typical.total;
   }
 }
 
 void Candidates::extend(const Indices& more) {
   const Index first = size(), count = first + length(more);
-  for (Index j : more) places_[j] = size(), numbers.push_back(j);
+  for (Index j : more) positions_[j] = size(), numbers.push_back(j);
   own_.resize(count);
   gram = grown(gram, count, count), information = grown(information, count, outcomes_.size());
   measure_from(first);
@@ -107,10 +108,10 @@ void Candidates::extend(const Indices& more) {
 void Candidates::measure_from(Index first) {
   // The blocks that have the most products come first.
   const Ranges blocks = equal_ranges(size() - first, 12);
-  const Indices places = count_to(size());
+  const Indices positions = count_to(size());
   x_.runtime().for_each(length(blocks), 12 * (x_.rows() + size() * x_.column_cost()), [&](Index b) {
     const Range own = blocks[length(blocks) - 1 - b];
-    measure({&places[first + own.first], own.size()});
+    measure({&positions[first + own.first], own.size()});
   });
 }
 
@@ -182,8 +183,8 @@ Region Candidates::region(const Matrix& products, const Matrix& information,
   x_.runtime().for_each(length(variances), 50 * size(), [&](Index k) {
     const double* errors = made.errors[k];
     for (Index t = 0; t < taken[k].size(); ++t) {
-      const auto found = places_.find(taken[k].index[t]);
-      if (found == places_.end() || errors[found->second] == 0) continue;
+      const auto found = positions_.find(taken[k].index[t]);
+      if (found == positions_.end() || errors[found->second] == 0) continue;
       x_.kernels().add(made.correlations[found->second], 0,
                        taken[k].value[t] / errors[found->second], nullptr, made.scores[k], size());
     }

@@ -13,8 +13,8 @@ class Candidates {
   explicit Candidates(const Regressions& outcomes) : outcomes_(outcomes), x_(*outcomes.sample.x) {}
 
   Index size() const { return length(numbers); }
-  bool has(Index j) const { return places_.count(j); }
-  Index place(Index j) const { return places_.at(j); }
+  bool has(Index j) const { return positions_.count(j); }
+  Index position(Index j) const { return positions_.at(j); }
   // They must be new, and all must have been fetched.
   void extend(const Indices& more);
   // A gap that is filled with the mean leaves part of a predictor's effect to those that are linked
@@ -46,15 +46,15 @@ class Candidates {
   };
 
   Matrix cross(const Vectors& r, Index count) const;
-  Matrix columns(Chosen places) const;
+  Matrix columns(Chosen positions) const;
   Indices gaps(Index s, const double* column) const;
   SparseVector imputation(Index s, const Region& region) const;
-  void measure(Chosen places);
+  void measure(Chosen positions);
   void measure_from(Index first);
 
   const Regressions& outcomes_;
   const Design& x_;
-  std::unordered_map<Index, Index> places_;
+  std::unordered_map<Index, Index> positions_;
   std::vector<Own> own_;
 };
 

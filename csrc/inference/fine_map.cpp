@@ -25,9 +25,9 @@ std::vector<Signal> signals_of(const SingleEffects& found, double expected) {
 Vector inclusion_in(const std::vector<Draw>& draws, Index size) {
   Vector inclusion(size), own(size);
   for (const Draw& draw : draws) {
-    for (const auto& [place, pattern, places] : draw) {
-      for (Index s = 0; s < places.size(); ++s)
-        own[places.index[s]] += (1 - own[places.index[s]]) * places.value[s];
+    for (const auto& [position, pattern, positions] : draw) {
+      for (Index s = 0; s < positions.size(); ++s)
+        own[positions.index[s]] += (1 - own[positions.index[s]]) * positions.value[s];
     }
     for (Index j = 0; j < size; ++j) inclusion[j] += std::exchange(own[j], 0) / length(draws);
   }

@@ -47,16 +47,9 @@ Axes::Axes(const Regressions& outcomes, const Chromosomes& chromosomes) : own_(c
       });
       return columns_of(weighted);
     };
-    Matrix turn = cross(x, x.rows(), columns_of(spanned), weigh(spanned));
-    const Vector sizes = blas::eigen(turn);
+    const Whitening whitening(cross(x, x.rows(), columns_of(spanned), weigh(spanned)), 1e-10);
     rows = Matrix(x.rows(), count);
-    add_product(x, columns_of(spanned),
-                matrix_of(count, count,
-                          [&](Index d, Index c) {
-                            return sizes[c] > 1e-10 * sizes[0] ? turn[c][d] / std::sqrt(sizes[c])
-                                                               : 0;
-                          }),
-                rows);
+    add_product(x, columns_of(spanned), whitening.mixing, rows);
     markers = x.rough_cross(weigh(rows));
   }
   x.runtime().for_each(length(own_), Runtime::heavy, [&](Index c) {
@@ -71,11 +64,11 @@ Axes::Axes(const Regressions& outcomes, const Chromosomes& chromosomes) : own_(c
 Kinship Axes::kinship(const std::vector<bool>& is_in) const {
   Vector variances(is_in.begin(), is_in.end());
   const double total = std::inner_product(variances.begin(), variances.end(), sizes_.begin(), 0.0);
-  Matrix turn(rows.columns(), rows.columns());
-  for (Index c = 0; c < length(own_); ++c) turn += (variances[c] /= total) * own_[c];
-  Vector values = blas::eigen(turn);
+  Matrix eigenvectors(rows.columns(), rows.columns());
+  for (Index c = 0; c < length(own_); ++c) eigenvectors += (variances[c] /= total) * own_[c];
+  Vector values = blas::eigen(eigenvectors);
   const double rest = std::max(0.0, 1 - std::reduce(values.begin(), values.end())) / others_;
-  return {std::move(variances), std::move(turn), std::move(values), rest};
+  return {std::move(variances), std::move(eigenvectors), std::move(values), rest};
 }
 
 // The unknowns are the coefficients over their prior standard deviations.
@@ -110,10 +103,10 @@ Vector solve_ridges(const Design& x, const Chromosomes& chromosomes, const Axes&
     Matrix along = cross(x, p, columns_of(axes.markers), columns_of(eased));
     each([&](Index v) {
       const Kinship& own = *ridges[v].kinship;
-      Matrix turned = transposed_times(own.turn, columns_at(along, {v}));
+      Matrix turned = transposed_times(own.eigenvectors, columns_at(along, {v}));
       for (Index a = 0; a < turned.rows(); ++a)
         turned[0][a] *= -own.lost(a, ridges[v].strength) / std::max(own.values[a], 1e-12);
-      std::copy_n((own.turn * turned)[0], along.rows(), along[v]);
+      std::copy_n((own.eigenvectors * turned)[0], along.rows(), along[v]);
       std::fill_n(eased[v], p, 0.0);
     });
     add_product(x, columns_of(axes.markers), along, eased);

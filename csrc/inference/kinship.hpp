@@ -10,10 +10,10 @@ using Chromosomes = std::vector<Indices>;
 
 // A `strength` is the polygenic variance over the noise's, times the number of rows.
 struct Kinship {
-  Vector variances;  // of each chromosome's markers' effects, whose total is 1
-  Matrix turn;       // K's eigenvectors along the axes
-  Vector values;     // their eigenvalues
-  double rest;       // its mean eigenvalue off the axes
+  Vector variances;     // of each chromosome's markers' effects, whose total is 1
+  Matrix eigenvectors;  // K's eigenvectors along the axes
+  Vector values;        // their eigenvalues
+  double rest;          // its mean eigenvalue off the axes
 
   // The share of a direction's information that the polygenic effect leaves off the axes, and the
   // share of that which it takes along eigenvector a.

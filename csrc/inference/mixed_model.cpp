@@ -71,7 +71,7 @@ void MixedModel::find_noise(double count) {
 Matrix MixedModel::turned_of(Index c, const Indices& markers) const {
   const Matrix own = rows_at(x_, axes_.markers, markers);
   Matrix out(own.rows(), own.columns());
-  add_product(x_, columns_of(own), without_[group_of(c)].turn, out);
+  add_product(x_, columns_of(own), without_[group_of(c)].eigenvectors, out);
   return out;
 }
 
@@ -144,7 +144,7 @@ void MixedModel::calibrate(const Probes& probes) {
     const Index c = v % length(chromosomes_);
     const Kinship& own = without_[group_of(c)];
     const Matrix shares =
-        kept(c, rows_at(x_, along, {v}) * own.turn, {with(weighted, v) * typical.total});
+        kept(c, rows_at(x_, along, {v}) * own.eigenvectors, {with(weighted, v) * typical.total});
     for (Index k = 0; k < q; ++k) {
       expected[k] += with(images[k], v) * shares[k][0];
       ridges.push_back({&outcomes_[k].weights, &own, strengths_[k], images[k][v]});

@@ -48,7 +48,7 @@ std::vector<Indices> neighbours_in(const Region& region) {
   return neighbours;
 }
 
-// The prior of k places among p that hold so many pairs of neighbours, over that of a random
+// The prior of k positions among p that hold so many pairs of neighbours, over that of a random
 // choice.
 double run_odds(double p, Index k, Index pairs) {
   if (k < 2) return 1;
@@ -91,12 +91,12 @@ class Chain {
         Offer other = new_offer();
         if (accepts(other.evidence - own.evidence)) own = std::move(other);
       }
-      const Index place = pick(own.probabilities);
-      SparseVector& places = draw.emplace_back(DrawnEffect{place, own.pattern, {}}).places;
+      const Index position = pick(own.probabilities);
+      SparseVector& positions = draw.emplace_back(DrawnEffect{position, own.pattern, {}}).positions;
       for (Index j = 0; j < region_.size(); ++j) {
-        if (own.probabilities[j] > 1e-5 || j == place) places.append(j, own.probabilities[j]);
+        if (own.probabilities[j] > 1e-5 || j == position) positions.append(j, own.probabilities[j]);
       }
-      add(own, place);
+      add(own, position);
     }
     // A fixed number of tries, since one that followed the count would bias it.
     for (Index attempt = 0; attempt < tries_; ++attempt)
@@ -107,12 +107,12 @@ class Chain {
 
  private:
   struct Member {
-    Index place, pattern, scale;
+    Index position, pattern, scale;
     double centre;    // of the prior for its size
     Vector weighted;  // its loadings, times the noise's precision
   };
 
-  // One more effect with this pattern and scale, at each place, beside the members.
+  // One more effect with this pattern and scale, at each position, beside the members.
   struct Offer {
     Index pattern, scale;
     Vector scores, information, probabilities;
@@ -173,14 +173,14 @@ class Chain {
     for (Index a = 0; a < k; ++a) {
       const Member& member = members_[a];
       const double precision = 1 / std::pow(relative_spread * member.centre, 2);
-      const double* correlations = region_.correlations[member.place];
+      const double* correlations = region_.correlations[member.position];
       double *row = lower[a], *out = rows[a];
       for (Index b = 0; b < a; ++b)
-        row[b] = (correlations[members_[b].place] * overlap(member.pattern, b) -
+        row[b] = (correlations[members_[b].position] * overlap(member.pattern, b) -
                   std::inner_product(row, row + b, lower[b], 0.0)) /
                  lower[b][b];
       row[a] = std::sqrt(std::max(0.0, 1 - std::inner_product(row, row + a, row, 0.0)) + precision);
-      solved[a] = (scores_along(member.pattern)[member.place] + member.centre * precision -
+      solved[a] = (scores_along(member.pattern)[member.position] + member.centre * precision -
                    std::inner_product(row, row + a, solved.begin(), 0.0)) /
                   row[a];
       for (Index b = 0; b < a; ++b) scales[b] = -row[b] / row[a];
@@ -191,12 +191,12 @@ class Chain {
     }
   }
 
-  // The prior's, for the place of one more effect with pattern m.
+  // The prior's, for the position of one more effect with pattern m.
   Vector weights_for(Index m) const {
     Indices held, beside(region_.size());
     for (const Member& member : members_) {
-      if (member.pattern == m && !std::count(held.begin(), held.end(), member.place))
-        held.push_back(member.place);
+      if (member.pattern == m && !std::count(held.begin(), held.end(), member.position))
+        held.push_back(member.position);
     }
     Index pairs = 0;
     for (Index j : held) {
@@ -244,7 +244,7 @@ class Chain {
     return offer(m, pick(scale_prior()));
   }
 
-  // With a scale and a sign that are drawn for the place.
+  // With a scale and a sign that are drawn for the position.
   void add(const Offer& own, Index j) {
     std::array<double, 8> odds = scale_prior();
     std::array<Evidence, 8> each;

@@ -7,8 +7,8 @@
 namespace gofar::inference {
 
 struct DrawnEffect {
-  Index place, pattern;
-  SparseVector places;  // the probabilities from which that was drawn, given the other effects
+  Index position, pattern;
+  SparseVector positions;  // the probabilities from which that was drawn, given the other effects
 };
 using Draw = std::vector<DrawnEffect>;
 

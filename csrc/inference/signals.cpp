@@ -60,7 +60,7 @@ Vector estimates(const std::vector<CredibleSet>& sets, const CredibleSet& own, I
   return out;
 }
 
-// Fills in a set whose predictors are still places among the candidates.
+// Fills in a set whose predictors are still positions among the candidates.
 void describe(CredibleSet& set, const std::vector<CredibleSet>& sets, const Region& region) {
   std::vector<std::pair<Index, Vector>> found;
   for (Index k : set.outcomes) found.emplace_back(k, estimates(sets, set, k, region));
@@ -85,8 +85,8 @@ std::vector<Signal> signals_of(const std::vector<Draw>& draws, const Region& reg
   std::map<Index, Vector> unsorted;  // each pattern's probabilities
   const auto add = [&](const DrawnEffect& one, double sign) {
     double* own = at_least(unsorted[one.pattern], region.size());
-    for (Index s = 0; s < one.places.size(); ++s)
-      own[one.places.index[s]] += sign * share * one.places.value[s];
+    for (Index s = 0; s < one.positions.size(); ++s)
+      own[one.positions.index[s]] += sign * share * one.positions.value[s];
   };
   std::vector<Unsorted> left(draws.size());
   double count = 0;
@@ -103,24 +103,24 @@ std::vector<Signal> signals_of(const std::vector<Draw>& draws, const Region& reg
     std::map<Index, bool> is_alike;
     for (const auto& [m, own] : unsorted)
       is_alike[m] = share_an_outcome(prior.patterns[m], prior.patterns[pattern]);
-    const auto likeness = [&](const DrawnEffect* one) {
-      return is_alike[one->pattern] * region.are_linked(lead, one->place) *
-             (std::abs(region.correlations[lead][one->place]) + 0.5 * (one->pattern == pattern));
+    const auto similarity = [&](const DrawnEffect* one) {
+      return is_alike[one->pattern] * region.are_linked(lead, one->position) *
+             (std::abs(region.correlations[lead][one->position]) + 0.5 * (one->pattern == pattern));
     };
     Signal signal{pattern, Vector(region.size())};
     const double before = count;
     for (Unsorted& draw : left) {
       const auto best = std::max_element(draw.begin(), draw.end(), [&](auto one, auto other) {
-        return likeness(one) < likeness(other);
+        return similarity(one) < similarity(other);
       });
-      if (best == draw.end() || likeness(*best) == 0) continue;
-      // The probabilities of its place, given that it is linked to the lead.
-      SparseVector places = (*best)->places;
-      for (Index s = 0; s < places.size(); ++s)
-        places.value[s] *= region.are_linked(lead, places.index[s]);
-      const double total = 1e-300 + std::reduce(places.value.begin(), places.value.end());
-      for (Index s = 0; s < places.size(); ++s)
-        signal.probabilities[places.index[s]] += share * places.value[s] / total;
+      if (best == draw.end() || similarity(*best) == 0) continue;
+      // The probabilities of its position, given that it is linked to the lead.
+      SparseVector positions = (*best)->positions;
+      for (Index s = 0; s < positions.size(); ++s)
+        positions.value[s] *= region.are_linked(lead, positions.index[s]);
+      const double total = 1e-300 + std::reduce(positions.value.begin(), positions.value.end());
+      for (Index s = 0; s < positions.size(); ++s)
+        signal.probabilities[positions.index[s]] += share * positions.value[s] / total;
       add(**best, -1), draw.erase(best), count -= share;
     }
     unsorted[pattern][lead] = 0;

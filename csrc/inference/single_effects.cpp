@@ -81,10 +81,10 @@ Effect SingleEffects::best_effect(const Ranking& ranking, const Effect& before) 
 }
 
 // Minus the most evidence that any of these scores could give for pattern m.
-double SingleEffects::rank(Index m, const double* scores, Range places) const {
+double SingleEffects::rank(Index m, const double* scores, Range positions) const {
   double top = 0;
-  for (Index j = places.first; j < places.last; ++j) {
-    if (const double score = scores[j - places.first]; score * score > top)
+  for (Index j = positions.first; j < positions.last; ++j) {
+    if (const double score = scores[j - positions.first]; score * score > top)
       top = std::max(top, region_->square(j, score, prior.patterns[m].shape));
   }
   return -top / 2 - prior.log_weight(m);
@@ -190,8 +190,8 @@ void SingleEffects::settle() {
   }
 }
 
-// Of effect e's pattern and place, given the effects before it. It may be one more anywhere, or lie
-// among the predictors that are linked to others, and move further outcomes of the same locus.
+// Of effect e's pattern and position, given the effects before it. It may be one more anywhere, or
+// lie among the predictors that are linked to others, and move further outcomes of the same locus.
 double SingleEffects::log_prior(Index e, const Prior& so_far) const {
   const Index m = effects[e].pattern, lead = effects[e].lead;
   if (!effects[e].is_clear()) return so_far.log_weight(m);

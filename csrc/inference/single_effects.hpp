@@ -23,7 +23,7 @@ struct Effect {
   double variance = 0;    // of the prior for its size
   double evidence = 0;    // the log Bayes factor against no effect, with its pattern's weight
   double second = 0;      // the mean square of its size
-  double divergence = 0;  // of its place and its size from their prior
+  double divergence = 0;  // of its position and its size from their prior
   Index lead = 0;         // its likeliest candidate
 
   // Only such effects count in the prior.
@@ -63,7 +63,7 @@ class SingleEffects {
   Effect fitted(Index m, double variance) const;
   void weigh(Effect& effect, const Vector& squares) const;
   Effect best_effect(const Ranking& ranking, const Effect& before) const;
-  double rank(Index m, const double* scores, Range places) const;
+  double rank(Index m, const double* scores, Range positions) const;
   Ranking patterns_for(const Effect& effect, Index patterns) const;
   bool keep(Index e, Effect effect);
   void insert(Index e, Effect effect);

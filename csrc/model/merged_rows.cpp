@@ -5,15 +5,12 @@
 #include <string>
 #include <unordered_map>
 
-#include "common/workspace.hpp"
-
 namespace gofar {
 namespace {
 
 constexpr double most_kept_share = 0.5;
 // A column that the earlier ones explain but for this share of its squares is rounding error.
 constexpr double least_pivot = 1e-13;
-constexpr Index tile_rows = 512;
 
 Index width_of(const Problem& data) {
   return data.controls.count + data.predictors() + data.outcomes();
@@ -72,8 +69,8 @@ std::vector<Matrix> cross_products_by_fold(const Problem& data, const Indices& r
     by_shares[shares].push_back(i);
   }
   const Index size = 1 + width_of(data);
-  const Index at_once =
-      std::clamp<Index>(workspace_bytes / (sizeof(double) * size * (size + tile_rows)), 1, 128);
+  const Index at_once = std::clamp<Index>(
+      workspace_bytes / (sizeof(double) * size * (size + tile_rows)), 1, most_tasks);
   const Index height = round_up(1 + length(rows) / at_once, tile_rows);
   std::vector<std::pair<const Vector*, Chosen>> parts;
   for (const auto& [own, alike] : by_shares) {
@@ -162,8 +159,8 @@ std::vector<Indices> rows_by_gaps(const Problem& data, const double* weights) {
   for (Index i = 0; i < n; ++i) {
     if (weights[i] == 0) continue;
     for (Index k = 0; k < length(y); ++k) gaps[k] = std::isnan(y[k][i]);
-    const auto [place, is_new] = numbers.try_emplace(gaps, length(groups));
-    (is_new ? groups.emplace_back() : groups[place->second]).push_back(i);
+    const auto [position, is_new] = numbers.try_emplace(gaps, length(groups));
+    (is_new ? groups.emplace_back() : groups[position->second]).push_back(i);
     ++used;
   }
   for (const Indices& rows : groups) kept += std::min(length(rows), width + 1);

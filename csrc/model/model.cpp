@@ -11,8 +11,8 @@
 namespace gofar {
 namespace {
 
-// Outcomes are evaluated a few at a time, on so many rows that their Theta stays in the cache.
-constexpr Index group_size = 6, tile_rows = 512, task_rows = 2 * tile_rows;
+// Outcomes are evaluated so many at a time, on a tile of rows.
+constexpr Index group_size = 6;
 
 // Outcome k's entries, under the estimate's dispersion and parameters.
 Entries entries_of(const Estimate& estimate, Index k, const double* y, const double* trials,
@@ -180,9 +180,9 @@ void Model::work_out_group(Chosen outcomes, Range wanted, const Destination* to,
     alignas(64) double unwanted[2][tile_rows];
     double* theta[group_size];
     Vectors vectors(terms);
-    for (Index place = task.first; place < task.last; place += tile_rows) {
-      const Index first = wanted.first + place;
-      const Range rows{first, first + std::min(task.last - place, tile_rows)};
+    for (Index position = task.first; position < task.last; position += tile_rows) {
+      const Index first = wanted.first + position;
+      const Range rows{first, first + std::min(task.last - position, tile_rows)};
       for (Index c = 0; c < controls; ++c) vectors[c] = problem.controls[levels + c] + first;
       for (Index l = 0; l < rank(); ++l) vectors[controls + l] = component(l).z.data() + first;
       for (Index s = 0; s < count; ++s) {
@@ -203,8 +203,8 @@ void Model::work_out_group(Chosen outcomes, Range wanted, const Destination* to,
             entries_of(estimate_, k, problem.y.read(k, rows, values), problem.trials.from(k, first),
                        theta[s], fold_.weights(false, k, rows, weights), rows.size());
         entries.has_unit_weights = has_unit_weights_;
-        double* residual = to[s].residual ? to[s].residual + place : unwanted[0];
-        double* curvature = to[s].curvature ? to[s].curvature + place : unwanted[1];
+        double* residual = to[s].residual ? to[s].residual + position : unwanted[0];
+        double* curvature = to[s].curvature ? to[s].curvature + position : unwanted[1];
         if (totals) {
           parts[task.first / task_rows * count + s] +=
               problem.families[k]->evaluate(entries, residual, curvature);

@@ -10,7 +10,6 @@ namespace gofar {
 namespace {
 
 constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
-constexpr Index tile_rows = 1024;
 
 OutcomeSummary summary_of(const double* y, const double* weights, Index n) {
   OutcomeSummary found{0, not_a_number, not_a_number, not_a_number, not_a_number, not_a_number};
@@ -29,10 +28,12 @@ OutcomeSummary summary_of(const double* y, const double* weights, Index n) {
   // From the lowest value and in units of the range, so that nothing cancels or overflows.
   const double half_range = highest / 2 - lowest / 2, total = observed_weight_of(y, weights, n);
   const double unit = std::isnormal(half_range) ? 1 / half_range : 0;
-  const auto place = [=](Index i) { return weights[i] > 0 ? (y[i] / 2 - lowest / 2) * unit : 0; };
-  const double mean = observed_sum(y, weights, n, place) / total;
-  const double squares =
-      observed_sum(y, weights, n, [=](Index i) { return (place(i) - mean) * (place(i) - mean); });
+  const auto position = [=](Index i) {
+    return weights[i] > 0 ? (y[i] / 2 - lowest / 2) * unit : 0;
+  };
+  const double mean = observed_sum(y, weights, n, position) / total;
+  const double squares = observed_sum(
+      y, weights, n, [=](Index i) { return (position(i) - mean) * (position(i) - mean); });
   found.mean = lowest + mean * half_range + mean * half_range;
   found.spread = 2 * std::sqrt(squares / total) * half_range;
   return found;
@@ -62,9 +63,9 @@ double count_both(const std::vector<Bits>& one, const std::vector<Bits>& other) 
 // Calls body(rows, their values) for one outcome after another, until it returns false.
 template <class Body>
 void for_row_tiles(const Runtime& runtime, const OutcomeTable& y, Body body) {
-  const Index height = std::clamp<Index>(y.rows() / 64, 8, tile_rows);
+  const Index height = std::clamp<Index>(y.rows() / 64, 8, task_rows);
   runtime.for_blocks(y.rows(), height, 4 * y.outcomes(), [&](Range rows) {
-    double room[tile_rows];
+    double room[task_rows];
     for (Index k = 0; k < y.outcomes() && body(rows, y.read(k, rows, room)); ++k) runtime.check();
   });
 }
@@ -127,13 +128,13 @@ Matrix rarer_counts(const Runtime& runtime, const OutcomeTable& y, const Columns
 void write_standardised(const Runtime& runtime, const Strided& x, const double* centre,
                         const double* scale, const double* weights, double* out) {
   constexpr Index width = 16;  // a tile of either layout stays in the cache
-  const Index tiles = (x.rows + tile_rows - 1) / tile_rows;
+  const Index tiles = (x.rows + task_rows - 1) / task_rows;
   with_type(x.storage, [&](auto type) {
     const Index count = tiles * ((x.columns + width - 1) / width);
-    runtime.for_each(count, 8 * width * std::min(x.rows, tile_rows), [&](Index tile) {
-      const Index first_row = tile % tiles * tile_rows, first = tile / tiles * width;
+    runtime.for_each(count, 8 * width * std::min(x.rows, task_rows), [&](Index tile) {
+      const Index first_row = tile % tiles * task_rows, first = tile / tiles * width;
       for (Index k = first; k < std::min(x.columns, first + width); ++k) {
-        for (Index i = first_row; i < std::min(x.rows, first_row + tile_rows); ++i) {
+        for (Index i = first_row; i < std::min(x.rows, first_row + task_rows); ++i) {
           const double value = *reinterpret_cast<const decltype(type)*>(x.at(i, k));
           out[k * x.rows + i] =
               value == value && weights[i] > 0 ? (value - centre[k]) / scale[k] : not_a_number;

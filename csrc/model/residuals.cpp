@@ -11,18 +11,17 @@ Index least_rows(const Problem& problem) {
   return problem.holds_all_residuals ? 0 : problem.levels() * problem.levels() / 16;
 }
 
-// The vectors start at the first of the rows. `sums` has `summed_together` places for each term.
+// The vectors start at the first of the rows. `sums` has `summed_together` positions for each term.
 void add_row_sums(const Kernels& kernels, const Vectors& vectors, const RowTerms& terms, Range rows,
                   double* sums) {
-  constexpr Index height = 512, width = 12;
-  alignas(64) double products[width][height + 8];
-  const double *left[summed_together], *right[width];
+  alignas(64) double products[few_vectors][tile_rows + 8];
+  const double *left[summed_together], *right[few_vectors];
   const Index count = length(vectors);
-  for (Index i = rows.first; i < rows.last; i += height) {
-    const Index size = std::min(height, rows.last - i);
+  for (Index i = rows.first; i < rows.last; i += tile_rows) {
+    const Index size = std::min(tile_rows, rows.last - i);
     for (Index c = 0; c < count; ++c) left[c] = vectors[c] + (i - rows.first);
-    for (Index first = 0; first < length(terms); first += width) {
-      const Index some = std::min(width, length(terms) - first);
+    for (Index first = 0; first < length(terms); first += few_vectors) {
+      const Index some = std::min(few_vectors, length(terms) - first);
       for (Index v = 0; v < some; ++v) {
         const Term& term = terms[first + v];
         if (term.other) kernels.multiply(term.one + i, term.other + i, products[v], size);
@@ -87,8 +86,8 @@ void for_residual_tiles(const Model& model, const Indices& outcomes, Residuals::
       problem.rows(), round_up(height, step), count * (cost + (holds_all ? 0 : 20)),
       [&](Range rows) {
         for (Index first = 0; first < count; first += width) {
-          const Range places{first, std::min(count, first + width)};
-          body(rows, places, Residuals(model, Chosen(outcomes).part(places), parts, rows));
+          const Range positions{first, std::min(count, first + width)};
+          body(rows, positions, Residuals(model, Chosen(outcomes).part(positions), parts, rows));
         }
       });
   problem.runtime().count_bytes(count * problem.residual_bytes() /
@@ -97,7 +96,6 @@ void for_residual_tiles(const Model& model, const Indices& outcomes, Residuals::
 
 Matrix row_sums(const Model& model, Chosen outcomes, const RowTerms& by_residuals,
                 const RowTerms& by_curvatures) {
-  constexpr Index task_rows = 1024, most_tasks = 128;
   const Problem& problem = model.problem();
   const Index n = problem.rows(), terms = length(by_residuals) + length(by_curvatures);
   if (terms == 0 || outcomes.count == 0) return {};

@@ -26,15 +26,15 @@ class Residuals {
   Matrix room_;
 };
 
-// Calls body(places among `outcomes`, their residuals) for one block after another, so that few are
-// worked out at a time. If the model holds them all, there is one block.
+// Calls body(positions among `outcomes`, their residuals) for one block after another, so that few
+// are worked out at a time. If the model holds them all, there is one block.
 using ResidualBlock = std::function<void(Range, const Residuals&)>;
 void for_residuals(const Model& model, const Indices& outcomes, Residuals::Parts parts,
                    const ResidualBlock& body);
 // The same, for every outcome.
 void for_residuals(const Model& model, const ResidualBlock& body);
 
-// Calls body(rows, places, residuals) for tiles that stay in the cache. Different rows go in
+// Calls body(rows, positions, residuals) for tiles that stay in the cache. Different rows go in
 // parallel, and each has its outcomes in order. `cost` is that of one entry.
 using ResidualTile = std::function<void(Range, Range, const Residuals&)>;
 void for_residual_tiles(const Model& model, const Indices& outcomes, Residuals::Parts parts,

@@ -78,10 +78,10 @@ void orthogonalise(Model& model, Range components, Orthogonal what) {
   }
   const Matrix gram = what == Orthogonal::factors ? factor_gram(model, components)
                                                   : transposed_times(support.a, support.a);
-  Matrix turn = transposed_times(left, gram * left);
-  const Vector strengths = blas::eigen(turn);
-  left = left * turn;
-  const Matrix new_a = support.a * left, new_b = b * (right * turn);
+  Matrix rotation = transposed_times(left, gram * left);
+  const Vector strengths = blas::eigen(rotation);
+  left = left * rotation;
+  const Matrix new_a = support.a * left, new_b = b * (right * rotation);
   const Matrix new_z = stacked(model, components, &Component::z) * left;
   model.rewrite([&](std::vector<Component>& all) {
     for (Index l = 0; l < rank; ++l) {

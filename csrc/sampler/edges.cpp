@@ -14,7 +14,7 @@ constexpr double least_square = 25;  // times one over the rows
 // amount, and the square of its width over this. With no linkage, the best width is 256.
 constexpr double fixed_cost = 0.25, unit_width = 512;
 constexpr Index widest = 2048;
-constexpr Index stretch = 32;  // of so many places for an edge, only the best is tried
+constexpr Index stretch = 32;  // of so many positions for an edge, only the best is tried
 
 Vector sampled_weights(const double* weights, Index rows) {
   Indices used;
@@ -78,28 +78,29 @@ Ranges blocks_along(const Matrix& profile) {
     crossing[j + 1] = crossing[j] + profile[1][j] - profile[0][j];
     linkage += (1 + profile[0][j] + profile[1][j]) / p;
   }
-  Indices places{0};
+  Indices positions{0};
   for (Index first = stretch; first + stretch < p; first += stretch) {
     const auto own = crossing.begin() + first;
-    places.push_back(first + (std::min_element(own, own + stretch,
-                                               [](double a, double b) { return a < b - 1e-3; }) -
-                              own));
+    positions.push_back(first + (std::min_element(own, own + stretch,
+                                                  [](double a, double b) { return a < b - 1e-3; }) -
+                                 own));
   }
-  places.push_back(p);
-  Vector least(places.size(), std::numeric_limits<double>::infinity());
-  Indices earlier(places.size());
+  positions.push_back(p);
+  Vector least(positions.size(), std::numeric_limits<double>::infinity());
+  Indices earlier(positions.size());
   least[0] = 0;
-  for (Index last = 1; last < length(places); ++last) {
-    for (Index first = last - 1; first >= 0 && places[last] - places[first] <= widest; --first) {
-      const double width = (places[last] - places[first]) / unit_width;
+  for (Index last = 1; last < length(positions); ++last) {
+    for (Index first = last - 1; first >= 0 && positions[last] - positions[first] <= widest;
+         --first) {
+      const double width = (positions[last] - positions[first]) / unit_width;
       const double cost =
-          least[first] + fixed_cost + width * width + crossing[places[last]] / linkage;
+          least[first] + fixed_cost + width * width + crossing[positions[last]] / linkage;
       if (cost < least[last] - 1e-9) least[last] = cost, earlier[last] = first;
     }
   }
   Ranges blocks;
-  for (Index last = length(places) - 1; last > 0; last = earlier[last])
-    blocks.push_back({places[earlier[last]], places[last]});
+  for (Index last = length(positions) - 1; last > 0; last = earlier[last])
+    blocks.push_back({positions[earlier[last]], positions[last]});
   std::reverse(blocks.begin(), blocks.end());
   return blocks;
 }

@@ -37,9 +37,9 @@ void ExactChain::advance(Index sweeps) {
       const Matrix factors = times(held_.sample({0, rank()})),
                    own = rows().beyond_controls(factors);
       const Matrix on_residuals = rows().products(residuals_, own) - rows().products(change, own);
-      const Matrix turn =
+      const Matrix mixing =
           prior_.draw_loadings(rows().products(own, own), on_residuals, root, 1, random_);
-      change = rows().plus_product(change, factors, transposed(turn));
+      change = rows().plus_product(change, factors, transposed(mixing));
     }
     move(change);
     const Matrix own = rows().beyond_controls(effects_);

@@ -15,7 +15,6 @@ constexpr float least_own =
     1e-4f;  // of a predictor's variance; with less, the controls stand for it
 // Added to the variances, so that single precision leaves no direction negative.
 constexpr float jitter = 2e-5f;
-constexpr Index most_summed = Index{1} << 22;  // values, in the parts of a sum over the blocks
 
 // Scales X'X to correlations.
 void standardise(const Kernels& kernels, double rows, Index B, Singles& gram, BlockColumns& own) {
@@ -100,7 +99,8 @@ Matrix HeldBlocks::stacked(const Indices& blocks, Index columns, Value value) co
 
 template <class Value>
 Matrix HeldBlocks::squares(const Indices& blocks, Index columns, Value value) const {
-  const Index W = padded(columns), groups = std::min(length(blocks), 8 + most_summed / (1 + W * W));
+  const Index W = padded(columns),
+              groups = std::min(length(blocks), 8 + most_values_in_parts / (1 + W * W));
   std::vector<Matrix> parts(groups);
   runtime_.for_each(groups, Runtime::heavy, [&](Index g) {
     parts[g] = Matrix(columns, columns);

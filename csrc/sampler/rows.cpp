@@ -53,12 +53,8 @@ Matrix Rows::beyond_controls(const Matrix& a) const {
 
 Matrix Rows::whitening(const Matrix& a) const {
   if (a.columns() == 0) return {};
-  Matrix vectors = products(a, a);
-  const Vector values = blas::eigen(vectors);
-  const Index kept = std::count_if(values.begin(), values.end(),
-                                   [&](double value) { return value > 1e-8 * values[0]; });
-  return matrix_of(a.columns(), kept,
-                   [&](Index c, Index d) { return vectors[d][c] / std::sqrt(values[d]); });
+  const Whitening found(products(a, a), 1e-8);
+  return columns_at(found.mixing, count_to(found.rank));
 }
 
 void take_controls_out(const Kernels& kernels, const Matrix& on_controls, Range block,

@@ -7,8 +7,8 @@
 namespace gofar {
 namespace {
 
-// Each group of blocks has a tally of its own, and all of those take up to so many values.
-constexpr Index most_tallied = Index{1} << 23, fewest_groups = 8;
+// Each group of blocks has a tally of its own.
+constexpr Index fewest_groups = 8;
 
 // Equally likely quantiles of the normal distribution, with a variance of exactly 1.
 Singles normal_quantiles() {
@@ -132,7 +132,7 @@ Tally Sweeps::of(Block& block) const {
 
 Tally Sweeps::in_parallel(std::vector<Block>& blocks) const {
   const Index groups = std::min(
-      length(blocks), round_up(std::max(fewest_groups, most_tallied / at_.size), colours_));
+      length(blocks), round_up(std::max(fewest_groups, most_values_in_parts / at_.size), colours_));
   Matrix parts = Matrix::unset(at_.size, groups), by_colour(at_.size, colours_);
   runtime_.for_each(groups, Runtime::heavy, [&](Index g) {
     std::fill_n(parts[g], at_.size, 0.0);

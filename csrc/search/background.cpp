@@ -2,7 +2,6 @@
 
 #include <cmath>
 
-#include "common/workspace.hpp"
 #include "model/residuals.hpp"
 #include "search/held_out.hpp"
 #include "search/one_outcome.hpp"

@@ -1,6 +1,5 @@
 #include "search/ensemble.hpp"
 
-#include "common/workspace.hpp"
 #include "model/hidden.hpp"
 #include "model/residuals.hpp"
 #include "search/marginal.hpp"
@@ -120,19 +119,20 @@ Snapshots Ensemble::run(const std::vector<Request>& requests) {
   Snapshots results;
   spares_.resize(models_.size());
   for (Range batch; batch.last < length(requests); batch.first = batch.last) {
-    Indices turns(models_.size());  // a model's first request takes itself, and later ones a copy
+    Indices requests_of(
+        models_.size());  // a model's first request takes itself, and later ones a copy
     Indices copy_of;
     for (Index bytes = 0; batch.last < length(requests); ++batch.last) {
       const auto& [f, start, move] = requests[batch.last];
       if ((bytes += bytes_of(start->estimate)) > room && batch.size() > 0) break;
-      copy_of.push_back(turns.at(f)++);
+      copy_of.push_back(requests_of.at(f)++);
     }
     for_models(length(models_), [&](Index f) {
       Models& spares = spares_[f];
-      if (!whole().problem().holds_all_residuals && length(spares) >= turns[f])
-        spares.erase(spares.begin() + std::max<Index>(turns[f] - 1, 0), spares.end());
-      while (length(spares) + 1 < turns[f]) spares.push_back(models_[f].copy());
-      const Index share = turns[f] > 0 ? held_bytes() / batch.size() : 0;
+      if (!whole().problem().holds_all_residuals && length(spares) >= requests_of[f])
+        spares.erase(spares.begin() + std::max<Index>(requests_of[f] - 1, 0), spares.end());
+      while (length(spares) + 1 < requests_of[f]) spares.push_back(models_[f].copy());
+      const Index share = requests_of[f] > 0 ? held_bytes() / batch.size() : 0;
       models_[f].set_room(share);
       for (Model& spare : spares) spare.set_room(share);
     });

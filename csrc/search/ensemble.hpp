@@ -1,5 +1,6 @@
 // The fit to all the data and one for each fold, taken through the same procedure in step. A fold
-// learns its own starts, weights and components, so its held-out loss judges the whole procedure.
+// learns its own starts, weights and components, so its held-out loss is that of the whole
+// procedure.
 #pragma once
 
 #include <tuple>

@@ -9,8 +9,6 @@
 namespace gofar {
 namespace {
 
-// Outcomes are summed in so many groups, so the sums are the same on any number of threads.
-constexpr Index most_groups = 128;
 // A factor with fewer rows for each of its predictors imitates much of the noise on those rows, so
 // only held-out rows show it.
 constexpr double rows_per_predictor = 10;
@@ -101,7 +99,7 @@ HeldOut held_out(const Fits& fits, bool levels_worst) {
   HeldOut result{Vector(n), Vector(q), Vector(q)};
   const Indices rows = tested_rows(fits);
   const Index size = length(rows);
-  const Index group_size = 1 + (q - 1) / most_groups;
+  const Index group_size = 1 + (q - 1) / most_tasks;
   Matrix by_group = Matrix::unset(size, (q + group_size - 1) / group_size);
   problem.runtime().for_blocks(q, group_size, 30 * size, [&](Range group) {
     static thread_local Errors errors;

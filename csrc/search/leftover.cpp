@@ -2,7 +2,6 @@
 
 #include <cmath>
 
-#include "common/workspace.hpp"
 #include "design/leaders.hpp"
 #include "model/residuals.hpp"
 

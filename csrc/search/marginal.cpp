@@ -1,6 +1,5 @@
 #include "search/marginal.hpp"
 
-#include "common/workspace.hpp"
 #include "search/held_out.hpp"
 #include "search/one_outcome.hpp"
 

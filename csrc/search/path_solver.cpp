@@ -36,7 +36,8 @@ void PathSolver::find_steepest_entries(const std::vector<PathSolver*>& solvers) 
   for (Index s = 0; s < count; ++s) {
     const PathSolver& solver = *solvers[s];
     firsts[s] = length(queries);
-    if (const Indices* few = solver.penalty_.candidates(); few || !x.is_wide()) {
+    if (!has_shortlists(x, solver.penalty_)) {
+      const Indices* few = solver.penalty_.candidates();
       among[s] = few ? *few : count_to(x.columns());
       continue;
     }

@@ -4,7 +4,6 @@
 #include <optional>
 #include <utility>
 
-#include "common/workspace.hpp"
 #include "model/hidden.hpp"
 #include "model/residuals.hpp"
 #include "penalty/loading_prior.hpp"

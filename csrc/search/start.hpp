@@ -6,7 +6,7 @@
 
 namespace gofar {
 
-// Appends a component that has only its b, and returns its place.
+// Appends a component that has only its b, and returns its position.
 Range append_seed(Model& model, const Direction& direction, bool dense = false);
 
 // G-INIT, for each model that has a screen: adds `count` components, and fits all those from

@@ -1,6 +1,5 @@
 #include "search/windows.hpp"
 
-#include "common/workspace.hpp"
 #include "inference/screening.hpp"
 #include "model/residuals.hpp"
 #include "search/held_out.hpp"

@@ -12,8 +12,8 @@ GOFAR_INLINE int lanes_of(int count) { return count; }
 #if GOFAR_LANES == 4
 
 // For each byte, where the halves of its four values lie in a table of doubles.
-struct Places {
-  constexpr Places() {
+struct Positions {
+  constexpr Positions() {
     for (int byte = 0; byte < 256; ++byte) {
       for (int half = 0; half < 8; ++half)
         of[byte][half] = 2 * (byte >> (half / 2 * 2) & 3) + half % 2;
@@ -21,7 +21,7 @@ struct Places {
   }
   alignas(32) std::int32_t of[256][8] = {};
 };
-constexpr Places places;
+constexpr Positions positions;
 
 #endif
 
@@ -35,7 +35,7 @@ GOFAR_INLINE Pack decode(const std::uint8_t* bytes, const double* values, Index 
   const Bits codes = (Bits{} + bits) >> Bits{0, 2, 4, 6, 8, 10, 12, 14} & 3;
   return _mm512_maskz_permutexvar_pd(0xFF, (__m512i)codes, load(values, 4));
 #elif GOFAR_LANES == 4
-  const auto* halves = reinterpret_cast<const __m256i*>(places.of[bytes[i >> 2]]);
+  const auto* halves = reinterpret_cast<const __m256i*>(positions.of[bytes[i >> 2]]);
   return (Pack)_mm256_permutevar8x32_ps((__m256)load(values, Full{}), *halves);
 #else
   const int bits = bytes[i >> 2] >> 2 * (i & 3);
@@ -122,8 +122,8 @@ GOFAR_INLINE std::uint64_t word_at(const std::uint8_t* bytes, Index first, Index
 
 Index find_gaps(const std::uint8_t* bytes, Index n, std::uint16_t* rows) {
   Index count = 0;
-  // Two words' gaps are interleaved in one. Four places are written whether they are there or not,
-  // so that the branch is seldom mispredicted.
+  // Two words' gaps are interleaved in one. Four positions are written whether they are there or
+  // not, so that the branch is seldom mispredicted.
   const auto note = [&](Index i, std::uint64_t first, std::uint64_t second) {
     std::uint64_t gaps = (first & ~(first >> 1) & low_bits) | (second << 1 & ~second & ~low_bits);
     std::uint16_t* out = rows + count;

@@ -2,6 +2,7 @@
 // the C library instead, which makes it an independent check of the others.
 #pragma once
 
+#include "common/rounder.hpp"
 #include "simd/pack.hpp"
 
 namespace gofar {
@@ -10,8 +11,8 @@ namespace {
 // Arguments of exp are held within this, so that sums of squares neither overflow nor go subnormal.
 constexpr double exp_limit = 300;
 constexpr double half_log_two_pi = 0.9189385332046728;
-// To add this rounds to the nearest whole number, and leaves that in the low bits.
-constexpr double rounder = 0x1.8p52;
+
+GOFAR_INLINE Pack nearest_whole(Pack x) { return (x + rounder) - rounder; }
 
 GOFAR_INLINE Pack held_within(Pack x, double limit) {
   return larger(smaller(x, splat(limit)), splat(-limit));

@@ -11,22 +11,22 @@ void CoordinateDescent::prepare(const Problem& problem, const Indices& predictor
   const Design& x = *problem.design;
   const Chosen all(predictors);
   blocks_.clear();
-  for (Index s = 0; s < all.count; s = blocks_.back().places.last)
+  for (Index s = 0; s < all.count; s = blocks_.back().positions.last)
     blocks_.push_back({{s, s + x.block_size(all.part({s, all.count}))}, {}});
   curvatures_.resize(all.count);
   problem.runtime().for_each(length(blocks_), 4 * x.column_cost(), [&](Index b) {
-    auto& [places, moments] = blocks_[b];
-    x.block_moments(all.part(places), sums.h, moments);
+    auto& [positions, moments] = blocks_[b];
+    x.block_moments(all.part(positions), sums.h, moments);
     if (BlockMoments own; sums.shifting.h && sums.shifting.h != sums.h) {
-      x.block_moments(all.part(places), sums.shifting.h, own);
-      std::copy_n(own.first, places.size(), moments.first);
+      x.block_moments(all.part(positions), sums.shifting.h, own);
+      std::copy_n(own.first, positions.size(), moments.first);
     }
-    for (Index d = 0; d < places.size(); ++d) {
+    for (Index d = 0; d < positions.size(); ++d) {
       const double raw = moments.second[d][d];
       for (Index c = 0; c <= d; ++c)
         moments.second[c][d] -= moments.first[c] * moments.first[d] * shift_variance_;
       const double curvature = moments.second[d][d];
-      curvatures_[places.first + d] =
+      curvatures_[positions.first + d] =
           curvature < 1e-12 * raw ? 0 : curvature;  // constant on these rows
     }
   });
@@ -38,15 +38,15 @@ void CoordinateDescent::run(const std::vector<Shrinkage>& shrinkage, std::vector
   double residual_sum = sums_.shifting.residual_sum, enough = negligible;
   for (int sweep = 0; sweep < most_inner_iterations; ++sweep) {
     double moved = 0;
-    for (const auto& [places, moments] : blocks_) {
+    for (const auto& [positions, moments] : blocks_) {
       problem_->runtime().check();
-      const Chosen block = Chosen(*predictors_).part(places);
+      const Chosen block = Chosen(*predictors_).part(positions);
       double dots[block_width], falls[block_width];
       x.block_dots(block, sums_.r, dots);
       const double mean_residual = residual_sum * shift_variance_;
       bool any = false;
       for (Index d = 0; d < block.count; ++d) {
-        const Index s = places.first + d;
+        const Index s = positions.first + d;
         double gradient = dots[d] - moments.first[d] * mean_residual;
         for (Index c = 0; c < d; ++c) gradient += falls[c] * moments.second[c][d];
         const double next =

@@ -18,7 +18,7 @@ class CoordinateDescent {
 
  private:
   struct Block {
-    Range places;
+    Range positions;
     BlockMoments moments;  // the second ones about their means
   };
 

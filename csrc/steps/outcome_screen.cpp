@@ -3,8 +3,9 @@
 namespace gofar {
 namespace {
 
-// A turn of the factor by this angle moves an unrelated outcome's score by as many standard errors.
-constexpr double most_turn = 0.15, margin = 4 * most_turn;
+// A rotation of the factor by this angle moves an unrelated outcome's score by as many standard
+// errors.
+constexpr double most_angle = 0.15, margin = 4 * most_angle;
 
 }  // namespace
 
@@ -19,7 +20,7 @@ OutcomeScreen::OutcomeScreen(Model& model, Index l)
   if (gradients_.z) {
     const double then = inner(*gradients_.z, *gradients_.z), shared = inner(z, *gradients_.z);
     scale_ = std::abs(shared) / then;
-    if (shared * shared > (1 - most_turn * most_turn) * now * then) return;
+    if (shared * shared > (1 - most_angle * most_angle) * now * then) return;
   }
   scale_ = 1;
   gradients_.z = std::make_shared<const Vector>(z);

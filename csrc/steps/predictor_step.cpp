@@ -21,7 +21,7 @@ bool same_support(const std::vector<double>& one, const std::vector<double>& oth
 PredictorStep::PredictorStep(Model& model, Range components)
     : model_(model), problem_(model.problem()), moves_(components.size()) {
   for (Index m = 0; m < components.size(); ++m) {
-    moves_[m].place = components.first + m;
+    moves_[m].position = components.first + m;
     moves_[m].component = &model.component(components.first + m);
     moves_[m].change.resize(problem_.rows());
     if (moves_[m].component->dense && ridge_weights_.empty())
@@ -80,7 +80,7 @@ void PredictorStep::start_group() {
   while (size > 1 && size * (size + 3) / 2 > room) --size;
   group_ = {next_, next_ + size};
   Indices components;
-  for (Index m = group_.first; m < group_.last; ++m) components.push_back(moves_[m].place);
+  for (Index m = group_.first; m < group_.last; ++m) components.push_back(moves_[m].position);
   collapse_.form(model_, components, true);
 }
 
@@ -128,9 +128,9 @@ void PredictorStep::close(Move& move) {
           : move.multiplier * (loops.weighted_dot(move.component->z.data(), change, sums_.h) -
                                own.factor_mean * moved.first);
   model_.rewrite([&](std::vector<Component>& all) {
-    all[move.place].multiplier = move.multiplier;
-    all[move.place].damping = penalties_[next_].in_standard_errors ? damping(move) : 0;
-    all[move.place].excess_variance = sums_.excess_variance();
+    all[move.position].multiplier = move.multiplier;
+    all[move.position].damping = penalties_[next_].in_standard_errors ? damping(move) : 0;
+    all[move.position].excess_variance = sums_.excess_variance();
   });
 }
 
@@ -248,7 +248,7 @@ double PredictorStep::finish() {
   const auto go = [&](double step) {
     model_.edit(outcomes, [&](Estimate& estimate) {
       for (Move* move : moves) {
-        Component& component = estimate.components[move->place];
+        Component& component = estimate.components[move->position];
         SparseVector& a = component.a;
         for (Index s = 0; s < a.size(); ++s)
           a.value[s] = (1 - step) * move->start[s] + step * move->target[s];

@@ -30,7 +30,7 @@ class PredictorStep {
  private:
   // A proposed change to one component. z moves by `change`, and the intercepts by shift * b.
   struct Move {
-    Index place;
+    Index position;
     const Component* component;
     Unset<double> z;
     Vector change;

@@ -51,7 +51,7 @@ class ConjugateGradient {
   const double* direction() const { return direction_.data(); }
 
   // Finds the next direction from X' times the residual, which it overwrites.
-  void turn(double* gradient) {
+  void next_direction(double* gradient) {
     loops_.add(system_.a, 0, -system_.ridge, system_.weights, gradient, p_);
     loops_.add(system_.coefficients.data(), 0, -system_.ridge, system_.weights, gradient, p_);
     const double length = loops_.weighted_dot(gradient, gradient, inverse_diagonal_.data(), p_);
@@ -105,21 +105,22 @@ class ConjugateGradient {
 };
 
 // For systems of one design.
-void solve_together(const std::vector<RidgeSystem*>& systems, const Indices& places) {
-  const Problem& problem = *systems[places[0]]->problem;
+void solve_together(const std::vector<RidgeSystem*>& systems, const Indices& positions) {
+  const Problem& problem = *systems[positions[0]]->problem;
   const Index cost =
-      6 * problem.predictors() + 4 * problem.rows() * (1 + systems[places[0]]->free.count);
+      6 * problem.predictors() + 4 * problem.rows() * (1 + systems[positions[0]]->free.count);
   const Runtime& runtime = problem.runtime();
-  std::vector<std::unique_ptr<ConjugateGradient>> active(places.size());
+  std::vector<std::unique_ptr<ConjugateGradient>> active(positions.size());
   runtime.for_each(length(active), cost, [&](Index c) {
-    active[c] = std::make_unique<ConjugateGradient>(*systems[places[c]]);
+    active[c] = std::make_unique<ConjugateGradient>(*systems[positions[c]]);
   });
   for (Index iteration = 0; iteration < most_inner_iterations && !active.empty(); ++iteration) {
     Vectors residuals, directions;
     for (const auto& one : active)
       residuals.push_back(one->residual()), directions.push_back(one->direction());
     Matrix gradients = problem.design->cross(residuals);
-    runtime.for_each(length(active), cost, [&](Index c) { active[c]->turn(gradients[c]); });
+    runtime.for_each(length(active), cost,
+                     [&](Index c) { active[c]->next_direction(gradients[c]); });
     const Matrix images = problem.design->multiply(directions);
     runtime.for_each(length(active), cost, [&](Index c) {
       if (!active[c]->advance(images[c])) active[c].reset();
@@ -142,7 +143,7 @@ Vector ridge_weights(const Problem& problem) {
 void solve_ridge_systems(const std::vector<RidgeSystem*>& systems) {
   std::vector<const Design*> designs;
   for (const RidgeSystem* system : systems) designs.push_back(system->problem->design);
-  for_designs(designs, [&](const Indices& places) { solve_together(systems, places); });
+  for_designs(designs, [&](const Indices& positions) { solve_together(systems, positions); });
 }
 
 }  // namespace gofar

@@ -10,7 +10,7 @@ namespace {
 constexpr Index most_overflow = 8;
 // Once the residual has turned by this angle, unrelated predictors' scores have moved by about as
 // many standard errors. Below that, a new shortlist would be much the same.
-constexpr double least_turn = 0.25;
+constexpr double least_angle = 0.25;
 // A factor that has changed by this share can have uncovered predictors that are related to its
 // own.
 constexpr double factor_change = 0.5;
@@ -84,7 +84,7 @@ bool is_stale(const Model& model, const Component& component, const Collapsed& s
   if (list.is_complete || !(unit > 0)) return false;
   if (list.residual.empty()) return nonzeros > 0;  // it came from a screen, to start on
 
-  // r is `along` times the residual at the pass, which had length 1, and a rest of length `turn`.
+  // r is `along` times the residual at the pass, which had length 1, and a rest of length `across`.
   const double* inverse = model.inverse_row_weights();
   const auto sum = [&](auto term) {
     return model.problem().row_loops().sum_blocks(4, [&](Range rows) {
@@ -97,14 +97,14 @@ bool is_stale(const Model& model, const Component& component, const Collapsed& s
   const double factor = sum([&](Index i) {
     return std::pow(sums.h[i] * (component.z[i] - sums.shifting.factor_mean), 2);
   });
-  const double turn = std::sqrt(std::max(0.0, unit * unit - along * along));
+  const double across = std::sqrt(std::max(0.0, unit * unit - along * along));
   const double rounding = 1e-3 * unit;  // of the single precision in which it is kept
-  if (nonzeros > 0 && turn > rounding + factor_change * std::sqrt(factor)) return true;
+  if (nonzeros > 0 && across > rounding + factor_change * std::sqrt(factor)) return true;
   if (list.cutoff == 0) return false;
-  if (list.cutoff * (along + 3 * turn / list.cutoff_score) <= threshold) return false;
+  if (list.cutoff * (along + 3 * across / list.cutoff_score) <= threshold) return false;
   const bool has_left_signal = list.cutoff_score > noise_level(*model.problem().design);
   const bool is_used_up = 2 * (nonzeros - list.nonzeros) > length(list.predictors) - list.nonzeros;
-  return turn > least_turn * unit || is_used_up || (has_left_signal && turn > rounding);
+  return across > least_angle * unit || is_used_up || (has_left_signal && across > rounding);
 }
 
 }  // namespace gofar

@@ -66,7 +66,7 @@ Index admit_to(SparseVector& a, const Indices* candidates, const double* gradien
 KktCheck::KktCheck(Model& model, Range components, const Penalty& penalty, bool trusts_shortlists)
     : model_(model),
       penalty_(penalty),
-      has_shortlists_(model.problem().design->is_wide() && !penalty.candidates()) {
+      has_shortlists_(has_shortlists(*model.problem().design, penalty)) {
   for (Index l = components.first; l < components.last; ++l) {
     if (!model.component(l).dense && any_nonzero(model.component(l).b)) live_.push_back(l);
   }
@@ -89,7 +89,7 @@ KktCheck::KktCheck(Model& model, Range components, const Penalty& penalty, bool 
 void KktCheck::renew_shortlists(const std::vector<KktCheck*>& checks) {
   struct Asker {
     Model* model;
-    Index place;
+    Index position;
   };
   if (checks.empty()) return;
   Design& x = *checks[0]->model_.problem().design;
@@ -115,13 +115,14 @@ void KktCheck::renew_shortlists(const std::vector<KktCheck*>& checks) {
   std::vector<Leaders> leaders = find_leaders(queries);
   x.runtime().for_each(length(askers), 8 * x.rows(), [&](Index s) {
     const Asker& asker = askers[s];
-    Indices used = asker.model->component(asker.place).a.nonzeros().index;
+    Indices used = asker.model->component(asker.position).a.nonzeros().index;
     auto made = make_shortlist(*asker.model, queries[s], std::move(used), std::move(leaders[s]));
-    asker.model->rewrite([&](std::vector<Component>& all) { all[asker.place].shortlist = made; });
+    asker.model->rewrite(
+        [&](std::vector<Component>& all) { all[asker.position].shortlist = made; });
   });
   Indices wanted = complete ? complete->predictors : Indices();
   for (const Asker& asker : askers) {
-    const Indices& own = asker.model->component(asker.place).shortlist->predictors;
+    const Indices& own = asker.model->component(asker.position).shortlist->predictors;
     wanted.insert(wanted.end(), own.begin(), own.end());
   }
   x.fetch(wanted);

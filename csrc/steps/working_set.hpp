@@ -6,6 +6,11 @@
 
 namespace gofar {
 
+// Whether a solve sees most predictors only in passes, and between those keeps to shortlists.
+inline bool has_shortlists(const Design& x, const Penalty& penalty) {
+  return x.is_wide() && !penalty.candidates();
+}
+
 // One check of some components, at the model's present state. On a wide X it covers their
 // shortlists, which one pass renews for any number of checks.
 class KktCheck {

@@ -5,10 +5,6 @@
 namespace gofar::summary {
 namespace {
 
-// Each group of blocks has a tally of its own. More of them share the work out better, and take
-// longer to add up.
-constexpr Index most_groups = 256;
-
 void add_to(Tally& sum, Tally more) {
   if (sum.squares.empty()) {
     sum = std::move(more);
@@ -117,7 +113,7 @@ void SummaryChain::advance(Index sweeps) {
 // more precision than the step assumes, so it does not overshoot.
 void SummaryChain::sweep_batch(Index sweeps) {
   std::vector<Block>& blocks = held_.state().blocks;
-  const Index groups = std::min(length(blocks), most_groups), q = noise_.rows();
+  const Index groups = std::min(length(blocks), most_tasks), q = noise_.rows();
   const Matrix root = cholesky(noise_);
   const Hyperparameters shared = prior_.hyperparameters(inverse_from_cholesky(root), random_);
   std::vector<Tally> tallies(groups);

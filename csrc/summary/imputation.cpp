@@ -16,9 +16,9 @@ constexpr int most_rounds = 4;
 
 double quantile(Vector values, double share) {
   if (values.empty()) return 0;
-  const auto place = values.begin() + static_cast<Index>(share * length(values));
-  std::nth_element(values.begin(), place, values.end());
-  return *place;
+  const auto position = values.begin() + static_cast<Index>(share * length(values));
+  std::nth_element(values.begin(), position, values.end());
+  return *position;
 }
 
 // One study's scores in one block. A variant in a share s of the people has sqrt(s) times the whole
@@ -36,7 +36,7 @@ class Completion {
 
   // Leaves out each score that is more contradicted than any that is linked to it. Returns those.
   Indices drop_contradicted();
-  // The same, among variants that are in doubt already.
+  // The same, among variants that are suspect already.
   Indices drop_among(const Indices& doubtful);
 
   Matrix scores;

@@ -31,8 +31,8 @@ class Linkage {
 
   double at(Index i, Index j) const {
     if (i == j) return 1;
-    const Index first = std::min(i, j), place = starts_[first] + std::abs(j - i) - 1;
-    return place < starts_[first + 1] ? values_[place] * (1 / unit) : 0;
+    const Index first = std::min(i, j), position = starts_[first] + std::abs(j - i) - 1;
+    return position < starts_[first + 1] ? values_[position] * (1 / unit) : 0;
   }
   Matrix correlations(Range rows, Range columns) const;
   Matrix correlations(Range variants) const { return correlations(variants, variants); }

@@ -38,8 +38,8 @@ Whitened whiten(const Statistics& given, const Indices& variants) {
   out.starts.push_back(0);
   for (Index j : variants) add_row(linkage, j, out);
   const Index count = length(out.variants);
-  Indices homes;
-  for (Index j : out.variants) homes.push_back(linkage.block_of(j));
+  Indices blocks;
+  for (Index j : out.variants) blocks.push_back(linkage.block_of(j));
   out.scores = out.shares = Matrix(count, given.traits());
   for (Index k = 0; k < given.traits(); ++k) {
     const double* sizes = given.sizes[k];
@@ -47,16 +47,16 @@ Whitened whiten(const Statistics& given, const Indices& variants) {
     Vector explained(linkage.blocks());
     for (Index s = 0; s < count; ++s) {
       const Index j = out.variants[s], diagonal = out.starts[s + 1] - 1;
-      const double size = sizes[homes[s]] / largest;
+      const double size = sizes[blocks[s]] / largest;
       double left = size > 0 ? given.scores[k][j] / std::sqrt(size) : 0;
       for (Index e = out.starts[s]; e < diagonal; ++e)
         left -= out.values[e] * out.scores[k][out.columns[e]];
       out.scores[k][s] = left / out.values[diagonal];
       out.shares[k][s] = size * given.known[k][j];
-      explained[homes[s]] += size * out.scores[k][s] * out.scores[k][s];
+      explained[blocks[s]] += size * out.scores[k][s] * out.scores[k][s];
     }
     for (Index s = 0; s < count; ++s)
-      out.shares[k][s] /= 1 + explained[homes[s]] / (linkage.people() * given.noise[k][k]);
+      out.shares[k][s] /= 1 + explained[blocks[s]] / (linkage.people() * given.noise[k][k]);
   }
   return out;
 }

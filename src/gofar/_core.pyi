@@ -112,7 +112,7 @@ class Design:
 def dense_design(X: Array, copy: bool, settings: DesignSettings) -> Design: ...
 def sparse_design(
     values: Array,
-    places: Array,
+    indices: Array,
     starts: Array,
     by_rows: bool,
     columns: int,
@@ -168,6 +168,10 @@ class DispersionRule:
 most_hidden_factors: int
 most_merged_entries: int
 many_outcomes: int
+most_parameters: int
+survival_header: int
+entry_scale: float
+most_tied_terms: float
 
 def screen_bytes(predictors: int, outcomes: int) -> int: ...
 

@@ -8,6 +8,7 @@ from scipy.special import logit
 
 from gofar._common.types import Array
 from gofar._families import BERNOULLI, family_named
+from gofar._families.survival import censor
 from gofar._input import matrices
 from gofar._input.outcomes.by_outcome import by_position
 
@@ -163,18 +164,15 @@ def _follow(
     n_strata: int,
     visits: int | None,
 ) -> tuple[Array, Array | None, Array | None]:
-    """Turns these outcomes' event times into statuses, and gives the times, entries and strata.
-    Follow-up is uniform, up to the length that censors that share."""
+    """Turns these outcomes' event times into statuses, and gives the times, entries and strata."""
     n, (times, entry) = len(Y), np.full((2, *Y.shape), np.nan)
     starts = rng.random(n) * (rng.random(n) < late_entry) if late_entry else np.zeros(n)
     strata = rng.integers(n_strata, size=n) if n_strata > 1 else None
     for k in outcomes:
         pace = 1 if strata is None else rng.lognormal(0, 0.5, n_strata)[strata]
         # The cumulative hazard is in proportion to the square of the time.
-        waits, ends = np.hypot(starts, Y[:, k] / pace) - starts, 1 - rng.random(n)
-        ends *= np.quantile(waits / ends, 1 - censored) if censored else np.inf
-        Y[:, k], entry[:, k] = waits <= ends, starts
-        times[:, k] = np.maximum(starts + np.minimum(waits, ends), np.nextafter(starts, np.inf))
+        Y[:, k], spans = censor(rng, np.hypot(starts, Y[:, k] / pace) - starts, censored)
+        entry[:, k], times[:, k] = starts, np.maximum(starts + spans, np.nextafter(starts, np.inf))
         if visits:
             step = times[:, k].max() / visits
             times[:, k] = step * np.minimum(np.ceil(times[:, k] / step), visits)

@@ -9,7 +9,7 @@ from scipy.stats import rankdata
 
 from gofar._common.types import Array
 from gofar._families import family_named
-from gofar._families.follow_up import Places
+from gofar._families.follow_up import RiskSets
 from gofar._input.outcomes import by_outcome, kinds, powers, splitting
 from gofar._input.outcomes import times as times_of
 from gofar._input.outcomes import trials as trials_of
@@ -151,7 +151,9 @@ def deviance(
     for k, own in enumerate(coding.bound(phi, [power.get(k, []) for k in range(q)])):
         rows = ~np.isnan(y[:, k])
         if k in tables:
-            values = own.deviance(_places(y[rows, k], tables[k].shape[1], k), tables[k][rows])
+            values = own.deviance(
+                _level_numbers(y[rows, k], tables[k].shape[1], k), tables[k][rows]
+            )
         else:
             values = own.deviance(y[rows, k], mean[rows, k])
         total += values @ tried[rows, k % tried.shape[1]] if own.has_trials else values.sum()
@@ -171,11 +173,11 @@ def _by_ordinal_column(probabilities: Any, names: list[str]) -> dict[int, Array]
     )
 
 
-def _places(y: Array, levels: int, column: int) -> Array:
-    distinct, places = np.unique(y, return_inverse=True)
+def _level_numbers(y: Array, levels: int, column: int) -> Array:
+    distinct, positions = np.unique(y, return_inverse=True)
     if len(distinct) != levels and not np.isin(distinct, np.arange(levels)).all():
         raise ValueError(f"y column {column} is ordinal: number its {levels} levels from 0.")
-    return places if len(distinct) == levels else y
+    return positions if len(distinct) == levels else y
 
 
 def auc(y: Any, score: Any) -> float:
@@ -231,16 +233,16 @@ def concordance(
     follow_up = times_of.replay(OutcomeTable.of(y), given, coding)
     if np.isnan(score[~np.isnan(y)]).any():
         raise ValueError("score has NaN where y is observed.")
-    places = (Places.of(own, follow_up.outcomes(k)) for k, own in enumerate(y.T))
-    return np.array(list(map(_concordance, places, score.T)))
+    risk_sets = (RiskSets.of(own, follow_up.outcomes(k)) for k, own in enumerate(y.T))
+    return np.array(list(map(_concordance, risk_sets, score.T)))
 
 
-def _concordance(places: Places, score: Array) -> float:
+def _concordance(risk_sets: RiskSets, score: Array) -> float:
     """An event's rivals are the rows that end later, less those that enter later. The rows of later
     strata are among both."""
-    used = np.flatnonzero(places.exit)
-    exits, is_event, starts = places.exit[used], places.is_event[used], places.starts
-    entries = np.maximum(places.entry[used], starts[np.searchsorted(starts, exits) - 1])
+    used = np.flatnonzero(risk_sets.exit)
+    exits, is_event, starts = risk_sets.exit[used], risk_sets.is_event[used], risk_sets.starts
+    entries = np.maximum(risk_sets.entry[used], starts[np.searchsorted(starts, exits) - 1])
     ranks = np.unique(score[used], return_inverse=True)[1]
     events = 2 * exits[is_event], ranks[is_event]
     wins, pairs = np.subtract(

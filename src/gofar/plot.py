@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from gofar._common import messages
 from gofar._common.types import Array
 from gofar._estimators.stability import Stability
 from gofar._fit.record import BayesianFit, CoSparseFit, Fit, Model, fit_of
@@ -280,27 +281,27 @@ def inclusion(result: CredibleSets, *, top: int = 9, ax: Any = None) -> Any:
     """
     heights, ax = result.inclusion, drawing.axes(ax, 9, 3.8)
     if result._variants is not None:
-        places = genome.lay_out(ax, result._variants)
+        positions = genome.lay_out(ax, result._variants)
     else:
-        places = np.arange(len(heights))
+        positions = np.arange(len(heights))
         ax.set_xlabel("predictor")
         if len(heights) <= 40:
             names = map(drawing.shortened, result.predictor_names)
-            ax.set_xticks(places, names, rotation=90, fontsize=8)
-    ax.scatter(places, heights, 8, color="0.65", rasterized=len(heights) > 5000)
+            ax.set_xticks(positions, names, rotation=90, fontsize=8)
+    ax.scatter(positions, heights, 8, color="0.65", rasterized=len(heights) > 5000)
     # The strongest set of each factor or outcome comes before the second of any. Factors come
     # first, and then the outcomes whose likeliest predictor is surest.
     owners = [(one.factor, one.outcome) for one in result.sets]
-    turns = [owners[:place].count(owner) for place, owner in enumerate(owners)]
+    ranks = [owners[:position].count(owner) for position, owner in enumerate(owners)]
     sureness = [one.probabilities[0] if one.factor is None else 2 for one in result.sets]
-    chosen, named = np.lexsort((-np.array(sureness), np.array(turns)))[:top].tolist(), {}
+    chosen, named = np.lexsort((-np.array(sureness), np.array(ranks)))[:top].tolist(), {}
     for number, one in enumerate(result.sets):
         style = drawing.style(sorted(chosen).index(number)) if number in chosen else _UNNAMED
-        points = ax.scatter(places[one.predictors], heights[one.predictors], **style)
+        points = ax.scatter(positions[one.predictors], heights[one.predictors], **style)
         if number in chosen:
             named[points] = _set_label(result, one)
     if others := len(result.sets) - len(chosen):
-        named[ax.scatter([], [], **_UNNAMED)] = f"{others} other set{'s' * (others > 1)}"
+        named[ax.scatter([], [], **_UNNAMED)] = messages.counted(others, "other set")
     ax.set(ylim=(-0.03, 1.05), ylabel="inclusion probability")
     ax.set_title(f"{100 * result.coverage:g}% credible sets: {len(result.sets)}")
     if named:
@@ -349,13 +350,13 @@ def _sides(
             fit.predictor_names,
             _groups(predictor_groups, fit.predictor_names),
             predictors,
-            tables.places_by_factor(U * np.linalg.norm(V, axis=0)),
+            tables.order_by_factor(U * np.linalg.norm(V, axis=0)),
         ),
         drawing.Side(
             fit.outcome_names,
             _groups(outcome_groups, fit.outcome_names),
             outcomes,
-            tables.places_by_factor(V),
+            tables.order_by_factor(V),
             evidence.sum(axis=1) if is_whole else None,
         ),
     )

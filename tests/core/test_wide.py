@@ -184,7 +184,7 @@ def test_progress_names_stages_outcomes_and_passes(as_wide, capsys):
     as_wide()
     data = linked(p=500)
     gofar.GOFAR(data.family, direct_effects=True, verbose=1).fit(data.X, data.Y)
-    last = capsys.readouterr().err.split("\r")[-1]
+    last = capsys.readouterr().err.splitlines()[-1]
     assert "direct effects, 9/9 outcomes" in last
     assert int(last.split(" passes over X")[0].split()[-1]) > 3
 

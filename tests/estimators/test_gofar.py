@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from problems import assert_same_fit, quietly, small
@@ -221,4 +223,6 @@ def test_progress_shows_only_when_asked(data, capfd):
     GOFAR(data.family).fit(data.X, data.Y)
     assert capfd.readouterr() == ("", "")
     GOFAR(data.family, verbose=1).fit(data.X, data.Y)
-    assert "steps" in capfd.readouterr().err
+    lines = capfd.readouterr().err.split("\n")[:-1]
+    assert all(re.fullmatch(r"\[0:\d\d:\d\d\] [\w ,]+", line) for line in lines)
+    assert any("refining" in line for line in lines)

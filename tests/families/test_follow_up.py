@@ -14,7 +14,8 @@ from sklearn.model_selection import cross_val_score
 
 import gofar
 from gofar import GOFAR, BayesianGOFAR, _core, metrics
-from gofar._families.follow_up import Places
+from gofar._families.follow_up import RiskSets
+from gofar._families.survival import censor
 from gofar.datasets import make_cosparse
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -28,9 +29,8 @@ def cohort(n=300, seed=0, steps=12):
     entry = np.floor(steps * rng.random(n)) * (rng.random(n) < 0.6)
     X[:, 1] += entry / steps + strata / 2
     waits = steps * rng.exponential(np.exp(-X @ [0.8, 0, -0.4] - strata / 2 + 0.7))
-    ends = steps * rng.exponential(3, n)
-    times = entry + np.ceil(np.minimum(waits, ends))
-    return X, 1.0 * (waits < ends), {"times": times, "entry": entry, "strata": strata}
+    y, spans = censor(rng, waits, 0.3)
+    return X, y, {"times": entry + np.ceil(spans), "entry": entry, "strata": strata}
 
 
 def unpenalised(ties="breslow", **given):
@@ -100,13 +100,13 @@ def test_every_vector_level_agrees(level, monkeypatch):
 @pytest.mark.parametrize("ties", TIES)
 def test_close_event_times_are_merged_within_the_tolerance(ties, monkeypatch):
     X, y, timing = cohort(60_000, steps=10**7)
-    exact, merged, counts = unpenalised(ties).fit(X, y, **timing), Places.merged, []
+    exact, merged, counts = unpenalised(ties).fit(X, y, **timing), RiskSets.merged, []
 
     def coarsely(places, weights, _):
         counts.append((made := merged(places, weights, 1e-3)).starts[-1])
         return made
 
-    monkeypatch.setattr(Places, "merged", coarsely)
+    monkeypatch.setattr(RiskSets, "merged", coarsely)
     model = unpenalised(ties).fit(X, y, **timing)
     assert max(counts) < y.sum() / 2
     np.testing.assert_allclose(model.coef_, exact.coef_, atol=1e-3)

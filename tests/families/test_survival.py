@@ -15,9 +15,9 @@ from statsmodels.duration.hazard_regression import PHReg
 
 import gofar
 from gofar import GOFAR, BayesianGOFAR, _core, metrics
-from gofar._families.follow_up import FollowUp, Places
+from gofar._families.follow_up import FollowUp, RiskSets
 from gofar._families.partial_likelihood import Ties
-from gofar._families.survival import Survival
+from gofar._families.survival import Survival, censor
 from gofar.datasets import make_cosparse
 
 MIXTURE = ["survival", "gaussian", "survival", "bernoulli", "ordinal"]
@@ -43,8 +43,8 @@ def tied(n=300, seed=0, size=1.0, steps=20):
     rng = np.random.default_rng(seed)
     X = rng.standard_normal((n, 4))
     events = rng.exponential(np.exp(-size * X @ [0.8, -0.5, 0.3, 0]))
-    ends = rng.exponential(2, n)
-    return X, 1.0 * (events <= ends), np.ceil(steps * np.minimum(events, ends))
+    y, times = censor(rng, events, 0.35)
+    return X, y, np.ceil(steps * times)
 
 
 def unpenalised(**given):
@@ -52,7 +52,9 @@ def unpenalised(**given):
 
 
 def for_core(y, times):
-    return Survival().for_core(y, Places.of(y, FollowUp(times, times[:0], times[:0])), Ties.BRESLOW)
+    return Survival().for_core(
+        y, RiskSets.of(y, FollowUp(times, times[:0], times[:0])), Ties.BRESLOW
+    )
 
 
 def negative_log_likelihood(y, times, theta):

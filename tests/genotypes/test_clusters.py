@@ -19,7 +19,7 @@ from scipy import sparse
 import gofar
 from gofar._input import matrices
 from gofar._input.matrices import dask_array, passes
-from gofar._machine import places
+from gofar._machine import executors
 
 
 def started():
@@ -245,9 +245,9 @@ def test_workers_meet_seldom_and_match_one_machine_beside_ancestry(
     calls = linked_calls(rng, 1500, 4000, ancestry=0.3)
     Y = traits(rng, calls, 3)[0][rows]
     G = gofar.read_plink(write_bed(tmp_path / "x", calls))[rows]
-    meetings, reduce = [], places.Cluster.reduce
+    meetings, reduce = [], executors.Cluster.reduce
     monkeypatch.setattr(
-        places.Cluster, "reduce", lambda *given: meetings.append(0) or reduce(*given)
+        executors.Cluster, "reduce", lambda *given: meetings.append(0) or reduce(*given)
     )
     alone, spread = (
         quietly(gofar.BayesianGOFAR(n_sweeps=128, max_iter=1).fit, X, Y)

@@ -13,14 +13,13 @@ import numpy as np
 import pandas as pd
 import pgenlib
 import pytest
-from plink_files import cohort, write_bed, write_pgen
-from problems import ROOT
+from plink_files import PUBLIC, cohort, write_bed, write_pgen
 
 import gofar
 from gofar._genotypes import pgen_header, stamps
 
 WRITERS = {"bed": write_bed, "by sample": partial(write_bed, by_sample=True), "pgen": write_pgen}
-PUBLIC = Path(os.environ.get("GOFAR_PLINK", ROOT.parent / "shared" / "plink"))
+
 needs_plink = pytest.mark.skipif(not shutil.which("plink2"), reason="needs plink2")
 
 

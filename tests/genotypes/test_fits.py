@@ -14,6 +14,7 @@ from sklearn.model_selection import cross_val_score
 
 import gofar
 from gofar import _core
+from gofar._common import batches
 from gofar._genotypes import calls as call_files
 from gofar._input.matrices import genotypes as genotype_matrix
 
@@ -91,7 +92,7 @@ def test_a_dense_factor(as_wide, tmp_path):
 def test_subsets_of_several_files(scale, study, as_wide, monkeypatch, tmp_path):
     as_wide()
     monkeypatch.setattr(genotype_matrix, "_SHARE_ENTRIES", 100_000)
-    monkeypatch.setattr(call_files, "_DECODED_ENTRIES", 0)
+    monkeypatch.setattr(batches, "ENTRIES_AT_ONCE", 0)
     calls, ids = study.calls * np.repeat([scale, 1], 450), [f"rs{j}" for j in range(900)]
     G = gofar.read_plink(
         [

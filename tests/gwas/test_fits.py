@@ -1,9 +1,7 @@
 """Both models and credible sets, on studies whose truth is known."""
 
-import os
 import sys
 from dataclasses import replace
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,7 +10,7 @@ import pytest
 from gwas_files import studies
 from linkage import linked_calls, traits
 from matplotlib import pyplot
-from plink_files import write_bed
+from plink_files import PUBLIC, write_bed
 from problems import run_python
 
 import gofar
@@ -260,8 +258,7 @@ def test_sets_need_the_models_own_statistics(small, sparse):
 
 
 def test_real_height():
-    folder = Path(os.environ.get("GOFAR_PLINK", "data"))
-    if not (path := folder / "ukb_height_chr22.fastGWA.gz").exists():
+    if not (path := PUBLIC / "ukb_height_chr22.fastGWA.gz").exists():
         pytest.skip("needs public data: see docs/data.md")
-    gwas = gofar.read_gwas(path, gofar.read_plink(folder / "1000G_eur_chr22.bed"))
+    gwas = gofar.read_gwas(path, gofar.read_plink(PUBLIC / "1000G_eur_chr22.bed"))
     assert 0.005 < gofar.BayesianGOFAR().fit_gwas(gwas).heritability_[0] < 0.01

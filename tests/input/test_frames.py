@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from problems import assert_same_fit
+from problems import assert_same_fit, one_factor
 from scipy import sparse
 
 from gofar import GOFAR
@@ -158,3 +158,16 @@ def test_missing_predictors_get_the_training_means(tables, convert):
     )
     with pytest.raises(ValueError, match=r"columns 'x1', 'x4'\. Pass impute_predictors=True"):
         GOFAR(FAMILY).fit(X, Y)
+
+
+def test_dicts_of_columns_are_frames():
+    X, Y, _ = one_factor()
+    X = X.assign(site=np.resize(["north", "south", "west"], len(X)))
+    Y = Y.assign(g2=np.where(Y.g2 > 0, "yes", "no"))
+    expected = GOFAR().fit(X, Y, controls=["x9"])
+    model = GOFAR().fit(X.to_dict("list"), dict(Y.items()), controls=["x9"])
+    assert_same_fit(model, expected)
+    assert list(model.outcome_names_) == list(Y)
+    np.testing.assert_allclose(model.predict(X.to_dict("list")), expected.predict(X))
+    with pytest.raises(ValueError, match="y is a dict, so its values must be columns of one"):
+        model.fit(X, {"a": Y.g0.to_numpy(), "b": 1.0})

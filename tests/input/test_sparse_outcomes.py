@@ -8,7 +8,7 @@ from problems import assert_same_fit, quietly, run_python, small
 from scipy import sparse
 
 import gofar
-from gofar._input.tables import outcome_table
+from gofar._common import batches
 
 FAMILY = ["poisson", "negative_binomial", "bernoulli", "gaussian", "tweedie"]
 
@@ -18,7 +18,7 @@ def layout(request, monkeypatch):
     """With a few outcomes to a block."""
 
     def convert(Y):
-        monkeypatch.setattr(outcome_table, "DENSE_AT_ONCE", 3 * len(Y))
+        monkeypatch.setattr(batches, "ENTRIES_AT_ONCE", 3 * len(Y))
         return request.param(Y)
 
     return convert

@@ -8,7 +8,7 @@ import numpy as np
 
 from gofar._checks import columns, duplicates, families, follow_up, genotypes, repeats, survival
 from gofar._checks.study import Study
-from gofar._checks.suspects import places
+from gofar._checks.suspects import entries
 from gofar._common.findings import Finding
 from gofar._fit.session import Session, Task, run
 from gofar._input.data import Data
@@ -62,7 +62,7 @@ def check_and_fit(data: Data, task: Task) -> Any:
         return replace(
             fit,
             missing_share=data.Y.missing_share,
-            wild_values={"X": places(in_x), "y": places(in_y)},
+            wild_values={"X": entries(in_x), "y": entries(in_y)},
             predictor_limits=np.array([(x.column, x.median, x.reach) for x in in_x])
             if in_x
             else None,

@@ -8,10 +8,11 @@ import numpy as np
 from gofar._checks import suspects, wild
 from gofar._checks.study import Study
 from gofar._common import messages
+from gofar._common.batches import ENTRIES_AT_ONCE
 from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
 from gofar._input.data import Data
-from gofar._input.matrices.base import BLOCK_ENTRIES, Matrix
+from gofar._input.matrices.base import Matrix
 from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.divided import Divided
 from gofar._input.tables.outcome_table import OutcomeTable
@@ -60,7 +61,7 @@ def _copies(X: Matrix, data: Data, targets: list[tuple[bool, int]]) -> dict[int,
     """From a column of X to the target that it copies, where the target's outcome is observed. Only
     each target's most correlated column is tried, as a sample of the rows shows it. A target is
     whether it is a time, and its outcome."""
-    (n, p), targets, found = X.shape, targets[: BLOCK_ENTRIES // X.shape[1]], {}
+    (n, p), targets, found = X.shape, targets[: ENTRIES_AT_ONCE // X.shape[1]], {}
     if n < _FEWEST_ROWS or not targets:
         return {}
     count = min(n, max(2 * _FEWEST_ROWS, _SAMPLED_ENTRIES // (p + len(targets))))

@@ -9,6 +9,7 @@ from gofar import _core
 from gofar._checks.repeats import evenly_spaced
 from gofar._checks.study import Study
 from gofar._checks.variant_sample import VariantSample
+from gofar._common import evidence
 from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
 from gofar._input.matrices.genotypes import GenotypeMatrix
@@ -20,7 +21,6 @@ _BANDS, _BAND_WIDTH, _FEWEST_BANDS = 16, 32, 4
 _MOST_PAIRS, _RANDOM_PAIRS = 4096, 256
 _SAME = 0.1  # of the mean squared difference between two people
 _MANY_CHROMOSOMES = 10  # on so many, not even siblings are alike
-_SAMPLED_OUTCOMES, _BY_CHANCE = 32, 1e-4
 
 
 def duplicated_people(study: Study) -> Iterator[Finding]:
@@ -87,7 +87,7 @@ def _distances(one: Array, other: Array) -> Array:
 
 def _are_alike(Y: OutcomeTable, pairs: Array, others: Array) -> bool:
     """Whether their outcomes are far more so than the others', by Fisher's sum of log ranks."""
-    Y = Y.outcomes(evenly_spaced(Y.shape[1], _SAMPLED_OUTCOMES))
+    Y = Y.outcomes(evenly_spaced(Y.shape[1]))
     scales = np.fmax(Y.summary.highest - Y.summary.lowest, 1e-300)
     own, usual = (
         _distances(*(Y.rows(rows).to_numpy() / scales for rows in one)) for one in (pairs, others)
@@ -96,4 +96,4 @@ def _are_alike(Y: OutcomeTable, pairs: Array, others: Array) -> bool:
     if not len(own) or not len(usual) or own.mean() > usual.mean() / 4:
         return False
     ranks = (1 + np.searchsorted(usual, own, side="right")) / (1 + len(usual))
-    return bool(chi2.sf(-2 * np.log(ranks).sum(), 2 * len(own)) < _BY_CHANCE)
+    return bool(chi2.sf(-2 * np.log(ranks).sum(), 2 * len(own)) < evidence.FALSE_ALARM)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from gofar._checks.study import Study
-from gofar._common import messages, words
+from gofar._common import evidence, messages, words
 from gofar._common.findings import Finding
 from gofar._common.types import Array
 from gofar._families import GAUSSIAN
@@ -18,7 +18,6 @@ _MANY = 0.05  # the share of rows at a bound
 _BY_CHANCE = 0.01  # the share of symmetric outcomes, such as log ratios, that may look skewed
 _CLEARLY_SKEWED = 3  # standard errors
 _MOST_TRIALS = 200  # up to which a proportion is recognised as a ratio of whole numbers
-_CLEARLY_BETTER = 20  # in deviance over dispersion: four and a half standard deviations
 _COUNTS = "Declare counts with family={{{}: 'poisson'}} or 'negative_binomial'"
 _CURES = {
     "only two values": "For yes and no, recode them to 1 and 0",
@@ -158,6 +157,6 @@ def offset_without_log(study: Study) -> Iterator[Finding]:
         if own[2] > 0:
             deviances += own / own[2] * len(y)
             outcomes.append(k)
-    if deviances.argmin() == 2 and deviances[:2].min() - deviances[2] > _CLEARLY_BETTER:
+    if deviances.argmin() == 2 and deviances[:2].min() - deviances[2] > evidence.CLEAR**2:
         what = f"The values in {coding.where(outcomes)} grow in proportion to the offset."
         yield offsets.lacking_log(what)

@@ -5,19 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from gofar._checks.study import Study
+from gofar._common import evidence
 from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
 from gofar._families.partial_likelihood import tied_share
 
 _HEAVY_TIES = 0.15  # of `tied_share`
-_FEWEST_ROWS = 20  # that show a pattern
 _BEYOND_CHANCE = 3  # times as many as there would be
 
 
 def heavy_ties(study: Study) -> Iterator[Finding]:
     problem, coding = study.problem, study.data.schema.outcomes
     shares = {
-        k: tied_share(problem.units.places(k), problem.folds.weights, study.data.weights_count_rows)
+        k: tied_share(
+            problem.units.risk_sets(k), problem.folds.weights, study.data.weights_count_rows
+        )
         for k in coding.having("has_times")
         if coding.ties != "efron" and k not in problem.units.constant
     }
@@ -56,12 +58,15 @@ def episodes(study: Study) -> Iterator[Finding]:
 def _follow_on(entry: Array, times: Array) -> bool:
     """In neighbouring rows, or else at times that are too exact to be equal by chance."""
     neighbours, by_chance = (np.sum(np.roll(entry, -lag) == times) for lag in (1, len(times) // 2))
-    if neighbours > _FEWEST_ROWS + _BEYOND_CHANCE * by_chance and neighbours > len(times) / 20:
+    if (
+        neighbours > evidence.FEWEST_CASES + _BEYOND_CHANCE * by_chance
+        and neighbours > len(times) / 20
+    ):
         return True
     times, entry = np.sort(times), np.sort(entry)
     shared = np.sum(times[np.searchsorted(times[:-1], entry)] == entry)
     by_chance = np.sum(times[1:] == times[:-1])
-    return bool(shared > _FEWEST_ROWS + len(times) / 20 + 2 * _BEYOND_CHANCE * by_chance)
+    return bool(shared > evidence.FEWEST_CASES + len(times) / 20 + 2 * _BEYOND_CHANCE * by_chance)
 
 
 def _end_in_events(people: Array, times: Array, y: Array) -> bool:
@@ -69,7 +74,7 @@ def _end_in_events(people: Array, times: Array, y: Array) -> bool:
     np.maximum.at(longest, people, times)
     is_earlier = times < longest[people]
     has_earlier = np.bincount(people, is_earlier)[people] > 0
-    return bool(y[has_earlier].sum() >= _FEWEST_ROWS and not y[is_earlier].any())
+    return bool(y[has_earlier].sum() >= evidence.FEWEST_CASES and not y[is_earlier].any())
 
 
 def controls_among_strata(study: Study) -> Iterator[Finding]:

@@ -7,7 +7,7 @@ from scipy.stats import chi2
 
 from gofar import _core
 from gofar._checks.study import Study
-from gofar._common import messages
+from gofar._common import evidence, messages
 from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
 from gofar._input.matrices.genotypes import GenotypeMatrix
@@ -16,10 +16,10 @@ from gofar._input.predictors import call_rates
 _BATCHED = 0.7  # the correlation of two variants' gaps
 _LEAST_MISSING = 0.02  # of the calls; a heritability falls by about as much
 
-_LEAST_STRUCTURE, _BY_CHANCE = 0.02, 1e-4  # of an outcome's variance; of a finding in sound data
+_LEAST_STRUCTURE = 0.02  # of an outcome's variance
 _FEWEST_VARIANTS = 256
 # Linkage could pass for structure if this share of the common variants has such a squared
-# correlation with one that is over so many places away in the sample.
+# correlation with one that is over so many positions away in the sample.
 _FAR_LINKED, _LINKED, _FAR = 1 / 3, 0.25, 8
 _COMMON = 0.1  # a variance
 
@@ -73,7 +73,7 @@ def population_structure(study: Study) -> Iterator[Finding]:
         residuals = rows.beyond_controls(problem.ensemble.residuals(block) * per_weight)
         explained[block] = np.sum(((directions.T * shares) @ residuals) ** 2, axis=0)
         explained[block] /= np.maximum(shares @ residuals**2, 1e-300)
-    by_chance = chi2.isf(_BY_CHANCE / q, count) * (shares @ shares)
+    by_chance = chi2.isf(evidence.FALSE_ALARM / q, count) * (shares @ shares)
     if len(found := np.flatnonzero(explained > max(by_chance, _LEAST_STRUCTURE + count / n))):
         yield Finding(
             "population structure",

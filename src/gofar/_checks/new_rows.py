@@ -25,11 +25,11 @@ def _wild_rows(fit: Fit, X: Matrix) -> tuple[Array, Matrix] | None:
         return None
     done = "The fit left such values out, so each is read as its column's median."
     suspects.finding("X", X, fit.schema.predictors.labels(), found, done, _CURE).warn()
-    own = X.rows(rows := np.unique(suspects.places(found)[:, 0]))
+    own = X.rows(rows := np.unique(suspects.entries(found)[:, 0]))
     return rows, suspects.with_medians(own, suspects.beyond(own, limits))
 
 
-def tamed(fit: Fit, X: Matrix, compute: Callable[[Matrix], Array]) -> Array:
+def robustly(fit: Fit, X: Matrix, compute: Callable[[Matrix], Array]) -> Array:
     """``compute`` of X, with wild values read as the fit read them."""
     values = compute(X)
     if repaired := _wild_rows(fit, X):
@@ -82,8 +82,8 @@ class _FarRows:
         is_far = (theta > ceiling) | (theta < self._floor[block])
         if not len(rows := np.flatnonzero(is_far.any(axis=1))):
             return
-        place = is_far[rows[0]].argmax()
-        self._firsts.append((rows[0], block[place], theta[rows[0], place]))
+        position = is_far[rows[0]].argmax()
+        self._firsts.append((rows[0], block[position], theta[rows[0], position]))
         self._rows = np.union1d(self._rows, rows)
         if (theta[rows] > ceiling)[:, is_held].any():
             np.minimum(theta, np.where(is_held, ceiling, np.inf), out=theta)
@@ -94,7 +94,7 @@ class _FarRows:
             return
         row, k, value = min(self._firsts)
         what = (
-            f"Row{'s' * (len(rows) > 1)} {messages.listed(rows)}: far beyond the training rows. Θ "
+            f"{messages.named('Row', rows)}: far beyond the training rows. Θ "
             f"for {self._names[k]!r} is {value:.3g} in row {row}, and was {self._low[k]:.3g} to "
             f"{self._high[k]:.3g} at the fit."
         )
@@ -120,7 +120,7 @@ def for_inference(data: Data, fit: Fit, threads: int | None) -> Data:
         if is_used[one.column] and one.column not in known:
             rows = one.rows[_are_outside_the_fit(data, fit, one.rows)]
             in_x += [replace(one, rows=rows)] if len(rows) else []
-    used[suspects.places(in_x)[:, 0]] = False
+    used[suspects.entries(in_x)[:, 0]] = False
     if in_y := in_core(lambda team: suspects.in_outcomes(team, data, used), data.Y.size, threads):
         outcomes = [one.column for one in in_y]
         in_y = wild.unpredicted(

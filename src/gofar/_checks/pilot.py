@@ -18,8 +18,8 @@ def fit(session: Session, data: Data, outcomes: Sequence[int]) -> Fit:
     """The result has only these outcomes, in this order."""
     data = replace(data.with_outcomes(outcomes), groups=None)
     weights = folds.fitting_weights(data)
-    division = folds.row_folds(data, weights, min(5, int((weights > 0).sum())), 0).first(1)
+    partition = folds.row_folds(data, weights, min(5, int((weights > 0).sum())), 0).first(1)
     setup = replace(session.setup, dispersion="per_outcome")
-    problem = session.problem(data, division, setup)
+    problem = session.problem(data, partition, setup)
     found = problem.ensemble.fit_marginal(_LASSO.settings(problem))
     return results.collect(problem, direct_effects(problem, found))

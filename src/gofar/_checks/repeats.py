@@ -7,6 +7,7 @@ import numpy as np
 
 from gofar._checks import pilot
 from gofar._checks.study import Study
+from gofar._common import evidence
 from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
 from gofar._families import baselines
@@ -19,8 +20,7 @@ _SAMPLED_COLUMNS = 24  # of X, and of y
 _FEWEST_GROUPS = 10
 _LEAST_REPEATED = 0.2  # the share of rows that repeat an earlier one
 _BEYOND_CHANCE = 10  # times as many equal rows as independent columns would give
-# A correlation within groups that matters, and the standard errors by which it is plain.
-_ALIKE, _ERRORS = 0.1, 5.0
+_ALIKE = 0.1  # a correlation within groups that matters
 _GROUPS_PER_PREDICTOR = 4  # with fewer, a fit takes up what the rows of a group share
 
 
@@ -81,8 +81,8 @@ def _equal_rows(data: Data, used: Array, sampled: int) -> Array | None:
     if 2 * len(steady) <= len(counts):
         return None
     anchor = max(steady, key=lambda j: len(counts[j]))
-    _, first, places = np.unique(columns[:, anchor], return_index=True, return_inverse=True)
-    fixed = [j for j in steady if np.array_equal(columns[first[places], j], columns[:, j])]
+    _, first, positions = np.unique(columns[:, anchor], return_index=True, return_inverse=True)
+    fixed = [j for j in steady if np.array_equal(columns[first[positions], j], columns[:, j])]
     steady = fixed if 2 * len(fixed) > len(counts) else steady
     groups = row_groups.of_equal_rows(columns[:, steady])
     chance = np.prod([_share_of_equal_pairs(counts[j]) for j in steady])
@@ -127,4 +127,4 @@ def _are_alike(residuals: Array, groups: Array) -> bool:
     pairs = sum(pair_sums(1.0 * (x != 0)).sum() for x in residuals.T)
     correlations = residuals.T @ residuals / len(residuals)
     overlap = np.sum(correlations**2) / max(np.sum(correlations.diagonal() ** 2), 1e-300)
-    return bool(products.sum() > max(_ALIKE * pairs, _ERRORS * np.sqrt(2 * pairs * overlap)))
+    return bool(products.sum() > max(_ALIKE * pairs, evidence.CLEAR * np.sqrt(2 * pairs * overlap)))

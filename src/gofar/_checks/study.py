@@ -26,7 +26,7 @@ class Study:
     def wild_values(self) -> wild.Verdict:
         if not self.task.is_robust:
             return wild.Verdict()
-        return wild.judge(self.session, self.data, self.task.folds.weights)
+        return wild.find(self.session, self.data, self.task.folds.weights)
 
     @cached_property
     def variant_sample(self) -> VariantSample | None:

@@ -15,7 +15,6 @@ from gofar._input.data import Data
 from gofar._input.matrices.base import Matrix
 from gofar._input.tables.outcome_table import OutcomeTable
 
-_MOST_NAMED = 8
 _GAP = 1.5  # the ratio of two distances from the median, from which they stand apart
 # A subgroup has at least so many rows, and ends within so many times its own beginning.
 _SUBGROUP_ROWS, _SUBGROUP_END = 10, 2.5
@@ -83,7 +82,7 @@ def at_typical_theta(one: Suspects, family: Family, y: Array, theta: Array) -> S
     return replace(one, rows=one.rows[is_far])
 
 
-def places(found: Found) -> Array:
+def entries(found: Found) -> Array:
     """The row and the column of each value."""
     pairs = [np.column_stack([one.rows, np.full(len(one.rows), one.column)]) for one in found]
     return np.concatenate(pairs) if pairs else np.empty((0, 2), np.intp)
@@ -92,7 +91,7 @@ def places(found: Found) -> Array:
 def with_medians(X: Matrix, found: Found) -> Matrix:
     """A copy with each value replaced, or X itself if there is none."""
     medians = np.repeat([one.median for one in found], [len(one.rows) for one in found])
-    rows, columns = places(found).T
+    rows, columns = entries(found).T
     return X.with_values(rows, columns, medians) if found else X
 
 
@@ -106,14 +105,14 @@ def finding(
 ) -> Finding:
     """It names the first few values, with their columns and rows."""
     cases = []
-    for one in found[:_MOST_NAMED]:
+    for one in found[: messages.MOST_NAMES]:
         rows, column = one.rows, messages.columns([one.column], names)
-        others = f" (and in row{'s' * (len(rows) > 2)} {messages.listed(rows[1:])})"
+        others = f" (and in {messages.named('row', rows[1:])})"
         value = matrix.column(one.column)[rows[0]]
         cases.append(f"{value:g} in {column}, row {rows[0]}{others * (len(rows) > 1)}")
-    if len(found) > _MOST_NAMED:
-        cases.append(f"and others in {len(found) - _MOST_NAMED} more columns")
+    if len(found) > messages.MOST_NAMES:
+        cases.append(f"and others in {len(found) - messages.MOST_NAMES} more columns")
     where = Where.of(argument, [one.column for one in found], names)
     what = f"{argument} has values far from the rest of their column: {'; '.join(cases)}."
-    where = replace(where, rows=np.unique(places(found)[:, 0]).tolist())
+    where = replace(where, rows=np.unique(entries(found)[:, 0]).tolist())
     return Finding("wild values", where, what, done, cure)

@@ -7,7 +7,8 @@ import numpy as np
 
 from gofar import _core
 from gofar._checks import cells, pilot, suspects
-from gofar._checks.suspects import Found, Suspects, places
+from gofar._checks.suspects import Found, Suspects, entries
+from gofar._common import evidence
 from gofar._common.types import Array
 from gofar._fit.folds import no_folds
 from gofar._fit.problem import Problem
@@ -17,7 +18,6 @@ from gofar._input.data import Data
 
 _MOST_LOST_ROWS = 0.25  # share; wild predictors that would cost more are kept
 _CORRUPT = 0.2  # a row that is wild in this share of its predictors is in doubt throughout
-_FOLLOWED = 25.0  # the χ² from which the outcomes follow such a row: five standard deviations
 _LIKELIEST = 32  # predictors that are tried as the factors of a design
 
 
@@ -30,17 +30,17 @@ class Verdict:
     def applied_to(self, data: Data) -> Data:
         """A large X is not copied to change a value: the row goes."""
         X = suspects.with_medians(data.X, self.predictors) if data.is_small else data.X
-        Y = data.Y.without(*places(self.outcomes).T)
+        Y = data.Y.without(*entries(self.outcomes).T)
         return replace(data, X=X, Y=Y, weights=data.weights * ~lost_rows(data, self.predictors))
 
 
 def lost_rows(data: Data, found: Found, is_copied: bool = False) -> Array:
     """Marks the rows that go with these values of X: the corrupt ones, or all of a large X."""
-    counts = np.bincount(places(found)[:, 0], minlength=len(data.Y))
+    counts = np.bincount(entries(found)[:, 0], minlength=len(data.Y))
     return counts >= (max(2.0, _CORRUPT * data.X.shape[1]) if is_copied or data.is_small else 1)
 
 
-def judge(session: Session, data: Data, weights: Array) -> Verdict:
+def find(session: Session, data: Data, weights: Array) -> Verdict:
     """An outcome's suspects are wild unless X explains them, and a predictor's if they do harm."""
     in_x = suspects.in_predictors(session.runtime, data.X, weights > 0)
     in_x = [one for one in in_x if session.setup.penalty_factor[one.column] < np.inf]
@@ -97,25 +97,25 @@ def _divide_by_harm(problem: Problem, found: Found, verdict: Verdict) -> None:
         residuals = problem.ensemble.residuals(block)
         spread = np.sqrt(problem.folds.variance(residuals) / weights.sum())
         residuals /= np.where(spread > 0, spread, np.inf)
-        for place, x in enumerate(data.X.each_column([one.column for one in found])):
+        for position, x in enumerate(data.X.each_column([one.column for one in found])):
             problem.runtime.check()
-            given[place] = max(given[place], _largest_chi_square(x, residuals, weights))
-            x[found[place].rows] = found[place].median
-            repaired[place] = max(repaired[place], _largest_chi_square(x, residuals, weights))
+            given[position] = max(given[position], _largest_chi_square(x, residuals, weights))
+            x[found[position].rows] = found[position].median
+            repaired[position] = max(repaired[position], _largest_chi_square(x, residuals, weights))
     chance = 2 * np.log(len(found) * q) + 2
     is_corrupt, used = lost_rows(data, found, is_copied=True), weights > 0
-    for place, one in enumerate(found):
-        is_corrupt[one.rows] &= given[place] < max(repaired[place], _FOLLOWED)
-    for place in np.argsort(-repaired, kind="stable"):
-        hides = repaired[place] > max(given[place], chance)
-        lost = lost_rows(data, [*verdict.predictors, found[place]]) & used
+    for position, one in enumerate(found):
+        is_corrupt[one.rows] &= given[position] < max(repaired[position], evidence.CLEAR**2)
+    for position in np.argsort(-repaired, kind="stable"):
+        hides = repaired[position] > max(given[position], chance)
+        lost = lost_rows(data, [*verdict.predictors, found[position]]) & used
         is_emptied = (
             lost.any()
             and not data.Y.summary_of(1.0 * (used & ~lost), problem.runtime).count_observed.all()
         )
         is_spared = lost.sum() <= _MOST_LOST_ROWS * used.sum() and not is_emptied
-        is_out = is_spared and (hides or is_corrupt[found[place].rows].any())
-        (verdict.predictors if is_out else verdict.kept).append(found[place])
+        is_out = is_spared and (hides or is_corrupt[found[position].rows].any())
+        (verdict.predictors if is_out else verdict.kept).append(found[position])
 
 
 def _largest_chi_square(x: Array, residuals: Array, weights: Array) -> float:

@@ -56,6 +56,7 @@ class Command:
             model.fit(X, y, **given)
         self.outputs.file("gofar", model.set_params(verbose=0).save)
         self.outputs.clear("gofar")
+        self.log.say(model.summary(), is_result=True)
         fit = model._fitted()
         is_bayesian, has_variants = isinstance(fit, BayesianFit), fit.schema.predictors.variants
         found["outcomes"] = tables.outcomes(fit)
@@ -75,7 +76,6 @@ class Command:
         is_drawn = True, fit.candidates is not None, has_variants, is_bayesian, is_bayesian
         for name in (name for name, is_wanted in zip(_PLOTS, is_drawn, strict=True) if is_wanted):
             self.outputs.plot(name, model)
-        self.log.say(model.summary(), is_result=True)
 
     def predict(self) -> None:
         flags, model, G = self.flags, self._loaded(), self._genotypes()

@@ -88,6 +88,10 @@ _OWN: dict[str, tuple[str, tuple[Flag, ...]]] = {
     ),
 }
 _NOT_FLAGS = "family", "n_threads"  # of the estimators' parameters: they have flags above
+# The parameters that may be a list, or a dict.
+_OF_SEVERAL = {"lambdas", "fixed_lambda", "dispersion", "penalty_factor", "tweedie_power"}
+_OF_SEVERAL |= {"reference_levels", "prevalence"}
+_FOR_PREDICT = "--offset", "--entry", "--strata"
 
 
 class _Parser(ArgumentParser):
@@ -123,17 +127,12 @@ def parsed(words: Sequence[str]) -> Namespace:
     return Namespace(**given, parameters={k: _parameter(v) for k, v in parameters.items()})
 
 
-_FOR_PREDICT = "--offset", "--entry", "--strata"
-
-
 def _add(group: Any, flags: Sequence[Flag]) -> None:
     for names, value, purpose in flags:
         options: dict[str, Any] = {"metavar": value.removesuffix("...")}
         options |= {"nargs": "+", "action": "extend"} if value.endswith("...") else {}
-        group.add_argument(*names.split(), help=purpose, **options if value else _SWITCH)
-
-
-_SWITCH: dict[str, Any] = {"action": "store_true"}
+        options = options if value else {"action": "store_true"}
+        group.add_argument(*names.split(), help=purpose, **options)
 
 
 def _parameters() -> dict[str, tuple[Any, str]]:
@@ -158,7 +157,7 @@ def _add_parameters(group: Any, parameters: dict[str, tuple[Any, str]]) -> None:
     )
     for name, (default, text) in parameters.items():
         names = [flag_of(name), *["--seed"] * (name == "random_state")]
-        kind: dict[str, Any] = {"nargs": "+", "metavar": "VALUE"}
+        kind: dict[str, Any] = {"nargs": "+" if name in _OF_SEVERAL else 1, "metavar": "VALUE"}
         kind = {"action": BooleanOptionalAction} if isinstance(default, bool) else kind
         group.add_argument(*names, default=SUPPRESS, help=text, **kind)
 

@@ -13,6 +13,7 @@ from time import monotonic
 
 from gofar._cli.flags import spelled_as_flags
 from gofar._common.files import replacing
+from gofar._common.messages import counted
 from gofar._common.progress import clock
 
 
@@ -50,7 +51,7 @@ class Log:
     def write(self, path: Path, has_failed: bool) -> None:
         """After a failure an earlier run's files may remain, and so its log is kept above."""
         count, taken = len(self._warnings), clock(monotonic() - self._began)
-        ending = f"after {taken}, with {count} warning{'s' * (count != 1)}."
+        ending = f"after {taken}, with {counted(count, 'warning')}."
         if has_failed:
             self.note(f"Failed {ending}")
         else:

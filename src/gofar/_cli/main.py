@@ -6,8 +6,9 @@ import sys
 import traceback
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -34,12 +35,21 @@ def main(words: Sequence[str] | None = None) -> int:
         with suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     flags = parsed(words)
-    log, outputs, code = Log(flags, words), None, 1
+    with _stopping_on_signals():
+        return _logged(flags, Log(flags, words))
+
+
+def _logged(flags: Namespace, log: Log) -> int:
+    outputs, code = None, 1
     try:
-        _stop_on_signals()
         outputs = Outputs(flags, SUFFIXES[flags.command], log)
-        _run(flags, log, outputs)
-        code = 0
+        with _limited_threads(flags), warnings.catch_warnings():
+            log.note(f"Threads: {thread_count(flags.threads)}. Vector level: {vector_level()}.")
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = log.warn
+            getattr(Command(flags, log, outputs), flags.command)()
+        outputs.write_log(has_failed=False)
+        return 0
     except _Stopped as stop:
         log.fail(f"Stopped by {signal.Signals(stop.args[0]).name}.")
         code = 128 + stop.args[0]
@@ -50,37 +60,36 @@ def main(words: Sequence[str] | None = None) -> int:
     except Exception as error:
         log.note(traceback.format_exc())
         log.fail(f"{error!r}. This is a fault of gofar. The log has its traceback.")
-    try:
-        if outputs is not None:
-            outputs.write_log(has_failed=code > 0)
-    except OSError as error:
-        if code == 0:
-            log.fail(f"The log cannot be written: {error}.")
-        return code or 1
+    if outputs is not None:
+        with suppress(OSError, _Stopped):  # the error has been printed
+            outputs.write_log(has_failed=True)
     return code
 
 
-def _stop_on_signals() -> None:
+@contextmanager
+def _stopping_on_signals() -> Iterator[None]:
     """Only the first counts, so that a second cannot cut the cleaning up short."""
-    numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
 
     def stop(number: int, _: object) -> None:
-        for each in numbers:
+        for each in before:
             signal.signal(each, signal.SIG_IGN)
         raise _Stopped(number)
 
-    for number in numbers:
-        signal.signal(number, stop)
+    for number, handler in before.items():
+        signal.signal(number, handler if handler == signal.SIG_IGN else stop)
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
-def _run(flags: Namespace, log: Log, outputs: Outputs) -> None:
+def _limited_threads(flags: Namespace) -> Any:
+    """``--threads`` also holds for BLAS, and for the passes that take no ``n_threads``."""
     if flags.threads is not None:
         flags.threads = number_or_word(flags.threads)
         if not (isinstance(flags.threads, int) and flags.threads > 0):
             raise ValueError(f"--threads must be 1 or more, but is {flags.threads!r}.")
-        os.environ["OMP_NUM_THREADS"] = str(flags.threads)  # for all that takes no n_threads
-    log.note(f"Threads: {thread_count(flags.threads)}. Vector level: {vector_level()}.")
-    with threadpool_limits(flags.threads), warnings.catch_warnings():
-        warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = log.warn
-        getattr(Command(flags, log, outputs), flags.command)()
+        os.environ["OMP_NUM_THREADS"] = str(flags.threads)
+    return threadpool_limits(flags.threads)

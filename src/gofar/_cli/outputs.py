@@ -13,7 +13,7 @@ from typing import Any
 from gofar import plot
 from gofar._cli.log import Log
 from gofar._common import messages
-from gofar._common.batches import batches
+from gofar._common.batches import CELL, batches
 from gofar._common.files import replacing
 from gofar._common.types import Array
 
@@ -94,7 +94,7 @@ def _write_table(columns: Mapping[str, Array], path: Path) -> None:
     """Tabs part the cells, and numbers have all their digits."""
     with replacing(path) as file:
         file.write(("\t".join(map(_text, columns)) + "\n").encode())
-        for rows in batches(len(next(iter(columns.values()))), 32 * len(columns)):
+        for rows in batches(len(next(iter(columns.values()))), CELL * len(columns)):
             cells = (_cells(column[rows]) for column in columns.values())
             file.write("".join("\t".join(row) + "\n" for row in zip(*cells, strict=True)).encode())
 

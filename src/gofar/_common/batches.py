@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-ENTRIES_AT_ONCE = 2**22  # of one part: enough to hide what each call costs
+ENTRIES_AT_ONCE = 2**21  # of one part: enough to hide what each call costs
+CELL = 8  # entries that take as much memory as a cell of text
 
 
 def batches(count: int, entries_each: int, fewest: int = 1) -> Iterator[slice]:

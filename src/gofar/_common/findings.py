@@ -18,8 +18,7 @@ class Where:
 
     def __str__(self) -> str:
         """Such as ``y columns 'bmi', 'ldl'``."""
-        noun = "columns" if len(self.columns) > 1 else "column"
-        return f"{self.argument} {noun} {messages.listed(self.columns)}"
+        return f"{self.argument} {messages.named('column', self.columns)}"
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,14 @@
 import inspect
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 import numpy as np
 
-_MOST_NAMES = 8
+MOST_NAMES = 8
 Said = list[tuple[object, type[Warning]]]  # each message is a text or a Finding
 _deferred: ContextVar[Said | None] = ContextVar("deferred", default=None)
 
@@ -17,8 +18,22 @@ _deferred: ContextVar[Said | None] = ContextVar("deferred", default=None)
 def listed(items: Iterable[object]) -> str:
     """The first few items, quoted."""
     shown = [repr(item.item() if isinstance(item, np.generic) else item) for item in items]
-    more = f" and {len(shown) - _MOST_NAMES} more" if len(shown) > _MOST_NAMES else ""
-    return ", ".join(shown[:_MOST_NAMES]) + more
+    more = f" and {len(shown) - MOST_NAMES} more" if len(shown) > MOST_NAMES else ""
+    return ", ".join(shown[:MOST_NAMES]) + more
+
+
+def plural(noun: str, count: int) -> str:
+    return noun if count == 1 else noun + ("es" if noun.endswith("s") else "s")
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as ``1,200 rows``."""
+    return f"{count:,} {plural(noun, count)}"
+
+
+def named(noun: str, items: Collection[Any]) -> str:
+    """Such as ``row 3`` or ``columns 'age', 'sex'``."""
+    return f"{plural(noun, len(items))} {listed(items)}"
 
 
 def repeated(items: Sequence) -> list:
@@ -30,8 +45,7 @@ def repeated(items: Sequence) -> list:
 
 def columns(positions: Iterable[int], names: Sequence[str] | None) -> str:
     """Such as ``column 3`` or ``columns 'age', 'sex'``."""
-    labels = [int(j) if names is None else names[j] for j in positions]
-    return f"column{'s' * (len(labels) > 1)} {listed(labels)}"
+    return named("column", [int(j) if names is None else names[j] for j in positions])
 
 
 @contextmanager

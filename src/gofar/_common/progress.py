@@ -66,7 +66,7 @@ class Display:
 
     def show(self, stage: Stage, done: int = 0, passes: int = 0) -> None:
         """A line is printed when a stage begins, has a first estimate of its time, and ends."""
-        text = stage.described(done) + f", {passes} passes over X" * (passes > 0)
+        text = stage.described(done) + f", {messages.counted(passes, 'pass')} over X" * (passes > 0)
         if self._bar is not None:
             self._bar.n = done
             self._bar.set_description_str(f"gofar: {text}")

@@ -1,24 +1,21 @@
-"""What the estimators share: how a fit is adopted, and how a fitted model predicts and reports."""
+"""What the regressors share: their arguments, predictions and scores."""
 
-import inspect
 from dataclasses import replace
 from os import PathLike
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-from sklearn.utils.validation import check_is_fitted
+from sklearn.base import MultiOutputMixin, RegressorMixin
 
 from gofar._checks import new_rows
 from gofar._checks.catalogue import check_and_fit
 from gofar._common.tidy import as_table
 from gofar._common.types import Array
-from gofar._families import ORDINAL, means
+from gofar._estimators.estimator import Estimator
+from gofar._families import means
 from gofar._families.partial_likelihood import Ties
-from gofar._families.tweedie import Tweedie
 from gofar._fit import scoring
 from gofar._fit.powers import fit_with_powers
-from gofar._fit.problem import NEWTON_ITERATIONS, Setup
 from gofar._fit.record import Fit
 from gofar._fit.session import Task
 from gofar._genotypes.genotypes import Genotypes
@@ -27,96 +24,15 @@ from gofar._input.data import Data, Rows
 from gofar._input.matrices.genotypes import GenotypeMatrix
 from gofar._input.outcomes import reading as outcomes
 from gofar._input.outcomes.times import Given
-from gofar._input.predictors.fates import Fates
-from gofar._input.predictors.penalties import penalty_factors
+from gofar._input.predictors.variant_match import VariantMatch
 from gofar._input.reading import read_new, read_predictors, read_training, row_arguments
 from gofar._input.rows import weights
 from gofar._input.rows.pairing import paired
 from gofar._input.tables.outcome_table import Needed
-from gofar._report import scores, summary, tables
+from gofar._report import scores, tables
 from gofar._report.curves import Curves
-from gofar._storage import models
 
 Self = TypeVar("Self", bound="Regressor")
-
-
-class Estimator(BaseEstimator):
-    """Has a fit's fields as its attributes. They are set all at once, so a failed fit changes
-    nothing, and are read at each use, so a user's change to one takes effect."""
-
-    _record: ClassVar[type[Fit]]
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle from an earlier release lacks the parameters and attributes added since."""
-        added = self._record.from_attributes(state).attributes() if "rank_" in state else {}
-        defaults = {name: p.default for name, p in inspect.signature(type(self)).parameters.items()}
-        super().__setstate__(defaults | added | state)
-
-    def _setup(self, data: Data, max_rank: int, max_iter: int = NEWTON_ITERATIONS) -> Setup:
-        given = vars(self)
-        return Setup(
-            penalty_factors(given.get("penalty_factor"), data.schema.predictors),
-            given["fit_intercept"],
-            given.get("standardize", False),
-            given.get("dispersion", "per_outcome"),
-            tol=given["tol"],
-            max_iter=given["max_iter"] or max_iter,
-            n_threads=given["n_threads"],
-            verbose=given["verbose"],
-            max_rank=max_rank,
-            background=given.get("background", False),
-        )
-
-    def _adopt(self, fit: Fit) -> None:
-        kept = {name: value for name, value in vars(self).items() if not name.endswith("_")}
-        self.__dict__ = kept | fit.attributes()
-
-    def _fitted(self) -> Fit:
-        check_is_fitted(self)
-        return self._record.from_attributes(vars(self))
-
-    @property
-    def cutpoints_(self) -> list[Array | None]:
-        """For each ordinal outcome: the levels up to j have the log odds ``cutpoints[j] - Θ``."""
-        return [
-            np.array(f.parameters) if f.name == ORDINAL.name else None
-            for f in self._fitted().families()
-        ]
-
-    @property
-    def tweedie_power_(self) -> Array:
-        """Of shape (q,), and NaN for the other families."""
-        return np.array(
-            [
-                f.parameters[0] if f.name == Tweedie.name else np.nan
-                for f in self._fitted().families()
-            ]
-        )
-
-    def summary(self, top: int = 5) -> summary.Summary:
-        """Describe the fit, readably in a terminal and in a notebook.
-
-        Parameters
-        ----------
-        top : int
-            How many of each factor's leading predictors and outcomes to name.
-        """
-        return summary.summarise(self._fitted(), type(self).__name__, vars(self), top)
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the fitted model to exactly this path, atomically. ``gofar.load`` reads it."""
-        fit = self._fitted()
-        kind = next(base for base in type(self).__mro__ if base.__module__.startswith("gofar."))
-        # A subclass may fix some of its parent's parameters, and add others.
-        names = {*inspect.signature(kind).parameters, *self.get_params(deep=False)}
-        given = {name: value for name, value in vars(self).items() if name in names}
-        taken = names | fit.attributes().keys()
-        extras = {
-            name: value
-            for name, value in vars(self).items()
-            if name.endswith("_") and not name.startswith("_") and name not in taken
-        }
-        models.write(path, models.Saved(kind.__name__, given, fit, extras))
 
 
 class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
@@ -252,8 +168,10 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         fit = self._fitted()
         if fit.schema.predictors.variants is None or not isinstance(X, Genotypes):
             raise ValueError("X, and the X of the fit, must both be results of read_plink.")
-        fates = Fates(GenotypeMatrix.of(X), fit.schema.predictors, fit, np.ones(len(fit.U), bool))
-        return as_table(fates.table(), library or fit.schema.library)
+        variant_match = VariantMatch(
+            GenotypeMatrix.of(X), fit.schema.predictors, fit, np.ones(len(fit.U), bool)
+        )
+        return as_table(variant_match.table(), library or fit.schema.library)
 
     def _rows(self, X: Any, controls: Any, offset: Any, needed: Needed | None = None) -> Rows:
         fit = self._fitted()
@@ -273,7 +191,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         """The means, in the order of ``outcome_names_``.
 
         A yes/no or binomial outcome gets its probability. An ordinal one gets its expected level:
-        that of the levels' numbers if they are numbers, and else that of their places from 0. A
+        that of the levels' numbers if they are numbers, and else that of their positions from 0. A
         survival outcome gets its hazard, relative to a row with the mean predictors and controls.
 
         A warning names any row that is far beyond the training rows. Under a log link, such a row's
@@ -288,7 +206,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         """
         fit = self._fitted()
         matrix = read_predictors(X, fit.schema, type(self).__name__, fit)
-        return self._shaped(new_rows.tamed(fit, matrix, fit.effects_of))
+        return self._shaped(new_rows.robustly(fit, matrix, fit.effects_of))
 
     def level_probabilities(
         self, X: Any, *, controls: Any = None, offset: Any = None

@@ -1,5 +1,6 @@
 """Factors and each outcome's own effects, under learned priors."""
 
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any
 
@@ -22,6 +23,7 @@ from gofar._sampler.runs import Plan
 _MOST_RUNS = 5
 
 
+@dataclass(eq=False, repr=False)
 class BayesianGOFAR(FactorRegressor):
     """Posterior means of shared factors and of each outcome's own effects, by Gibbs sampling.
 
@@ -72,42 +74,23 @@ n_threads, random_state, verbose
 
     _record = BayesianFit
 
-    def __init__(
-        self,
-        family: Any = "auto",
-        *,
-        max_rank: int = 10,
-        sampler: str = "auto",
-        n_sweeps: int | None = None,
-        max_iter: int | None = None,
-        prevalence: Any = None,
-        robust: bool = True,
-        tweedie_power: Any = "auto",
-        ties: str = "breslow",
-        fit_intercept: bool = True,
-        impute_predictors: bool = False,
-        reference_levels: Any = None,
-        weight_kind: str = "auto",
-        n_threads: int | None = None,
-        random_state: Any = 0,
-        verbose: int = 0,
-    ) -> None:
-        self.family = family
-        self.max_rank = max_rank
-        self.sampler = sampler
-        self.n_sweeps = n_sweeps
-        self.max_iter = max_iter
-        self.prevalence = prevalence
-        self.robust = robust
-        self.tweedie_power = tweedie_power
-        self.ties = ties
-        self.fit_intercept = fit_intercept
-        self.impute_predictors = impute_predictors
-        self.reference_levels = reference_levels
-        self.weight_kind = weight_kind
-        self.n_threads = n_threads
-        self.random_state = random_state
-        self.verbose = verbose
+    family: Any = "auto"
+    _: KW_ONLY
+    max_rank: int = 10
+    sampler: str = "auto"
+    n_sweeps: int | None = None
+    max_iter: int | None = None
+    prevalence: Any = None
+    robust: bool = True
+    tweedie_power: Any = "auto"
+    ties: str = "breslow"
+    fit_intercept: bool = True
+    impute_predictors: bool = False
+    reference_levels: Any = None
+    weight_kind: str = "auto"
+    n_threads: int | None = None
+    random_state: Any = 0
+    verbose: int = 0
 
     def fit_gwas(self, gwas: Gwas) -> "BayesianGOFAR":
         """Fit the model to summary statistics.
@@ -145,6 +128,6 @@ n_threads, random_state, verbose
             extra_bytes=needed_bytes(data, self.max_rank),
         )
         plan = self._plan(data.schema.outcomes, data.schema.outcomes.having("is_yes_no"))
-        division = folds.no_folds(folds.fitting_weights(data))
+        partition = folds.no_folds(folds.fitting_weights(data))
         procedure = partial(fit_posterior, plan=plan)
-        return Task(division, setup, procedure, self.robust, has_heritabilities=True)
+        return Task(partition, setup, procedure, self.robust, has_heritabilities=True)

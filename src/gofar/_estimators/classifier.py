@@ -101,12 +101,14 @@ max_iter, n_threads, random_state, verbose
 
     def predict(self, X: Any, *, controls: Any = None, offset: Any = None) -> Array:
         """The likelier label, of shape (n,), or (n, q) for several outcomes."""
-        places = (self.decision_function(X, controls=controls, offset=offset) > 0).astype(np.intp)
-        if places.ndim == 1:
-            return self.classes_[places]
+        positions = (self.decision_function(X, controls=controls, offset=offset) > 0).astype(
+            np.intp
+        )
+        if positions.ndim == 1:
+            return self.classes_[positions]
         is_alike = len({own.dtype.kind for own in self.outcome_classes_}) == 1
         table = np.array(self.outcome_classes_, dtype=None if is_alike else object)
-        return table[np.arange(len(table)), places]
+        return table[np.arange(len(table)), positions]
 
     def score(  # type: ignore[override]
         self,
@@ -171,8 +173,9 @@ def _two_labels(column: Any, where: str) -> Array:
         )
     if len(labels) != 2 or len({str(label).strip().lower() for label in labels}) != 2:
         raise ValueError(
-            f"Only binary classification is supported. {where} has {len(labels)} "
-            f"class{'es' * (len(labels) != 1)}: {messages.listed(labels)}. Give it two, which "
-            "differ by more than their letter case, or split it into yes/no columns."
+            f"Only binary classification is supported. {where} has "
+            f"{messages.counted(len(labels), 'class')}:  {messages.listed(labels)}. "
+            "Give it two, which differ by more than their letter case, or split it into yes/no "
+            "columns."
         )
     return labels

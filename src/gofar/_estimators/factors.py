@@ -55,4 +55,4 @@ class FactorRegressor(FactorMixin, Regressor):
         """The latent factors ``X @ U_``, of shape (n, rank)."""
         fit, owner = self._fitted(), type(self).__name__
         matrix = read_predictors(X, fit.schema, owner, fit)
-        return new_rows.tamed(fit, matrix, lambda part: part.product(fit.U))
+        return new_rows.robustly(fit, matrix, lambda part: part.product(fit.U))

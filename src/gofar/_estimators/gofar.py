@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -23,6 +23,7 @@ from gofar._input.data import Data
 from gofar._input.windows import read_windows
 
 
+@dataclass(eq=False, repr=False)
 class GOFAR(FactorRegressor):
     """A few factors, each tying a few predictors to a few outcomes of mixed types.
 
@@ -188,76 +189,40 @@ class GOFAR(FactorRegressor):
 
     _record = CoSparseFit
 
-    def __init__(
-        self,
-        family: Any = "auto",
-        *,
-        max_rank: int = 10,
-        method: str = "sequential",
-        solver: str = "newton",
-        refine: bool = True,
-        direct_effects: Any = False,
-        background: bool = False,
-        robust: bool = True,
-        l1_ratio: float = 0.95,
-        gamma: float = 1.0,
-        cv: Any = 5,
-        holdout: str = "rows",
-        selection: str | float = "auto",
-        start: str = "auto",
-        lambdas: Any = 20,
-        lambda_min_ratio: float = 1e-6,
-        fixed_lambda: Any = None,
-        max_predictors: float | None = None,
-        max_outcomes: float | None = None,
-        dispersion: Any = "per_outcome",
-        penalty_factor: Any = None,
-        tweedie_power: Any = "auto",
-        ties: str = "breslow",
-        fit_intercept: bool = True,
-        standardize: bool = True,
-        impute_predictors: bool = False,
-        reference_levels: Any = None,
-        weight_kind: str = "auto",
-        tol: float = 1e-3,
-        max_iter: int | None = None,
-        n_threads: int | None = None,
-        random_state: Any = 0,
-        verbose: int = 0,
-    ) -> None:
-        self.family = family
-        self.max_rank = max_rank
-        self.method = method
-        self.solver = solver
-        self.refine = refine
-        self.direct_effects = direct_effects
-        self.background = background
-        self.robust = robust
-        self.l1_ratio = l1_ratio
-        self.gamma = gamma
-        self.cv = cv
-        self.holdout = holdout
-        self.selection = selection
-        self.start = start
-        self.lambdas = lambdas
-        self.lambda_min_ratio = lambda_min_ratio
-        self.fixed_lambda = fixed_lambda
-        self.max_predictors = max_predictors
-        self.max_outcomes = max_outcomes
-        self.dispersion = dispersion
-        self.penalty_factor = penalty_factor
-        self.tweedie_power = tweedie_power
-        self.ties = ties
-        self.fit_intercept = fit_intercept
-        self.standardize = standardize
-        self.impute_predictors = impute_predictors
-        self.reference_levels = reference_levels
-        self.weight_kind = weight_kind
-        self.tol = tol
-        self.max_iter = max_iter
-        self.n_threads = n_threads
-        self.random_state = random_state
-        self.verbose = verbose
+    family: Any = "auto"
+    _: KW_ONLY
+    max_rank: int = 10
+    method: str = "sequential"
+    solver: str = "newton"
+    refine: bool = True
+    direct_effects: Any = False
+    background: bool = False
+    robust: bool = True
+    l1_ratio: float = 0.95
+    gamma: float = 1.0
+    cv: Any = 5
+    holdout: str = "rows"
+    selection: str | float = "auto"
+    start: str = "auto"
+    lambdas: Any = 20
+    lambda_min_ratio: float = 1e-6
+    fixed_lambda: Any = None
+    max_predictors: float | None = None
+    max_outcomes: float | None = None
+    dispersion: Any = "per_outcome"
+    penalty_factor: Any = None
+    tweedie_power: Any = "auto"
+    ties: str = "breslow"
+    fit_intercept: bool = True
+    standardize: bool = True
+    impute_predictors: bool = False
+    reference_levels: Any = None
+    weight_kind: str = "auto"
+    tol: float = 1e-3
+    max_iter: int | None = None
+    n_threads: int | None = None
+    random_state: Any = 0
+    verbose: int = 0
 
     @classmethod
     def as_published(cls, family: Any = "auto", **parameters: Any) -> "GOFAR":
@@ -318,14 +283,14 @@ class GOFAR(FactorRegressor):
         direct = windows is not None or bool(self.direct_effects)
         if self.fixed_lambda is None:
             divide = folds.row_folds if self.holdout == "rows" else folds.entry_folds
-            division = divide(data, weights, self.cv, self.random_state)
+            partition = divide(data, weights, self.cv, self.random_state)
         elif direct or self.background or self.start == "marginal":
             raise ValueError(
                 "background, direct_effects and start='marginal' need cross-validation, which "
                 "fixed_lambda turns off."
             )
         else:
-            division, fixed = folds.no_folds(weights), np.ravel(self.fixed_lambda).tolist()
+            partition, fixed = folds.no_folds(weights), np.ravel(self.fixed_lambda).tolist()
             if np.ndim(self.fixed_lambda) == 0:
                 fixed *= min(self.max_rank, data.Y.shape[1])
         refine = bool(self.refine) and fixed is None
@@ -350,4 +315,4 @@ class GOFAR(FactorRegressor):
             background=self.background,
             windows=windows,
         )
-        return Task(division, setup, procedure, is_robust=refine and self.robust)
+        return Task(partition, setup, procedure, is_robust=refine and self.robust)

@@ -5,9 +5,9 @@ import os
 from typing import Any
 
 from gofar._common import messages
-from gofar._estimators.base import Estimator
 from gofar._estimators.bayesian import BayesianGOFAR
 from gofar._estimators.classifier import GOFARClassifier
+from gofar._estimators.estimator import Estimator
 from gofar._estimators.gofar import GOFAR
 from gofar._estimators.marginal_glm import MarginalGLM
 from gofar._estimators.mixed_rrr import MixedRRR

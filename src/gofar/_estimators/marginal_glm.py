@@ -1,5 +1,6 @@
 """One elastic-net GLM for each outcome."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from gofar._estimators.base import Regressor
@@ -12,6 +13,7 @@ from gofar._fit.tuning import Tuning
 from gofar._input.data import Data
 
 
+@dataclass(eq=False, repr=False)
 class MarginalGLM(Regressor):
     """The paper's uGLM: each outcome has its own cross-validated elastic net.
 
@@ -38,50 +40,27 @@ impute_predictors, reference_levels, weight_kind, tol, max_iter, n_threads, rand
 
     _record = MarginalFit
 
-    def __init__(
-        self,
-        family: Any = "auto",
-        *,
-        l1_ratio: float = 1.0,
-        cv: Any = 5,
-        selection: str | float = "min",
-        lambdas: Any = 40,
-        lambda_min_ratio: float = 1e-3,
-        max_predictors: float | None = None,
-        penalty_factor: Any = None,
-        tweedie_power: Any = "auto",
-        ties: str = "breslow",
-        fit_intercept: bool = True,
-        standardize: bool = True,
-        impute_predictors: bool = False,
-        reference_levels: Any = None,
-        weight_kind: str = "auto",
-        tol: float = 1e-3,
-        max_iter: int = 200,
-        n_threads: int | None = None,
-        random_state: Any = 0,
-        verbose: int = 0,
-    ) -> None:
-        self.family = family
-        self.l1_ratio = l1_ratio
-        self.cv = cv
-        self.selection = selection
-        self.lambdas = lambdas
-        self.lambda_min_ratio = lambda_min_ratio
-        self.max_predictors = max_predictors
-        self.penalty_factor = penalty_factor
-        self.tweedie_power = tweedie_power
-        self.ties = ties
-        self.fit_intercept = fit_intercept
-        self.standardize = standardize
-        self.impute_predictors = impute_predictors
-        self.reference_levels = reference_levels
-        self.weight_kind = weight_kind
-        self.tol = tol
-        self.max_iter = max_iter
-        self.n_threads = n_threads
-        self.random_state = random_state
-        self.verbose = verbose
+    family: Any = "auto"
+    _: KW_ONLY
+    l1_ratio: float = 1.0
+    cv: Any = 5
+    selection: str | float = "min"
+    lambdas: Any = 40
+    lambda_min_ratio: float = 1e-3
+    max_predictors: float | None = None
+    penalty_factor: Any = None
+    tweedie_power: Any = "auto"
+    ties: str = "breslow"
+    fit_intercept: bool = True
+    standardize: bool = True
+    impute_predictors: bool = False
+    reference_levels: Any = None
+    weight_kind: str = "auto"
+    tol: float = 1e-3
+    max_iter: int = 200
+    n_threads: int | None = None
+    random_state: Any = 0
+    verbose: int = 0
 
     def _task(self, data: Data) -> Task:
         tuning = Tuning.from_parameters(vars(self))
@@ -92,5 +71,5 @@ impute_predictors, reference_levels, weight_kind, tol, max_iter, n_threads, rand
             fit = results.collect(problem, direct_effects(problem, found))
             return MarginalFit(**vars(fit), lambda_=found.lambdas)
 
-        division = folds.row_folds(data, folds.fitting_weights(data), self.cv, self.random_state)
-        return Task(division, self._setup(data, 1), procedure)
+        partition = folds.row_folds(data, folds.fitting_weights(data), self.cv, self.random_state)
+        return Task(partition, self._setup(data, 1), procedure)

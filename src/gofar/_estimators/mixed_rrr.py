@@ -1,6 +1,6 @@
 """Mixed-outcome reduced-rank regression."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from gofar._estimators.factors import FactorRegressor
@@ -13,6 +13,7 @@ from gofar._fit.session import Task
 from gofar._input.data import Data
 
 
+@dataclass(eq=False, repr=False)
 class MixedRRR(FactorRegressor):
     """The paper's G-INIT: a low-rank C for outcomes of mixed types, with no sparsity.
 
@@ -39,46 +40,25 @@ reference_levels, weight_kind, tol, max_iter, n_threads, random_state, verbose
 
     _record = ReducedRankFit
 
-    def __init__(
-        self,
-        family: Any = "auto",
-        *,
-        rank: int | None = None,
-        max_rank: int = 10,
-        ridge: float | None = None,
-        cv: Any = 5,
-        dispersion: Any = "per_outcome",
-        tweedie_power: Any = "auto",
-        ties: str = "breslow",
-        fit_intercept: bool = True,
-        standardize: bool = True,
-        impute_predictors: bool = False,
-        reference_levels: Any = None,
-        weight_kind: str = "auto",
-        tol: float = 1e-3,
-        max_iter: int = 1000,
-        n_threads: int | None = None,
-        random_state: Any = 0,
-        verbose: int = 0,
-    ) -> None:
-        self.family = family
-        self.rank = rank
-        self.max_rank = max_rank
-        self.ridge = ridge
-        self.cv = cv
-        self.dispersion = dispersion
-        self.tweedie_power = tweedie_power
-        self.ties = ties
-        self.fit_intercept = fit_intercept
-        self.standardize = standardize
-        self.impute_predictors = impute_predictors
-        self.reference_levels = reference_levels
-        self.weight_kind = weight_kind
-        self.tol = tol
-        self.max_iter = max_iter
-        self.n_threads = n_threads
-        self.random_state = random_state
-        self.verbose = verbose
+    family: Any = "auto"
+    _: KW_ONLY
+    rank: int | None = None
+    max_rank: int = 10
+    ridge: float | None = None
+    cv: Any = 5
+    dispersion: Any = "per_outcome"
+    tweedie_power: Any = "auto"
+    ties: str = "breslow"
+    fit_intercept: bool = True
+    standardize: bool = True
+    impute_predictors: bool = False
+    reference_levels: Any = None
+    weight_kind: str = "auto"
+    tol: float = 1e-3
+    max_iter: int = 1000
+    n_threads: int | None = None
+    random_state: Any = 0
+    verbose: int = 0
 
     def _task(self, data: Data) -> Task:
         def procedure(problem: Problem) -> Fit:
@@ -92,7 +72,7 @@ reference_levels, weight_kind, tol, max_iter, n_threads, random_state, verbose
 
         weights = folds.fitting_weights(data)
         if self.rank is None or self.ridge is None:
-            division = folds.row_folds(data, weights, self.cv, self.random_state)
+            partition = folds.row_folds(data, weights, self.cv, self.random_state)
         else:
-            division = folds.no_folds(weights)
-        return Task(division, self._setup(data, self.rank or self.max_rank), procedure)
+            partition = folds.no_folds(weights)
+        return Task(partition, self._setup(data, self.rank or self.max_rank), procedure)

@@ -1,6 +1,6 @@
 """The unsupervised case, X = I."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from gofar._checks.catalogue import check_and_fit
 from gofar._common import messages
 from gofar._common.types import Array
-from gofar._estimators.base import Estimator
+from gofar._estimators.estimator import Estimator
 from gofar._estimators.factors import FactorMixin
 from gofar._families import means
 from gofar._families.ordinal import Ordinal
@@ -31,6 +31,7 @@ from gofar._input.tables import frames
 from gofar._input.tables.outcome_table import OutcomeTable
 
 
+@dataclass(eq=False, repr=False)
 class CoSparsePCA(FactorMixin, Estimator):
     """Sparse factors of a matrix with columns of mixed types, and completion of its gaps.
 
@@ -54,44 +55,24 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
 
     _record = CoSparseFit
 
-    def __init__(
-        self,
-        family: Any = "auto",
-        *,
-        max_rank: int = 10,
-        method: str = "sequential",
-        l1_ratio: float = 0.95,
-        gamma: float = 1.0,
-        cv: int = 5,
-        selection: str | float = "min",
-        lambdas: Any = 20,
-        lambda_min_ratio: float = 1e-6,
-        dispersion: Any = "per_outcome",
-        tweedie_power: Any = "auto",
-        fit_intercept: bool = True,
-        tol: float = 1e-3,
-        max_iter: int = 1000,
-        n_threads: int | None = None,
-        random_state: Any = 0,
-        verbose: int = 0,
-    ) -> None:
-        self.family = family
-        self.max_rank = max_rank
-        self.method = method
-        self.l1_ratio = l1_ratio
-        self.gamma = gamma
-        self.cv = cv
-        self.selection = selection
-        self.lambdas = lambdas
-        self.lambda_min_ratio = lambda_min_ratio
-        self.dispersion = dispersion
-        self.tweedie_power = tweedie_power
-        self.fit_intercept = fit_intercept
-        self.tol = tol
-        self.max_iter = max_iter
-        self.n_threads = n_threads
-        self.random_state = random_state
-        self.verbose = verbose
+    family: Any = "auto"
+    _: KW_ONLY
+    max_rank: int = 10
+    method: str = "sequential"
+    l1_ratio: float = 0.95
+    gamma: float = 1.0
+    cv: int = 5
+    selection: str | float = "min"
+    lambdas: Any = 20
+    lambda_min_ratio: float = 1e-6
+    dispersion: Any = "per_outcome"
+    tweedie_power: Any = "auto"
+    fit_intercept: bool = True
+    tol: float = 1e-3
+    max_iter: int = 1000
+    n_threads: int | None = None
+    random_state: Any = 0
+    verbose: int = 0
 
     def fit(self, Y: Any, y: None = None, *, trials: Any = None) -> "CoSparsePCA":
         """Fit to an array or data frame of shape (n, q), with NaN where it is missing.
@@ -105,12 +86,12 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
             if y is not None:
                 raise ValueError(f"{problem} To predict y from it, use GOFAR.")
             messages.warn(problem)
-        division = folds.entry_folds(data, folds.fitting_weights(data), self.cv, self.random_state)
+        partition = folds.entry_folds(data, folds.fitting_weights(data), self.cv, self.random_state)
         tuning = Tuning.from_parameters(vars(self))
         plan = Plan(tuning, self.max_rank, parallel=self.method == "parallel")
         setup = self._setup(data, self.max_rank)
         procedure = partial(fit_factors, plan=plan, refine=False)
-        self._adopt(check_and_fit(data, Task(division, setup, procedure, takes_groups=False)))
+        self._adopt(check_and_fit(data, Task(partition, setup, procedure, takes_groups=False)))
         return self
 
     def fit_transform(self, Y: Any, y: None = None, *, trials: Any = None) -> Array:
@@ -137,8 +118,10 @@ tweedie_power, fit_intercept, tol, max_iter, n_threads, random_state, verbose
         fitted = means(fit.intercept + self._scores(values, tried) * fit.d @ fit.V.T, families)
         for k, family in enumerate(families):
             if isinstance(family, Ordinal):
-                places = np.arange(len(family.levels))
-                values[:, k] = np.interp(values[:, k], places, family.values()) + 0 * values[:, k]
+                positions = np.arange(len(family.levels))
+                values[:, k] = (
+                    np.interp(values[:, k], positions, family.values()) + 0 * values[:, k]
+                )
         filled = np.where(np.isnan(values), fitted, values)
         trials = paired(None, Y=frames.row_as_frame(Y, coding.names), trials=trials)["trials"]
         given = by_outcome.each(trials, "trials", len(filled), coding)

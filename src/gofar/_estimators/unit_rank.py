@@ -130,7 +130,7 @@ standardize, tol, max_iter, n_threads, random_state
         missing_hint=_MISSING_HINT,
     )
     if cv is None:
-        division = folds.no_folds(data.weights)
+        partition = folds.no_folds(data.weights)
     else:
-        division = folds.row_folds(data, data.weights, cv, random_state)
-    return check_and_fit(data, Task(division, setup, procedure, takes_groups=False))
+        partition = folds.row_folds(data, data.weights, cv, random_state)
+    return check_and_fit(data, Task(partition, setup, procedure, takes_groups=False))

@@ -14,7 +14,7 @@ from scipy.special import digamma
 
 from gofar._common.marks import Numbers
 from gofar._common.types import Array
-from gofar._families.follow_up import FollowUp, Places
+from gofar._families.follow_up import FollowUp, RiskSets
 from gofar._families.partial_likelihood import PartialLikelihood
 
 _NEVER = -1e3  # the log of a hazard of 0
@@ -31,18 +31,21 @@ class RiskTable(TypedDict):
 
 
 def reported(
-    places: Places, terms: PartialLikelihood, follow_up: FollowUp, weights: Array
+    risk_sets: RiskSets, terms: PartialLikelihood, follow_up: FollowUp, weights: Array
 ) -> tuple[list[float], RiskTable]:
     """The parameters. The weight of a row that lacks the outcome is 0."""
-    starts, used = places.starts, np.flatnonzero(weights)
+    starts, used = risk_sets.starts, np.flatnonzero(weights)
     with np.errstate(divide="ignore"):
         logs = np.maximum(np.log(terms.cumulative_hazards()) - terms.shift, _NEVER)
-    times, homes = np.zeros(len(logs)), np.zeros(len(used), np.intp)
-    times[places.exit[places.is_event]] = follow_up.times[places.is_event]
+    times, stratum_of = np.zeros(len(logs)), np.zeros(len(used), np.intp)
+    times[risk_sets.exit[risk_sets.is_event]] = follow_up.times[risk_sets.is_event]
     if len(follow_up.strata):
-        homes = follow_up.strata[used]
-    rows, longest = np.bincount(homes, minlength=len(starts) - 1), np.full(len(starts) - 1, -np.inf)
-    np.maximum.at(longest, homes, follow_up.times[used])
+        stratum_of = follow_up.strata[used]
+    rows, longest = (
+        np.bincount(stratum_of, minlength=len(starts) - 1),
+        np.full(len(starts) - 1, -np.inf),
+    )
+    np.maximum.at(longest, stratum_of, follow_up.times[used])
 
     def without_starts(values: Array, at_ends: Array | float) -> Array:
         values = np.roll(values, -1)
@@ -52,7 +55,7 @@ def reported(
     table = RiskTable(
         rows=rows,
         sizes=np.diff(starts),
-        at_risk=_compact(without_starts(np.maximum(places.at_risk(weights), terms.events), 0)),
+        at_risk=_compact(without_starts(np.maximum(risk_sets.at_risk(weights), terms.events), 0)),
         events=_compact(without_starts(terms.events, 0)),
         tied=_compact(without_starts(terms.tied, 1)),
     )
@@ -121,8 +124,10 @@ def rows_by_stratum(strata: Array) -> Iterator[tuple[int, Array]]:
 def expected_events(baselines: list[Baseline], theta: Array, follow_up: FollowUp) -> Array:
     n, times = len(theta), follow_up.times
     entry, found = follow_up.entry if follow_up.entry.size else np.full(n, -np.inf), np.empty(n)
-    for home, rows in rows_by_stratum(follow_up.strata if len(follow_up.strata) else np.zeros(n)):
-        found[rows] = baselines[home].hazards(theta[rows], entry[rows], times[rows])
+    for stratum, rows in rows_by_stratum(
+        follow_up.strata if len(follow_up.strata) else np.zeros(n)
+    ):
+        found[rows] = baselines[stratum].hazards(theta[rows], entry[rows], times[rows])
     return found
 
 

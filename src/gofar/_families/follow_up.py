@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gofar import _core
 from gofar._common.types import Array
-
-_ENTRY_SCALE = 2**26  # as in csrc/family/survival.hpp
 
 
 @dataclass(frozen=True)
@@ -37,46 +36,47 @@ class FollowUp:
 
 
 @dataclass(frozen=True)
-class Places:
-    """Each stratum has a place for its start, and then one for each of its distinct event times. A
-    row is at risk at those after its ``entry``, up to its ``exit``.
+class RiskSets:
+    """Who is at risk at each event time. Positions number those times: each stratum has one for its
+    start, and then one for each of its distinct event times. A row is at risk at those after its
+    ``entry``, up to its ``exit``.
 
-    The entry is 0 if it is the stratum's start, and both are 0 if there is no such place.
+    The entry is 0 if it is the stratum's start, and both are 0 if there is no such position.
     """
 
     entry: Array
     exit: Array
     is_event: Array
-    starts: Array  # of the strata, and then the number of all places
+    starts: Array  # of the strata, and then the number of all positions
 
     @classmethod
-    def of(cls, y: Array, follow_up: FollowUp, strata: int = 1) -> "Places":
+    def of(cls, y: Array, follow_up: FollowUp, strata: int = 1) -> "RiskSets":
         """Of one outcome. A row whose y is NaN is never at risk."""
         n, is_event, is_late = len(y), y == 1, bool(follow_up.entry.size)
         times = np.r_[follow_up.times, follow_up.entry] if is_late else follow_up.times
-        order, homes = np.argsort(times), np.zeros(len(times), np.intp)
+        order, stratum_of = np.argsort(times), np.zeros(len(times), np.intp)
         if len(follow_up.strata):
             strata = max(strata, 1 + int(follow_up.strata.max()))
             # The shortest type is the quickest to sort.
-            homes = np.tile(follow_up.strata.astype(np.min_scalar_type(strata)), 1 + is_late)
-            order = order[np.argsort(homes[order], kind="stable")]
-            homes = homes[order]
+            stratum_of = np.tile(follow_up.strata.astype(np.min_scalar_type(strata)), 1 + is_late)
+            order = order[np.argsort(stratum_of[order], kind="stable")]
+            stratum_of = stratum_of[order]
         times = times[order]
-        is_new = np.r_[True, (times[1:] != times[:-1]) | (homes[1:] != homes[:-1])]
+        is_new = np.r_[True, (times[1:] != times[:-1]) | (stratum_of[1:] != stratum_of[:-1])]
         distinct, has_event = np.cumsum(is_new) - 1, np.zeros(np.count_nonzero(is_new), bool)
         has_event[distinct[np.pad(is_event, (0, len(times) - n))[order]]] = True
-        sizes = 1 + np.bincount(homes[is_new][has_event], minlength=strata)
-        starts, places = np.r_[0, np.cumsum(sizes)], np.empty(len(times), np.intp)
-        places[order] = np.cumsum(has_event)[distinct] + homes
+        sizes = 1 + np.bincount(stratum_of[is_new][has_event], minlength=strata)
+        starts, positions = np.r_[0, np.cumsum(sizes)], np.empty(len(times), np.intp)
+        positions[order] = np.cumsum(has_event)[distinct] + stratum_of
         first = starts[follow_up.strata] if len(follow_up.strata) else 0
-        entry = places[n:] if is_late else first
-        is_at_risk = (places[:n] > entry) & ~np.isnan(y)
+        entry = positions[n:] if is_late else first
+        is_at_risk = (positions[:n] > entry) & ~np.isnan(y)
         return cls(
-            entry * (is_at_risk & (entry > first)), places[:n] * is_at_risk, is_event, starts
+            entry * (is_at_risk & (entry > first)), positions[:n] * is_at_risk, is_event, starts
         )
 
-    def merged(self, weights: Array, tolerance: float) -> "Places":
-        """Neighbouring places become one, as far as that shrinks effects by less than this share.
+    def merged(self, weights: Array, tolerance: float) -> "RiskSets":
+        """Close event times become one, as far as that shrinks effects by less than this share.
         It does so by half the share of the rows at risk that leave or enter among them."""
         count, at_risk = self.starts[-1], self.at_risk(weights)
         changes = np.bincount(self.exit, weights, count) + np.bincount(self.entry, weights, count)
@@ -86,33 +86,33 @@ class Places:
         is_first[1:] |= steps[:-1] == 1
         if is_first.all():
             return self
-        places = np.cumsum(is_first) - 1
-        starts, exit = np.r_[places[self.starts[:-1]], places[-1] + 1], places[self.exit]
-        entry = np.minimum(places[self.entry], exit - self.is_event)
+        positions = np.cumsum(is_first) - 1
+        starts, exit = np.r_[positions[self.starts[:-1]], positions[-1] + 1], positions[self.exit]
+        entry = np.minimum(positions[self.entry], exit - self.is_event)
         is_start, is_at_risk = np.zeros(starts[-1], bool), exit > entry
         is_start[starts[:-1]] = True
-        return Places(
+        return RiskSets(
             entry * (is_at_risk & ~is_start[entry]), exit * is_at_risk, self.is_event, starts
         )
 
     def codes(self) -> Array:
         """The core's y."""
-        if self.starts[-1] > _ENTRY_SCALE // 4 and self.entry.any():
+        if self.starts[-1] > _core.entry_scale / 4 and self.entry.any():
             raise ValueError(
-                f"With entry, an outcome can have up to {_ENTRY_SCALE // 4:,} distinct event "
-                "times. Round the times."
+                f"With entry, an outcome can have up to {_core.entry_scale / 4:,.0f} distinct "
+                "event times. Round the times."
             )
-        return np.asarray(2 * self.exit + self.is_event + self.entry / _ENTRY_SCALE)
+        return np.asarray(2 * self.exit + self.is_event + self.entry / _core.entry_scale)
 
     @classmethod
-    def from_codes(cls, y: Array, starts: Array) -> "Places":
+    def from_codes(cls, y: Array, starts: Array) -> "RiskSets":
         y = np.fmax(y, 0)
         whole = y.astype(np.intp)
-        entry = ((y - whole) * _ENTRY_SCALE).astype(np.intp)
+        entry = ((y - whole) * _core.entry_scale).astype(np.intp)
         return cls(entry, whole >> 1, (whole & 1).astype(bool), starts)
 
     def at_risk(self, values: Array) -> Array:
-        """For each place, the sum of the values of the rows that are at risk there."""
+        """For each position, the sum of the values of the rows that are at risk there."""
         count = self.starts[-1]
         changes = np.bincount(self.exit, values, count) - np.bincount(self.entry, values, count)
         sums = _sums_within(changes[::-1], count - self.starts[::-1])[::-1]
@@ -124,11 +124,11 @@ class Places:
         return np.bincount(self.exit, values * self.is_event, self.starts[-1])
 
     def cumulative(self, values: Array) -> Array:
-        """The sums of the places' values, from the start of each stratum."""
+        """The sums of the positions' values, from the start of each stratum."""
         return _sums_within(values, self.starts)
 
     def while_at_risk(self, values: Array) -> Array:
-        """For each row, the sum of the values of the places at which it is at risk."""
+        """For each row, the sum of the values of the positions at which it is at risk."""
         sums = self.cumulative(values)
         return np.asarray(sums[self.exit] - sums[self.entry])
 

@@ -6,17 +6,18 @@ from contextlib import suppress
 import numpy as np
 from scipy.special import expit
 
+from gofar import _core
 from gofar._common.types import Array
 from gofar._families.base import Family
 
-MOST_LEVELS = 256
+MOST_LEVELS = _core.most_parameters + 1
 
 
 class Ordinal(Family):
     name, is_bounded, has_parameters = "ordinal", True, True
 
     def values(self) -> Array:
-        """The levels themselves if they are rising numbers, and otherwise their places."""
+        """The levels themselves if they are rising numbers, and otherwise their positions."""
         with suppress(ValueError):
             numbers = np.array(list(map(float, self.levels)))
             if len(numbers) and np.isfinite(numbers).all() and (np.diff(numbers) > 0).all():
@@ -76,11 +77,11 @@ class Ordinal(Family):
             )
 
         variances = by_cut(lower * (1 - lower), higher * (1 - higher))
-        widths, stiffness = (
+        widths, width_curvatures = (
             above - below,
             np.bincount(level, weights, len(lows)) * push * (1 + push),
         )
-        hessian = np.diag(variances.sum(axis=0)) + (widths.T * stiffness) @ widths
+        hessian = np.diag(variances.sum(axis=0)) + (widths.T * width_curvatures) @ widths
         shared = -variances.T @ Z
         mixing = np.linalg.lstsq(hessian, shared, rcond=None)[0]
         scores = (weights * (lower - higher))[:, None] * Z

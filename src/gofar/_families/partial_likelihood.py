@@ -4,10 +4,9 @@ from enum import IntEnum
 
 import numpy as np
 
+from gofar import _core
 from gofar._common.types import Array
-from gofar._families.follow_up import Places
-
-_MOST_TERMS = 2**14  # of a tie, as in csrc/family/survival.hpp
+from gofar._families.follow_up import RiskSets
 
 
 class Ties(IntEnum):
@@ -19,73 +18,75 @@ class Ties(IntEnum):
     def of(cls, name: str | None, weights_count_rows: bool) -> "Ties":
         return cls((name == "efron") * (1 + weights_count_rows))
 
-    def tied(self, places: Places, weights: Array) -> Array:
-        """How many events each place is taken to have, if it has any."""
+    def tied(self, risk_sets: RiskSets, weights: Array) -> Array:
+        """How many events each event time is taken to have, if it has any."""
         if self is Ties.BRESLOW:
-            return np.ones(places.starts[-1])
+            return np.ones(risk_sets.starts[-1])
         return np.maximum(
-            places.of_events(weights > 0 if self is Ties.EFRON_BY_ROWS else weights), 1
+            risk_sets.of_events(weights > 0 if self is Ties.EFRON_BY_ROWS else weights), 1
         )
 
 
-def tied_share(places: Places, weights: Array, weights_count_rows: bool) -> float:
+def tied_share(risk_sets: RiskSets, weights: Array, weights_count_rows: bool) -> float:
     """Of the rows at risk at an event, those that have theirs at the same time, in the mean.
     Breslow's rule shrinks effects and hazards by about half of that."""
     events, tied = (
-        places.of_events(weights),
-        Ties.of("efron", weights_count_rows).tied(places, weights),
+        risk_sets.of_events(weights),
+        Ties.of("efron", weights_count_rows).tied(risk_sets, weights),
     )
     if not len(own := np.flatnonzero(tied > 1)):
         return 0.0
-    shares = (events * (1 - 1 / tied))[own] / places.at_risk(weights)[own]
+    shares = (events * (1 - 1 / tied))[own] / risk_sets.at_risk(weights)[own]
     return float(events[own] @ shares / events.sum())
 
 
 class PartialLikelihood:
-    """A place has a term for each tied event, in which a share of those have left the risk set.
+    """Each of some tied events has a term, in which a share of those have left the risk set.
 
     The relative hazards are those of Θ less ``shift``.
     """
 
-    def __init__(self, places: Places, ties: Ties, theta: Array, weights: Array) -> None:
-        weights = weights * (places.exit > 0)
+    def __init__(self, risk_sets: RiskSets, ties: Ties, theta: Array, weights: Array) -> None:
+        weights = weights * (risk_sets.exit > 0)
         self.shift = float(theta[weights > 0].max()) if weights.any() else 0.0
-        self._places, self._weights = places, weights
+        self._risk_sets, self._weights = risk_sets, weights
         self._hazards = weights * np.exp(np.clip(np.nan_to_num(theta - self.shift), -600, 0))
-        self.events, self.tied = places.of_events(weights), ties.tied(places, weights)
-        counts = np.minimum(np.ceil(self.tied), _MOST_TERMS).astype(np.intp) * (self.events > 0)
-        self._homes = homes = np.repeat(np.arange(len(counts)), counts)
-        ranks = np.arange(len(homes)) - (np.cumsum(counts) - counts)[homes]
-        self._gone = (ranks + 0.5) / counts[homes] - 0.5 / self.tied[homes]
-        self._shares = self.events[homes] / counts[homes]
+        self.events, self.tied = risk_sets.of_events(weights), ties.tied(risk_sets, weights)
+        counts = np.minimum(np.ceil(self.tied), _core.most_tied_terms).astype(np.intp) * (
+            self.events > 0
+        )
+        self._times = times = np.repeat(np.arange(len(counts)), counts)
+        ranks = np.arange(len(times)) - (np.cumsum(counts) - counts)[times]
+        self._gone = (ranks + 0.5) / counts[times] - 0.5 / self.tied[times]
+        self._shares = self.events[times] / counts[times]
         # With late entry, a risk set's sum is a difference, which can round to below its events'.
-        least = (1 - self._gone) * places.of_events(self._hazards)[homes]
+        least = (1 - self._gone) * risk_sets.of_events(self._hazards)[times]
         self._totals = np.maximum(self._in_terms(self._hazards), least)
 
     def _in_terms(self, values: Array) -> Array:
-        at_risk, events = self._places.at_risk(values), self._places.of_events(values)
-        return np.asarray(at_risk[self._homes] - self._gone * events[self._homes])
+        at_risk, events = self._risk_sets.at_risk(values), self._risk_sets.of_events(values)
+        return np.asarray(at_risk[self._times] - self._gone * events[self._times])
 
-    def _by_place(self, values: Array) -> Array:
-        return np.bincount(self._homes, values, len(self.events))
+    def _by_time(self, values: Array) -> Array:
+        return np.bincount(self._times, values, len(self.events))
 
     def _expected(self, values: Array | float) -> Array:
         """For each row, the sum of the terms' values times its expected events in them."""
-        places, jumps = self._places, values * self._shares / self._totals
-        missed = places.is_event * self._by_place(self._gone * jumps)[places.exit]
-        return np.asarray(self._hazards * (places.while_at_risk(self._by_place(jumps)) - missed))
+        risk_sets, jumps = self._risk_sets, values * self._shares / self._totals
+        missed = risk_sets.is_event * self._by_time(self._gone * jumps)[risk_sets.exit]
+        return np.asarray(self._hazards * (risk_sets.while_at_risk(self._by_time(jumps)) - missed))
 
     def cumulative_hazards(self) -> Array:
-        return self._places.cumulative(self._by_place(self._shares / self._totals))
+        return self._risk_sets.cumulative(self._by_time(self._shares / self._totals))
 
     def scores_and_information(self, Z: Array) -> tuple[Array, Array]:
         """The scores are the residuals of Lin and Wei (1989)."""
-        places, expected = self._places, self._expected(1.0)
+        risk_sets, expected = self._risk_sets, self._expected(1.0)
         means = np.array([self._in_terms(self._hazards * z) / self._totals for z in Z.T])
-        events, scores = self._weights * places.is_event, np.empty(Z.shape)
+        events, scores = self._weights * risk_sets.is_event, np.empty(Z.shape)
         for score, z, own in zip(scores.T, Z.T, means, strict=True):
-            at_place = self._by_place(self._shares * own) / np.where(self.events, self.events, 1)
+            at_time = self._by_time(self._shares * own) / np.where(self.events, self.events, 1)
             score[:] = (
-                (events - expected) * z - events * at_place[places.exit] + self._expected(own)
+                (events - expected) * z - events * at_time[risk_sets.exit] + self._expected(own)
             )
         return scores, (Z.T * expected) @ Z - (means * self._shares) @ means.T

@@ -71,8 +71,8 @@ def _spread_over(marks: Array, keys: Array, weights: Array) -> tuple[Array, Arra
         return rows, weights[rows]
     rows = rows[np.argsort(keys[rows], kind="stable")]
     totals = np.cumsum(weights[rows])
-    places = np.searchsorted(totals, (np.arange(_SAMPLED) + 0.5) / _SAMPLED * totals[-1])
-    return rows[places], np.full(_SAMPLED, totals[-1] / _SAMPLED)
+    positions = np.searchsorted(totals, (np.arange(_SAMPLED) + 0.5) / _SAMPLED * totals[-1])
+    return rows[positions], np.full(_SAMPLED, totals[-1] / _SAMPLED)
 
 
 def _log_density(y: Array, mean: Array, p: float, phi: float) -> Array:

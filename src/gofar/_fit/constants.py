@@ -47,3 +47,6 @@ CLEARLY = 2.0
 # A difference in held-out log-likelihood matters from the lesser of these: so much for each
 # coefficient, whose estimation costs about a half; and this share of the gain.
 PER_COEFFICIENT, OF_THE_GAIN = 0.02, 1e-3
+
+# From so many rows for each predictor, the predictors are few: a fit can do without selection.
+ROWS_PER_PREDICTOR = 10

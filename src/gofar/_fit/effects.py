@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from gofar import _core
+from gofar._common.batches import batches
 from gofar._common.types import Array
 from gofar._fit.blend import blend
 from gofar._fit.problem import Problem
 from gofar._fit.tuning import LASSO
-from gofar._input.matrices.base import BLOCK_ENTRIES
 
 
 @dataclass(frozen=True)
@@ -60,12 +60,9 @@ def beside_windows(problem: Problem, windows: sparse.csr_array) -> Problem:
 def centred_effects(problem: Problem, effects: Any) -> Array:
     """(X - centre) C, for a q × p matrix. A sparse one is made dense a few outcomes at a time."""
     (p, q), parts = problem.shape, []
-    width = max(1, 4 * BLOCK_ENTRIES // p)
-    for first in range(0, q, width):
-        block = effects[first : first + width]
-        parts.append(
-            problem.centred_product((block.toarray() if sparse.issparse(block) else block).T)
-        )
+    for block in (effects[outcomes] for outcomes in batches(q, p, fewest=8)):
+        dense = block.toarray() if sparse.issparse(block) else block
+        parts.append(problem.centred_product(dense.T))
     return np.hstack(parts)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gofar import _core
 from gofar._common.types import Array
-from gofar._fit.constants import FAINT, SAME_OUTCOMES, SWEEPS, TRIVIAL
+from gofar._fit.constants import FAINT, ROWS_PER_PREDICTOR, SAME_OUTCOMES, SWEEPS, TRIVIAL
 from gofar._fit.problem import Problem
 from gofar._fit.rules import start_rule
 from gofar._fit.tuning import LASSO, Tuning, UnitRankPath, keep_path
@@ -16,7 +16,6 @@ from gofar._fit.tuning import LASSO, Tuning, UnitRankPath, keep_path
 _START_RIDGE = 0.3
 # The reduced-rank start is dense, so it is the default only up to this many predictors.
 _FEW_PREDICTORS = 50
-_ROWS_PER_PREDICTOR = 10
 _FEW_PREDICTORS_WITHOUT_FOLDS = 1000
 
 
@@ -56,8 +55,8 @@ class Extraction:
         )
         self.start = self._start_by_dimension() if plan.start == "auto" else plan.start
         self._mm = problem.squared_norms() if plan.mm else None
-        # Otherwise the held-out losses cannot judge a component, and its path alone decides.
-        self._judged = problem.folds.count > 0 and not problem.setup.shared_starts
+        # Otherwise the held-out losses say nothing of a component, and its path alone decides.
+        self._is_validated = problem.folds.count > 0 and not problem.setup.shared_starts
 
     @property
     def rank(self) -> int:
@@ -83,21 +82,26 @@ class Extraction:
 
     def add_one(self, attempts: int = 2, look_ahead: bool = True) -> bool:
         """One step of GOFAR(S), from up to two starts. Returns whether it found a component."""
-        place, kept = self.rank, len(self.paths)
-        if place >= self.limit:
+        position, kept = self.rank, len(self.paths)
+        if position >= self.limit:
             return False
         saved, before = self.ensemble.checkpoint(), self.ensemble.held_out().rows
-        for _ in islice(self.starts(), attempts if self._judged else 1):
-            self.problem.report(f"component {place + 1}")
-            path = self.ensemble.tune(place, self._settings(place))
-            if place in self.problem.live_components():
+        for _ in islice(self.starts(), attempts if self._is_validated else 1):
+            self.problem.report(f"component {position + 1}")
+            path = self.ensemble.tune(position, self._settings(position))
+            if position in self.problem.live_components():
                 after = self.ensemble.held_out().rows
                 if self._is_remainder(before, after):
                     self.ensemble.restore(saved)
                     return False
                 found = self._helps(before, after)
                 # A gain that is real but noisy must not hide the clearer components behind it.
-                if not found and look_ahead and place > 0 and self._helps(before, after, errors=0):
+                if (
+                    not found
+                    and look_ahead
+                    and position > 0
+                    and self._helps(before, after, errors=0)
+                ):
                     found = self.add_one(attempts=1, look_ahead=False)
                 if found:
                     self._keep(path, kept)
@@ -112,7 +116,7 @@ class Extraction:
         paths = self.ensemble.tune_parallel([self._settings(k) for k in range(self.rank)])
         for k in self.problem.live_components():
             self._keep(paths[k], k)
-        if self._judged:
+        if self._is_validated:
             self._prune()
 
     def _prune(self) -> None:
@@ -136,23 +140,23 @@ class Extraction:
         return is_remainder(problem, gain, earlier_gain, self.ensemble.checkpoint()[0])
 
     def _helps(self, before: Array, after: Array, errors: float = 1.0) -> bool:
-        return not self._judged or is_improvement(self.problem, before, after, errors)
+        return not self._is_validated or is_improvement(self.problem, before, after, errors)
 
     def _keep(self, path: _core.Path, position: int) -> None:
         self.paths.insert(position, keep_path(self.problem, path))
         self.problem.record(path.progress)
 
-    def _settings(self, place: int) -> _core.PathSettings:
+    def _settings(self, position: int) -> _core.PathSettings:
         tuning, fixed = self.plan.tuning, self.plan.fixed_lambdas
         if fixed is not None:
-            tuning = replace(tuning, lambdas=[fixed[place]])
+            tuning = replace(tuning, lambdas=[fixed[position]])
         return tuning.settings(self.problem, self._mm)
 
     def _start_by_dimension(self) -> str:
         p, rows = self.problem.shape[0], self.problem.folds.weights.sum()
         if not self.problem.data.schema.has_predictors:
             return "reduced_rank"
-        is_moderate = p <= min(_FEW_PREDICTORS, rows / _ROWS_PER_PREDICTOR)
+        is_moderate = p <= min(_FEW_PREDICTORS, rows / ROWS_PER_PREDICTOR)
         if self.plan.fixed_lambdas is not None:
             # What a sparse start leaves out can never enter, however small the user's λ.
             is_moderate = p <= _FEW_PREDICTORS_WITHOUT_FOLDS
@@ -188,7 +192,7 @@ class Extraction:
     def _start_all(self) -> None:
         if self.start == "marginal":
             self.ensemble.start_marginal(self.limit, LASSO.settings(self.problem))
-        elif self.start == "reduced_rank" and not self._judged:
+        elif self.start == "reduced_rank" and not self._is_validated:
             self._start_reduced_rank(0, self.limit)
         else:
             self._grow_start()

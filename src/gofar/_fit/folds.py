@@ -1,4 +1,4 @@
-"""Divides the data for cross-validation, and judges differences in held-out loss."""
+"""Divides the data for cross-validation, and measures differences in held-out loss."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace

@@ -10,13 +10,14 @@ from typing import Annotated, Any, Protocol, TypedDict, TypeVar
 import numpy as np
 from scipy.sparse import csr_array
 
+from gofar._common.batches import ENTRIES_AT_ONCE
 from gofar._common.marks import Length, Names, Numbers, Positions, Rule, Since
 from gofar._common.types import Array
 from gofar._families.base import Family
 from gofar._families.baselines import Baseline, RiskTable, by_stratum
 from gofar._fit.tuning import UnitRankPath
 from gofar._input.data import Rows, Schema
-from gofar._input.matrices.base import BLOCK_ENTRIES, Matrix
+from gofar._input.matrices.base import Matrix
 
 Self = TypeVar("Self", bound="Fit")
 
@@ -175,7 +176,7 @@ class Fit:
         """Each one's share of the variance of X C, as if the predictors were independent, and
         averaged over the outcomes that have any."""
         used = np.flatnonzero(self.predictors_in_use())
-        parts = np.array_split(used, 1 + len(used) * len(self.V) // BLOCK_ENTRIES)
+        parts = np.array_split(used, 1 + len(used) * len(self.V) // ENTRIES_AT_ONCE)
 
         def variances(part: Array) -> Array:
             return np.asarray((self.coefficients(part.tolist()) * self.predictor_scale[part]) ** 2)

@@ -114,8 +114,8 @@ def of_factors(
     )
     tables: list[RiskTable | None] = [None] * len(V)
 
-    def report(place: int) -> None:
-        k = timed[place]
+    def report(position: int) -> None:
+        k = timed[position]
         theta = terms @ weights[:, k] + (0 if total is None else total[:, k])
         parameters[k], tables[k] = _baselines(problem, k, theta)
 
@@ -176,13 +176,13 @@ def _cv_score(
     has_own_level = problem.data.schema.outcomes.marks("has_times") & (not problem.basis.intercept)
 
     def deviances(block: range, theta: Array, baseline: Baseline) -> Array:
-        for place in np.flatnonzero(~agrees[:, block].all(axis=0)):
-            tested = folds.test[:, np.flatnonzero(agrees[:, block[place]])]
-            theta[~tested.any(axis=1), place] = np.nan
+        for position in np.flatnonzero(~agrees[:, block].all(axis=0)):
+            tested = folds.test[:, np.flatnonzero(agrees[:, block[position]])]
+            theta[~tested.any(axis=1), position] = np.nan
         # Where a baseline holds the intercept, each fold's Θ has a level of its own.
-        for place in np.flatnonzero(has_own_level[block]):
+        for position in np.flatnonzero(has_own_level[block]):
             for rows in folds.test.T > 0:
-                theta[rows, place] -= np.nan_to_num(theta[rows, place]).mean()
+                theta[rows, position] -= np.nan_to_num(theta[rows, position]).mean()
         outcomes = _outcomes(problem, problem.units.Y, folds.weights, baseline, block)
         return outcomes.deviances(theta, problem.ceilings[block].tolist())
 

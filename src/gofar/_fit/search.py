@@ -62,11 +62,11 @@ class Search:
         """Each line's next neighbour, if it has one that it has not tried."""
         standings, found = self.race.compare([(line.best, self.leader) for line in lines]), []
         for line, standing in zip(lines, standings, strict=True):
-            line.tried.add(_place(line.best, "lower"))
+            line.tried.add(_destination(line.best, "lower"))
             neighbours = dict(self._neighbours(line.best, standing.is_far_behind))
             for name in sorted(neighbours, key=lambda name: name != line.last_move):
-                if (place := _place(neighbours[name], name)) not in line.tried:
-                    line.tried.add(place)
+                if (destination := _destination(neighbours[name], name)) not in line.tried:
+                    line.tried.add(destination)
                     found.append((line, name, neighbours[name]))
                     break
         return found
@@ -149,8 +149,8 @@ class Search:
         return self._leftover[1]
 
 
-def _place(one: Candidate, name: str) -> tuple:
-    """Where a move leads. A change of level and a drop can come to the same place."""
+def _destination(one: Candidate, name: str) -> tuple:
+    """Where a move leads. A change of level and a drop can come to the same destination."""
     level = round(float(np.log(one.rule.dense_level or one.rule.multiple)), 2)
     return level, one.move.rank, "" if name in ("higher", "lower", "drop") else name
 

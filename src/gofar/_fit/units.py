@@ -8,7 +8,7 @@ from gofar import _core
 from gofar._common.types import Array
 from gofar._families import GAUSSIAN
 from gofar._families.base import ROUNDING
-from gofar._families.follow_up import FollowUp, Places
+from gofar._families.follow_up import FollowUp, RiskSets
 from gofar._families.partial_likelihood import Ties
 from gofar._families.survival import Survival
 from gofar._input.data import Data
@@ -33,9 +33,9 @@ class OutcomeUnits:
     dispersion_scale: Array  # from the core's to the user's
     dispersion: Array  # to start from, in the core's units
 
-    def places(self, k: int) -> Places:
+    def risk_sets(self, k: int) -> RiskSets:
         """Of a survival outcome."""
-        return Survival(parameters=self.parameters[k]).places(self.Y.column(k))
+        return Survival(parameters=self.parameters[k]).risk_sets(self.Y.column(k))
 
 
 def with_times(
@@ -54,9 +54,9 @@ def with_times(
     own, strata = {}, len(coding.strata or ()) or 1
     for k in coding.having("has_times"):
         y = np.where(weights > 0, Y.column(k), np.nan)
-        places = Places.of(y, follow_up.outcomes(k), strata)
+        risk_sets = RiskSets.of(y, follow_up.outcomes(k), strata)
         own[k] = Survival().for_core(
-            y, places.merged(weights, tolerance) if tolerance else places, ties
+            y, risk_sets.merged(weights, tolerance) if tolerance else risk_sets, ties
         )
     Y = Y.with_columns((k, y) for k, (y, _) in own.items())
     return Y, {k: parameters for k, (_, parameters) in own.items()}

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gofar import _core
+from gofar._common.batches import batches
 from gofar._common.types import Array
 from gofar._genotypes.maps import mapped
 from gofar._genotypes.packed import COUNTS, GAP, NONE, ONE, Block, Packed, pack, unpack
@@ -19,7 +20,7 @@ from gofar._genotypes.stamps import Stamp
 MAGIC = b"\x6c\x1b"
 SAMPLE_MAJOR, VARIANT_MAJOR = 0, 1  # the byte after that; a .pgen has others
 _HEADER = 3
-_DECODED_ENTRIES = 2**22
+_FEWEST_DECODED = 32  # variants at once
 
 
 def pgenlib() -> Any:
@@ -80,9 +81,8 @@ class Bed(CallFile):
         if self.mode == VARIANT_MAJOR:
             return stored
         out = np.empty((4 * stored.shape[1], -(-self.people // 4)), np.uint8)
-        width = max(16, _DECODED_ENTRIES // (4 * self.people))
-        for first in range(0, stored.shape[1], width):
-            out[4 * first : 4 * (first + width)] = pack(unpack(stored[:, first : first + width]).T)
+        for part in batches(stored.shape[1], 4 * self.people, _FEWEST_DECODED):
+            out[4 * part.start : 4 * part.stop] = pack(unpack(stored[:, part]).T)
         return out
 
     def read(self, variants: Array, values: Array) -> Iterator[tuple[slice, Block]]:
@@ -109,10 +109,8 @@ class Pgen(CallFile):
             ) from error
 
     def read(self, variants: Array, values: Array) -> Iterator[tuple[slice, Block]]:
-        width = max(32, _DECODED_ENTRIES // self.people)
         with self.opened() as reader:
-            for first in range(0, len(variants), width):
-                part = slice(first, first + width)
+            for part in batches(len(variants), self.people, _FEWEST_DECODED):
                 dosages = np.empty((len(variants[part]), self.people), np.float32)
                 reader.read_dosages_list(variants[part].astype(np.uint32), dosages)
                 if (packed := _core.pack_calls(dosages)) is not None:
@@ -145,20 +143,19 @@ class Share:
         return Share(self.files, self.variants[chosen], self.values[chosen])
 
     def blocks(self) -> Iterator[tuple[Array, Block]]:
-        """Each block, after the places of its variants in this share."""
+        """Each block, after the indices of its variants in this share."""
         starts = np.cumsum([0, *(file.variants for file in self.files)])
-        homes = np.searchsorted(starts, self.variants, side="right") - 1
-        for home in np.unique(homes):
-            places = np.flatnonzero(homes == home)
-            within = self.variants[places] - starts[home]
-            for part, block in self.files[home].read(within, self.values[places]):
-                yield places[part], block
+        file_of = np.searchsorted(starts, self.variants, side="right") - 1
+        for number in np.unique(file_of):
+            indices = np.flatnonzero(file_of == number)
+            within = self.variants[indices] - starts[number]
+            for part, block in self.files[number].read(within, self.values[indices]):
+                yield indices[part], block
 
     def to_numpy(self, rows: Array) -> Array:
         out = np.empty((len(rows), len(self.variants)), order="F")
-        width = max(32, _DECODED_ENTRIES // max(1, len(rows)))
-        for first in range(0, len(self.variants) if len(rows) else 0, width):
-            for places, block in self.part(slice(first, first + width)).blocks():
+        for part in batches(len(self.variants) if len(rows) else 0, len(rows), _FEWEST_DECODED):
+            for indices, block in self.part(part).blocks():
                 taken = block.to_numpy(rows) if isinstance(block, Packed) else block[rows]
-                out[:, first + places] = taken
+                out[:, part.start + indices] = taken
         return out

@@ -7,11 +7,11 @@ from itertools import islice
 from pathlib import Path
 
 from gofar._common import messages, words
+from gofar._common.batches import CELL, batches
 from gofar._genotypes import lines, samples
 
 _FIRST_LINES = 100  # that show the layout
 _IDS, _PARENTS = ("FID", "IID", "SID"), ("PAT", "MAT")
-_ROWS_AT_ONCE = 2000
 _OXFORD_NAMES = {"ID_1": "FID", "ID_2": "IID", "ID": "IID", "FATHER": "PAT", "MOTHER": "MAT"}
 
 
@@ -34,7 +34,7 @@ class Table:
     def column(self, c: int) -> list[str]:
         return lines.NO_TEXT.join(self._pieces[c]).split(lines.NO_TEXT)
 
-    def place(self, name: str) -> int | None:
+    def id_column(self, name: str) -> int | None:
         """That of an ID column, if the header names it."""
         names = [_plain(cell) for cell in self.header or ()]
         return names.index(name) if name in names else None
@@ -60,18 +60,18 @@ class Table:
 
     def _has_parents(self, iid: int) -> bool:
         """Whether the columns PAT and MAT hold people, and are not traits of those names."""
-        places = [c for name in _PARENTS if (c := self.place(name)) is not None]
-        cells = {cell for c in places for cell in self.column(c)} - {samples.UNKNOWN, ""}
+        indices = [c for name in _PARENTS if (c := self.id_column(name)) is not None]
+        cells = {cell for c in indices for cell in self.column(c)} - {samples.UNKNOWN, ""}
         cells = {cell for cell in cells if cell.casefold() not in words.MISSING_CELLS}
         if self.is_of_samples or self.types is not None or not cells:
             return True
         iids = self.column(iid)
         are_listed = 2 * len(cells.intersection(iids)) >= len(cells)
-        is_as_plinks = all((self.header or [])[c].isupper() for c in places)
+        is_as_plinks = all((self.header or [])[c].isupper() for c in indices)
         if not all(map(_is_number, cells)):
             return are_listed or (is_as_plinks and all(re.search(r"\d", cell) for cell in cells))
         are_whole = all(map(str.isdigit, cells)) and any(map(str.isdigit, iids))
-        return len(places) == 2 and are_whole and (are_listed or is_as_plinks)
+        return len(indices) == 2 and are_whole and (are_listed or is_as_plinks)
 
 
 def _plain(name: str) -> str:
@@ -87,7 +87,7 @@ def read(path: Path, known: set[str]) -> Table:
         return _of_samples(path, header, body)
     found = [header, *body] if header else [one for one in found if not one[1].startswith("##")]
     titles = next(
-        (place for place, (_, line) in enumerate(found[:_FIRST_LINES]) if _names_iid(line)), None
+        (index for index, (_, line) in enumerate(found[:_FIRST_LINES]) if _names_iid(line)), None
     )
     found = found[titles or 0 :]
     found[1:] = [line for line in found[1:] if not line[1].startswith("#")]
@@ -180,7 +180,8 @@ def _table(
         raise ValueError(f"{str(path)!r} has no row of data.")
     width, rows = len(first), lines.cells(body, delimiter)
     pieces: list[list[str]] = [[] for _ in first]
-    while batch := list(islice(rows, _ROWS_AT_ONCE)):
+    for part in batches(len(body), CELL * width, fewest=_FIRST_LINES):
+        batch = list(islice(rows, part.stop - part.start))
         for number, row in batch:
             if any(row[width:]) or (len(row) < width and any(first[len(row) :])):
                 raise ValueError(

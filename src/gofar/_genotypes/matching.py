@@ -47,7 +47,7 @@ class NumberedIds:
         )
 
     def of_others(self, ids: Array, likely: Array) -> Array:
-        """``likely`` has two rows, of our places and of theirs. To compare those is far quicker
+        """``likely`` has two rows, of our indices and of theirs. To compare those is far quicker
         than to look them up."""
         j, c = likely[:, self._ids[likely[0]] == ids[likely[1]]]
         numbers = np.full(len(ids), _UNKNOWN)
@@ -107,11 +107,13 @@ def _are_rs(names: Array) -> Array:
 
 def _sites(*cohorts: Variants) -> list[Array]:
     """A number for each variant's chromosome and position."""
-    homes = np.concatenate(plain_chromosomes(*(one["chromosome"] for one in cohorts)))
+    chromosomes = np.concatenate(plain_chromosomes(*(one["chromosome"] for one in cohorts)))
     positions = np.concatenate([one["position"] for one in cohorts])
-    places = np.unique(positions, return_inverse=True)[1]
+    indices = np.unique(positions, return_inverse=True)[1]
     sites = np.where(
-        (homes != "") & (positions > 0), numbered(homes) * len(homes) + places, _UNKNOWN
+        (chromosomes != "") & (positions > 0),
+        numbered(chromosomes) * len(chromosomes) + indices,
+        _UNKNOWN,
     )
     parts = np.split(sites, [len(cohorts[0]["id"])])
     for own, one in zip(parts, cohorts, strict=True):
@@ -133,12 +135,12 @@ def _ids(names: Array, numbers: Array, sites: Array) -> Array:
 
 
 def _without_common(keys: Array) -> Array:
-    _, places, counts = np.unique(keys, return_inverse=True, return_counts=True)
-    return np.where(counts[places] <= _MOST_LINES, keys, _UNKNOWN)
+    _, indices, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    return np.where(counts[indices] <= _MOST_LINES, keys, _UNKNOWN)
 
 
 def _candidates(ours: Array, theirs: Array) -> Array:
-    """Two rows: the places of our keys, and of their equal ones."""
+    """Two rows: the indices of our keys, and of their equal ones."""
     order = np.argsort(theirs, kind="stable")
     first, last = (np.searchsorted(theirs[order], ours, side) for side in ("left", "right"))
     counts = (last - first) * (ours != _UNKNOWN)
@@ -171,9 +173,9 @@ def _builds_differ(
         return False
     shared = np.unique(by_id)
     in_dbsnp = shared[_are_rs(ours[shared])]
-    judged = in_dbsnp if len(in_dbsnp) else shared
-    moved = np.setdiff1d(judged, in_place)
-    if 2 * len(moved) <= len(judged):
+    compared = in_dbsnp if len(in_dbsnp) else shared
+    moved = np.setdiff1d(compared, in_place)
+    if 2 * len(moved) <= len(compared):
         return False
     positions_serve = np.isin(moved, by_site).mean() >= _BY_CHANCE
     if len(in_dbsnp):
@@ -181,9 +183,10 @@ def _builds_differ(
     return not (positions_serve or (_count_lines(theirs) and not set(ours) <= set(theirs)))
 
 
-def is_palindromic(allele: str, other: str) -> bool:
-    """A/T and C/G, which look on the other strand as if their alleles were swapped."""
-    return _OPPOSITE.get(allele.upper()) == other.upper()
+def are_palindromic(alleles: Array, others: Array) -> Array:
+    """Marks A/T and C/G, which look on the other strand as if their alleles were swapped."""
+    test = cache(lambda allele, other: _OPPOSITE.get(allele.upper()) == other.upper())
+    return np.fromiter(map(test, alleles, others), bool, len(alleles))
 
 
 def _reading(allele: str, other: str, new_allele: str, new_other: str) -> _Reading:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from gofar._common.batches import batches
 from gofar._common.types import Array
 
 TWO, GAP, ONE, NONE = range(4)  # the codes, by their copies of the counted allele
 COUNTS = np.array([2.0, np.nan, 1.0, 0.0])
-_BLOCK_ENTRIES = 2**20
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,9 @@ class Packed:
 
     def to_numpy(self, rows: Array) -> Array:
         out = np.empty((len(self.variants), len(rows)))
-        width = max(1, _BLOCK_ENTRIES // max(1, self.rows // 4, len(rows)))
-        places, shifts = rows // 4, _SHIFTS[rows % 4]
-        for first in range(0, len(out), width):
-            part = slice(first, first + width)
-            codes = self.bytes[self.variants[part]].take(places, axis=1) >> shifts & 3
+        indices, shifts = rows // 4, _SHIFTS[rows % 4]
+        for part in batches(len(out), max(self.rows // 4, len(rows))):
+            codes = self.bytes[self.variants[part]].take(indices, axis=1) >> shifts & 3
             out[part] = np.take_along_axis(self.values[part], codes, axis=1)
         return out.T
 

@@ -51,8 +51,8 @@ class Keys(NamedTuple):
 
 def id_columns(table: Table, people: Sequence[Person], has_values: bool = True) -> list[int]:
     """FID and IID, or IID alone. Without their names, the reading that finds more people."""
-    if (own := table.place("IID")) is not None:
-        return [own] if (family := table.place("FID")) is None else [family, own]
+    if (own := table.id_column("IID")) is not None:
+        return [own] if (family := table.id_column("FID")) is None else [family, own]
     known = {person[1].casefold() for person in people}
     cells = [list(map(str.casefold, table.column(c))) for c in range(min(3, table.width))]
     found = [len(known.intersection(own)) for own in cells]
@@ -83,7 +83,7 @@ def are_people(table: Table, ids: list[int], rows: Array) -> Array:
 
 
 def listed_in(table: Table, ids: list[int]) -> list[Person]:
-    iids, source = table.column(ids[-1]), table.place("SID")
+    iids, source = table.column(ids[-1]), table.id_column("SID")
     families = table.column(ids[0]) if len(ids) == 2 else [UNKNOWN] * len(iids)
     sources = [] if source is None else [table.column(source)]
     return list(zip(families, iids, *sources, strict=True))

@@ -33,7 +33,7 @@ def opened(path: Path, missing: Sequence[str] | None, first: TableFile | None = 
 
 def _id_columns(table: layout.Table) -> list[int]:
     """FID and IID, or else a first column that is named as IDs are, or is not named."""
-    if table.place("IID") is not None:
+    if table.id_column("IID") is not None:
         return people.id_columns(table, [])
     header = table.header or []
     first = next((c for c, name in enumerate(header) if name), 0)

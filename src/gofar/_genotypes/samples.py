@@ -25,12 +25,12 @@ def read(path: Path) -> tuple[list[Person], Array]:
         names = [name.lstrip("#").upper() for name in lines.fields(header[1])]
     else:
         names = [*FAM_COLUMNS, "PHENO1"][: 5 if body and len(lines.fields(body[0][1])) == 5 else 6]
-    places = [names.index(name) for name in ("FID", "IID", "SID") if name in names]
+    indices = [names.index(name) for name in ("FID", "IID", "SID") if name in names]
     if "IID" not in names:
         raise ValueError(f"The header of {str(path)!r} has no column IID.")
     family = () if "FID" in names else (UNKNOWN,)
     rows = lines.rows(path, body, len(names), may_have_more=True)
-    people = [(*family, *(row[c] for c in places)) for row in rows]
+    people = [(*family, *(row[c] for c in indices)) for row in rows]
     if "SID" in names and all(person[2] == UNKNOWN for person in people):
         people = [person[:2] for person in people]
     if twice := messages.repeated(people):

@@ -6,11 +6,11 @@ Only the frequencies can tell.
 import numpy as np
 from scipy.special import expit, logit
 
+from gofar._common import evidence
 from gofar._common.types import Array
 
 _DOUBT = 0.01  # the chance of a wrong strand that is accepted
 _FREEDOM = 4  # of Student's t: some variants differ between cohorts far more than most
-_CLEAR = 5  # standard errors
 _MEDIAN_OF_NORMAL = 0.6745
 FAR = 0.2  # between two frequencies, as in the usual checks before imputation
 ERRORS = 4.0  # standard errors, beyond which a cohort's calls are not so by chance
@@ -43,7 +43,7 @@ def are_mirrored(ours: Array, theirs: Array, errors: Array) -> bool:
     ours, theirs = (angle(side[seen]) - np.pi / 4 for side in (ours, theirs))
     # A rare allele's angle in a few people is no normal variable, so the residuals count too.
     misfit = np.fmax((theirs + ours) ** 2, errors[seen] ** 2)
-    is_clear = -ours @ theirs > _CLEAR * np.sqrt(ours**2 @ misfit)
+    is_clear = -ours @ theirs > evidence.CLEAR * np.sqrt(ours**2 @ misfit)
     return bool(is_clear and -ours @ theirs > ours @ ours / 2)
 
 

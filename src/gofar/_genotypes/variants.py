@@ -41,11 +41,11 @@ def _bim(path: Path) -> Variants:
     body = found[len(comments) :]
     width = len(lines.fields(body[0][1])) if body else 0
     if set(_BIM_COLUMNS) <= set(header):
-        places = list(map(header.index, _BIM_COLUMNS))
+        indices = list(map(header.index, _BIM_COLUMNS))
     else:
-        places = [0, 1, 2, 3, 4] if width == 5 else [0, 1, 3, 4, 5]
-    rows = lines.rows(path, body, max(width, max(places) + 1))
-    chromosomes, ids, texts, alleles, others = ([row[c] for row in rows] for c in places)
+        indices = [0, 1, 2, 3, 4] if width == 5 else [0, 1, 3, 4, 5]
+    rows = lines.rows(path, body, max(width, max(indices) + 1))
+    chromosomes, ids, texts, alleles, others = ([row[c] for row in rows] for c in indices)
     positions = []
     for (number, _), text in zip(body, texts, strict=True):
         try:
@@ -135,12 +135,13 @@ def chromosome_rank(chromosome: str) -> tuple[float, bool, str]:
 
 def genome_order(chromosomes: Array, positions: Array) -> Array:
     """The variants' numbers, along each chromosome in turn. Ties keep their order."""
-    homes = plain_chromosomes(chromosomes)[0].tolist()
-    ranks = {name: rank for rank, name in enumerate(sorted(set(homes), key=chromosome_rank))}
-    return np.lexsort((positions, np.fromiter(map(ranks.__getitem__, homes), int)))
+    plain = plain_chromosomes(chromosomes)[0].tolist()
+    ranks = {name: rank for rank, name in enumerate(sorted(set(plain), key=chromosome_rank))}
+    return np.lexsort((positions, np.fromiter(map(ranks.__getitem__, plain), int)))
 
 
 def described(variants: Variants) -> str:
     """The first two, for a message."""
     first = zip(*(variants[key][:2] for key in ("id", "chromosome", "position")), strict=True)
-    return " and ".join(f"{name!r} at {home}:{place}" for name, home, place in first) or "nothing"
+    each = (f"{name!r} at {chromosome}:{position}" for name, chromosome, position in first)
+    return " and ".join(each) or "nothing"

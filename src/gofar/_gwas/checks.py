@@ -30,8 +30,8 @@ def require_every_test(study: Study) -> None:
 
 def of_the_end(study: Study, panel: Panel, text: Text, ends_in_a_line: bool) -> None:
     """A file that is sorted by position, and cut off, stops within a chromosome."""
-    home = panel.variants["chromosome"][study.last_variant]
-    along = panel.order[panel.variants["chromosome"][panel.order] == home]
+    chromosome = panel.variants["chromosome"][study.last_variant]
+    along = panel.order[panel.variants["chromosome"][panel.order] == chromosome]
     present = np.flatnonzero(study.statuses[along] != STATUSES.index("absent"))
     is_one_locus = len(present) == np.count_nonzero(study.statuses) and present[0] > _MANY
     if along[present[-1]] != study.last_variant or is_one_locus:
@@ -41,7 +41,7 @@ def of_the_end(study: Study, panel: Panel, text: Text, ends_in_a_line: bool) -> 
         return
     reason = (
         f"it stops at {panel.names[study.last_variant]!r}, before the reference's last "
-        f"{lacking:,} variants of chromosome {home}"
+        f"{lacking:,} variants of chromosome {chromosome}"
     )
     if ends_in_a_line:
         raise text.cut_off(reason)
@@ -64,7 +64,7 @@ def of_the_match(studies: list[Study], panel: Panel, is_mismatched: Array) -> No
             f"The reference has only {panel.people} people, so its linkage is mostly chance, and "
             "the fits will find little. It should have some hundreds."
         )
-    counts = np.array([np.bincount(one.statuses, minlength=len(STATUSES)) for one in studies])
+    counts = np.array([one.counts() for one in studies])
     shares = dict(zip(STATUSES, counts.T / counts[:, 1:].sum(axis=1), strict=True))
     traits, fst = np.array([one.trait for one in studies]), np.array([one.fst for one in studies])
     if (is_apart := (fst > _MOST_FST) | (shares["other frequency"] > _MOST_DOUBTFUL)).any():

@@ -85,7 +85,7 @@ class Gwas:
 
     def _by_trait(self) -> dict[str, Array]:
         studies = self._studies
-        counts = np.array([np.bincount(one.statuses, minlength=len(STATUSES)) for one in studies])
+        counts = np.array([one.counts() for one in studies])
         columns = {
             "trait": np.array(self.traits, object),
             "format": np.array(self._formats, object),

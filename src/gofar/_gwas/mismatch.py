@@ -7,12 +7,12 @@ a study's ρ and the reference's can be estimated, though each pair is seen only
 
 import numpy as np
 
+from gofar._common import evidence
 from gofar._common.types import Array
 
 _MOST_PAIRS, _FEWEST_PAIRS = 100_000, 100
 # That distance, over what unrelated linkage would give. Polygenic effects give up to 0.1.
 _MOST_DISTANCE = 0.2
-_CLEAR = 5  # standard errors
 _STRETCHES = 10  # for that error, since one strong effect moves a whole stretch of scores
 
 
@@ -30,5 +30,5 @@ def is_mismatched(scores: Array, known: Array, with_next: Array) -> Array:
         distances = unrelated - 2 * t * rho
         means = [part.mean() for part in np.array_split(distances, _STRETCHES)]
         error = max(distances.std() / np.sqrt(len(own)), np.std(means) / np.sqrt(_STRETCHES - 1))
-        marks[k] = distances.mean() > max(_MOST_DISTANCE * unrelated.mean(), _CLEAR * error)
+        marks[k] = distances.mean() > max(_MOST_DISTANCE * unrelated.mean(), evidence.CLEAR * error)
     return marks

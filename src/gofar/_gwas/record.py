@@ -42,10 +42,10 @@ def fit_of(
     if own is not None:
         background = np.zeros((q, p))
 
-        def place(k: int) -> None:
+        def fill(k: int) -> None:
             background[k, members] = own[:, k] * gains
 
-        runtime.for_each(q, place)
+        runtime.for_each(q, fill)
         shift += background @ means
     if direct is not None:
         parts = direct.data * gains[direct.indices], members[direct.indices], direct.indptr

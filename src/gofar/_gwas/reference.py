@@ -1,7 +1,6 @@
 """A reference panel: its variants, their frequencies, and their linkage."""
 
 import os
-import zipfile
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -165,15 +164,9 @@ class Linkage:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Linkage":
         """Read what ``save`` wrote."""
-        with open(path, "rb") as file:
-            try:
-                reader = archive.Reader(zipfile.ZipFile(file), os.fstat(file.fileno()).st_size)
-                loaded = cls.__new__(cls)
-                loaded._panel, loaded._correlations = _rebuilt(reader)
-            except archive.DAMAGE as error:
-                raise ValueError(
-                    f"{str(path)!r} is not a linkage file, or is cut off or damaged: {error}."
-                ) from error
+        loaded = cls.__new__(cls)
+        with archive.reading(path, "linkage") as reader:
+            loaded._panel, loaded._correlations = _rebuilt(reader)
         return loaded
 
 

@@ -22,7 +22,7 @@ _FEWEST_COPIES, _FEWEST_ROWS = 20, 200
 @dataclass(frozen=True)
 class Rows:
     data: Data
-    variants: Array  # its columns, as places among the modelled ones
+    variants: Array  # its columns, as indices among the modelled ones
     splits: list[tuple[Array, Array]]
     units: Array  # of each trait's coefficients, in its standard deviations
 
@@ -33,8 +33,8 @@ def rows_of(gwas: Gwas, chosen: Array, folds: int, seed: int) -> Rows:
     copies = folds * -(-max(_FEWEST_COPIES, _FEWEST_ROWS // count) // folds)
     # An entry with less information than its trait's best is missing in some copies.
     best = np.maximum(shares.max(axis=0), 1e-12)
-    turns = (np.arange(copies)[:, None] + np.arange(count)) % copies
-    is_seen = turns[:, :, None] < np.ceil(copies * shares / best - 1e-6)
+    order = (np.arange(copies)[:, None] + np.arange(count)) % copies
+    is_seen = order[:, :, None] < np.ceil(copies * shares / best - 1e-6)
     is_seen[:, :, ~is_seen.any(axis=(0, 1))] = True  # as scores of 0
     noise = rng.standard_normal((copies, count, q)) @ np.linalg.cholesky(gwas.noise).T
     noise -= (noise * is_seen).sum(axis=0) / np.maximum(is_seen.sum(axis=0), 1)
@@ -43,10 +43,10 @@ def rows_of(gwas: Gwas, chosen: Array, folds: int, seed: int) -> Rows:
     X = sparse.csc_array(sparse.vstack([root * np.sqrt(count)] * copies))
     data = read_training(X, Y, "gaussian")
     schema = replace(data.schema, outcomes=gwas._schema.outcomes)
-    homes = np.repeat(np.arange(copies) % folds, count)
+    fold_of = np.repeat(np.arange(copies) % folds, count)
     return Rows(
         replace(data, schema=schema, is_checked=True),
         np.array(variants, int),
-        [(np.flatnonzero(homes != f), np.flatnonzero(homes == f)) for f in range(folds)],
+        [(np.flatnonzero(fold_of != f), np.flatnonzero(fold_of == f)) for f in range(folds)],
         np.sqrt(count * copies / (best * gwas._people())),
     )

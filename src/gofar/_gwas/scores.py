@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.special import ndtri, ndtri_exp
 
-from gofar._common import messages
+from gofar._common import evidence, messages
 from gofar._common.types import Array
 
-_FEWEST_COMPARED = 20
 _AGREEING = 0.5, 2.0  # the median ratio of two versions of a score
 
 
@@ -33,7 +32,7 @@ def z_scores(numbers: dict[str, Array], effects: Array, errors: Array, trait: st
     gaps = np.full(len(effects), np.nan)
     betas = numbers.get("beta", gaps[:0])
     betas = betas[np.isfinite(betas)]
-    if len(betas) >= _FEWEST_COMPARED and betas.min() > 0 and abs(np.median(betas) - 1) < 0.1:
+    if len(betas) >= evidence.FEWEST_CASES and betas.min() > 0 and abs(np.median(betas) - 1) < 0.1:
         raise ValueError(
             f"The effects of {trait!r} are all positive and lie around 1, as odds ratios do. Name "
             "their column as the odds_ratio, in columns=."
@@ -43,7 +42,7 @@ def z_scores(numbers: dict[str, Array], effects: Array, errors: Array, trait: st
         by_p, by_error = -np.sign(effects) * ndtri_exp(halved), effects / errors
         ratios = (by_error / by_p)[np.abs(by_p) > 1]
     ratios = ratios[np.isfinite(ratios)]
-    if len(ratios) >= _FEWEST_COMPARED and not _AGREEING[0] < np.median(ratios) < _AGREEING[1]:
+    if len(ratios) >= evidence.FEWEST_CASES and not _AGREEING[0] < np.median(ratios) < _AGREEING[1]:
         messages.warn(
             f"The effects of {trait!r} over their standard errors are {np.median(ratios):.2g} "
             "times what its p-values imply, so one of these columns is not what its name says. The "

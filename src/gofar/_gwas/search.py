@@ -65,7 +65,7 @@ def _require_suitable(given: Mapping[str, Any]) -> None:
 
 
 def discoveries(gwas: Gwas, is_allowed: Array, runtime: _core.Runtime) -> Array:
-    """Places among the modelled variants, by forward selection and Benjamini and Hochberg's rule.
+    """Indices among the modelled variants, by forward selection and Benjamini and Hochberg's rule.
     Each variant is tested on each trait, and on all together."""
     found, squares = _core.associations(runtime, gwas._statistics(), is_allowed, _LEAST_SQUARE)
     descending, q = np.sort(squares)[::-1], len(gwas.traits)

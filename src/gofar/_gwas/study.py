@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -30,7 +29,7 @@ class Study:
     """The arrays have an entry for each of the reference's variants."""
 
     trait: str
-    statuses: Array  # places in STATUSES
+    statuses: Array  # indices in STATUSES
     scores: Array  # √n times the correlation of the reference's counted allele with the trait
     people: Array  # 0 where the score is not used
     frequencies: Array  # NaN where the study does not say
@@ -41,6 +40,10 @@ class Study:
     is_yes_no: bool
     fst: float  # between it and the reference
     last_variant: int  # that of its last matched line
+
+    def counts(self) -> Array:
+        """Of each status."""
+        return np.bincount(self.statuses, minlength=len(STATUSES))
 
 
 def aligned(
@@ -68,10 +71,8 @@ def aligned(
 
     ours, theirs = panel.means[matched] / 2, np.where(signs < 0, 1 - theirs, theirs)
     noise = strands.angle_errors(panel.calls[matched], counted.people)
-    test, alleles = cache(matching.is_palindromic), panel.variants
-    is_ambiguous = np.fromiter(
-        map(test, alleles["allele"][matched], alleles["other"][matched]), bool
-    )
+    alleles = (panel.variants[key][matched] for key in ("allele", "other"))
+    is_ambiguous = matching.are_palindromic(*alleles)
     plain = ~is_ambiguous
     if strands.are_mirrored(ours[plain], theirs[plain], noise[plain]):
         messages.warn(

@@ -138,7 +138,7 @@ def confirm(
             np.ones(fit.rank), model.fit_intercept, tol=_TOLERANCE, n_threads=model.n_threads
         )
         tests = Tests(data, scores, freedom)
-        estimate, error, p_value, sizes = run(tests.data, tests.division, setup, tests.work)
+        estimate, error, p_value, sizes = run(tests.data, tests.partition, setup, tests.work)
     claimed, names = fit.V * fit.d, fit.outcome_names
     return Confirmation(
         estimate, error, p_value, freedom, names, claimed, data.schema.library, sizes

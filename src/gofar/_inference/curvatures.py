@@ -15,12 +15,12 @@ def expected(problem: Problem, outcomes: Sequence[int]) -> Array:
     ensemble, weights = problem.ensemble, problem.folds.weights
     curvatures, beta = np.array(ensemble.curvatures(outcomes), order="F"), ensemble.beta()
     families = problem.data.schema.outcomes.bound(ensemble.dispersion(), ensemble.parameters())
-    for place, k in enumerate(outcomes):
+    for position, k in enumerate(outcomes):
         family, theta = families[k], problem.baseline_theta(beta, k)
         if (unweighted := family.expected_curvatures(problem.units.Y.column(k), theta)) is not None:
-            curvatures[:, place] = weights * unweighted
+            curvatures[:, position] = weights * unweighted
         elif family.has_log_link:
             own = family.name, family.mean(theta), np.ascontiguousarray(weights), family.dispersion
             kernel = _core.Kernel(vector_level(), *own, family.parameters, theta[:0])
-            kernel.evaluate(theta, np.empty(len(theta)), curvatures[:, place])
+            kernel.evaluate(theta, np.empty(len(theta)), curvatures[:, position])
     return np.asarray(np.maximum(curvatures, 1e-12 * curvatures.max(axis=0) + 1e-300))

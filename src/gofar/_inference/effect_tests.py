@@ -32,7 +32,7 @@ class Tests:
         self._factors, self._controls, self._freedom = factors, data.controls, freedom
         schema = replace(data.schema, predictors=Encoding("X", factors.shape[1]), controls=None)
         self.data = replace(data, X=Dense(factors), schema=schema)
-        self.division = folds.no_folds(folds.fitting_weights(data))
+        self.partition = folds.no_folds(folds.fitting_weights(data))
 
     def work(self, session: Session) -> Array:
         """Estimates, errors, p-values, and the effective sizes that are small: 4 × q × rank."""
@@ -50,26 +50,30 @@ class Tests:
         """That table for some outcomes, and marks for those that have few cases."""
         every, data = np.arange(self._factors.shape[1]), self.data.with_outcomes(block)
         estimate, error, is_thin, fitted = self._estimated(
-            session.problem(self._with(data, every), self.division)
+            session.problem(self._with(data, every), self.partition)
         )
         p_value = 2 * stats.t.sf(np.abs(estimate / error), self._freedom[block, None])
         columns = np.vstack([self._factors.T, self._controls.T])
         sizes, inflation = np.full((2, *estimate.shape), np.nan)
         for k in range(len(error)):
             session.runtime.check()
-            places = np.flatnonzero(~np.isnan(error[k]))
-            for place, score in zip(places, fitted.scores(k, columns, places), strict=True):
+            positions = np.flatnonzero(~np.isnan(error[k]))
+            for position, score in zip(
+                positions, fitted.scores(k, columns, positions), strict=True
+            ):
                 if (size := score.effective_size()) < _LARGE:
-                    sizes[k, place], inflation[k, place] = size, score.variance_inflation()
-        for place in every:
-            if not (small := np.flatnonzero(~np.isnan(sizes[:, place])).tolist()):
+                    sizes[k, position], inflation[k, position] = size, score.variance_inflation()
+        for position in every:
+            if not (small := np.flatnonzero(~np.isnan(sizes[:, position])).tolist()):
                 continue
-            others = self._with(data, every[every != place]).with_outcomes(small)
-            null = _Residuals(session.problem(others, self.division))
+            others = self._with(data, every[every != position]).with_outcomes(small)
+            null = _Residuals(session.problem(others, self.partition))
             for among_small, k in enumerate(small):
                 session.runtime.check()
-                [score] = null.scores(among_small, columns, every[[place]])
-                p_value[k, place] = small_samples.p_value(score, inflation[k, place], fitted.spent)
+                [score] = null.scores(among_small, columns, every[[position]])
+                p_value[k, position] = small_samples.p_value(
+                    score, inflation[k, position], fitted.spent
+                )
         return np.array([estimate, error, p_value, sizes]), is_thin
 
     def _with(self, data: Data, factors: Array) -> Data:
@@ -95,42 +99,42 @@ class _Residuals:
         self._are_sampled = problem.folds.are_sampled
         self.spent = problem.basis.Z.shape[1]
 
-    def scores(self, k: int, columns: Array, places: Array) -> Iterator[Score]:
+    def scores(self, k: int, columns: Array, positions: Array) -> Iterator[Score]:
         """Outcome k's, for some factors. ``columns`` has each factor and each control as a row."""
-        if not len(places):
+        if not len(positions):
             return
         used = slice(None) if self._used[:, k].all() else self._used[:, k]
         h, weights, counts = self._curvatures[used, k], self._weights[used], self._counts[used]
         residuals, spread, groups = self._residuals[used, k], np.sqrt(h * weights) / counts, None
         if self._groups is not None:
             groups = np.unique(self._groups[used], return_inverse=True)[1]
-        for lever in _levers(columns[:, used], places, h, self._intercept):
+        for partial in _partials(columns[:, used], positions, h, self._intercept):
             own = spread
             if self._are_sampled:
-                own = spread / _set_by_residuals(weights, residuals / spread, lever)
-            yield Score(lever * own, residuals / counts / own, counts, groups)
+                own = spread / _set_by_residuals(weights, residuals / spread, partial)
+            yield Score(partial * own, residuals / counts / own, counts, groups)
 
 
-def _levers(columns: Array, places: Array, h: Array, intercept: bool) -> Array:
-    """Each factor at ``places``, less its regression on all the other columns, with weights h."""
+def _partials(columns: Array, positions: Array, h: Array, intercept: bool) -> Array:
+    """Each factor at ``positions``, less its regression on the other columns, with weights h."""
     if intercept:
         columns = columns - (columns @ h / h.sum())[:, None]
     gram = (columns * h) @ columns.T
     norms = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), np.inf))
     inverse = np.linalg.pinv(gram / np.outer(norms, norms), 1e-12, hermitian=True)
-    scales = norms[places] / np.diag(inverse)[places]
-    return np.asarray((scales[:, None] * inverse[places] / norms) @ columns)
+    scales = norms[positions] / np.diag(inverse)[positions]
+    return np.asarray((scales[:, None] * inverse[positions] / norms) @ columns)
 
 
-def _set_by_residuals(weights: Array, residuals: Array, lever: Array) -> Array:
+def _set_by_residuals(weights: Array, residuals: Array, partial: Array) -> Array:
     """The part of sampling weights that depends on the outcome, as in a case-control study. When
     the residuals are dealt out at random, it goes with them, and the rest stays with the rows."""
     shares = np.linspace(0, 1, round(2 * len(weights) ** (1 / 3)) + 1)  # Rice's number of bins
     edges = np.sort([0, *np.quantile(residuals, shares[1:-1])])
     bins = np.unique(np.searchsorted(edges, residuals), return_inverse=True)[1]
     logs = np.log(weights)
-    log_means, lever_means = (
-        (np.bincount(bins, x) / np.bincount(bins))[bins] for x in (logs, lever)
+    log_means, partial_means = (
+        (np.bincount(bins, x) / np.bincount(bins))[bins] for x in (logs, partial)
     )
-    slope = np.linalg.lstsq((lever - lever_means)[:, None], logs - log_means, rcond=None)[0]
-    return np.asarray(np.exp(log_means - slope * lever_means))
+    slope = np.linalg.lstsq((partial - partial_means)[:, None], logs - log_means, rcond=None)[0]
+    return np.asarray(np.exp(log_means - slope * partial_means))

@@ -37,14 +37,14 @@ class Term:
         return np.asarray((scores - data.weights @ scores / data.weights.sum()) @ self.loadings.T)
 
     def largest(self, scale: Array, count: int) -> Array:
-        """The places among ``coefficients.data`` of each column's largest, per these scales."""
+        """The positions among ``coefficients.data`` of each column's largest, per these scales."""
         matrix = self.coefficients
         columns = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
         order = np.lexsort((-np.abs(matrix.data) * scale[matrix.indices], columns))
         return np.asarray(order[np.arange(len(order)) - matrix.indptr[columns] < count])
 
     def starts(self, scale: Array, outcome_scale: Array) -> list[tuple[Any, Any]]:
-        """Each column's largest coefficients and its loadings, as pairs of places and values."""
+        """Each column's largest coefficients and its loadings, as pairs of positions and values."""
         U, V, pairs = self.coefficients, self.loadings.tocsc(), []
         chosen = self.largest(scale, _STARTS)
         for column in range(U.shape[1]):
@@ -93,11 +93,11 @@ class Linearised:
 
 
 def linearised(
-    session: Session, data: Data, division: Folds, held: Array, free: Array
+    session: Session, data: Data, partition: Folds, held: Array, free: Array
 ) -> Linearised:
     """About a Θ that has both of these parts. The second is the one to be mapped."""
     offset = np.asfortranarray(held + free + (data.offset if data.offset.size else 0))
-    problem = session.problem(replace(data, offset=offset), division)
+    problem = session.problem(replace(data, offset=offset), partition)
     ensemble, means = problem.ensemble, data.schema.predictors.means
     weights = ensemble.outcome_weights()
     weights[np.ptp([data.Y.summary.lowest, data.Y.summary.highest], axis=0) == 0] = 0

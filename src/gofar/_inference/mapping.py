@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from gofar import _core
+from gofar._common.batches import ENTRIES_AT_ONCE
 from gofar._common.types import Array
 from gofar._fit import folds
 from gofar._fit.record import BayesianFit, Fit
@@ -18,7 +19,6 @@ from gofar._input.data import Data
 
 _FEW_OUTCOMES = 32  # that are mapped with those of the factors, though none loads on them
 _MOST_OUTCOMES = 128, 512  # of the factors: as many as there are rows, within these bounds
-_BATCH_ENTRIES = 2**23  # of the outcomes whose windows are mapped at once
 _GROUPS = 24  # in which chromosomes are left out
 _WANTED = 256  # of a factor's predictors, and of the favoured ones, as first candidates
 _FAVOURED = 10  # times the mean weight
@@ -35,25 +35,28 @@ class Request(NamedTuple):
 class Mapping:
     def __init__(self, fit: Fit, data: Data, request: Request) -> None:
         self._fit, self._data, self._request = fit, data, request
-        self.division = folds.no_folds(folds.fitting_weights(data))
+        self.partition = folds.no_folds(folds.fitting_weights(data))
         self._factors = Term(sparse.csc_array(fit.U), sparse.csr_array(fit.V * fit.d))
         self._direct = Term(_own_effects(fit), sparse.eye_array(len(fit.V), format="csr"))
         self._tally = Tally(np.ones(len(fit.U)))
 
     def run(self, session: Session) -> Tally:
         self._session, windows = session, self._request.windows
-        self._design = session.design(self._data.X, self.division.weights)
+        self._design = session.design(self._data.X, self.partition.weights)
         self._inverse_scale = self._design.inverse_scale
         self._scale = 1 / np.where(self._inverse_scale > 0, self._inverse_scale, np.inf)
-        self._homes = _homes(self._request.chromosomes, self._design.spread > 0)
+        self._chromosome_groups = _grouped(self._request.chromosomes, self._design.spread > 0)
         if len(joint := self._joint_outcomes()):
             session.status.begin("fine-mapping")
             self._map_together(joint)
         if windows is not None:
-            width = max(1, _BATCH_ENTRIES // len(self._data.Y))
+            width = max(_FEW_OUTCOMES, ENTRIES_AT_ONCE // len(self._data.Y))
             alone, map_some = np.flatnonzero(np.diff(windows.indptr)), self._map_windows
         else:  # a mixed model costs much the same for several outcomes as for one
-            width, map_some = _FEW_OUTCOMES if len(self._homes) else 1, self._map_together
+            width, map_some = (
+                _FEW_OUTCOMES if len(self._chromosome_groups) else 1,
+                self._map_together,
+            )
             alone = np.setdiff1d(np.flatnonzero(np.diff(self._direct.coefficients.indptr)), joint)
         if firsts := range(0, len(alone), width):
             session.status.begin("fine-mapping direct effects", len(firsts), "batches")
@@ -78,7 +81,7 @@ class Mapping:
             return loaded
         if is_few:
             return np.arange(len(is_loaded))
-        null = self._session.problem(self._data, self.division)
+        null = self._session.problem(self._data, self.partition)
         ensemble, per_count = null.ensemble, null.folds.per_count
         squares = [per_count @ ensemble.residuals(block) ** 2 for block in self._data.Y.blocks()]
         spreads = np.sqrt(np.maximum(np.concatenate(squares), 1e-100))
@@ -94,7 +97,7 @@ class Mapping:
         zeros = np.zeros(data.Y.shape)
         known = sum((one.of(outcomes).values(data) for one in held), zeros)
         own = (one.of(outcomes).without_rare(data, scale).values(data) for one in free)
-        return linearised(self._session, data, self.division, known, sum(own, zeros))
+        return linearised(self._session, data, self.partition, known, sum(own, zeros))
 
     def _map_together(self, outcomes: Array) -> None:
         fit, (weights, _, windows, coverage) = self._fit, self._request
@@ -108,7 +111,13 @@ class Mapping:
             wanted.append(term.coefficients.indices[term.largest(fit.predictor_scale, share)])
         factors = self._factors.of(outcomes).starts(self._scale, given.scale)
         maps = _core.fine_map(
-            self._design, given, weights, np.concatenate(wanted), factors, self._homes, coverage
+            self._design,
+            given,
+            weights,
+            np.concatenate(wanted),
+            factors,
+            self._chromosome_groups,
+            coverage,
         )
         loadings = fit.V[outcomes] / given.standard_errors()[:, None]
         for predictors, found in maps:
@@ -154,7 +163,7 @@ class Mapping:
         return set_of(found, members, moved, effects)
 
     def _find_diffuse(self) -> None:
-        fit, weights = self._fit, self.division.weights / self.division.weights.sum()
+        fit, weights = self._fit, self.partition.weights / self.partition.weights.sum()
         own = fit.U * self._scale[:, None]
         scores = self._design.multiply(np.asfortranarray(own))
         scores -= weights @ scores
@@ -175,14 +184,14 @@ def _own_effects(fit: Fit) -> sparse.csc_array:
     return sparse.csc_array((fit.background_coef * is_notable).T)
 
 
-def _homes(chromosomes: Array | None, varies: Array) -> Array:
+def _grouped(chromosomes: Array | None, varies: Array) -> Array:
     """Each predictor's group of chromosomes, or -1. They are of about equal size. A single
     chromosome has none. A marker that the prior excludes still shows who is related."""
     sizes = np.zeros(1) if chromosomes is None else np.bincount(chromosomes, varies)
     if (count := min(_GROUPS, int(np.count_nonzero(sizes)))) < 2:
         return np.empty(0, int)
-    homes, totals = np.zeros(len(sizes), int), np.zeros(count)
+    groups, totals = np.zeros(len(sizes), int), np.zeros(count)
     for chromosome in np.argsort(-sizes, kind="stable"):
-        homes[chromosome] = totals.argmin()
-        totals[homes[chromosome]] += sizes[chromosome]
-    return np.where(varies, homes[chromosomes], -1)
+        groups[chromosome] = totals.argmin()
+        totals[groups[chromosome]] += sizes[chromosome]
+    return np.where(varies, groups[chromosomes], -1)

@@ -104,7 +104,7 @@ def credible_sets(
             verbose=model.verbose,
         )
         mapping = Mapping(fit, data, request)
-        mapped = run(data, mapping.division, setup, mapping.run)
+        mapped = run(data, mapping.partition, setup, mapping.run)
     if unfinished := sorted(set(mapped.unfinished)):
         messages.warn(
             f"There are too many effects on {messages.listed(fit.outcome_names[unfinished])} to "
@@ -117,7 +117,7 @@ def credible_sets(
         )
     if diffuse := mapped.diffuse:
         messages.warn(
-            f"Factor{'s' * (len(diffuse) > 1)} {messages.listed(diffuse)}: too diffuse, or too "
+            f"{messages.named('Factor', diffuse)}: too diffuse, or too "
             "weak, for credible sets. Most of the signal is in no set, so the sets do not describe "
             "it. confirm can still test a whole factor on new rows."
         )

@@ -89,10 +89,10 @@ class CredibleSets:
         """
         names, sets = self.outcome_names, self.sets
         rows = [
-            (number, member, place)
+            (number, member, index)
             for number, one in enumerate(sets)
             for member in range(len(one.predictors))
-            for place in range(len(one.outcomes) if by_outcome else 1)
+            for index in range(len(one.outcomes) if by_outcome else 1)
         ]
         numbers = np.array([number for number, _, _ in rows], int)
         members = np.array([sets[s].predictors[m] for s, m, _ in rows], int)

@@ -17,46 +17,48 @@ from gofar._common.types import Array
 
 @dataclass(frozen=True)
 class Score:
-    """The sum of ``counts * levers * residuals``, over rows whose residuals have one variance."""
+    """The sum of ``counts * partials * residuals``, over rows whose residuals have one variance."""
 
-    levers: Array
+    partials: Array  # the factor, less its regression on the other columns
     residuals: Array
     counts: Array  # of the rows that each stands for
     groups: Array | None  # numbered without gaps
 
     def _layers(self) -> list[tuple[Array, Array, Array, float]]:
-        """Levers, residuals, counts and degrees of freedom: between the groups, and within them."""
+        """Partials, residuals, counts and degrees of freedom: between groups, and within them."""
         if self.groups is None:
-            return [(self.levers, self.residuals, self.counts, self.counts.sum())]
+            return [(self.partials, self.residuals, self.counts, self.counts.sum())]
         sizes = np.bincount(self.groups, self.counts)
-        pair = self.levers, self.residuals
+        pair = self.partials, self.residuals
         means = [np.bincount(self.groups, self.counts * own) / sizes for own in pair]
         between = means[0] * np.sqrt(sizes), means[1] * np.sqrt(sizes), sizes**0, len(sizes)
         if (freedom := sizes.sum() - len(sizes)) < 1:
             return [between]
-        levers, residuals = (own - mean[self.groups] for own, mean in zip(pair, means, strict=True))
-        return [between, (levers, residuals, self.counts, freedom)]
+        partials, residuals = (
+            own - mean[self.groups] for own, mean in zip(pair, means, strict=True)
+        )
+        return [between, (partials, residuals, self.counts, freedom)]
 
     def cumulants(self) -> Array:
         """The second, third and fourth."""
         total = np.zeros(3)
-        for levers, residuals, counts, freedom in self._layers():
+        for partials, residuals, counts, freedom in self._layers():
             second, third, fourth = _power_sums(residuals, counts) / counts.sum()
             own = [second * counts.sum() / freedom, third, fourth - 3 * second**2]
-            total += np.multiply(own, _power_sums(levers, counts))
+            total += np.multiply(own, _power_sums(partials, counts))
         return total
 
     def terms(self) -> Array:
         """Independent ones, whose squares add up to the robust variance."""
-        own = self.levers * self.residuals
+        own = self.partials * self.residuals
         if self.groups is None:
             return np.asarray(own * np.sqrt(self.counts))
         return np.bincount(self.groups, own * self.counts)
 
     def effective_size(self) -> float:
         """How many equal terms would give as steady a robust variance."""
-        levers, residuals, counts, freedom = self._layers()[0]
-        sums = (_power_sums(own, counts) for own in (levers, residuals))
+        partials, residuals, counts, freedom = self._layers()[0]
+        sums = (_power_sums(own, counts) for own in (partials, residuals))
         sizes = [second**2 / (fourth + 1e-300) for second, _, fourth in sums]
         return float(sizes[0] * sizes[1] / freedom)
 
@@ -81,7 +83,7 @@ def p_value(null: Score, inflation: float, spent: int) -> float:
     freedom = units - 1 if null.groups is not None else units - spent
     if not second > 0 or freedom < 1:
         return np.nan
-    score = null.counts @ (null.levers * null.residuals)
+    score = null.counts @ (null.partials * null.residuals)
     z = abs(score) / np.sqrt(
         second * inflation * null.counts.sum() / (null.counts.sum() - spent + 1)
     )

@@ -44,7 +44,7 @@ def set_of(found: _core.CredibleSet, members: Array, moved: Array, effects: Arra
 def by_factor(own: CredibleSet, found: _core.CredibleSet, loadings: Array) -> list[CredibleSet]:
     """The set, once for each factor whose ``loadings``, in standard errors, its effect has."""
     directions, alike = loadings / np.maximum(np.linalg.norm(loadings, axis=0), 1e-300), set[int]()
-    for places, values in found.loadings:
-        cosines = np.abs(values @ directions[places]) / np.linalg.norm(values)
+    for positions, values in found.loadings:
+        cosines = np.abs(values @ directions[positions]) / np.linalg.norm(values)
         alike |= {int(cosines.argmax())} if (cosines >= _ALIKE).any() else set()
     return [replace(own, factor=factor, outcome=None) for factor in alike]

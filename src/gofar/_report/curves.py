@@ -82,22 +82,26 @@ class Curves:
         return outcomes
 
     def _by_stratum(self, outcomes: list[int]) -> Iterator[tuple[Array, list[Baseline]]]:
-        """The rows of each, and its baselines. It warns once of each kind of doubt."""
+        """The rows of each, and its baselines. It warns once of each kind of caution."""
         coding = self.fit.schema.outcomes
-        every, doubts = [self.fit.baselines(k) for k in outcomes], dict[str, str]()
-        for home, rows in rows_by_stratum(self.strata):
+        every, cautions = [self.fit.baselines(k) for k in outcomes], dict[str, str]()
+        for stratum, rows in rows_by_stratum(self.strata):
             within = (
-                f" in the stratum {coding.strata[home]!r} of row {rows[0]}" if coding.strata else ""
+                f" in the stratum {coding.strata[stratum]!r} of row {rows[0]}"
+                if coding.strata
+                else ""
             )
             for k, own in zip(outcomes, every, strict=True):
                 entry = np.fmin.reduce(self.entry[k][rows])
-                doubts = _doubts(own[home], entry, self.at, coding.where([k]) + within) | doubts
-            yield rows, [own[home] for own in every]
-        for doubt in doubts.values():
-            messages.warn(doubt)
+                cautions = (
+                    _cautions(own[stratum], entry, self.at, coding.where([k]) + within) | cautions
+                )
+            yield rows, [own[stratum] for own in every]
+        for caution in cautions.values():
+            messages.warn(caution)
 
 
-def _doubts(baseline: Baseline, entry: float, at: Array, where: str) -> dict[str, str]:
+def _cautions(baseline: Baseline, entry: float, at: Array, where: str) -> dict[str, str]:
     """Warnings, by their kind."""
     found, last = {}, at.max(initial=-np.inf)
     if not baseline.has_rows:
@@ -140,8 +144,8 @@ def _log_jumps(baselines: list[Baseline]) -> tuple[Array, Array]:
     knots = np.unique(np.concatenate([own.times for own in baselines]))
     logs, shares = np.full((len(baselines), len(knots)), -np.inf), np.zeros(len(knots))
     for row, own in zip(logs, baselines, strict=True):
-        places = np.searchsorted(knots, own.times[:-1])
-        row[places] = own.log_chances()[:-1]
-        shares[places] += own.event_shares()[:-1]
+        positions = np.searchsorted(knots, own.times[:-1])
+        row[positions] = own.log_chances()[:-1]
+        shares[positions] += own.event_shares()[:-1]
     shares = np.clip(shares, 1e-300, 1 - 1e-16)
     return knots, logs + np.log(-np.log1p(-shares) / shares)

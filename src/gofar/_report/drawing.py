@@ -49,9 +49,9 @@ def shortened(name: str) -> str:
 
 
 def some_names(names: Array) -> tuple[Array, list[str]]:
-    """The places and labels of as many as an axis can show."""
-    places = np.arange(0, len(names), -(-len(names) // _MOST_LABELS))
-    return places, [shortened(str(name)) for name in names[places]]
+    """The positions and labels of as many as an axis can show."""
+    positions = np.arange(0, len(names), -(-len(names) // _MOST_LABELS))
+    return positions, [shortened(str(name)) for name in names[positions]]
 
 
 def fit_labels(ax: Any) -> None:
@@ -99,7 +99,7 @@ class Side:
     names: Array
     groups: list[str] | None
     most: int | None
-    places: Array | None = None  # in the order of drawing; by default their own
+    ranks: Array | None = None  # in the order of drawing; by default their own
     evidence: Array | None = None  # which says who is drawn, in place of the size of the effects
 
     def choose(self, strength: Array) -> Array:
@@ -107,11 +107,11 @@ class Side:
         used = np.flatnonzero(strength)
         worth = strength if self.evidence is None else self.evidence
         chosen = used[np.argsort(-worth[used], kind="stable")[: self.most or None]]
-        chosen = chosen[np.argsort(chosen if self.places is None else self.places[chosen])]
+        chosen = chosen[np.argsort(chosen if self.ranks is None else self.ranks[chosen])]
         if self.groups is None:
             return chosen
-        place = {group: i for i, group in enumerate(dict.fromkeys(self.groups))}
-        return chosen[np.argsort([place[self.groups[i]] for i in chosen], kind="stable")]
+        position = {group: i for i, group in enumerate(dict.fromkeys(self.groups))}
+        return chosen[np.argsort([position[self.groups[i]] for i in chosen], kind="stable")]
 
     def label(self, ax: Any, horizontal: bool, shown: Array, used: int, noun: str) -> None:
         axis = ax.xaxis if horizontal else ax.yaxis

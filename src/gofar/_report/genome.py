@@ -13,14 +13,14 @@ _GAP = 0.01  # between chromosomes, as a share of their total length
 
 
 def lay_out(ax: Any, variants: VariantColumns) -> Array:
-    """Marks the chromosomes end to end, or the positions on one. Returns each variant's place."""
-    homes, positions = np.array(variants["chromosome"]), np.array(variants["position"], float)
-    order = sorted(set(homes.tolist()), key=chromosome_rank)
+    """Marks the chromosomes end to end, or the positions on one. Returns each variant's x."""
+    chromosomes, positions = np.array(variants["chromosome"]), np.array(variants["position"], float)
+    order = sorted(set(chromosomes.tolist()), key=chromosome_rank)
     if len(order) == 1 and np.ptp(positions) > 0:
         ax.set_xlabel(f"position on chromosome {drawing.shortened(order[0])} (Mb)")
         ax.ticklabel_format(axis="x", useOffset=False)
         return positions / 1e6
-    members = [np.flatnonzero(homes == name) for name in order]
+    members = [np.flatnonzero(chromosomes == name) for name in order]
     for own in members:  # some files give no positions
         known = np.ptp(positions[own]) > 0
         positions[own] = positions[own] - positions[own].min() if known else np.arange(len(own))
@@ -45,15 +45,15 @@ def draw(
     ax: Any,
 ) -> Any:
     ax = drawing.axes(ax, 9, 3.8)
-    places, highest = lay_out(ax, variants), np.zeros(len(names))
+    xs, highest = lay_out(ax, variants), np.zeros(len(names))
     for number, (name, own) in enumerate(heights.items()):
         used = np.flatnonzero(own)
         marks = drawing.style(number) | {"s": 14, "rasterized": len(used) > 5000}
-        ax.scatter(places[used], own[used], label=name, **marks)
+        ax.scatter(xs[used], own[used], label=name, **marks)
         highest = np.maximum(highest, own)
     for j in tables.ranked(highest)[:top]:
         style = {"xytext": (4, 2), "textcoords": "offset points", "fontsize": 7}
-        ax.annotate(drawing.shortened(names[j]), (places[j], highest[j]), **style)
+        ax.annotate(drawing.shortened(names[j]), (xs[j], highest[j]), **style)
     ax.set(ylim=(0, 1.1 * highest.max() or 1), ylabel=label)
     if any(heights):
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -6,13 +6,13 @@ import re
 import numpy as np
 
 from gofar._common import messages
+from gofar._common.batches import CELL, batches
 from gofar._common.files import replacing
 from gofar._common.types import Array
 from gofar._fit.record import Fit
 from gofar._genotypes.variants import NO_ID
 from gofar._input.predictors.encoding import VariantColumns
 
-_VARIANTS_AT_ONCE = 10_000
 _LONGEST_ALLELE = 23  # that PLINK puts in an ID, unless it is told otherwise
 
 
@@ -34,8 +34,7 @@ def write(fit: Fit, path: str | os.PathLike[str]) -> None:
     ids = _ids(variants, fit.predictor_names, used.tolist())
     with replacing(path) as file:
         file.write(("\t".join(["ID", "ALLELE", *names]) + "\n").encode())
-        for first in range(0, len(used), _VARIANTS_AT_ONCE):
-            part = used[first : first + _VARIANTS_AT_ONCE].tolist()
+        for part in (used[some].tolist() for some in batches(len(used), CELL * len(names))):
             weights = fit.coefficients(part).T + 0.0
             for j, own in zip(part, weights.tolist(), strict=True):
                 cells = [ids[j], variants["allele"][j], *map(repr, own)]
@@ -52,10 +51,10 @@ def _ids(variants: VariantColumns, names: Array, used: list[int]) -> dict[int, s
     is_numbered = not chromosomes.isdisjoint(("23", "24", "25", "26"))
     ids = {j: names[j] for j in used}
     for j in used if is_all else renamed:
-        home = variants["chromosome"][j].removeprefix("chr")
+        chromosome = variants["chromosome"][j].removeprefix("chr")
         alleles = variants["other"][j].partition(",")[0], variants["allele"][j]
-        parts = [home, variants["position"][j], *(NO_ID if one == "0" else one for one in alleles)]
-        ids[j] = ":".join(map(str, parts))
+        spelled = (NO_ID if one == "0" else one for one in alleles)
+        ids[j] = ":".join([chromosome, str(variants["position"][j]), *spelled])
     flags = f"--set-{'all' if is_all else 'missing'}-var-ids '@:#:$r:$a'"
     flags += " --output-chr 26" if is_numbered else " --output-chr M" * ("M" in chromosomes)
     if (longest := max(map(len, [*variants["allele"], *variants["other"]]))) > _LONGEST_ALLELE:

@@ -11,6 +11,7 @@ import numpy as np
 
 from gofar import _core
 from gofar._common import messages
+from gofar._common.messages import counted
 from gofar._common.types import Array
 from gofar._fit.record import BayesianFit, CoSparseFit, Fit
 from gofar._report import tables
@@ -69,19 +70,15 @@ def summarise(fit: Fit, estimator: str, parameters: Mapping[str, Any], top: int)
     return summary
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _left_noun(fit: Fit) -> str:
     return "predictor" if fit.schema.has_predictors else "row"
 
 
 def _overview(fit: Fit, estimator: str) -> _Section:
     families = ", ".join(f"{count} {name}" for name, count in Counter(fit.family).items())
-    sizes = [_counted(fit.n_samples, "row"), _counted(len(fit.V), "outcome")]
+    sizes = [counted(fit.n_samples, "row"), counted(len(fit.V), "outcome")]
     if fit.schema.has_predictors:
-        sizes.insert(1, _counted(len(fit.U), "predictor"))
+        sizes.insert(1, counted(len(fit.U), "predictor"))
     lines = [
         f"{estimator}: {', '.join(sizes)}",
         f"Families: {families}. Missing: {fit.missing_share.mean():.1%} of their entries.",
@@ -99,7 +96,7 @@ def _overview(fit: Fit, estimator: str) -> _Section:
     if fit.background_coef is not None:
         count = int(fit.background_coef.any(axis=1).sum())
         lines.append(
-            f"Background: small effects of all the predictors, on {_counted(count, 'outcome')}."
+            f"Background: small effects of all the predictors, on {counted(count, 'outcome')}."
         )
     if fit.cv_score is not None and not np.isnan(fit.cv_score).all():
         lines.append(
@@ -108,7 +105,7 @@ def _overview(fit: Fit, estimator: str) -> _Section:
     if fit.hidden_rank:
         least = "at least " * (fit.hidden_rank == _core.most_hidden_factors)
         lines.append(
-            f"The outcomes seem to share {least}{_counted(fit.hidden_rank, 'hidden factor')} "
+            f"The outcomes seem to share {least}{counted(fit.hidden_rank, 'hidden factor')} "
             "that the model does not explain."
         )
     if fit.rank or fit.direct_coef is not None:
@@ -133,7 +130,7 @@ def _dense_factors(fit: Fit, parameters: Mapping[str, Any]) -> Iterator[str]:
         reason = "Small effects of all the predictors predict best"
         yield f"{reason}, so some factors are dense. {smaller}"
     elif largest > _READABLE and selection in ("auto", "min"):
-        yield f"The factors are dense, with up to {_counted(largest, 'predictor')}. {smaller}"
+        yield f"The factors are dense, with up to {counted(largest, 'predictor')}. {smaller}"
 
 
 def _missed_signal(fit: Fit, parameters: Mapping[str, Any]) -> Iterator[str]:
@@ -169,7 +166,7 @@ def _correlated_factors(fit: Fit) -> Iterator[str]:
     pairs = sorted(map(tuple, high), key=lambda pair: -abs(upper[pair]))
     if pairs:
         shown = ", ".join(f"{k} and {m} ({upper[k, m]:.2f})" for k, m in pairs[:3])
-        more = f", and {_counted(len(pairs) - 3, 'more pair')}" * (len(pairs) > 3)
+        more = f", and {counted(len(pairs) - 3, 'more pair')}" * (len(pairs) > 3)
         yield f"Highly correlated factors: {shown}{more}. Read them together, not one by one."
 
 
@@ -177,7 +174,7 @@ def _left_out(fit: Fit) -> Iterator[str]:
     if (wild := fit.wild_values) is not None:
         for argument, count in (("X", len(wild["X"])), ("y", len(wild["y"]))):
             if count:
-                yield f"Left out: {_counted(count, 'wild value')} of {argument} (wild_values_)."
+                yield f"Left out: {counted(count, 'wild value')} of {argument} (wild_values_)."
 
 
 def _leading(names: Array, values: Array, order: Array, top: int) -> list[tuple[str, str]]:
@@ -189,8 +186,8 @@ def _factor(fit: Fit, k: int, top: int) -> _Section:
     u, v = (side[:, k] for side in tables.standardized_factors(fit))
     title = (
         f"Factor {k}: strength {fit.d[k]:.3g}, explains {fit.explained_deviance[k]:.1%} of "
-        f"the deviance; {_counted(int(np.count_nonzero(u)), _left_noun(fit))}, "
-        f"{_counted(int(np.count_nonzero(v)), 'outcome')}"
+        f"the deviance; {counted(int(np.count_nonzero(u)), _left_noun(fit))}, "
+        f"{counted(int(np.count_nonzero(v)), 'outcome')}"
     )
     predictors, outcomes = tables.members(fit, k)
     sides = (
@@ -254,8 +251,8 @@ def _outcomes(fit: Fit) -> _Section:
             "" if fit.dispersion[k] == 1 else f"{fit.dispersion[k]:.3g}",
             codings[k],
         )
-        for place, k in enumerate(order)
-        if place < _MOST_OUTCOMES or codings[k].startswith("1 =")
+        for position, k in enumerate(order)
+        if position < _MOST_OUTCOMES or codings[k].startswith("1 =")
     )
     if hidden := len(fit.family) - len(rows):
         rows += ((f"({hidden} more)", "", "", "", "", ""),)

@@ -32,9 +32,9 @@ def members(fit: Fit, k: int) -> tuple[Array, Array]:
     return ranked(fit.U[:, k] * fit.predictor_scale), outcomes[order]
 
 
-def places_by_factor(loadings: Array) -> Array:
-    """Each row's place, if those that have the same leading factor come together, from its highest
-    loading to its lowest. Rows without any come last."""
+def order_by_factor(loadings: Array) -> Array:
+    """Each row's position, if those that have the same leading factor come together, from its
+    highest loading to its lowest. Rows without any come last."""
     sizes = np.column_stack([np.abs(loadings), ~loadings.any(axis=1)])
     leading = sizes.argmax(axis=1)
     own = np.column_stack([loadings, np.zeros(len(loadings))])[np.arange(len(loadings)), leading]

@@ -4,18 +4,18 @@ import numpy as np
 
 from gofar import _core
 from gofar._common.types import Array
+from gofar._fit.constants import ROWS_PER_PREDICTOR
 from gofar._fit.problem import Problem
 from gofar._fit.session import design_of
 from gofar._input.matrices import passes
 from gofar._input.matrices.divided import Divided
 from gofar._input.matrices.genotypes import GenotypeMatrix
 from gofar._input.matrices.sparse import Sparse
+from gofar._machine.executors import Cluster
 from gofar._machine.memory import require_memory
-from gofar._machine.places import Cluster
 from gofar._sampler import cluster, strata
 
 EVEN_WIDTH = 256  # of the exact sampler's blocks, and of those of unlinked predictors
-ROWS_PER_PREDICTOR = 10  # from which the predictors are few
 
 
 class Chains:
@@ -28,13 +28,14 @@ class Chains:
         if isinstance(X, GenotypeMatrix):
             self.order = X.values._genome_order()
             X = X.part(self.order) if (np.diff(self.order) < 0).any() else X
-        elif isinstance(X, Sparse) and X.is_wide and X.values.format == "csr":
-            X = Sparse(X.values.tocsc())
+        elif isinstance(X, Sparse):
+            X = X.by_columns()
         self._on_cluster, self._controls = None, strata.controls_of(problem)
-        if isinstance(X, Divided) and X.is_wide:
+        self._is_in_shares = isinstance(X, Divided) and not X.is_gathered
+        if isinstance(X, Divided) and self._is_in_shares:
             description = passes.description_of(problem.design)[self.order]
             self._design = passes.described_design(X.shares, runtime, description)
-            if isinstance(X.shares.place, Cluster):
+            if isinstance(X.shares.executor, Cluster):
                 self._on_cluster = cluster.Columns(X, description, self._weights, runtime)
         elif X is not problem.data.X:
             self._design = design_of(X, self._weights, problem.setup, runtime)
@@ -66,7 +67,7 @@ class Chains:
         X, controls = self.problem.data.X, self._controls
         working, edges = self._working(controls), [*range(0, X.shape[1], EVEN_WIDTH), X.shape[1]]
         blocks = self._held(edges, controls, working)
-        if isinstance(X, Divided) and X.is_wide:
+        if self._is_in_shares:
             require_memory(X.nbytes, 0)
             self._design.fetch_all()
         return _core.ExactChain(working, blocks, self._settings(working))

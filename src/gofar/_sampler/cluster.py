@@ -12,7 +12,7 @@ from gofar._common.types import Array
 from gofar._input.matrices import passes
 from gofar._input.matrices.divided import Divided, Source, spans
 from gofar._machine.config import vector_level
-from gofar._machine.places import Merge
+from gofar._machine.executors import Merge
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Columns:
     runtime: _core.Runtime
 
     def _starts(self, allowed: Array) -> Array:
-        """Those places among the allowed ones that are nearest to the starts of X's own shares."""
+        """Which of the allowed starts are nearest to those of X's own shares."""
         wanted = [span.start for span in self.X.shares.spans]
         return np.unique(np.searchsorted((allowed[:-1] + allowed[1:]) / 2, wanted))
 
@@ -36,7 +36,7 @@ class Columns:
         counts, profile = [span.stop - span.start for span in own], np.zeros((p, 2))
         job = partial(_profile, self.weights, controls)
         sources = self.X.sources(self.runtime, parts, self.description)
-        pieces = self.X.shares.place.reduce(self.runtime, job, passes.chained, sources, counts)
+        pieces = self.X.shares.executor.reduce(self.runtime, job, passes.chained, sources, counts)
         for span, piece in zip(parts, pieces, strict=True):
             profile[span] += piece
         return profile
@@ -48,7 +48,7 @@ class Columns:
         sources = self.X.sources(self.runtime, parts, self.description)
         job = partial(_formed, self.weights, controls, residuals, len(edges) - 1)
         self.runtime.count_pass()
-        states = self.X.shares.place.keep(self.runtime, job, sources, each, firsts)
+        states = self.X.shares.executor.keep(self.runtime, job, sources, each, firsts)
         return Blocks(self, sources, states)
 
 
@@ -65,14 +65,14 @@ class Blocks(_core.Blocks):
 
     def __init__(self, columns: Columns, sources: list[Any], states: list[Any]) -> None:
         super().__init__()
-        self._place, self._runtime = columns.X.shares.place, columns.runtime
+        self._executor, self._runtime = columns.X.shares.executor, columns.runtime
         self._sources, self._states = sources, states
 
     def _call(self, method: str, merge: Merge | None, *arguments: Any) -> Any:
         sources = [self._sources] * (method in ("renew", "step"))
         job = partial(_called, method, arguments)
-        self._states = self._place.keep(self._runtime, job, self._states, *sources)
-        return merge and self._place.reduce(self._runtime, _result, merge, self._states)
+        self._states = self._executor.keep(self._runtime, job, self._states, *sources)
+        return merge and self._executor.reduce(self._runtime, _result, merge, self._states)
 
     scores = partialmethod(_call, "scores", passes.stacked)
     restart = partialmethod(_call, "restart", None)

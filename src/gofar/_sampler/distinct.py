@@ -21,10 +21,10 @@ def rows_of(problem: Problem) -> Problem:
     used, X = np.flatnonzero(weights), data.X.to_numpy()
     tables = X, data.Y.to_numpy(), data.controls, data.offset, data.trials, data.follow_up.table()
     whole = np.hstack(tables)[used]
-    _, firsts, places = np.unique(
+    _, firsts, positions = np.unique(
         np.nan_to_num(whole, nan=np.inf), return_index=True, return_inverse=True, axis=0
     )
-    weights = np.bincount(places.ravel(), weights[used])
+    weights = np.bincount(positions.ravel(), weights[used])
     data = replace(replace(data, X=Dense(X)).subset(used[firsts]), weights=weights)
     design = design_of(data.X, weights, problem.setup, problem.runtime)
     return Problem(data, no_folds(weights), problem.setup, design, problem.status)

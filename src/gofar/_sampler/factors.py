@@ -18,11 +18,11 @@ def _unlike_the_larger(
 ) -> list[int]:
     """The factors whose loadings count, both as they are and beyond those of the larger ones."""
     kept: list[int] = []
-    for place in np.argsort(-variances, kind="stable").tolist():
-        own, larger = V[:, place], V[:, kept]
+    for position in np.argsort(-variances, kind="stable").tolist():
+        own, larger = V[:, position], V[:, kept]
         new = own - larger @ np.linalg.lstsq(larger, own, rcond=None)[0]
-        if counts(own, place) and counts(new, place):
-            kept.append(place)
+        if counts(own, position) and counts(new, position):
+            kept.append(position)
     return kept
 
 
@@ -38,9 +38,9 @@ def useful(chain: _core.Chain, rows: float) -> list[int]:
     V, variances = np.mean(chain.trace.loadings, axis=0), np.array(chain.factor_variances())
     is_seen = _information(chain, rows, variances).mean(axis=0) > 1
 
-    def counts(v: Array, place: int) -> bool:
+    def counts(v: Array, position: int) -> bool:
         shared = v @ v - np.max(v**2)
-        return bool(is_seen[place] and shared > _LEAST_SHARED * V[:, place] @ V[:, place])
+        return bool(is_seen[position] and shared > _LEAST_SHARED * V[:, position] @ V[:, position])
 
     return _unlike_the_larger(V, variances, counts)
 

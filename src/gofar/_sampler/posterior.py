@@ -67,7 +67,7 @@ class Posterior:
                 shares[:, k] = heritability.of_liability(of_theta, known, levels, *given)
 
         used = np.flatnonzero(self._to_theta).tolist()
-        problem.runtime.for_each(len(used), lambda place: rescale(used[place]))
+        problem.runtime.for_each(len(used), lambda position: rescale(used[position]))
         return np.asarray(np.clip(shares, 0, 1) * (self._to_theta > 0))
 
     def unsettled(self) -> list[int]:

@@ -5,11 +5,12 @@ from contextlib import suppress
 from dataclasses import replace
 
 from gofar import _core
+from gofar._fit.constants import ROWS_PER_PREDICTOR
 from gofar._fit.problem import Problem
 from gofar._fit.record import BayesianFit
 from gofar._input.data import Data
 from gofar._sampler import distinct
-from gofar._sampler.chains import EVEN_WIDTH, ROWS_PER_PREDICTOR, Chains
+from gofar._sampler.chains import EVEN_WIDTH, Chains
 from gofar._sampler.posterior import Posterior
 from gofar._sampler.runs import Plan, Runs, sweeps_for
 

@@ -5,6 +5,8 @@ import math
 import os
 import tokenize
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from gofar._common.types import Array
 
 _DOCUMENT = "model.json"
 # What reading a damaged file can raise.
-DAMAGE = (
+_DAMAGE = (
     zipfile.BadZipFile,
     tokenize.TokenError,
     ValueError,
@@ -35,6 +37,18 @@ def write(path: str | os.PathLike[str], document: Any, arrays: list[Array]) -> N
         for number, array in enumerate(arrays):
             with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, (1, 0), allow_pickle=False)
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str], kind: str) -> Iterator["Reader"]:
+    """Whatever goes wrong while it is open is taken for a fault of the file."""
+    with open(path, "rb") as file:
+        try:
+            yield Reader(zipfile.ZipFile(file), os.fstat(file.fileno()).st_size)
+        except _DAMAGE as error:
+            raise ValueError(
+                f"{str(path)!r} is not a {kind} file, or is cut off or damaged: {error}."
+            ) from error
 
 
 class Reader:

@@ -1,7 +1,6 @@
 """An estimator's parameters and its fit as a document, and back."""
 
 import os
-import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, get_type_hints
@@ -49,18 +48,12 @@ def write(path: str | os.PathLike[str], saved: Saved) -> None:
 
 def read(path: str | os.PathLike[str], records: Mapping[str, type[Fit]]) -> Saved:
     """``records`` has the kind of fit of each estimator that a file may hold."""
-    with open(path, "rb") as file, messages.deferred() as said:
-        try:
-            reader = archive.Reader(zipfile.ZipFile(file), os.fstat(file.fileno()).st_size)
-            document = reader.document()
-            if document["format"] != "gofar" or document["version"] < 1:
-                raise ValueError("its format is another")
-            is_known = document["version"] <= FORMAT_VERSION
-            saved = _rebuild(document, reader, records) if is_known else None
-        except archive.DAMAGE as error:
-            raise ValueError(
-                f"{str(path)!r} is not a gofar model file, or is cut off or damaged: {error}."
-            ) from error
+    with messages.deferred() as said, archive.reading(path, "gofar model") as reader:
+        document = reader.document()
+        if document["format"] != "gofar" or document["version"] < 1:
+            raise ValueError("its format is another")
+        is_known = document["version"] <= FORMAT_VERSION
+        saved = _rebuild(document, reader, records) if is_known else None
     if saved is None:
         raise ValueError(
             f"{str(path)!r} has format version {document['version']}, newer than the version "

@@ -42,8 +42,8 @@ class Wanted:
         self._positions = np.sort(variants["position"])
 
     def marks(self, ids: Any, positions: Array) -> Array:
-        places = np.searchsorted(self._positions[:-1], positions)
-        found = (self._positions[places] == positions) & (positions > 0)
+        indices = np.searchsorted(self._positions[:-1], positions)
+        found = (self._positions[indices] == positions) & (positions > 0)
         return found if found.all() else found | _marks(pc.is_in(ids, self._ids))
 
 
@@ -51,7 +51,7 @@ def read(parts: list[Source], wanted: Wanted, threads: int) -> Lines:
     """Of a trait's files, one after another."""
     pieces, counts, example = [], Counter[str](), ""
     for table, layout in parts:
-        for cells in table.pieces(layout.places, threads):
+        for cells in table.pieces(layout.columns, threads):
             cells = _with_variants(cells)
             positions = np.nan_to_num(_numbers(cells, "base_pair_location", table), posinf=0)
             positions = positions.astype(np.int64)
@@ -108,8 +108,8 @@ def _with_variants(cells: Cells) -> Cells:
     if _marks(pc.match_substring(ids, ",")).any():  # FinnGen may give several
         cells["rsid"] = pc.replace_substring_regex(ids, r"^(rs\d+),.*", r"\1")
     if not {"chromosome", "base_pair_location"} <= cells.keys():
-        places = pc.extract_regex(ids, _PLACE_IN_ID).flatten()
-        cells["chromosome"], cells["base_pair_location"] = places
+        indices = pc.extract_regex(ids, _PLACE_IN_ID).flatten()
+        cells["chromosome"], cells["base_pair_location"] = indices
     return {role: own.fill_null("") for role, own in cells.items() if role not in ("ref", "alt")}
 
 
@@ -134,9 +134,9 @@ def _vcf_fields(keys: Any, values: Any) -> Cells:
     for own in pc.unique(keys).to_pylist():
         # A sample may lack its last fields.
         split = pc.split_pattern(pc.binary_join_element_wise(values, ":" * len(own), ""), ":")
-        for place, key in enumerate(own.split(":")):
+        for index, key in enumerate(own.split(":")):
             if role := VCF_KEYS.get(key):
-                given = pc.list_element(split, place)
+                given = pc.list_element(split, index)
                 fields[role] = pc.if_else(pc.equal(keys, own), given, fields[role])
     return fields
 

@@ -139,20 +139,20 @@ class Layout:
     """Where a file has one trait."""
 
     format: str
-    places: dict[str, int]  # by role
+    columns: dict[str, int]  # by role
     part: str = ""  # the trait's name in a file of several
 
 
 def layouts_of(header: list[str], named: Mapping[str, str], file: str) -> list[Layout]:
     """The columns that the user has ``named`` count if the file has them all."""
-    places = {_plain(name): place for place, name in enumerate(header)}
-    own = {role: places[_plain(name)] for role, name in named.items() if _plain(name) in places}
-    known = next(filter(None, (list(_as(one, header, places)) for one in FORMATS)), [])
+    indices = {_plain(name): index for index, name in enumerate(header)}
+    own = {role: indices[_plain(name)] for role, name in named.items() if _plain(name) in indices}
+    known = next(filter(None, (list(_as(one, header, indices)) for one in FORMATS)), [])
     if named and len(own) == len(named):
-        rest = known[0].places if known and not _suffices(own) else {}
+        rest = known[0].columns if known and not _suffices(own) else {}
         known = [Layout(NAMED, rest | own)]
-    if not known or not _suffices(known[0].places):
-        lacking = [name for name in named.values() if _plain(name) not in places]
+    if not known or not _suffices(known[0].columns):
+        lacking = [name for name in named.values() if _plain(name) not in indices]
         raise ValueError(
             f"{file} has the columns {', '.join(header[:40])!r:.600}, "
             + (f"and lacks {messages.listed(lacking)}. " if lacking else "of no known format. ")
@@ -161,7 +161,7 @@ def layouts_of(header: list[str], named: Mapping[str, str], file: str) -> list[L
             "odds_ratio with standard_error or p_value."
         )
     names = list(map(_plain, header))
-    if twice := {header[c] for c in known[0].places.values() if names.count(names[c]) > 1}:
+    if twice := {header[c] for c in known[0].columns.values() if names.count(names[c]) > 1}:
         raise ValueError(f"{file} has more than one column {messages.listed(sorted(twice))}.")
     return known
 
@@ -170,24 +170,24 @@ def _plain(name: str) -> str:
     return name.lstrip("#").lower()
 
 
-def _as(format: Format, header: list[str], places: dict[str, int]) -> Iterator[Layout]:
+def _as(format: Format, header: list[str], indices: dict[str, int]) -> Iterator[Layout]:
     """Nothing, unless the header is of that format."""
 
-    def place_of(names: str, part: str) -> int | None:
+    def column_of(names: str, part: str) -> int | None:
         return next(
-            (places[one] for one in names.replace("{}", part).split("|") if one in places), None
+            (indices[one] for one in names.replace("{}", part).split("|") if one in indices), None
         )
 
     varying = re.search(r"([\w.]+)\{\}", format.header)
-    parts = [one[len(varying[1]) :] for one in places if varying and one.startswith(varying[1])]
+    parts = [one[len(varying[1]) :] for one in indices if varying and one.startswith(varying[1])]
     if format.name == "Pan-UKB":
         parts = [*(one for one in _POPULATIONS if one in parts), *parts][:1]
-    samples = range(places.get("format", len(header)) + 1, len(header))
+    samples = range(indices.get("format", len(header)) + 1, len(header))
     for part, sample in product(parts or [""], samples if "keys=" in format.roles else [None]):
-        if all(place_of(names, part) is not None for names in format.header.split()):
+        if all(column_of(names, part) is not None for names in format.header.split()):
             pairs = (pair.split("=") for pair in format.roles.split())
-            found = {role: place_of(names, part) for role, names in pairs} | {"values": sample}
-            own = {role: place for role, place in found.items() if place is not None}
+            found = {role: column_of(names, part) for role, names in pairs} | {"values": sample}
+            own = {role: index for role, index in found.items() if index is not None}
             name = f"{format.name}, {part.upper()}" if format.name == "Pan-UKB" else format.name
             yield Layout(name, own, part.upper() if sample is None else header[sample])
 

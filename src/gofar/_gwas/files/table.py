@@ -58,7 +58,7 @@ class Table:
         what = "has no header with lines of statistics below it" if end else "is empty"
         raise ValueError(f"{self.text.name} {what}.")
 
-    def pieces(self, places: dict[str, int], threads: int) -> Iterator[dict[str, Any]]:
+    def pieces(self, indices: dict[str, int], threads: int) -> Iterator[dict[str, Any]]:
         """Those columns, by the same keys. ``ends_in_a_line`` is then known."""
         skipped = self._header_end
         for data in self.text.pieces():
@@ -66,13 +66,13 @@ class Table:
             if not data.strip():
                 continue
             self.ends_in_a_line = not data.endswith(b"\n")
-            table = self._parsed(data, sorted(set(places.values())), min(threads, _MOST_THREADS))
-            columns = {key: pc.utf8_trim_whitespace(table[str(c)]) for key, c in places.items()}
-            key = max(places, key=places.__getitem__)
-            is_data = pc.not_equal(columns[key], self.header[places[key]])  # files may be joined
+            table = self._parsed(data, sorted(set(indices.values())), min(threads, _MOST_THREADS))
+            columns = {key: pc.utf8_trim_whitespace(table[str(c)]) for key, c in indices.items()}
+            key = max(indices, key=indices.__getitem__)
+            is_data = pc.not_equal(columns[key], self.header[indices[key]])  # files may be joined
             yield {key: own.filter(is_data).combine_chunks() for key, own in columns.items()}
 
-    def _parsed(self, data: bytes, places: list[int], threads: int) -> Any:
+    def _parsed(self, data: bytes, indices: list[int], threads: int) -> Any:
         if self._delimiter == " " and any(one in data for one in (b"\t", b"  ", b" \n", b"\n ")):
             data = b"\n".join(b" ".join(line.split()) for line in data.split(b"\n"))
         data = data.strip(b" ") if self._delimiter == " " else data
@@ -87,7 +87,7 @@ class Table:
             faults.append(row)
             return "error"
 
-        names, wanted = list(map(str, range(len(self.header)))), list(map(str, places))
+        names, wanted = list(map(str, range(len(self.header)))), list(map(str, indices))
         try:
             return csv.read_csv(
                 pa.py_buffer(data + b"\n" * self.ends_in_a_line),

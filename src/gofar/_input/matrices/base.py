@@ -10,9 +10,9 @@ from scipy import sparse
 
 from gofar import _core
 from gofar._common import messages
+from gofar._common.batches import batches
 from gofar._common.types import Array
 
-BLOCK_ENTRIES = 2**21  # of a temporary array, so that nothing the size of X is ever formed
 # X is wide if it has over so many values and columns, by either pair. A shortlist is then a small
 # share of the columns, or a copy of them all would be too large.
 WIDE_FROM = ((2**22, 1023), (2**25, 128))
@@ -78,9 +78,8 @@ class Matrix(ABC):
         """A new float64 array."""
 
     def each_column(self, chosen: Sequence[int]) -> Iterator[Array]:
-        width = max(1, BLOCK_ENTRIES // max(1, self.shape[0]))
-        for first in range(0, len(chosen), width):
-            yield from np.asfortranarray(self.columns(chosen[first : first + width])).T
+        for part in batches(len(chosen), self.shape[0]):
+            yield from np.asfortranarray(self.columns(chosen[part])).T
 
     def column(self, j: int) -> Array:
         return self.columns([j])[:, 0]

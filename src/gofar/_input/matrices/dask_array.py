@@ -14,7 +14,7 @@ from gofar._common.types import Array
 from gofar._input.matrices import passes
 from gofar._input.matrices.divided import Divided, spans
 from gofar._input.tables import arrays
-from gofar._machine import places
+from gofar._machine import executors
 
 _CHUNK_BYTES = 2**27
 _FEWEST_COLUMNS = 64  # each chunk prepares a pass's vectors for itself
@@ -64,7 +64,7 @@ class DaskArray(Divided):
             values = values.rechunk(tuple(tuple(filter(None, sizes)) for sizes in values.chunks))
         if issubclass(kind, np.ma.MaskedArray) or values.dtype.kind not in "biuf":
             values = values.map_blocks(_floats, meta=np.empty((0, 0)))
-        return cls(values, places.current_client())
+        return cls(values, executors.current_client())
 
     @property
     def nbytes(self) -> int:
@@ -84,20 +84,22 @@ class DaskArray(Divided):
         from dask.delayed import delayed
 
         (n, p), widths = self.shape, self.values.chunks[1]
-        place = places.LocalScheduler() if self.client is None else places.Cluster(self.client)
-        threads = place.expected_threads() if isinstance(place, places.Cluster) else 1
+        executor = (
+            executors.LocalScheduler() if self.client is None else executors.Cluster(self.client)
+        )
+        threads = executor.expected_threads() if isinstance(executor, executors.Cluster) else 1
         width = min(_CHUNK_BYTES // (n * self.values.dtype.itemsize), -(-p // threads))
         width = max(width, _FEWEST_COLUMNS)
         is_fine = _FEWEST_COLUMNS <= max(widths) <= 2 * width and len(widths) >= threads
         X = self.values.rechunk((-1, widths if is_fine else width))
-        items = place.hold([delayed(_chunk)(part) for part in X.to_delayed().ravel()])
-        return passes.Shares(place, items, spans(np.cumsum([0, *X.chunks[1]]).tolist()), n)
+        items = executor.hold([delayed(_chunk)(part) for part in X.to_delayed().ravel()])
+        return passes.Shares(executor, items, spans(np.cumsum([0, *X.chunks[1]]).tolist()), n)
 
-    def shares_of(self, place: places.Place, parts: list[slice]) -> passes.Shares:
+    def shares_of(self, executor: executors.Executor, parts: list[slice]) -> passes.Shares:
         from dask.delayed import delayed
 
-        items = place.hold([delayed(_chunk)(self.values[:, span]) for span in parts])
-        return passes.Shares(place, items, parts, self.shape[0])
+        items = executor.hold([delayed(_chunk)(self.values[:, span]) for span in parts])
+        return passes.Shares(executor, items, parts, self.shape[0])
 
     def wild_limits(self, runtime: _core.Runtime, used: Array, tails: bool) -> Array:
         return self.shares.reduce(runtime, partial(_wild_limits, used, tails), passes.stacked)

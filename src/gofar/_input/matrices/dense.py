@@ -1,13 +1,14 @@
 """A NumPy array or memory map, of a type that the core reads."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from gofar import _core
+from gofar._common.batches import batches
 from gofar._common.types import Array
-from gofar._input.matrices.base import BLOCK_ENTRIES, Matrix
+from gofar._input.matrices.base import Matrix
 
 # Below this, a packed copy of X is cheap and makes every layout equally fast.
 PACKED_BYTES = 64 * 2**20
@@ -44,28 +45,23 @@ class Dense(Matrix):
     def to_numpy(self) -> Array:
         return np.asarray(self.values, dtype=np.float64)
 
-    def _row_blocks(self, width: int | None = None) -> Iterator[slice]:
-        height = max(1, BLOCK_ENTRIES // max(1, self.shape[1] if width is None else width))
-        for first in range(0, self.shape[0], height):
-            yield slice(first, first + height)
-
     def _product(self, used: Array, coefficients: Any) -> Array:
         result = np.empty((self.shape[0], coefficients.shape[1]))
         chosen = slice(None) if len(used) == self.shape[1] else used
-        for rows in self._row_blocks(len(used)):
+        for rows in batches(self.shape[0], len(used)):
             result[rows] = self.values[rows, chosen].astype(np.float64, copy=False) @ coefficients
         return result
 
     def columns_with(self, test: np.ufunc) -> Array:
         found = np.zeros(self.shape[1], bool)
         if self.values.dtype.kind == "f":
-            for rows in self._row_blocks():
+            for rows in batches(*self.shape):
                 found |= test(self.values[rows]).any(axis=0)
         return np.flatnonzero(found)
 
     def observed_sums(self, weights: Array, threads: int | None = None) -> tuple[Array, Array]:
         sums, observed = np.zeros((2, self.shape[1]))
-        for rows in self._row_blocks():
+        for rows in batches(*self.shape):
             sums += weights[rows] @ np.nan_to_num(self.values[rows])
             observed += weights[rows] @ ~np.isnan(self.values[rows])
         return sums, observed

@@ -11,7 +11,7 @@ from gofar._common.types import Array
 from gofar._input.matrices.base import Matrix
 from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.passes import Passes, Shares, described_design
-from gofar._machine.places import Here, Place
+from gofar._machine.executors import Executor, Here
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,24 +21,31 @@ class Divided(Matrix):
     def shares(self) -> Shares: ...
 
     @abstractmethod
-    def shares_of(self, place: Place, parts: list[slice]) -> Shares:
+    def shares_of(self, executor: Executor, parts: list[slice]) -> Shares:
         """Of these columns, which may overlap."""
 
     def sources(self, runtime: _core.Runtime, parts: list[slice], description: Array) -> list[Any]:
         """A ``Source`` for each of those, which stays where it is made."""
-        shares = self.shares_of(self.shares.place, parts)
+        shares = self.shares_of(self.shares.executor, parts)
         job = partial(_source, Shares(Here(), [], [], shares.stored_rows, shares.rows))
-        return shares.place.keep(runtime, job, shares.items, [description[span] for span in parts])
+        return shares.executor.keep(
+            runtime, job, shares.items, [description[span] for span in parts]
+        )
 
     @property
     def kept_bytes(self) -> int:
         return min(super().kept_bytes, 2**30)
 
+    @property
+    def is_gathered(self) -> bool:
+        """Whether a fit reads it into memory, since it would fetch every column anyway."""
+        return not self.is_wide
+
     def extra_bytes(self) -> int:
-        return self.kept_bytes if self.is_wide else 16 * self.size
+        return 16 * self.size if self.is_gathered else self.kept_bytes
 
     def design(self, settings: _core.DesignSettings) -> _core.Design:
-        if not self.is_wide:  # the fit would fetch every column
+        if self.is_gathered:
             return Dense(self.to_numpy()).design(settings)
         passes = Passes.describing(self.shares, settings)
         return _core.divided_design(passes, self.shape[1], settings)

@@ -16,10 +16,10 @@ from gofar._genotypes.packed import COUNTS, GAP, Packed
 from gofar._input.matrices import passes
 from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.divided import Divided, spans
-from gofar._machine import places, running
+from gofar._machine import executors, running
 from gofar._machine.config import vector_level
 from gofar._machine.cores import thread_count
-from gofar._machine.places import Job, Merge
+from gofar._machine.executors import Job, Merge
 
 # A share is decoded by one thread, and has some costs of its own.
 _SHARE_ENTRIES, _MOST_SHARES = 2**26, 32
@@ -33,7 +33,7 @@ class GenotypeMatrix(Divided):
 
     @classmethod
     def of(cls, genotypes: Genotypes) -> "GenotypeMatrix":
-        client = places.current_client() if genotypes._is_distributed else None
+        client = executors.current_client() if genotypes._is_distributed else None
         return cls(genotypes, np.broadcast_to(COUNTS, (genotypes.shape[1], 4)), client)
 
     def matched(self, columns: Array, signs: Array, means: Array) -> "GenotypeMatrix":
@@ -57,23 +57,23 @@ class GenotypeMatrix(Divided):
     def shares(self) -> passes.Shares:
         files, p = self.values._cohort.files, self.shape[1]
         count = min(_MOST_SHARES, 1 + files[0].people * p // _SHARE_ENTRIES)
-        place: places.Place
+        executor: executors.Executor
         if self.client is not None:
-            place = places.Cluster(self.client)
-            count = place.expected_threads()
+            executor = executors.Cluster(self.client)
+            count = executor.expected_threads()
         elif self.is_distributed:
-            place = places.LocalScheduler()
+            executor = executors.LocalScheduler()
         else:
-            place = places.Here()
+            executor = executors.Here()
             count = 1 if all(isinstance(file, Bed) for file in files) else count
-        return self.shares_of(place, spans([p * number // count for number in range(count + 1)]))
+        return self.shares_of(executor, spans([p * number // count for number in range(count + 1)]))
 
-    def shares_of(self, place: places.Place, parts: list[slice]) -> passes.Shares:
+    def shares_of(self, executor: executors.Executor, parts: list[slice]) -> passes.Shares:
         whole, rows = self.values._share(self.meanings), self.values._rows
         people = whole.files[0].people
-        items = place.hold([whole.part(span) for span in parts])
+        items = executor.hold([whole.part(span) for span in parts])
         is_all = np.array_equal(rows, np.arange(people))
-        return passes.Shares(place, items, parts, people, None if is_all else rows)
+        return passes.Shares(executor, items, parts, people, None if is_all else rows)
 
     def _reduce(self, job: Job, merge: Merge, threads: int | None = None) -> Array:
         runtime, shares = _core.Runtime(thread_count(threads)), self.shares

@@ -15,7 +15,7 @@ from gofar import _core
 from gofar._common.types import Array
 from gofar._genotypes.packed import Block, Packed
 from gofar._machine.config import vector_level
-from gofar._machine.places import Here, Job, Merge, Place
+from gofar._machine.executors import Executor, Here, Job, Merge
 
 _FETCHED_ENTRIES = 2**26  # at once
 Query = tuple[int, int, bool]  # how many leaders, by which weights, and whether per spread
@@ -23,14 +23,14 @@ Query = tuple[int, int, bool]  # how many leaders, by which weights, and whether
 
 @dataclass(frozen=True)
 class Shares:
-    place: Place
+    executor: Executor
     items: list[Any]
     spans: list[slice]  # of X's columns
     stored_rows: int
     rows: Array | None = None  # X's, among those
 
     def reduce(self, runtime: _core.Runtime, job: Job, merge: Merge, *more: Sequence[Any]) -> Any:
-        return self.place.reduce(runtime, job, merge, self.items, self.spans, *more)
+        return self.executor.reduce(runtime, job, merge, self.items, self.spans, *more)
 
     def spread_out(self, values: Array) -> Array:
         """One for each stored row, from one for each of X's."""
@@ -57,7 +57,7 @@ class Passes:
         weights = shares.spread_out(np.array(settings.row_weights).ravel())
         job = partial(_describe, weights, settings.centre, settings.scale)
         runtime = settings.runtime
-        return cls(shares, runtime, shares.place.keep(runtime, job, shares.items, shares.spans))
+        return cls(shares, runtime, shares.executor.keep(runtime, job, shares.items, shares.spans))
 
     def _pass(self, job: Job, merge: Merge) -> Any:
         return self.shares.reduce(self.runtime, job, merge, self._descriptions)
@@ -71,9 +71,9 @@ class Passes:
         return self._pass(_description, stacked)
 
     def leaders(self, r: list[Array], queries: list[Query], weights: list[Array]) -> list[Array]:
-        places = [k for k, own in enumerate(weights) if (own != 1).any()]
-        sent = [(n, places.index(k) if k in places else -1, per) for n, k, per in queries]
-        job = partial(_leaders, self._rounded(r), sent, [np.array(weights[k]) for k in places])
+        positions = [k for k, own in enumerate(weights) if (own != 1).any()]
+        sent = [(n, positions.index(k) if k in positions else -1, per) for n, k, per in queries]
+        job = partial(_leaders, self._rounded(r), sent, [np.array(weights[k]) for k in positions])
         return self._pass(job, partial(_best, [count for count, _, _ in queries]))
 
     def score_fit(self, r: list[Array], weights: Array) -> tuple[list[int], list[float], Array]:
@@ -91,7 +91,7 @@ class Passes:
         return self.shares.taken(self._pass(job, summed))
 
     def rough_multiply(self, a: list[Array], columns: Array, starts: Array) -> Array:
-        """By these columns, in blocks that begin at these places among them."""
+        """By these columns, in blocks that begin at these positions among them."""
         blocks = np.searchsorted(starts, np.arange(len(columns)), side="right")
         job = partial(_rough_multiply, self.shares.stored_rows, np.array(a).T, columns, blocks)
         return self.shares.taken(self._pass(job, summed))
@@ -105,7 +105,9 @@ class Passes:
             asked = [
                 own for own in zip(shares.items, shares.spans, each, strict=True) if len(own[2])
             ]
-            pieces = shares.place.reduce(self.runtime, _fetch, chained, *zip(*asked, strict=True))
+            pieces = shares.executor.reduce(
+                self.runtime, _fetch, chained, *zip(*asked, strict=True)
+            )
             for numbers, block in pieces:
                 if isinstance(block, Packed):
                     yield numbers, block, shares.rows
@@ -124,11 +126,11 @@ def described_design(shares: Shares, runtime: _core.Runtime, description: Array)
     on this machine, the core reads it by itself."""
     rows = shares.stored_rows if shares.rows is None else len(shares.rows)
     settings = _settings(runtime, rows, description, is_block=False)
-    is_whole = isinstance(shares.place, Here) and len(shares.items) == 1 and shares.rows is None
+    is_whole = isinstance(shares.executor, Here) and len(shares.items) == 1 and shares.rows is None
     if is_whole and shares.items[0].is_in_place:
         [(_, block)] = shares.items[0].blocks()
         return _design(block, settings)
-    descriptions = shares.place.hold([description[span] for span in shares.spans])
+    descriptions = shares.executor.hold([description[span] for span in shares.spans])
     return _core.divided_design(Passes(shares, runtime, descriptions), len(description), settings)
 
 
@@ -146,12 +148,12 @@ def _settings(
 def _designs(
     runtime: _core.Runtime, share: Any, rows: int, description: Array, chosen: Array | None = None
 ) -> Iterator[tuple[Array, _core.Design]]:
-    """Of some of a share's columns, or of all. Each comes after its places among those."""
+    """Of some of a share's columns, or of all. Each comes after its positions among those."""
     if chosen is not None and len(chosen) < len(description):
         share, description = share.part(chosen), description[chosen]
-    for places, block in share.blocks() if len(description) else ():
+    for positions, block in share.blocks() if len(description) else ():
         runtime.check()
-        yield places, _design(block, _settings(runtime, rows, description[places]))
+        yield positions, _design(block, _settings(runtime, rows, description[positions]))
 
 
 def _describe(
@@ -162,8 +164,8 @@ def _describe(
         runtime, vector_level(), np.array(weights), centre, scale, wide=True, is_block=True
     )
     out = np.empty((span.stop - span.start, 3))
-    for places, block in share.blocks():
-        out[places] = description_of(_design(block, settings))
+    for positions, block in share.blocks():
+        out[positions] = description_of(_design(block, settings))
     return out
 
 
@@ -183,8 +185,8 @@ def _leaders(
     """For each query, a row of column, pull and score for each leader."""
     own = np.array([one[span] for one in weights]).reshape(len(weights), len(description)).T
     race = _core.Race(_core.Rounded(runtime, r[0], r[1].tolist()), queries, own)
-    for places, design in _designs(runtime, share, r[0].shape[1], description):
-        race.enter(design, places)
+    for positions, design in _designs(runtime, share, r[0].shape[1], description):
+        race.enter(design, positions)
     return [table + np.array([span.start, 0, 0]) for table in race.winners(runtime)]
 
 
@@ -209,8 +211,8 @@ def _score_fit(
 ) -> tuple[Array, Array, Array]:
     rounded = _core.Rounded(runtime, r[0], r[1].tolist())
     total: list[tuple[Array, Array, Array]] = []
-    for places, design in _designs(runtime, share, r[0].shape[1], description):
-        columns = span.start + places
+    for positions, design in _designs(runtime, share, r[0].shape[1], description):
+        columns = span.start + positions
         weights = np.where(np.isin(columns, excluded), np.inf, 1)
         strongest, scores, fitted = _core.score_fit(design, rounded, weights)
         total = [_loudest(*total, (columns[strongest], scores, fitted.astype(np.float32)))]
@@ -241,8 +243,8 @@ def _cross(
 ) -> Array:
     _, chosen = _within(rough_on, span)
     out = np.empty((len(chosen), r.shape[1]), order="F")
-    for places, design in _designs(runtime, share, len(r), description, chosen):
-        out[places] = design.cross(r) if rough_on is None else design.rough_cross(r)
+    for positions, design in _designs(runtime, share, len(r), description, chosen):
+        out[positions] = design.cross(r) if rough_on is None else design.rough_cross(r)
     return out
 
 
@@ -258,8 +260,8 @@ def multiply(
     if description is None:
         description = np.tile([0.0, 1.0, 1.0], (span.stop - span.start, 1))
     used, out = np.flatnonzero(a[span].any(axis=1)), np.zeros((rows, a.shape[1]))
-    for places, design in _designs(runtime, share, rows, description, used):
-        out += design.multiply(np.asfortranarray(a[span.start + used[places]]))
+    for positions, design in _designs(runtime, share, rows, description, used):
+        out += design.multiply(np.asfortranarray(a[span.start + used[positions]]))
     return out
 
 
@@ -274,16 +276,22 @@ def _rough_multiply(
     description: Array,
 ) -> Array:
     (own, chosen), out = _within(columns, span), np.zeros((rows, a.shape[1]), order="F")
-    for places, design in _designs(runtime, share, rows, description, chosen):
-        edges = [*np.flatnonzero(np.diff(blocks[own][places], prepend=-1)).tolist(), len(places)]
-        out += design.rough_multiply(a[own].T.take(places, axis=1).T, edges)
+    for positions, design in _designs(runtime, share, rows, description, chosen):
+        edges = [
+            *np.flatnonzero(np.diff(blocks[own][positions], prepend=-1)).tolist(),
+            len(positions),
+        ]
+        out += design.rough_multiply(a[own].T.take(positions, axis=1).T, edges)
     return out
 
 
 def _fetch(
     runtime: _core.Runtime, share: Any, span: slice, columns: Array
 ) -> list[tuple[Array, Block]]:
-    return [(columns[places], block) for places, block in share.part(columns - span.start).blocks()]
+    return [
+        (columns[positions], block)
+        for positions, block in share.part(columns - span.start).blocks()
+    ]
 
 
 def chained(*parts: list[Any]) -> list[Any]:

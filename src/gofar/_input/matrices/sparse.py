@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from gofar import _core
+from gofar._common.batches import ENTRIES_AT_ONCE
 from gofar._common.types import Array
-from gofar._input.matrices.base import BLOCK_ENTRIES, Matrix
+from gofar._input.matrices.base import Matrix
 from gofar._input.tables.arrays import require_real
 
 _MOST_BLOCKS = 32  # of columns: each takes a pass over compressed rows
@@ -27,19 +28,29 @@ class Sparse(Matrix):
     def _by_rows(self) -> bool:
         return bool(self.values.format == "csr")
 
+    @property
+    def _stays_by_rows(self) -> bool:
+        """In a fit. Unless X is wide, that reads all of its columns all the time."""
+        return self._by_rows and self.is_wide
+
+    def by_columns(self) -> "Sparse":
+        """The same, with a design that can give any column at no cost."""
+        return Sparse(self.values.tocsc()) if self._stays_by_rows else self
+
     def extra_bytes(self) -> int:
-        return self._by_rows * (2 * self.kept_bytes if self.is_wide else self.nbytes)
+        return 2 * self.kept_bytes if self._stays_by_rows else self._by_rows * self.nbytes
 
     def design(self, settings: _core.DesignSettings) -> _core.Design:
-        # Unless X is wide, a fit reads all of its columns all the time.
-        X = self.values if self.is_wide else self.values.tocsc()
+        X = self.values if self._stays_by_rows else self.values.tocsc()
         kind = np.promote_types(X.indices.dtype, X.indptr.dtype)
-        places, starts = (np.ascontiguousarray(part, kind) for part in (X.indices, X.indptr))
+        positions, starts = (np.ascontiguousarray(part, kind) for part in (X.indices, X.indptr))
         values = np.ascontiguousarray(X.data)
-        return _core.sparse_design(values, places, starts, X.format == "csr", X.shape[1], settings)
+        return _core.sparse_design(
+            values, positions, starts, X.format == "csr", X.shape[1], settings
+        )
 
     def wild_limits(self, runtime: _core.Runtime, used: Array, tails: bool) -> Array:
-        blocks = min(_MOST_BLOCKS, 1 + self.values.size // BLOCK_ENTRIES)
+        blocks = min(_MOST_BLOCKS, 1 + self.values.size // ENTRIES_AT_ONCE)
         width, found = -(-self.shape[1] // blocks), []
         for first in range(0, self.shape[1], width):
             X = (self.values[:, first : first + width] if blocks > 1 else self.values).tocsc()
@@ -59,7 +70,7 @@ class Sparse(Matrix):
         ) @ coefficients
         return result.toarray() if sparse.issparse(result) else result
 
-    def _places(self, test: np.ufunc) -> tuple[Array, Array, Array]:
+    def _entries(self, test: np.ufunc) -> tuple[Array, Array, Array]:
         """Of the stored values for which ``test`` holds: their numbers, rows and columns."""
         stored = np.flatnonzero(test(self.values.data))
         major = np.searchsorted(self.values.indptr, stored, side="right") - 1
@@ -70,15 +81,15 @@ class Sparse(Matrix):
         return type(self.values)((data, self.values.indices, self.values.indptr), self.shape)
 
     def columns_with(self, test: np.ufunc) -> Array:
-        return np.unique(self._places(test)[2])
+        return np.unique(self._entries(test)[2])
 
     def observed_sums(self, weights: Array, threads: int | None = None) -> tuple[Array, Array]:
-        _, rows, columns = self._places(np.isnan)
+        _, rows, columns = self._entries(np.isnan)
         observed = weights.sum() - np.bincount(columns, weights[rows], self.shape[1])
         return weights @ self._with_data(np.nan_to_num(self.values.data)), observed
 
     def filled(self, means: Array) -> "Sparse":
-        (stored, _, columns), data = self._places(np.isnan), self.values.data.astype(np.float64)
+        (stored, _, columns), data = self._entries(np.isnan), self.values.data.astype(np.float64)
         data[stored] = means[columns]
         return Sparse(self._with_data(data))
 

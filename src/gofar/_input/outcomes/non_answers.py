@@ -60,11 +60,11 @@ def _in_column(column: Column, family: Family | None) -> list[str]:
         return []
     levels = _levels(column)
     answers = [level for level in levels if not _is_gap(level)]
-    opinions = [place for place, level in enumerate(answers) if not _is_doubt(level)]
+    opinions = [position for position, level in enumerate(answers) if not _is_doubt(level)]
     if is_ordered and opinions and (len(opinions) == 2 or not scales.is_alphabetical(levels)):
         answers = answers[opinions[0] : opinions[-1] + 1]
     else:
-        answers = [answers[place] for place in opinions]
+        answers = [answers[position] for position in opinions]
     if is_scale:
         codes = scales.codes_among(answers)
         answers = [level for level in answers if level not in codes]
@@ -83,8 +83,8 @@ def _without(
             continue
         if isinstance(column := columns[k], Labels):
             rest = [level for level in column.levels if level not in levels]
-            place = {level: code for code, level in enumerate(rest)}
-            codes = column.recoded([place.get(level, -1) for level in column.levels], -1)
+            position = {level: code for code, level in enumerate(rest)}
+            codes = column.recoded([position.get(level, -1) for level in column.levels], -1)
             declared = [level for level in column.categories if level not in levels]
             kept[k] = replace(column, codes=codes, levels=rest, categories=declared)
             levels = [level for level in levels if level in column.levels]

@@ -83,7 +83,7 @@ def _finite(
     checked = np.where(allowed, 0.0, values)
     if len(rows := np.flatnonzero(np.isneginf(checked).any(axis=1))):
         raise ValueError(
-            f"offset has infinity (-inf) in row{'s' * (len(rows) > 1)} {messages.listed(rows)}, "
+            f"offset has infinity (-inf) in {messages.named('row', rows)}, "
             "probably the log of an exposure of 0. Drop those rows"
             + ("." if needed is None else ", or give them a sample_weight of 0.")
         )

@@ -29,7 +29,7 @@ def into_columns(y: Any, order: list[str] | None, threads: int | None = 1) -> Sp
         table = OutcomeTable.of(compressed(y.values, "y"), threads)
         table = table if y.rows is None else table.rows(y.rows)
         if order is not None and y.names != order:
-            table = table.outcomes(frames.places(y.names, order, "y"))
+            table = table.outcomes(frames.positions(y.names, order, "y"))
         return Split(Columns(table), order or y.names)
     frame = frames.as_frame(y, "y")
     if frame is not None and frame.columns:

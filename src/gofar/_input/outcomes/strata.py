@@ -11,18 +11,22 @@ from gofar._common.types import Array
 from gofar._input.tables import arrays, frames, text
 
 
-def labels_of(given: Any, needed: Array) -> list[str] | None:
-    """As text, in order. ``needed`` marks the rows that must have one."""
-    return None if given is None else sorted(_read(given, needed)[0])
+def learn(given: Any, needed: Array) -> tuple[list[str] | None, Array]:
+    """The labels as text, in order, and each row's number. ``needed`` marks the rows that must have
+    one."""
+    if given is None:
+        return None, np.empty(0, np.intp)
+    labels, numbers = _read(given, needed)
+    return sorted(labels), _among(sorted(labels), labels, numbers)
 
 
 def numbers_of(given: Any, needed: Array, known: Sequence[str] | None) -> Array:
-    """Places among the known labels. Others come after those."""
-    if given is None:
-        return np.empty(0, np.intp)
-    labels, numbers = _read(given, needed)
-    places = numbered([*(known or ()), *labels])[len(known or ()) :]
-    return np.asarray(places[numbers] if labels else numbers)
+    """Positions among the known labels. Others come after those."""
+    return np.empty(0, np.intp) if given is None else _among(known or (), *_read(given, needed))
+
+
+def _among(known: Sequence[str], labels: list[str], numbers: Array) -> Array:
+    return numbered([*known, *labels])[len(known) :][numbers] if labels else numbers
 
 
 def of_new_rows(given: Any, rows: int, known: Sequence[str] | None) -> Array:
@@ -36,9 +40,8 @@ def of_new_rows(given: Any, rows: int, known: Sequence[str] | None) -> Array:
     if known is None:
         return np.zeros(rows, np.intp)
     given = [given] * rows if np.ndim(given) == 0 else given
-    numbers = numbers_of(given, needed := np.ones(rows, bool), known)
-    if (is_new := numbers >= len(known)).any():
-        labels, own = _read(given, needed)
+    labels, own = _read(given, np.ones(rows, bool))
+    if (is_new := (numbers := _among(known, labels, own)) >= len(known)).any():
         raise ValueError(
             f"strata has {labels[own[is_new.argmax()]]!r} in row {is_new.argmax()}, which the fit "
             "did not have, so its baseline hazard is unknown. predict needs none."
@@ -47,8 +50,8 @@ def of_new_rows(given: Any, rows: int, known: Sequence[str] | None) -> Array:
 
 
 def _read(given: Any, needed: Array) -> tuple[list[str], Array]:
-    """The distinct labels of the needed rows, and each row's place among them. Several columns give
-    a label for each of their combinations."""
+    """The distinct labels of the needed rows, and each row's position among them. Several columns
+    give a label for each of their combinations."""
     frame = frames.as_frame(given, "strata")
     table = np.asarray(given, object) if frame is None else np.array(frame.rows(), object)
     if table.ndim not in (1, 2) or len(table) != len(needed) or not table.size:

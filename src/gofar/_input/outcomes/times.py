@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gofar._common import evidence
 from gofar._common.findings import Finding, Where
 from gofar._common.types import Array
 from gofar._families.follow_up import FollowUp
@@ -24,7 +25,6 @@ _FOR_EVENTS = (
 _FOR_ENTRIES = (
     "If they are each row's entry and exit, pass the first as entry=, and the second as times=."
 )
-_FEWEST_ROWS = 20  # from which two columns' order is no chance
 
 
 class Given(NamedTuple):
@@ -59,7 +59,8 @@ def unpacked(y: Any, given: Given) -> tuple[Any, Given]:
 def learn(Y: OutcomeTable, given: Given, coding: OutcomeCoding) -> tuple[FollowUp, OutcomeCoding]:
     if not coding.having("has_times"):
         return replay(Y, given, coding), coding
-    labels, kind = strata.labels_of(given.strata, _needed(Y, coding)), days.of(given.times)[1]
+    labels, numbers = strata.learn(given.strata, _needed(Y, coding))
+    values, kind = days.of(given.times)
     if kind == days.DATES and given.entry is None:
         Finding(
             "dates as times",
@@ -69,12 +70,12 @@ def learn(Y: OutcomeTable, given: Given, coding: OutcomeCoding) -> tuple[FollowU
             "If each began on a day of its own, subtract that from times, or pass it as entry=.",
         ).warn()
     coding = replace(coding, time_kind=kind, has_entry=given.entry is not None, strata=labels)
-    return replay(Y, given, coding), coding
+    return FollowUp(*_spans(Y, values, given.entry, coding, kind), numbers), coding
 
 
 def replay(Y: OutcomeTable, given: Given, coding: OutcomeCoding) -> FollowUp:
     """Strata that the fit did not have are numbered after its own."""
-    if not (outcomes := coding.having("has_times")):
+    if not coding.having("has_times"):
         for name in (name for name, own in given._asdict().items() if own is not None):
             declared.unused(name, "survival").warn()
         return FollowUp.none(len(Y))
@@ -82,16 +83,21 @@ def replay(Y: OutcomeTable, given: Given, coding: OutcomeCoding) -> FollowUp:
         if is_needed and getattr(given, name) is None:
             raise ValueError(f"The model was fitted with {name}, so {name}= is needed here too.")
     values, kind = days.of(given.times)
-    times = _table(Y, _each_time(values, len(Y), coding, given.entry is None), coding, kind)
-    entry = np.empty((len(Y), 0))
-    if given.entry is not None:
-        entry = np.zeros(Y.shape, order="F")
-        for k, own in entries(given.entry, len(Y), coding, kind).items():
-            if k in outcomes:
-                entry[:, k] = _checked_entry(own, times[:, k], Y.column(k), coding.where([k]))
-    return FollowUp(
-        times, entry, strata.numbers_of(given.strata, _needed(Y, coding), coding.strata)
-    )
+    numbers = strata.numbers_of(given.strata, _needed(Y, coding), coding.strata)
+    return FollowUp(*_spans(Y, values, given.entry, coding, kind), numbers)
+
+
+def _spans(
+    Y: OutcomeTable, values: Any, entry: Any, coding: OutcomeCoding, kind: str | None
+) -> tuple[Array, Array]:
+    """The tables of times and of entries. ``values`` are the times, as numbers."""
+    times = _table(Y, _each_time(values, len(Y), coding, entry is None), coding, kind)
+    if entry is None:
+        return times, np.empty((len(Y), 0))
+    table, given = np.zeros(Y.shape, order="F"), entries(entry, len(Y), coding, kind)
+    for k in coding.having("has_times"):
+        table[:, k] = _checked_entry(given[k], times[:, k], Y.column(k), coding.where([k]))
+    return times, table
 
 
 def entries(given: Any, rows: int, coding: OutcomeCoding, kind: str | None) -> dict[int, Array]:
@@ -124,7 +130,7 @@ def _each_time(given: Any, rows: int, coding: OutcomeCoding, lacks_entry: bool) 
 def _are_in_order(first: Array, second: Array) -> bool:
     """A constant column is no one's entry, but fills the place of an outcome that has no times."""
     first, second = (one[np.isfinite(first + second)] for one in (first, second))
-    return len(first) >= _FEWEST_ROWS and bool(
+    return len(first) >= evidence.FEWEST_CASES and bool(
         (first < second).all() and np.ptp(first) and np.ptp(second)
     )
 

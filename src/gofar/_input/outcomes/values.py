@@ -14,11 +14,11 @@ from gofar._input.tables.outcome_table import OutcomeTable
 
 
 def coded(columns: Columns, coding: OutcomeCoding) -> OutcomeTable:
-    """An ordinal column holds its levels' places."""
+    """An ordinal column holds its levels' positions."""
 
     def recoded(k: int) -> Array:
         if coding.families[k] == ORDINAL.name:
-            return _places(columns[k], coding.levels[k] or [], coding.where([k]))
+            return _level_numbers(columns[k], coding.levels[k] or [], coding.where([k]))
         return _as_numbers(columns[k], coding.levels[k], coding.where([k]))
 
     changed = [k for k, own in enumerate(coding.levels) if own is not None or k in columns.others]
@@ -42,25 +42,29 @@ def _as_numbers(column: Column, pair: list[str] | None, where: str) -> Array:
     if pair is None:
         return text.numbers(column, where)
     labels = column if isinstance(column, Labels) else as_labels(column.tolist(), [])
-    places = levels.positions([level.lower() for level in labels.levels], pair)
-    if None not in places:
-        return labels.recoded(places, np.nan)
+    positions = levels.positions([level.lower() for level in labels.levels], pair)
+    if None not in positions:
+        return labels.recoded(positions, np.nan)
     if not isinstance(column, Labels):  # already coded 0 and 1
         return column
-    unknown = [level for level, place in zip(labels.levels, places, strict=True) if place is None]
+    unknown = [
+        level for level, position in zip(labels.levels, positions, strict=True) if position is None
+    ]
     raise ValueError(
         f"{where} has {messages.listed(unknown)}, but its levels at fit were {pair}. The first is "
         f"in row {labels.first_row(unknown)}."
     )
 
 
-def _places(column: Column, known: list[str], where: str) -> Array:
+def _level_numbers(column: Column, known: list[str], where: str) -> Array:
     if isinstance(column, Labels):
         found = levels.positions(column.levels, known)
         if None not in found:
             return column.recoded(found, np.nan)
         if text.words_in(column.levels) or text.words_in(known):
-            unseen = [x for x, place in zip(column.levels, found, strict=True) if place is None]
+            unseen = [
+                x for x, position in zip(column.levels, found, strict=True) if position is None
+            ]
             raise ValueError(
                 f"{where} has {messages.listed(unseen)}, but its levels at fit were {known}. The "
                 f"first is in row {column.first_row(unseen)}. Declare every level in its type."

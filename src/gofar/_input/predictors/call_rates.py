@@ -29,7 +29,7 @@ def uncalled_people(
             "call rate",
             Where("X", rows=rows.tolist()),
             f"Most calls are missing in {len(rows):,} of X's people: {messages.listed(ids)} "
-            f"(row{'s' * (len(rows) > 1)} {messages.listed(rows)}).",
+            f"({messages.named('row', rows)}).",
             "A missing call is read as its variant's mean, so their scores are near the average.",
             "Leave those people out, as plink2 --mind does.",
         )

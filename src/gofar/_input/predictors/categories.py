@@ -52,13 +52,13 @@ def set_references(encoding: Encoding, given: Mapping[Any, Any]) -> None:
             raise ValueError(
                 f"reference_levels names {where}, which holds numbers. Give it a category type."
             )
-        [place] = levels.positions([level], known := encoding.levels[name])
-        if place is None:
+        [position] = levels.positions([level], known := encoding.levels[name])
+        if position is None:
             raise ValueError(
                 f"reference_levels has {level!r} for {where}, but no row has that level. Its "
                 f"levels are {messages.listed(known)}."
             )
-        encoding.references = (encoding.references or {}) | {name: known[place]}
+        encoding.references = (encoding.references or {}) | {name: known[position]}
 
 
 def encoded(columns: list[Column], encoding: Encoding, impute: bool) -> Array:
@@ -80,8 +80,10 @@ def _indicators(
     known, unused = encoding.levels[name], (encoding.unused or {}).get(name, [])
     if not isinstance(column, Labels):  # a category of numbers that has lost its type
         column = as_labels(column.tolist(), [])
-    places = levels.positions(column.levels, [*known, *unused])
-    if unseen := [x for x, place in zip(column.levels, places, strict=True) if place is None]:
+    positions = levels.positions(column.levels, [*known, *unused])
+    if unseen := [
+        x for x, position in zip(column.levels, positions, strict=True) if position is None
+    ]:
         problem = (
             f"{where} has {messages.listed(unseen)}, unseen at fit, where its levels were "
             f"{messages.listed(known)}. The first is in row {column.first_row(unseen)}."
@@ -92,11 +94,11 @@ def _indicators(
                 "impute_predictors=True, which reads new levels as missing."
             )
         messages.warn(f"{problem} They are read as missing.")
-    codes = column.recoded([-1 if place is None else place for place in places], -1)
+    codes = column.recoded([-1 if position is None else position for position in positions], -1)
     shares = (encoding.shares or {}).get(name, [0.0] * len(known))
     otherwise, kept = np.where(codes < 0, np.nan, 0.0), set(encoding.indicators(name))
     return [
-        np.where(codes >= len(known), shares[place], otherwise + (codes == place))
-        for place, level in enumerate(known)
+        np.where(codes >= len(known), shares[position], otherwise + (codes == position))
+        for position, level in enumerate(known)
         if level in kept
     ]

@@ -79,7 +79,7 @@ def replay(
             matrix, is_named = variants.replay(matrix, encoding, usage), True
         elif anndata.is_anndata(values) and encoding.names is not None:
             if (names := anndata.names_of(values, argument)) != encoding.names:
-                order = frames.places(names, encoding.names, argument)
+                order = frames.positions(names, encoding.names, argument)
                 matrix = matrices.read(matrix.values[:, order], argument)
             is_named = True
         _require_width(matrix.shape[1], encoding, owner)

@@ -7,7 +7,7 @@ from gofar._common.types import Array
 from gofar._genotypes.variants import Variants
 from gofar._input.matrices.base import Matrix
 from gofar._input.matrices.genotypes import GenotypeMatrix
-from gofar._input.predictors import fates
+from gofar._input.predictors import variant_match
 from gofar._input.predictors.encoding import Encoding, Usage, VariantColumns
 
 
@@ -24,14 +24,17 @@ def learn(variants: Variants, names: Array, encoding: Encoding) -> None:
 def replay(matrix: GenotypeMatrix, encoding: Encoding, usage: Usage) -> Matrix:
     """After a fit to a frame, only the names can be matched."""
     if encoding.variants is not None:
-        found = fates.Fates(matrix, encoding, usage, usage.predictors_in_use())
+        found = variant_match.VariantMatch(matrix, encoding, usage, usage.predictors_in_use())
         found.warn()
         found.warn_of_the_cohort()
         return found.matrix()
-    names, place = encoding.names or [], {name: j for j, name in enumerate(matrix.values._names())}
-    if lacking := [name for name in names if name not in place]:
+    names, position = (
+        encoding.names or [],
+        {name: j for j, name in enumerate(matrix.values._names())},
+    )
+    if lacking := [name for name in names if name not in position]:
         raise ValueError(
             f"The columns must be those of the fit: X lacks {messages.listed(lacking)}."
         )
     messages.warn("The model was fitted to a data frame, so X's alleles cannot be checked.")
-    return GenotypeMatrix.of(matrix.values[:, [place[name] for name in names]])
+    return GenotypeMatrix.of(matrix.values[:, [position[name] for name in names]])

@@ -18,15 +18,15 @@ def id_columns(value: Any, argument: str) -> list[Any]:
     """Those of a frame that are named IID, and FID beside it."""
     if frames.is_series(value) or (frame := frames.as_frame(value, argument)) is None:
         return []
-    return _id_places({_plain(name): name for name in frame.columns})
+    return _id_positions({_plain(name): name for name in frame.columns})
 
 
 def _plain(name: Any) -> str:
     return str(name).lstrip("#").upper()
 
 
-def _id_places(places: dict[str, Any]) -> list[Any]:
-    return [places[key] for key in ("FID", "IID") if key in places and "IID" in places]
+def _id_positions(positions: dict[str, Any]) -> list[Any]:
+    return [positions[key] for key in ("FID", "IID") if key in positions and "IID" in positions]
 
 
 def rows_of(value: Any, argument: str, X: Genotypes) -> Array | None:
@@ -42,7 +42,7 @@ def rows_of(value: Any, argument: str, X: Genotypes) -> Array | None:
     if not frames.is_pandas(value):
         return None
     names = list(map(_plain, value.index.names))
-    levels = _id_places({name: level for level, name in enumerate(names)})
+    levels = _id_positions({name: level for level, name in enumerate(names)})
     levels = levels or list(range(len(names))[:2])
     ids = [value.index.get_level_values(level).tolist() for level in levels]
     return _rows(ids, bool(words.ID_NAME.fullmatch(names[levels[-1]].lower())), argument, X)
@@ -61,10 +61,14 @@ def taken(value: Any, argument: str, rows: Array) -> Any:
         array = array.astype(np.float64 if array.dtype.kind in "biuf" else object)
         array[rows < 0] = np.nan
         return array
-    place, order = (nw.generate_temporary_column_name(8, frame.columns) for _ in range(2))
-    wanted = nw.from_dict({place: rows, order: np.arange(len(rows))}, backend=frame.implementation)
-    numbered = frame.drop(columns).with_row_index(place).with_columns(nw.col(place).cast(nw.Int64))
-    table = wanted.join(numbered, on=place, how="left").sort(order).drop(place, order)
+    position, order = (nw.generate_temporary_column_name(8, frame.columns) for _ in range(2))
+    wanted = nw.from_dict(
+        {position: rows, order: np.arange(len(rows))}, backend=frame.implementation
+    )
+    numbered = (
+        frame.drop(columns).with_row_index(position).with_columns(nw.col(position).cast(nw.Int64))
+    )
+    table = wanted.join(numbered, on=position, how="left").sort(order).drop(position, order)
     return (table[:, 0] if frames.is_series(value) else table).to_native()
 
 

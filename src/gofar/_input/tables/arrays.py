@@ -53,16 +53,16 @@ def is_missing(value: object) -> bool:
 
 def _from_objects(array: Array, argument: str) -> Array:
     numbers = np.empty(array.shape)
-    for place, value in np.ndenumerate(array):
+    for position, value in np.ndenumerate(array):
         if isinstance(value, str | bytes) and value.strip():
-            where = f" column {place[1]}" if len(place) > 1 else ""
+            where = f" column {position[1]}" if len(position) > 1 else ""
             raise ValueError(
                 f"{argument}{where} holds the text {messages.listed([value])} in row "
-                f"{place[0] if place else 0}. Convert it to numbers. Categories are encoded only "
-                "in a data frame of predictors or controls."
+                f"{position[0] if position else 0}. Convert it to numbers. Categories are encoded "
+                "only in a data frame of predictors or controls."
             )
         is_blank = isinstance(value, str | bytes)
-        numbers[place] = np.nan if is_blank or is_missing(value) else float(value)
+        numbers[position] = np.nan if is_blank or is_missing(value) else float(value)
     return numbers
 
 

@@ -70,10 +70,10 @@ def names_of(frame: Frame) -> list[str]:
 def in_order(frame: Frame, expected: list[str], argument: str) -> Frame:
     """The frame with its columns in the order seen at fit."""
     names = names_of(frame)
-    return frame if names == expected else frame[:, places(names, expected, argument)]
+    return frame if names == expected else frame[:, positions(names, expected, argument)]
 
 
-def places(names: list[str], expected: list[str], argument: str) -> list[int]:
+def positions(names: list[str], expected: list[str], argument: str) -> list[int]:
     """Where each column of the fit stands among these."""
     position = {name: j for j, name in enumerate(names)}
     lacking = [name for name in expected if name not in position]

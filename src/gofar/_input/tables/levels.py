@@ -28,20 +28,20 @@ def _value(level: str) -> Hashable:
 
 
 def positions(found: list[str], known: list[str]) -> list[int | None]:
-    """Each found level's place among the known ones: by its spelling, or else by its value."""
-    places: list[int | None] = [None] * len(found)
+    """Each found level's position among the known ones: by its spelling, or else by its value."""
+    positions: list[int | None] = [None] * len(found)
     keys: list[Callable[[str], Hashable]] = [str, loosely, _value]
     for key in keys:
-        if None not in places:
+        if None not in positions:
             break
         table: dict[Hashable, int | None] = {}
-        for place, level in enumerate(known):
-            table[key(level)] = None if key(level) in table else place
-        places = [
-            table.get(key(level)) if place is None else place
-            for level, place in zip(found, places, strict=True)
+        for position, level in enumerate(known):
+            table[key(level)] = None if key(level) in table else position
+        positions = [
+            table.get(key(level)) if position is None else position
+            for level, position in zip(found, positions, strict=True)
         ]
-    return places
+    return positions
 
 
 def merged(labels: Labels) -> Labels:

@@ -11,10 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from gofar import _core
+from gofar._common.batches import batches
 from gofar._common.types import Array
 from gofar._machine.running import in_core
-
-DENSE_AT_ONCE = 2**22  # entries
 
 
 class Summary(NamedTuple):
@@ -106,8 +105,7 @@ class OutcomeTable:
 
     def blocks(self) -> Iterator[range]:
         """The outcomes, in runs that are small enough to be dense."""
-        q, width = self.shape[1], max(1, DENSE_AT_ONCE // max(1, len(self)))
-        return (range(first, min(q, first + width)) for first in range(0, q, width))
+        return (range(part.start, part.stop) for part in batches(self.shape[1], len(self)))
 
     def outcomes(self, chosen: Sequence[int] | Array) -> "OutcomeTable":
         is_run = isinstance(chosen, range) and chosen.step == 1

@@ -1,7 +1,6 @@
 """What becomes of each of a model's variants in another cohort, and what that costs its scores."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -27,7 +26,7 @@ _FAULTS = {
 }
 
 
-class Fates:
+class VariantMatch:
     """The calls are read only for the variants that ``checked`` marks."""
 
     def __init__(self, X: GenotypeMatrix, encoding: Encoding, usage: Usage, checked: Array) -> None:
@@ -58,8 +57,8 @@ class Fates:
 
     def _settle_strands(self) -> None:
         """By all the people in the files, so that a subset's scores are those of the whole."""
-        is_found, test = self._signs != 0, cache(matching.is_palindromic)
-        is_ambiguous = np.array(list(map(test, self._ours["allele"], self._ours["other"])))
+        is_found = self._signs != 0
+        is_ambiguous = matching.are_palindromic(self._ours["allele"], self._ours["other"])
         if not len(asked := np.flatnonzero(is_ambiguous & is_found & self._checked)):
             return
         found, plain = np.flatnonzero(is_found), is_found & ~is_ambiguous
@@ -86,8 +85,8 @@ class Fates:
             return
         ours, (theirs, variance, calls) = self._means[chosen] / 2, self._measured(self._X, chosen)
         self._frequency[chosen], self._missing[chosen] = theirs, 1 - calls / n
-        homes = plain_chromosomes(self._ours["chromosome"], self._found("chromosome"))
-        pairs = zip(*(side[chosen] for side in homes), strict=True)
+        chromosomes = plain_chromosomes(self._ours["chromosome"], self._found("chromosome"))
+        pairs = zip(*(side[chosen] for side in chromosomes), strict=True)
         is_everyone = n >= len(self._X.values._of_everyone())
         for status, marks in {
             "not called": (2 * calls < n) & (is_everyone or n > strands.ERRORS**2),

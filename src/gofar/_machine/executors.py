@@ -22,7 +22,7 @@ _MERGED_AT_ONCE = 8
 _UNKNOWN_THREADS = 32  # for a cluster that has no worker yet; small shares cost little
 
 
-class Place(ABC):
+class Executor(ABC):
     def hold(self, shares: list[Any]) -> list[Any]:
         """Puts values, or Dask's delayed ones, where jobs will find them."""
         return shares
@@ -35,7 +35,7 @@ class Place(ABC):
         return merge(*self.keep(runtime, job, *items))
 
 
-class Here(Place):
+class Here(Executor):
     def keep(self, runtime: _core.Runtime, job: Job, *items: Sequence[Any]) -> list[Any]:
         results: list[Any] = [None] * len(items[0])
 
@@ -57,7 +57,7 @@ def _as_tree(call: Callable[..., Any], merge: Merge, parts: list[Any]) -> Any:
     return parts[0]
 
 
-class LocalScheduler(Place):
+class LocalScheduler(Executor):
     """Holds nothing: a lazy array is computed again, a block at a time, in each pass."""
 
     def keep(self, runtime: _core.Runtime, job: Job, *items: Sequence[Any]) -> list[Any]:
@@ -93,13 +93,13 @@ def _itself(value: Any) -> Any:
     return value
 
 
-class Cluster(Place):
+class Cluster(Executor):
     """Everything is a task, so that Dask can make it again when a worker ends."""
 
     def __init__(self, client: Any) -> None:
         self._client = client
         self._futures: weakref.WeakSet[Any] = weakref.WeakSet()
-        self._homes: dict[str, str] = {}  # the worker that a share's jobs prefer, by its key
+        self._preferred: dict[str, str] = {}  # the worker that a share's jobs prefer, by its key
 
     def threads(self) -> list[str]:
         """The address of each thread's worker."""
@@ -124,17 +124,17 @@ class Cluster(Place):
         threads, futures = self.threads(), []
         threads *= len(threads) == self.expected_threads()  # late workers must be able to take some
         for number, share in enumerate(shares):
-            home = threads[number * len(threads) // len(shares)] if threads else None
-            futures.append(self._submit(_itself, share, home=home))
-            if home is not None:
-                self._homes[futures[-1].key] = home
+            worker = threads[number * len(threads) // len(shares)] if threads else None
+            futures.append(self._submit(_itself, share, worker=worker))
+            if worker is not None:
+                self._preferred[futures[-1].key] = worker
         return futures
 
     def keep(self, runtime: _core.Runtime, job: Job, *items: Sequence[Any]) -> list[Any]:
         running.if_abandoned(runtime, self._release)  # Ctrl-C may come between two passes
         sent = self._submit(partial(_itself, job))  # once, however many shares there are
         return [
-            self._submit(_on_one_thread, sent, *own, home=self._homes.get(own[0].key))
+            self._submit(_on_one_thread, sent, *own, worker=self._preferred.get(own[0].key))
             for own in zip(*items, strict=True)
         ]
 
@@ -173,14 +173,18 @@ class Cluster(Place):
                 future.release()
 
     def _submit(
-        self, function: Callable[..., Any], *arguments: Any, home: str | None = None
+        self, function: Callable[..., Any], *arguments: Any, worker: str | None = None
     ) -> Any:
         import dask.config
 
         # The residuals are large by design.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": 2**62}):
             future = self._client.submit(
-                function, *arguments, pure=False, workers=home, allow_other_workers=home is not None
+                function,
+                *arguments,
+                pure=False,
+                workers=worker,
+                allow_other_workers=worker is not None,
             )
         self._futures.add(future)
         return future
