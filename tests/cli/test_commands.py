@@ -108,6 +108,24 @@ def test_counts_ratings_and_trials_of_one_and_two_are_not_taken_for_plinks_codes
     assert_same_fit(gofar.load("gofar.gofar"), expected)
 
 
+def test_a_control_is_read_alike_whatever_is_said_of_the_outcomes(study, run):
+    rng = np.random.default_rng(0)
+    controls = {
+        "smoker": rng.integers(2, size=300),
+        "children": rng.choice(3, 300, p=[0.1, 0.5, 0.4]),
+    }
+    table = study.table.assign(smoker=controls["smoker"] + 1, children=controls["children"])
+    table.to_csv("pheno.txt", sep="\t", na_rep="NA", index_label="IID")
+    flags = "--pheno-name asthma height --covar-name smoker children --case-control asthma"
+    assert "Warning" not in run(f"fit --bfile cohort --pheno pheno.txt {flags}").err
+    run("predict --model gofar.gofar --bfile cohort --covar pheno.txt")
+    G = gofar.read_plink("cohort")
+    expected = gofar.GOFAR().fit(G, study.frame[["asthma", "height"]], controls=controls)
+    assert_same_fit(gofar.load("gofar.gofar"), expected)
+    predicted = read("gofar.predictions.tsv").iloc[:, 2:]
+    np.testing.assert_allclose(predicted, expected.predict(G, controls=controls), atol=1e-9)
+
+
 def test_every_family_from_one_plain_table(run):
     data, rng = every_family(), np.random.default_rng(0)
     X = pd.DataFrame(data.X).add_prefix("x").assign(site=rng.choice(["north", "south, east"], 300))

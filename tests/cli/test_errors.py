@@ -31,6 +31,7 @@ GIVEN = "--bfile cohort --pheno all.txt --pheno-name height"
         (f"fit {GIVEN} --family gaussian heigth=gamma", 1, "family names 'heigth'"),
         (f"fit {GIVEN} --offset years", 1, "--offset names 'years'"),
         (f"fit {GIVEN} --categories site", 1, "--categories names 'site'"),
+        (f"fit {GIVEN} --case-control asthma", 1, "'asthma', which is no outcome"),
         (f"fit {GIVEN} --max-rank 0", 1, "max_rank must be"),
         (f"fit {GIVEN} --n-sweeps 50", 1, "GOFAR takes no --n-sweeps"),
         (f"fit {GIVEN} --threads many", 1, "--threads must be"),

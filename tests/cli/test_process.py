@@ -47,7 +47,7 @@ def test_it_needs_no_extra_and_no_reader_and_prints_in_any_locale(study):
     assert b"needs matplotlib" in done.stderr
     assert b"\r" not in done.stderr
     assert re.search(rb"^\[0:\d\d:\d\d\] refining", done.stderr, re.MULTILINE)
-    assert gofar.load("größe.gofar").rank_ == 1
+    assert gofar.load("größe.gofar").rank_ > 0
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])

@@ -3,21 +3,22 @@
 import inspect
 from argparse import Namespace
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from gofar._cli import sources
+from gofar._cli.arguments import Arguments
 from gofar._cli.flags import ESTIMATORS, by_name, flag_of, number_or_word
 from gofar._cli.log import Log
 from gofar._cli.outputs import Outputs, joined
-from gofar._cli.tables import Tables
 from gofar._common import messages
 from gofar._common.types import Array
 from gofar._estimators.base import Regressor
 from gofar._estimators.checking import findings_of
 from gofar._estimators.loading import load
-from gofar._fit.record import BayesianFit
+from gofar._fit.record import BayesianFit, Fit
 from gofar._genotypes.genotypes import Genotypes
 from gofar._inference.sets import credible_sets
 from gofar._input import parameters
@@ -45,12 +46,11 @@ class Command:
     outputs: Outputs
 
     def fit(self) -> None:
-        model, G, found = self._estimator(), self._genotypes(), {}
+        model, G, gwas = self._estimator(), self._genotypes(), None
         if self.flags.gwas:
             if not hasattr(model, "fit_gwas"):
                 raise ValueError("--gwas needs the --estimator GOFAR or BayesianGOFAR.")
             model.fit_gwas(gwas := sources.gwas(self.flags, G, model.verbose))
-            found["report"] = gwas.report("dict")
         else:
             X, y, given = self._training_data(model, G)
             model.fit(X, y, **given)
@@ -58,49 +58,35 @@ class Command:
         self.outputs.clear("gofar")
         self.log.say(model.summary(), is_result=True)
         fit = model._fitted()
-        is_bayesian, has_variants = isinstance(fit, BayesianFit), fit.schema.predictors.variants
-        found["outcomes"] = tables.outcomes(fit)
-        found |= {"loadings": tables.loadings(fit)} if fit.has_factors else {}
-        if isinstance(fit, BayesianFit):  # whose every effect is non-zero
-            found["correlations"] = tables.genetic_correlations(fit)
-        else:
-            found["effects"] = tables.effects(fit)
-        if not has_variants:
-            names = {"predictor": fit.predictor_names}
-            found["coefficients"] = joined(names, list(fit.outcome_names), model.coef_.T)
-        self.outputs.tables(found)
-        if has_variants:
-            path, last = self.outputs.file("weights", model.write_scores), len(fit.V) + 2
-            columns = f"3-{last}" if last > 3 else "3"
-            self.log.note(f"For plink2: --score {path} 1 2 header-read --score-col-nums {columns}")
-        is_drawn = True, fit.candidates is not None, has_variants, is_bayesian, is_bayesian
-        for name in (name for name, is_wanted in zip(_PLOTS, is_drawn, strict=True) if is_wanted):
+        self.outputs.tables(_tables_of(fit) | ({"report": gwas.report("dict")} if gwas else {}))
+        if fit.schema.predictors.variants:
+            self.outputs.file("weights", model.write_scores)
+        for name in _plots_of(fit):
             self.outputs.plot(name, model)
 
     def predict(self) -> None:
         flags, model, G = self.flags, self._loaded(), self._genotypes()
         schema, names = model._fitted().schema, list(model.outcome_names_)
-        read = Tables(flags, G, schema)
-        X, given, ids = read.predictors(), read.row_arguments(names), read.ids()
+        read = Arguments(flags, G, schema)
+        X, given, ids = read.predictors(), read.by_row(names), read.tables.ids()
         of_curves = {name: given.pop(name, None) for name in ("entry", "strata")}
         if not flags.at:
             sources.refuse(flags, ("competing", *of_curves), "needs --at")
         found = {} if G is None else {"scores": joined(ids, names, model.polygenic_scores(G))}
         if G is None or given or flags.at or not (schema.controls or schema.has_offset):
+            # A classifier's own method would give labels, in place of probabilities.
             found["predictions"] = joined(ids, names, Regressor.predict(model, X, **given))
         else:
             self.log.say("Only scores are written: predictions need the fit's --covar or --offset.")
         if flags.at:
             at, given = list(map(number_or_word, flags.at)), given | of_curves
             if flags.competing:
-                name, curves = (
-                    "incidence",
-                    model.cumulative_incidence(X, at, flags.competing, **given),
-                )
+                curves = model.cumulative_incidence(X, at, flags.competing, **given)
             else:
-                name, curves = "survival", model.survival_probabilities(X, at, **given)
+                curves = model.survival_probabilities(X, at, **given)
             columns = [f"{outcome}_{time}" for outcome in curves for time in flags.at]
-            found[name] = joined(ids, columns, np.hstack(list(curves.values())))
+            table = joined(ids, columns, np.hstack(list(curves.values())))
+            found["incidence" if flags.competing else "survival"] = table
         self.outputs.clear()
         self.outputs.tables(found)
 
@@ -169,16 +155,34 @@ class Command:
     def _training_data(self, model: Regressor, G: Genotypes | None) -> tuple[Any, Any, Any]:
         """X, y, and the other arguments of ``fit``."""
         fit = model._fitted() if self.flags.model else None
-        read = Tables(self.flags, G, fit.schema if fit else None)
-        names, (for_all, named) = read.outcome_names(), by_name(self.flags.family, "--family")
+        read = Arguments(self.flags, G, fit.schema if fit else None)
+        names, (for_all, named) = read.outcome_names, by_name(self.flags.family, "--family")
         if for_all and named:
             model.family = dict.fromkeys(names, for_all) | named
-        y = read.outcomes(
-            dict(zip(fit.outcome_names, fit.family, strict=True)) if fit else model.family
-        )
-        X, given = read.predictors(), read.row_arguments(names)
+        family = dict(zip(fit.outcome_names, fit.family, strict=True)) if fit else model.family
+        X, y, given = read.predictors(), read.outcomes(family), read.by_row(names)
         if G is None:
             self.log.say(f"Predictors: {messages.listed(X)}.")
         self.log.say(f"Outcomes: {messages.listed(y)}.")
         self.log.say(f"Controls: {messages.listed(given.get('controls', ())) or 'none'}.")
         return X, y, given
+
+
+def _tables_of(fit: Fit) -> dict[str, dict[str, Array]]:
+    found = {"outcomes": tables.outcomes(fit)}
+    if fit.has_factors:
+        found["loadings"] = tables.loadings(fit)
+    if isinstance(fit, BayesianFit):  # whose every effect is non-zero
+        found["correlations"] = tables.genetic_correlations(fit)
+    else:
+        found["effects"] = tables.effects(fit)
+    if not fit.schema.predictors.variants:  # or the weights have them
+        names = {"predictor": fit.predictor_names}
+        found["coefficients"] = joined(names, list(fit.outcome_names), fit.coefficients().T)
+    return found
+
+
+def _plots_of(fit: Fit) -> list[str]:
+    is_bayesian, variants = isinstance(fit, BayesianFit), fit.schema.predictors.variants
+    are_wanted = fit.rank or not is_bayesian, fit.candidates, variants, is_bayesian, is_bayesian
+    return list(compress(_PLOTS, are_wanted))

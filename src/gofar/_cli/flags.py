@@ -39,17 +39,18 @@ _TABLES: tuple[Flag, ...] = (
     ("--covar", "FILE", "the controls; with --covar-name alone, the outcomes' file"),
     ("--covar-name", "NAME...", "its columns, such as age sex PC1-PC10"),
     ("--categories", "NAME...", "columns of codes, such as centres"),
-    ("--case-control", "NAME...", "the only columns that have 2 for a case and 1 for a control"),
+    ("--case-control", "NAME...", "the only outcomes that have 2 for a case and 1 for a control"),
     ("--1", "", "no outcome is coded so"),
     ("--input-missing-phenotype --missing", "CELL...", "what is missing, in place of NA and -9"),
 )
 # Those that name a column of the tables, or give a number.
-BY_OUTCOME: tuple[Flag, ...] = (
+_BY_OUTCOME: tuple[Flag, ...] = (
     ("--times", "[OUTCOME=]NAME...", "the times of survival outcomes"),
     ("--entry", "[OUTCOME=]NAME...", "when a row begins to be at risk"),
     ("--trials", "[OUTCOME=]NAME...", "the trials of binomial outcomes, or their number"),
     ("--offset", "[OUTCOME=]NAME...", "added to the linear predictor, such as a log exposure"),
 )
+BY_OUTCOME = [flag.removeprefix("--") for flag, _, _ in _BY_OUTCOME]
 _BY_ROW: tuple[Flag, ...] = (
     ("--strata", "NAME...", "labels that give a baseline hazard of its own"),
     ("--groups", "NAME", "labels of rows that belong together; FID for the genotypes' families"),
@@ -110,7 +111,7 @@ def parsed(words: Sequence[str]) -> Namespace:
             name, help=purpose, description=purpose, usage=usage, allow_abbrev=False
         )
         is_new = name == "predict"
-        by_row = [f for f in (*BY_OUTCOME, *_BY_ROW) if not is_new or f[0] in _FOR_PREDICT]
+        by_row = [f for f in (*_BY_OUTCOME, *_BY_ROW) if not is_new or f[0] in _FOR_PREDICT]
         for title, flags in {
             name: (*own, *_RUNNING),
             "genotypes": _GENOTYPES,
@@ -120,11 +121,11 @@ def parsed(words: Sequence[str]) -> Namespace:
             _add(command.add_argument_group(title), flags)
         if _FAMILY in own:
             _add_parameters(command.add_argument_group("the estimator"), known)
-    every = (*BY_OUTCOME, *_BY_ROW, *_GWAS, _FAMILY, _MODEL)
+    every = (*_BY_OUTCOME, *_BY_ROW, *_GWAS, _FAMILY, _MODEL)
     given: dict[str, Any] = {names.split()[0][2:].replace("-", "_"): None for names, _, _ in every}
     given |= {"estimator": None} | vars(parser.parse_args(words))
     parameters = {name: given.pop(name) for name in known if name in given}
-    return Namespace(**given, parameters={k: _parameter(v) for k, v in parameters.items()})
+    return Namespace(**given, parameters={k: _parameter(k, v) for k, v in parameters.items()})
 
 
 def _add(group: Any, flags: Sequence[Flag]) -> None:
@@ -166,6 +167,10 @@ def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def split_at_commas(words: Sequence[str] | None) -> list[str]:
+    return [name for word in words or () for name in word.split(",") if name]
+
+
 def number_or_word(word: str) -> Any:
     for kind in (int, float):
         try:
@@ -175,12 +180,12 @@ def number_or_word(word: str) -> Any:
     return word
 
 
-def _parameter(words: list[str] | bool) -> Any:
+def _parameter(name: str, words: list[str] | bool) -> Any:
     """One value, a list, or a dict if they are given as NAME=VALUE."""
     if isinstance(words, bool):
         return words
     if all("=" in word for word in words):
-        return by_name(words, "", number_or_word)[1]
+        return by_name(words, flag_of(name), number_or_word)[1]
     return number_or_word(words[0]) if len(words) == 1 else list(map(number_or_word, words))
 
 
@@ -193,7 +198,7 @@ def by_name(
     if len(values) < len(pairs):
         raise ValueError(
             f"{flag} has {' '.join(words or ())!r}, but takes one value for all, and one for each "
-            "name, as NAME=VALUE.".strip()
+            "name, as NAME=VALUE."
         )
     converted = {name: convert(value) for name, value in values.items()}
     return converted.pop("", None), converted

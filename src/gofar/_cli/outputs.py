@@ -10,9 +10,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from gofar import plot
+import gofar.plot
 from gofar._cli.log import Log
-from gofar._common import messages
 from gofar._common.batches import CELL, batches
 from gofar._common.files import replacing
 from gofar._common.types import Array
@@ -77,16 +76,15 @@ class Outputs:
 
         def write(path: Path) -> None:
             with replacing(path) as file:
-                getattr(plot, name)(result).figure.savefig(file, format="png", dpi=150)
+                getattr(gofar.plot, name)(result).figure.savefig(file, format="png", dpi=150)
             pyplot.close("all")
 
         self.file(f"{name}.png", write)
 
 
 def joined(first: Mapping[str, Array], names: Sequence[str], values: Array) -> dict[str, Array]:
-    """Those columns, and then one of ``values`` for each name."""
-    if twice := messages.repeated([*first, *names]):
-        first = {f"{name}." * (name in twice) or name: own for name, own in first.items()}
+    """Those columns, and then one of ``values`` for each name. A name in both is the latter's."""
+    first = {f"#{name}" if name in names else name: own for name, own in first.items()}
     return dict(first) | dict(zip(names, values.reshape(len(values), -1).T, strict=True))
 
 

@@ -56,7 +56,7 @@ def as_cases(values: Array, where: str) -> Array:
     return np.where(values == 0, np.nan, values - 1)
 
 
-def as_usual(values: Array, table: Table, c: int, where: str) -> Array:
+def as_usual(values: Array, table: Table, c: int, where: str, is_control: bool) -> Array:
     """For a column of which the user has said nothing. One of 0 and 1 is left as it is."""
     codes, name = _distinct(values), table.header[c] if table.header else ""
     if name.upper() == "SEX" and codes <= {0, 1, 2} and codes - {0}:
@@ -83,7 +83,7 @@ def as_usual(values: Array, table: Table, c: int, where: str) -> Array:
         return as_cases(values, where)
     file = Path(table.path).name.lower()
     has_traits = table.is_of_samples or re.search(r"phe(n|\b)|trait", file)
-    if re.search(r"(?<![a-z])[qc]?cov(ar|s?(?![a-z]))", file) and not has_traits:
+    if is_control or (re.search(r"(?<![a-z])[qc]?cov(ar|s?(?![a-z]))", file) and not has_traits):
         return values
     zeros, found = np.count_nonzero(values == 0), messages.listed(sorted(map(int, codes)))
     if not has_traits and zeros >= _FEWEST_ZEROS and zeros > _MOST_MISSING * np.sum(values >= 0):

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
+from enum import Enum, auto
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,15 @@ from gofar._genotypes.samples import Person
 
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,?\d+(e[-+]?\d+)?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+]?([1-9]\d{0,2},\d{3}|\d+)")
+
+
+class Coding(Enum):
+    """Of a column whose 1 and 2 may be PLINK's codes, for controls and cases or for the sexes."""
+
+    PLAIN = auto()  # they are numbers
+    CASE_CONTROL = auto()  # they are codes, and 0 is missing
+    UNSTATED = auto()  # its values and its file show which
+    OF_A_CONTROL = auto()  # likewise, but 0, 1 and 2 together are numbers
 
 
 class TableFile:
@@ -42,6 +53,12 @@ class TableFile:
         ids = people.id_columns(table, everyone)
         return cls(table, ids, people.rows_of(table, ids, everyone), missing)
 
+    def of_rows(self, chosen: Array) -> "TableFile":
+        """For some of the people. Their columns are read as everyone's are."""
+        part = copy(self)
+        part._rows = self._rows[chosen]
+        return part
+
     def has(self, name: str) -> bool:
         """As a column of values, or of IDs."""
         return name in self._every_column
@@ -62,9 +79,8 @@ class TableFile:
     def labels(self, name: str) -> Array:
         return self._by_person(_labels(self._cells(name), self._gaps))
 
-    def values(self, name: str, is_case_control: bool | None = False) -> Array:
-        """None leaves PLINK's coding to be recognised. That is done on all the people in the file,
-        so that every cohort reads it alike."""
+    def values(self, name: str, coding: Coding) -> Array:
+        """A coding is recognised in all the people of the file, so every cohort reads it alike."""
         table, cells, where = self.table, self._cells(name), self._where(name)
         if name.upper() == "SEX" and (table.is_of_samples or table.types):
             cells = codes.sexes(cells, table.is_of_samples)
@@ -73,9 +89,12 @@ class TableFile:
             values = _values(_only(cells, self._is_ours), self._gaps, where)
         if values.dtype == object:
             _note_stray_text(values, table, where)
-        if is_case_control is None:
-            values = codes.as_usual(values, table, self.columns[name], where)
-        return self._by_person(codes.as_cases(values, where) if is_case_control else values)
+        if coding == Coding.CASE_CONTROL:
+            values = codes.as_cases(values, where)
+        elif coding != Coding.PLAIN:
+            is_control = coding == Coding.OF_A_CONTROL
+            values = codes.as_usual(values, table, self.columns[name], where, is_control)
+        return self._by_person(values)
 
     def _where(self, name: str) -> str:
         return f"Column {name!r} of {self.table.path!r}"
@@ -101,11 +120,11 @@ def read(
         raise ValueError(f"{messages.listed(both)} cannot be in both case_control and categories.")
     named = {*categories, *(cases or ())}
     categories += [name for name in file.columns if file.is_discrete(name) and name not in named]
+    usual = Coding.UNSTATED if cases is None else Coding.PLAIN
+    codings = dict.fromkeys(file.columns, usual) | dict.fromkeys(cases or (), Coding.CASE_CONTROL)
     columns = {
-        name: file.labels(name)
-        if name in categories
-        else file.values(name, None if cases is None else name in cases)
-        for name in file.columns
+        name: file.labels(name) if name in categories else file.values(name, coding)
+        for name, coding in codings.items()
     }
     return columns, categories
 
