@@ -43,12 +43,18 @@ GIVEN = "--bfile cohort --pheno all.txt --pheno-name height"
         ("fit --predictors all.txt --keep all.txt", 1, "--keep needs genotypes"),
         ("fit --predictors all.txt --pheno short.csv", 1, "has 1 rows, but 'all.txt' has 300"),
         ("fit --predictors all.txt --pheno bare.csv", 1, "must have names"),
+        (
+            "fit --predictors totals.csv --pheno-name a",
+            1,
+            "Line 3 of 'totals.csv' has the ID 'Total'",
+        ),
         ("predict --bfile cohort", 1, "needs --model"),
         ("sets --bfile cohort --model all.txt", 1, "not a gofar model file"),
     ],
 )
 def test_one_message_names_the_cause(line, code, message, study, run):
     Path("short.csv").write_text("a,b\n1,2\n")
+    Path("totals.csv").write_text("a,b,id\n1,2,p1\n1,2,Total\n")
     Path("bare.csv").write_text("1.5,2\n1,2\n")
     printed = run(line, code).err
     [error] = [one for one in printed.splitlines() if one.startswith("Error: ")]

@@ -174,7 +174,7 @@ def _two_labels(column: Any, where: str) -> Array:
     if len(labels) != 2 or len({str(label).strip().lower() for label in labels}) != 2:
         raise ValueError(
             f"Only binary classification is supported. {where} has "
-            f"{messages.counted(len(labels), 'class')}:  {messages.listed(labels)}. "
+            f"{messages.counted(len(labels), 'class')}: {messages.listed(labels)}. "
             "Give it two, which differ by more than their letter case, or split it into yes/no "
             "columns."
         )

@@ -14,6 +14,7 @@ def opened(path: Path, missing: Sequence[str] | None, first: TableFile | None = 
     """With its rows in the order of the ``first`` table's: by their IDs, if both have any."""
     table = layout.read_plain(path)
     ids, rows = _id_columns(table), np.arange(len(table.numbers))
+    _require_no_totals(table, ids)
     if (
         first
         and first.ids
@@ -32,12 +33,25 @@ def opened(path: Path, missing: Sequence[str] | None, first: TableFile | None = 
 
 
 def _id_columns(table: layout.Table) -> list[int]:
-    """FID and IID, or else a first column that is named as IDs are, or is not named."""
+    """FID and IID; or else a column that is named as IDs are; or a first one that is not named."""
     if table.id_column("IID") is not None:
         return people.id_columns(table, [])
-    header = table.header or []
-    first = next((c for c, name in enumerate(header) if name), 0)
-    return [first] if words.ID_NAME.fullmatch(header[first].lower()) else [0] * (first > 0)
+    named = [(c, name.lower()) for c, name in enumerate(table.header or []) if name]
+    for c, name in named:
+        # Further along, a "subject" may well be a predictor.
+        if words.ID_NAME.fullmatch(name) and ("id" in name or c == named[0][0]):
+            return [c]
+    return [0] if named[0][0] > 0 else []
+
+
+def _require_no_totals(table: layout.Table, ids: list[int]) -> None:
+    for c in ids[-1:]:
+        for line, label in zip(table.numbers, table.column(c), strict=True):
+            if len(label) > 1 and words.SUMMARY_ROW.fullmatch(label.rstrip(":").lower()):
+                raise ValueError(
+                    f"Line {line} of {table.path!r} has the ID {label!r}, and so seems to be no "
+                    "row of data. Remove it, or give it another ID."
+                )
 
 
 def _counts(table: layout.Table, ids: list[int]) -> bool:
