@@ -5,6 +5,7 @@ import re
 import runpy
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import anndata
@@ -90,6 +91,17 @@ def write_studies():
     write_bed("1000G_eur", panel)
 
 
+def write_survey():
+    """A stand-in for the survey, whose first answer moves all three outcomes."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.standard_normal((300, 5))).add_prefix("answer")
+    risk = np.exp(table.answer0)
+    years = np.minimum(rng.exponential(5 / risk), 5)
+    table = table.assign(age=rng.integers(20, 80, 300), years=years, log_years=np.log(years))
+    table = table.assign(bmi=rng.normal(25 + table.answer0), visits=rng.poisson(risk * years))
+    table.assign(stroke=(years < 5).astype(int)).to_csv("survey.csv", index=False)
+
+
 STAND_INS = {
     GUIDE.name: write_cohorts,
     "many-outcomes.md": write_cross,
@@ -124,6 +136,18 @@ def test_the_guide_ends_in_scores(tmp_path, monkeypatch):
     subprocess.run(blocks(GUIDE, "sh")[0].split(), capture_output=True, check=True)
     sums = pd.read_csv("plink2.sscore", sep="\t").filter(like="_SUM")
     np.testing.assert_allclose(sums, names["other"].to_numpy() @ names["model"].coef_.T, atol=1e-4)
+
+
+@pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
+def test_the_commands_of_the_manual_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_cohorts()
+    write_survey()
+    program = f'gofar() {{ "{sys.executable}" -m gofar "$@" --silent; }}\n'
+    script = program + "".join(blocks(ROOT / "docs" / "command-line.md", "sh"))
+    subprocess.run(["bash", "-ec", script], check=True)
+    assert len(pd.read_csv("other.scores.tsv", sep="\t")) == 200
+    assert gofar.load("survey.gofar").rank_ > 0
 
 
 def test_the_example_finds_its_factors(capsys):

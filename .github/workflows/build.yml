@@ -43,6 +43,8 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
+      # h5py, which the tests need, is built from source on a Python that has no wheel of it.
+      - run: sudo apt-get update && sudo apt-get install --yes libhdf5-dev
       - run: scripts/test-python python ${{ matrix.libraries }}
 
   wheels:
