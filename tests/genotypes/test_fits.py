@@ -79,6 +79,19 @@ def test_many_rows_and_gaps(as_wide, tmp_path):
     assert one.coef_.tobytes() == three.coef_.tobytes()
 
 
+@pytest.mark.parametrize("threads", [1, 5])
+def test_every_pass_has_the_models_threads(threads, study, monkeypatch):
+    asked, G, Y = [], study.G, study.Y
+    monkeypatch.setattr(genotype_matrix, "thread_count", lambda count: asked.append(count) or 1)
+    model = fit(gofar.GOFAR(n_threads=threads), G, study)
+    for method in (model.predict, model.transform, model.polygenic_scores, model.match_variants):
+        method(G)
+    model.score(G, Y)
+    quietly(gofar.credible_sets, model, G, Y)
+    quietly(gofar.confirm, model, G, Y)
+    assert set(asked) == {threads}
+
+
 def test_a_dense_factor(as_wide, tmp_path):
     as_wide()
     data, _ = polygenic(0)

@@ -86,7 +86,7 @@ def _stopping_on_signals() -> Iterator[None]:
 
 
 def _limited_threads(flags: Namespace) -> Any:
-    """``--threads`` also holds for BLAS, and for the passes that take no ``n_threads``."""
+    """``--threads`` also holds for BLAS, and for libraries that are loaded later, such as Arrow."""
     if flags.threads is not None:
         flags.threads = number_or_word(flags.threads)
         if not (isinstance(flags.threads, int) and flags.threads > 0):

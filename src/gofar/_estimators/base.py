@@ -169,13 +169,18 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         if fit.schema.predictors.variants is None or not isinstance(X, Genotypes):
             raise ValueError("X, and the X of the fit, must both be results of read_plink.")
         variant_match = VariantMatch(
-            GenotypeMatrix.of(X), fit.schema.predictors, fit, np.ones(len(fit.U), bool)
+            GenotypeMatrix.of(X, self.n_threads),
+            fit.schema.predictors,
+            fit,
+            np.ones(len(fit.U), bool),
         )
         return as_table(variant_match.table(), library or fit.schema.library)
 
     def _rows(self, X: Any, controls: Any, offset: Any, needed: Needed | None = None) -> Rows:
         fit = self._fitted()
-        return read_new(X, controls, offset, fit.schema, type(self).__name__, fit, needed)
+        return read_new(
+            X, controls, offset, fit.schema, type(self).__name__, fit, self.n_threads, needed
+        )
 
     def _theta(self, X: Any, controls: Any, offset: Any, is_bounded: bool = True) -> Array:
         return new_rows.theta(self._fitted(), self._rows(X, controls, offset), is_bounded)
@@ -205,7 +210,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         Genotypes are matched to the model's variants, as by ``predict``.
         """
         fit = self._fitted()
-        matrix = read_predictors(X, fit.schema, type(self).__name__, fit)
+        matrix = read_predictors(X, fit.schema, type(self).__name__, fit, self.n_threads)
         return self._shaped(new_rows.robustly(fit, matrix, fit.effects_of))
 
     def level_probabilities(

@@ -54,5 +54,5 @@ class FactorRegressor(FactorMixin, Regressor):
     def transform(self, X: Any) -> Array:
         """The latent factors ``X @ U_``, of shape (n, rank)."""
         fit, owner = self._fitted(), type(self).__name__
-        matrix = read_predictors(X, fit.schema, owner, fit)
+        matrix = read_predictors(X, fit.schema, owner, fit, self.n_threads)
         return new_rows.robustly(fit, matrix, lambda part: part.product(fit.U))

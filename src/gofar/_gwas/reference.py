@@ -45,7 +45,7 @@ class Panel:
                 f"The reference has {len(reference)} people, which is too few to show linkage. It "
                 "should have some hundreds."
             )
-        sums, calls, squares = GenotypeMatrix.of(reference._here()).moments(threads=threads)
+        sums, calls, squares = GenotypeMatrix.of(reference._here(), threads).moments()
         means, squares = sums / np.maximum(calls, 1), squares / np.maximum(calls, 1)
         return cls(reference._variants(), len(reference), means, squares - means**2, calls)
 

@@ -134,7 +134,7 @@ def read_as_fitted(
     row_weights = weights.read(given["sample_weight"], Y)
     if not (needed := Needed(Y, row_weights)).rows().any():
         raise ValueError("y has no observed value in a row with a positive weight.")
-    rows = read_new(X, given["controls"], given["offset"], schema, owner, usage, needed)
+    rows = read_new(X, given["controls"], given["offset"], schema, owner, usage, threads, needed)
     groups = row_groups.read(given["groups"], Y)
     data = Data(
         rows.X,
@@ -184,11 +184,13 @@ def without_predictors(
     return Data(X, nothing, nothing, Y, trials, untimed, parameters, ones, None, schema)
 
 
-def read_predictors(X: Any, schema: Schema, owner: str, usage: Usage) -> Matrix:
+def read_predictors(
+    X: Any, schema: Schema, owner: str, usage: Usage, threads: int | None
+) -> Matrix:
     X = frames.row_as_frame(X, schema.columns or schema.predictors.names)
     if schema.columns:
         X, _ = _split_as_fitted(X, schema)
-    return predictors.replay(X, schema.predictors, owner, usage)
+    return predictors.replay(X, schema.predictors, owner, usage, threads=threads)
 
 
 def read_new(
@@ -198,6 +200,7 @@ def read_new(
     schema: Schema,
     owner: str,
     usage: Usage,
+    threads: int | None,
     needed: Needed | None = None,
 ) -> Rows:
     X = frames.row_as_frame(X, schema.columns or schema.predictors.names)
@@ -211,7 +214,7 @@ def read_new(
                 f"The controls are X's columns {schema.controls.names}: leave controls out."
             )
         _, controls = _split_as_fitted(X, schema)
-    matrix = read_predictors(X, schema, owner, usage)
+    matrix = read_predictors(X, schema, owner, usage, threads)
     if needed is not None:
         arrays.require_rows(matrix, len(needed.Y), "X")
     if schema.controls is None and np.size(controls) == 0:

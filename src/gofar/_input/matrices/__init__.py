@@ -13,14 +13,14 @@ from gofar._input.matrices.sparse import Sparse, compressed
 from gofar._input.tables import anndata, arrays
 
 
-def read(values: Any, argument: str) -> Matrix:
+def read(values: Any, argument: str, threads: int | None = None) -> Matrix:
     """Without a copy if possible. A one-dimensional array of controls is one column."""
     if anndata.is_anndata(values):
         values = anndata.matrix_of(values, argument)
     if issparse(values):
         return Sparse(compressed(values, argument))
     if argument == "X" and isinstance(values, Genotypes):
-        return GenotypeMatrix.of(values)
+        return GenotypeMatrix.of(values, threads)
     if argument == "X" and is_dask_array(values) and values.ndim == 2:
         return DaskArray.of(values)
     array = arrays.numeric(values, argument)

@@ -109,7 +109,7 @@ class Matrix(ABC):
         return len(self.columns_with(np.isnan)) > 0
 
     @abstractmethod
-    def observed_sums(self, weights: Array, threads: int | None = None) -> tuple[Array, Array]:
+    def observed_sums(self, weights: Array) -> tuple[Array, Array]:
         """Each column's weighted sum, and its total weight, without its gaps."""
 
     @abstractmethod

@@ -129,7 +129,7 @@ class DaskArray(Divided):
             return np.empty(0, np.intp)
         return np.flatnonzero(self._computed(test(self.values).any(axis=0))[0])
 
-    def observed_sums(self, weights: Array, threads: int | None = None) -> tuple[Array, Array]:
+    def observed_sums(self, weights: Array) -> tuple[Array, Array]:
         seen, column = ~np.isnan(self.values), weights[:, None]
         sums, observed = self._computed(
             (np.where(seen, self.values, 0) * column).sum(axis=0), (seen * column).sum(axis=0)

@@ -59,7 +59,7 @@ class Dense(Matrix):
                 found |= test(self.values[rows]).any(axis=0)
         return np.flatnonzero(found)
 
-    def observed_sums(self, weights: Array, threads: int | None = None) -> tuple[Array, Array]:
+    def observed_sums(self, weights: Array) -> tuple[Array, Array]:
         sums, observed = np.zeros((2, self.shape[1]))
         for rows in batches(*self.shape):
             sums += weights[rows] @ np.nan_to_num(self.values[rows])

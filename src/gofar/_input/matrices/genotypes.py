@@ -30,17 +30,18 @@ class GenotypeMatrix(Divided):
     values: Genotypes
     meanings: Array  # for each column, the values of its four codes
     client: Any = None
+    threads: int | None = None  # for passes outside a fit
 
     @classmethod
-    def of(cls, genotypes: Genotypes) -> "GenotypeMatrix":
+    def of(cls, genotypes: Genotypes, threads: int | None = None) -> "GenotypeMatrix":
         client = executors.current_client() if genotypes._is_distributed else None
-        return cls(genotypes, np.broadcast_to(COUNTS, (genotypes.shape[1], 4)), client)
+        return cls(genotypes, np.broadcast_to(COUNTS, (genotypes.shape[1], 4)), client, threads)
 
     def matched(self, columns: Array, signs: Array, means: Array) -> "GenotypeMatrix":
         """With a model's columns, and its means for gaps and for those whose sign is 0."""
         zero = np.select([signs > 0, signs < 0], [0.0, 2.0], means)
         meanings = zero[:, None] + signs[:, None] * COUNTS
-        return GenotypeMatrix(self.values[:, columns], meanings, self.client).filled(means)
+        return replace(self, values=self.values[:, columns], meanings=meanings).filled(means)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"values": self.values, "meanings": self.meanings, "client": None}
@@ -75,8 +76,8 @@ class GenotypeMatrix(Divided):
         is_all = np.array_equal(rows, np.arange(people))
         return passes.Shares(executor, items, parts, people, None if is_all else rows)
 
-    def _reduce(self, job: Job, merge: Merge, threads: int | None = None) -> Array:
-        runtime, shares = _core.Runtime(thread_count(threads)), self.shares
+    def _reduce(self, job: Job, merge: Merge) -> Array:
+        runtime, shares = _core.Runtime(thread_count(self.threads)), self.shares
         return running.run(lambda: shares.reduce(runtime, job, merge), runtime)
 
     def wild_limits(self, runtime: _core.Runtime, used: Array, tails: bool) -> Array:
@@ -112,14 +113,14 @@ class GenotypeMatrix(Divided):
             return np.empty(0, np.intp)
         return np.flatnonzero(self.observed_sums(np.ones(self.shape[0]))[1] < self.shape[0])
 
-    def observed_sums(self, weights: Array, threads: int | None = None) -> tuple[Array, Array]:
-        sums, observed, _ = self.moments(weights, threads)
+    def observed_sums(self, weights: Array) -> tuple[Array, Array]:
+        sums, observed, _ = self.moments(weights)
         return sums, observed
 
-    def moments(self, weights: Array | None = None, threads: int | None = None) -> Array:
+    def moments(self, weights: Array | None = None) -> Array:
         """The columns' weighted sums, total weights and sums of squares, without their gaps."""
         spread = self.shares.spread_out(np.ones(self.shape[0]) if weights is None else weights)
-        return self._reduce(partial(_moments, spread), passes.stacked, threads).T
+        return self._reduce(partial(_moments, spread), passes.stacked).T
 
     def sums_of(self, codes: Array, weights: Array, runtime: _core.Runtime | None = None) -> Array:
         """X times ``weights``, if its four codes had these values. ``runtime`` is that of a fit

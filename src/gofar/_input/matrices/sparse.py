@@ -83,7 +83,7 @@ class Sparse(Matrix):
     def columns_with(self, test: np.ufunc) -> Array:
         return np.unique(self._entries(test)[2])
 
-    def observed_sums(self, weights: Array, threads: int | None = None) -> tuple[Array, Array]:
+    def observed_sums(self, weights: Array) -> tuple[Array, Array]:
         _, rows, columns = self._entries(np.isnan)
         observed = weights.sum() - np.bincount(columns, weights[rows], self.shape[1])
         return weights @ self._with_data(np.nan_to_num(self.values.data)), observed

@@ -31,7 +31,7 @@ def learn(
     is_control = argument == "controls"
     frame = frames.as_frame(values, argument)
     if frame is None:
-        matrix = matrices.read(values, argument)
+        matrix = matrices.read(values, argument, threads)
         encoding = Encoding(argument, matrix.shape[1], drop_first=is_control)
         if anndata.is_anndata(values):
             encoding.names = anndata.names_of(values, argument)
@@ -55,7 +55,7 @@ def learn(
     if impute and matrix.shape[1]:
         matrix.require_no_infinity(argument, encoding.labels())
         # A column with nothing observed gets 0, and is then constant.
-        sums, observed = matrix.observed_sums(weights, threads)
+        sums, observed = matrix.observed_sums(weights)
         encoding.means = (sums / np.where(observed > 0, observed, 1)).tolist()
     return _filled(matrix, encoding), encoding
 
@@ -66,6 +66,7 @@ def replay(
     owner: str,
     usage: Usage | None = None,
     needed: Needed | None = None,
+    threads: int | None = None,
 ) -> Matrix:
     """``usage`` is for X."""
     argument = encoding.argument
@@ -73,7 +74,7 @@ def replay(
     if frame is None and encoding.levels:
         raise ValueError(f"{argument} had category columns at fit, so it must be a data frame.")
     if frame is None:
-        matrix = matrices.read(values, argument)
+        matrix = matrices.read(values, argument, threads)
         is_named = False
         if isinstance(matrix, GenotypeMatrix) and encoding.names is not None and usage:
             matrix, is_named = variants.replay(matrix, encoding, usage), True

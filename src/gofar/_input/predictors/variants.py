@@ -37,4 +37,4 @@ def replay(matrix: GenotypeMatrix, encoding: Encoding, usage: Usage) -> Matrix:
             f"The columns must be those of the fit: X lacks {messages.listed(lacking)}."
         )
     messages.warn("The model was fitted to a data frame, so X's alleles cannot be checked.")
-    return GenotypeMatrix.of(matrix.values[:, [position[name] for name in names]])
+    return matrix.part([position[name] for name in names])
