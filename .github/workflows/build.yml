@@ -34,8 +34,8 @@ jobs:
       fail-fast: false
       matrix:
         include:
-          - { python: "3.10", libraries: oldest }
-          - { python: "3.15", libraries: newest }
+          - { python: "3.10", libraries: oldest, cc: gcc, cxx: g++ }
+          - { python: "3.15", libraries: newest, cc: clang, cxx: clang++ }
     runs-on: ubuntu-24.04
     timeout-minutes: 30
     steps:
@@ -44,8 +44,11 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       # h5py, which the tests need, is built from source on a Python that has no wheel of it.
-      - run: sudo apt-get update && sudo apt-get install --yes libhdf5-dev
+      - run: sudo apt-get update && sudo apt-get install --yes libhdf5-dev libomp-dev
       - run: scripts/test-python python ${{ matrix.libraries }}
+        env:
+          CC: ${{ matrix.cc }}
+          CXX: ${{ matrix.cxx }}
 
   wheels:
     if: github.event_name != 'pull_request'

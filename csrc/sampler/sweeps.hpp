@@ -89,7 +89,7 @@ class Sweeps {
   Index sweeps_, colours_;
   std::uint64_t seed_;
   Singles pull_, coupling_, loadings_;
-  std::vector<Mixtures> mixtures_;
+  Aligned<Mixtures> mixtures_;
   Conditional given_;
   Layout at_;
 };

@@ -16,11 +16,12 @@ GOFAR_INLINE void add_row(float scale, const float* x, Index width, float* out) 
 
 // A value for each column of one `Mixtures`. No function takes one by value: a level without such
 // registers has no way to pass it.
-typedef float Floats __attribute__((vector_size(4 * Mixtures::size), may_alias, aligned(4)));
+typedef float Floats __attribute__((vector_size(4 * Mixtures::size), may_alias));
 typedef std::uint32_t Words __attribute__((vector_size(4 * Mixtures::size)));
 typedef std::int32_t Marks __attribute__((vector_size(4 * Mixtures::size)));
 constexpr Marks lane_numbers = {0, 1, 2, 3, 4, 5, 6, 7};
 
+// The address must be a multiple of their size.
 GOFAR_INLINE const Floats& floats(const float* at) { return *reinterpret_cast<const Floats*>(at); }
 
 // A bit for each lane that is marked.

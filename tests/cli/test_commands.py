@@ -17,7 +17,7 @@ FIT += " --categories centre"
 
 
 def read(name, **options):
-    return pd.read_csv(name, sep="\t", float_precision="round_trip", **options)
+    return pd.read_csv(name, sep="\t", **options)
 
 
 def by_the_library(study, estimator, G=None, rows=slice(None)):
