@@ -2,6 +2,7 @@
 
 import os
 import re
+import stat
 import tempfile
 from argparse import Namespace
 from collections.abc import Callable, Mapping, Sequence
@@ -32,7 +33,7 @@ class Outputs:
         self._log_path = self._paths[suffixes[0]]
         try:
             tempfile.TemporaryFile(dir=self._log_path.parent).close()
-            folders = [path for path in self._paths.values() if path.is_dir()]
+            folders = [path for path in self._paths.values() if _is_folder(path)]
         except OSError as error:
             raise OSError(f"--out {prefix} cannot be written: {error.strerror}.") from None
         if folders:
@@ -80,6 +81,14 @@ class Outputs:
             pyplot.close("all")
 
         self.file(f"{name}.png", write)
+
+
+def _is_folder(path: Path) -> bool:
+    """From Python 3.14 on, ``is_dir`` hides any error, such as that of a name that is too long."""
+    try:
+        return stat.S_ISDIR(path.stat().st_mode)
+    except FileNotFoundError:
+        return False
 
 
 def joined(first: Mapping[str, Array], names: Sequence[str], values: Array) -> dict[str, Array]:
