@@ -16,6 +16,7 @@ for name, values in (("x", data.X), ("y", data.Y)):
 X, y, model = ["--predictors", "x.csv"], ["--pheno", "y.csv"], ["--model", "run.gofar"]
 for words in (
     ["check", *X, *y],
+    ["fit", *X, *y, "--estimator", "BayesianGOFAR"],  # the sampler has kernels of its own
     ["fit", *X, *y],
     ["sets", *model, *X, *y],
     ["predict", *model, *X],

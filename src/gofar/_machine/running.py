@@ -18,6 +18,7 @@ from gofar._machine.memory import explaining_shortage
 Result = TypeVar("Result")
 
 _ENTRIES_FOR_A_TEAM = 2**18
+_FIRST_PROCESS = os.getpid()
 
 
 class _Running:
@@ -93,16 +94,18 @@ def run(
 ) -> Result:
     """Call ``work`` on a thread of its own, and wait for it, calling ``watch`` now and then.
 
-    The waiting thread stays free to receive Ctrl-C. The new one gets a new OpenMP team, which
-    ends with it: libgomp hangs if a forked child uses a team that it inherited.
+    The waiting thread stays free to receive Ctrl-C. The new one gets a new team, which ends with
+    it. OpenMP hangs if a forked child uses threads that it inherited, and LLVM's keeps them beyond
+    a team's end, so a child's team is of standard threads.
     """
+    uses_openmp = os.getpid() == _FIRST_PROCESS and not cores.openmp_binds()
     outcome: Future[Result] = Future()
     finished = threading.Event()
 
     def compute() -> None:
         try:
             with cores.unpinned(), serial_blas.held() as prepare:
-                runtime.run(lambda: outcome.set_result(work()), prepare, not cores.openmp_binds())
+                runtime.run(lambda: outcome.set_result(work()), prepare, uses_openmp)
         except BaseException as error:
             outcome.set_exception(error)
         finally:
