@@ -118,6 +118,12 @@ def assert_finite(model):
     assert (model.dispersion_ > 0).all()
 
 
+measures_memory = pytest.mark.skipif(
+    sys.platform != "linux" or "libasan" in os.environ.get("LD_PRELOAD", ""),
+    reason="needs Linux's counts of memory, without AddressSanitizer's own",
+)
+
+
 def run_python(code, timeout=120, **environment):
     """Run a script in a new process, and return what it printed."""
     done = subprocess.run(

@@ -1,11 +1,10 @@
 """Dense ridge effects beside the factors."""
 
-import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from problems import MIXED, polygenic, quietly, ridge_score, run_python, small
+from problems import MIXED, measures_memory, polygenic, quietly, ridge_score, run_python, small
 from scipy import sparse
 from sklearn.base import clone
 
@@ -111,7 +110,7 @@ def test_it_works_at_rank_0_and_keeps_the_means():
     np.testing.assert_allclose(model.predict(train.X).mean(axis=0), train.Y.mean(axis=0), atol=1e-6)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's count of peak memory")
+@measures_memory
 def test_no_square_matrix_is_formed():
     """One of 20,000 × 20,000 would take gigabytes, in Python or in the core."""
     printed = run_python("""

@@ -1,10 +1,8 @@
 """A sparse Y gives the results of a dense one, and is never made dense as a whole."""
 
-import sys
-
 import numpy as np
 import pytest
-from problems import assert_same_fit, quietly, run_python, small
+from problems import assert_same_fit, measures_memory, quietly, run_python, small
 from scipy import sparse
 
 import gofar
@@ -70,7 +68,7 @@ def test_credible_sets(halves, model, layout):
     np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@measures_memory
 def test_no_call_takes_the_memory_of_a_dense_copy():
     printed = run_python("""
         import re, warnings, numpy as np, gofar

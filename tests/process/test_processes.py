@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import joblib
 import numpy as np
 import pytest
-from problems import run_python
+from problems import measures_memory, run_python
 from threadpoolctl import threadpool_limits
 
 import gofar
@@ -98,7 +98,7 @@ def test_affinity_is_respected():
     """)
 
 
-@linux
+@measures_memory
 def test_memory_stays_flat_over_500_fits():
     growth = run_python(
         timeout=400,
@@ -117,7 +117,7 @@ def test_memory_stays_flat_over_500_fits():
     assert int(growth) < 3 * 2**20  # leaking one n × q matrix a fit would be 7 MB
 
 
-@linux
+@measures_memory
 def test_a_memory_cap_gives_a_memory_error():
     printed = run_python("""
         import resource, numpy as np, gofar
@@ -138,7 +138,7 @@ def test_a_memory_cap_gives_a_memory_error():
     assert printed.split() == ["refused"] * 5 + ["3"]
 
 
-@linux
+@measures_memory
 def test_a_failed_allocation_inside_the_threads_is_a_memory_error():
     printed = run_python("""
         import resource, numpy as np, gofar, gofar._fit.session
@@ -155,7 +155,7 @@ def test_a_failed_allocation_inside_the_threads_is_a_memory_error():
     assert printed.startswith("This fit ran out of memory (std::bad_alloc). Use fewer rows")
 
 
-@linux
+@measures_memory
 @pytest.mark.parametrize("shape", [(100, 3000, 6000), (3000, 100, 1000), (1000, 20_000, 200)])
 def test_the_estimate_of_memory_is_near_the_peak(shape):
     printed = run_python(f"""
