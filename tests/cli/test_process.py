@@ -23,7 +23,9 @@ MODULE = [sys.executable, "-m", "gofar"]
 FIT = ["fit", "--bfile", "cohort", "--pheno", "all.txt", "--pheno-name", "height-weight"]
 WITHOUT_EXTRAS = """
 import sys
-sys.modules.update(dict.fromkeys(["pandas", "polars", "pyarrow", "matplotlib"]))
+from importlib.machinery import PathFinder
+extras, find = {"pandas", "polars", "pyarrow", "matplotlib"}, PathFinder.find_spec
+PathFinder.find_spec = lambda name, *given: None if name in extras else find(name, *given)
 from gofar._cli.main import main
 sys.exit(main())
 """

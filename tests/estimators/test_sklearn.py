@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import sklearn
 from problems import run_python
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 from sklearn.compose import ColumnTransformer
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -27,6 +27,9 @@ import gofar
     ]
 )
 def test_scikit_learns_own_checks(estimator, check):
+    is_old = sklearn.__version__.startswith("1.6")
+    if is_old and is_classifier(estimator) and "weight_equivalence" in check.func.__name__:
+        pytest.skip("scikit-learn 1.6 gives the check's two fits different classes")
     check(estimator)
 
 

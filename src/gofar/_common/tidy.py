@@ -21,7 +21,9 @@ def as_table(columns: dict[str, Array], library: str | None, categories: Iterabl
     backend: Any = library
     frame = nw.from_dict({name: _typed(x) for name, x in columns.items()}, backend=backend)
     for name in categories:
-        frame = frame.with_columns(frame[name].cast(nw.String).cast(nw.Categorical))
+        # pandas before 3 would make text of a missing value.
+        text = nw.when(~nw.col(name).is_null()).then(nw.col(name).cast(nw.String))
+        frame = frame.with_columns(text.cast(nw.Categorical))
     return frame.to_native()
 
 

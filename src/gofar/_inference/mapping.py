@@ -37,7 +37,7 @@ class Mapping:
         self._fit, self._data, self._request = fit, data, request
         self.partition = folds.no_folds(folds.fitting_weights(data))
         self._factors = Term(sparse.csc_array(fit.U), sparse.csr_array(fit.V * fit.d))
-        self._direct = Term(_own_effects(fit), sparse.eye_array(len(fit.V), format="csr"))
+        self._direct = Term(_own_effects(fit), sparse.csr_array(sparse.identity(len(fit.V))))
         self._tally = Tally(np.ones(len(fit.U)))
 
     def run(self, session: Session) -> Tally:
