@@ -1,5 +1,7 @@
+import dataclasses
 import pickle
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,18 +16,18 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import gofar
 
+ESTIMATORS = [
+    gofar.GOFAR(),
+    gofar.GOFARClassifier(),
+    gofar.BayesianGOFAR(n_sweeps=16),
+    gofar.MixedRRR(),
+    gofar.MarginalGLM(),
+    gofar.CoSparsePCA(),
+]
+
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks(
-    [
-        gofar.GOFAR(),
-        gofar.GOFARClassifier(),
-        gofar.BayesianGOFAR(n_sweeps=16),
-        gofar.MixedRRR(),
-        gofar.MarginalGLM(),
-        gofar.CoSparsePCA(),
-    ]
-)
+@parametrize_with_checks(ESTIMATORS)
 def test_scikit_learns_own_checks(estimator, check):
     is_old = sklearn.__version__.startswith("1.6")
     if is_old and is_classifier(estimator) and "weight_equivalence" in check.func.__name__:
@@ -88,6 +90,21 @@ def test_clone_pickle_and_set_output(data, fitted):
     )
     assert list(factors.columns) == ["factor0", "factor1"]
     assert factors.index.equals(X.index)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=lambda one: type(one).__name__)
+def test_other_libraries_do_not_take_a_fitted_model_for_its_parameters(estimator):
+    X = np.random.default_rng(0).normal(size=(60, 4))
+    given = [(X[rows], X[rows, 0] + X[rows, 1] ** 3 > 0) for rows in (slice(40), slice(20, 60))]
+    count = 1 if isinstance(estimator, gofar.CoSparsePCA) else 2
+    models = [clone(estimator).fit(*own[:count]) for own in given]
+    intercept = dask.delayed(lambda model: model.intercept_, pure=True)
+    found = dask.compute(*map(intercept, models))
+    assert not np.array_equal(*found)
+    np.testing.assert_array_equal(found, [model.intercept_ for model in models])
+    study = dataclasses.make_dataclass("Study", ["model"])(models[0])
+    np.testing.assert_array_equal(dataclasses.asdict(study)["model"].intercept_, found[0])
 
 
 def test_a_search_with_an_offset_scores_each_split_with_its_own_rows(data):

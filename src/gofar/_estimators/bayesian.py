@@ -1,11 +1,12 @@
 """Factors and each outcome's own effects, under learned priors."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from gofar._estimators.constructor import with_constructor
 from gofar._estimators.factors import FactorRegressor
 from gofar._fit import folds
 from gofar._fit.problem import Setup
@@ -23,7 +24,7 @@ from gofar._sampler.runs import Plan
 _MOST_RUNS = 5
 
 
-@dataclass(eq=False, repr=False)
+@with_constructor
 class BayesianGOFAR(FactorRegressor):
     """Posterior means of shared factors and of each outcome's own effects, by Gibbs sampling.
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from gofar._estimators.constructor import with_constructor
 from gofar._estimators.factors import FactorRegressor
 from gofar._fit import folds
 from gofar._fit.extraction import Plan
@@ -23,7 +24,7 @@ from gofar._input.data import Data
 from gofar._input.windows import read_windows
 
 
-@dataclass(eq=False, repr=False)
+@with_constructor
 class GOFAR(FactorRegressor):
     """A few factors, each tying a few predictors to a few outcomes of mixed types.
 

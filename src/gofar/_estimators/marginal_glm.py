@@ -1,9 +1,10 @@
 """One elastic-net GLM for each outcome."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY
 from typing import Any
 
 from gofar._estimators.base import Regressor
+from gofar._estimators.constructor import with_constructor
 from gofar._fit import folds, results
 from gofar._fit.effects import direct_effects
 from gofar._fit.problem import Problem
@@ -13,7 +14,7 @@ from gofar._fit.tuning import Tuning
 from gofar._input.data import Data
 
 
-@dataclass(eq=False, repr=False)
+@with_constructor
 class MarginalGLM(Regressor):
     """The paper's uGLM: each outcome has its own cross-validated elastic net.
 

@@ -1,8 +1,9 @@
 """Mixed-outcome reduced-rank regression."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, replace
 from typing import Any
 
+from gofar._estimators.constructor import with_constructor
 from gofar._estimators.factors import FactorRegressor
 from gofar._fit import folds, results
 from gofar._fit.candidates import describe_ranks
@@ -13,7 +14,7 @@ from gofar._fit.session import Task
 from gofar._input.data import Data
 
 
-@dataclass(eq=False, repr=False)
+@with_constructor
 class MixedRRR(FactorRegressor):
     """The paper's G-INIT: a low-rank C for outcomes of mixed types, with no sparsity.
 

@@ -1,6 +1,6 @@
 """The unsupervised case, X = I."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from gofar._checks.catalogue import check_and_fit
 from gofar._common import messages
 from gofar._common.types import Array
+from gofar._estimators.constructor import with_constructor
 from gofar._estimators.estimator import Estimator
 from gofar._estimators.factors import FactorMixin
 from gofar._families import means
@@ -31,7 +32,7 @@ from gofar._input.tables import frames
 from gofar._input.tables.outcome_table import OutcomeTable
 
 
-@dataclass(eq=False, repr=False)
+@with_constructor
 class CoSparsePCA(FactorMixin, Estimator):
     """Sparse factors of a matrix with columns of mixed types, and completion of its gaps.
 
