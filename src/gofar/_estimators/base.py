@@ -168,13 +168,9 @@ class Regressor(MultiOutputMixin, RegressorMixin, Estimator):
         fit = self._fitted()
         if fit.schema.predictors.variants is None or not isinstance(X, Genotypes):
             raise ValueError("X, and the X of the fit, must both be results of read_plink.")
-        variant_match = VariantMatch(
-            GenotypeMatrix.of(X, self.n_threads),
-            fit.schema.predictors,
-            fit,
-            np.ones(len(fit.U), bool),
-        )
-        return as_table(variant_match.table(), library or fit.schema.library)
+        matrix, checked = GenotypeMatrix.of(X, self.n_threads), np.ones(len(fit.U), bool)
+        match = VariantMatch(matrix, fit.schema.predictors, fit, checked)
+        return as_table(match.table(), library or fit.schema.library)
 
     def _rows(self, X: Any, controls: Any, offset: Any, needed: Needed | None = None) -> Rows:
         fit = self._fitted()

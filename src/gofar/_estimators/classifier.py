@@ -101,9 +101,8 @@ max_iter, n_threads, random_state, verbose
 
     def predict(self, X: Any, *, controls: Any = None, offset: Any = None) -> Array:
         """The likelier label, of shape (n,), or (n, q) for several outcomes."""
-        positions = (self.decision_function(X, controls=controls, offset=offset) > 0).astype(
-            np.intp
-        )
+        log_odds = self.decision_function(X, controls=controls, offset=offset)
+        positions = (log_odds > 0).astype(np.intp)
         if positions.ndim == 1:
             return self.classes_[positions]
         is_alike = len({own.dtype.kind for own in self.outcome_classes_}) == 1

@@ -41,10 +41,8 @@ def reported(
     times[risk_sets.exit[risk_sets.is_event]] = follow_up.times[risk_sets.is_event]
     if len(follow_up.strata):
         stratum_of = follow_up.strata[used]
-    rows, longest = (
-        np.bincount(stratum_of, minlength=len(starts) - 1),
-        np.full(len(starts) - 1, -np.inf),
-    )
+    rows = np.bincount(stratum_of, minlength=len(starts) - 1)
+    longest = np.full(len(rows), -np.inf)
     np.maximum.at(longest, stratum_of, follow_up.times[used])
 
     def without_starts(values: Array, at_ends: Array | float) -> Array:
@@ -124,9 +122,8 @@ def rows_by_stratum(strata: Array) -> Iterator[tuple[int, Array]]:
 def expected_events(baselines: list[Baseline], theta: Array, follow_up: FollowUp) -> Array:
     n, times = len(theta), follow_up.times
     entry, found = follow_up.entry if follow_up.entry.size else np.full(n, -np.inf), np.empty(n)
-    for stratum, rows in rows_by_stratum(
-        follow_up.strata if len(follow_up.strata) else np.zeros(n)
-    ):
+    strata = follow_up.strata if len(follow_up.strata) else np.zeros(n)
+    for stratum, rows in rows_by_stratum(strata):
         found[rows] = baselines[stratum].hazards(theta[rows], entry[rows], times[rows])
     return found
 

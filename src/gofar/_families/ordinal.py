@@ -77,10 +77,8 @@ class Ordinal(Family):
             )
 
         variances = by_cut(lower * (1 - lower), higher * (1 - higher))
-        widths, width_curvatures = (
-            above - below,
-            np.bincount(level, weights, len(lows)) * push * (1 + push),
-        )
+        widths = above - below
+        width_curvatures = np.bincount(level, weights, len(lows)) * push * (1 + push)
         hessian = np.diag(variances.sum(axis=0)) + (widths.T * width_curvatures) @ widths
         shared = -variances.T @ Z
         mixing = np.linalg.lstsq(hessian, shared, rcond=None)[0]

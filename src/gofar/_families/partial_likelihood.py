@@ -52,9 +52,8 @@ class PartialLikelihood:
         self._risk_sets, self._weights = risk_sets, weights
         self._hazards = weights * np.exp(np.clip(np.nan_to_num(theta - self.shift), -600, 0))
         self.events, self.tied = risk_sets.of_events(weights), ties.tied(risk_sets, weights)
-        counts = np.minimum(np.ceil(self.tied), _core.most_tied_terms).astype(np.intp) * (
-            self.events > 0
-        )
+        counts = np.minimum(np.ceil(self.tied), _core.most_tied_terms).astype(np.intp)
+        counts *= self.events > 0
         self._times = times = np.repeat(np.arange(len(counts)), counts)
         ranks = np.arange(len(times)) - (np.cumsum(counts) - counts)[times]
         self._gone = (ranks + 0.5) / counts[times] - 0.5 / self.tied[times]

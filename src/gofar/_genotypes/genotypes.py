@@ -214,8 +214,8 @@ class Genotypes:
         return {key: values[self._columns] for key, values in self._cohort.variants.items()}
 
     def _genome_order(self) -> Array:
-        indices = (self._cohort.variants[key][self._columns] for key in ("chromosome", "position"))
-        return variants.genome_order(*indices)
+        sites = (self._cohort.variants[key][self._columns] for key in ("chromosome", "position"))
+        return variants.genome_order(*sites)
 
     def _families(self) -> Array:
         """Numbered from 0."""

@@ -53,10 +53,8 @@ class Mapping:
             width = max(_FEW_OUTCOMES, ENTRIES_AT_ONCE // len(self._data.Y))
             alone, map_some = np.flatnonzero(np.diff(windows.indptr)), self._map_windows
         else:  # a mixed model costs much the same for several outcomes as for one
-            width, map_some = (
-                _FEW_OUTCOMES if len(self._chromosome_groups) else 1,
-                self._map_together,
-            )
+            width = _FEW_OUTCOMES if len(self._chromosome_groups) else 1
+            map_some = self._map_together
             alone = np.setdiff1d(np.flatnonzero(np.diff(self._direct.coefficients.indptr)), joint)
         if firsts := range(0, len(alone), width):
             session.status.begin("fine-mapping direct effects", len(firsts), "batches")

@@ -108,8 +108,8 @@ def _with_variants(cells: Cells) -> Cells:
     if _marks(pc.match_substring(ids, ",")).any():  # FinnGen may give several
         cells["rsid"] = pc.replace_substring_regex(ids, r"^(rs\d+),.*", r"\1")
     if not {"chromosome", "base_pair_location"} <= cells.keys():
-        indices = pc.extract_regex(ids, _PLACE_IN_ID).flatten()
-        cells["chromosome"], cells["base_pair_location"] = indices
+        sites = pc.extract_regex(ids, _PLACE_IN_ID).flatten()
+        cells["chromosome"], cells["base_pair_location"] = sites
     return {role: own.fill_null("") for role, own in cells.items() if role not in ("ref", "alt")}
 
 

@@ -43,11 +43,9 @@ class Sparse(Matrix):
     def design(self, settings: _core.DesignSettings) -> _core.Design:
         X = self.values if self._stays_by_rows else self.values.tocsc()
         kind = np.promote_types(X.indices.dtype, X.indptr.dtype)
-        positions, starts = (np.ascontiguousarray(part, kind) for part in (X.indices, X.indptr))
+        indices, starts = (np.ascontiguousarray(part, kind) for part in (X.indices, X.indptr))
         values = np.ascontiguousarray(X.data)
-        return _core.sparse_design(
-            values, positions, starts, X.format == "csr", X.shape[1], settings
-        )
+        return _core.sparse_design(values, indices, starts, X.format == "csr", X.shape[1], settings)
 
     def wild_limits(self, runtime: _core.Runtime, used: Array, tails: bool) -> Array:
         blocks = min(_MOST_BLOCKS, 1 + self.values.size // ENTRIES_AT_ONCE)

@@ -28,10 +28,8 @@ def replay(matrix: GenotypeMatrix, encoding: Encoding, usage: Usage) -> Matrix:
         found.warn()
         found.warn_of_the_cohort()
         return found.matrix()
-    names, position = (
-        encoding.names or [],
-        {name: j for j, name in enumerate(matrix.values._names())},
-    )
+    names = encoding.names or []
+    position = {name: j for j, name in enumerate(matrix.values._names())}
     if lacking := [name for name in names if name not in position]:
         raise ValueError(
             f"The columns must be those of the fit: X lacks {messages.listed(lacking)}."

@@ -18,15 +18,15 @@ def id_columns(value: Any, argument: str) -> list[Any]:
     """Those of a frame that are named IID, and FID beside it."""
     if frames.is_series(value) or (frame := frames.as_frame(value, argument)) is None:
         return []
-    return _id_positions({_plain(name): name for name in frame.columns})
+    return _of_ids({_plain(name): name for name in frame.columns})
 
 
 def _plain(name: Any) -> str:
     return str(name).lstrip("#").upper()
 
 
-def _id_positions(positions: dict[str, Any]) -> list[Any]:
-    return [positions[key] for key in ("FID", "IID") if key in positions and "IID" in positions]
+def _of_ids(by_name: dict[str, Any]) -> list[Any]:
+    return [by_name[key] for key in ("FID", "IID") if key in by_name and "IID" in by_name]
 
 
 def rows_of(value: Any, argument: str, X: Genotypes) -> Array | None:
@@ -42,7 +42,7 @@ def rows_of(value: Any, argument: str, X: Genotypes) -> Array | None:
     if not frames.is_pandas(value):
         return None
     names = list(map(_plain, value.index.names))
-    levels = _id_positions({name: level for level, name in enumerate(names)})
+    levels = _of_ids({name: level for level, name in enumerate(names)})
     levels = levels or list(range(len(names))[:2])
     ids = [value.index.get_level_values(level).tolist() for level in levels]
     return _rows(ids, bool(words.ID_NAME.fullmatch(names[levels[-1]].lower())), argument, X)

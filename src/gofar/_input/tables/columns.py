@@ -67,9 +67,8 @@ def columns_of(frame: frames.Frame, argument: str) -> list[Column]:
 def _read(column: Any, where: str) -> Column:
     if isinstance(column, Labels):
         return column
-    if not isinstance(
-        series := nw.from_native(column, series_only=True, pass_through=True), nw.Series
-    ):
+    series = nw.from_native(column, series_only=True, pass_through=True)
+    if not isinstance(series, nw.Series):
         array = np.asanyarray(column, object if isinstance(column, list | tuple) else None)
         if array.dtype.kind in "OUT":
             return from_objects(array.tolist(), where)

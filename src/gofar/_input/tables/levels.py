@@ -29,19 +29,19 @@ def _value(level: str) -> Hashable:
 
 def positions(found: list[str], known: list[str]) -> list[int | None]:
     """Each found level's position among the known ones: by its spelling, or else by its value."""
-    positions: list[int | None] = [None] * len(found)
+    matched: list[int | None] = [None] * len(found)
     keys: list[Callable[[str], Hashable]] = [str, loosely, _value]
     for key in keys:
-        if None not in positions:
+        if None not in matched:
             break
         table: dict[Hashable, int | None] = {}
         for position, level in enumerate(known):
             table[key(level)] = None if key(level) in table else position
-        positions = [
+        matched = [
             table.get(key(level)) if position is None else position
-            for level, position in zip(found, positions, strict=True)
+            for level, position in zip(found, matched, strict=True)
         ]
-    return positions
+    return matched
 
 
 def merged(labels: Labels) -> Labels:
