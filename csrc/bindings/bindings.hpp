@@ -1,10 +1,10 @@
 // What the binding files share. This folder is the only one that knows of Python.
 #pragma once
 
-#include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include "bindings/arrays.hpp"
 #include "model/problem.hpp"
 #include "simd/dispatch.hpp"
 
@@ -30,12 +30,9 @@ struct type_caster<gofar::Frozen> {
 
 namespace gofar::bindings {
 
-namespace py = pybind11;
 using namespace pybind11::literals;
 
-// Array arguments that the core keeps pointers into are declared noconvert, so no temporary
-// dangles.
-using Doubles = py::array_t<double, py::array::f_style>;
+using Doubles = Typed<double, py::array::f_style>;
 using NoGil = py::call_guard<py::gil_scoped_release>;
 
 inline void require(bool condition, const char* message) {
@@ -74,7 +71,7 @@ inline py::array to_array(Matrix&& matrix) {
 }
 
 inline Matrix to_matrix(const py::handle& given, Index rows, Index count) {
-  const auto array = given.cast<py::array_t<double, py::array::f_style | py::array::forcecast>>();
+  const auto array = given.cast<Typed<double, py::array::f_style | py::array::forcecast>>();
   require(array.ndim() == 2 && array.shape(0) == rows && array.shape(1) == count,
           "a matrix has the wrong shape");
   Matrix out = Matrix::unset(rows, count);

@@ -38,11 +38,12 @@ template <class Value, class Integer>
 DesignPointer compressed(const py::array& values, const py::array& positions,
                          const py::array& starts, bool by_rows, Index columns,
                          const Settings& settings) {
-  using Integers = py::array_t<Integer, py::array::c_style>;
-  if (!py::isinstance<py::array_t<Value, py::array::c_style>>(values) ||
+  using Integers = Typed<Integer, py::array::c_style>;
+  if (!py::isinstance<Typed<Value, py::array::c_style>>(values) ||
       !py::isinstance<Integers>(positions) || !py::isinstance<Integers>(starts))
     return nullptr;
   require(starts.size() == 1 + (by_rows ? settings.rows : columns), "X has the wrong shape");
+  require(is_aligned(values) && is_aligned(positions) && is_aligned(starts), "X is not aligned");
   require(!settings.description, "a sparse X describes itself");
   require(settings.wide || !by_rows, "only a wide X is read by rows");
   const auto* start = static_cast<const Integer*>(starts.data());
@@ -99,7 +100,7 @@ py::array wild_in(const Runtime& runtime, const Values& x, const Marks& used, bo
 }
 
 py::array wild_in_dense(const Runtime& runtime, const py::array& x, const Marks& used, bool tails) {
-  return wild_in(runtime, strided(x, used.size()), used, tails);
+  return wild_in(runtime, strided(aligned(x), used.size()), used, tails);
 }
 
 py::array wild_in_sparse(const Runtime& runtime, const AnyDoubles& values, const Numbers& rows,
@@ -113,9 +114,8 @@ py::array wild_in_sparse(const Runtime& runtime, const AnyDoubles& values, const
 
 void bind_design(py::module_& module) {
   py::class_<Settings>(module, "DesignSettings")
-      .def(py::init(&settings), "runtime"_a, "level"_a, "row_weights"_a.noconvert(), "centre"_a,
-           "scale"_a, "wide"_a = false, "kept_bytes"_a = 0, "is_block"_a = false,
-           py::keep_alive<1, 2>())
+      .def(py::init(&settings), "runtime"_a, "level"_a, "row_weights"_a, "centre"_a, "scale"_a,
+           "wide"_a = false, "kept_bytes"_a = 0, "is_block"_a = false, py::keep_alive<1, 2>())
       .def_static("described", &described, py::keep_alive<0, 1>())
       .def_readonly("runtime", &Settings::runtime)
       .def_readonly("row_weights", &Settings::array)

@@ -7,10 +7,10 @@
 namespace gofar::bindings {
 
 using DesignPointer = std::unique_ptr<Design>;
-using Numbers = py::array_t<Index, py::array::c_style | py::array::forcecast>;
-using AnyDoubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
-using Marks = py::array_t<bool, py::array::c_style | py::array::forcecast>;
-using Bytes = py::array_t<std::uint8_t, py::array::c_style>;
+using Numbers = Typed<Index, py::array::c_style | py::array::forcecast>;
+using AnyDoubles = Typed<double, py::array::c_style | py::array::forcecast>;
+using Marks = Typed<bool, py::array::c_style | py::array::forcecast>;
+using Bytes = Typed<std::uint8_t, py::array::c_style>;
 
 struct Settings : DesignSettings {
   Index rows;
@@ -33,6 +33,7 @@ inline Storage storage_of_array(const py::array& array) {
 
 inline Strided strided(const py::array& array, Index rows) {
   require(array.ndim() == 2 && array.shape(0) == rows, "X has the wrong shape");
+  require(is_aligned(array), "X is not aligned");
   return {static_cast<const char*>(array.data()),
           storage_of_array(array),
           array.shape(0),

@@ -15,7 +15,7 @@
 namespace gofar::bindings {
 namespace {
 
-using FoldNumbers = py::array_t<std::uint8_t, py::array::f_style>;
+using FoldNumbers = Typed<std::uint8_t, py::array::f_style>;
 
 Category category(Indices level_of_row, const py::array& columns, Vector shares) {
   const Index levels = length(shares);

@@ -25,7 +25,7 @@ py::array weigh(const Runtime& runtime, const std::string& level, const py::obje
 }
 
 // A row of `counts` is a variant. None if they are not all whole.
-std::optional<Bytes> pack(const py::array_t<float, py::array::c_style>& counts) {
+std::optional<Bytes> pack(const Typed<float, py::array::c_style>& counts) {
   require(counts.ndim() == 2, "the counts have the wrong shape");
   const Index variants = counts.shape(0), rows = counts.shape(1), width = (rows + 3) / 4;
   Bytes packed({variants, width});

@@ -54,14 +54,12 @@ Outcomes outcomes(const Runtime& runtime, const std::string& level,
           dispersion,     parameters, trials_for(named, parameters, trials, weights.size())};
 }
 
-py::array deviances(const Outcomes& self, const py::array_t<double, 0>& theta,
-                    const Vector& ceilings) {
+py::array deviances(const Outcomes& self, const Typed<double, 0>& theta, const Vector& ceilings) {
   require(length(ceilings) == self.y.outcomes(), "one ceiling an outcome is needed");
   require(theta.ndim() == 2 && theta.shape(0) == self.rows && theta.shape(1) == self.y.outcomes(),
           "Theta has the wrong shape");
   // The core's own results have contiguous columns, with padding between them.
-  const py::array_t<double, 0> kept =
-      theta.strides(0) == 8 ? theta : py::array_t<double, 0>(Doubles(theta));
+  const auto kept = theta.strides(0) == 8 ? theta : Typed<double, 0>(Doubles(theta));
   const Columns values{kept.data(), self.y.outcomes(), kept.strides(1) / 8};
   return to_array(without_gil([&] { return self.deviances(values, ceilings); }));
 }

@@ -6,7 +6,7 @@ namespace gofar::bindings {
 namespace {
 
 template <class T>
-using Exact = py::array_t<T, py::array::c_style>;
+using Exact = Typed<T, py::array::c_style>;
 
 OutcomeTable dense(const Doubles& values) {
   require(values.ndim() == 2, "Y must have two dimensions");
@@ -65,7 +65,8 @@ py::array wild_limits(const OutcomeTable& y, const Runtime& runtime, const Marks
 
 py::array standardised(const Runtime& runtime, const py::array& values, const AnyDoubles& centre,
                        const AnyDoubles& scale, const AnyDoubles& weights) {
-  const Strided x = strided(values, weights.size());
+  const py::array kept = aligned(values);
+  const Strided x = strided(kept, weights.size());
   const double *from = one_each(centre, x.columns), *by = one_each(scale, x.columns);
   Doubles out({x.rows, x.columns});
   double* written = out.mutable_data();

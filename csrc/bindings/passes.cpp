@@ -117,7 +117,7 @@ class Divided final : public Dense {
       const auto piece = item.cast<py::tuple>();
       const auto numbers = piece[0].cast<Numbers>();
       const Chosen chosen = numbers_below(numbers, columns());
-      bytes += py::isinstance<py::array>(piece[1]) ? load_numbers(chosen, piece[1])
+      bytes += py::isinstance<py::array>(piece[1]) ? load_numbers(chosen, aligned(piece[1]))
                                                    : load_calls(chosen, piece[1], piece[2]);
     }
     return bytes;
@@ -147,7 +147,7 @@ class Divided final : public Dense {
   py::object passes_;
 };
 
-using WholeNumbers = py::array_t<std::int16_t, py::array::c_style | py::array::forcecast>;
+using WholeNumbers = Typed<std::int16_t, py::array::c_style | py::array::forcecast>;
 
 // As whole numbers, a row for each vector, and what each was divided by.
 py::tuple round_vectors(const Runtime& runtime, const std::string& level,

@@ -28,7 +28,7 @@ struct type_caster<gofar::Singles> {
   PYBIND11_TYPE_CASTER(gofar::Singles, const_name("numpy.ndarray"));
 
   bool load(handle given, bool) {
-    const auto values = array_t<float, array::c_style>::ensure(given);
+    const auto values = gofar::bindings::Typed<float, array::c_style>::ensure(given);
     if (values) value.assign(values.data(), values.data() + values.size());
     return static_cast<bool>(values);
   }

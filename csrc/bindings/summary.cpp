@@ -14,7 +14,7 @@ namespace {
 using namespace summary;
 
 template <class Value>
-using Array = py::array_t<Value, py::array::f_style>;
+using Array = Typed<Value, py::array::f_style>;
 
 template <class Value>
 Table<const Value> table_of(const Array<Value>& array, const Linkage& linkage, Index traits) {

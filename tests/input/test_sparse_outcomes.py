@@ -73,12 +73,12 @@ def test_no_call_takes_the_memory_of_a_dense_copy():
     printed = run_python("""
         import re, warnings, numpy as np, gofar
         from scipy import sparse
+        from gofar._common import batches
         from gofar._fit import problem
-        from gofar._input.tables import outcome_table
         def status(key):
             return 1024 * int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
         warnings.simplefilter("ignore")
-        problem.RESIDUAL_ROOM, outcome_table.DENSE_AT_ONCE = 2**24, 2**19
+        problem.RESIDUAL_ROOM, batches.ENTRIES_AT_ONCE = 2**24, 2**19
         (n, q), rng = (15_000, 3000), np.random.default_rng(0)
         X = rng.standard_normal((n, 5))
         moved = sparse.csc_array(rng.poisson(np.exp(np.outer(X[:, 0], [0.5] * 10) - 1)))

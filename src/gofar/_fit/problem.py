@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from gofar import _core
 from gofar._common import messages
 from gofar._common.progress import Status
-from gofar._common.types import Array
+from gofar._common.types import Array, aligned
 from gofar._fit import units
 from gofar._fit.controls import control_basis
 from gofar._fit.folds import Folds
@@ -100,14 +100,14 @@ class Problem:
             self.design,
             self.units.Y.for_core(),
             self.basis.Z,
-            self.units.offset,
-            setup.penalty_factor,
+            aligned(self.units.offset),
+            aligned(setup.penalty_factor),
             setup.fit_intercept,
             data.schema.outcomes.families,
             self._rule,
             self._start.tolist(),
             setup.quasi_likelihood,
-            self.trials,
+            aligned(self.trials),
             self.units.parameters,
             setup.holds_parameters,
             folds.are_sampled,
@@ -115,7 +115,7 @@ class Problem:
             RESIDUAL_ROOM,
         )
         self.ensemble = _core.Ensemble(
-            core, folds.train, folds.test, folds.entries, setup.shared_starts, self.control
+            core, aligned(folds.train), folds.test, folds.entries, setup.shared_starts, self.control
         )
         self.null, self.null_parameters = self.ensemble.checkpoint(), self.ensemble.parameters()
 

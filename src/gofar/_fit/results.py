@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gofar import _core
-from gofar._common.types import Array
+from gofar._common.types import Array, aligned
 from gofar._families.baselines import RiskTable
 from gofar._families.survival import Survival
 from gofar._fit.effects import Effects, centred_effects
@@ -210,10 +210,10 @@ def _outcomes(
         vector_level(),
         problem.data.schema.outcomes.families[own],
         (Y.outcomes(block) if block else Y).for_core(),
-        np.ascontiguousarray(weights),
+        aligned(np.ascontiguousarray(weights)),
         rest.dispersion[own].tolist(),
         rest.parameters[own],
-        trials[:, own] if trials.shape[1] > 1 else trials,
+        aligned(trials[:, own] if trials.shape[1] > 1 else trials),
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gofar import _core
-from gofar._common.types import Array
+from gofar._common.types import Array, aligned
 from gofar._families.base import Family
 from gofar._families.partial_likelihood import Ties
 from gofar._fit.record import Fit
@@ -26,10 +26,10 @@ def _likelihoods(
         vector_level(),
         [family.name for family in families],
         Y.for_core(),
-        np.ascontiguousarray(weights),
+        aligned(np.ascontiguousarray(weights)),
         [family.dispersion for family in families],
         [list(family.parameters) for family in families],
-        np.asfortranarray(trials),
+        aligned(np.asfortranarray(trials)),
     )
 
 

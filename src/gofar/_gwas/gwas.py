@@ -9,7 +9,7 @@ import numpy as np
 from gofar import _core
 from gofar._common import messages
 from gofar._common.tidy import as_table
-from gofar._common.types import Array
+from gofar._common.types import Array, aligned
 from gofar._gwas.noise import Noise
 from gofar._gwas.reference import Correlations, Panel
 from gofar._gwas.study import FIRST_USED, STATUSES, Study
@@ -119,7 +119,8 @@ class Gwas:
 
     def _statistics(self) -> _core.Statistics:
         linkage = self._correlations.core()
-        return _core.Statistics(linkage, self._scores, self._known, self._sizes, self.noise)
+        scores, known = aligned(self._scores), aligned(self._known)
+        return _core.Statistics(linkage, scores, known, self._sizes, self.noise)
 
     def _people(self) -> Array:
         """Each study's, where it has most."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from gofar import _core
 from gofar._common.progress import Status
-from gofar._common.types import Array
+from gofar._common.types import Array, aligned
 from gofar._fit.problem import Setup
 from gofar._fit.session import design_of
 from gofar._genotypes import variants
@@ -83,7 +83,7 @@ class Correlations:
 
     def core(self) -> _core.Linkage:
         linkage = _core.Linkage(self.edges, self.people)
-        linkage.use(self.values)
+        linkage.use(aligned(self.values))
         return linkage
 
     @classmethod

@@ -7,7 +7,7 @@ import numpy as np
 
 from gofar import _core
 from gofar._common.batches import batches
-from gofar._common.types import Array
+from gofar._common.types import Array, aligned
 from gofar._input.matrices.base import Matrix
 
 # Below this, a packed copy of X is cheap and makes every layout equally fast.
@@ -31,7 +31,7 @@ class Dense(Matrix):
         return 0 if self.values.strides[0] == self.values.itemsize else 2 * self.kept_bytes
 
     def design(self, settings: _core.DesignSettings) -> _core.Design:
-        return _core.dense_design(self.values, self._is_packed, settings)
+        return _core.dense_design(aligned(self.values), self._is_packed, settings)
 
     def wild_limits(self, runtime: _core.Runtime, used: Array, tails: bool) -> Array:
         return _core.wild_in_dense(runtime, self.values, used, tails)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gofar import _core
-from gofar._common.types import Array
+from gofar._common.types import Array, aligned
 from gofar._genotypes.packed import Block, Packed
 from gofar._machine.config import vector_level
 from gofar._machine.executors import Executor, Here, Job, Merge
@@ -118,7 +118,7 @@ class Passes:
 def _design(block: Block, settings: _core.DesignSettings) -> _core.Design:
     if isinstance(block, Packed):
         return _core.genotype_design(block, settings)
-    return _core.dense_design(block, False, settings)
+    return _core.dense_design(aligned(block), False, settings)
 
 
 def described_design(shares: Shares, runtime: _core.Runtime, description: Array) -> _core.Design:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from gofar import _core
 from gofar._common.batches import ENTRIES_AT_ONCE
-from gofar._common.types import Array
+from gofar._common.types import Array, aligned
 from gofar._input.matrices.base import Matrix
 from gofar._input.tables.arrays import require_real
 
@@ -44,7 +44,7 @@ class Sparse(Matrix):
         X = self.values if self._stays_by_rows else self.values.tocsc()
         kind = np.promote_types(X.indices.dtype, X.indptr.dtype)
         indices, starts = (np.ascontiguousarray(part, kind) for part in (X.indices, X.indptr))
-        values = np.ascontiguousarray(X.data)
+        values, indices, starts = map(aligned, (np.ascontiguousarray(X.data), indices, starts))
         return _core.sparse_design(values, indices, starts, X.format == "csr", X.shape[1], settings)
 
     def wild_limits(self, runtime: _core.Runtime, used: Array, tails: bool) -> Array:

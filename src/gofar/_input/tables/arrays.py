@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gofar._common import messages
-from gofar._common.types import Array
+from gofar._common.types import Array, aligned
 
 _READ_IN_PLACE = tuple(map(np.dtype, (np.float64, np.float32, np.int8, np.uint8)))
 
@@ -27,7 +27,7 @@ def numeric(values: Any, argument: str) -> Array:
         return array.view(np.uint8)
     if array.dtype not in _READ_IN_PLACE:
         return array.astype(np.float64)
-    return array if array.flags.aligned else array.copy()
+    return aligned(array)
 
 
 def quiet(values: Array) -> Array:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from gofar import _core
 from gofar._common.batches import batches
-from gofar._common.types import Array
+from gofar._common.types import Array, aligned
 from gofar._machine.running import in_core
 
 
@@ -74,10 +74,11 @@ class OutcomeTable:
 
     def for_core(self) -> _core.OutcomeTable:
         if self.defaults is None:
-            return _core.OutcomeTable(self.values)
+            return _core.OutcomeTable(aligned(self.values))
         Y = self.values
         rows, starts = Y.indices.astype(np.int32, copy=False), Y.indptr.astype(np.int64)
-        return _core.OutcomeTable(Y.data, rows, starts, self.defaults, len(self))
+        values, rows, defaults = map(aligned, (Y.data, rows, self.defaults))
+        return _core.OutcomeTable(values, rows, starts, defaults, len(self))
 
     # Parts.
 
