@@ -10,7 +10,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 import pytest
-from problems import on_threads, run_python
+from problems import measures_memory, on_threads, run_python
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import gofar
@@ -211,6 +211,7 @@ def test_the_levels_are_those_that_the_kernel_reports():
     assert _core.supported_levels() == ["scalar", "baseline", *expected]
 
 
+@measures_memory
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc keeps freed memory so")
 def test_freed_memory_is_given_back():
     def resident():
