@@ -1,8 +1,8 @@
 // The types of array arguments. NumPy's arrays need not be aligned, and those that Dask has moved
 // often are not. The core gets an aligned copy of such a one.
 //
-// An argument that the core keeps pointers into, or writes to, is declared noconvert. It is refused
-// unless it can be used in place, since a copy would not outlive the call.
+// A copy does not outlive the call, unless the binding holds it. So any other argument that the
+// core keeps pointers into, or writes to, is declared noconvert: it is used in place, or refused.
 #pragma once
 
 #include <pybind11/numpy.h>

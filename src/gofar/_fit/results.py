@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gofar import _core
-from gofar._common.types import Array, aligned
+from gofar._common.types import Array
+from gofar._families.base import Family
 from gofar._families.baselines import RiskTable
 from gofar._families.survival import Survival
 from gofar._fit.effects import Effects, centred_effects
 from gofar._fit.problem import Problem
 from gofar._fit.record import Fit
-from gofar._input.tables.outcome_table import OutcomeTable
-from gofar._machine.config import vector_level
+from gofar._fit.scoring import likelihoods
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,9 @@ def of_factors(
         level = used @ terms @ weights[:, timed] + (0 if total is None else used @ total[:, timed])
         intercept[timed] -= level
         weights[0, timed] -= level
-    theta_range = _outcomes(problem, problem.units.Y, data.weights, rest).ranges(
+    families = schema.outcomes.bound(rest.dispersion, rest.parameters)
+    outcomes = likelihoods(problem.runtime, families, problem.units.Y, data.weights, problem.trials)
+    theta_range = outcomes.ranges(
         np.asfortranarray(terms),
         np.asfortranarray(weights),
         centred[:, :0] if total is None else total,
@@ -169,13 +171,13 @@ def _cv_score(
 ) -> Array:
     """Of the model that is returned: an outcome is scored in the folds that agree with it on
     whether any factor moves that outcome. NaN where the controls leave nothing to explain."""
-    ensemble, folds = problem.ensemble, problem.folds
+    ensemble, folds, coding = problem.ensemble, problem.folds, problem.data.schema.outcomes
     is_moved = np.array([one.loadings().any(axis=1) for one in scored])
     agrees = (is_moved[1:] == is_moved[0]) | (is_moved[1:] != is_moved[0]).all(axis=0)
 
-    has_own_level = problem.data.schema.outcomes.marks("has_times") & (not problem.basis.intercept)
+    has_own_level = coding.marks("has_times") & (not problem.basis.intercept)
 
-    def deviances(block: range, theta: Array, baseline: Baseline) -> Array:
+    def deviances(block: range, theta: Array, families: list[Family]) -> Array:
         for position in np.flatnonzero(~agrees[:, block].all(axis=0)):
             tested = folds.test[:, np.flatnonzero(agrees[:, block[position]])]
             theta[~tested.any(axis=1), position] = np.nan
@@ -183,38 +185,24 @@ def _cv_score(
         for position in np.flatnonzero(has_own_level[block]):
             for rows in folds.test.T > 0:
                 theta[rows, position] -= np.nan_to_num(theta[rows, position]).mean()
-        outcomes = _outcomes(problem, problem.units.Y, folds.weights, baseline, block)
+        own, Y = slice(block.start, block.stop), problem.units.Y.outcomes(block)
+        trials = problem.trials[:, own] if problem.trials.shape[1] > 1 else problem.trials
+        outcomes = likelihoods(problem.runtime, families[own], Y, folds.weights, trials)
         return outcomes.deviances(theta, problem.ceilings[block].tolist())
 
-    at_null = replace(rest, parameters=problem.null_parameters)
+    at_fit = coding.bound(rest.dispersion, rest.parameters)
+    at_null = coding.bound(rest.dispersion, problem.null_parameters)
     fitted, null = np.zeros((2, problem.shape[1]))
     for block in problem.units.Y.blocks():
         ends = block.start, block.stop
         if effects is None:
-            fitted[block] = deviances(block, ensemble.held_out_theta(scored, *ends), rest)
+            fitted[block] = deviances(block, ensemble.held_out_theta(scored, *ends), at_fit)
         else:
-            fitted[block] = deviances(block, effects.held_out[:, slice(*ends)], rest)
+            fitted[block] = deviances(block, effects.held_out[:, slice(*ends)], at_fit)
         null_theta = ensemble.held_out_theta(problem.null[: len(scored)], *ends)
         null[block] = deviances(block, null_theta, at_null)
     null[problem.units.constant] = 0
     return 1 - np.divide(fitted, null, np.full(len(null), np.nan), where=null > 0)
-
-
-def _outcomes(
-    problem: Problem, Y: OutcomeTable, weights: Array, rest: Baseline, block: range | None = None
-) -> _core.Outcomes:
-    """Of a block of the outcomes, or else of all."""
-    own, trials = slice(block.start, block.stop) if block else slice(None), problem.trials
-    return _core.Outcomes(
-        problem.runtime,
-        vector_level(),
-        problem.data.schema.outcomes.families[own],
-        (Y.outcomes(block) if block else Y).for_core(),
-        aligned(np.ascontiguousarray(weights)),
-        rest.dispersion[own].tolist(),
-        rest.parameters[own],
-        aligned(trials[:, own] if trials.shape[1] > 1 else trials),
-    )
 
 
 def _held_out_variances(problem: Problem, dispersion: Array) -> Array:
@@ -238,7 +226,8 @@ def _explained(
     timed = data.schema.outcomes.having("has_times")
     Y = data.Y.with_columns((k, problem.units.Y.column(k)) for k in timed)
     dispersion = problem.dispersion(rest.dispersion)
-    outcomes = _outcomes(problem, Y, data.weights, replace(rest, dispersion=dispersion))
+    families = data.schema.outcomes.bound(dispersion, rest.parameters)
+    outcomes = likelihoods(problem.runtime, families, Y, data.weights, problem.trials)
     table = outcomes.explained(terms, coefficients, data.offset, B.shape[1])
     shares, varies, null = table[:-2], table[-2], table[-1]
     has_scale = data.schema.outcomes.marks("has_scale")

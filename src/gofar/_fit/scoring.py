@@ -17,7 +17,7 @@ from gofar._machine.config import vector_level
 from gofar._machine.running import in_core
 
 
-def _likelihoods(
+def likelihoods(
     runtime: _core.Runtime, families: list[Family], Y: OutcomeTable, weights: Array, trials: Array
 ) -> _core.Outcomes:
     """Y and the families' parameters must be the core's."""
@@ -48,7 +48,7 @@ def deviance_explained(
     for k, own_parameters in parameters.items():
         families[k] = replace(families[k], parameters=own_parameters)
     nulls = in_core(
-        lambda team: _likelihoods(team, families, Y, weights, trials).null_deviances(offset),
+        lambda team: likelihoods(team, families, Y, weights, trials).null_deviances(offset),
         Y.size,
         Y.threads,
     )
@@ -56,7 +56,7 @@ def deviance_explained(
         for k in (k for k in block if nulls[k] > 0):
             family, y, own = families[k], Y.column(k), theta[:, k - block.start]
             if family.has_times:  # whose deviance is no sum over the rows
-                alone = _likelihoods(
+                alone = likelihoods(
                     _core.Runtime(1), [family], Y.outcomes([k]), weights, trials[:, :0]
                 )
                 [deviance] = alone.deviances(own[:, None], [np.inf])
