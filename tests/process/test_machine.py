@@ -205,7 +205,8 @@ def test_python_may_exit_during_fits_on_daemon_threads(threads):
 def test_the_levels_are_those_that_the_kernel_reports():
     with open("/proc/cpuinfo") as file:
         flags = set(file.read().split())
-    has_avx2 = {"avx2", "fma"} <= flags
+    # Under an emulator of ARM, the flags are the host's.
+    has_avx2 = platform.machine() == "x86_64" and {"avx2", "fma"} <= flags
     has_avx512 = has_avx2 and {"avx512f", "avx512dq", "avx512bw"} <= flags
     expected = ["avx2"] * has_avx2 + ["avx512"] * has_avx512
     assert _core.supported_levels() == ["scalar", "baseline", *expected]
