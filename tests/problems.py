@@ -118,9 +118,12 @@ def assert_finite(model):
     assert (model.dispersion_ > 0).all()
 
 
+IS_EMULATED = "QEMU_CPU" in os.environ  # by scripts/test-arm
+SLOWDOWN = 50 if IS_EMULATED else 1  # what a limit on time is multiplied by
+
 measures_memory = pytest.mark.skipif(
-    sys.platform != "linux" or "libasan" in os.environ.get("LD_PRELOAD", ""),
-    reason="needs Linux's counts of memory, without AddressSanitizer's own",
+    sys.platform != "linux" or IS_EMULATED or "libasan" in os.environ.get("LD_PRELOAD", ""),
+    reason="needs Linux's counts of memory, without an emulator's or AddressSanitizer's own",
 )
 
 
@@ -130,7 +133,7 @@ def run_python(code, timeout=120, **environment):
         [sys.executable, "-c", textwrap.dedent(code)],
         capture_output=True,
         text=True,
-        timeout=timeout,
+        timeout=timeout * SLOWDOWN,
         env=os.environ | environment,
     )
     assert done.returncode == 0, done.stderr[-3000:]
