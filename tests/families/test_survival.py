@@ -380,7 +380,7 @@ def test_a_hazard_has_an_intercept_where_the_others_have_none(estimator, recwarn
     Y[:, 1::2] += (3 * data.coef.sum(axis=1) - data.intercept)[1::2]
     model = estimator(data.family, fit_intercept=False)
     model.fit(X, Y, times=data.times, controls=controls)
-    assert not recwarn
+    assert ["deviations from 0" in str(one.message) for one in recwarn] == [True]
     assert error(model, data) < 0.1
     assert not model.intercept_[1::2].any()
     theta = model.linear_predictor(X, controls=controls)[:, ::2]
@@ -394,8 +394,6 @@ def test_without_an_intercept_each_outcome_gets_its_own_estimate():
     model.fit(X[:, :3], np.c_[y, other], times=times, controls=X[:, 3])
     expected = PHReg(times, X, y).fit().params, np.linalg.lstsq(X, other, rcond=None)[0]
     np.testing.assert_allclose(np.c_[model.coef_, model.control_coef_], expected, atol=1e-5)
-    with pytest.warns(UserWarning, match="over 15 standard deviations from 0"):
-        GOFAR(fit_intercept=False).fit(X + 50, other)
 
 
 def test_metrics_pair_the_columns_of_frames_by_name():

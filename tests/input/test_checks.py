@@ -119,6 +119,25 @@ def test_an_outcome_in_a_wide_array_is_named_and_a_strong_predictor_is_not(rng):
         gofar.MixedRRR(rank=1, ridge=1).fit(wide, Y.to_numpy())
 
 
+@pytest.mark.parametrize("estimator", [GOFAR, gofar.BayesianGOFAR, gofar.MarginalGLM])
+@pytest.mark.parametrize(
+    ("means", "has_ones", "named"),
+    [(4, False, "x0"), (-2.5, False, "x0"), (10 * np.eye(10)[3], True, "x3")],
+)
+def test_predictors_far_from_zero_are_named_without_an_intercept(estimator, means, has_ones, named):
+    controls = np.ones(len(X)) if has_ones else None
+    said = said_by(estimator(fit_intercept=False).fit, X + means, Y, controls=controls)
+    assert any(named in one and "standard deviations from 0" in one for one in said)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "means"), [(GOFAR, 1), (GOFAR, 20 * np.eye(10)[3]), (gofar.MixedRRR, 20)]
+)
+def test_they_are_not_where_no_effect_is_lost(estimator, means):
+    model = estimator(fit_intercept=False).fit(X + means, Y)
+    np.testing.assert_allclose(model.coef_[:, :2], [[0.5**0.5, -(0.5**0.5)]] * 3, atol=0.25)
+
+
 @pytest.mark.parametrize("name", ["CNSR", "alive", "is_censored", "eventFree alive"])
 def test_a_status_that_is_named_as_a_censoring_flag_is_questioned(name):
     flag = (1 - DEAD).set_axis([name], axis=1)

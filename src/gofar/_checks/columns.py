@@ -17,7 +17,7 @@ from gofar._input.matrices.dense import Dense
 from gofar._input.matrices.divided import Divided
 from gofar._input.tables.outcome_table import OutcomeTable
 
-_FAR_FROM_ZERO = 15  # standard deviations
+_FAR_FROM_ZERO = 2  # standard deviations; a score statistic then keeps a fifth of its square
 _FEWEST_ROWS, _FEWEST_UNUSUAL = 32, 8  # with fewer, some of many columns are copies by chance
 _SAMPLED_ENTRIES = 2**17
 
@@ -111,14 +111,17 @@ def _is_monotone(x: Array, y: Array) -> bool:
 
 
 def far_from_zero(study: Study) -> Iterator[Finding]:
-    """Without an intercept, such columns are nearly collinear, whatever else they hold."""
+    """Without an intercept, such columns are nearly collinear with each other and with a constant.
+    Predictors are selected by their own scores, which then show little of their effects."""
     problem, schema = study.problem, study.data.schema
-    if problem.setup.fit_intercept or not schema.has_predictors:
+    if problem.setup.fit_intercept or not (schema.has_predictors and study.task.selects_predictors):
         return
     shares, sizes = problem.folds.weights / problem.folds.weights.sum(), problem.design.spread
     means = problem.design.cross(shares[:, None]).ravel() / np.where(sizes > 0, sizes, np.inf)
-    variances = 1 - means**2  # a user's own column of ones has none
-    if len(far := np.flatnonzero((variances > 1e-6) & (variances < _FAR_FROM_ZERO**-2))):
+    variances = 1 - means**2  # as shares of the mean squares
+    is_far = variances < 1 / (1 + _FAR_FROM_ZERO**2)
+    far = np.flatnonzero(is_far & (variances > 1e-6))  # not a user's own column of ones
+    if len(far) and (is_far.sum() > 1 or schema.controls is not None):
         where = Where.of("X", far, schema.predictors.labels())
         what = f"{where}: the mean is over {_FAR_FROM_ZERO} standard deviations from 0."
         done = "With fit_intercept=False, the effects of such columns are easily missed."

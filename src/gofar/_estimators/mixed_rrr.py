@@ -76,4 +76,5 @@ reference_levels, weight_kind, tol, max_iter, n_threads, random_state, verbose
             partition = folds.row_folds(data, weights, self.cv, self.random_state)
         else:
             partition = folds.no_folds(weights)
-        return Task(partition, self._setup(data, self.rank or self.max_rank), procedure)
+        setup = self._setup(data, self.rank or self.max_rank)
+        return Task(partition, setup, procedure, selects_predictors=False)

@@ -35,6 +35,7 @@ class Task:
     is_robust: bool = False  # whether wild values are left out
     takes_groups: bool = True  # whether the caller has that argument
     has_heritabilities: bool = False  # whether the fit reports any
+    selects_predictors: bool = True  # rather than fitting them all
 
 
 class Session:
